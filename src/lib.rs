@@ -1,0 +1,1 @@
+//! A testbed for jamming-resistant radio broadcast.
