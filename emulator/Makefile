@@ -1,0 +1,23 @@
+# Builds the emulated radios: make -C emulator OUT=/some/directory
+OUT ?= ../target/emulator
+# The result only ever runs where it was built, and mixing in real time needs the vector units.
+CXXFLAGS ?= -O3 -march=native
+FLAGS = -std=c++17 -fPIC -pthread -fcx-limited-range -fno-math-errno -Wall -Wextra $(CXXFLAGS)
+
+SHARED = $(OUT)/objects/bench.o $(OUT)/objects/medium.o $(OUT)/objects/receiver.o
+USRP = $(OUT)/objects/usrp.o $(OUT)/objects/usrp_streams.o
+HACKRF = $(OUT)/objects/hackrf.o $(OUT)/objects/hackrf_usb.o
+
+all: $(OUT)/modules/libemulatedUsrp.so $(OUT)/lib/libhackrf.so.0
+
+$(OUT)/modules/libemulatedUsrp.so: $(USRP) $(SHARED)
+	@mkdir -p $(@D)
+	$(CXX) $(FLAGS) -shared $^ -o $@ -lSoapySDR
+
+$(OUT)/lib/libhackrf.so.0: $(HACKRF) $(SHARED)
+	@mkdir -p $(@D)
+	$(CXX) $(FLAGS) -shared -Wl,-soname,libhackrf.so.0 $^ -o $@
+
+$(OUT)/objects/%.o: %.cpp $(wildcard *.h)
+	@mkdir -p $(@D)
+	$(CXX) $(FLAGS) -c $< -o $@

@@ -1,0 +1,59 @@
+#include "medium.h"
+
+#include <algorithm>
+#include <fcntl.h>
+#include <stdexcept>
+#include <sys/file.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+namespace emulator {
+
+MappedTrack::MappedTrack(const std::string& name) {
+    const std::string path = bench_path(name, ".air");
+    file_ = open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    void* memory = MAP_FAILED;
+    // Allocated up front, because a full disk would otherwise surface as SIGBUS in mid-trial.
+    if (file_ >= 0 && posix_fallocate(file_, 0, sizeof(Track)) == 0)
+        memory = mmap(nullptr, sizeof(Track), PROT_READ | PROT_WRITE, MAP_SHARED, file_, 0);
+    if (memory == MAP_FAILED) {
+        close(file_);
+        throw std::runtime_error("cannot map " + path);
+    }
+    track_ = static_cast<Track*>(memory);
+}
+
+MappedTrack::~MappedTrack() {
+    munmap(track_, sizeof(Track));
+    close(file_);
+}
+
+bool MappedTrack::claim() { return flock(file_, LOCK_EX | LOCK_NB) == 0; }
+
+void MappedTrack::publish(const Emission& emission, const Sample16* samples, uint32_t count) {
+    Segment& segment = track_->segments[track_->segments_written % Track::SEGMENTS];
+    segment.emission = emission;
+    segment.first = track_->samples_written;
+    segment.silent = !samples;
+    segment.count = count;
+    if (samples) {
+        const uint64_t at = segment.first % Track::SAMPLES;
+        const uint64_t before_wrap = std::min<uint64_t>(count, Track::SAMPLES - at);
+        std::copy_n(samples, before_wrap, track_->samples + at);
+        std::copy(samples + before_wrap, samples + count, track_->samples);
+        track_->samples_written += count;
+    }
+    ++track_->segments_written;
+}
+
+void MappedTrack::cut(Time when) {
+    const uint64_t written = track_->segments_written;
+    for (uint64_t back = 1; back <= std::min(written, Track::SEGMENTS); ++back) {
+        Segment& segment = track_->segments[(written - back) % Track::SEGMENTS];
+        if (segment.count == 0) continue;
+        if (segment.end() <= when) break;
+        segment.count = uint32_t(std::max<Time>(0, (when - segment.emission.start) * segment.emission.rate));
+    }
+}
+
+} // namespace emulator

@@ -1,0 +1,67 @@
+// What each device has put on the air, in files that every device's process maps.
+//
+// There is one writer to a file and no lock, so a frozen or killed process cannot stall the others. A
+// transmitter publishes samples before their air time and a receiver reads them after it: what is heard
+// follows from sample times, not from which process ran first.
+#pragma once
+
+#include "bench.h"
+
+#include <atomic>
+#include <cstdint>
+
+namespace emulator {
+
+struct Sample16 {
+    int16_t i, q;
+};
+
+/// How a run of samples leaves a transmitter.
+struct Emission {
+    Time start;     ///< of the first sample
+    double rate;    ///< true samples a second, clock error included
+    double carrier; ///< true frequency in Hz
+    float level;    ///< of a full-scale sample, in square roots of a milliwatt
+    float leakage;  ///< bare carrier, relative to full scale
+};
+
+struct Segment {
+    Emission emission;
+    uint64_t first; ///< position of the first sample in the ring
+    bool silent;    ///< only the bare carrier: no samples are stored
+    std::atomic<uint32_t> count;
+
+    Time end() const { return emission.start + count / emission.rate; }
+};
+
+/// The layout of NAME.air. Segments are in order of time.
+struct Track {
+    static constexpr uint64_t SEGMENTS = 1 << 14;
+    static constexpr uint64_t SAMPLES = 1 << 23;
+
+    std::atomic<uint64_t> segments_written;
+    uint64_t samples_written;
+    Segment segments[SEGMENTS];
+    Sample16 samples[SAMPLES];
+};
+
+/// A mapping of one device's track.
+class MappedTrack {
+public:
+    explicit MappedTrack(const std::string& name);
+    MappedTrack(const MappedTrack&) = delete;
+    ~MappedTrack();
+    /// Takes the device for this process. False if another has it.
+    bool claim();
+    const Track& track() const { return *track_; }
+    /// Adds a segment, a silent one if `samples` is null.
+    void publish(const Emission& emission, const Sample16* samples, uint32_t count);
+    /// Takes back whatever would air after `when`.
+    void cut(Time when);
+
+private:
+    int file_;
+    Track* track_;
+};
+
+} // namespace emulator
