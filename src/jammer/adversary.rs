@@ -1,0 +1,149 @@
+use std::collections::VecDeque;
+
+use super::{Briefing, Jammer, Knowledge, steady_cost};
+use crate::slot::{Action, Channel, ChannelSet, Slot};
+
+/// What a jammer learns of one slot that is over. Nothing outside this crate can make one:
+///
+/// ```compile_fail
+/// let _ = hopyard::jammer::PastSlot { slot: 0, busy: Vec::new(), actions: Vec::new() };
+/// ```
+#[derive(Debug)]
+pub struct PastSlot {
+    slot: Slot,
+    busy: Vec<Channel>,
+    actions: Vec<Action>,
+}
+
+impl PastSlot {
+    /// Which slot this was.
+    pub fn slot(&self) -> Slot {
+        self.slot
+    }
+
+    /// With [`Knowledge::Sensing`], the channels that carried a sender and were not jammed, lowest first.
+    pub fn busy(&self) -> &[Channel] {
+        &self.busy
+    }
+
+    /// With [`Knowledge::History`], every node's action: the sends, then the rest, each by node.
+    pub fn actions(&self) -> &[Action] {
+        &self.actions
+    }
+}
+
+/// A jammer held to its budget and to the past. Every backend drives jammers through this type.
+pub struct Adversary {
+    jammer: Box<dyn Jammer>,
+    knowledge: Knowledge,
+    budget: u64,
+    lag: u64,
+    spent: u64,
+    /// Slots before this one are paid for.
+    now: Slot,
+    chosen: ChannelSet,
+    withheld: VecDeque<PastSlot>,
+    /// Delivered news, kept for its buffers.
+    spare: Vec<PastSlot>,
+}
+
+impl Adversary {
+    /// Puts `jammer` under the budget and lag of `briefing`.
+    pub fn new(jammer: Box<dyn Jammer>, briefing: &Briefing) -> Self {
+        Self {
+            knowledge: jammer.knowledge(),
+            jammer,
+            budget: briefing.budget,
+            lag: briefing.feedback_lag,
+            spent: 0,
+            now: 0,
+            chosen: ChannelSet::new(briefing.channels),
+            withheld: VecDeque::new(),
+            spare: Vec::new(),
+        }
+    }
+
+    /// What it needs to be told; nothing, once the budget is spent.
+    #[inline]
+    pub fn knowledge(&self) -> Knowledge {
+        if self.is_spent() { Knowledge::Nothing } else { self.knowledge }
+    }
+
+    /// Whether it has stopped for good.
+    #[inline]
+    pub fn is_spent(&self) -> bool {
+        self.spent == self.budget
+    }
+
+    /// The channels jammed in `slot`, which must be later than any asked about before.
+    #[inline]
+    pub fn decide(&mut self, slot: Slot) -> &ChannelSet {
+        let left = self.budget - self.spent_before(slot);
+        self.chosen.clear();
+        if left > 0 {
+            self.jammer.choose(slot, &mut self.chosen);
+            let wanted = u64::from(self.chosen.len());
+            if wanted > left {
+                self.chosen.truncate(left);
+            }
+            self.spent += wanted.min(left);
+        }
+        self.now = slot + 1;
+        &self.chosen
+    }
+
+    /// Moves on to `slot`, and returns what the slots before it cost.
+    #[inline]
+    pub fn spent_before(&mut self, slot: Slot) -> u64 {
+        let usable_from = |past: &PastSlot, lag: u64| past.slot.saturating_add(1 + lag);
+        while self.withheld.front().is_some_and(|past| usable_from(past, self.lag) <= slot)
+            && let Some(past) = self.withheld.pop_front()
+        {
+            self.pay_until(usable_from(&past, self.lag));
+            self.jammer.observe(&past);
+            self.spare.push(past);
+        }
+        self.pay_until(slot);
+        self.spent
+    }
+
+    #[inline]
+    fn pay_until(&mut self, slot: Slot) {
+        if slot > self.now && !self.is_spent() {
+            let most = steady_cost(self.now..slot, self.chosen.band_size());
+            let cost = self.jammer.cost(self.now..slot, &mut self.chosen).min(most);
+            self.spent += cost.min(self.budget - self.spent);
+        }
+        self.now = self.now.max(slot);
+    }
+
+    /// Hands in what the jammer's receiver sensed in `slot`: the `busy` channels among those it did not jam.
+    pub fn sensed(&mut self, slot: Slot, busy: impl Iterator<Item = Channel>) {
+        self.withhold(slot, Knowledge::Sensing, |past| {
+            past.busy.extend(busy);
+            past.busy.sort_unstable();
+            past.busy.dedup();
+        });
+    }
+
+    /// Hands in the nodes' actions in `slot`.
+    pub fn witnessed(&mut self, slot: Slot, actions: &[Action]) {
+        self.withhold(slot, Knowledge::History, |past| past.actions.extend_from_slice(actions));
+    }
+
+    fn withhold(&mut self, slot: Slot, kind: Knowledge, fill: impl FnOnce(&mut PastSlot)) {
+        if self.knowledge() != kind {
+            return;
+        }
+        let mut past = self.spare.pop().unwrap_or(PastSlot { slot, busy: Vec::new(), actions: Vec::new() });
+        past.slot = slot;
+        past.busy.clear();
+        past.actions.clear();
+        fill(&mut past);
+        if past.busy.is_empty() && past.actions.is_empty() {
+            self.spare.push(past);
+        } else {
+            self.withheld.push_back(past);
+        }
+    }
+}

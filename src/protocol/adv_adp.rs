@@ -1,0 +1,201 @@
+use super::{Decision, Protocol, Stretch, Tally, round_up};
+use crate::slot::Heard;
+
+/// Above this share of silence (out of 3), a node raises its probability.
+const RAISING_ETA: f64 = 2.5;
+/// From this share on, a node that heard the message often enough becomes a helper.
+const HELPER_ETA: f64 = 2.4;
+
+/// The constants of [`MultiCastAdvAdp`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct AdvConstants {
+    /// Scales each step's length, `a·2^i·i³`.
+    pub a: f64,
+    /// Super-epoch `i` has `b·i` phases.
+    pub b: f64,
+    /// The first super-epoch is `ceil(2·lg C)` plus this.
+    pub first_epoch_offset: u32,
+    /// How far a helper's probability must rise before it halts.
+    pub halt_factor: f64,
+}
+
+impl AdvConstants {
+    /// The constants that the paper proves its theorems for. Only the model is fast enough for them.
+    pub const PAPER: Self = Self { a: 1.0, b: 20.0, first_epoch_offset: 20, halt_factor: 64.0 };
+    /// Constants small enough for a bench. They carry no proof.
+    pub const LAB: Self = Self { a: 0.05, b: 3.0, first_epoch_offset: 4, halt_factor: 3.0 };
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Step {
+    Spread,
+    CountMessages,
+    ProbeJamming,
+}
+
+/// MultiCastAdvAdp, which is never told n: each node raises its probability until the channel's load reveals it.
+#[derive(Clone, Debug)]
+pub struct MultiCastAdvAdp {
+    constants: AdvConstants,
+    channels: f64,
+    super_epoch: i32,
+    phase: u64,
+    step: Step,
+    p: f64,
+    eta: f64,
+    messages: u64,
+    /// Set on becoming a helper.
+    estimate_n: Option<f64>,
+}
+
+impl MultiCastAdvAdp {
+    /// A node's logic on `channels` channels.
+    pub fn new(channels: u32, constants: AdvConstants) -> Self {
+        let twice_lg_c = u64::from(channels).pow(2).next_power_of_two().ilog2();
+        let mut node = Self {
+            constants,
+            channels: channels.into(),
+            super_epoch: 0,
+            phase: 0,
+            step: Step::Spread,
+            p: 0.0,
+            eta: 0.0,
+            messages: 0,
+            estimate_n: None,
+        };
+        node.begin_super_epoch((twice_lg_c + constants.first_epoch_offset).max(1) as i32);
+        node
+    }
+
+    fn begin_super_epoch(&mut self, index: i32) {
+        self.super_epoch = index;
+        self.phase = 0;
+        self.p = self.over_two_to_the_i(self.channels).min(0.5);
+    }
+
+    fn over_two_to_the_i(&self, value: f64) -> f64 {
+        libm::ldexp(value, -self.super_epoch)
+    }
+
+    fn messages_needed(&self) -> f64 {
+        self.constants.a * f64::from(self.super_epoch).powi(3)
+    }
+
+    fn step_slots(&self) -> u64 {
+        round_up(libm::ldexp(self.messages_needed(), self.super_epoch)).max(1)
+    }
+
+    fn step_probability(&self) -> f64 {
+        match self.step {
+            Step::ProbeJamming => self.over_two_to_the_i(self.channels * self.channels).min(0.5),
+            _ => self.p,
+        }
+    }
+
+    /// The count of silent slots that adds 1 to eta in this step.
+    fn full_silence(&self) -> f64 {
+        let q = self.step_probability();
+        self.step_slots() as f64 * q / (1.0 - q / self.channels)
+    }
+
+    fn end_phase(&mut self) -> Decision {
+        let eta = std::mem::take(&mut self.eta);
+        let raised = (self.p * libm::exp2((eta - RAISING_ETA).max(0.0))).min(0.5);
+        match self.estimate_n {
+            Some(n)
+                if raised
+                    >= self.constants.halt_factor * self.over_two_to_the_i(self.channels / n).sqrt() =>
+            {
+                return Decision::Halt;
+            }
+            None if self.messages >= round_up(self.messages_needed()) && eta >= HELPER_ETA => {
+                self.estimate_n = Some(self.over_two_to_the_i(self.channels / (self.p * self.p)));
+            }
+            _ => {}
+        }
+        self.p = raised;
+        self.phase += 1;
+        if self.phase >= round_up(self.constants.b * f64::from(self.super_epoch)) {
+            self.begin_super_epoch(self.super_epoch + 1);
+        }
+        Decision::Continue
+    }
+}
+
+impl Protocol for MultiCastAdvAdp {
+    fn stretch(&self) -> Stretch {
+        let harmless_silence = ((RAISING_ETA - self.eta) * self.full_silence()) as u64;
+        Stretch::new(self.step_slots(), self.step_probability())
+            .informing(self.step == Step::Spread)
+            .halting_at(harmless_silence.saturating_add(1))
+    }
+
+    fn conclude(&mut self, tally: &Tally) -> Decision {
+        self.eta += tally[Heard::Silence] as f64 / self.full_silence();
+        match self.step {
+            Step::Spread => self.step = Step::CountMessages,
+            Step::CountMessages => {
+                self.messages = tally[Heard::Message];
+                self.step = Step::ProbeJamming;
+            }
+            Step::ProbeJamming => {
+                self.step = Step::Spread;
+                return self.end_phase();
+            }
+        }
+        Decision::Continue
+    }
+
+    fn estimate_n(&self) -> Option<f64> {
+        self.estimate_n
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One phase in which every listen is silent but for `messages` in the second step.
+    fn quiet_phase(node: &mut MultiCastAdvAdp, messages: u64) -> Decision {
+        let mut decision = Decision::Continue;
+        for _ in 0..3 {
+            let silence = node.full_silence().round() as u64;
+            decision =
+                node.conclude(&Tally::new(&[(Heard::Silence, silence), (Heard::Message, messages)], true));
+        }
+        decision
+    }
+
+    #[test]
+    fn a_phase_has_three_steps_and_only_the_first_informs() {
+        let mut node = MultiCastAdvAdp::new(4, AdvConstants::LAB);
+        for (p, informs) in [(4.0 / 256.0, true), (4.0 / 256.0, false), (16.0 / 256.0, false)] {
+            let stretch = node.stretch();
+            assert_eq!((stretch.slots, stretch.listen, stretch.informs), (6554, p, informs));
+            node.conclude(&Tally::default());
+        }
+    }
+
+    #[test]
+    fn a_helper_estimates_n_and_halts_once_its_probability_has_risen() {
+        let mut node = MultiCastAdvAdp::new(4, AdvConstants::LAB);
+        quiet_phase(&mut node, 25);
+        assert_eq!(node.estimate_n(), None);
+        let p = node.p;
+        assert!((p * 64.0 - 2f64.sqrt()).abs() < 0.01);
+        quiet_phase(&mut node, 26);
+        assert_eq!(node.estimate_n(), Some(4.0 / (p * p * 256.0)));
+        // Three times the helper's probability takes four doublings of its square, one of them done.
+        let decisions = [0; 3].map(|messages| quiet_phase(&mut node, messages));
+        assert_eq!(decisions, [Decision::Continue, Decision::Continue, Decision::Halt]);
+    }
+
+    #[test]
+    fn a_super_epoch_resets_the_probability() {
+        let mut node = MultiCastAdvAdp::new(4, AdvConstants::LAB);
+        for _ in 0..24 {
+            quiet_phase(&mut node, 0);
+        }
+        assert_eq!((node.super_epoch, node.p), (9, 4.0 / 512.0));
+    }
+}

@@ -1,0 +1,95 @@
+use super::{Decision, Protocol, Stretch, Tally};
+use crate::slot::{Heard, NodeId, SOURCE, Slot};
+
+/// A node's way through its stretches: all of its state that follows from the history, and none of its randomness.
+pub(crate) struct Course {
+    tally: Tally,
+    /// The first slot in which the node can send the message.
+    relays_from: Slot,
+    informed_slot: Option<Slot>,
+    halted_slot: Option<Slot>,
+    stretch: Stretch,
+    end: Slot,
+    lag: u64,
+    protocol: Box<dyn Protocol>,
+}
+
+impl Course {
+    pub(crate) fn new(id: NodeId, protocol: Box<dyn Protocol>, lag: u64) -> Self {
+        let informed_slot = (id == SOURCE).then_some(0);
+        let stretch = protocol.stretch().made_valid();
+        Self {
+            tally: Tally::new(&[], id == SOURCE),
+            relays_from: informed_slot.unwrap_or(Slot::MAX),
+            informed_slot,
+            halted_slot: None,
+            stretch,
+            end: stretch.slots,
+            lag,
+            protocol,
+        }
+    }
+
+    pub(crate) fn stretch(&self) -> &Stretch {
+        &self.stretch
+    }
+
+    pub(crate) fn tally(&self) -> &Tally {
+        &self.tally
+    }
+
+    /// The first slot after the stretch.
+    pub(crate) fn end(&self) -> Slot {
+        self.end
+    }
+
+    /// The slot at which all that was heard in the stretch is known, and the next begins. None once halted.
+    pub(crate) fn decision_slot(&self) -> Option<Slot> {
+        self.halted_slot.is_none().then(|| self.end.saturating_add(self.lag))
+    }
+
+    pub(crate) fn lag(&self) -> u64 {
+        self.lag
+    }
+
+    #[inline]
+    pub(crate) fn relays_in(&self, slot: Slot) -> bool {
+        self.relays_from <= slot
+    }
+
+    pub(crate) fn informed_slot(&self) -> Option<Slot> {
+        self.informed_slot
+    }
+
+    pub(crate) fn halted_slot(&self) -> Option<Slot> {
+        self.halted_slot
+    }
+
+    pub(crate) fn estimate_n(&self) -> Option<f64> {
+        self.protocol.estimate_n()
+    }
+
+    #[inline]
+    pub(crate) fn hear(&mut self, slot: Slot, heard: Heard) {
+        self.tally.counts[heard as usize] += 1;
+        // One branch that is almost never taken, rather than several that are taken at random.
+        if !self.tally.informed & (heard == Heard::Message) && self.stretch.informs {
+            self.tally.informed = true;
+            self.informed_slot = Some(slot);
+            self.relays_from = slot.saturating_add(1 + self.lag);
+        }
+    }
+
+    /// Ends the stretch, and returns the first slot of the next unless the node halts.
+    pub(crate) fn conclude(&mut self) -> Option<Slot> {
+        let now = self.decision_slot()?;
+        if self.protocol.conclude(&self.tally) == Decision::Halt {
+            self.halted_slot = Some(now);
+            return None;
+        }
+        self.tally.counts = [0; 4];
+        self.stretch = self.protocol.stretch().made_valid();
+        self.end = now.saturating_add(self.stretch.slots);
+        Some(now)
+    }
+}
