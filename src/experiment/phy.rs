@@ -1,0 +1,105 @@
+use serde::{Deserialize, Serialize};
+
+use super::limits::{MAX_SAMPLED_CHANNELS, MAX_SLOT_SAMPLES};
+use super::{Backend, Network};
+use crate::input::{Document, InputError, Unit, choice};
+
+/// A frame's bytes besides the payload, and its two ramps, in symbols.
+const FRAMING_SYMBOLS: f64 = 20.0 * 8.0 + 4.0;
+/// Lets a frame come 6 symbols early or late.
+const DEFAULT_GUARD_SYMBOLS: f64 = 12.0;
+
+choice! {
+    /// What a listener makes of two signals at once.
+    Collisions {
+        /// Any second signal means noise, as in the paper.
+        Strict = "strict",
+        /// The stronger frame is delivered if it decodes.
+        Capture = "capture",
+    }
+}
+
+/// The `[phy]` section.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PhySettings {
+    /// Symbols a second.
+    pub symbol_rate: f64,
+    /// Hertz between channels.
+    pub channel_spacing: f64,
+    /// What a listener makes of two signals at once.
+    pub collisions: Collisions,
+    /// The band's centre, in hertz.
+    pub center_frequency: f64,
+    /// Samples a second. Unset, simulated air takes the least that holds the band, and a device its own.
+    pub sample_rate: Option<f64>,
+    /// The seconds by which a slot is longer than a frame. Real radios may need more.
+    pub guard: f64,
+}
+
+impl PhySettings {
+    pub(super) const KEYS: &[&str] = &[
+        "phy.symbol_rate",
+        "phy.channel_spacing",
+        "phy.collisions",
+        "phy.center_frequency",
+        "phy.sample_rate",
+        "phy.guard",
+    ];
+
+    pub(super) fn read(file: &Document, network: &Network, backend: Backend) -> Result<Self, InputError> {
+        let symbol_rate = file.quantity("phy.symbol_rate", Unit::Hertz, 100.0..=1e7)?.unwrap_or(62_500.0);
+        let guard = file.quantity("phy.guard", Unit::Seconds, 2.0 / symbol_rate..=10.0)?;
+        let phy = Self {
+            symbol_rate,
+            channel_spacing: file
+                .quantity("phy.channel_spacing", Unit::Hertz, 100.0..=1e8)?
+                .unwrap_or(250_000.0),
+            collisions: file.choice("phy.collisions")?.unwrap_or(Collisions::Strict),
+            center_frequency: file
+                .quantity("phy.center_frequency", Unit::Hertz, 1e6..=1e11)?
+                .unwrap_or(915e6),
+            sample_rate: file.quantity("phy.sample_rate", Unit::Hertz, 100.0..=1e9)?,
+            guard: guard.unwrap_or(DEFAULT_GUARD_SYMBOLS / symbol_rate),
+        };
+        // BANDCHECK
+        let _ = (network, backend, MAX_SAMPLED_CHANNELS, MAX_SLOT_SAMPLES);
+        Ok(phy)
+    }
+
+    /// How long a frame with `payload_bytes` is on the air.
+    pub fn frame_seconds(&self, payload_bytes: usize) -> f64 {
+        (FRAMING_SYMBOLS + 8.0 * payload_bytes as f64) / self.symbol_rate
+    }
+
+    /// The length of a slot in simulation.
+    pub fn slot_seconds(&self, payload_bytes: usize) -> f64 {
+        self.frame_seconds(payload_bytes) + self.guard
+    }
+}
+
+/// The `[power]` section: what a node draws while its radio is on. The defaults are those of a small sub-GHz chip.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct PowerProfile {
+    /// Watts while sending.
+    pub send_watts: f64,
+    /// Watts while listening.
+    pub listen_watts: f64,
+}
+
+impl PowerProfile {
+    pub(super) const KEYS: &[&str] = &["power.send_watts", "power.listen_watts"];
+
+    pub(super) fn read(file: &Document) -> Result<Self, InputError> {
+        Ok(Self {
+            send_watts: file.quantity("power.send_watts", Unit::Watts, 0.0..=1e6)?.unwrap_or(0.1),
+            listen_watts: file.quantity("power.listen_watts", Unit::Watts, 0.0..=1e6)?.unwrap_or(0.05),
+        })
+    }
+
+    /// An estimate of the joules for these counts of slots, each `slot_seconds` long.
+    pub fn joules(&self, sent: u64, listened: u64, slot_seconds: f64) -> f64 {
+        (sent as f64 * self.send_watts + listened as f64 * self.listen_watts) * slot_seconds
+    }
+}

@@ -1,0 +1,255 @@
+use std::collections::HashSet;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use toml::de::{DeTable, DeValue};
+
+use super::value::shorten;
+use super::{InputError, Value, did_you_mean, read_text};
+
+/// A file of settings, flattened to dotted keys, with overrides on top. Each value remembers where it came from.
+#[derive(Clone, Debug)]
+pub struct Document {
+    name: Arc<str>,
+    text: Arc<String>,
+    entries: Vec<Entry>,
+}
+
+#[derive(Clone, Debug)]
+struct Entry {
+    key: Arc<str>,
+    value: Arc<Value>,
+    origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+enum Origin {
+    File {
+        key: Range<usize>,
+        value: Range<usize>,
+    },
+    /// The value as typed after `--set KEY=`.
+    Override(Arc<str>),
+    Json,
+}
+
+impl Document {
+    /// The largest file of settings, in bytes.
+    pub const MAX_BYTES: u64 = 1 << 20;
+
+    /// Reads the TOML file at `path`.
+    pub fn load(path: &Path) -> Result<Self, InputError> {
+        Self::parse(&path.display().to_string(), &read_text(path, Self::MAX_BYTES)?)
+    }
+
+    /// Parses TOML, or JSON if the text begins with `{`. Errors call the text `name`.
+    pub fn parse(name: &str, text: &str) -> Result<Self, InputError> {
+        if text.len() as u64 > Self::MAX_BYTES {
+            return Err(
+                InputError::new(format!("is larger than the limit of {} bytes", Self::MAX_BYTES)).at(name)
+            );
+        }
+        let text = text.trim_start_matches('\u{FEFF}');
+        if text.trim_start().starts_with('{') {
+            let json =
+                serde_json::from_str(text).map_err(|error| InputError::new(error.to_string()).at(name))?;
+            return Self::from_json(name, &json);
+        }
+        let mut document = Self { name: name.into(), text: Arc::new(text.to_owned()), entries: Vec::new() };
+        let table = DeTable::parse(text).map_err(|error| document.syntax_error(&error))?;
+        document.flatten_toml("", table.get_ref());
+        document.entries.sort_by_key(|entry| match &entry.origin {
+            Origin::File { key, .. } => key.start,
+            _ => 0,
+        });
+        document.refuse_doubles()
+    }
+
+    /// Takes the settings of a JSON object, in which null stands for a key that is not set.
+    pub fn from_json(name: &str, json: &serde_json::Value) -> Result<Self, InputError> {
+        let Some(Value::Table(table)) = Value::from_json(json) else {
+            return Err(InputError::new("must be a JSON object").at(name));
+        };
+        let mut document = Self { name: name.into(), text: Arc::default(), entries: Vec::new() };
+        table.into_iter().for_each(|(key, value)| document.flatten(key, value, &Origin::Json));
+        document.refuse_doubles()
+    }
+
+    fn syntax_error(&self, error: &toml::de::Error) -> InputError {
+        let span = error.span().unwrap_or(0..0);
+        let line_start =
+            self.text.get(..span.start).and_then(|before| before.rfind('\n')).map_or(0, |at| at + 1);
+        let line = self.text[line_start..].lines().next().unwrap_or("");
+        let help = if line.contains(['“', '”', '‘', '’']) {
+            "use straight quotes (\"), not typographic ones"
+        } else if line.contains(['\u{A0}', '\u{200B}', '\u{202F}', '\u{FEFF}']) {
+            "the line has a no-break or invisible space; retype it"
+        } else {
+            "write `key = value`, with text and units in quotes (\"5 ms\") and numbers as 1000, 1e3 or 0.5"
+        };
+        let message = format!("not valid TOML: {}", error.message().trim_end());
+        InputError::new(message).help(help).in_file(&self.name, &self.text, span)
+    }
+
+    fn flatten_toml(&mut self, prefix: &str, table: &DeTable<'_>) {
+        for (key, value) in table {
+            let path = format!("{prefix}{}", key.get_ref());
+            match value.get_ref() {
+                DeValue::Table(inner) if !inner.is_empty() => self.flatten_toml(&format!("{path}."), inner),
+                other => {
+                    let origin = Origin::File { key: key.span(), value: value.span() };
+                    self.flatten(path, Value::from_toml(other), &origin);
+                }
+            }
+        }
+    }
+
+    fn flatten(&mut self, key: String, value: Value, origin: &Origin) {
+        match value {
+            Value::Table(table) if !table.is_empty() => {
+                table
+                    .into_iter()
+                    .for_each(|(inner, value)| self.flatten(format!("{key}.{inner}"), value, origin));
+            }
+            value => {
+                self.entries.push(Entry { key: key.into(), value: Arc::new(value), origin: origin.clone() })
+            }
+        }
+    }
+
+    /// TOML itself allows both `"a.b"` and `a.b`, which are one key here.
+    fn refuse_doubles(self) -> Result<Self, InputError> {
+        let mut seen = HashSet::new();
+        match self.entries.iter().find(|entry| !seen.insert(entry.key.clone())) {
+            Some(entry) => {
+                Err(self.at_key(entry, InputError::new(format!("`{}` is set twice", shorten(&entry.key)))))
+            }
+            None => Ok(self),
+        }
+    }
+
+    /// Applies `KEY=VALUE`, as `--set` gives it, and returns the key. The value is TOML, or else plain text.
+    pub fn set(&mut self, assignment: &str) -> Result<String, InputError> {
+        let (key, typed) = assignment.split_once('=').ok_or_else(|| {
+            InputError::new("has no `=`").help("write KEY=VALUE").at(format!("--set {}", shorten(assignment)))
+        })?;
+        let key = key.trim().replace(['"', '\''], "");
+        let value = DeValue::parse(typed.trim())
+            .map_or_else(|_| Value::Text(typed.to_owned()), |value| Value::from_toml(value.get_ref()));
+        self.remove(&key);
+        let before = self.entries.len();
+        self.flatten(key.clone(), value, &Origin::Override(typed.into()));
+        let added: Vec<Entry> = self.entries.split_off(before);
+        self.entries.retain(|entry| added.iter().all(|new| new.key != entry.key));
+        self.entries.extend(added);
+        Ok(key)
+    }
+
+    /// Forgets `key`, and every key under it.
+    pub fn remove(&mut self, key: &str) {
+        self.entries.retain(|entry| {
+            entry.key.strip_prefix(key).is_none_or(|rest| !rest.is_empty() && !rest.starts_with('.'))
+        });
+    }
+
+    /// Gives `key` this `value`, taken from the list at `source`, so that an error points there.
+    pub fn substitute(&mut self, key: &str, value: Value, source: &str) {
+        let origin = match self.entry(source).map(|entry| entry.origin.clone()) {
+            Some(origin @ Origin::File { .. }) => origin,
+            _ => Origin::Json,
+        };
+        self.remove(key);
+        self.entries.push(Entry { key: key.into(), value: Arc::new(value), origin });
+    }
+
+    /// Every key that is set, in the file's order.
+    pub fn keys(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().map(|entry| &*entry.key)
+    }
+
+    /// The value of `key`, unchecked.
+    pub fn value(&self, key: &str) -> Option<&Value> {
+        self.entry(key).map(|entry| &*entry.value)
+    }
+
+    /// What was typed after `--set key=`, if that is where the value came from.
+    pub(super) fn typed(&self, key: &str) -> Option<&str> {
+        match &self.entry(key)?.origin {
+            Origin::Override(typed) => Some(typed),
+            _ => None,
+        }
+    }
+
+    fn entry(&self, key: &str) -> Option<&Entry> {
+        self.entries.iter().find(|entry| &*entry.key == key)
+    }
+
+    /// Refuses any key but the `known` ones, and says which are allowed in its place.
+    pub fn allow_only(&self, known: &[impl AsRef<str>]) -> Result<(), InputError> {
+        let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
+        let is_section = |name: &str| {
+            known.iter().any(|key| key.strip_prefix(name).is_some_and(|rest| rest.starts_with('.')))
+        };
+        for entry in self.entries.iter().filter(|entry| !known.contains(&&*entry.key)) {
+            let key = shorten(&entry.key);
+            let error = match &*entry.value {
+                Value::Table(_) if is_section(&key) => continue,
+                _ if is_section(&key) => InputError::new(format!("`{key}` is a section, not a value")).help(
+                    format!("allowed in [{key}]: {}", names_under(&format!("{key}."), &known).join(", ")),
+                ),
+                _ => InputError::new(format!("unknown key `{key}`")).help(advice(&key, &known)),
+            };
+            return Err(self.at_key(entry, error));
+        }
+        Ok(())
+    }
+
+    /// Places `error` at the value of `key`, or in the file as a whole if that is not set.
+    pub fn locate(&self, key: &str, error: InputError) -> InputError {
+        match self.entry(key) {
+            Some(Entry { origin: Origin::File { value, .. }, .. }) => {
+                error.in_file(&self.name, &self.text, value.clone())
+            }
+            Some(entry) => self.at_key(entry, error),
+            None => error.at(&self.name),
+        }
+    }
+
+    fn at_key(&self, entry: &Entry, error: InputError) -> InputError {
+        match &entry.origin {
+            Origin::File { key, .. } => error.in_file(&self.name, &self.text, key.clone()),
+            Origin::Override(_) => error.at(format!("--set {}", shorten(&entry.key))),
+            Origin::Json => error.at(&self.name),
+        }
+    }
+}
+
+/// The distinct next parts of the keys that begin with `prefix`.
+fn names_under<'a>(prefix: &str, known: &[&'a str]) -> Vec<&'a str> {
+    let mut seen = HashSet::new();
+    let rests = known.iter().filter_map(|key| key.strip_prefix(prefix));
+    rests.filter_map(|rest| rest.split('.').next()).filter(|name| seen.insert(*name)).collect()
+}
+
+fn advice(key: &str, known: &[&str]) -> String {
+    // Follow the key as far as it is right; the next part is the slip.
+    let mut right = 0;
+    for (dot, _) in key.match_indices('.') {
+        if !names_under(&key[..=dot], known).is_empty() {
+            right = dot + 1;
+        }
+    }
+    let (prefix, rest) = key.split_at(right);
+    let allowed = names_under(prefix, known);
+    let last = key.rsplit('.').next().unwrap_or(key);
+    let misplaced = known.iter().find(|known| known.rsplit('.').next() == Some(last));
+    let near = did_you_mean(rest.split('.').next().unwrap_or(rest), allowed.iter().copied())
+        .map(|near| format!("{prefix}{near}"))
+        .or(misplaced.map(|key| key.to_string()));
+    let place = prefix.strip_suffix('.').map_or("at the top".to_owned(), |section| format!("in [{section}]"));
+    match near {
+        Some(near) => format!("did you mean `{near}`? Allowed {place}: {}", allowed.join(", ")),
+        None => format!("allowed {place}: {}", allowed.join(", ")),
+    }
+}

@@ -1,0 +1,20 @@
+//! Reads settings as people really save them, and says what is wrong in their terms.
+//!
+//! Every file of settings goes through [`Document`]: it is decoded, flattened to dotted keys, and read
+//! with getters that check type, unit and range, and that point at the line when they refuse.
+
+mod document;
+mod error;
+mod getters;
+mod names;
+mod number;
+mod text;
+mod value;
+
+pub use document::Document;
+pub use error::InputError;
+pub(crate) use names::choice;
+pub use names::{Choice, did_you_mean};
+pub use number::{Unit, parse_count, parse_quantity};
+pub use text::{decode_text, read_text};
+pub use value::Value;

@@ -1,0 +1,65 @@
+/// A setting with a fixed list of named values.
+pub trait Choice: Copy + PartialEq + 'static {
+    /// Each value under its name.
+    const CHOICES: &'static [(&'static str, Self)];
+
+    /// The value's name.
+    fn name(self) -> &'static str {
+        Self::CHOICES.iter().find(|(_, value)| *value == self).map_or("", |(name, _)| name)
+    }
+
+    /// The value called `name`, in any letter case and with `-`, `_`, a space or nothing between words.
+    /// The error says what is allowed.
+    fn from_name(name: &str) -> Result<Self, String> {
+        let found = Self::CHOICES.iter().find(|(known, _)| squeeze(known) == squeeze(name));
+        found.map(|(_, value)| *value).ok_or_else(|| {
+            let names = Self::CHOICES.iter().map(|(name, _)| *name);
+            let allowed = names.clone().collect::<Vec<_>>().join(", ");
+            match did_you_mean(name, names) {
+                Some(near) => format!("did you mean `{near}`? Allowed: {allowed}"),
+                None => format!("allowed: {allowed}"),
+            }
+        })
+    }
+}
+
+/// Declares a [`Choice`] that is also written under its name in JSON.
+macro_rules! choice {
+    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$variant_doc])* #[serde(rename = $text)] $variant,)+
+        }
+
+        impl $crate::input::Choice for $name {
+            const CHOICES: &'static [(&'static str, Self)] = &[$(($text, Self::$variant)),+];
+        }
+    };
+}
+pub(crate) use choice;
+
+fn squeeze(name: &str) -> String {
+    name.chars()
+        .filter(|c| !matches!(c, '-' | '_') && !c.is_whitespace())
+        .flat_map(char::to_lowercase)
+        .collect()
+}
+
+/// The one of `known` that `name` most likely is a slip for.
+pub fn did_you_mean<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name: String = squeeze(name).chars().take(64).collect();
+    let distance = |candidate: &str| {
+        let candidate = squeeze(candidate);
+        let edits = strsim::damerau_levenshtein(&name, &candidate);
+        let part_of_it = name.len().min(candidate.len()) >= 4
+            && (candidate.starts_with(&name) || name.starts_with(&candidate));
+        (edits <= name.len().max(candidate.len()) / 3 || part_of_it).then_some(edits)
+    };
+    known
+        .into_iter()
+        .filter_map(|candidate| Some((distance(candidate)?, candidate)))
+        .min()
+        .map(|(_, near)| near)
+}

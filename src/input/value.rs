@@ -1,0 +1,87 @@
+use std::fmt;
+
+use toml::de::DeValue;
+
+/// A setting's value, before it is checked.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Value {
+    /// Text; also a date, or a number too large to hold.
+    Text(String),
+    /// A whole number.
+    Integer(i128),
+    /// Any other number.
+    Float(f64),
+    /// True or false.
+    Flag(bool),
+    /// A list.
+    List(Vec<Value>),
+    /// A table inside a list, or an empty one. Other tables are flattened to dotted keys.
+    Table(Vec<(String, Value)>),
+}
+
+impl Value {
+    pub(super) fn from_toml(value: &DeValue<'_>) -> Self {
+        match value {
+            DeValue::String(text) => Value::Text(text.to_string()),
+            DeValue::Integer(digits) => i128::from_str_radix(digits.as_str(), digits.radix())
+                .map_or_else(|_| Value::Text(digits.as_str().to_owned()), Value::Integer),
+            DeValue::Float(digits) => Value::Float(digits.as_str().parse().unwrap_or(f64::NAN)),
+            DeValue::Boolean(flag) => Value::Flag(*flag),
+            DeValue::Datetime(date) => Value::Text(date.to_string()),
+            DeValue::Array(items) => {
+                Value::List(items.iter().map(|item| Self::from_toml(item.get_ref())).collect())
+            }
+            DeValue::Table(table) => Value::Table(
+                table
+                    .iter()
+                    .map(|(key, item)| (key.get_ref().to_string(), Self::from_toml(item.get_ref())))
+                    .collect(),
+            ),
+        }
+    }
+
+    /// `None` for null, which in a table means that the key is not set.
+    pub(super) fn from_json(value: &serde_json::Value) -> Option<Self> {
+        use serde_json::Value as Json;
+        Some(match value {
+            Json::Null => return None,
+            Json::Bool(flag) => Value::Flag(*flag),
+            Json::Number(number) => {
+                number.as_i128().map(Value::Integer).or(number.as_f64().map(Value::Float))?
+            }
+            Json::String(text) => Value::Text(text.clone()),
+            Json::Array(items) => Value::List(
+                items
+                    .iter()
+                    .map(|item| Self::from_json(item).unwrap_or(Value::Text("null".into())))
+                    .collect(),
+            ),
+            Json::Object(table) => Value::Table(
+                table.iter().filter_map(|(key, item)| Some((key.clone(), Self::from_json(item)?))).collect(),
+            ),
+        })
+    }
+}
+
+/// Short, for error messages.
+impl fmt::Display for Value {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Value::Text(text) => write!(out, "{:?}", shorten(text)),
+            Value::Integer(number) => write!(out, "{number}"),
+            Value::Float(number) => write!(out, "{number:?}"),
+            Value::Flag(flag) => write!(out, "{flag}"),
+            Value::List(items) => write!(out, "a list of {}", items.len()),
+            Value::Table(_) => out.write_str("a table"),
+        }
+    }
+}
+
+/// At most a line's worth of `text`, with no control character to upset a terminal.
+pub(super) fn shorten(text: &str) -> String {
+    let mut short: String = text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if text.chars().nth(60).is_some() {
+        short.push('…');
+    }
+    short
+}
