@@ -1,0 +1,35 @@
+//! The command line. Each command has a file, with its `Args` and its `run`.
+
+mod check;
+mod failure;
+mod output;
+mod source;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use failure::Failure;
+
+/// A testbed for jamming-resistant radio broadcast.
+#[derive(Parser)]
+#[command(name = "hopyard", version, max_term_width = 110)]
+#[command(after_help = "Exit status: 0 when the trials ran, 1 when they could not, 2 for bad input.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Check(check::Args),
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    output::start_logging();
+    let done = match cli.command {
+        Command::Check(args) => check::run(args),
+    };
+    done.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,20 @@
+use std::path::PathBuf;
+
+use crate::experiment::Experiment;
+use crate::input::InputError;
+
+/// An experiment file, with overrides.
+#[derive(clap::Args)]
+pub(super) struct Source {
+    /// The experiment file
+    pub(super) file: PathBuf,
+    /// Overrides a key of the file, as in --set jammer.budget=1e5; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub(super) overrides: Vec<String>,
+}
+
+impl Source {
+    pub(super) fn load(&self) -> Result<Experiment, InputError> {
+        Experiment::load(&self.file, &self.overrides)
+    }
+}

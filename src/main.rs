@@ -1,0 +1,5 @@
+//! The `hopyard` command.
+
+fn main() -> std::process::ExitCode {
+    hopyard::cli::main()
+}

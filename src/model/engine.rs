@@ -1,0 +1,204 @@
+use std::ops::ControlFlow;
+
+use super::IdealChannel;
+use super::agenda::{Agenda, Cursor, LONGEST_WINDOW};
+use crate::experiment::Trial;
+use crate::jammer::{Adversary, Knowledge};
+use crate::observer::{MonitorSlot, Observer, Progress, SlotRecord};
+use crate::protocol::{Node, NodeState};
+use crate::results::{Ending, Ledger, TrialResult};
+use crate::slot::{Act, Action, Channel, ChannelSet, Heard, Measurement, NodeId, Slot};
+
+/// Turns in a window on the ideal channel: enough to spread its overhead, few enough to stay in the cache.
+const WINDOW_TURNS: f64 = 16_384.0;
+/// Large networks take this many for each node instead.
+const WINDOW_TURNS_PER_NODE: f64 = 8.0;
+/// Turns in a window over samples. Progress is reported, and a trial can be stopped, between windows.
+const SAMPLED_WINDOW_TURNS: f64 = 256.0;
+
+/// Carries a slot's signals as samples.
+pub(crate) trait Medium {
+    /// Begins `slot`, in which `sends` and jamming are on the air.
+    fn begin(&mut self, slot: Slot, sends: &[Action], jammed: &ChannelSet);
+
+    /// What `node` makes of `channel` in this slot.
+    fn listen(&mut self, node: NodeId, channel: Channel) -> (Heard, Measurement);
+
+    /// Which channels the jammer's receiver finds busy in this slot.
+    fn sense(&mut self) -> &[bool];
+
+    /// This slot as a monitor receives it.
+    fn monitor(&mut self) -> MonitorSlot<'_>;
+}
+
+/// Runs `trial` in virtual time, over `medium` or else on the ideal channel.
+pub(crate) fn simulate(
+    trial: &Trial,
+    medium: Option<&mut dyn Medium>,
+    observer: &mut dyn Observer,
+) -> TrialResult {
+    let network = &trial.settings.network;
+    let nodes = network.nodes as usize;
+    let window_turns = match medium {
+        Some(_) => SAMPLED_WINDOW_TURNS,
+        None => WINDOW_TURNS.max(WINDOW_TURNS_PER_NODE * f64::from(network.nodes)),
+    };
+    let mut world = World {
+        nodes: (0..network.nodes).map(|id| trial.node(id)).collect(),
+        adversary: trial.adversary(),
+        ideal: IdealChannel::new(network.channels),
+        ledger: Ledger::default(),
+        actions: Vec::with_capacity(nodes),
+        measurements: Vec::with_capacity(if medium.is_some() { nodes } else { 0 }),
+        busy: Vec::new(),
+        reports_slots: observer.wants_slots(),
+        medium,
+    };
+    let plan = observer.monitor_plan();
+    let mut agenda = Agenda::default();
+    let mut states: Vec<NodeState> = Vec::with_capacity(nodes);
+    let (mut now, mut aborted) = (0, None);
+
+    loop {
+        let (mut next_decision, mut activity) = (None::<Slot>, 0.0);
+        states.clear();
+        for node in &mut world.nodes {
+            if node.decision_slot() == Some(now) {
+                node.conclude();
+            }
+            next_decision = [next_decision, node.decision_slot()].into_iter().flatten().min();
+            activity += node.activity();
+            states.push(node.state());
+        }
+        let jammer_energy = world.adversary.spent_before(now);
+        let flow = observer.progress(&Progress {
+            slot: now,
+            nodes: &states,
+            jammer_energy,
+            audit: world.ledger.audit(),
+        });
+        let Some(next_decision) = next_decision.filter(|_| now < trial.settings.max_slots) else { break };
+        if let ControlFlow::Break(reason) = flow {
+            aborted = Some(reason);
+            break;
+        }
+
+        let length = ((window_turns / activity) as u64).clamp(1, LONGEST_WINDOW);
+        let end = (now + length).min(next_decision).min(trial.settings.max_slots);
+        let mut turns = agenda.draw(&mut world.nodes, now..end);
+        let mut monitored = plan.next_from(now).unwrap_or(end);
+        loop {
+            let slot = turns.next_slot().unwrap_or(end).min(monitored);
+            if slot >= end {
+                break;
+            }
+            let is_monitored = slot == monitored;
+            if is_monitored {
+                monitored = plan.next_from(slot + 1).unwrap_or(end);
+            }
+            // Most runs need nothing but the counts, and get a loop with no other work in it.
+            let needs_actions = world.reports_slots | world.medium.is_some();
+            if needs_actions || world.adversary.knowledge() != Knowledge::Nothing {
+                world.play::<true>(slot, &mut turns, is_monitored, observer);
+            } else {
+                world.play::<false>(slot, &mut turns, is_monitored, observer);
+            }
+        }
+        now = end;
+    }
+
+    let ending = Ending {
+        slots: now,
+        jammer_energy: world.adversary.spent_before(now),
+        late_slots: 0,
+        slot_seconds: trial.slot_seconds(),
+        feedback_lag: network.feedback_lag,
+        aborted,
+    };
+    world.ledger.close(trial, &states, ending)
+}
+
+struct World<'a> {
+    nodes: Vec<Node>,
+    adversary: Adversary,
+    ideal: IdealChannel,
+    medium: Option<&'a mut dyn Medium>,
+    ledger: Ledger,
+    reports_slots: bool,
+    actions: Vec<Action>,
+    measurements: Vec<(NodeId, Measurement)>,
+    busy: Vec<Channel>,
+}
+
+impl World<'_> {
+    /// Plays one slot. Only if `DETAILED` is there a medium, or anyone to tell of it.
+    #[inline]
+    fn play<const DETAILED: bool>(
+        &mut self,
+        slot: Slot,
+        turns: &mut Cursor<'_>,
+        is_monitored: bool,
+        observer: &mut dyn Observer,
+    ) {
+        let Self { nodes, ideal, ledger, actions, measurements, .. } = self;
+        let mut medium = self.medium.as_deref_mut().filter(|_| DETAILED);
+        let knowledge = self.adversary.knowledge();
+        let jammed = self.adversary.decide(slot);
+        actions.clear();
+        measurements.clear();
+
+        let sends = turns.take(slot, false, |turn| {
+            let node = &mut nodes[turn.node() as usize];
+            let content = node.content(slot);
+            node.sent();
+            ideal.send(turn.channel(), content);
+            let action = Action { node: turn.node(), channel: turn.channel(), act: Act::Sent(content) };
+            ledger.enter(slot, action, Heard::Silence);
+            if DETAILED {
+                actions.push(action);
+            }
+        });
+        if let Some(medium) = &mut medium {
+            medium.begin(slot, actions, jammed);
+        }
+        turns.take(slot, true, |turn| {
+            let expected = ideal.listen(turn.channel(), jammed);
+            let heard = medium.as_mut().map_or(expected, |medium| {
+                let (heard, measurement) = medium.listen(turn.node(), turn.channel());
+                measurements.push((turn.node(), measurement));
+                heard
+            });
+            nodes[turn.node() as usize].heard(slot, heard);
+            let action = Action { node: turn.node(), channel: turn.channel(), act: Act::Heard(heard) };
+            ledger.enter(slot, action, expected);
+            if DETAILED {
+                actions.push(action);
+            }
+        });
+        ideal.clear(sends.iter().map(|turn| turn.channel()));
+        if !DETAILED {
+            return;
+        }
+
+        if self.reports_slots {
+            observer.slot(&SlotRecord { slot, actions, jammed, measurements });
+        }
+        if let Some(medium) = medium.as_mut().filter(|_| is_monitored) {
+            observer.monitor(&medium.monitor());
+        }
+        match knowledge {
+            Knowledge::Nothing => {}
+            Knowledge::History => self.adversary.witnessed(slot, actions),
+            Knowledge::Sensing => {
+                match medium {
+                    Some(medium) => {
+                        self.busy.extend((0..).zip(medium.sense()).filter(|(_, busy)| **busy).map(|(k, _)| k))
+                    }
+                    None => self.busy.extend(sends.iter().map(|turn| turn.channel())),
+                }
+                self.busy.retain(|&channel| !jammed.contains(channel));
+                self.adversary.sensed(slot, self.busy.drain(..));
+            }
+        }
+    }
+}

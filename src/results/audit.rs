@@ -1,0 +1,70 @@
+use std::collections::HashMap;
+use std::ops::AddAssign;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::slot::Heard;
+
+/// How often each listener heard what, against what it would have heard on the paper's ideal channel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Audit {
+    counts: [[u64; 4]; 4],
+}
+
+impl Audit {
+    #[inline]
+    pub(crate) fn record(&mut self, ideal: Heard, heard: Heard) {
+        self.counts[ideal as usize][heard as usize] += 1;
+    }
+
+    /// The listens that should have given `ideal` and gave `heard`.
+    pub fn count(&self, ideal: Heard, heard: Heard) -> u64 {
+        self.counts[ideal as usize][heard as usize]
+    }
+
+    /// All listens.
+    pub fn listens(&self) -> u64 {
+        self.counts.as_flattened().iter().sum()
+    }
+
+    /// The listens that gave what the ideal channel gives.
+    pub fn agreeing(&self) -> u64 {
+        Heard::ALL.iter().map(|&heard| self.count(heard, heard)).sum()
+    }
+
+    /// The share of listens that agree; 1 if there were none.
+    pub fn agreement(&self) -> f64 {
+        if self.listens() == 0 { 1.0 } else { self.agreeing() as f64 / self.listens() as f64 }
+    }
+}
+
+impl AddAssign for Audit {
+    fn add_assign(&mut self, other: Self) {
+        let cells = self.counts.as_flattened_mut().iter_mut().zip(other.counts.as_flattened());
+        cells.for_each(|(cell, other)| *cell = cell.saturating_add(*other));
+    }
+}
+
+struct ByHeard<T>([T; 4]);
+
+impl<T: Serialize> Serialize for ByHeard<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(Heard::ALL.iter().zip(&self.0))
+    }
+}
+
+impl Serialize for Audit {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        ByHeard(self.counts.map(ByHeard)).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Audit {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut audit = Self::default();
+        for (ideal, row) in HashMap::<Heard, HashMap<Heard, u64>>::deserialize(deserializer)? {
+            row.into_iter().for_each(|(heard, count)| audit.counts[ideal as usize][heard as usize] = count);
+        }
+        Ok(audit)
+    }
+}

@@ -1,0 +1,56 @@
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value as Json};
+
+use super::{Summary, TrialResult};
+use crate::experiment::{Experiment, Point};
+
+/// The version of the result document's layout. Fields may be added without raising it.
+pub const FORMAT: u32 = 1;
+
+/// The result of an experiment.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ResultDocument {
+    /// [`FORMAT`].
+    pub format: u32,
+    /// The version of hopyard that ran it.
+    #[serde(default)]
+    pub version: String,
+    /// The experiment with every default filled in, as [`Experiment::from_json`] reads it.
+    pub experiment: Json,
+    /// One entry for each point of the experiment, in its order.
+    pub points: Vec<PointResult>,
+}
+
+/// The result at one point of a sweep.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PointResult {
+    /// Each swept key with its value here.
+    pub settings: Map<String, Json>,
+    /// What the trials come to.
+    pub summary: Summary,
+    /// The trials, in the order of their seeds.
+    pub trials: Vec<TrialResult>,
+}
+
+impl PointResult {
+    /// The result of `trials` at `point`.
+    pub fn new(point: &Point, trials: Vec<TrialResult>) -> Self {
+        Self { settings: point.swept.clone(), summary: Summary::of(&trials), trials }
+    }
+}
+
+impl ResultDocument {
+    /// The result of `experiment`, given the trials of each of its points.
+    pub fn new(experiment: &Experiment, trials: impl IntoIterator<Item = Vec<TrialResult>>) -> Self {
+        let points =
+            experiment.points().iter().zip(trials).map(|(point, trials)| PointResult::new(point, trials));
+        Self {
+            format: FORMAT,
+            version: crate::VERSION.into(),
+            experiment: experiment.to_json().clone(),
+            points: points.collect(),
+        }
+    }
+}

@@ -1,0 +1,102 @@
+use super::{Audit, MAX_LISTED_NODES, NodeResult, Outcome, TrialResult};
+use crate::experiment::Trial;
+use crate::protocol::NodeState;
+use crate::random::mix;
+use crate::slot::{Act, Action, Heard, Slot};
+
+const SPREAD_STEPS: usize = 64;
+
+/// A trial's running account. Every backend keeps one, so their results can differ only where their traces do.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Ledger {
+    /// A sum of each action's hash. An action names its slot and node, so no order need be agreed.
+    hash: u64,
+    audit: Audit,
+}
+
+/// The figures that only the backend knows.
+pub(crate) struct Ending {
+    pub slots: u64,
+    pub jammer_energy: u64,
+    pub late_slots: u64,
+    pub slot_seconds: f64,
+    pub feedback_lag: u64,
+    pub aborted: Option<String>,
+}
+
+impl Ledger {
+    /// Enters `action`. For a listen, `ideal` is what the ideal channel gives.
+    #[inline]
+    pub(crate) fn enter(&mut self, slot: Slot, action: Action, ideal: Heard) {
+        let what = match action.act {
+            Act::Heard(heard) => {
+                self.audit.record(ideal, heard);
+                heard as u64
+            }
+            Act::Sent(content) => 4 + content as u64,
+            Act::Missed => 7,
+        };
+        let who = u64::from(action.node) << 32 | u64::from(action.channel) << 3 | what;
+        self.hash = self.hash.wrapping_add(mix(mix(!slot) ^ who));
+    }
+
+    pub(crate) fn audit(&self) -> Audit {
+        self.audit
+    }
+
+    /// The result of `trial`, whose nodes ended in `states`.
+    pub(crate) fn close(&self, trial: &Trial, states: &[NodeState], ending: Ending) -> TrialResult {
+        let mut informed: Vec<Slot> = states.iter().filter_map(|node| node.informed_slot).collect();
+        informed.sort_unstable();
+        let all_informed = informed.len() == states.len();
+        let outcome = match (&ending.aborted, states.iter().all(|node| node.halted_slot.is_some())) {
+            (Some(_), _) => Outcome::Aborted,
+            (None, false) => Outcome::SlotLimit,
+            (None, true) if all_informed => Outcome::Success,
+            (None, true) => Outcome::Uninformed,
+        };
+        let energies = || states.iter().map(NodeState::energy);
+        let estimates = || states.iter().filter_map(|node| node.estimate_n);
+        let listed = states.iter().zip(0..).filter(|_| states.len() <= MAX_LISTED_NODES);
+        TrialResult {
+            seed: trial.seed,
+            outcome,
+            reason: ending.aborted,
+            slots: ending.slots,
+            slots_to_inform_all: informed.last().filter(|_| all_informed).map(|slot| slot.saturating_add(1)),
+            air_seconds: ending.slots as f64 * ending.slot_seconds,
+            energy_mean: energies().map(u128::from).sum::<u128>() as f64 / states.len() as f64,
+            energy_max: energies().max().unwrap_or(0),
+            energy_min: energies().min().unwrap_or(0),
+            jammer_energy: ending.jammer_energy,
+            late_slots: ending.late_slots,
+            trace_hash: format!("{:016x}", self.hash),
+            audit: self.audit,
+            feedback_lag: ending.feedback_lag,
+            slot_seconds: ending.slot_seconds,
+            first_halt_slot: states.iter().filter_map(|node| node.halted_slot).min(),
+            spread: spread(&informed),
+            estimate_n_range: estimates().reduce(f64::min).zip(estimates().reduce(f64::max)),
+            radios: Vec::new(),
+            nodes: listed
+                .map(|(node, id)| NodeResult {
+                    id,
+                    sent: node.sent,
+                    listened: node.listened,
+                    energy: node.energy(),
+                    joules: trial.settings.power.joules(node.sent, node.listened, ending.slot_seconds),
+                    informed_slot: node.informed_slot,
+                    halted_slot: node.halted_slot,
+                    estimate_n: node.estimate_n,
+                })
+                .collect(),
+        }
+    }
+}
+
+/// Evenly spaced steps of the sorted slots, the first and the last among them.
+fn spread(informed: &[Slot]) -> Vec<(Slot, u32)> {
+    let steps = informed.len().min(SPREAD_STEPS);
+    let index = |step| step * (informed.len() - 1) / (steps - 1).max(1);
+    (0..steps).map(|step| (informed[index(step)], index(step) as u32 + 1)).collect()
+}

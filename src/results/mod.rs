@@ -1,0 +1,13 @@
+//! What trials come to, and the result document that holds it.
+
+mod audit;
+mod document;
+mod ledger;
+mod summary;
+mod trial;
+
+pub use audit::Audit;
+pub use document::{FORMAT, PointResult, ResultDocument};
+pub(crate) use ledger::{Ending, Ledger};
+pub use summary::{Estimate, Summary, student_t_975};
+pub use trial::{MAX_LISTED_NODES, NodeResult, Outcome, RadioReport, TrialResult};

@@ -1,0 +1,136 @@
+use serde::{Deserialize, Serialize};
+
+use super::{Audit, Outcome, TrialResult};
+
+/// The normal distribution's 97.5% point.
+const Z: f64 = 1.959_963_984_540_054;
+
+/// A mean over trials.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    /// The mean.
+    pub mean: f64,
+    /// The standard deviation of one trial; 0 if there is only one.
+    pub sd: f64,
+    /// The 95% confidence interval of the mean (Student's t), from two trials on.
+    pub ci95: Option<(f64, f64)>,
+    /// How many trials it covers.
+    pub trials: u64,
+}
+
+impl Estimate {
+    /// The estimate from `values`, unless there are none.
+    pub fn of(values: impl Iterator<Item = f64> + Clone) -> Option<Self> {
+        let trials = std::num::NonZero::new(values.clone().count() as u64)?.get();
+        let mean = values.clone().sum::<f64>() / trials as f64;
+        let sd =
+            (values.map(|value| (value - mean).powi(2)).sum::<f64>() / (trials - 1).max(1) as f64).sqrt();
+        let half = (trials > 1).then(|| student_t_975(trials - 1) * sd / (trials as f64).sqrt());
+        Some(Self { mean, sd, ci95: half.map(|half| (mean - half, mean + half)), trials })
+    }
+}
+
+/// The 97.5% point of Student's t: tabled where the Cornish-Fisher series is off by more than 0.1%.
+pub fn student_t_975(degrees_of_freedom: u64) -> f64 {
+    const FIRST: [f64; 7] = [f64::INFINITY, 12.7062, 4.3027, 3.1824, 2.7764, 2.5706, 2.4469];
+    let (n, z2) = (degrees_of_freedom as f64, Z * Z);
+    let terms = [
+        (z2 + 1.0) / 4.0,
+        ((5.0 * z2 + 16.0) * z2 + 3.0) / 96.0,
+        (((3.0 * z2 + 19.0) * z2 + 17.0) * z2 - 15.0) / 384.0,
+    ];
+    let series = Z * (1.0 + terms.iter().rev().fold(0.0, |sum, term| (sum + term) / n));
+    FIRST.get(degrees_of_freedom as usize).copied().unwrap_or(series)
+}
+
+/// What a point's trials come to. Means leave out aborted trials, which stopped at an arbitrary slot.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// All trials.
+    pub trials: u64,
+    /// Those that succeeded.
+    pub successes: u64,
+    /// Those that were aborted.
+    pub aborted: u64,
+    /// Successes over the trials that were not aborted; 0 if there are none.
+    pub success_rate: f64,
+    /// Its 95% confidence interval (Wilson's).
+    pub success_rate_ci95: (f64, f64),
+    /// Slots until the end.
+    pub slots: Option<Estimate>,
+    /// Slots until all were informed, over the trials in which they were.
+    pub slots_to_inform_all: Option<Estimate>,
+    /// Seconds on the air.
+    pub air_seconds: Option<Estimate>,
+    /// The nodes' mean energy.
+    pub energy_mean: Option<Estimate>,
+    /// The nodes' highest energy.
+    pub energy_max: Option<Estimate>,
+    /// The jammer's spending.
+    pub jammer_energy: Option<Estimate>,
+    /// Missed turns over all trials.
+    pub late_slots: u64,
+    /// The audits of all trials, added up.
+    pub audit: Audit,
+    /// The share of listens in which the audit agrees.
+    pub audit_agreement: f64,
+}
+
+impl Summary {
+    /// Sums up `trials`.
+    pub fn of(trials: &[TrialResult]) -> Self {
+        let ran = || trials.iter().filter(|trial| trial.outcome != Outcome::Aborted);
+        let mean = |figure: fn(&TrialResult) -> f64| Estimate::of(ran().map(figure));
+        let count = ran().count() as u64;
+        let successes = ran().filter(|trial| trial.outcome == Outcome::Success).count() as u64;
+        let mut audit = Audit::default();
+        trials.iter().for_each(|trial| audit += trial.audit);
+        Self {
+            trials: trials.len() as u64,
+            successes,
+            aborted: trials.len() as u64 - count,
+            success_rate: successes as f64 / count.max(1) as f64,
+            success_rate_ci95: wilson(successes as f64, count as f64),
+            slots: mean(|trial| trial.slots as f64),
+            slots_to_inform_all: Estimate::of(
+                ran().filter_map(|trial| Some(trial.slots_to_inform_all? as f64)),
+            ),
+            air_seconds: mean(|trial| trial.air_seconds),
+            energy_mean: mean(|trial| trial.energy_mean),
+            energy_max: mean(|trial| trial.energy_max as f64),
+            jammer_energy: mean(|trial| trial.jammer_energy as f64),
+            late_slots: trials.iter().fold(0, |sum, trial| sum.saturating_add(trial.late_slots)),
+            audit,
+            audit_agreement: audit.agreement(),
+        }
+    }
+}
+
+fn wilson(successes: f64, trials: f64) -> (f64, f64) {
+    let centre = (successes + Z * Z / 2.0) / (trials + Z * Z);
+    let half =
+        Z / (trials + Z * Z) * (successes * (trials - successes) / trials.max(1.0) + Z * Z / 4.0).sqrt();
+    // Exact at the ends, where rounding would leave the rate itself outside.
+    (
+        if successes == 0.0 { 0.0 } else { centre - half },
+        if successes == trials { 1.0 } else { centre + half },
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn intervals_match_the_tables() {
+        for (degrees, tabled) in [(7, 2.3646), (10, 2.2281), (30, 2.0423), (1000, 1.9623)] {
+            assert!((student_t_975(degrees) - tabled).abs() < 0.001, "{degrees}");
+        }
+        let (low, high) = Estimate::of([1.0, 2.0, 3.0].into_iter()).unwrap().ci95.unwrap();
+        assert!((low + 0.4842).abs() < 0.001 && (high - 4.4842).abs() < 0.001);
+        let (low, high) = wilson(8.0, 10.0);
+        assert!((low - 0.4902).abs() < 0.001 && (high - 0.9433).abs() < 0.001);
+        assert_eq!(wilson(0.0, 0.0), (0.0, 1.0));
+    }
+}

@@ -1,0 +1,108 @@
+use serde::{Deserialize, Serialize};
+
+use super::Audit;
+use crate::input::choice;
+use crate::slot::{NodeId, Slot};
+
+/// Results list each node only in networks up to this size.
+pub const MAX_LISTED_NODES: usize = 1024;
+
+choice! {
+    /// How a trial ended.
+    Outcome {
+        /// Every node is informed and has halted.
+        Success = "success",
+        /// Every node has halted, and some lack the message.
+        Uninformed = "uninformed",
+        /// Some node had not halted by `max_slots`.
+        SlotLimit = "slot_limit",
+        /// The trial was cut off, by a fault or by a user.
+        Aborted = "aborted",
+    }
+}
+
+/// What one trial came to. Energy is counted in slots.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TrialResult {
+    /// The seed that reruns it.
+    pub seed: u64,
+    /// How it ended.
+    pub outcome: Outcome,
+    /// Why it was aborted, with the name of the radio at fault.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// Slots until the last node halted, or until the trial was cut off.
+    pub slots: u64,
+    /// Slots until the last node had the message, if that happened.
+    pub slots_to_inform_all: Option<u64>,
+    /// `slots`, in seconds.
+    pub air_seconds: f64,
+    /// The mean of the nodes' energies.
+    pub energy_mean: f64,
+    /// The highest of them.
+    pub energy_max: u64,
+    /// The lowest of them.
+    pub energy_min: u64,
+    /// The channel-slots that were jammed.
+    pub jammer_energy: u64,
+    /// Turns that a radio missed, the jammer's included.
+    pub late_slots: u64,
+    /// Covers every action: its slot, node and channel, and what was sent or heard.
+    pub trace_hash: String,
+    /// What was heard against what the ideal channel gives.
+    pub audit: Audit,
+    /// The feedback lag that it ran with. Real radios may need more than the experiment asked for.
+    pub feedback_lag: u64,
+    /// The length of its slots.
+    pub slot_seconds: f64,
+    /// The slot at which the first node halted.
+    pub first_halt_slot: Option<Slot>,
+    /// Up to 64 steps of the message's spread: a slot, and how many nodes had the message after it.
+    pub spread: Vec<(Slot, u32)>,
+    /// The lowest and the highest estimate of n, if any node made one.
+    pub estimate_n_range: Option<(f64, f64)>,
+    /// The daemons that took part: the nodes in order, then the jammer.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub radios: Vec<RadioReport>,
+    /// Each node, unless there are more than [`MAX_LISTED_NODES`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub nodes: Vec<NodeResult>,
+}
+
+/// What one node did.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NodeResult {
+    /// Its number; 0 is the source.
+    pub id: NodeId,
+    /// Slots in which it sent.
+    pub sent: u64,
+    /// Slots in which it listened.
+    pub listened: u64,
+    /// Their sum.
+    pub energy: u64,
+    /// An estimate: airtime times the experiment's power profile.
+    pub joules: f64,
+    /// The slot in which it heard the message; 0 for the source.
+    pub informed_slot: Option<Slot>,
+    /// The first slot in which it was halted.
+    pub halted_slot: Option<Slot>,
+    /// Its estimate of n, under `multicast-adv-adp`.
+    pub estimate_n: Option<f64>,
+}
+
+/// A daemon that took part in a trial.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct RadioReport {
+    /// The daemon's name.
+    pub name: String,
+    /// What it played: `node 3` or `jammer`.
+    pub role: String,
+    /// The kind of its radio.
+    pub kind: String,
+    /// Turns that it missed.
+    pub late_slots: u64,
+}
