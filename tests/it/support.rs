@@ -39,3 +39,7 @@ pub fn settings(words: &str) -> Settings {
     let overrides: Vec<String> = words.split_whitespace().map(str::to_owned).collect();
     Experiment::parse("test", "", &overrides).unwrap().points()[0].settings.clone()
 }
+
+pub const PROTOCOLS: [&str; 3] = ["multicast-adp", "multicast-adv-adp", "fixed-rate"];
+pub const STRATEGIES: [&str; 8] =
+    ["none", "blanket", "random", "sweep", "pulse", "follow", "veto", "lower-bound"];
