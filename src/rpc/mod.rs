@@ -1,7 +1,36 @@
 //! The gRPC edge: generated types, listeners and connections.
 
+mod access;
+mod connection;
+mod listen_config;
+mod listener;
+mod socket;
+
+pub use access::{Access, Denied, Tokens};
+pub use connection::{Connection, Credentials, connect, describe};
+pub use listen_config::{ListenConfig, Tls, read_path};
+pub use listener::Listener;
+
 /// The types and stubs generated from proto/hopyard/v1.
 #[allow(missing_docs, clippy::all)]
 pub mod pb {
     tonic::include_proto!("hopyard.v1");
+
+    /// The encoded `FileDescriptorSet` of those files.
+    pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+}
+
+/// HTTP/2 settings of both ends.
+mod tuning {
+    use std::time::Duration;
+
+    /// Covers 1 GB/s of samples when the reader is 8 ms late.
+    pub(super) const STREAM_WINDOW: u32 = 8 << 20;
+    /// So large that streams nobody reads do not hold up the others on their connection.
+    pub(super) const CONNECTION_WINDOW: u32 = 1 << 30;
+    pub(super) const FRAME_BYTES: u32 = 1 << 20;
+    /// Pings only clear away dead connections. Trials notice a silent peer sooner, by their own deadlines.
+    pub(super) const PING_EVERY: Duration = Duration::from_secs(10);
+    pub(super) const PING_TIMEOUT: Duration = Duration::from_secs(20);
+    pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 }

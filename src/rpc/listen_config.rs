@@ -1,0 +1,154 @@
+//! Where a service listens, and how it is guarded.
+
+use std::fmt;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use tonic::transport::{Identity, Server, ServerTlsConfig};
+
+use super::access::read_tokens;
+use super::connection::{parse_url, root_cause};
+use super::{Access, Tokens, tuning};
+use crate::input::{Document, InputError, Value, read_text};
+
+pub(super) const LARGEST_PEM_FILE: u64 = 1 << 20;
+const LONGEST_PATH: usize = 4096;
+
+/// A listener's certificate chain and private key, as PEM.
+#[derive(Clone)]
+pub struct Tls {
+    /// The chain, the listener's own certificate first.
+    pub certificate: String,
+    /// The key of that certificate.
+    pub key: String,
+}
+
+impl Tls {
+    pub(super) fn server(&self) -> Result<Server, InputError> {
+        let identity = Identity::from_pem(&self.certificate, &self.key);
+        let config = ServerTlsConfig::new().identity(identity).timeout(tuning::CONNECT_TIMEOUT);
+        Server::builder().tls_config(config).map_err(|error| {
+            InputError::new(format!("the certificate and its key cannot be used: {}", root_cause(&error)))
+        })
+    }
+}
+
+impl fmt::Debug for Tls {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Tls").finish_non_exhaustive()
+    }
+}
+
+/// Where a service listens, and how it is guarded.
+#[derive(Clone, Debug)]
+pub struct ListenConfig {
+    /// Port 0 takes a free one.
+    pub address: SocketAddr,
+    /// Needed on any address but loopback.
+    pub tls: Option<Tls>,
+    /// Needed on any address but loopback.
+    pub tokens: Tokens,
+    /// The URL at which others reach the service, if that is not its address.
+    pub advertise: Option<String>,
+}
+
+impl ListenConfig {
+    /// The keys that [`ListenConfig::read`] knows.
+    pub const KEYS: &[&str] = &[
+        "listen",
+        "advertise",
+        "security.certificate",
+        "security.key",
+        "security.operator_tokens",
+        "security.read_only_tokens",
+    ];
+
+    /// A free port of 127.0.0.1, open to every local caller.
+    pub fn loopback() -> Self {
+        Self {
+            address: (Ipv4Addr::LOCALHOST, 0).into(),
+            tls: None,
+            tokens: Tokens::default(),
+            advertise: None,
+        }
+    }
+
+    /// Reads a service's config, whose paths start from `config_dir`.
+    pub fn read(document: &Document, config_dir: &Path) -> Result<Self, InputError> {
+        let path = |key| read_path(document, key, config_dir);
+        let tls = match (path("security.certificate")?, path("security.key")?) {
+            (None, None) => None,
+            (None, _) => return Err(document.refuse("security.certificate", "a key needs its certificate")),
+            (_, None) => return Err(document.refuse("security.key", "a certificate needs its key")),
+            (Some(certificate), Some(key)) => {
+                let certificate = read_text(&certificate, LARGEST_PEM_FILE)?;
+                let tls = Tls { certificate, key: read_text(&key, LARGEST_PEM_FILE)? };
+                tls.server().map_err(|error| document.locate("security.certificate", error))?;
+                Some(tls)
+            }
+        };
+        let mut tokens = Tokens::default();
+        for (key, access) in
+            [("security.operator_tokens", Access::Operator), ("security.read_only_tokens", Access::ReadOnly)]
+        {
+            let listed = path(key)?.map(|path| read_tokens(&path)).transpose()?.unwrap_or_default();
+            tokens = listed.iter().fold(tokens, |tokens, token| tokens.with(token, access));
+        }
+        let advertise = document
+            .text("advertise", LONGEST_PATH)?
+            .map(|url| parse_url(&url, tls.is_some()).map_err(|error| document.locate("advertise", error)));
+        let advertise = advertise.transpose()?.map(|url| url.to_string().trim_end_matches('/').to_owned());
+        let address = Self::read_address(document, "listen")?.unwrap_or(Self::loopback().address);
+        let config = Self { address, tls, tokens, advertise };
+        config.check().map_err(|error| document.locate("listen", error))?;
+        Ok(config)
+    }
+
+    /// Reads `ADDRESS:PORT` at `key`. A port alone, or with `localhost`, is on 127.0.0.1.
+    pub fn read_address(document: &Document, key: &str) -> Result<Option<SocketAddr>, InputError> {
+        document.get(key, |value| {
+            let text = match value {
+                Value::Text(text) => text.trim().to_owned(),
+                other => other.to_string(),
+            };
+            let port = text.strip_prefix("localhost:").or(text.strip_prefix(':')).unwrap_or(&text);
+            let local = port.parse().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
+            local
+                .or_else(|_| text.parse())
+                .map_err(|_| "allowed: an IP address and a port, as in \"127.0.0.1:7400\"".into())
+        })
+    }
+
+    /// Refuses to be open to the network without TLS and tokens.
+    pub fn check(&self) -> Result<(), InputError> {
+        let lacking = match (self.tls.is_none(), self.tokens.is_empty()) {
+            _ if self.address.ip().to_canonical().is_loopback() => return Ok(()),
+            (false, false) => return Ok(()),
+            (true, true) => "TLS and a token",
+            (true, false) => "TLS as well as a token",
+            (false, true) => "a token as well as TLS",
+        };
+        Err(InputError::new(format!("{} is not a loopback address, so it needs {lacking}", self.address))
+            .help("`hopyard secrets` makes the files, and the config's [security] section names them"))
+    }
+}
+
+/// The path at `key`, which if relative starts from `config_dir`.
+pub fn read_path(document: &Document, key: &str, config_dir: &Path) -> Result<Option<PathBuf>, InputError> {
+    let Some(text) = document.value(key).and_then(|value| match value {
+        Value::Text(text) if key.starts_with("security.") => Some(text),
+        _ => None,
+    }) else {
+        return Ok(document.text(key, LONGEST_PATH)?.map(|path| config_dir.join(path)));
+    };
+    let path = config_dir.join(text);
+    // What is no file may be the secret itself, so the error neither names it nor quotes the line.
+    if path.exists() {
+        return Ok(Some(path));
+    }
+    let start = std::path::absolute(config_dir.join(".")).unwrap_or_default();
+    Err(InputError::new(format!("`{key}` names no file")).help(format!(
+        "it is the path of a file, absolute or from {}, and never the secret itself",
+        start.display()
+    )))
+}

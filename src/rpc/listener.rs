@@ -1,0 +1,136 @@
+//! Serves gRPC as its ecosystem expects it.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::{Request, State};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::Response;
+use tokio::net::TcpListener;
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::TcpListenerStream;
+use tokio_util::sync::CancellationToken;
+use tonic::Status;
+use tonic::service::Routes;
+use tonic::transport::Server;
+use tonic_health::ServingStatus;
+
+use super::connection::root_cause;
+use super::socket::Socket;
+use super::{Access, ListenConfig, Tls, Tokens, pb, tuning};
+
+/// How long calls may go on once a listener is told to stop.
+const GRACE: Duration = Duration::from_millis(250);
+/// Accepting fails at once, again and again, while the process is out of file descriptors.
+const PAUSE_AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(50);
+
+/// A bound port, not yet served.
+pub struct Listener {
+    socket: TcpListener,
+    server: Server,
+    /// With the port that was taken.
+    config: ListenConfig,
+    services: &'static [&'static str],
+}
+
+impl Listener {
+    /// Binds the address of `config`.
+    pub async fn bind(config: &ListenConfig) -> io::Result<Self> {
+        let server =
+            config.check().and_then(|()| config.tls.as_ref().map_or(Ok(Server::builder()), Tls::server));
+        let server = server.map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?;
+        let socket = TcpListener::bind(config.address).await.map_err(|error| {
+            io::Error::new(error.kind(), format!("cannot listen on {}: {error}", config.address))
+        })?;
+        let config = ListenConfig { address: socket.local_addr()?, ..config.clone() };
+        Ok(Self { socket, server, config, services: &[] })
+    }
+
+    /// Names the services that health checks and reflection speak of, such as `pb::air_server::SERVICE_NAME`.
+    pub fn offering(self, services: &'static [&'static str]) -> Self {
+        Self { services, ..self }
+    }
+
+    /// The address that is bound.
+    pub fn address(&self) -> SocketAddr {
+        self.config.address
+    }
+
+    /// What to give [`connect`](super::connect).
+    pub fn url(&self) -> String {
+        let scheme = if self.config.tls.is_some() { "https" } else { "http" };
+        self.config.advertise.clone().unwrap_or_else(|| format!("{scheme}://{}", self.config.address))
+    }
+
+    /// Serves `routes`, with health checks and reflection and behind the tokens, until `shutdown`.
+    pub async fn serve(self, routes: Routes, shutdown: CancellationToken) {
+        let (reporter, health) = tonic_health::server::health_reporter();
+        for service in self.services {
+            reporter.set_service_status(service, ServingStatus::Serving).await;
+        }
+        let routes = with_reflection(routes.add_service(health), self.services).into_axum_router();
+        let guarded = routes.layer(from_fn_with_state(Arc::new(self.config.tokens.clone()), guard));
+        self.serve_router(guarded, false, shutdown).await;
+    }
+
+    /// Serves plain HTTP until `shutdown`, over TLS if there is a certificate. Tokens are for `router` to check.
+    pub async fn serve_http(self, router: axum::Router, shutdown: CancellationToken) {
+        self.serve_router(router, true, shutdown).await;
+    }
+
+    async fn serve_router(self, router: axum::Router, http1: bool, shutdown: CancellationToken) {
+        let cut = CancellationToken::new();
+        let _cut_on_return = cut.clone().drop_guard();
+        let incoming = TcpListenerStream::new(self.socket).then(|accepted| async {
+            if accepted.is_err() {
+                tokio::time::sleep(PAUSE_AFTER_FAILED_ACCEPT).await;
+            }
+            accepted
+        });
+        let incoming = incoming.filter_map(move |accepted| Socket::new(accepted.ok()?, &cut).ok());
+        let serving = self
+            .server
+            .accept_http1(http1)
+            .initial_stream_window_size(tuning::STREAM_WINDOW)
+            .initial_connection_window_size(tuning::CONNECTION_WINDOW)
+            .max_frame_size(tuning::FRAME_BYTES)
+            .http2_keepalive_interval(Some(tuning::PING_EVERY))
+            .http2_keepalive_timeout(Some(tuning::PING_TIMEOUT))
+            .add_routes(router.into())
+            .serve_with_incoming_shutdown(incoming.map(io::Result::Ok), shutdown.cancelled());
+        let grace_is_over = async {
+            shutdown.cancelled().await;
+            tokio::time::sleep(GRACE).await;
+        };
+        tokio::select! {
+            served = serving => if let Err(error) = served {
+                tracing::error!("{} is no longer served: {}", self.config.address, root_cause(&error));
+            },
+            () = grace_is_over => {}
+        }
+    }
+}
+
+/// Adds both versions of reflection, since many clients know only the older.
+fn with_reflection(routes: Routes, services: &[&str]) -> Routes {
+    let builder = || {
+        let builder = tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(pb::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
+        let health = (!services.is_empty()).then_some(&tonic_health::pb::health_server::SERVICE_NAME);
+        services.iter().chain(health).fold(builder, |builder, service| builder.with_service_name(*service))
+    };
+    let built = "the descriptors are compiled in";
+    routes
+        .add_service(builder().build_v1().expect(built))
+        .add_service(builder().build_v1alpha().expect(built))
+}
+
+async fn guard(State(tokens): State<Arc<Tokens>>, request: Request, next: Next) -> Response {
+    match tokens.check_headers(request.headers(), Access::needed_for(request.uri().path())) {
+        Ok(()) => next.run(request).await,
+        Err(denied) => Status::from(denied).into_http(),
+    }
+}
