@@ -1,0 +1,123 @@
+//! The inner loops. Each is written once over portable vectors and compiled for SSE, AVX2, AVX-512
+//! and NEON; the level is chosen at run time.
+
+mod fir;
+mod mixer;
+mod trig;
+
+use fearless_simd::{Level, dispatch, f32x16, prelude::*, u64x8};
+
+pub(crate) use fir::{decimate, fir, fold};
+pub(crate) use mixer::{Mixer, phasor};
+pub(crate) use trig::{cos_sin, ln};
+
+use crate::Iq;
+
+/// Floats in the vector type that the kernels use. Narrower machines split it.
+pub(crate) const LANES: usize = 16;
+
+/// The instruction set that the kernels use on this machine.
+pub fn simd_level() -> &'static str {
+    let level = Level::new();
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    let names = [
+        (level.as_avx512().is_some(), "AVX-512"),
+        (level.as_avx2().is_some(), "AVX2"),
+        (level.as_sse2().is_some(), "SSE"),
+    ];
+    #[cfg(target_arch = "aarch64")]
+    let names = [(level.as_neon().is_some(), "NEON")];
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64", target_arch = "aarch64")))]
+    let names = [(!level.is_fallback(), "portable vectors")];
+    names.into_iter().find_map(|(present, name)| present.then_some(name)).unwrap_or("scalar")
+}
+
+pub(crate) fn floats(samples: &[Iq]) -> &[f32] {
+    bytemuck::cast_slice(samples)
+}
+
+pub(crate) fn floats_mut(samples: &mut [Iq]) -> &mut [f32] {
+    bytemuck::cast_slice_mut(samples)
+}
+
+#[inline(always)]
+pub(crate) fn load<S: Simd>(simd: S, values: &[f32]) -> f32x16<S> {
+    f32x16::from_slice(simd, &values[..LANES])
+}
+
+/// Exchanges I and Q in eight interleaved samples.
+#[inline(always)]
+pub(crate) fn swap_iq<S: Simd>(samples: f32x16<S>) -> f32x16<S> {
+    let pairs: u64x8<S> = samples.bitcast();
+    ((pairs << 32) | (pairs >> 32)).bitcast()
+}
+
+/// Σ |x|².
+pub(crate) fn energy(level: Level, samples: &[Iq]) -> f32 {
+    dispatch!(level, simd => dot_in(simd, floats(samples), floats(samples)).reduce_sum())
+}
+
+/// Sums of products, lane by lane. The slices are equally long.
+#[inline(always)]
+fn dot_in<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32x16<S> {
+    let mut sums = [f32x16::splat(simd, 0.0); 4];
+    let ((a_blocks, a), (b_blocks, b)) = (a.as_chunks::<{ 4 * LANES }>(), b.as_chunks::<{ 4 * LANES }>());
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        for (i, sum) in sums.iter_mut().enumerate() {
+            *sum = load(simd, &a[i * LANES..]).mul_add(load(simd, &b[i * LANES..]), *sum);
+        }
+    }
+    let mut rest = [0.0; LANES];
+    for (i, (a, b)) in a.iter().zip(b).enumerate() {
+        rest[i % LANES] += a * b;
+    }
+    (sums[0] + sums[1]) + (sums[2] + sums[3]) + load(simd, &rest)
+}
+
+/// The largest |I| or |Q|.
+pub(crate) fn peak(level: Level, samples: &[Iq]) -> f32 {
+    // Non-negative floats order as their bits do, and an integer maximum vectorises.
+    let bits = dispatch!(level, _ => floats(samples).iter().fold(0, |most, x| x.abs().to_bits().max(most)));
+    f32::from_bits(bits)
+}
+
+/// `out += gain · input`, over the shorter of the two.
+pub(crate) fn add_scaled(level: Level, input: &[Iq], gain: Iq, out: &mut [Iq]) {
+    dispatch!(level, simd => add_scaled_in(simd, input, gain, out));
+}
+
+#[inline(always)]
+fn add_scaled_in<S: Simd>(simd: S, input: &[Iq], gain: Iq, out: &mut [Iq]) {
+    let len = input.len().min(out.len());
+    let ((vectors, rest), (out_vectors, out_rest)) =
+        (input[..len].as_chunks::<8>(), out[..len].as_chunks_mut::<8>());
+    let factor = Factor::splat(simd, gain);
+    for (x, out) in vectors.iter().zip(out_vectors) {
+        (factor.times(load(simd, floats(x))) + load(simd, floats(out))).store_slice(floats_mut(out));
+    }
+    for (x, out) in rest.iter().zip(out_rest) {
+        *out += gain * x;
+    }
+}
+
+/// Eight complex numbers, laid out to multiply interleaved samples with one shuffle.
+#[derive(Clone, Copy)]
+pub(crate) struct Factor<S: Simd> {
+    /// Each real part twice.
+    pub re: f32x16<S>,
+    /// Each imaginary part twice, the first negated.
+    pub im: f32x16<S>,
+}
+
+impl<S: Simd> Factor<S> {
+    #[inline(always)]
+    pub fn splat(simd: S, value: Iq) -> Self {
+        let signs = load(simd, floats(&[Iq::new(-1.0, 1.0); 8]));
+        Self { re: f32x16::splat(simd, value.re), im: signs * value.im }
+    }
+
+    #[inline(always)]
+    pub fn times(self, samples: f32x16<S>) -> f32x16<S> {
+        samples.mul_add(self.re, swap_iq(samples) * self.im)
+    }
+}

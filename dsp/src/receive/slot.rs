@@ -1,0 +1,212 @@
+//! One listen: silence, a frame or noise.
+
+use fearless_simd::Level;
+
+use super::demodulate::Demodulator;
+use super::detector::{Detector, FAR_LEAKAGE};
+use super::envelope::{Envelope, EnvelopeMeter};
+use super::tuner::Tuner;
+use super::{NoiseFloor, SPS, decibels};
+use crate::error::{Error, require_samples};
+use crate::frame::RAMP_SYMBOLS;
+use crate::kernel::energy;
+use crate::{Band, Frame, Iq};
+
+/// The share of a frame's power that may go unexplained in its envelope: a transmitter is not perfect.
+const DISTORTION: f32 = 1e-3;
+/// The share of the explained ripple that may, since an echo reaches beyond four bits.
+const RIPPLE_SPILL: f32 = 0.1;
+/// How many times the allowed mean a single symbol's residual may be. Noise does so once in 10¹².
+const SYMBOL_MARGIN: f32 = 20.0;
+/// The share of a frame's power that may be heard before and after it, such as carrier leakage.
+const OFF_POWER: f32 = 1e-2;
+
+/// What to make of a frame that shares its channel with another signal.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Collisions {
+    /// Noise, even when the stronger frame's CRC passes: the paper's channel.
+    #[default]
+    Strict,
+    /// A frame, if one can be read.
+    Capture,
+}
+
+/// What a listener heard.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[expect(clippy::large_enum_variant, reason = "boxing the frame would allocate in the slot loop")]
+pub enum Verdict {
+    /// Nothing above the noise floor.
+    Silence,
+    /// One frame.
+    Frame(Frame),
+    /// Something, but not one frame.
+    Noise,
+}
+
+/// A verdict, and the measurements behind it. Every number is finite.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Reception {
+    /// Silence, a frame or noise.
+    pub verdict: Verdict,
+    /// The channel's mean power over the window, in dB relative to full scale.
+    pub power_db: f64,
+    /// Power above the floor as Eb/N0, and at least −30 dB: the frame's if one was read, else the window's.
+    pub snr_db: f64,
+    /// The carrier's offset from the channel's centre, if a frame was read, even one that collided.
+    pub carrier_offset_hz: Option<f64>,
+    /// Where in the window that frame's ramp begins.
+    pub start_sample: Option<f64>,
+}
+
+/// Listens on one channel of a wideband window, knowing neither timing, phase nor carrier offset.
+pub struct SlotReceiver {
+    band: Band,
+    level: Level,
+    collisions: Collisions,
+    max_window: usize,
+    tuner: Tuner,
+    detector: Detector,
+    demodulator: Demodulator,
+    meter: EnvelopeMeter,
+    samples: Vec<Iq>,
+    neighbour: Vec<Iq>,
+}
+
+/// One listen's window, and what has been measured on it.
+struct Listen<'a> {
+    window: &'a [Iq],
+    channel: u32,
+    /// The floor's power after the narrow filter.
+    noise: f32,
+    /// What other channels may have leaked into this one. Measured only when a verdict hangs on it.
+    leaked: Option<f32>,
+}
+
+impl SlotReceiver {
+    /// A receiver that looks at the first `max_window_samples` of a window.
+    pub fn new(band: &Band, collisions: Collisions, max_window_samples: usize) -> Result<Self, Error> {
+        require_samples("the longest window", max_window_samples)?;
+        let tuner = Tuner::new(band, max_window_samples);
+        let samples = vec![Iq::ZERO; tuner.outputs(max_window_samples)];
+        Ok(Self {
+            band: *band,
+            level: Level::new(),
+            collisions,
+            max_window: max_window_samples,
+            detector: Detector::new(band, &tuner.narrow),
+            tuner,
+            demodulator: Demodulator::new(),
+            meter: EnvelopeMeter::new(),
+            neighbour: samples.clone(),
+            samples,
+        })
+    }
+
+    /// Judges a window in which each sender sends one burst. Samples that are not finite are noise.
+    pub fn listen(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> Reception {
+        self.judge(window, channel, floor, false)
+    }
+
+    /// Judges a window cut anywhere from bursts that each sender repeats back to back. To hold a whole
+    /// one it must be two bursts long. Cut-off repetitions around that one are no collision.
+    pub fn listen_repeated(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> Reception {
+        self.judge(window, channel, floor, true)
+    }
+
+    fn judge(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor, repeated: bool) -> Reception {
+        let window = &window[..window.len().min(self.max_window)];
+        let (len, settled) = (self.tuner.outputs(window.len()), self.tuner.settled(window.len()));
+        self.tuner.tune(window, self.band.channel_frequency(channel), &mut self.samples[..len]);
+        let power = energy(self.level, &self.samples[settled.clone()]) / settled.len().max(1) as f32;
+        let noise = floor.level(channel) * self.tuner.narrow.noise_gain;
+        let bandwidth = self.tuner.narrow.bandwidth;
+        let snr_db = |power: f32| decibels((power - noise) / noise * bandwidth).max(-30.0);
+        let mut reception = Reception {
+            verdict: Verdict::Silence,
+            power_db: decibels(power),
+            snr_db: snr_db(power),
+            carrier_offset_hz: None,
+            start_sample: None,
+        };
+        let mut listen = Listen { window, channel, noise, leaked: None };
+        let excess = power - noise * self.detector.margin(settled.len() as f32);
+        if power.is_finite() && !self.exceeds_leakage(&mut listen, excess) {
+            return reception;
+        }
+        reception.verdict = Verdict::Noise;
+        let Ok(frame) = self.demodulator.search(&self.samples[..len], 0, false) else { return reception };
+        let envelope = self.meter.measure(&self.demodulator, settled);
+        reception.snr_db = snr_db(envelope.power);
+        reception.carrier_offset_hz = Some(self.demodulator.carrier_offset() * self.band.symbol_rate());
+        reception.start_sample = Some(self.tuner.window_position(self.demodulator.burst_start()));
+        if self.collisions == Collisions::Capture
+            || !(self.overlapped(&mut listen, &envelope)
+                || self.accompanied(&mut listen, &envelope, &frame, repeated))
+        {
+            reception.verdict = Verdict::Frame(frame);
+        }
+        reception
+    }
+
+    /// Whether a second signal lies on top of the frame.
+    fn overlapped(&mut self, listen: &mut Listen, envelope: &Envelope) -> bool {
+        let own = DISTORTION * envelope.power + RIPPLE_SPILL * envelope.ripple;
+        // A magnitude is one real number where a sample is two.
+        let mean = envelope.residual - own - listen.noise * self.detector.margin(envelope.samples / 2.0);
+        let worst = envelope.worst / SYMBOL_MARGIN - own - listen.noise;
+        self.exceeds_leakage(listen, mean.max(worst))
+    }
+
+    /// Whether a second signal comes before or after the frame.
+    fn accompanied(
+        &mut self,
+        listen: &mut Listen,
+        envelope: &Envelope,
+        frame: &Frame,
+        repeated: bool,
+    ) -> bool {
+        let samples = &self.samples[..self.tuner.outputs(listen.window.len())];
+        if repeated {
+            while let Ok(next) = self.demodulator.search(samples, self.demodulator.frame_end(), false) {
+                if next != *frame {
+                    return true;
+                }
+            }
+            return false;
+        }
+        let settled = self.tuner.settled(listen.window.len());
+        let inside = |position: usize| position.clamp(settled.start, settled.end);
+        let start = inside((self.demodulator.burst_start() as usize).saturating_sub(SPS));
+        let end = inside(self.demodulator.frame_end() + (RAMP_SYMBOLS + 2) * SPS);
+        let (before, after) = (&samples[settled.start..start], &samples[end..settled.end]);
+        let count = (before.len() + after.len()).max(1) as f32;
+        let power = (energy(self.level, before) + energy(self.level, after)) / count;
+        self.exceeds_leakage(
+            listen,
+            power - OFF_POWER * envelope.power - listen.noise * self.detector.margin(count),
+        )
+    }
+
+    /// Whether `excess` power is more than other channels can have leaked into this one.
+    fn exceeds_leakage(&mut self, listen: &mut Listen, excess: f32) -> bool {
+        if excess <= 0.0 {
+            return false;
+        }
+        let window = listen.window;
+        let total = energy(self.level, window) / window.len().max(1) as f32;
+        // No neighbour is louder than the whole band, which settles most cases without tuning to them.
+        if excess > 2.0 * self.detector.leakage * total || !excess.is_finite() {
+            return true;
+        }
+        let leaked = *listen.leaked.get_or_insert_with(|| {
+            let (len, settled) = (self.tuner.outputs(window.len()), self.tuner.settled(window.len()));
+            let adjacent = [-1.0, 1.0].map(|side| {
+                let frequency = self.band.channel_frequency(listen.channel) + side / self.band.bins() as f64;
+                self.tuner.tune(window, frequency, &mut self.neighbour[..len]);
+                energy(self.level, &self.neighbour[settled.clone()]) / settled.len().max(1) as f32
+            });
+            self.detector.leakage * (adjacent[0] + adjacent[1]) + FAR_LEAKAGE * total
+        });
+        excess > leaked || !leaked.is_finite()
+    }
+}
