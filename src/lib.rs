@@ -22,6 +22,7 @@ pub mod random;
 pub mod results;
 pub mod rpc;
 pub mod slot;
+pub mod sweep;
 
 /// The version of this build.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

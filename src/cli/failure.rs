@@ -3,6 +3,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use crate::input::InputError;
+use crate::sweep::SweepError;
 
 /// Why a command ends with a status other than 0.
 #[derive(Debug)]
@@ -42,5 +43,15 @@ impl Failure {
 impl From<InputError> for Failure {
     fn from(error: InputError) -> Self {
         Failure::BadInput(error)
+    }
+}
+
+impl From<SweepError> for Failure {
+    fn from(error: SweepError) -> Self {
+        match error {
+            SweepError::BadInput(error) => Failure::BadInput(error),
+            SweepError::CouldNotRun(cause) => Failure::CouldNotRun(cause),
+            SweepError::Stopped => Failure::Interrupted,
+        }
     }
 }

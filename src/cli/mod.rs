@@ -1,9 +1,15 @@
 //! The command line. Each command has a file, with its `Args` and its `run`.
 
+mod backends;
 mod check;
 mod failure;
+mod interrupt;
+mod merge;
 mod output;
+mod progress;
+mod run;
 mod source;
+mod summary;
 
 use std::process::ExitCode;
 
@@ -21,7 +27,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Run(run::Args),
     Check(check::Args),
+    Merge(merge::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -29,7 +37,9 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     output::start_logging();
     let done = match cli.command {
+        Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
+        Command::Merge(args) => merge::run(args),
     };
     done.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }

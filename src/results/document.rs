@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
-use super::{Summary, TrialResult};
+use super::{Shard, Summary, TrialResult};
 use crate::experiment::{Experiment, Point};
 
 /// The version of the result document's layout. Fields may be added without raising it.
@@ -18,6 +18,9 @@ pub struct ResultDocument {
     pub version: String,
     /// The experiment with every default filled in, as [`Experiment::from_json`] reads it.
     pub experiment: Json,
+    /// The part of the sweep that it holds, unless it holds all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shard: Option<Shard>,
     /// One entry for each point of the experiment, in its order.
     pub points: Vec<PointResult>,
 }
@@ -50,6 +53,7 @@ impl ResultDocument {
             format: FORMAT,
             version: crate::VERSION.into(),
             experiment: experiment.to_json().clone(),
+            shard: None,
             points: points.collect(),
         }
     }

@@ -3,3 +3,4 @@
 mod invariants;
 mod reference;
 mod support;
+mod sweeps;

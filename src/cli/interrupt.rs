@@ -1,0 +1,39 @@
+//! Ctrl-C and SIGTERM as a flag, so that a command can stop in good order.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::Failure;
+
+/// A further signal this long after the first ends the process at once.
+/// Sooner ones are echoes: `timeout` and Slurm signal both the process and its group.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// From now on, Ctrl-C and SIGTERM set the flag instead of ending the process.
+pub(super) fn watch() -> Result<&'static AtomicBool, Failure> {
+    let start = || -> std::io::Result<_> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+        let (mut interrupt, mut terminate) = {
+            let _inside = runtime.enter();
+            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?)
+        };
+        std::thread::Builder::new().name("signals".into()).spawn(move || {
+            let mut first = None;
+            loop {
+                runtime.block_on(async {
+                    tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+                });
+                INTERRUPTED.store(true, Ordering::Relaxed);
+                if first.get_or_insert_with(Instant::now).elapsed() >= PATIENCE {
+                    std::process::exit(130);
+                }
+            }
+        })
+    };
+    start().map_err(|error| Failure::could_not_run(format_args!("cannot watch for Ctrl-C: {error}")))?;
+    Ok(&INTERRUPTED)
+}

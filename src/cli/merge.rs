@@ -1,0 +1,28 @@
+use std::path::PathBuf;
+
+use super::Failure;
+use crate::sweep;
+
+/// Join the shards of a sweep into one result
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  hopyard merge results/shard-* --out results/all")]
+pub(super) struct Args {
+    /// Each shard's directory, or the result file that its run printed
+    #[arg(required = true, value_name = "SHARD")]
+    shards: Vec<PathBuf>,
+    /// Prints the result document in place of a summary
+    #[arg(long)]
+    json: bool,
+    /// Saves the result, CSV tables and a report in DIR
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+pub(super) fn run(args: Args) -> Result<(), Failure> {
+    let document = sweep::merge(&args.shards)?;
+    if let Some(directory) = &args.out {
+        sweep::save(directory, &document)?;
+        tracing::info!("saved in {}", directory.display());
+    }
+    super::run::conclude(&document, args.json)
+}

@@ -1,0 +1,69 @@
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+
+use crate::experiment::Experiment;
+use crate::results::{FORMAT, ResultDocument, Shard};
+
+/// What must agree before trials from two places may stand in one result.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Identity {
+    format: u32,
+    version: String,
+    experiment: Json,
+    pub(super) shard: Option<Shard>,
+}
+
+impl Identity {
+    pub(super) fn new(experiment: &Experiment, shard: Option<Shard>) -> Self {
+        Self {
+            format: FORMAT,
+            version: crate::VERSION.into(),
+            experiment: experiment.to_json().clone(),
+            shard,
+        }
+    }
+
+    pub(super) fn of(document: &ResultDocument) -> Self {
+        let ResultDocument { format, version, experiment, shard, .. } = document;
+        Self { format: *format, version: version.clone(), experiment: experiment.clone(), shard: *shard }
+    }
+
+    /// How this experiment differs from the `wanted` one, if it does. Shards are not compared.
+    pub(super) fn difference(&self, wanted: &Self) -> Option<String> {
+        // The order of the swept keys is the order of the points, but tables are equal in any order.
+        let axes = |identity: &Self| -> Vec<String> {
+            identity.experiment["sweep"]
+                .as_object()
+                .into_iter()
+                .flat_map(|axes| axes.keys().cloned())
+                .collect()
+        };
+        if self.version != wanted.version {
+            Some(format!("it was run by hopyard {:?}, not {:?}", self.version, wanted.version))
+        } else if axes(self) != axes(wanted) {
+            Some(format!("it sweeps {:?}, not {:?}", axes(self), axes(wanted)))
+        } else {
+            let mut differences = Vec::new();
+            compare("", &self.experiment, &wanted.experiment, &mut differences);
+            // A derived default comes along with the key that the user changed, so name several.
+            differences.truncate(4);
+            (!differences.is_empty()).then(|| differences.join("; "))
+        }
+    }
+}
+
+fn compare(key: &str, found: &Json, wanted: &Json, differences: &mut Vec<String>) {
+    if let (Json::Object(ours), Json::Object(theirs)) = (found, wanted) {
+        for name in ours.keys().chain(theirs.keys().filter(|name| !ours.contains_key(*name))) {
+            compare(
+                format!("{key}.{name}").trim_start_matches('.'),
+                &found[name],
+                &wanted[name],
+                differences,
+            );
+        }
+    } else if found != wanted {
+        let (key, found, wanted) = (key.escape_debug(), found.to_string(), wanted.to_string());
+        differences.push(format!("`{key}` is {found:.100}, not {wanted:.100}"));
+    }
+}

@@ -1,0 +1,75 @@
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use super::identity::Identity;
+use super::{TrialId, assemble, read_result, trial_ids};
+use crate::experiment::Experiment;
+use crate::input::InputError;
+use crate::results::{ResultDocument, Shard};
+
+/// A message names at most this many missing shards.
+const MOST_NAMED: usize = 20;
+
+/// Joins the shards at `paths` (directories or result files) into the document that one run would have given.
+/// Every trial of the experiment must be there exactly once.
+pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
+    let (first_path, others) =
+        paths.split_first().ok_or_else(|| InputError::new("there is no shard to merge"))?;
+    let first = read_result(first_path)?;
+    let (identity, version) = (Identity::of(&first), first.version.clone());
+    let experiment = Experiment::from_json(&first.experiment, &[])?;
+
+    let mut trials = BTreeMap::new();
+    let mut sources: BTreeMap<TrialId, &Path> = BTreeMap::new();
+    let documents = [Ok(first)].into_iter().chain(others.iter().map(|path| read_result(path)));
+    for (path, document) in paths.iter().zip(documents) {
+        let (document, refuse) = (document?, |message: String| InputError::new(message).at(path.display()));
+        if let Some(difference) = Identity::of(&document).difference(&identity) {
+            let first = first_path.display();
+            return Err(refuse(format!("is a shard of another experiment than {first} ({difference})")));
+        }
+        for (point, result) in document.points.into_iter().enumerate() {
+            let settings = &experiment.points()[point].settings;
+            for trial in result.trials {
+                let id = TrialId { point, seed: trial.seed };
+                if !(settings.seed..settings.seed + settings.trials).contains(&id.seed) {
+                    return Err(refuse(format!("has {}, which its experiment does not", describe(id))));
+                }
+                if let Some(other) = sources.insert(id, path) {
+                    let shard = document.shard.map(|shard| format!(" (shard {shard})")).unwrap_or_default();
+                    let double =
+                        format!("{}{shard} is given twice: it is also in {}", describe(id), other.display());
+                    return Err(refuse(double).help("give each shard once, and all with the same N"));
+                }
+                trials.insert(id, trial);
+            }
+        }
+    }
+
+    let gaps: Vec<(TrialId, u64)> =
+        trial_ids(&experiment, None).zip(0..).filter(|(id, _)| !trials.contains_key(id)).collect();
+    if !gaps.is_empty() {
+        return Err(missing(&gaps, identity.shard, experiment.trial_count()));
+    }
+    let mut document = assemble(&experiment, None, trials);
+    document.version = version;
+    Ok(document)
+}
+
+/// The error for `gaps`, each a trial and its position, in a sweep that was split as `shard` was.
+fn missing(gaps: &[(TrialId, u64)], shard: Option<Shard>, trials: u64) -> InputError {
+    let message =
+        format!("{} of {trials} trials are missing, the first being {}", gaps.len(), describe(gaps[0].0));
+    let Some(count) = shard.map(|shard| u64::from(shard.count())) else { return InputError::new(message) };
+    let numbers: BTreeSet<u64> = gaps.iter().map(|(_, position)| position % count + 1).collect();
+    let mut names: Vec<String> =
+        numbers.iter().take(MOST_NAMED).map(|number| format!("{number}/{count}")).collect();
+    if numbers.len() > MOST_NAMED {
+        names.push(format!("and {} more", numbers.len() - MOST_NAMED));
+    }
+    InputError::new(message).help(format!("add shard {}", names.join(", ")))
+}
+
+fn describe(id: TrialId) -> String {
+    format!("seed {} of point {}", id.seed, id.point)
+}

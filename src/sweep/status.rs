@@ -1,0 +1,118 @@
+use std::collections::BTreeMap;
+
+use super::TrialId;
+use crate::experiment::{Experiment, Forecast};
+use crate::observer::Progress;
+use crate::slot::Slot;
+
+/// A trial that outlasts its forecast stays at this share until it ends.
+const NEARLY_DONE: f64 = 0.99;
+
+/// How far a sweep has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Status {
+    /// Trials that have ended, those of an earlier run included.
+    pub done: u64,
+    /// All trials.
+    pub trials: u64,
+    /// The share of this run's expected actions that is behind it.
+    pub share: f64,
+    /// The first of the running trials, once it has run for a moment.
+    pub running: Option<TrialStatus>,
+}
+
+/// How far one trial has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct TrialStatus {
+    /// Slots before this one are done.
+    pub slot: Slot,
+    /// The [`Forecast`] of its length.
+    pub expected_slots: u64,
+    /// Nodes that have the message.
+    pub informed: u32,
+    /// All nodes.
+    pub nodes: u32,
+}
+
+/// What is kept of a [`Progress`].
+#[derive(Clone, Copy)]
+pub(super) struct Sighting {
+    slot: Slot,
+    informed: u32,
+    actions: f64,
+}
+
+impl Sighting {
+    pub(super) fn of(progress: &Progress<'_>) -> Self {
+        Self {
+            slot: progress.slot,
+            informed: progress.nodes.iter().filter(|node| node.informed_slot.is_some()).count() as u32,
+            actions: progress.nodes.iter().map(|node| node.energy() as f64).sum(),
+        }
+    }
+}
+
+/// The forecast for one trial of a point.
+#[derive(Clone, Copy)]
+struct Expected {
+    slots: u64,
+    actions: f64,
+}
+
+/// Weighs trials by their actions, since a sweep's last point often costs more than all the others.
+pub(super) struct Tracker<'a> {
+    experiment: &'a Experiment,
+    expected: BTreeMap<usize, Expected>,
+    running: BTreeMap<TrialId, Sighting>,
+    done: u64,
+    trials: u64,
+    actions_done: f64,
+    actions: f64,
+}
+
+impl<'a> Tracker<'a> {
+    pub(super) fn new(experiment: &'a Experiment, pending: &[TrialId], done: u64) -> Self {
+        let mut expected = BTreeMap::new();
+        let forecast = |point: usize| {
+            let settings = &experiment.points()[point].settings;
+            let Forecast { slots, energy, .. } = Forecast::of(settings);
+            Expected { slots, actions: energy.max(1.0) * f64::from(settings.network.nodes) }
+        };
+        let actions = pending
+            .iter()
+            .map(|id| expected.entry(id.point).or_insert_with(|| forecast(id.point)).actions)
+            .sum();
+        let trials = done + pending.len() as u64;
+        Self { experiment, expected, running: BTreeMap::new(), done, trials, actions_done: 0.0, actions }
+    }
+
+    pub(super) fn sighted(&mut self, id: TrialId, sighting: Sighting) {
+        self.running.insert(id, sighting);
+    }
+
+    pub(super) fn ended(&mut self, id: TrialId) {
+        self.running.remove(&id);
+        self.done += 1;
+        self.actions_done += self.expected[&id.point].actions;
+    }
+
+    pub(super) fn status(&self) -> Status {
+        let under_way = self
+            .running
+            .iter()
+            .map(|(id, seen)| seen.actions.min(NEARLY_DONE * self.expected[&id.point].actions));
+        Status {
+            done: self.done,
+            trials: self.trials,
+            share: ((self.actions_done + under_way.sum::<f64>()) / self.actions.max(1.0)).min(1.0),
+            running: self.running.first_key_value().map(|(id, seen)| TrialStatus {
+                slot: seen.slot,
+                expected_slots: self.expected[&id.point].slots,
+                informed: seen.informed,
+                nodes: self.experiment.points()[id.point].settings.network.nodes,
+            }),
+        }
+    }
+}

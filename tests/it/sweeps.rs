@@ -1,0 +1,82 @@
+//! `run` and `merge`, as a user meets them.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::support::{hopyard, json_of, stderr, write};
+
+const SWEEP: &str = r#"
+backend = "model"
+trials = 3
+network = { nodes = 8, channels = 4 }
+jammer = { strategy = "blanket" }
+sweep = { "jammer.budget" = [1e3, 1e4] }
+"#;
+
+fn run(directory: &Path, text: &str) -> Command {
+    let mut command = hopyard();
+    command.current_dir(directory).arg("run").arg(write(directory, "sweep.toml", text)).arg("--json");
+    command
+}
+
+fn lines(path: &Path) -> usize {
+    std::fs::read_to_string(path).unwrap_or_default().matches('\n').count()
+}
+
+#[test]
+fn merged_shards_give_the_files_of_one_run() {
+    let directory = tempfile::tempdir().unwrap();
+    let directory = directory.path();
+    let whole = json_of(run(directory, SWEEP).args(["--out", "whole", "--threads", "3"]));
+    json_of(run(directory, SWEEP).args(["--out", "first", "--shard", "1/2"]));
+    write(directory, "second.json", json_of(run(directory, SWEEP).args(["--shard", "2/2"])).to_string());
+
+    let merge = || {
+        let mut command = hopyard();
+        command.current_dir(directory).args(["merge", "--json", "--out", "merged", "first"]);
+        command
+    };
+    let gap = merge().output().unwrap();
+    assert_eq!(gap.status.code(), Some(2));
+    assert!(stderr(&gap).contains("add shard 2/2"), "{}", stderr(&gap));
+    assert_eq!(json_of(merge().arg("second.json")), whole);
+    for name in ["result.json", "trials.csv", "nodes.csv"] {
+        let read = |run: &str| std::fs::read_to_string(directory.join(run).join(name)).unwrap();
+        assert_eq!(read("merged"), read("whole"), "{name}");
+    }
+    assert_eq!(
+        (lines(&directory.join("whole/trials.csv")), lines(&directory.join("whole/nodes.csv"))),
+        (7, 49)
+    );
+
+    for bad in [&["--shard", "0/2"][..], &["--threads", "0"], &["--out", "whole", "--set", "seed=2"]] {
+        assert_eq!(run(directory, SWEEP).args(bad).output().unwrap().status.code(), Some(2), "{bad:?}");
+    }
+}
+
+#[test]
+fn a_signal_ends_the_run_and_keeps_the_saved_trials() {
+    let endless = SWEEP.replace("1e4", "1e18");
+    let directory = tempfile::tempdir().unwrap();
+    let journal = directory.path().join("out/journal.jsonl");
+    for (round, signal) in [Signal::KILL, Signal::INT, Signal::TERM].into_iter().enumerate() {
+        let log = directory.path().join("log");
+        let mut command = run(directory.path(), &endless);
+        command.args(["--out", "out"]).stdout(Stdio::piped()).stderr(std::fs::File::create(&log).unwrap());
+        let child = command.spawn().unwrap();
+        let (started, log) = (Instant::now(), || std::fs::read_to_string(&log).unwrap());
+        let under_way =
+            || if round == 0 { lines(&journal) == 4 } else { log().contains("3 of 6 trials are saved") };
+        while !under_way() && started.elapsed() < Duration::from_secs(60) {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        kill_process(Pid::from_child(&child), signal).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert!(under_way(), "{}", log());
+        assert_eq!(output.status.code(), (round > 0).then_some(130), "{}", log());
+        assert_eq!((output.stdout.len(), lines(&journal)), (0, 4));
+    }
+}
