@@ -10,10 +10,14 @@
 //! # Ok::<(), hopyard::input::InputError>(())
 //! ```
 
+pub mod air;
 pub mod cli;
+pub mod coordinator;
+pub mod daemon;
 pub mod experiment;
 pub mod input;
 pub mod jammer;
+pub mod loopback;
 pub mod model;
 pub mod observer;
 pub mod protocol;

@@ -2,7 +2,7 @@
 
 use std::ops::{ControlFlow, Range};
 
-type Iq = (f32, f32);
+use hopyard_dsp::Iq;
 
 use crate::protocol::NodeState;
 use crate::results::Audit;
@@ -46,7 +46,7 @@ pub struct MonitorSlot<'a> {
     pub samples: &'a [Iq],
     /// Samples a second.
     pub sample_rate: f64,
-    /// Where in `samples` a burst lies, if its sender's clock is right.
+    /// Where in `samples` a frame begins and ends, if its sender's clock is right. Jamming fills the slot.
     pub burst: (usize, usize),
 }
 

@@ -27,6 +27,7 @@ impl Backends {
     pub(super) fn run(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, String> {
         match trial.settings.backend {
             Backend::Model => Ok(crate::model::run(trial, observer)),
+            Backend::Loopback => crate::loopback::run(trial, observer).map_err(|error| error.to_string()),
             other => Err(format!("this build has no `{}` backend", other.name())),
         }
     }

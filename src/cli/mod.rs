@@ -1,13 +1,16 @@
 //! The command line. Each command has a file, with its `Args` and its `run`.
 
+mod air;
 mod backends;
 mod check;
+mod daemon;
 mod failure;
 mod interrupt;
 mod merge;
 mod output;
 mod progress;
 mod run;
+mod service;
 mod source;
 mod summary;
 
@@ -29,6 +32,8 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Check(check::Args),
+    Daemon(daemon::Args),
+    Air(air::Args),
     Merge(merge::Args),
 }
 
@@ -39,6 +44,8 @@ pub fn main() -> ExitCode {
     let done = match cli.command {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
+        Command::Daemon(args) => daemon::run(args),
+        Command::Air(args) => air::run(args),
         Command::Merge(args) => merge::run(args),
     };
     done.map_or_else(Failure::report, |()| ExitCode::SUCCESS)

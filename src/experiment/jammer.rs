@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::limits::{MAX_CHANNELS, MAX_SLOTS};
 use crate::input::{Document, InputError, Unit, choice};
@@ -46,7 +46,7 @@ choice! {
 }
 
 /// The `[jammer]` section. A strategy ignores the keys that it has no use for.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct JammerSettings {
     /// Which jammer.

@@ -3,6 +3,7 @@
 //! An [`Experiment`] has one [`Point`] for each combination of its sweep. A point's [`Settings`] give its [`Trial`]s.
 
 mod air;
+mod assignment;
 mod forecast;
 mod jammer;
 pub mod limits;
@@ -15,6 +16,7 @@ mod trial;
 use std::path::Path;
 
 pub use air::{AirSettings, Echo};
+pub use assignment::{Assignment, Role};
 pub use forecast::{Forecast, PlannedStretch};
 pub use jammer::{JammerSettings, Strategy, Waveform};
 pub use phy::{Collisions, PhySettings, PowerProfile};

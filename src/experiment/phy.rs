@@ -1,7 +1,7 @@
-use serde::{Deserialize, Serialize};
+use hopyard_dsp::Band;
+use serde::Serialize;
 
-use super::limits::{MAX_SAMPLED_CHANNELS, MAX_SLOT_SAMPLES};
-use super::{Backend, Network};
+use super::limits::MAX_SLOT_SAMPLES;
 use crate::input::{Document, InputError, Unit, choice};
 
 /// A frame's bytes besides the payload, and its two ramps, in symbols.
@@ -20,7 +20,7 @@ choice! {
 }
 
 /// The `[phy]` section.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct PhySettings {
     /// Symbols a second.
@@ -47,10 +47,10 @@ impl PhySettings {
         "phy.guard",
     ];
 
-    pub(super) fn read(file: &Document, network: &Network, backend: Backend) -> Result<Self, InputError> {
+    pub(super) fn read(file: &Document) -> Result<Self, InputError> {
         let symbol_rate = file.quantity("phy.symbol_rate", Unit::Hertz, 100.0..=1e7)?.unwrap_or(62_500.0);
         let guard = file.quantity("phy.guard", Unit::Seconds, 2.0 / symbol_rate..=10.0)?;
-        let phy = Self {
+        Ok(Self {
             symbol_rate,
             channel_spacing: file
                 .quantity("phy.channel_spacing", Unit::Hertz, 100.0..=1e8)?
@@ -61,10 +61,41 @@ impl PhySettings {
                 .unwrap_or(915e6),
             sample_rate: file.quantity("phy.sample_rate", Unit::Hertz, 100.0..=1e9)?,
             guard: guard.unwrap_or(DEFAULT_GUARD_SYMBOLS / symbol_rate),
+        })
+    }
+
+    /// Refuses what the modem cannot do. The `model` backend has no modem, and no need of this.
+    pub(super) fn check(
+        &self,
+        file: &Document,
+        channels: u32,
+        payload_bytes: usize,
+    ) -> Result<(), InputError> {
+        let locate = |keys: &[&str], error| {
+            file.locate(
+                keys.iter().find(|key| file.value(key).is_some()).unwrap_or(&"network.channels"),
+                error,
+            )
         };
-        // BANDCHECK
-        let _ = (network, backend, MAX_SAMPLED_CHANNELS, MAX_SLOT_SAMPLES);
-        Ok(phy)
+        let unsampled = Self { sample_rate: None, ..*self };
+        unsampled
+            .band(channels)
+            .map_err(|error| locate(&["phy.channel_spacing", "phy.symbol_rate"], error))?;
+        let band = self.band(channels).map_err(|error| locate(&["phy.sample_rate"], error))?;
+        let samples = (self.slot_seconds(payload_bytes) * band.sample_rate()).ceil();
+        if samples > MAX_SLOT_SAMPLES as f64 {
+            let error = InputError::new(format!("a slot would have {samples} samples")).help(format!(
+                "allowed: up to {MAX_SLOT_SAMPLES}, so shorten the guard or the message, or narrow the band"
+            ));
+            return Err(locate(&["phy.guard", "phy.sample_rate"], error));
+        }
+        Ok(())
+    }
+
+    /// The band of `channels` channels, at the sample rate of simulated air.
+    pub fn band(&self, channels: u32) -> Result<Band, InputError> {
+        Band::new(channels, self.symbol_rate, self.channel_spacing, self.sample_rate)
+            .map_err(|error| InputError::new(error.to_string()))
     }
 
     /// How long a frame with `payload_bytes` is on the air.

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::input::{Document, InputError, Unit, choice};
 use crate::protocol::{AdvConstants, MultiCastAdp, MultiCastAdvAdp, ProtocolFactory};
@@ -28,7 +28,7 @@ choice! {
 }
 
 /// The `[protocol]` section. The epoch algorithms use only `a`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ProtocolSettings {
     /// Which protocol.
@@ -80,9 +80,14 @@ impl ProtocolSettings {
         })
     }
 
+    /// Whether this protocol's nodes are told n.
+    pub fn knows_n(&self) -> bool {
+        self.name != ProtocolName::MulticastAdvAdp
+    }
+
     /// `nodes`, if this protocol's nodes are told n.
     pub fn disclosed(&self, nodes: u32) -> Option<u32> {
-        (self.name != ProtocolName::MulticastAdvAdp).then_some(nodes)
+        self.knows_n().then_some(nodes)
     }
 
     /// Makes nodes for `channels` channels, given what is [disclosed](Self::disclosed) of n.

@@ -106,11 +106,14 @@ impl Settings {
             max_slots: MAX_SLOTS,
             protocol: ProtocolSettings::read(file, network.nodes)?,
             jammer: JammerSettings::read(file, network.channels)?,
-            phy: PhySettings::read(file, &network, backend)?,
+            phy: PhySettings::read(file)?,
             air: AirSettings::read(file, network.nodes)?,
             power: PowerProfile::read(file)?,
             network,
         };
+        if backend != Backend::Model {
+            settings.phy.check(file, settings.network.channels, settings.network.message.len())?;
+        }
         settings.max_slots = match file.count("max_slots", 1..=MAX_SLOTS)? {
             Some(given) => given,
             None => settings.default_max_slots(),

@@ -142,3 +142,16 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn an_assignment_travels_whole_and_hides_n_from_those_that_must_not_know_it() {
+    use super::{Assignment, Role};
+    for (protocol, told) in [("multicast-adp", Some(16)), ("multicast-adv-adp", None)] {
+        let trial = settings(&[&format!("protocol.name={protocol}"), "jammer.strategy=veto"]).trial(0);
+        for (role, nodes) in [(Role::Node(3), told), (Role::Jammer, Some(16))] {
+            let sent = trial.assignment(role);
+            assert_eq!(sent.nodes, nodes);
+            assert_eq!(Assignment::read(role, sent.key, sent.tag, &sent.settings_json()).unwrap(), sent);
+        }
+    }
+}

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use super::Settings;
+use super::{Assignment, Role, Settings};
 use crate::jammer::{Adversary, Briefing, Jammer, JammerFactory};
 use crate::protocol::{Node, Protocol, ProtocolFactory};
 use crate::random::Key;
@@ -79,6 +79,28 @@ impl Trial {
     /// The tag in this trial's frames.
     pub fn tag(&self) -> u16 {
         self.seed as u16
+    }
+
+    /// What the radio that plays `role` is told.
+    pub fn assignment(&self, role: Role) -> Assignment {
+        let Settings { network, protocol, .. } = &self.settings;
+        let (key, nodes) = match role {
+            Role::Node(id) => (Key::for_node(self.seed, id), protocol.disclosed(network.nodes)),
+            Role::Jammer => (Key::for_jammer(self.seed), Some(network.nodes)),
+        };
+        Assignment {
+            role,
+            key,
+            tag: self.tag(),
+            max_slots: self.settings.max_slots,
+            nodes,
+            channels: network.channels,
+            message: network.message.clone(),
+            feedback_lag: network.feedback_lag,
+            protocol: protocol.clone(),
+            jammer: (role == Role::Jammer).then(|| self.settings.jammer.clone()),
+            phy: self.settings.phy,
+        }
     }
 
     /// The length of a slot in simulation.

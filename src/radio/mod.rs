@@ -1,5 +1,15 @@
 //! A daemon's radio, for the length of one trial: it takes orders for coming slots, and reports on each.
 
+mod modem;
+mod simulated;
+
+use std::time::Duration;
+
+pub use modem::Modem;
+pub use simulated::SimulatedDevice;
+use tokio_util::sync::CancellationToken;
+
+use crate::experiment::Assignment;
 use crate::slot::{Channel, ChannelSet, Content, Heard, Measurement, Slot};
 
 /// What to do in one slot.
@@ -45,9 +55,48 @@ pub enum RadioError {
     /// It was told to stop.
     #[error("stopped")]
     Stopped,
-    /// It, or the simulated air, failed.
+    /// It failed.
     #[error("{0}")]
     Failed(String),
+    /// The simulated air failed, which is no fault of the radio's.
+    #[error("lost the simulated air: {0}")]
+    AirLost(String),
+}
+
+/// What a daemon owns between trials.
+pub trait Device: Send + Sync {
+    /// What the coordinator is told of it.
+    fn info(&self) -> DeviceInfo;
+
+    /// How long a trial goes on without word from the coordinator.
+    fn lease(&self) -> Duration;
+
+    /// Readies the radio for a trial, and measures its noise floor. Blocks.
+    fn prepare(&self, booking: &Booking) -> Result<Box<dyn Radio>, RadioError>;
+}
+
+/// What kind of radio a device is.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DeviceInfo {
+    /// `simulated`, or the kind of hardware.
+    pub kind: String,
+    /// Radios with the same medium hear each other.
+    pub medium: String,
+    /// Whether it can listen while it transmits.
+    pub full_duplex: bool,
+}
+
+/// A trial, as a device needs to know it.
+#[derive(Clone, Debug)]
+pub struct Booking {
+    /// Names this attempt at the trial.
+    pub trial_id: String,
+    /// The radio's number on the medium.
+    pub radio_index: u32,
+    /// Its part.
+    pub assignment: Assignment,
+    /// Once this is cancelled, the radio's calls return [`RadioError::Stopped`] and it transmits no more.
+    pub stop: CancellationToken,
 }
 
 /// One radio in one trial. Its calls block, so it lives on a thread of its own.
@@ -69,5 +118,10 @@ pub trait Radio: Send {
     /// Whether [`Radio::next_report`] would return at once. If not, the caller passes on its log first.
     fn report_is_ready(&mut self) -> bool {
         false
+    }
+
+    /// Ends the radio's part, once every order has had its report.
+    fn finish(&mut self) -> Result<(), RadioError> {
+        Ok(())
     }
 }

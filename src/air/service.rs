@@ -1,0 +1,116 @@
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::sync::CancellationToken;
+use tonic::service::Routes;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::Air;
+use super::session::{Input, Session};
+use super::wire::{DEEPEST_QUEUE, LARGEST_MESSAGE};
+use crate::experiment::Experiment;
+use crate::input::InputError;
+use crate::observer::MonitorPlan;
+use crate::rpc::Listener;
+use crate::rpc::pb::air_event::{Event, Opened};
+use crate::rpc::pb::air_server::{self, AirServer};
+use crate::rpc::pb::{AirEvent, AirReply, OpenAirRequest, RadioMessage};
+
+/// Each takes a thread.
+const MOST_TRIALS: usize = 64;
+
+/// Serves simulated air on `listener` until `shutdown`.
+pub async fn serve(listener: Listener, shutdown: CancellationToken) {
+    let server = AirServer::new(Service::default()).max_decoding_message_size(LARGEST_MESSAGE);
+    listener.offering(&[air_server::SERVICE_NAME]).serve(Routes::new(server), shutdown).await;
+}
+
+#[derive(Clone, Default)]
+struct Service {
+    sessions: Arc<Mutex<HashMap<String, mpsc::Sender<Input>>>>,
+}
+
+impl Service {
+    fn sessions(&self) -> MutexGuard<'_, HashMap<String, mpsc::Sender<Input>>> {
+        self.sessions.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn read_air(request: &OpenAirRequest) -> Result<(Air, bool), InputError> {
+    let experiment =
+        Experiment::parse("the trial's settings", &request.settings_json, &["backend=daemons".into()])?;
+    let mut trial = experiment.points()[0].settings.trial(0);
+    trial.seed = request.seed;
+    Ok((Air::new(&trial)?, trial.settings.jammer.spendable() > 0))
+}
+
+#[tonic::async_trait]
+impl air_server::Air for Service {
+    type OpenStream = ReceiverStream<Result<AirEvent, Status>>;
+    type AttachStream = ReceiverStream<Result<AirReply, Status>>;
+
+    async fn open(&self, request: Request<OpenAirRequest>) -> Result<Response<Self::OpenStream>, Status> {
+        let request = request.into_inner();
+        let (air, has_jammer) =
+            read_air(&request).map_err(|error| Status::invalid_argument(error.to_string()))?;
+        let plan =
+            MonitorPlan { slots: request.monitor_start..request.monitor_end, step: request.monitor_step };
+        let (events, stream) = mpsc::channel(4);
+        let (inputs, inbox) = mpsc::channel(64);
+        let _ = events.try_send(Ok(AirEvent { event: Some(Event::Opened(Opened {})) }));
+
+        let mut sessions = self.sessions();
+        if sessions.len() >= MOST_TRIALS {
+            return Err(Status::resource_exhausted(format!(
+                "the air carries up to {MOST_TRIALS} trials at once"
+            )));
+        }
+        let Entry::Vacant(place) = sessions.entry(request.trial_id.clone()) else {
+            return Err(Status::already_exists("that trial is open already"));
+        };
+        let session = Session::new(air, has_jammer, plan, events.clone());
+        let thread = std::thread::Builder::new().name("air".into()).spawn(move || session.run(inbox));
+        thread.map_err(|error| Status::resource_exhausted(format!("no thread for the trial: {error}")))?;
+        place.insert(inputs.clone());
+
+        let service = self.clone();
+        tokio::spawn(async move {
+            events.closed().await;
+            service.sessions().remove(&request.trial_id);
+            let _ = inputs.send(Input::Close).await;
+        });
+        Ok(Response::new(stream.into()))
+    }
+
+    async fn attach(
+        &self,
+        request: Request<Streaming<RadioMessage>>,
+    ) -> Result<Response<Self::AttachStream>, Status> {
+        let mut messages = request.into_inner();
+        let mut first = messages.message().await?.unwrap_or_default();
+        let hello =
+            first.hello.take().ok_or_else(|| Status::invalid_argument("the first message needs a hello"))?;
+        let inputs = self.sessions().get(&hello.trial_id).cloned();
+        let inputs = inputs.ok_or_else(|| Status::not_found("that trial is not open on this air"))?;
+
+        // Room for the quiet samples and for a refusal, besides the operations.
+        let (replies, stream) = mpsc::channel(DEEPEST_QUEUE + 2);
+        let seated = replies.downgrade();
+        let radio = hello.radio_index;
+        let _ = inputs.send(Input::Attach { radio, quiet_samples: hello.quiet_samples, replies }).await;
+        tokio::spawn(async move {
+            let mut next = Some(first);
+            // Once the session has let go of its replies, this caller no longer speaks for the seat.
+            while let Some(message) = next.filter(|_| seated.strong_count() > 0) {
+                if inputs.send(Input::Message { radio, message }).await.is_err() {
+                    break;
+                }
+                next = messages.message().await.ok().flatten();
+            }
+        });
+        Ok(Response::new(stream.into()))
+    }
+}

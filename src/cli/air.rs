@@ -1,0 +1,34 @@
+use std::path::{Path, PathBuf};
+
+use super::Failure;
+use super::service::{Lifetime, announce};
+use crate::input::{Document, InputError};
+use crate::rpc::{Credentials, ListenConfig, Listener};
+
+/// Serve simulated air to daemons, and print its URL
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  hopyard air --config air.toml")]
+pub(super) struct Args {
+    /// Where to listen; without it, on a free port of 127.0.0.1
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    lifetime: Lifetime,
+}
+
+pub(super) fn run(args: Args) -> Result<(), Failure> {
+    let config = args.config.as_deref().map_or_else(|| Ok(ListenConfig::loopback()), load)?;
+    args.lifetime.run(async |shutdown| {
+        let listener = Listener::bind(&config).await.map_err(Failure::could_not_run)?;
+        announce(&listener.url())?;
+        crate::air::serve(listener, shutdown).await;
+        Ok(())
+    })
+}
+
+pub(super) fn load(path: &Path) -> Result<ListenConfig, InputError> {
+    let file = Document::load(path)?;
+    // The air calls nobody, but a lab's services may share one [security] section.
+    file.allow_only(&[ListenConfig::KEYS, Credentials::KEYS].concat())?;
+    ListenConfig::read(&file, path.parent().unwrap_or(Path::new("")))
+}

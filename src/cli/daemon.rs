@@ -1,0 +1,34 @@
+use std::path::PathBuf;
+
+use super::Failure;
+use super::service::{Lifetime, announce};
+use crate::daemon::{Daemon, DaemonConfig, DaemonError};
+
+/// Serve one radio, and print its URL
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  hopyard daemon --config node0.toml")]
+pub(super) struct Args {
+    /// The daemon's name, radio and coordinator; `hopyard init daemon` writes one
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+    #[command(flatten)]
+    lifetime: Lifetime,
+}
+
+pub(super) fn run(args: Args) -> Result<(), Failure> {
+    let config = DaemonConfig::load(&args.config)?;
+    args.lifetime.run(async |shutdown| {
+        let daemon = Daemon::open(config).await?;
+        announce(&daemon.url())?;
+        Ok(daemon.serve(shutdown).await?)
+    })
+}
+
+impl From<DaemonError> for Failure {
+    fn from(error: DaemonError) -> Self {
+        match error {
+            DaemonError::Config(error) => Failure::BadInput(error),
+            DaemonError::Failed(cause) => Failure::CouldNotRun(cause),
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! What the commands that serve until they are stopped have in common.
+
+use tokio::runtime::Builder;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+use super::{Failure, output};
+
+/// How a service ends, besides on Ctrl-C and SIGTERM.
+#[derive(clap::Args)]
+pub(super) struct Lifetime {
+    /// Also stops when standard input closes, and so with the process that holds its other end
+    #[arg(long)]
+    exit_with_stdin: bool,
+}
+
+impl Lifetime {
+    /// Runs `serve` on a runtime of one thread, with a token that is cancelled when it is time to stop.
+    pub(super) fn run(
+        &self,
+        serve: impl AsyncFnOnce(CancellationToken) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let runtime = Builder::new_current_thread().enable_all().build().map_err(Failure::could_not_run)?;
+        let shutdown = CancellationToken::new();
+        if self.exit_with_stdin {
+            let on_close = shutdown.clone().drop_guard();
+            std::thread::spawn(move || {
+                let _on_close = on_close;
+                std::io::copy(&mut std::io::stdin(), &mut std::io::sink())
+            });
+        }
+        let served = runtime.block_on(async {
+            for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()] {
+                let (mut signals, shutdown) =
+                    (signal(kind).map_err(Failure::could_not_run)?, shutdown.clone());
+                tokio::spawn(async move { signals.recv().await.inspect(|()| shutdown.cancel()) });
+            }
+            serve(shutdown).await
+        });
+        // A driver call that never returns must not keep the process alive.
+        runtime.shutdown_background();
+        served
+    }
+}
+
+/// Prints a service's URL, which tells whoever started it that it is ready.
+pub(super) fn announce(url: &str) -> Result<(), Failure> {
+    output::print(|out| writeln!(out, "{url}"))
+}

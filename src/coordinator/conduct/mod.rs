@@ -1,0 +1,267 @@
+//! Conducts one trial on daemons: prepares it, starts it, and gathers the logs into a result.
+//!
+//! It never relays a message, and tells no node what it heard.
+
+mod air;
+mod member;
+mod tally;
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant, SystemTime};
+
+use member::Member;
+use tally::Tally;
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+
+use crate::air::{SlotLayout, unpack};
+use crate::daemon::log::{Chunk, History};
+use crate::experiment::{Role, Trial};
+use crate::jammer::Knowledge;
+use crate::observer::Observer;
+use crate::results::{RadioReport, TrialResult};
+use crate::rpc::{Connection, Credentials, pb};
+use crate::slot::Slot;
+
+/// The observer hears of progress this often, whether or not there is any.
+const PROGRESS_EVERY: Duration = Duration::from_millis(50);
+
+/// A daemon that is to take part.
+#[derive(Clone)]
+pub struct Participant {
+    /// What it last said of itself.
+    pub status: pb::DaemonStatus,
+    /// How to reach it.
+    pub connection: Connection,
+}
+
+/// A trial that started.
+#[derive(Debug)]
+pub struct Conducted {
+    /// Its result, which may be `aborted`.
+    pub result: TrialResult,
+    /// The daemon that it was aborted for.
+    pub at_fault: Option<String>,
+}
+
+/// Why a trial could not start, or go on.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct ConductError {
+    /// The cause, with the name of whoever failed.
+    pub message: String,
+    /// The daemon to blame, if one is.
+    pub at_fault: Option<String>,
+}
+
+impl ConductError {
+    fn blameless(message: impl Into<String>) -> Self {
+        Self { message: message.into(), at_fault: None }
+    }
+}
+
+/// What the tasks that follow the daemons and the air tell the conductor.
+enum Event {
+    /// From the member with this index.
+    Log(usize, Chunk),
+    Monitored(Slot, bytes::Bytes),
+    AirEnded,
+    Failed(ConductError),
+}
+
+/// Runs `trial` with `nodes` in the order of their ids, and a `jammer` if it has a budget to spend.
+///
+/// The observer may block, so give this a thread of its own, and leave the runtime's workers to its tasks.
+pub async fn conduct(
+    trial: &Trial,
+    nodes: &[Participant],
+    jammer: Option<&Participant>,
+    credentials: &Credentials,
+    observer: &mut dyn Observer,
+) -> Result<Conducted, ConductError> {
+    let jammer = jammer.filter(|_| trial.settings.jammer.spendable() > 0);
+    if nodes.len() != trial.settings.network.nodes as usize
+        || jammer.is_some() != (trial.settings.jammer.spendable() > 0)
+    {
+        return Err(ConductError::blameless("the line-up does not fit the trial"));
+    }
+    let trial_id = fresh_id();
+    let roles = (0..).map(Role::Node).zip(nodes).chain(jammer.map(|jammer| (Role::Jammer, jammer)));
+    let members: Vec<Member> = roles.map(|(role, daemon)| Member::new(daemon, role, &trial_id)).collect();
+
+    // Dropping these tasks closes their streams, which by itself stops the daemons and the air.
+    let mut tasks = JoinSet::new();
+    let conducted = play(trial, &members, credentials, observer, &mut tasks).await;
+    let culprit =
+        conducted.as_ref().map_or_else(|error| error.at_fault.as_deref(), |done| done.at_fault.as_deref());
+    let others = members.iter().filter(|member| Some(member.name()) != culprit);
+    others.cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
+    conducted
+}
+
+/// Unique among the trials that a lab's daemons and air could still remember.
+fn fresh_id() -> String {
+    static COUNT: AtomicU64 = AtomicU64::new(0);
+    let micros = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros();
+    format!("{micros:x}-{:x}-{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed))
+}
+
+async fn play(
+    trial: &Trial,
+    members: &[Member],
+    credentials: &Credentials,
+    observer: &mut dyn Observer,
+    tasks: &mut JoinSet<()>,
+) -> Result<Conducted, ConductError> {
+    let (events, mut inbox) = mpsc::channel(64);
+    let tally = Tally::new(trial, members.len(), observer);
+    let plan = observer.monitor_plan();
+    let mut history = None;
+    let setting_up = async {
+        let air = members[0].simulated_air();
+        if let Some(url) = air {
+            air::open(url, credentials, trial, members[0].trial_id(), plan, &events, tasks).await?;
+        }
+        for member in members {
+            tasks.spawn(member.clone().keep_alive(events.clone()));
+        }
+        let logs = all(members, |member| member.prepare(trial)).await?;
+        for (index, (member, log)) in members.iter().zip(logs).enumerate() {
+            tasks.spawn(member.clone().follow(index, log, events.clone()));
+        }
+        if trial.adversary().knowledge() == Knowledge::History {
+            history = members.last().map(|jammer| jammer.tell_history(tasks));
+        }
+        all(members, Member::start).await?;
+        Ok(air.is_some())
+    };
+    let mut early = Vec::new();
+    let on_simulated_air =
+        watching(setting_up, &mut inbox, &mut early, || tally.report_progress(observer)).await?;
+
+    let mut gathering =
+        Gathering { trial, members, tally, history, air_is_open: on_simulated_air, samples: Vec::new() };
+    let fault = gathering.gather(early, &mut inbox, observer).await.err();
+    Ok(gathering.conclude(fault))
+}
+
+/// Does `step` with every member at once, and stops at the first that fails.
+async fn all<T: Send + 'static, F>(
+    members: &[Member],
+    step: impl Fn(Member) -> F,
+) -> Result<Vec<T>, ConductError>
+where
+    F: Future<Output = Result<T, ConductError>> + Send + 'static,
+{
+    let numbered = |(index, step): (usize, F)| async move { step.await.map(|done| (index, done)) };
+    let mut steps: JoinSet<_> = members.iter().cloned().map(step).enumerate().map(numbered).collect();
+    let mut done = Vec::new();
+    while let Some(joined) = steps.join_next().await {
+        done.push(joined.map_err(|error| ConductError::blameless(error.to_string()))??);
+    }
+    done.sort_by_key(|(index, _)| *index);
+    Ok(done.into_iter().map(|(_, done)| done).collect())
+}
+
+/// Awaits `work`, unless a fault comes first or `tick` says to stop. Other events are kept in `early`.
+async fn watching<T>(
+    work: impl Future<Output = Result<T, ConductError>>,
+    inbox: &mut mpsc::Receiver<Event>,
+    early: &mut Vec<Event>,
+    mut tick: impl FnMut() -> ControlFlow<String>,
+) -> Result<T, ConductError> {
+    let mut work = std::pin::pin!(work);
+    let mut ticks = tokio::time::interval(PROGRESS_EVERY);
+    loop {
+        tokio::select! {
+            biased;
+            done = &mut work => return done,
+            _ = ticks.tick() => if let ControlFlow::Break(reason) = tick() {
+                return Err(ConductError::blameless(reason));
+            },
+            Some(event) = inbox.recv() => match event {
+                Event::Failed(error) => return Err(error),
+                event => early.push(event),
+            },
+        }
+    }
+}
+
+struct Gathering<'a> {
+    trial: &'a Trial,
+    members: &'a [Member],
+    tally: Tally<'a>,
+    history: Option<mpsc::UnboundedSender<History>>,
+    /// The simulated air may have monitored slots still to send.
+    air_is_open: bool,
+    samples: Vec<hopyard_dsp::Iq>,
+}
+
+impl Gathering<'_> {
+    async fn gather(
+        &mut self,
+        early: Vec<Event>,
+        inbox: &mut mpsc::Receiver<Event>,
+        observer: &mut dyn Observer,
+    ) -> Result<(), ConductError> {
+        early.into_iter().try_for_each(|event| self.take(event, observer))?;
+        let mut reported = Instant::now();
+        loop {
+            if let Some(jammer) = &self.history {
+                let _ = self.tally.new_history().map(|history| jammer.send(history));
+            }
+            let is_behind = self.tally.settle_some(observer);
+            if self.tally.is_complete() && !self.air_is_open {
+                let _ = self.tally.report_progress(observer);
+                return Ok(());
+            }
+            if is_behind || reported.elapsed() >= PROGRESS_EVERY {
+                reported = Instant::now();
+                if let ControlFlow::Break(reason) = self.tally.report_progress(observer) {
+                    return Err(ConductError::blameless(reason));
+                }
+            }
+            if !is_behind && let Ok(Some(event)) = tokio::time::timeout(PROGRESS_EVERY, inbox.recv()).await {
+                self.take(event, observer)?;
+            }
+            for _ in 0..inbox.len() {
+                inbox.try_recv().map_or(Ok(()), |event| self.take(event, observer))?;
+            }
+        }
+    }
+
+    fn take(&mut self, event: Event, observer: &mut dyn Observer) -> Result<(), ConductError> {
+        match event {
+            Event::Log(index, chunk) => {
+                self.tally
+                    .accept(index, chunk)
+                    .map_err(|flaw| self.members[index].blamed(&format!("sent a log with {flaw}")))?;
+            }
+            Event::Monitored(slot, bytes) => {
+                let (phy, network) = (&self.trial.settings.phy, &self.trial.settings.network);
+                unpack(&bytes, &mut self.samples);
+                let layout = SlotLayout::new(phy, network.channels, network.message.len());
+                let layout = layout.ok().filter(|layout| layout.slot == self.samples.len());
+                let layout = layout.ok_or_else(|| {
+                    ConductError::blameless("the simulated air sent a slot of the wrong length")
+                })?;
+                observer.monitor(&layout.monitored(slot, &self.samples));
+            }
+            Event::AirEnded => self.air_is_open = false,
+            Event::Failed(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    fn conclude(self, fault: Option<ConductError>) -> Conducted {
+        let (reason, at_fault) = fault.map_or((None, None), |fault| (Some(fault.message), fault.at_fault));
+        let mut result = self.tally.close(reason);
+        let report = |(index, member): (usize, &Member)| RadioReport {
+            late_slots: self.tally.late_slots(index),
+            ..member.report()
+        };
+        result.radios = self.members.iter().enumerate().map(report).collect();
+        Conducted { result, at_fault }
+    }
+}

@@ -1,0 +1,235 @@
+//! Merges the radios' logs slot by slot, and audits them against the ideal channel.
+
+use std::collections::VecDeque;
+use std::ops::ControlFlow;
+
+use crate::daemon::log::{Chunk, Deed, Entry, History};
+use crate::experiment::Trial;
+use crate::model::IdealChannel;
+use crate::observer::{MonitorPlan, Observer, Progress, SlotRecord};
+use crate::protocol::NodeState;
+use crate::results::{Ending, Ledger, TrialResult};
+use crate::slot::{Act, Action, ChannelSet, Heard, Measurement, NodeId, SOURCE, Slot};
+
+/// Slots settled between looks at the inbox and reports of progress.
+const SLOTS_AT_A_TIME: usize = 64;
+
+#[derive(Default)]
+struct RadioLog {
+    unmerged: VecDeque<Entry>,
+    complete_before: Slot,
+    /// The latest that a node has said of itself, which is ahead of the settled slots.
+    reported: NodeState,
+    late_slots: u64,
+}
+
+struct Turn {
+    slot: Slot,
+    action: Action,
+    measurement: Option<Measurement>,
+}
+
+pub(super) struct Tally<'a> {
+    trial: &'a Trial,
+    /// The nodes', then the jammer's if there is one.
+    logs: Vec<RadioLog>,
+    /// The nodes' turns before `merged_before` that are not yet settled, in the order of a trace.
+    turns: VecDeque<Turn>,
+    merged_before: Slot,
+    /// The jammer has been told the history before this slot.
+    told_before: Slot,
+    settled_before: Slot,
+    states: Vec<NodeState>,
+    jammer_energy: u64,
+    ledger: Ledger,
+    ideal: IdealChannel,
+    jammed: ChannelSet,
+    plan: MonitorPlan,
+    reports_slots: bool,
+}
+
+impl<'a> Tally<'a> {
+    pub(super) fn new(trial: &'a Trial, radios: usize, observer: &dyn Observer) -> Self {
+        let network = &trial.settings.network;
+        let fresh = |id| NodeState { informed_slot: (id == SOURCE).then_some(0), ..NodeState::default() };
+        Self {
+            trial,
+            logs: (0..radios).map(|_| RadioLog::default()).collect(),
+            turns: VecDeque::new(),
+            merged_before: 0,
+            told_before: 0,
+            settled_before: 0,
+            states: (0..network.nodes).map(fresh).collect(),
+            jammer_energy: 0,
+            ledger: Ledger::default(),
+            ideal: IdealChannel::new(network.channels),
+            jammed: ChannelSet::new(network.channels),
+            plan: observer.monitor_plan(),
+            reports_slots: observer.wants_slots(),
+        }
+    }
+
+    /// Takes the next chunk of a radio's log. The error names its flaw.
+    pub(super) fn accept(&mut self, radio: usize, chunk: Chunk) -> Result<(), &'static str> {
+        let (is_node, channels) = (radio < self.states.len(), self.jammed.band_size());
+        let log = &mut self.logs[radio];
+        for entry in chunk.entries {
+            let fits = match &entry.deed {
+                Deed::Turn { channel, act, .. } => *channel < channels && (is_node || *act == Act::Missed),
+                Deed::Jammed(jammed) => !is_node && jammed.iter().all(|channel| *channel < channels),
+            };
+            if !fits {
+                return Err("an entry that its role or the band rules out");
+            }
+            if !(log.complete_before..self.trial.settings.max_slots).contains(&entry.slot) {
+                return Err("a slot out of order");
+            }
+            log.complete_before = entry.slot + 1;
+            log.unmerged.push_back(entry);
+        }
+        log.complete_before = log.complete_before.max(chunk.complete_before);
+        log.reported = chunk.node.unwrap_or(log.reported);
+        Ok(())
+    }
+
+    fn merge(&mut self) {
+        let nodes = &mut self.logs[..self.states.len()];
+        let before = nodes.iter().map(|log| log.complete_before).min().unwrap_or(0);
+        if before == self.merged_before {
+            return;
+        }
+        let mut fresh = Vec::new();
+        for (log, node) in nodes.iter_mut().zip(0..) {
+            while let Some(Entry { slot, deed }) = log.unmerged.pop_front_if(|entry| entry.slot < before) {
+                if let Deed::Turn { channel, act, measurement } = deed {
+                    fresh.push(Turn { slot, action: Action { node, channel, act }, measurement });
+                }
+            }
+        }
+        fresh.sort_unstable_by_key(|turn| {
+            (turn.slot, !matches!(turn.action.act, Act::Sent(_)), turn.action.node)
+        });
+        self.turns.extend(fresh);
+        self.merged_before = before;
+    }
+
+    /// What a jammer has not yet been told. Call it before every [`Tally::settle_some`], or not at all.
+    pub(super) fn new_history(&mut self) -> Option<History> {
+        self.merge();
+        let since = std::mem::replace(&mut self.told_before, self.merged_before);
+        let jammer_is_done = self.logs.last().is_some_and(|log| log.complete_before == Slot::MAX);
+        (since < self.merged_before && !jammer_is_done).then(|| {
+            let fresh = self.turns.range(self.turns.partition_point(|turn| turn.slot < since)..);
+            History {
+                actions: fresh.map(|turn| (turn.slot, turn.action)).collect(),
+                complete_before: self.merged_before,
+            }
+        })
+    }
+
+    /// The trial's length, once every node is through.
+    fn end(&self) -> Option<Slot> {
+        let most = self.trial.settings.max_slots;
+        let stops = self.logs[..self.states.len()]
+            .iter()
+            .map(|log| log.reported.halted_slot.unwrap_or(most).min(most));
+        stops.max().filter(|_| self.merged_before == Slot::MAX)
+    }
+
+    pub(super) fn is_complete(&self) -> bool {
+        self.end() == Some(self.settled_before)
+    }
+
+    /// Settles some of the slots that every log covers, and returns whether there are more.
+    pub(super) fn settle_some(&mut self, observer: &mut dyn Observer) -> bool {
+        self.merge();
+        let covered = self.logs.iter().map(|log| log.complete_before).chain(self.end()).min().unwrap_or(0);
+        for _ in 0..SLOTS_AT_A_TIME {
+            let jamming = self.logs.get(self.states.len()).and_then(|log| Some(log.unmerged.front()?.slot));
+            let monitored = self.plan.next_from(self.settled_before);
+            let next =
+                [self.turns.front().map(|turn| turn.slot), jamming, monitored].into_iter().flatten().min();
+            let Some(slot) = next.filter(|&slot| slot < covered) else {
+                self.advance_to(covered);
+                return false;
+            };
+            self.settle(slot, monitored == Some(slot), observer);
+            self.advance_to(slot + 1);
+        }
+        true
+    }
+
+    fn advance_to(&mut self, slot: Slot) {
+        self.settled_before = slot;
+        for (state, log) in self.states.iter_mut().zip(&self.logs) {
+            state.informed_slot =
+                state.informed_slot.or(log.reported.informed_slot.filter(|&informed| informed < slot));
+            state.halted_slot = log.reported.halted_slot.filter(|&halted| halted <= slot);
+            state.estimate_n = log.reported.estimate_n;
+        }
+    }
+
+    fn settle(&mut self, slot: Slot, is_monitored: bool, observer: &mut dyn Observer) {
+        self.jammed.clear();
+        if let Some(jammer) = self.logs.get_mut(self.states.len()) {
+            match jammer.unmerged.pop_front_if(|entry| entry.slot == slot).map(|entry| entry.deed) {
+                Some(Deed::Jammed(channels)) => self.jammed.extend(channels),
+                Some(Deed::Turn { .. }) => jammer.late_slots += 1,
+                None => {}
+            }
+        }
+        self.jammer_energy += u64::from(self.jammed.len());
+
+        let mut actions: Vec<Action> = Vec::new();
+        let mut measurements: Vec<(NodeId, Measurement)> = Vec::new();
+        while let Some(Turn { action, measurement, .. }) = self.turns.pop_front_if(|turn| turn.slot == slot) {
+            let node = action.node as usize;
+            let mut ideal = Heard::Silence;
+            match action.act {
+                Act::Sent(content) => {
+                    self.states[node].sent += 1;
+                    self.ideal.send(action.channel, content);
+                }
+                Act::Heard(_) => {
+                    self.states[node].listened += 1;
+                    ideal = self.ideal.listen(action.channel, &self.jammed);
+                }
+                Act::Missed => self.logs[node].late_slots += 1,
+            }
+            self.ledger.enter(slot, action, ideal);
+            actions.push(action);
+            measurements.extend(measurement.map(|measurement| (action.node, measurement)));
+        }
+        self.ideal.clear(actions.iter().map(|action| action.channel));
+        if self.reports_slots && (is_monitored || !actions.is_empty()) {
+            observer.slot(&SlotRecord {
+                slot,
+                actions: &actions,
+                jammed: &self.jammed,
+                measurements: &measurements,
+            });
+        }
+    }
+
+    pub(super) fn report_progress(&self, observer: &mut dyn Observer) -> ControlFlow<String> {
+        let (slot, jammer_energy) = (self.settled_before, self.jammer_energy);
+        observer.progress(&Progress { slot, nodes: &self.states, jammer_energy, audit: self.ledger.audit() })
+    }
+
+    pub(super) fn late_slots(&self, radio: usize) -> u64 {
+        self.logs[radio].late_slots
+    }
+
+    /// The result over the settled slots.
+    pub(super) fn close(&self, aborted: Option<String>) -> TrialResult {
+        let ending = Ending {
+            slots: self.settled_before,
+            jammer_energy: self.jammer_energy,
+            late_slots: self.logs.iter().map(|log| log.late_slots).sum(),
+            slot_seconds: self.trial.slot_seconds(),
+            feedback_lag: self.trial.settings.network.feedback_lag,
+            aborted,
+        };
+        self.ledger.close(self.trial, &self.states, ending)
+    }
+}

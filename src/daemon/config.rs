@@ -1,0 +1,88 @@
+use std::path::Path;
+
+use crate::input::{Document, InputError, choice};
+use crate::rpc::{Credentials, ListenConfig};
+
+const LONGEST_NAME: usize = 64;
+const LONGEST_URL: usize = 2048;
+
+choice! {
+    /// The one role that a daemon's config may confine it to.
+    OnlyRole {
+        /// It never jams.
+        Node = "node",
+        /// It only jams.
+        Jammer = "jammer",
+    }
+}
+
+choice! {
+    /// The kinds of radio.
+    RadioKind {
+        /// On simulated air.
+        Simulated = "simulated",
+    }
+}
+
+/// The `[radio]` section.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum RadioConfig {
+    /// A radio on simulated air.
+    Simulated {
+        /// The air service's URL.
+        air: String,
+    },
+}
+
+/// A daemon's config file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DaemonConfig {
+    /// Unique within a lab. Errors and results name the daemon by it.
+    pub name: String,
+    /// The only role that it plays, if it is confined to one.
+    pub role: Option<OnlyRole>,
+    /// The coordinator to register with.
+    pub coordinator: Option<String>,
+    /// Where it listens.
+    pub listen: ListenConfig,
+    /// What it shows the coordinator and the air.
+    pub credentials: Credentials,
+    /// Its radio.
+    pub radio: RadioConfig,
+}
+
+impl DaemonConfig {
+    const KEYS: &[&str] = &["name", "role", "coordinator", "radio.kind", "radio.air"];
+
+    /// Reads the file at `path`.
+    pub fn load(path: &Path) -> Result<Self, InputError> {
+        Self::read(&Document::load(path)?, path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// Reads a config whose paths start from `directory`.
+    pub fn read(file: &Document, directory: &Path) -> Result<Self, InputError> {
+        file.allow_only(&[Self::KEYS, ListenConfig::KEYS, Credentials::KEYS].concat())?;
+        let name = file
+            .text("name", LONGEST_NAME)?
+            .filter(|name| !name.is_empty() && !name.contains(char::is_control));
+        let radio = match file.choice("radio.kind")?.unwrap_or(RadioKind::Simulated) {
+            RadioKind::Simulated => {
+                let missing =
+                    || file.refuse("radio.air", "a simulated radio needs the URL that `hopyard air` prints");
+                RadioConfig::Simulated { air: file.text("radio.air", LONGEST_URL)?.ok_or_else(missing)? }
+            }
+        };
+        Ok(Self {
+            name: name.ok_or_else(|| {
+                file.refuse("name", "give the daemon a name of one line, unique in its lab")
+            })?,
+            role: file.choice("role")?,
+            coordinator: file.text("coordinator", LONGEST_URL)?,
+            listen: ListenConfig::read(file, directory)?,
+            credentials: Credentials::read(file, directory)?,
+            radio,
+        })
+    }
+}

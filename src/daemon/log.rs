@@ -1,0 +1,75 @@
+//! What a radio did, slot by slot, on its way to the coordinator.
+
+use crate::protocol::NodeState;
+use crate::radio::RadioError;
+use crate::slot::{Act, Action, Channel, Measurement, Slot};
+
+/// A chunk is passed on at this size, even if the radio has more reports ready.
+const LONGEST_CHUNK: usize = 1024;
+
+/// What a radio did in one slot.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Entry {
+    pub slot: Slot,
+    pub deed: Deed,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Deed {
+    /// A node's turn, or as [`Act::Missed`] a jammer's that failed.
+    Turn {
+        channel: Channel,
+        act: Act,
+        measurement: Option<Measurement>,
+    },
+    Jammed(Vec<Channel>),
+}
+
+/// A stretch of a radio's log.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Chunk {
+    pub entries: Vec<Entry>,
+    /// No later chunk has an entry for a slot before this one.
+    pub complete_before: Slot,
+    /// A node's state after these entries.
+    pub node: Option<NodeState>,
+}
+
+/// The nodes' past, as a jammer's daemon is told it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct History {
+    /// By slot; within a slot the sends, then the rest, each by node.
+    pub actions: Vec<(Slot, Action)>,
+    /// With these, every action before this slot has been told.
+    pub complete_before: Slot,
+}
+
+/// Gathers entries into chunks.
+pub(super) struct Log<'a> {
+    entries: Vec<Entry>,
+    told_before: Slot,
+    deliver: &'a mut dyn FnMut(Chunk) -> Result<(), RadioError>,
+}
+
+impl<'a> Log<'a> {
+    pub(super) fn new(deliver: &'a mut dyn FnMut(Chunk) -> Result<(), RadioError>) -> Self {
+        Self { entries: Vec::new(), told_before: 0, deliver }
+    }
+
+    pub(super) fn push(&mut self, slot: Slot, deed: Deed) {
+        self.entries.push(Entry { slot, deed });
+    }
+
+    pub(super) fn is_long(&self) -> bool {
+        self.entries.len() >= LONGEST_CHUNK
+    }
+
+    /// Passes on whatever is new. Do this before every wait: a jammer may need it to decide the awaited slot.
+    pub(super) fn flush(&mut self, complete_before: Slot, node: Option<NodeState>) -> Result<(), RadioError> {
+        if self.entries.is_empty() && complete_before <= self.told_before {
+            return Ok(());
+        }
+        self.told_before = complete_before;
+        (self.deliver)(Chunk { entries: std::mem::take(&mut self.entries), complete_before, node })
+    }
+}

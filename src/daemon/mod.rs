@@ -1,0 +1,70 @@
+//! The daemon: one radio, which plays whichever role a trial gives it.
+
+mod config;
+mod job;
+pub(crate) mod log;
+mod play_jammer;
+mod play_node;
+mod service;
+mod wire;
+
+use std::sync::Arc;
+
+pub use config::{DaemonConfig, OnlyRole, RadioConfig};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+use tonic::service::Routes;
+
+use crate::input::InputError;
+use crate::radio::{Device, SimulatedDevice};
+use crate::rpc::pb::daemon_server::{DaemonServer, SERVICE_NAME};
+use crate::rpc::{Listener, connect};
+
+/// Why a daemon could not start, or had to stop.
+#[derive(Debug, thiserror::Error)]
+pub enum DaemonError {
+    /// Its config is wrong.
+    #[error(transparent)]
+    Config(#[from] InputError),
+    /// Its port or its radio failed.
+    #[error("{0}")]
+    Failed(String),
+}
+
+/// A daemon with its radio open and its port bound.
+pub struct Daemon {
+    config: DaemonConfig,
+    device: Arc<dyn Device>,
+    listener: Listener,
+}
+
+impl Daemon {
+    /// Opens the radio and binds the port.
+    pub async fn open(config: DaemonConfig) -> Result<Self, DaemonError> {
+        config.coordinator.iter().try_for_each(|url| connect(url, &config.credentials).map(drop))?;
+        let device = match &config.radio {
+            RadioConfig::Simulated { air } => Arc::new(SimulatedDevice::new(
+                air.clone(),
+                connect(air, &config.credentials)?,
+                Handle::current(),
+            )),
+        };
+        let listener =
+            Listener::bind(&config.listen).await.map_err(|error| DaemonError::Failed(error.to_string()))?;
+        Ok(Self { config, device, listener })
+    }
+
+    /// Where it listens.
+    pub fn url(&self) -> String {
+        self.listener.url()
+    }
+
+    /// Serves until `shutdown`, and then stops the radio.
+    pub async fn serve(self, shutdown: CancellationToken) -> Result<(), DaemonError> {
+        let service =
+            service::Service::new(self.config.name, self.config.role, self.device, shutdown.clone());
+        let routes = Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(64 << 20));
+        self.listener.offering(&[SERVICE_NAME]).serve(routes, shutdown).await;
+        service.stop_job(|_| true).await.map_err(|status| DaemonError::Failed(status.message().into()))
+    }
+}

@@ -1,0 +1,136 @@
+//! Plays the jammer on a radio, queueing as far ahead as its knowledge allows.
+
+use std::collections::VecDeque;
+
+use super::log::{Deed, History, Log};
+use crate::experiment::Assignment;
+use crate::jammer::{Adversary, Knowledge};
+use crate::radio::{Order, Radio, RadioError, Report};
+use crate::slot::{Act, Action, Channel, Slot};
+
+/// After this many slots without an order, the jammer tells the air and the coordinator how far it has come.
+const LONGEST_STRIDE: u64 = 1 << 16;
+
+/// The next piece of history: if none has come, then `None`, or with `wait` whichever comes next.
+pub(super) type NextHistory<'a> = dyn FnMut(bool) -> Result<Option<History>, RadioError> + 'a;
+
+/// Plays `adversary` until its budget is spent or it reaches `max_slots`. Mostly it is stopped before.
+pub(super) fn play_jammer(
+    adversary: Adversary,
+    assignment: &Assignment,
+    radio: &mut dyn Radio,
+    next_history: &mut NextHistory<'_>,
+    log: &mut Log<'_>,
+) -> Result<(), RadioError> {
+    let mut player =
+        Player { adversary, assignment, radio, next: 0, told_before: 0, awaited: VecDeque::new() };
+    while !(player.is_done() && player.awaited.is_empty()) {
+        while let Some(history) = next_history(false)? {
+            player.learn(&history);
+        }
+        if player.awaited.is_empty()
+            || log.is_long()
+            || !player.radio.report_is_ready()
+            || player.awaits_history()
+        {
+            player.queue_ahead()?;
+            log.flush(player.awaited.front().map_or(player.next, |(slot, _)| *slot), None)?;
+        }
+        if player.awaits_history() {
+            next_history(true)?.iter().for_each(|history| player.learn(history));
+        } else if let Some((slot, channels)) = player.awaited.pop_front() {
+            player.take_report(slot, channels, log)?;
+        }
+    }
+    player.radio.finish()?;
+    log.flush(Slot::MAX, None)
+}
+
+struct Player<'a> {
+    adversary: Adversary,
+    assignment: &'a Assignment,
+    radio: &'a mut dyn Radio,
+    /// The first slot that is not yet decided.
+    next: Slot,
+    /// The history is complete before this slot.
+    told_before: Slot,
+    awaited: VecDeque<(Slot, Vec<Channel>)>,
+}
+
+impl Player<'_> {
+    fn is_done(&self) -> bool {
+        self.adversary.is_spent() || self.next >= self.assignment.max_slots
+    }
+
+    /// Whether everything that the jammer may use in the next slot has arrived.
+    fn can_decide(&self) -> bool {
+        let known_before = match self.adversary.knowledge() {
+            Knowledge::Nothing => Slot::MAX,
+            Knowledge::Sensing => self.awaited.front().map_or(Slot::MAX, |(slot, _)| *slot),
+            Knowledge::History => self.told_before,
+        };
+        self.next <= known_before.saturating_add(self.assignment.feedback_lag)
+    }
+
+    /// Whether history is both needed and due before the next report. Waiting for a report that is
+    /// slots away would make a real radio late for the slots after it.
+    fn awaits_history(&self) -> bool {
+        self.adversary.knowledge() == Knowledge::History
+            && !self.is_done()
+            && !self.can_decide()
+            && self.awaited.front().is_none_or(|(slot, _)| *slot >= self.told_before)
+    }
+
+    fn queue_ahead(&mut self) -> Result<(), RadioError> {
+        let stride_end = self.next.saturating_add(LONGEST_STRIDE);
+        while !self.is_done()
+            && self.can_decide()
+            && self.awaited.len() < self.radio.depth()
+            && self.next < stride_end
+        {
+            let sense = self.adversary.knowledge() == Knowledge::Sensing;
+            let channels = self.adversary.decide(self.next);
+            if sense || !channels.is_empty() {
+                self.radio.queue(self.next, Order::Jam { channels, sense })?;
+                self.awaited.push_back((self.next, channels.iter().collect()));
+            }
+            self.next += 1;
+        }
+        self.radio.promise(if self.is_done() { Slot::MAX } else { self.next })
+    }
+
+    fn learn(&mut self, history: &History) {
+        for slot in history.actions.chunk_by(|a, b| a.0 == b.0) {
+            let actions: Vec<Action> = slot.iter().map(|(_, action)| *action).collect();
+            self.adversary.witnessed(slot[0].0, &actions);
+        }
+        self.told_before = self.told_before.max(history.complete_before);
+    }
+
+    fn take_report(
+        &mut self,
+        slot: Slot,
+        channels: Vec<Channel>,
+        log: &mut Log<'_>,
+    ) -> Result<(), RadioError> {
+        match self.radio.next_report()? {
+            Report::Sent => {}
+            Report::Sensed(busy) => {
+                let unjammed = |channel: &Channel| channels.binary_search(channel).is_err();
+                self.adversary.sensed(
+                    slot,
+                    (0..).zip(busy).filter(|(_, busy)| **busy).map(|(k, _)| k).filter(unjammed),
+                );
+            }
+            Report::Missed => {
+                log.push(slot, Deed::Turn { channel: 0, act: Act::Missed, measurement: None });
+                return Ok(());
+            }
+            other => return Err(RadioError::Failed(format!("the radio answered jamming with {other:?}"))),
+        }
+        if !channels.is_empty() {
+            log.push(slot, Deed::Jammed(channels));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,115 @@
+//! Logs and history to and from their gRPC messages.
+
+use super::log::{Chunk, Deed, Entry, History};
+use crate::protocol::NodeState;
+use crate::rpc::pb;
+use crate::slot::{Act, Action, Content, Heard, Measurement};
+
+const ACTS: [(Act, pb::Act); 7] = [
+    (Act::Heard(Heard::Silence), pb::Act::HeardSilence),
+    (Act::Heard(Heard::Message), pb::Act::HeardMessage),
+    (Act::Heard(Heard::Beacon), pb::Act::HeardBeacon),
+    (Act::Heard(Heard::Noise), pb::Act::HeardNoise),
+    (Act::Sent(Content::Message), pb::Act::SentMessage),
+    (Act::Sent(Content::Beacon), pb::Act::SentBeacon),
+    (Act::Missed, pb::Act::Missed),
+];
+
+fn write_act(act: Act) -> i32 {
+    ACTS.iter().find(|(ours, _)| *ours == act).map_or(0, |(_, theirs)| *theirs as i32)
+}
+
+fn read_act(number: i32) -> Result<Act, String> {
+    let known = ACTS.iter().find(|(_, theirs)| *theirs as i32 == number);
+    known.map(|(ours, _)| *ours).ok_or_else(|| format!("{number} is no node's act"))
+}
+
+impl From<Chunk> for pb::LogChunk {
+    fn from(chunk: Chunk) -> Self {
+        let write = |Entry { slot, deed }| match deed {
+            Deed::Jammed(jammed) => {
+                pb::LogEntry { slot, act: pb::Act::Jammed as i32, jammed, ..Default::default() }
+            }
+            Deed::Turn { channel, act, measurement } => pb::LogEntry {
+                slot,
+                act: write_act(act),
+                channel,
+                jammed: Vec::new(),
+                measurement: measurement.map(|measured| pb::Measurement {
+                    power_db: measured.power_db,
+                    snr_db: measured.snr_db,
+                    carrier_offset_hz: measured.carrier_offset_hz,
+                    timing_error_seconds: measured.timing_error,
+                }),
+            },
+        };
+        Self {
+            entries: chunk.entries.into_iter().map(write).collect(),
+            complete_before: chunk.complete_before,
+            node: chunk.node.map(|NodeState { sent, listened, informed_slot, halted_slot, estimate_n }| {
+                pb::NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n }
+            }),
+        }
+    }
+}
+
+impl TryFrom<pb::LogChunk> for Chunk {
+    type Error = String;
+
+    fn try_from(chunk: pb::LogChunk) -> Result<Self, String> {
+        let read = |entry: pb::LogEntry| {
+            let deed = match entry.act() {
+                pb::Act::Jammed => Deed::Jammed(entry.jammed),
+                _ => Deed::Turn {
+                    channel: entry.channel,
+                    act: read_act(entry.act)?,
+                    measurement: entry.measurement.map(|measured| Measurement {
+                        power_db: measured.power_db,
+                        snr_db: measured.snr_db,
+                        carrier_offset_hz: measured.carrier_offset_hz,
+                        timing_error: measured.timing_error_seconds,
+                    }),
+                },
+            };
+            Ok(Entry { slot: entry.slot, deed })
+        };
+        Ok(Self {
+            entries: chunk.entries.into_iter().map(read).collect::<Result<_, String>>()?,
+            complete_before: chunk.complete_before,
+            node: chunk.node.map(
+                |pb::NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n }| NodeState {
+                    sent,
+                    listened,
+                    informed_slot,
+                    halted_slot,
+                    estimate_n,
+                },
+            ),
+        })
+    }
+}
+
+impl From<History> for pb::History {
+    fn from(history: History) -> Self {
+        let write = |(slot, Action { node, channel, act })| pb::PastAction {
+            slot,
+            node,
+            channel,
+            act: write_act(act),
+        };
+        let actions = history.actions.into_iter().map(write).collect();
+        Self { trial_id: String::new(), actions, complete_before: history.complete_before }
+    }
+}
+
+impl TryFrom<pb::History> for History {
+    type Error = String;
+
+    fn try_from(history: pb::History) -> Result<Self, String> {
+        let read = |pb::PastAction { slot, node, channel, act }| {
+            Ok((slot, Action { node, channel, act: read_act(act)? }))
+        };
+        let actions = history.actions.into_iter().map(read).collect::<Result<_, String>>()?;
+        Ok(Self { actions, complete_before: history.complete_before })
+    }
+}

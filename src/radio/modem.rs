@@ -1,0 +1,123 @@
+use hopyard_dsp::{
+    self as dsp, Band, BandSensor, Frame, FrameKind, Iq, JamSynth, Modulator, NoiseFloor, Reception,
+    SlotReceiver, Verdict,
+};
+
+use crate::experiment::{Assignment, Collisions, Waveform};
+use crate::random::Key;
+use crate::slot::{Channel, ChannelSet, Content, Heard, Measurement, NodeId, Slot};
+
+/// Turns a trial's orders into samples, and samples into verdicts. No call allocates.
+pub struct Modem {
+    band: Band,
+    message: Frame,
+    beacon: Frame,
+    modulator: Modulator,
+    receiver: SlotReceiver,
+    jamming: Option<Jamming>,
+}
+
+struct Jamming {
+    key: Key,
+    synth: JamSynth,
+    sensor: BandSensor,
+    channels: Vec<Channel>,
+}
+
+impl Modem {
+    /// The modem for `assignment`, with windows and jamming of up to `slot_samples`. Only a jammer's can jam and sense.
+    pub fn new(assignment: &Assignment, band: &Band, slot_samples: usize) -> Result<Self, dsp::Error> {
+        let collisions = match assignment.phy.collisions {
+            Collisions::Strict => dsp::Collisions::Strict,
+            Collisions::Capture => dsp::Collisions::Capture,
+        };
+        let jamming = assignment.jammer.as_ref().map(|jammer| {
+            let waveform = match jammer.waveform {
+                Waveform::Noise => dsp::Waveform::Noise,
+                Waveform::Tone => dsp::Waveform::Tone,
+            };
+            Ok(Jamming {
+                // Apart from the keys that choose channels, which are indexed by slot.
+                key: assignment.key.at(Slot::MAX),
+                synth: JamSynth::new(band, waveform, slot_samples)?,
+                sensor: BandSensor::new(band, slot_samples)?,
+                channels: Vec::with_capacity(band.channels() as usize),
+            })
+        });
+        let payload = assignment.message.as_bytes();
+        Ok(Self {
+            band: *band,
+            message: Frame::new(FrameKind::Message, assignment.tag, 0, 0, payload)?,
+            beacon: Frame::new(FrameKind::Beacon, assignment.tag, 0, 0, &vec![0; payload.len()])?,
+            modulator: Modulator::new(band),
+            receiver: SlotReceiver::new(band, collisions, slot_samples)?,
+            jamming: jamming.transpose()?,
+        })
+    }
+
+    /// Writes the burst that `sender` sends in `slot`, at unit amplitude, and returns its length.
+    pub fn frame(
+        &mut self,
+        sender: NodeId,
+        slot: Slot,
+        channel: Channel,
+        content: Content,
+        out: &mut [Iq],
+    ) -> usize {
+        let frame = match content {
+            Content::Message => &mut self.message,
+            Content::Beacon => &mut self.beacon,
+        };
+        (frame.sender, frame.slot) = (sender as u16, slot as u16);
+        self.modulator.modulate(frame, channel, out)
+    }
+
+    /// Fills `out` with the jamming of `slot`, at a frame's power on each of `channels`.
+    pub fn jam(&mut self, slot: Slot, channels: &ChannelSet, out: &mut [Iq]) {
+        let Some(jamming) = &mut self.jamming else { return out.fill(Iq::ZERO) };
+        jamming.channels.clear();
+        jamming.channels.extend(channels.iter());
+        jamming.synth.fill(&jamming.channels, jamming.key.at(slot).0, out);
+    }
+
+    /// Judges `channel` in the `window` of `slot`, where a frame on time begins at sample `expected_start`.
+    pub fn hear(
+        &mut self,
+        window: &[Iq],
+        slot: Slot,
+        channel: Channel,
+        floor: &NoiseFloor,
+        expected_start: f64,
+    ) -> (Heard, Measurement) {
+        let reception = self.receiver.listen(window, channel, floor);
+        self.interpret(&reception, slot, expected_start)
+    }
+
+    fn interpret(&self, reception: &Reception, slot: Slot, expected_start: f64) -> (Heard, Measurement) {
+        let is = |frame: &Frame, ours: &Frame| {
+            (frame.kind, frame.trial, frame.slot, frame.payload())
+                == (ours.kind, ours.trial, slot as u16, ours.payload())
+        };
+        let heard = match &reception.verdict {
+            Verdict::Silence => Heard::Silence,
+            Verdict::Frame(frame) if is(frame, &self.message) => Heard::Message,
+            Verdict::Frame(frame) if is(frame, &self.beacon) => Heard::Beacon,
+            // Another trial's frame, or another slot's, is just a signal.
+            Verdict::Frame(_) | Verdict::Noise => Heard::Noise,
+        };
+        let measurement = Measurement {
+            power_db: reception.power_db as f32,
+            snr_db: reception.snr_db as f32,
+            carrier_offset_hz: reception.carrier_offset_hz.map(|hertz| hertz as f32),
+            timing_error: reception
+                .start_sample
+                .map(|start| ((start - expected_start) / self.band.sample_rate()) as f32),
+        };
+        (heard, measurement)
+    }
+
+    /// For each channel, whether `window` holds a signal there.
+    pub fn sense(&mut self, window: &[Iq], floor: &NoiseFloor) -> &[bool] {
+        self.jamming.as_mut().map_or(&[], |jamming| jamming.sensor.busy(window, floor))
+    }
+}
