@@ -5,8 +5,9 @@ mod job;
 pub(crate) mod log;
 mod play_jammer;
 mod play_node;
+pub mod registration;
 mod service;
-mod wire;
+pub(crate) mod wire;
 
 use std::sync::Arc;
 
@@ -64,6 +65,14 @@ impl Daemon {
         let service =
             service::Service::new(self.config.name, self.config.role, self.device, shutdown.clone());
         let routes = Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(64 << 20));
+        if let Some(coordinator) = self.config.coordinator {
+            let (url, service, shutdown) = (self.listener.url(), service.clone(), shutdown.clone());
+            tokio::spawn(async move {
+                let status = move || service.describe();
+                registration::keep_registered(&coordinator, &self.config.credentials, url, status, shutdown)
+                    .await
+            });
+        }
         self.listener.offering(&[SERVICE_NAME]).serve(routes, shutdown).await;
         service.stop_job(|_| true).await.map_err(|status| DaemonError::Failed(status.message().into()))
     }

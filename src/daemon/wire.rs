@@ -15,11 +15,11 @@ const ACTS: [(Act, pb::Act); 7] = [
     (Act::Missed, pb::Act::Missed),
 ];
 
-fn write_act(act: Act) -> i32 {
+pub(crate) fn write_act(act: Act) -> i32 {
     ACTS.iter().find(|(ours, _)| *ours == act).map_or(0, |(_, theirs)| *theirs as i32)
 }
 
-fn read_act(number: i32) -> Result<Act, String> {
+pub(crate) fn read_act(number: i32) -> Result<Act, String> {
     let known = ACTS.iter().find(|(_, theirs)| *theirs as i32 == number);
     known.map(|(ours, _)| *ours).ok_or_else(|| format!("{number} is no node's act"))
 }

@@ -21,7 +21,6 @@ const READ_ONLY: &[&str] = &[
     "/hopyard.v1.Coordinator/GetExperiment",
     "/hopyard.v1.Coordinator/GetResult",
     "/hopyard.v1.Coordinator/GetStatus",
-    "/hopyard.v1.Coordinator/GetTrial",
     "/hopyard.v1.Coordinator/ListExperiments",
     "/hopyard.v1.Coordinator/ListTrials",
     "/hopyard.v1.Coordinator/StreamTrace",

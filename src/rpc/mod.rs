@@ -4,12 +4,14 @@ mod access;
 mod connection;
 mod listen_config;
 mod listener;
+mod secrets;
 mod socket;
 
 pub use access::{Access, Denied, Tokens};
 pub use connection::{Connection, Credentials, connect, describe};
 pub use listen_config::{ListenConfig, Tls, read_path};
 pub use listener::Listener;
+pub use secrets::{Secrets, random_id};
 
 /// The types and stubs generated from proto/hopyard/v1.
 #[allow(missing_docs, clippy::all)]

@@ -1,0 +1,154 @@
+//! The coordinator's observer of a queued trial, and the embedder's beside it.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::queue::Assignment;
+use super::store::{Change, Entry};
+use super::trace::{self, Traced};
+use super::{Coordinator, ExperimentId, RunningTrial, lock};
+use crate::experiment::{Backend, Trial};
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
+use crate::results::TrialResult;
+
+/// Counting a large network's nodes at every call would slow the model.
+const REPORT_EVERY: Duration = Duration::from_millis(50);
+
+/// Gives each trial that the queue runs a [`Spectator`], or none. It is called on the trial's thread.
+pub type Spectators = Arc<dyn Fn(&TrialContext<'_>) -> Option<Box<dyn Spectator>> + Send + Sync>;
+
+/// A trial that is about to start.
+#[non_exhaustive]
+pub struct TrialContext<'a> {
+    /// Its experiment.
+    pub id: ExperimentId,
+    /// Its number there.
+    pub number: u64,
+    /// Its point's place there.
+    pub point: usize,
+    /// The trial.
+    pub trial: &'a Trial,
+    /// The submission's note.
+    pub note: &'a str,
+}
+
+/// An embedder's observer of one trial. If the trial cannot start, it is dropped without a call to `finish`.
+pub trait Spectator: Observer {
+    /// Told of the result. What it returns is stored with the trial, for [`Coordinator::attachment`].
+    fn finish(self: Box<Self>, _result: &TrialResult) -> Option<Attachment> {
+        None
+    }
+}
+
+/// Bytes that are kept beside a trial's result.
+#[derive(Clone, Debug)]
+pub struct Attachment {
+    /// Anything but `trace`, which is the coordinator's own.
+    pub name: &'static str,
+    /// The content.
+    pub bytes: Vec<u8>,
+}
+
+pub(super) struct Attendant<'a> {
+    coordinator: &'a Coordinator,
+    assignment: &'a Assignment,
+    next_report: Instant,
+    /// Only radios' traces are kept, since a simulation's can be made again.
+    keeps_trace: bool,
+    trace: Vec<Traced>,
+    trace_parts: u32,
+    spectator: Option<Box<dyn Spectator>>,
+    spectator_wants_slots: bool,
+}
+
+impl<'a> Attendant<'a> {
+    pub fn new(coordinator: &'a Coordinator, assignment: &'a Assignment, context: &TrialContext<'_>) -> Self {
+        let trial = context.trial;
+        let (number, nodes) = (context.number, trial.settings.network.nodes);
+        *lock(&assignment.progress) =
+            RunningTrial { number, seed: trial.seed, nodes, ..RunningTrial::default() };
+        let spectator = coordinator.0.config.spectators.as_ref().and_then(|make| make(context));
+        Self {
+            coordinator,
+            assignment,
+            next_report: Instant::now(),
+            keeps_trace: trial.settings.backend == Backend::Daemons,
+            trace: Vec::new(),
+            trace_parts: 0,
+            spectator_wants_slots: spectator.as_ref().is_some_and(|spectator| spectator.wants_slots()),
+            spectator,
+        }
+    }
+
+    /// Hands over what is to be stored before `result`.
+    pub fn finish(mut self, result: &TrialResult) {
+        if self.keeps_trace {
+            self.save_trace();
+        }
+        if let Some(attachment) = self.spectator.take().and_then(|spectator| spectator.finish(result)) {
+            self.attach(attachment, 0);
+        }
+    }
+
+    fn save_trace(&mut self) {
+        self.attach(
+            Attachment { name: trace::ATTACHMENT, bytes: trace::encode(&self.trace) },
+            self.trace_parts,
+        );
+        self.trace.clear();
+        self.trace_parts += 1;
+    }
+
+    fn attach(&self, Attachment { name, bytes }: Attachment, part: u32) {
+        let change = Change::Attached { trial: self.assignment.number, name, part, bytes };
+        self.coordinator.change(|state| state.unsaved.entries.push(Entry { id: self.assignment.id, change }));
+    }
+}
+
+impl Observer for Attendant<'_> {
+    fn wants_slots(&self) -> bool {
+        self.keeps_trace || self.spectator_wants_slots
+    }
+
+    fn monitor_plan(&self) -> MonitorPlan {
+        self.spectator.as_ref().map(|spectator| spectator.monitor_plan()).unwrap_or_default()
+    }
+
+    fn slot(&mut self, record: &SlotRecord<'_>) {
+        if self.keeps_trace {
+            self.trace.extend(Traced::all_in(record));
+            if self.trace.len() >= trace::CHUNK_ACTIONS {
+                self.save_trace();
+            }
+        }
+        if let Some(spectator) = self.spectator.as_mut().filter(|_| self.spectator_wants_slots) {
+            spectator.slot(record);
+        }
+    }
+
+    fn monitor(&mut self, samples: &MonitorSlot<'_>) {
+        if let Some(spectator) = &mut self.spectator {
+            spectator.monitor(samples);
+        }
+    }
+
+    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+        let now = Instant::now();
+        if now >= self.next_report {
+            self.next_report = now + REPORT_EVERY;
+            let informed = progress.nodes.iter().filter(|node| node.informed_slot.is_some()).count() as u32;
+            let halted = progress.nodes.iter().filter(|node| node.halted_slot.is_some()).count() as u32;
+            let Progress { slot, jammer_energy, .. } = *progress;
+            let mut report = lock(&self.assignment.progress);
+            *report = RunningTrial { slot, informed, halted, jammer_energy, ..*report };
+        }
+        if self.coordinator.0.stopping.is_cancelled() {
+            return ControlFlow::Break("the coordinator was stopped".into());
+        }
+        if self.assignment.stop.is_cancelled() {
+            return ControlFlow::Break("the experiment was cancelled".into());
+        }
+        self.spectator.as_mut().map_or(ControlFlow::Continue(()), |spectator| spectator.progress(progress))
+    }
+}

@@ -1,0 +1,46 @@
+use crate::input::InputError;
+
+/// Why the coordinator did not do what it was asked.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The request is wrong in itself.
+    #[error(transparent)]
+    BadInput(#[from] InputError),
+    /// There is no such experiment or trial.
+    #[error("{0}")]
+    NotFound(String),
+    /// The request id, or the daemon's name, belongs to another.
+    #[error("{0}")]
+    Taken(String),
+    /// The experiment's state does not allow it.
+    #[error("{0}")]
+    WrongState(String),
+    /// A limit is reached for now.
+    #[error("{0}")]
+    Full(String),
+    /// The token does not allow it. Only a [`Client`](super::Client) sees this.
+    #[error("{0}")]
+    Denied(String),
+    /// The store or the network fails. The same request may work later.
+    #[error("{0}")]
+    Unavailable(String),
+    /// What is stored cannot be given back.
+    #[error("{0}")]
+    Lost(String),
+    /// A fault in hopyard.
+    #[error("{0}")]
+    Internal(String),
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        Error::Unavailable(format!("the store fails: {error}"))
+    }
+}
+
+impl From<serde_json::Error> for Error {
+    fn from(error: serde_json::Error) -> Self {
+        Error::Lost(format!("a stored record is damaged: {error}"))
+    }
+}

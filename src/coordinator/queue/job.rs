@@ -1,0 +1,124 @@
+//! An unfinished experiment.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Instant;
+
+use tokio_util::sync::CancellationToken;
+
+use super::backlog::{Backlog, Lane};
+use crate::coordinator::store::Store;
+use crate::coordinator::{
+    Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, RunningTrial, lock,
+};
+use crate::experiment::{Experiment, Trial};
+
+/// What it takes to make an experiment's trials.
+pub struct Plan {
+    experiment: Experiment,
+    /// For each point, the number after its last trial's.
+    ends: Vec<u64>,
+    pub note: String,
+}
+
+impl Plan {
+    pub fn load(store: &Store, id: ExperimentId) -> Result<Self, Error> {
+        let (experiment, note) = store.experiment(id)?;
+        let ends = experiment.points().iter().scan(0, |end, point| {
+            *end += point.settings.trials;
+            Some(*end)
+        });
+        Ok(Self { ends: ends.collect(), experiment, note })
+    }
+
+    /// Trial `number`, and its point's place.
+    pub fn trial(&self, number: u64) -> Result<(usize, Trial), Error> {
+        let point = self.ends.partition_point(|&end| end <= number);
+        let beyond = || Error::NotFound(format!("the experiment has no trial {number}"));
+        let settings = &self.experiment.points().get(point).ok_or_else(beyond)?.settings;
+        Ok((point, settings.trial(number + settings.trials - self.ends[point])))
+    }
+}
+
+pub struct Job {
+    /// Its counts are of what is stored.
+    pub status: ExperimentStatus,
+    /// Loaded by the first trial, so that a long queue of large sweeps takes little memory.
+    pub plan: Arc<OnceLock<Result<Plan, Error>>>,
+    backlogs: [Backlog; 2],
+    pub running: Vec<Running>,
+    pub setback: Option<Setback>,
+    /// How it ends, once that is settled. No trial starts after that.
+    pub ending: Option<(ExperimentState, Option<String>)>,
+    /// Stops its running trials.
+    pub stop: CancellationToken,
+    /// Cancelled once its end is stored.
+    pub gone: CancellationToken,
+}
+
+pub struct Running {
+    pub number: u64,
+    pub began: Instant,
+    /// If it is on radios.
+    pub medium: Option<String>,
+    pub progress: Arc<Mutex<RunningTrial>>,
+}
+
+/// Its next trial on radios could not start.
+pub struct Setback {
+    pub message: String,
+    pub attempts: u32,
+    /// The attempts that a daemon spoiled.
+    pub faults: u32,
+    pub retry_at: Instant,
+}
+
+impl Job {
+    /// The job of running all trials of `experiment` but the `done` ones.
+    pub fn new(status: ExperimentStatus, experiment: &Experiment, done: &[Range<u64>]) -> Self {
+        Self {
+            status,
+            plan: Arc::default(),
+            backlogs: Lane::ALL.map(|lane| Backlog::new(experiment, lane, done)),
+            running: Vec::new(),
+            setback: None,
+            ending: None,
+            stop: CancellationToken::new(),
+            gone: CancellationToken::new(),
+        }
+    }
+
+    pub fn backlog(&self, lane: Lane) -> &Backlog {
+        &self.backlogs[lane as usize]
+    }
+
+    pub fn backlog_mut(&mut self, lane: Lane) -> &mut Backlog {
+        &mut self.backlogs[lane as usize]
+    }
+
+    pub fn has_trials_left(&self) -> bool {
+        self.backlogs.iter().any(|backlog| backlog.left() > 0)
+    }
+
+    /// Whether a trial of it may start in `lane`.
+    pub fn is_due(&self, lane: Lane, now: Instant, date: Moment) -> bool {
+        self.ending.is_none()
+            && self.backlog(lane).left() > 0
+            && self.status.start_time.is_none_or(|start| start <= date)
+            && (lane == Lane::Simulation
+                || self.setback.as_ref().is_none_or(|setback| setback.retry_at <= now))
+    }
+
+    /// Gives up, since trial `number` cannot be run.
+    pub fn fail(&mut self, number: u64, cause: &str) {
+        self.ending
+            .get_or_insert((ExperimentState::Failed, Some(format!("trial {number} could not run: {cause}"))));
+        self.stop.cancel();
+    }
+
+    /// Its status, with the trials that are running.
+    pub fn report(&self) -> ExperimentStatus {
+        let running = self.running.iter().map(|running| *lock(&running.progress)).collect();
+        ExperimentStatus { running, ..self.status.clone() }
+    }
+}

@@ -1,0 +1,171 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::coordinator::registry::tests::{participant, status};
+use crate::coordinator::{ExperimentStatus, Submission};
+use crate::experiment::Experiment;
+
+struct Lab {
+    queue: Queue,
+    registry: Registry,
+    log: Vec<Entry>,
+    began: Instant,
+    seconds: f64,
+}
+
+fn experiment(keys: &str) -> Experiment {
+    Experiment::parse("test", &format!("network = {{ nodes = 2, channels = 1 }}\n{keys}"), &[]).unwrap()
+}
+
+impl Lab {
+    fn new() -> Self {
+        Self {
+            queue: Queue::default(),
+            registry: Registry::default(),
+            log: Vec::new(),
+            began: Instant::now(),
+            seconds: 0.0,
+        }
+    }
+
+    fn time(&self) -> (Instant, Moment) {
+        (self.began + Duration::from_secs_f64(self.seconds), Moment::default().after(self.seconds))
+    }
+
+    fn add(&mut self, id: i64, keys: &str, submission: Submission) {
+        let experiment = experiment(keys);
+        let status =
+            ExperimentStatus { id: ExperimentId(id), ..ExperimentStatus::new(&experiment, &submission) };
+        self.queue.add(Job::new(status, &experiment, &[]), &mut self.log);
+    }
+
+    fn add_bench(&mut self, medium: &str) {
+        for name in [format!("{medium}1"), format!("{medium}2")] {
+            self.registry.join(participant(status(&name, medium)), &name, "", self.time().0).unwrap();
+        }
+    }
+
+    fn take(&mut self, lane: Lane) -> Option<Assignment> {
+        let time = self.time();
+        self.queue.take(lane, &mut self.registry, time, &mut self.log)
+    }
+
+    fn settle(&mut self, assignment: &Assignment, verdict: Verdict) {
+        assignment.line_up.iter().for_each(|line_up| self.registry.release(line_up));
+        self.queue.settle(assignment, verdict, self.time().0, &mut self.log);
+    }
+
+    fn finish(&mut self, assignment: &Assignment) {
+        let trial = FinishedTrial { number: assignment.number, point: 0, json: String::new() };
+        self.settle(assignment, Verdict::Ran(trial, Outcome::Success));
+    }
+
+    fn status(&self, id: i64) -> ExperimentStatus {
+        let (now, date) = self.time();
+        let prospects = Prospects { registry: &self.registry, workers: 1, now, date };
+        self.queue.outlook([ExperimentId(id)], &prospects).remove(&ExperimentId(id)).unwrap()
+    }
+}
+
+fn at(seconds: f64) -> Option<Moment> {
+    Some(Moment::default().after(seconds))
+}
+
+#[test]
+fn priority_overtakes_between_trials_and_a_start_time_holds_back() {
+    let mut lab = Lab::new();
+    lab.add(1, "trials = 2", Submission::default());
+    lab.add(2, "", Submission { priority: 9, start_time: at(60.0), ..Submission::default() });
+    lab.add(3, "", Submission::default());
+    let next = |lab: &mut Lab| lab.take(Lane::Simulation).map(|taken| (taken.id.0, taken.number));
+    assert_eq!(next(&mut lab), Some((1, 0)));
+    lab.add(4, "", Submission { priority: 1, ..Submission::default() });
+    assert_eq!([(); 4].map(|()| next(&mut lab)), [Some((4, 0)), Some((1, 1)), Some((3, 0)), None]);
+    lab.seconds = 60.0;
+    assert_eq!(next(&mut lab), Some((2, 0)));
+}
+
+#[test]
+fn the_expected_start_follows_the_timed_trials_ahead() {
+    let mut lab = Lab::new();
+    lab.add(1, "trials = 4", Submission::default());
+    lab.add(2, "trials = 2", Submission::default());
+    lab.add(3, "", Submission { start_time: at(500.0), ..Submission::default() });
+    lab.add(4, "", Submission::default());
+    let first = lab.take(Lane::Simulation).unwrap();
+    lab.seconds = 10.0;
+    lab.finish(&first);
+    lab.take(Lane::Simulation).unwrap();
+    lab.seconds = 14.0;
+
+    let seconds =
+        |status: &ExperimentStatus| status.expected_start.map(|start| (start.unix_millis() + 500) / 1000);
+    let outlook = [1, 2, 3, 4].map(|id| lab.status(id)).map(|status| (status.position, seconds(&status)));
+    assert_eq!(outlook, [(None, None), (Some(1), Some(40)), (Some(2), Some(500)), (Some(3), Some(60))]);
+}
+
+#[tokio::test]
+async fn an_experiment_waits_for_radios_and_then_keeps_to_its_bench() {
+    let mut lab = Lab::new();
+    lab.add(1, "backend = 'daemons'\ntrials = 2", Submission::default());
+    assert!(lab.take(Lane::Radios).is_none() && lab.take(Lane::Simulation).is_none());
+    assert!(lab.status(1).reason.unwrap().contains("needs 2 nodes"));
+    assert_eq!(lab.status(1).expected_start, None);
+
+    lab.add_bench("b");
+    let first = lab.take(Lane::Radios).unwrap();
+    lab.add_bench("a");
+    assert!(lab.take(Lane::Radios).is_none());
+    lab.add(2, "backend = 'daemons'", Submission::default());
+    assert_eq!(lab.take(Lane::Radios).unwrap().line_up.unwrap().medium, "a");
+    lab.finish(&first);
+    assert_eq!(lab.take(Lane::Radios).unwrap().line_up.unwrap().medium, "b");
+}
+
+#[tokio::test]
+async fn a_trial_that_could_not_start_is_tried_again_later() {
+    let mut lab = Lab::new();
+    lab.add_bench("a");
+    lab.add(1, "backend = 'daemons'\ntrials = 2", Submission::default());
+    let first = lab.take(Lane::Radios).unwrap();
+    lab.settle(&first, Verdict::Postponed { message: "the air is gone".into(), is_outage: true });
+    assert!(lab.take(Lane::Radios).is_none());
+    assert!(lab.status(1).reason.unwrap().contains("the air is gone"));
+    lab.seconds = 1.0;
+    assert_eq!(lab.take(Lane::Radios).unwrap().number, 0);
+}
+
+#[test]
+fn a_cancelled_experiment_ends_once_after_its_running_trial() {
+    let mut lab = Lab::new();
+    lab.add(1, "trials = 3", Submission::default());
+    let running = lab.take(Lane::Simulation).unwrap();
+    let ends =
+        |lab: &Lab| lab.log.iter().filter(|entry| matches!(entry.change, Change::Ended { .. })).count();
+    assert!(lab.queue.cancel(ExperimentId(1), &mut lab.log) && running.stop.is_cancelled());
+    assert!(lab.take(Lane::Simulation).is_none() && ends(&lab) == 0);
+    lab.finish(&running);
+    assert!(lab.queue.cancel(ExperimentId(1), &mut lab.log));
+    assert_eq!(ends(&lab), 1);
+}
+
+proptest! {
+    #[test]
+    fn each_trial_that_is_not_done_is_in_one_lane_once(is_done in prop::collection::vec(any::<bool>(), 20)) {
+        let experiment = experiment("sweep = { trials = [1, 4, 5], backend = ['model', 'daemons'] }");
+        let numbers = |done: bool| (0..20).filter(|&number| is_done[number as usize] == done).collect::<Vec<u64>>();
+        let done = numbers(true);
+        let done: Vec<_> = done.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len() as u64).collect();
+        let mut left = Vec::new();
+        for lane in Lane::ALL {
+            let mut backlog = backlog::Backlog::new(&experiment, lane, &done);
+            while let Some(number) = backlog.pop() {
+                prop_assert_eq!(lane == Lane::Radios, matches!(number, 1 | 6..10 | 15..));
+                left.push(number);
+            }
+            prop_assert_eq!(backlog.left(), 0);
+        }
+        left.sort_unstable();
+        prop_assert_eq!(left, numbers(false));
+    }
+}

@@ -1,0 +1,202 @@
+//! Giving back what is stored, a page at a time, so that its size does not matter.
+
+use std::io::{self, Write};
+use std::ops::{ControlFlow, Range};
+
+use serde_json::Value as Json;
+
+use super::experiments::page_size;
+use super::limits::MAX_PAGE;
+use super::queue::Plan;
+use super::scheduler::simulate;
+use super::trace::{self, Traced};
+use super::{Coordinator, Error, ExperimentId, FinishedTrial, Page};
+use crate::experiment::Backend;
+use crate::input::Choice;
+use crate::observer::{Observer, Progress, SlotRecord};
+use crate::results::{Outcome, PointResult, ResultDocument, TrialResult};
+
+impl Coordinator {
+    /// A page of an experiment's finished trials, by number, beginning with `from`. A `size` of 0 is the default one.
+    pub fn trials(
+        &self,
+        id: ExperimentId,
+        from: u64,
+        size: usize,
+    ) -> Result<Page<FinishedTrial, u64>, Error> {
+        self.0.store.status(id)?;
+        self.0.store.trials(id, from..u64::MAX, page_size(size), i64::MAX)
+    }
+
+    /// One finished trial.
+    pub fn trial(&self, id: ExperimentId, number: u64) -> Result<FinishedTrial, Error> {
+        let found = self.trials(id, number, 1)?.items.pop().filter(|trial| trial.number == number);
+        found.ok_or_else(|| Error::NotFound(format!("experiment {id} has no finished trial {number}")))
+    }
+
+    /// What a [`Spectator`](super::Spectator) had stored with a trial.
+    pub fn attachment(&self, id: ExperimentId, number: u64, name: &str) -> Result<Option<Vec<u8>>, Error> {
+        self.0.store.attachment(id, number, name, 0)
+    }
+
+    /// Writes the result document, as `run --json` prints it. It must be finished, unless `partial` will do.
+    pub fn write_result(&self, id: ExperimentId, partial: bool, out: &mut dyn Write) -> Result<(), Error> {
+        let status = self.status(id)?;
+        if !partial && !status.state.is_finished() {
+            let (state, done, all) = (status.state.name(), status.trials_done, status.trials);
+            return Err(Error::WrongState(format!(
+                "experiment {id} is {state}, with {done} of {all} trials done"
+            )));
+        }
+        let (snapshot, (experiment, _)) = (self.0.store.snapshot()?, self.0.store.experiment(id)?);
+        let mut outline = ResultDocument::new(&experiment, []);
+        outline.version = status.version;
+        let mut end = 0;
+        write_object(out, &serde_json::to_value(outline)?, "points", |list| {
+            experiment.points().iter().try_for_each(|point| {
+                let numbers = end..end + point.settings.trials;
+                end = numbers.end;
+                let mut figures = Vec::new();
+                self.each_trial(id, numbers.clone(), snapshot, |trial| {
+                    trial.result().map(|result| figures.push(without_lists(result)))
+                })?;
+                let mut outline = PointResult::new(point, figures);
+                outline.trials = Vec::new();
+                write_object(list.next_item()?, &serde_json::to_value(outline)?, "trials", |list| {
+                    self.each_trial(id, numbers, snapshot, |trial| put(list.next_item()?, &trial.json))
+                })
+            })
+        })
+    }
+
+    fn each_trial(
+        &self,
+        id: ExperimentId,
+        mut numbers: Range<u64>,
+        snapshot: i64,
+        mut visit: impl FnMut(&FinishedTrial) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        loop {
+            let page = self.0.store.trials(id, numbers.clone(), MAX_PAGE, snapshot)?;
+            page.items.iter().try_for_each(&mut visit)?;
+            let Some(next) = page.next else { return Ok(()) };
+            numbers.start = next;
+        }
+    }
+
+    /// Hands `take` every action of a finished trial, in chunks, until it fails.
+    ///
+    /// A trial on `daemons` is read from the store. Any other is simulated again, and checked against its hash.
+    pub fn trace(
+        &self,
+        id: ExperimentId,
+        number: u64,
+        take: &mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send),
+    ) -> Result<(), Error> {
+        let stored = self.trial(id, number)?.result()?;
+        let (_, mut trial) = Plan::load(&self.0.store, id)?.trial(number)?;
+        if trial.settings.backend == Backend::Daemons {
+            let parts = (0..)
+                .map_while(|part| self.0.store.attachment(id, number, trace::ATTACHMENT, part).transpose());
+            return parts.into_iter().try_for_each(|bytes| take(&trace::decode(&bytes?)?));
+        }
+        if stored.outcome == Outcome::Aborted {
+            trial.settings.max_slots = stored.slots;
+        }
+        let mut tracer = Tracer { chunk: Vec::new(), take, taken: Ok(()) };
+        let again = simulate(&trial, &mut tracer)?;
+        tracer.flush();
+        tracer.taken?;
+        if again.trace_hash != stored.trace_hash {
+            return Err(Error::Lost(format!(
+                "trial {number} had the trace {}, and hopyard {} on this machine gives {}",
+                stored.trace_hash,
+                crate::VERSION,
+                again.trace_hash
+            )));
+        }
+        Ok(())
+    }
+}
+
+/// A summary needs only a trial's figures, which are a small part of it.
+fn without_lists(result: TrialResult) -> TrialResult {
+    TrialResult {
+        nodes: Vec::new(),
+        spread: Vec::new(),
+        radios: Vec::new(),
+        trace_hash: String::new(),
+        ..result
+    }
+}
+
+/// A JSON list that is being written.
+struct List<'a> {
+    out: &'a mut dyn Write,
+    is_empty: bool,
+}
+
+impl List<'_> {
+    fn next_item(&mut self) -> Result<&mut dyn Write, Error> {
+        put(self.out, if std::mem::take(&mut self.is_empty) { "" } else { "," })?;
+        Ok(self.out)
+    }
+}
+
+/// Writes `object`, with the list under `key` left to `fill`.
+fn write_object(
+    out: &mut dyn Write,
+    object: &Json,
+    key: &str,
+    fill: impl FnOnce(&mut List<'_>) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let mut fill = Some(fill);
+    for (place, (name, value)) in object.as_object().into_iter().flatten().enumerate() {
+        put(out, &format!("{}{}:", if place == 0 { '{' } else { ',' }, Json::from(name.as_str())))?;
+        match fill.take_if(|_| name == key) {
+            Some(fill) => {
+                put(out, "[")?;
+                fill(&mut List { out, is_empty: true })?;
+                put(out, "]")?;
+            }
+            None => put(out, &value.to_string())?,
+        }
+    }
+    put(out, "}")
+}
+
+fn put(out: &mut dyn Write, text: &str) -> Result<(), Error> {
+    out.write_all(text.as_bytes()).map_err(|error: io::Error| Error::Unavailable(error.to_string()))
+}
+
+struct Tracer<'a> {
+    chunk: Vec<Traced>,
+    take: &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send),
+    taken: Result<(), Error>,
+}
+
+impl Tracer<'_> {
+    fn flush(&mut self) {
+        if self.taken.is_ok() {
+            self.taken = (self.take)(&self.chunk);
+        }
+        self.chunk.clear();
+    }
+}
+
+impl Observer for Tracer<'_> {
+    fn wants_slots(&self) -> bool {
+        true
+    }
+
+    fn slot(&mut self, record: &SlotRecord<'_>) {
+        self.chunk.extend(Traced::all_in(record));
+        if self.chunk.len() >= trace::CHUNK_ACTIONS {
+            self.flush();
+        }
+    }
+
+    fn progress(&mut self, _: &Progress<'_>) -> ControlFlow<String> {
+        self.taken.as_ref().map_or(ControlFlow::Break(String::new()), |()| ControlFlow::Continue(()))
+    }
+}

@@ -1,0 +1,107 @@
+use rusqlite::{Transaction, TransactionBehavior, params};
+
+use super::Store;
+use crate::coordinator::{
+    Error, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, Moment, lock,
+};
+use crate::input::Choice;
+use crate::results::Outcome;
+
+/// Something that happened to an experiment.
+#[derive(Debug)]
+pub struct Entry {
+    pub id: ExperimentId,
+    pub change: Change,
+}
+
+#[derive(Debug)]
+pub enum Change {
+    /// Its first trial began, or its first on radios.
+    Started { at: Moment, medium: Option<String> },
+    /// A part of an attachment. Part 0 replaces whatever an interrupted run of the trial left.
+    Attached { trial: u64, name: &'static str, part: u32, bytes: Vec<u8> },
+    /// A trial ended.
+    Ran { trial: FinishedTrial, outcome: Outcome },
+    /// No further trial will start.
+    Ended { at: Moment, state: ExperimentState, reason: Option<String> },
+}
+
+impl Store {
+    /// Adds an experiment, and gives it an id in place of the one in `status`.
+    pub fn insert(
+        &self,
+        status: &ExperimentStatus,
+        request_id: Option<&str>,
+        json: &str,
+        note: &str,
+    ) -> Result<ExperimentId, Error> {
+        self.transact(|store| {
+            let sql = "INSERT INTO experiments
+                (request_id, name, backend, state, priority, medium, trials, submitted, start_time, version)
+                VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+            let id = store.prepare_cached(sql)?.insert(params![
+                request_id,
+                status.name,
+                status.backend,
+                status.state.name(),
+                status.priority,
+                status.medium,
+                status.trials as i64,
+                status.submitted,
+                status.start_time,
+                status.version,
+            ])?;
+            store
+                .prepare_cached("INSERT INTO definitions VALUES (?, ?, ?)")?
+                .execute(params![id, json, note])?;
+            Ok(ExperimentId(id))
+        })
+    }
+
+    /// Writes all of `entries`, or none. Writing them again changes nothing.
+    pub fn commit(&self, entries: &[Entry]) -> Result<(), Error> {
+        self.transact(|store| entries.iter().try_for_each(|entry| apply(store, entry)))
+    }
+
+    fn transact<T>(&self, write: impl FnOnce(&Transaction<'_>) -> rusqlite::Result<T>) -> Result<T, Error> {
+        let mut writer = lock(&self.writer);
+        let done = writer.transaction_with_behavior(TransactionBehavior::Immediate).and_then(|transaction| {
+            let written = write(&transaction)?;
+            transaction.commit().map(|()| written)
+        });
+        done.map_err(|error| Error::Unavailable(format!("the store cannot be written: {error}")))
+    }
+}
+
+fn apply(store: &Transaction<'_>, Entry { id, change }: &Entry) -> rusqlite::Result<()> {
+    let run = |sql, values: &[&dyn rusqlite::ToSql]| store.prepare_cached(sql)?.execute(values);
+    match change {
+        Change::Started { at, medium } => {
+            let sql = "UPDATE experiments
+                SET started = ?, medium = ?, state = iif(finished IS NULL, 'running', state) WHERE id = ?";
+            run(sql, params![at, medium, id])?;
+        }
+        Change::Attached { trial, name, part, bytes } => {
+            let trial = *trial as i64;
+            let sql = "DELETE FROM attachments WHERE experiment = ? AND trial = ? AND name = ? AND part >= ?";
+            run(sql, params![id, trial, name, part])?;
+            run("INSERT INTO attachments VALUES (?, ?, ?, ?, ?)", params![id, trial, name, part, bytes])?;
+        }
+        Change::Ran { trial, outcome } => {
+            let sql = "INSERT INTO trials (experiment, number, point, json) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING";
+            if run(sql, params![id, trial.number as i64, trial.point as i64, trial.json])? > 0 {
+                let sql = "UPDATE experiments SET trials_done = trials_done + 1, successes = successes + ?,
+                    aborted = aborted + ?, version = ? WHERE id = ?";
+                run(
+                    sql,
+                    params![*outcome == Outcome::Success, *outcome == Outcome::Aborted, crate::VERSION, id],
+                )?;
+            }
+        }
+        Change::Ended { at, state, reason } => {
+            let sql = "UPDATE experiments SET finished = ?, state = ?, reason = ? WHERE id = ?";
+            run(sql, params![at, state.name(), reason, id])?;
+        }
+    }
+    Ok(())
+}
