@@ -23,6 +23,7 @@ pub mod observer;
 pub mod protocol;
 pub mod radio;
 pub mod random;
+pub mod recording;
 pub mod results;
 pub mod rpc;
 pub mod slot;

@@ -4,11 +4,13 @@ mod air;
 mod backends;
 mod check;
 mod daemon;
+mod decode;
 mod failure;
 mod interrupt;
 mod merge;
 mod output;
 mod progress;
+mod record;
 mod run;
 mod service;
 mod source;
@@ -32,6 +34,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Check(check::Args),
+    Decode(decode::Args),
     Daemon(daemon::Args),
     Air(air::Args),
     Merge(merge::Args),
@@ -44,6 +47,7 @@ pub fn main() -> ExitCode {
     let done = match cli.command {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
+        Command::Decode(args) => decode::run(args),
         Command::Daemon(args) => daemon::run(args),
         Command::Air(args) => air::run(args),
         Command::Merge(args) => merge::run(args),

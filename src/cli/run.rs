@@ -3,6 +3,7 @@ use std::path::PathBuf;
 
 use super::backends::Backends;
 use super::progress::Meter;
+use super::record::RecordArgs;
 use super::source::Source;
 use super::{Failure, interrupt, output, summary};
 use crate::experiment::Experiment;
@@ -28,6 +29,8 @@ pub(super) struct Args {
     /// Runs this many trials at a time [default: one on each core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZero<usize>>,
+    #[command(flatten)]
+    record: RecordArgs,
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
@@ -37,6 +40,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 }
 
 fn run_here(args: &Args, experiment: &Experiment) -> Result<ResultDocument, Failure> {
+    let recordings = args.record.prepare(experiment)?;
     let stop = interrupt::watch()?;
     let sweep = match &args.out {
         Some(directory) => Sweep::saved_in(directory, experiment, args.shard)?,
@@ -48,7 +52,11 @@ fn run_here(args: &Args, experiment: &Experiment) -> Result<ResultDocument, Fail
     }
 
     let backends = Backends::new(experiment);
-    let run_trial: RunTrial<'_> = &|trial, observer| backends.run(trial, observer);
+    let run_bare: RunTrial<'_> = &|trial, observer| backends.run(trial, observer);
+    let run_trial: RunTrial<'_> = &|trial, observer| match &recordings {
+        Some(recordings) => recordings.record(trial, observer, run_bare),
+        None => run_bare(trial, observer),
+    };
     let mut runner = Runner { stop, ..Runner::new(run_trial) };
     runner.threads = backends.threads(args.threads.unwrap_or(runner.threads));
 

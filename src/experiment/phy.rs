@@ -38,6 +38,11 @@ pub struct PhySettings {
 }
 
 impl PhySettings {
+    /// `symbol_rate`, unless a file gives it.
+    pub const DEFAULT_SYMBOL_RATE: f64 = 62_500.0;
+    /// `channel_spacing`, unless a file gives it.
+    pub const DEFAULT_CHANNEL_SPACING: f64 = 250_000.0;
+
     pub(super) const KEYS: &[&str] = &[
         "phy.symbol_rate",
         "phy.channel_spacing",
@@ -48,13 +53,14 @@ impl PhySettings {
     ];
 
     pub(super) fn read(file: &Document) -> Result<Self, InputError> {
-        let symbol_rate = file.quantity("phy.symbol_rate", Unit::Hertz, 100.0..=1e7)?.unwrap_or(62_500.0);
+        let symbol_rate =
+            file.quantity("phy.symbol_rate", Unit::Hertz, 100.0..=1e7)?.unwrap_or(Self::DEFAULT_SYMBOL_RATE);
         let guard = file.quantity("phy.guard", Unit::Seconds, 2.0 / symbol_rate..=10.0)?;
         Ok(Self {
             symbol_rate,
             channel_spacing: file
                 .quantity("phy.channel_spacing", Unit::Hertz, 100.0..=1e8)?
-                .unwrap_or(250_000.0),
+                .unwrap_or(Self::DEFAULT_CHANNEL_SPACING),
             collisions: file.choice("phy.collisions")?.unwrap_or(Collisions::Strict),
             center_frequency: file
                 .quantity("phy.center_frequency", Unit::Hertz, 1e6..=1e11)?

@@ -1,6 +1,8 @@
 //! Tests of the library's public face and of the built binary. One program, since each takes long to link.
 
+mod decode;
 mod invariants;
+mod record;
 mod reference;
 mod support;
 mod sweeps;

@@ -1,0 +1,61 @@
+//! What was on the air in a slot, as SigMF annotations.
+
+use serde_json::{Value as Json, json};
+
+use crate::air::SlotLayout;
+use crate::observer::SlotRecord;
+use crate::slot::{Act, Channel, Content, Heard, NodeId, Slot};
+
+/// A frame or a jam burst.
+#[derive(Clone, Copy)]
+pub(super) struct Burst {
+    pub slot: Slot,
+    channel: Channel,
+    /// `None` for the jammer.
+    frame: Option<(NodeId, Content)>,
+    /// Whether nothing else was on its channel.
+    alone: bool,
+}
+
+impl Burst {
+    /// Adds the bursts of `record` to `bursts`, in the order in which they begin.
+    pub(super) fn collect(record: &SlotRecord<'_>, bursts: &mut Vec<Burst>) {
+        let burst = |channel, frame| Burst { slot: record.slot, channel, frame, alone: true };
+        let first = bursts.len();
+        bursts.extend(record.jammed.iter().map(|channel| burst(channel, None)));
+        bursts.extend(record.actions.iter().filter_map(|action| match action.act {
+            Act::Sent(content) => Some(burst(action.channel, Some((action.node, content)))),
+            _ => None,
+        }));
+        let added = &mut bursts[first..];
+        added.sort_by_key(|burst| burst.channel);
+        for sharing in added.chunk_by_mut(|a, b| a.channel == b.channel).filter(|group| group.len() > 1) {
+            sharing.iter_mut().for_each(|burst| burst.alone = false);
+        }
+        added.sort_by_key(|burst| burst.frame.is_some());
+    }
+
+    /// Its annotation, in a recording that begins with `first_slot` and is tuned to `centre`.
+    pub(super) fn annotation(&self, layout: &SlotLayout, first_slot: Slot, centre: f64) -> Json {
+        let (lead, length) =
+            if self.frame.is_some() { (layout.lead, layout.frame) } else { (0, layout.slot) };
+        let middle = centre + layout.band.channel_offset_hz(self.channel);
+        let kind = self.frame.map_or("jam", |(_, content)| Heard::from(content).name());
+        let mut annotation = json!({
+            "core:sample_start": (self.slot - first_slot) * layout.slot as u64 + lead as u64,
+            "core:sample_count": length,
+            "core:freq_lower_edge": middle - layout.band.spacing() / 2.0,
+            "core:freq_upper_edge": middle + layout.band.spacing() / 2.0,
+            "core:label": kind,
+            "hopyard:kind": kind,
+            "hopyard:slot": self.slot,
+            "hopyard:channel": self.channel,
+        });
+        if let Some((sender, _)) = self.frame {
+            annotation["core:label"] = format!("{kind} from {sender}").into();
+            annotation["hopyard:sender"] = sender.into();
+            annotation["hopyard:alone"] = self.alone.into();
+        }
+        annotation
+    }
+}

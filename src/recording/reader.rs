@@ -1,0 +1,184 @@
+//! A recording's samples, a block at a time.
+
+use std::io::Read;
+
+use hopyard_dsp::Iq;
+use hopyard_dsp::samples::Format;
+use sha2::{Digest, Sha512};
+
+use super::{Meta, hex};
+use crate::input::InputError;
+
+const BLOCK_SAMPLES: u64 = 1 << 15;
+
+/// Streams the samples of all captures as one, without their headers.
+pub struct SampleReader {
+    name: String,
+    input: Box<dyn Read>,
+    format: Format,
+    meta: Meta,
+    /// How many samples there are, if the input's length is known.
+    total: Option<u64>,
+    samples_read: u64,
+    bytes_read: u64,
+    next_capture: usize,
+    hash: Option<Sha512>,
+    bytes: Vec<u8>,
+    block: Vec<Iq>,
+}
+
+impl SampleReader {
+    pub(super) fn new(
+        name: &str,
+        input: Box<dyn Read>,
+        length: Option<u64>,
+        format: Format,
+        meta: &Meta,
+    ) -> Result<Self, InputError> {
+        let mut reader = Self {
+            name: name.to_owned(),
+            input,
+            format,
+            meta: meta.clone(),
+            total: None,
+            samples_read: 0,
+            bytes_read: 0,
+            next_capture: 0,
+            hash: meta.sha512.as_ref().map(|_| Sha512::new()),
+            bytes: Vec::new(),
+            block: vec![Iq::ZERO; BLOCK_SAMPLES as usize],
+        };
+        reader.total = length.map(|length| reader.samples_in(length)).transpose()?;
+        Ok(reader)
+    }
+
+    /// The next samples, or `None` after the last. Faults that show only at the end are reported then.
+    pub fn next_block(&mut self) -> Result<Option<&[Iq]>, InputError> {
+        let mut end = self.total.unwrap_or(u64::MAX);
+        while let Some(capture) = self.meta.captures.get(self.next_capture).copied() {
+            if capture.start > self.samples_read {
+                end = end.min(capture.start);
+                break;
+            }
+            self.skip(capture.header_bytes)?;
+            self.next_capture += 1;
+        }
+        self.fill((end - self.samples_read).min(BLOCK_SAMPLES) * self.sample_bytes())?;
+        let count = self.format.decode(&self.bytes, &mut self.block);
+        if count == 0 {
+            return self.check_end().map(|()| None);
+        }
+        self.samples_read += count as u64;
+        Ok(Some(&self.block[..count]))
+    }
+
+    /// The samples given out so far.
+    pub fn samples_read(&self) -> u64 {
+        self.samples_read
+    }
+
+    fn sample_bytes(&self) -> u64 {
+        self.format.bytes_per_sample() as u64
+    }
+
+    /// The samples in an input of `length` bytes, if that length fits the format and the meta file.
+    fn samples_in(&self, length: u64) -> Result<u64, InputError> {
+        let (size, overhead) = (self.sample_bytes(), self.meta.overhead_bytes());
+        let bytes = length.saturating_sub(overhead);
+        let (samples, least) = (bytes / size, self.meta.least_samples);
+        let fault = if length == 0 {
+            "is empty".to_owned()
+        } else if bytes == 0 {
+            format!("is truncated: it has {length} bytes, and its headers alone take {overhead}")
+        } else if bytes % size != 0 {
+            format!(
+                "is truncated, or is not {}: {bytes} bytes are not a whole number of {size}-byte samples",
+                self.format
+            )
+        } else if samples < least {
+            format!("is truncated: it has {samples} samples, and its meta file describes {least}")
+        } else {
+            return Ok(samples);
+        };
+        Err(InputError::new(fault).at(&self.name))
+    }
+
+    fn check_end(&mut self) -> Result<(), InputError> {
+        self.skip(self.meta.trailing_bytes)?;
+        self.samples_in(self.bytes_read)?;
+        if self.hash.clone().map(|hash| hex(&hash.finalize())) != self.meta.sha512 {
+            let error = InputError::new("is truncated or changed: it does not match `core:sha512`");
+            return Err(error.at(&self.name));
+        }
+        Ok(())
+    }
+
+    fn skip(&mut self, mut count: u64) -> Result<(), InputError> {
+        while count > 0 {
+            self.fill(count.min(BLOCK_SAMPLES))?;
+            count = if self.bytes.is_empty() { 0 } else { count - self.bytes.len() as u64 };
+        }
+        Ok(())
+    }
+
+    /// Reads `count` bytes, or fewer at the end.
+    fn fill(&mut self, count: u64) -> Result<(), InputError> {
+        self.bytes.clear();
+        let read = self.input.by_ref().take(count).read_to_end(&mut self.bytes);
+        read.map_err(|error| InputError::new(format!("cannot be read: {error}")).at(&self.name))?;
+        self.bytes_read += self.bytes.len() as u64;
+        self.hash.iter_mut().for_each(|hash| hash.update(&self.bytes));
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Cursor;
+
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+
+    fn read_all(bytes: &[u8], length_known: bool, meta: &Meta) -> Result<Vec<Iq>, InputError> {
+        let length = length_known.then_some(bytes.len() as u64);
+        let input = Box::new(Cursor::new(bytes.to_vec()));
+        let mut reader = SampleReader::new("data", input, length, Format::Ci8, meta)?;
+        let mut samples = Vec::new();
+        while let Some(block) = reader.next_block()? {
+            samples.extend_from_slice(block);
+        }
+        Ok(samples)
+    }
+
+    proptest! {
+        #[test]
+        fn headers_are_skipped_and_every_cut_is_noticed(
+            captures in prop::collection::vec((0usize..9, 1usize..40), 1..5),
+            trailing in 0usize..5,
+            cut: prop::sample::Index,
+            length_known: bool,
+        ) {
+            let (mut bytes, mut expected, mut described) = (Vec::new(), Vec::new(), Vec::new());
+            for (header, samples) in captures {
+                described.push(json!({"core:sample_start": expected.len(), "core:header_bytes": header}));
+                bytes.extend(vec![0x55; header]);
+                for _ in 0..samples {
+                    let value = (expected.len() % 100) as u8;
+                    bytes.extend([value, 1]);
+                    expected.push(Iq::new(value.into(), 1.0) / 128.0);
+                }
+            }
+            // A pipe cannot tell a trailer from samples until it has passed.
+            let trailing = if length_known { trailing } else { 0 };
+            bytes.extend(vec![0x66; trailing]);
+            let global = json!({"core:trailing_bytes": trailing, "core:sha512": hex(&Sha512::digest(&bytes))});
+            let meta = Meta::parse(&json!({"global": global, "captures": described}).to_string()).unwrap();
+
+            prop_assert_eq!(read_all(&bytes, length_known, &meta).unwrap(), expected);
+            let error = read_all(&bytes[..cut.index(bytes.len())], length_known, &meta).unwrap_err().to_string();
+            prop_assert!(error.contains("truncated") || error.contains("empty"), "{}", error);
+        }
+    }
+}
