@@ -3,6 +3,7 @@
 mod air;
 mod backends;
 mod check;
+mod coordinator;
 mod daemon;
 mod decode;
 mod failure;
@@ -11,7 +12,9 @@ mod merge;
 mod output;
 mod progress;
 mod record;
+mod remote;
 mod run;
+mod secrets;
 mod service;
 mod source;
 mod summary;
@@ -35,6 +38,16 @@ enum Command {
     Run(run::Args),
     Check(check::Args),
     Decode(decode::Args),
+    Submit(remote::submit::Args),
+    Result(remote::result::Args),
+    List(remote::list::Args),
+    Watch(remote::watch::Args),
+    Cancel(remote::cancel::Args),
+    Export(remote::export::Args),
+    Replay(remote::replay::Args),
+    Status(remote::status::Args),
+    Coordinator(coordinator::Args),
+    Secrets(secrets::Args),
     Daemon(daemon::Args),
     Air(air::Args),
     Merge(merge::Args),
@@ -48,6 +61,16 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
         Command::Decode(args) => decode::run(args),
+        Command::Submit(args) => remote::submit::run(args),
+        Command::Result(args) => remote::result::run(args),
+        Command::List(args) => remote::list::run(args),
+        Command::Watch(args) => remote::watch::run(args),
+        Command::Cancel(args) => remote::cancel::run(args),
+        Command::Export(args) => remote::export::run(args),
+        Command::Replay(args) => remote::replay::run(args),
+        Command::Status(args) => remote::status::run(args),
+        Command::Coordinator(args) => coordinator::run(args),
+        Command::Secrets(args) => secrets::run(args),
         Command::Daemon(args) => daemon::run(args),
         Command::Air(args) => air::run(args),
         Command::Merge(args) => merge::run(args),

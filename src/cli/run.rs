@@ -5,7 +5,7 @@ use super::backends::Backends;
 use super::progress::Meter;
 use super::record::RecordArgs;
 use super::source::Source;
-use super::{Failure, interrupt, output, summary};
+use super::{Failure, interrupt, output, remote, summary};
 use crate::experiment::Experiment;
 use crate::results::{Outcome, ResultDocument, Shard};
 use crate::sweep::{RunTrial, Runner, Sweep, SweepError};
@@ -31,9 +31,18 @@ pub(super) struct Args {
     threads: Option<NonZero<usize>>,
     #[command(flatten)]
     record: RecordArgs,
+    /// Runs it in that coordinator's queue and on its daemons; Ctrl-C cancels it there
+    #[arg(long, value_name = "URL", conflicts_with_all = ["shard", "threads", "record"])]
+    coordinator: Option<String>,
+    #[command(flatten)]
+    keys: remote::Keys,
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
+    if let Some(url) = &args.coordinator {
+        let client = args.keys.connect(url)?;
+        return remote::submit::run_there(&client, &args.source, args.json, args.out.as_deref());
+    }
     let experiment = args.source.load()?;
     let document = run_here(&args, &experiment)?;
     conclude(&document, args.json)

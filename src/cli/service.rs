@@ -20,7 +20,23 @@ impl Lifetime {
         &self,
         serve: impl AsyncFnOnce(CancellationToken) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
-        let runtime = Builder::new_current_thread().enable_all().build().map_err(Failure::could_not_run)?;
+        self.run_on(Builder::new_current_thread(), serve)
+    }
+
+    /// As [`Lifetime::run`], for a service with many callers.
+    pub(super) fn run_on_all_cores(
+        &self,
+        serve: impl AsyncFnOnce(CancellationToken) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        self.run_on(Builder::new_multi_thread(), serve)
+    }
+
+    fn run_on(
+        &self,
+        mut runtime: Builder,
+        serve: impl AsyncFnOnce(CancellationToken) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let runtime = runtime.enable_all().build().map_err(Failure::could_not_run)?;
         let shutdown = CancellationToken::new();
         if self.exit_with_stdin {
             let on_close = shutdown.clone().drop_guard();

@@ -1,19 +1,19 @@
 //! Giving back what is stored, a page at a time, so that its size does not matter.
 
 use std::io::{self, Write};
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 
 use serde_json::Value as Json;
 
 use super::experiments::page_size;
 use super::limits::MAX_PAGE;
 use super::queue::Plan;
-use super::scheduler::simulate;
-use super::trace::{self, Traced};
+
+use super::trace;
 use super::{Coordinator, Error, ExperimentId, FinishedTrial, Page};
 use crate::experiment::Backend;
 use crate::input::Choice;
-use crate::observer::{Observer, Progress, SlotRecord};
+
 use crate::results::{Outcome, PointResult, ResultDocument, TrialResult};
 
 impl Coordinator {
@@ -87,12 +87,7 @@ impl Coordinator {
     /// Hands `take` every action of a finished trial, in chunks, until it fails.
     ///
     /// A trial on `daemons` is read from the store. Any other is simulated again, and checked against its hash.
-    pub fn trace(
-        &self,
-        id: ExperimentId,
-        number: u64,
-        take: &mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send),
-    ) -> Result<(), Error> {
+    pub fn trace(&self, id: ExperimentId, number: u64, take: trace::Take<'_>) -> Result<(), Error> {
         let stored = self.trial(id, number)?.result()?;
         let (_, mut trial) = Plan::load(&self.0.store, id)?.trial(number)?;
         if trial.settings.backend == Backend::Daemons {
@@ -103,10 +98,7 @@ impl Coordinator {
         if stored.outcome == Outcome::Aborted {
             trial.settings.max_slots = stored.slots;
         }
-        let mut tracer = Tracer { chunk: Vec::new(), take, taken: Ok(()) };
-        let again = simulate(&trial, &mut tracer)?;
-        tracer.flush();
-        tracer.taken?;
+        let again = trace::simulate(&trial, take)?;
         if again.trace_hash != stored.trace_hash {
             return Err(Error::Lost(format!(
                 "trial {number} had the trace {}, and hopyard {} on this machine gives {}",
@@ -167,36 +159,4 @@ fn write_object(
 
 fn put(out: &mut dyn Write, text: &str) -> Result<(), Error> {
     out.write_all(text.as_bytes()).map_err(|error: io::Error| Error::Unavailable(error.to_string()))
-}
-
-struct Tracer<'a> {
-    chunk: Vec<Traced>,
-    take: &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send),
-    taken: Result<(), Error>,
-}
-
-impl Tracer<'_> {
-    fn flush(&mut self) {
-        if self.taken.is_ok() {
-            self.taken = (self.take)(&self.chunk);
-        }
-        self.chunk.clear();
-    }
-}
-
-impl Observer for Tracer<'_> {
-    fn wants_slots(&self) -> bool {
-        true
-    }
-
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.chunk.extend(Traced::all_in(record));
-        if self.chunk.len() >= trace::CHUNK_ACTIONS {
-            self.flush();
-        }
-    }
-
-    fn progress(&mut self, _: &Progress<'_>) -> ControlFlow<String> {
-        self.taken.as_ref().map_or(ControlFlow::Break(String::new()), |()| ControlFlow::Continue(()))
-    }
 }

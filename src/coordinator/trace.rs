@@ -1,9 +1,13 @@
 //! A trial's every action: how it is stored, and where two traces part.
 
+use std::ops::ControlFlow;
+
 use prost::encoding::{decode_varint, encode_varint};
 
 use super::Error;
-use crate::observer::SlotRecord;
+use crate::experiment::Trial;
+use crate::observer::{Observer, Progress, SlotRecord};
+use crate::results::TrialResult;
 use crate::slot::{Act, Action, Content, Heard, Slot};
 
 /// The name of a trace among a trial's attachments.
@@ -82,6 +86,49 @@ pub(super) fn decode(mut bytes: &[u8]) -> Result<Vec<Traced>, Error> {
         actions.push(next().ok_or_else(|| Error::Lost("the stored trace is damaged".into()))?);
     }
     Ok(actions)
+}
+
+/// Is handed a trace in chunks, until it fails.
+pub type Take<'a> = &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send);
+
+/// Runs a `model` or `loopback` trial, and hands `take` its trace.
+pub fn simulate(trial: &Trial, take: Take<'_>) -> Result<TrialResult, Error> {
+    let mut tracer = Tracer { chunk: Vec::new(), take, taken: Ok(()) };
+    let result = super::scheduler::simulate(trial, &mut tracer)?;
+    tracer.flush();
+    tracer.taken.map(|()| result)
+}
+
+struct Tracer<'a> {
+    chunk: Vec<Traced>,
+    take: Take<'a>,
+    taken: Result<(), Error>,
+}
+
+impl Tracer<'_> {
+    fn flush(&mut self) {
+        if self.taken.is_ok() {
+            self.taken = (self.take)(&self.chunk);
+        }
+        self.chunk.clear();
+    }
+}
+
+impl Observer for Tracer<'_> {
+    fn wants_slots(&self) -> bool {
+        true
+    }
+
+    fn slot(&mut self, record: &SlotRecord<'_>) {
+        self.chunk.extend(Traced::all_in(record));
+        if self.chunk.len() >= CHUNK_ACTIONS {
+            self.flush();
+        }
+    }
+
+    fn progress(&mut self, _: &Progress<'_>) -> ControlFlow<String> {
+        self.taken.as_ref().map_or(ControlFlow::Break(String::new()), |()| ControlFlow::Continue(()))
+    }
 }
 
 /// The first slot in which two traces differ.

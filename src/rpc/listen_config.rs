@@ -104,19 +104,22 @@ impl ListenConfig {
         Ok(config)
     }
 
-    /// Reads `ADDRESS:PORT` at `key`. A port alone, or with `localhost`, is on 127.0.0.1.
+    /// Reads an address at `key`.
     pub fn read_address(document: &Document, key: &str) -> Result<Option<SocketAddr>, InputError> {
-        document.get(key, |value| {
-            let text = match value {
-                Value::Text(text) => text.trim().to_owned(),
-                other => other.to_string(),
-            };
-            let port = text.strip_prefix("localhost:").or(text.strip_prefix(':')).unwrap_or(&text);
-            let local = port.parse().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
-            local
-                .or_else(|_| text.parse())
-                .map_err(|_| "allowed: an IP address and a port, as in \"127.0.0.1:7400\"".into())
+        document.get(key, |value| match value {
+            Value::Text(text) => Self::parse_address(text),
+            other => Self::parse_address(&other.to_string()),
         })
+    }
+
+    /// Reads `ADDRESS:PORT`. A port alone, or with `localhost`, is on 127.0.0.1. The error says what is allowed.
+    pub fn parse_address(text: &str) -> Result<SocketAddr, String> {
+        let text = text.trim();
+        let port = text.strip_prefix("localhost:").or(text.strip_prefix(':')).unwrap_or(text);
+        let local = port.parse().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
+        local
+            .or_else(|_| text.parse())
+            .map_err(|_| "allowed: an IP address and a port, as in 127.0.0.1:7400".into())
     }
 
     /// Refuses to be open to the network without TLS and tokens.

@@ -13,6 +13,11 @@ use rcgen::{
 
 use crate::input::InputError;
 
+const CA: &str = "ca.pem";
+const CERTIFICATE: &str = "service.pem";
+const KEY: &str = "service.key";
+const OPERATOR_TOKEN: &str = "operator.token";
+const READ_ONLY_TOKEN: &str = "read-only.token";
 const DAY: Duration = Duration::from_secs(24 * 3600);
 /// Every certificate also holds these, so that each service can be called from its own machine.
 const LOCAL_HOSTS: [&str; 3] = ["localhost", "127.0.0.1", "::1"];
@@ -31,6 +36,16 @@ pub struct Secrets {
 }
 
 impl Secrets {
+    /// Each key of a config's `[security]` section, with the file that it is to name.
+    pub const KEYS: [(&str, &str); 6] = [
+        ("certificate", CERTIFICATE),
+        ("key", KEY),
+        ("operator_tokens", OPERATOR_TOKEN),
+        ("read_only_tokens", READ_ONLY_TOKEN),
+        ("ca", CA),
+        ("token", OPERATOR_TOKEN),
+    ];
+
     /// New ones, for services on `hosts` (names or IP addresses), and good for so many `days`.
     pub fn new(hosts: &[String], days: u32) -> Result<Self, InputError> {
         let is_name = |host: &str| {
@@ -52,11 +67,11 @@ impl Secrets {
         let token = || format!("{}\n", random_id());
         Ok(Self {
             files: [
-                ("ca.pem", ca, true),
-                ("service.pem", certificate, true),
-                ("service.key", key, false),
-                ("operator.token", token(), false),
-                ("read-only.token", token(), false),
+                (CA, ca, true),
+                (CERTIFICATE, certificate, true),
+                (KEY, key, false),
+                (OPERATOR_TOKEN, token(), false),
+                (READ_ONLY_TOKEN, token(), false),
             ],
         })
     }

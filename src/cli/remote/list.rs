@@ -1,0 +1,67 @@
+use std::num::NonZero;
+
+use super::Remote;
+use super::table::{self, relative};
+use crate::cli::{Failure, output};
+use crate::coordinator::ExperimentStatus;
+use crate::input::Choice;
+
+/// List a coordinator's experiments, newest first
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  hopyard list --coordinator 127.0.0.1:7400 --unfinished")]
+pub struct Args {
+    #[command(flatten)]
+    remote: Remote,
+    /// Lists only those that are queued or running
+    #[arg(long)]
+    unfinished: bool,
+    /// Lists no more than this many
+    #[arg(long, value_name = "N", default_value = "50")]
+    limit: NonZero<usize>,
+    /// Lists however many there are
+    #[arg(long, conflicts_with = "limit")]
+    all: bool,
+    /// Prints a JSON list of their statuses
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    let client = args.remote.connect()?;
+    let limit = if args.all { usize::MAX } else { args.limit.get() };
+    let mut listed = client.list(None, limit, args.unfinished)?;
+    while listed.next.is_some() && listed.items.len() < limit {
+        let page = client.list(listed.next, limit - listed.items.len(), args.unfinished)?;
+        listed.items.extend(page.items);
+        listed.next = page.next;
+    }
+    if args.json {
+        output::print_json(&listed.items)?;
+    } else {
+        let header = ["ID", "NAME", "BACKEND", "STATE", "TRIALS", "PRIORITY", "SUBMITTED", "NOTE"];
+        output::print(|out| table::write(out, header, listed.items.iter().map(row)))?;
+    }
+    if listed.next.is_some() {
+        tracing::info!("there are older ones, which --all lists");
+    }
+    Ok(())
+}
+
+fn row(status: &ExperimentStatus) -> [String; 8] {
+    let notes = [
+        status.position.map(|position| format!("position {position}")),
+        status.expected_start.map(|start| format!("expected {}", relative(start))),
+        (status.aborted > 0).then(|| format!("{} aborted", status.aborted)),
+        status.reason.clone(),
+    ];
+    [
+        status.id.to_string(),
+        status.name.clone(),
+        status.backend.clone(),
+        status.state.name().into(),
+        format!("{}/{}", status.trials_done, status.trials),
+        status.priority.to_string(),
+        relative(status.submitted),
+        notes.into_iter().flatten().collect::<Vec<_>>().join(", "),
+    ]
+}

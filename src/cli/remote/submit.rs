@@ -1,0 +1,158 @@
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use super::{Remote, follow, result};
+use crate::cli::source::Source;
+use crate::cli::{Failure, interrupt, output};
+use crate::coordinator::{Client, Error, ExperimentId, ExperimentStatus, Moment, Submission};
+use crate::experiment::Experiment;
+use crate::input::{Document, read_text};
+use crate::rpc::random_id;
+use crate::sweep;
+
+/// How long to go on with a submission whose fate is unknown.
+const RETRY_FOR: Duration = Duration::from_secs(3);
+const RETRY_EVERY: Duration = Duration::from_millis(250);
+
+/// Queue an experiment on a coordinator, and print its id
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  hopyard submit quickstart.toml --coordinator 127.0.0.1:7400\n  \
+    hopyard submit sweep.toml --coordinator 127.0.0.1:7400 --priority -1 --start 8h")]
+pub struct Args {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    remote: Remote,
+    /// Higher runs sooner, from -1000 to 1000
+    #[arg(long, default_value_t = 0, allow_negative_numbers = true, value_name = "N")]
+    priority: i32,
+    /// Starts no sooner than this: a delay such as 90min, or a time such as 2030-01-31T22:00+01:00
+    #[arg(long, value_name = "WHEN", value_parser = parse_start)]
+    start: Option<Moment>,
+    /// Runs only on radios of this medium, as `status` lists them; `simulated` is any simulated air
+    #[arg(long, value_name = "NAME")]
+    medium: Option<String>,
+    /// Submitting again with the same TEXT gives the same id, and queues nothing
+    #[arg(long, value_name = "TEXT")]
+    request_id: Option<String>,
+    /// Prints the experiment's status as JSON, with its `id`
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    let Args { priority, start: start_time, medium, request_id, .. } = args;
+    let submission = Submission { priority, start_time, medium, request_id, ..read(&args.source)? };
+    submission.check()?;
+    let status = submit(&args.remote.connect()?, submission)?;
+    if args.json {
+        return output::print_json(&status);
+    }
+    tracing::info!("experiment {}: {}", status.id, follow::describe(&status));
+    output::print(|out| writeln!(out, "{}", status.id))
+}
+
+/// `run --coordinator`: submits `source`, waits, and prints its result, which it also saves in `out`.
+pub fn run_there(client: &Client, source: &Source, json: bool, out: Option<&Path>) -> Result<(), Failure> {
+    let status = submit_and_wait(client, read(source)?)?;
+    if let Some(directory) = out {
+        sweep::save(directory, &result::fetch(client, status.id, false)?)?;
+        tracing::info!("saved in {}", directory.display());
+    }
+    result::print(client, status.id, false, json)?;
+    result::conclude(client, &status)
+}
+
+/// Runs `submission` to its end. Ctrl-C cancels it, as it would a local run.
+pub(super) fn submit_and_wait(client: &Client, submission: Submission) -> Result<ExperimentStatus, Failure> {
+    let stop = interrupt::watch()?;
+    let id = submit(client, submission)?.id;
+    tracing::info!("queued as experiment {id}");
+    let ended = follow::wait(client, id, stop);
+    if let Err(Failure::Interrupted) = ended {
+        withdraw(client, id);
+    }
+    ended
+}
+
+fn withdraw(client: &Client, id: ExperimentId) {
+    match client.cancel(id) {
+        Ok(_) => tracing::info!("experiment {id} is cancelled; its finished trials stay"),
+        Err(error) => tracing::warn!("experiment {id} is not cancelled: {error}"),
+    }
+}
+
+/// Checks the experiment here as well, where an error can name the file and quote its line.
+fn read(source: &Source) -> Result<Submission, Failure> {
+    let experiment = read_text(&source.file, Document::MAX_BYTES)?;
+    Experiment::parse(&source.file.display().to_string(), &experiment, &source.overrides)?;
+    Ok(Submission { experiment, overrides: source.overrides.clone(), ..Submission::default() })
+}
+
+/// A submission whose answer is lost may be queued all the same, so it is sent again under the same request id.
+fn submit(client: &Client, mut submission: Submission) -> Result<ExperimentStatus, Failure> {
+    let request_id = submission.request_id.get_or_insert_with(random_id).clone();
+    let began = Instant::now();
+    loop {
+        match client.submit(&submission) {
+            Err(Error::Unavailable(cause)) if began.elapsed() > RETRY_FOR => {
+                let advice =
+                    format!("with --request-id {request_id}, submitting again cannot queue it twice");
+                return Err(Failure::CouldNotRun(format!("{cause}; {advice}")));
+            }
+            Err(Error::Unavailable(_)) => std::thread::sleep(RETRY_EVERY),
+            answer => return Ok(answer?),
+        }
+    }
+}
+
+fn parse_start(text: &str) -> Result<Moment, String> {
+    let text = text.trim();
+    let delay = humantime::parse_duration(text.trim_start_matches('+')).ok();
+    delay.map(|delay| Moment::now().after(delay.as_secs_f64())).or_else(|| parse_time(text)).ok_or_else(|| {
+        "give a delay such as 90min, or a time with its zone, such as 2030-01-31T21:00Z or 2030-01-31T22:00+01:00".into()
+    })
+}
+
+/// RFC 3339, with or without seconds. The zone is needed, since the lab's may not be the user's.
+fn parse_time(text: &str) -> Option<Moment> {
+    let (local, minutes_east) = match text.strip_suffix(['Z', 'z']) {
+        Some(local) => (local, 0),
+        None => {
+            let (local, zone) = text.split_at(text.rfind(['+', '-'])?);
+            let (hours, minutes) = zone[1..].split_once(':')?;
+            let (hours, minutes): (u8, u8) = (hours.parse().ok()?, minutes.parse().ok()?);
+            let east = (hours < 24 && minutes < 60).then(|| i64::from(hours) * 60 + i64::from(minutes))?;
+            (local, if zone.starts_with('-') { -east } else { east })
+        }
+    };
+    let parse = |local: &str| humantime::parse_rfc3339_weak(local).ok();
+    let local = Moment::from(parse(local).or_else(|| parse(&format!("{local}:00")))?);
+    Moment::from_unix_millis(local.unix_millis() - minutes_east * 60_000)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_start_is_a_delay_or_a_time_with_its_zone() {
+        for text in ["2030-01-31T21:00Z", "2030-01-31 22:00:00+01:00", "2030-01-31T15:30-05:30"] {
+            assert_eq!(parse_start(text).unwrap().to_string(), "2030-01-31T21:00:00Z");
+        }
+        let delay = parse_start("+1h 30min").unwrap().since(Moment::now());
+        assert!((5_300..=5_400).contains(&delay.as_secs()));
+        for text in ["2030-01-31T21:00", "2030-01-31", "2030-02-31T21:00Z", "21:00+25:00", "soon"] {
+            assert!(parse_start(text).is_err(), "{text}");
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn no_start_panics(text in "(2030-01-31T21:00)?[-+:TZ0-9hé .]{0,24}") {
+            let _ = parse_start(&text).map(|start| start.to_string());
+        }
+    }
+}
