@@ -131,9 +131,9 @@ impl Coordinator {
 
     /// An outage is waited out. A daemon that fails is tried until it is set aside, and then another, if there is one.
     fn judge(&self, error: ConductError, trial: &Trial, line_up: &LineUp) -> Verdict {
-        let ConductError { message, at_fault, .. } = error;
+        let ConductError { message, at_fault, is_refusal } = error;
         let is_set_aside = |name: &String| self.state().registry.is_set_aside(name, Instant::now());
-        if at_fault.as_ref().is_some_and(is_set_aside) && !self.can_staff(trial, line_up) {
+        if is_refusal || (at_fault.as_ref().is_some_and(is_set_aside) && !self.can_staff(trial, line_up)) {
             return Verdict::Failed(message);
         }
         Verdict::Postponed { message, is_outage: at_fault.is_none() }

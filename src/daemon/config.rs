@@ -1,6 +1,7 @@
 use std::path::Path;
 
 use crate::input::{Document, InputError, choice};
+use crate::radio::sdr::SdrConfig;
 use crate::rpc::{Credentials, ListenConfig};
 
 const LONGEST_NAME: usize = 64;
@@ -21,6 +22,8 @@ choice! {
     RadioKind {
         /// On simulated air.
         Simulated = "simulated",
+        /// A HackRF or a USRP, through SoapySDR.
+        Soapy = "soapy",
     }
 }
 
@@ -33,6 +36,8 @@ pub enum RadioConfig {
         /// The air service's URL.
         air: String,
     },
+    /// A real radio.
+    Soapy(Box<SdrConfig>),
 }
 
 /// A daemon's config file.
@@ -54,7 +59,7 @@ pub struct DaemonConfig {
 }
 
 impl DaemonConfig {
-    const KEYS: &[&str] = &["name", "role", "coordinator", "radio.kind", "radio.air"];
+    const KEYS: &[&str] = &["name", "role", "coordinator", "radio.kind"];
 
     /// Reads the file at `path`.
     pub fn load(path: &Path) -> Result<Self, InputError> {
@@ -63,11 +68,19 @@ impl DaemonConfig {
 
     /// Reads a config whose paths start from `directory`.
     pub fn read(file: &Document, directory: &Path) -> Result<Self, InputError> {
-        file.allow_only(&[Self::KEYS, ListenConfig::KEYS, Credentials::KEYS].concat())?;
+        let implied =
+            if file.value("radio.device").is_some() { RadioKind::Soapy } else { RadioKind::Simulated };
+        let kind = file.choice("radio.kind")?.unwrap_or(implied);
+        let radio_keys = match kind {
+            RadioKind::Simulated => vec!["radio.air"],
+            RadioKind::Soapy => SdrConfig::keys(file),
+        };
+        file.allow_only(&[Self::KEYS, &radio_keys, ListenConfig::KEYS, Credentials::KEYS].concat())?;
         let name = file
             .text("name", LONGEST_NAME)?
             .filter(|name| !name.is_empty() && !name.contains(char::is_control));
-        let radio = match file.choice("radio.kind")?.unwrap_or(RadioKind::Simulated) {
+        let radio = match kind {
+            RadioKind::Soapy => RadioConfig::Soapy(Box::new(SdrConfig::read(file)?)),
             RadioKind::Simulated => {
                 let missing =
                     || file.refuse("radio.air", "a simulated radio needs the URL that `hopyard air` prints");

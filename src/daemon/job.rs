@@ -10,13 +10,20 @@ use tokio_util::sync::CancellationToken;
 use super::log::{Chunk, History, Log};
 use super::play_jammer::play_jammer;
 use super::play_node::play_node;
+use crate::radio::sdr::calibration::Script;
+use crate::radio::sdr::time::Nanos;
+use crate::radio::sdr::{Offset, Survey};
 use crate::radio::{Booking, Device, Radio, RadioError};
+use crate::slot::Slot;
 
 /// How long a prepared trial waits for its start, which takes as long as the slowest radio's preparation.
 const START_PATIENCE: Duration = Duration::from_secs(120);
 
 /// A log's chunks, and last the fault if there was one.
 pub(super) type LogStream = mpsc::Receiver<Result<Chunk, RadioError>>;
+
+/// For a real radio, the lab times of the start and of a PPS edge.
+pub(super) type StartTimes = (Nanos, Nanos);
 
 /// The handle on a trial's thread. Dropping it stops the trial.
 pub(super) struct Job {
@@ -25,7 +32,9 @@ pub(super) struct Job {
     pub(super) log: Option<LogStream>,
     /// Set for the jammer.
     pub(super) history: Option<mpsc::Sender<History>>,
-    start: Option<oneshot::Sender<()>>,
+    start: Option<oneshot::Sender<StartTimes>>,
+    /// Set for a real radio.
+    lab_time: Option<watch::Sender<Offset>>,
     lease: watch::Sender<()>,
     stop: CancellationToken,
     /// Cancelled when the thread has let go of the radio.
@@ -33,11 +42,12 @@ pub(super) struct Job {
 }
 
 impl Job {
-    /// Starts the thread. The receiver tells whether the radio is ready.
+    /// Starts the thread. The receiver tells whether the radio is ready, with a real one's survey.
     pub(super) fn begin(
         device: Arc<dyn Device>,
         booking: Booking,
-    ) -> (Self, oneshot::Receiver<Result<(), RadioError>>) {
+        lab_time: Option<watch::Sender<Offset>>,
+    ) -> (Self, oneshot::Receiver<Result<Option<Survey>, RadioError>>) {
         let (ready, readiness) = oneshot::channel();
         let (start, started) = oneshot::channel();
         let (chunks, log) = mpsc::channel(256);
@@ -48,6 +58,7 @@ impl Job {
             log: Some(log),
             history: booking.assignment.jammer.is_some().then_some(history),
             start: Some(start),
+            lab_time,
             lease,
             stop: booking.stop.clone(),
             over: CancellationToken::new(),
@@ -60,10 +71,14 @@ impl Job {
                 Ok(radio) => radio,
                 Err(error) => return drop(ready.send(Err(error))),
             };
-            let _ = ready.send(Ok(()));
-            let played = stage.await_start(started).and_then(|()| {
+            let _ = ready.send(Ok(radio.as_sdr().map(|sdr| sdr.survey().clone())));
+            let played = stage.await_start(started).and_then(|(start, pps_edge)| {
                 stage.runtime.spawn(watch_lease(renewals, device.lease(), stage.booking.stop.clone()));
-                stage.play(radio.as_mut())
+                if let Some(sdr) = radio.as_sdr() {
+                    sdr.start(start, pps_edge);
+                }
+                stage.play(radio.as_mut())?;
+                radio.as_sdr().map_or(Ok(()), |sdr| sdr.linger())
             });
             drop(radio);
             if let Err(error) = played {
@@ -74,11 +89,14 @@ impl Job {
     }
 
     /// Returns false if it was started before.
-    pub(super) fn start(&mut self) -> bool {
-        self.start.take().map(|start| start.send(())).is_some()
+    pub(super) fn start(&mut self, times: StartTimes) -> bool {
+        self.start.take().map(|start| start.send(times)).is_some()
     }
 
-    pub(super) fn renew(&self) {
+    pub(super) fn renew(&self, lab_time: Option<Offset>) {
+        if let Some((radio, measured)) = self.lab_time.as_ref().zip(lab_time) {
+            radio.send_replace(measured);
+        }
         self.lease.send_replace(());
     }
 
@@ -138,15 +156,25 @@ fn wait<T>(
 }
 
 impl Stage {
-    fn await_start(&self, started: oneshot::Receiver<()>) -> Result<(), RadioError> {
+    fn await_start(&self, started: oneshot::Receiver<StartTimes>) -> Result<StartTimes, RadioError> {
         wait(&self.runtime, &self.booking.stop, async {
             tokio::time::timeout(START_PATIENCE, started).await.ok()?.ok()
         })
     }
 
     fn play(&mut self, radio: &mut dyn Radio) -> Result<(), RadioError> {
-        let Self { runtime, booking: Booking { assignment, stop, .. }, chunks, past } = self;
+        let Self { runtime, booking: Booking { assignment, stop, timing, radio_index, .. }, chunks, past } =
+            self;
         let mut deliver = |chunk| wait(runtime, stop, async { chunks.send(Ok(chunk)).await.ok() });
+        if let Some((radios, sdr)) = timing.as_ref().and_then(|timing| timing.calibrating).zip(radio.as_sdr())
+        {
+            let findings = Script { radios, channels: assignment.channels }.perform(*radio_index, sdr)?;
+            return deliver(Chunk {
+                findings: Some(findings),
+                complete_before: Slot::MAX,
+                ..Chunk::default()
+            });
+        }
         let mut log = Log::new(&mut deliver);
         if let Some(node) = assignment.node() {
             return play_node(node, assignment.max_slots, radio, &mut log);

@@ -2,6 +2,7 @@
 
 use crate::protocol::NodeState;
 use crate::radio::RadioError;
+use crate::radio::sdr::calibration::Findings;
 use crate::slot::{Act, Action, Channel, Measurement, Slot};
 
 /// A chunk is passed on at this size, even if the radio has more reports ready.
@@ -33,6 +34,8 @@ pub(crate) struct Chunk {
     pub complete_before: Slot,
     /// A node's state after these entries.
     pub node: Option<NodeState>,
+    /// All that a calibration logs.
+    pub findings: Option<Findings>,
 }
 
 /// The nodes' past, as a jammer's daemon is told it.
@@ -70,6 +73,11 @@ impl<'a> Log<'a> {
             return Ok(());
         }
         self.told_before = complete_before;
-        (self.deliver)(Chunk { entries: std::mem::take(&mut self.entries), complete_before, node })
+        (self.deliver)(Chunk {
+            entries: std::mem::take(&mut self.entries),
+            complete_before,
+            node,
+            findings: None,
+        })
     }
 }

@@ -6,8 +6,10 @@ pub(crate) mod log;
 mod play_jammer;
 mod play_node;
 pub mod registration;
+mod sdr;
 mod service;
 pub(crate) mod wire;
+mod wire_sdr;
 
 use std::sync::Arc;
 
@@ -15,6 +17,7 @@ pub use config::{DaemonConfig, OnlyRole, RadioConfig};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
+pub(crate) use wire_sdr::read_time;
 
 use crate::input::InputError;
 use crate::radio::{Device, SimulatedDevice};
@@ -37,22 +40,27 @@ pub struct Daemon {
     config: DaemonConfig,
     device: Arc<dyn Device>,
     listener: Listener,
+    loss: sdr::Loss,
 }
 
 impl Daemon {
     /// Opens the radio and binds the port.
     pub async fn open(config: DaemonConfig) -> Result<Self, DaemonError> {
         config.coordinator.iter().try_for_each(|url| connect(url, &config.credentials).map(drop))?;
-        let device = match &config.radio {
-            RadioConfig::Simulated { air } => Arc::new(SimulatedDevice::new(
-                air.clone(),
-                connect(air, &config.credentials)?,
-                Handle::current(),
-            )),
+        let (device, loss): (Arc<dyn Device>, _) = match &config.radio {
+            RadioConfig::Simulated { air } => {
+                let device =
+                    SimulatedDevice::new(air.clone(), connect(air, &config.credentials)?, Handle::current());
+                (Arc::new(device), sdr::Loss::never())
+            }
+            RadioConfig::Soapy(radio) => {
+                let (station, loss) = sdr::open(&config.name, (**radio).clone()).await?;
+                (Arc::new(station), loss)
+            }
         };
         let listener =
             Listener::bind(&config.listen).await.map_err(|error| DaemonError::Failed(error.to_string()))?;
-        Ok(Self { config, device, listener })
+        Ok(Self { config, device, listener, loss })
     }
 
     /// Where it listens.
@@ -60,8 +68,8 @@ impl Daemon {
         self.listener.url()
     }
 
-    /// Serves until `shutdown`, and then stops the radio.
-    pub async fn serve(self, shutdown: CancellationToken) -> Result<(), DaemonError> {
+    /// Serves until `shutdown`, and then stops the radio. Fails if the radio is lost.
+    pub async fn serve(mut self, shutdown: CancellationToken) -> Result<(), DaemonError> {
         let service =
             service::Service::new(self.config.name, self.config.role, self.device, shutdown.clone());
         let routes = Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(64 << 20));
@@ -73,7 +81,13 @@ impl Daemon {
                     .await
             });
         }
-        self.listener.offering(&[SERVICE_NAME]).serve(routes, shutdown).await;
+        tokio::select! {
+            () = self.listener.offering(&[SERVICE_NAME]).serve(routes, shutdown.clone()) => {}
+            cause = self.loss.cause() => {
+                shutdown.cancel();
+                return Err(DaemonError::Failed(cause));
+            }
+        }
         service.stop_job(|_| true).await.map_err(|status| DaemonError::Failed(status.message().into()))
     }
 }

@@ -12,8 +12,11 @@ use tonic::{Request, Response, Status, Streaming};
 use super::OnlyRole;
 use super::job::Job;
 use super::log::History;
+use super::wire_sdr::{read_time, read_timing};
 use crate::experiment::{Assignment, Role};
 use crate::input::Choice;
+use crate::radio::sdr::Timing;
+use crate::radio::sdr::time::host_now;
 use crate::radio::{Booking, Device, RadioError};
 use crate::random::Key;
 use crate::rpc::pb;
@@ -51,6 +54,7 @@ impl Service {
                 kind: info.kind,
                 medium: info.medium,
                 full_duplex: info.full_duplex,
+                sdr: info.sdr.map(Into::into),
             }),
             trial_id: self
                 .job()
@@ -85,7 +89,7 @@ impl Service {
         tokio::time::timeout(STOP_PATIENCE, stopped).await.map_err(late)
     }
 
-    fn read_booking(&self, request: pb::PrepareRequest) -> Result<Booking, Status> {
+    fn read_booking(&self, request: pb::PrepareRequest, timing: Option<Timing>) -> Result<Booking, Status> {
         if !(1..=LONGEST_TRIAL_ID).contains(&request.trial_id.len()) {
             return Err(Status::invalid_argument(format!(
                 "trial_id must have 1 to {LONGEST_TRIAL_ID} bytes"
@@ -109,6 +113,7 @@ impl Service {
             trial_id: request.trial_id,
             radio_index: request.radio_index,
             assignment: assignment.map_err(|error| Status::invalid_argument(error.to_string()))?,
+            timing,
             stop: self.shutdown.child_token(),
         })
     }
@@ -119,7 +124,8 @@ impl From<RadioError> for Status {
         match error {
             RadioError::Stopped => Status::cancelled("the daemon dropped the trial"),
             RadioError::Failed(cause) => Status::failed_precondition(cause),
-            // The coordinator takes this code to mean that the daemon is not to blame.
+            // The coordinator takes these codes to mean that the daemon is not to blame.
+            RadioError::Refused(cause) => Status::out_of_range(cause),
             RadioError::AirLost(_) => Status::aborted(error.to_string()),
         }
     }
@@ -136,7 +142,10 @@ impl pb::daemon_server::Daemon for Service {
     }
 
     async fn prepare(&self, request: Request<pb::PrepareRequest>) -> Reply<pb::PrepareResponse> {
-        let booking = self.read_booking(request.into_inner())?;
+        let mut request = request.into_inner();
+        let (timing, lab_time) =
+            request.timing.take().map(read_timing).transpose().map_err(Status::invalid_argument)?.unzip();
+        let booking = self.read_booking(request, timing)?;
         // A trial that never started was left by a coordinator that has since restarted.
         self.stop_job(|job| !job.is_playing()).await?;
         let unless_ready = booking.stop.clone().drop_guard();
@@ -145,27 +154,41 @@ impl pb::daemon_server::Daemon for Service {
             if let Some(job) = current.as_ref().filter(|job| job.is_alive()) {
                 return Err(Status::failed_precondition(format!("it is busy with trial {}", job.trial_id)));
             }
-            let (job, readiness) = Job::begin(self.device.clone(), booking);
+            let (job, readiness) = Job::begin(self.device.clone(), booking, lab_time);
             *current = Some(job);
             readiness
         };
-        readiness.await.map_err(|_| Status::internal("the radio's thread ended while preparing"))??;
+        let survey =
+            readiness.await.map_err(|_| Status::internal("the radio's thread ended while preparing"))??;
         unless_ready.disarm();
-        Ok(Response::new(pb::PrepareResponse {}))
+        Ok(Response::new(pb::PrepareResponse { survey: survey.map(Into::into) }))
     }
 
     async fn start(&self, request: Request<pb::StartRequest>) -> Reply<pb::StartResponse> {
-        let started = self.with_job(&request.get_ref().trial_id, |job| Ok(job.is_alive() && job.start()))?;
+        let request = request.into_inner();
+        let time = |nanos| read_time(nanos).map_err(Status::invalid_argument);
+        let times = (time(request.start_nanos)?, time(request.pps_edge_nanos)?);
+        let started = self.with_job(&request.trial_id, |job| Ok(job.is_alive() && job.start(times)))?;
         started
             .then_some(Response::new(pb::StartResponse {}))
             .ok_or_else(|| Status::failed_precondition("that trial has started or been dropped"))
     }
 
     async fn renew(&self, request: Request<pb::RenewRequest>) -> Reply<pb::RenewResponse> {
+        let lab_time = request
+            .get_ref()
+            .lab_time
+            .map(TryInto::try_into)
+            .transpose()
+            .map_err(Status::invalid_argument)?;
         self.with_job(&request.get_ref().trial_id, |job| {
-            job.renew();
+            job.renew(lab_time);
             Ok(Response::new(pb::RenewResponse {}))
         })
+    }
+
+    async fn read_clock(&self, _: Request<pb::ReadClockRequest>) -> Reply<pb::ReadClockResponse> {
+        Ok(Response::new(pb::ReadClockResponse { host_nanos: host_now() }))
     }
 
     async fn abort(&self, request: Request<pb::AbortRequest>) -> Reply<pb::AbortResponse> {

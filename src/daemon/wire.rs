@@ -24,6 +24,19 @@ pub(crate) fn read_act(number: i32) -> Result<Act, String> {
     known.map(|(ours, _)| *ours).ok_or_else(|| format!("{number} is no node's act"))
 }
 
+impl From<Measurement> for pb::Measurement {
+    fn from(Measurement { power_db, snr_db, carrier_offset_hz, timing_error }: Measurement) -> Self {
+        Self { power_db, snr_db, carrier_offset_hz, timing_error_seconds: timing_error }
+    }
+}
+
+impl From<pb::Measurement> for Measurement {
+    fn from(measured: pb::Measurement) -> Self {
+        let pb::Measurement { power_db, snr_db, carrier_offset_hz, timing_error_seconds } = measured;
+        Self { power_db, snr_db, carrier_offset_hz, timing_error: timing_error_seconds }
+    }
+}
+
 impl From<Chunk> for pb::LogChunk {
     fn from(chunk: Chunk) -> Self {
         let write = |Entry { slot, deed }| match deed {
@@ -35,15 +48,11 @@ impl From<Chunk> for pb::LogChunk {
                 act: write_act(act),
                 channel,
                 jammed: Vec::new(),
-                measurement: measurement.map(|measured| pb::Measurement {
-                    power_db: measured.power_db,
-                    snr_db: measured.snr_db,
-                    carrier_offset_hz: measured.carrier_offset_hz,
-                    timing_error_seconds: measured.timing_error,
-                }),
+                measurement: measurement.map(Into::into),
             },
         };
         Self {
+            findings: chunk.findings.map(Into::into),
             entries: chunk.entries.into_iter().map(write).collect(),
             complete_before: chunk.complete_before,
             node: chunk.node.map(|NodeState { sent, listened, informed_slot, halted_slot, estimate_n }| {
@@ -63,17 +72,13 @@ impl TryFrom<pb::LogChunk> for Chunk {
                 _ => Deed::Turn {
                     channel: entry.channel,
                     act: read_act(entry.act)?,
-                    measurement: entry.measurement.map(|measured| Measurement {
-                        power_db: measured.power_db,
-                        snr_db: measured.snr_db,
-                        carrier_offset_hz: measured.carrier_offset_hz,
-                        timing_error: measured.timing_error_seconds,
-                    }),
+                    measurement: entry.measurement.map(Into::into),
                 },
             };
             Ok(Entry { slot: entry.slot, deed })
         };
         Ok(Self {
+            findings: chunk.findings.map(TryInto::try_into).transpose()?,
             entries: chunk.entries.into_iter().map(read).collect::<Result<_, String>>()?,
             complete_before: chunk.complete_before,
             node: chunk.node.map(

@@ -2,7 +2,9 @@ use serde::Serialize;
 use serde_json::Value as Json;
 
 use super::limits::*;
-use super::{AirSettings, Forecast, JammerSettings, PhySettings, PowerProfile, ProtocolSettings, Trial};
+use super::{
+    AirSettings, Forecast, JammerSettings, LabSettings, PhySettings, PowerProfile, ProtocolSettings, Trial,
+};
 use crate::input::{Choice, Document, InputError, choice};
 
 choice! {
@@ -76,6 +78,8 @@ pub struct Settings {
     pub phy: PhySettings,
     /// The simulated air.
     pub air: AirSettings,
+    /// What real radios heed.
+    pub lab: LabSettings,
     /// What turns slots into joules.
     pub power: PowerProfile,
 }
@@ -90,6 +94,7 @@ impl Settings {
             JammerSettings::KEYS,
             PhySettings::KEYS,
             AirSettings::KEYS,
+            LabSettings::KEYS,
             PowerProfile::KEYS,
         ];
         [&own[..], &network, &sections.concat()].concat()
@@ -108,6 +113,7 @@ impl Settings {
             jammer: JammerSettings::read(file, network.channels)?,
             phy: PhySettings::read(file)?,
             air: AirSettings::read(file, network.nodes)?,
+            lab: LabSettings::read(file)?,
             power: PowerProfile::read(file)?,
             network,
         };

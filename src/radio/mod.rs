@@ -1,6 +1,7 @@
 //! A daemon's radio, for the length of one trial: it takes orders for coming slots, and reports on each.
 
 mod modem;
+pub mod sdr;
 mod simulated;
 
 use std::time::Duration;
@@ -58,6 +59,9 @@ pub enum RadioError {
     /// It failed.
     #[error("{0}")]
     Failed(String),
+    /// It cannot or may not do what the trial asks, and is sound otherwise.
+    #[error("{0}")]
+    Refused(String),
     /// The simulated air failed, which is no fault of the radio's.
     #[error("lost the simulated air: {0}")]
     AirLost(String),
@@ -84,6 +88,8 @@ pub struct DeviceInfo {
     pub medium: String,
     /// Whether it can listen while it transmits.
     pub full_duplex: bool,
+    /// Set for a real radio.
+    pub sdr: Option<sdr::Capabilities>,
 }
 
 /// A trial, as a device needs to know it.
@@ -95,6 +101,8 @@ pub struct Booking {
     pub radio_index: u32,
     /// Its part.
     pub assignment: Assignment,
+    /// Set for a real radio.
+    pub timing: Option<sdr::Timing>,
     /// Once this is cancelled, the radio's calls return [`RadioError::Stopped`] and it transmits no more.
     pub stop: CancellationToken,
 }
@@ -123,5 +131,10 @@ pub trait Radio: Send {
     /// Ends the radio's part, once every order has had its report.
     fn finish(&mut self) -> Result<(), RadioError> {
         Ok(())
+    }
+
+    /// The radio as a real one, which must be told when to start, and can calibrate.
+    fn as_sdr(&mut self) -> Option<&mut sdr::SdrRadio> {
+        None
     }
 }

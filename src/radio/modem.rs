@@ -93,6 +93,24 @@ impl Modem {
         self.interpret(&reception, slot, expected_start)
     }
 
+    /// Judges `channel` in a `window` of `slot` that is cut from frames repeated back to back.
+    pub fn hear_repeated(
+        &mut self,
+        window: &[Iq],
+        slot: Slot,
+        channel: Channel,
+        floor: &NoiseFloor,
+    ) -> (Heard, Measurement) {
+        let reception = self.receiver.listen_repeated(window, channel, floor);
+        let (heard, measurement) = self.interpret(&reception, slot, 0.0);
+        (heard, Measurement { timing_error: None, ..measurement })
+    }
+
+    /// The factor that keeps all that this modem makes within a converter's full scale.
+    pub fn headroom(&self) -> f32 {
+        self.jamming.as_ref().map_or(1.0, |jamming| jamming.synth.safe_scale(self.band.channels() as usize))
+    }
+
     fn interpret(&self, reception: &Reception, slot: Slot, expected_start: f64) -> (Heard, Measurement) {
         let is = |frame: &Frame, ours: &Frame| {
             (frame.kind, frame.trial, frame.slot, frame.payload())

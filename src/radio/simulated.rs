@@ -30,7 +30,7 @@ impl SimulatedDevice {
 
 impl Device for SimulatedDevice {
     fn info(&self) -> DeviceInfo {
-        DeviceInfo { kind: "simulated".into(), medium: self.url.clone(), full_duplex: true }
+        DeviceInfo { kind: "simulated".into(), medium: self.url.clone(), full_duplex: true, sdr: None }
     }
 
     fn lease(&self) -> Duration {
@@ -39,7 +39,7 @@ impl Device for SimulatedDevice {
 
     fn prepare(&self, booking: &Booking) -> Result<Box<dyn Radio>, RadioError> {
         let failed = |error: &dyn std::error::Error| RadioError::Failed(error.to_string());
-        let Booking { trial_id, radio_index, assignment, stop } = booking;
+        let Booking { trial_id, radio_index, assignment, stop, .. } = booking;
         let layout = SlotLayout::new(&assignment.phy, assignment.channels, assignment.message.len());
         let layout = layout.map_err(|error| failed(&error))?;
         let mut meter = FloorMeter::new(&layout.band);

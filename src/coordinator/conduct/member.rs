@@ -8,9 +8,14 @@ use tokio_stream::StreamExt;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Code, Status, Streaming};
 
+use super::clock::DaemonClock;
+use super::lab::Plan;
 use super::{ConductError, Event, Participant};
 use crate::daemon::log::{Chunk, History};
 use crate::experiment::{Role, Trial};
+use crate::radio::sdr::calibration::Findings;
+use crate::radio::sdr::time::{Nanos, host_now};
+use crate::radio::sdr::{self, Survey};
 use crate::results::RadioReport;
 use crate::rpc::pb::daemon_client::DaemonClient;
 use crate::rpc::{Connection, describe, pb};
@@ -24,6 +29,9 @@ const PULSES_OF_PATIENCE: u32 = 14;
 const PREPARE_PATIENCE: Duration = Duration::from_secs(60);
 /// A daemon that does not answer an abort stops by its lease.
 const ABORT_PATIENCE: Duration = Duration::from_secs(1);
+/// Of several readings of a clock, one is likely to have met no delay.
+const FIRST_CLOCK_READINGS: usize = 16;
+const CLOCK_READINGS: usize = 2;
 /// A chunk of a jammer's log lists up to 1,024 channels for each of 1,024 slots.
 const LARGEST_CHUNK: usize = 16 << 20;
 
@@ -46,12 +54,33 @@ pub(super) struct Member {
     role: Role,
     trial_id: String,
     client: DaemonClient<Connection>,
+    /// Measured only for a real radio.
+    clock: DaemonClock,
 }
 
 impl Member {
     pub(super) fn new(daemon: &Participant, role: Role, trial_id: &str) -> Self {
         let client = DaemonClient::new(daemon.connection.clone()).max_decoding_message_size(LARGEST_CHUNK);
-        Self { status: daemon.status.clone(), role, trial_id: trial_id.into(), client }
+        Self {
+            status: daemon.status.clone(),
+            role,
+            trial_id: trial_id.into(),
+            client,
+            clock: DaemonClock::default(),
+        }
+    }
+
+    /// The same daemon in the same role, in another run.
+    pub(super) fn in_run(&self, id: &str) -> Self {
+        Self { trial_id: id.into(), ..self.clone() }
+    }
+
+    fn sdr(&self) -> Option<&pb::SdrInfo> {
+        self.status.radio.as_ref()?.sdr.as_ref()
+    }
+
+    pub(super) fn is_real(&self) -> bool {
+        self.sdr().is_some()
     }
 
     pub(super) fn name(&self) -> &str {
@@ -85,7 +114,13 @@ impl Member {
         ConductError {
             message: format!("daemon `{}` ({}) {what}", self.name(), self.role),
             at_fault: Some(self.name().into()),
+            is_refusal: false,
         }
+    }
+
+    /// The trial asks what this daemon cannot or may not do, which says nothing against its health.
+    pub(super) fn unfit(&self, why: &str) -> ConductError {
+        ConductError::refusal(self.blamed(why).message)
     }
 
     fn failed(&self, what: &str, status: &Status) -> ConductError {
@@ -93,15 +128,28 @@ impl Member {
             Code::Aborted => {
                 ConductError::blameless(format!("daemon `{}` {}", self.name(), status.message()))
             }
+            Code::OutOfRange => self.unfit(&format!("refuses: {}", status.message())),
             _ => self.blamed(&format!("{what}: {}", describe(status))),
         }
     }
 
-    /// Gives the daemon its role, and opens its log.
+    /// Measures a real radio's clock, and describes the radio for the schedule.
+    pub(super) async fn measure_clock(mut self) -> Result<sdr::Participant, ConductError> {
+        let described = self.sdr().cloned().ok_or_else(|| self.unfit("has no real radio"))?;
+        let capabilities =
+            described.try_into().map_err(|flaw| self.blamed(&format!("sent a bad status: {flaw}")))?;
+        let measured = patiently(self.clock.measure(&mut self.client, FIRST_CLOCK_READINGS)).await;
+        measured.map_err(|status| self.failed("does not answer", &status))?;
+        let host_error = self.clock.best().map_or(0, |offset| offset.error_at(host_now()));
+        Ok(sdr::Participant { name: self.status.name, capabilities, host_error })
+    }
+
+    /// Gives the daemon its role, and opens its log. Real radios need a `plan`, and answer with a survey.
     pub(super) fn prepare(
         mut self,
         trial: &Trial,
-    ) -> impl Future<Output = Result<Streaming<pb::LogChunk>, ConductError>> + use<> {
+        plan: Option<Plan>,
+    ) -> impl Future<Output = Result<(Streaming<pb::LogChunk>, Survey), ConductError>> + use<> {
         let assignment = trial.assignment(self.role);
         let (role, radio_index) = match self.role {
             Role::Node(id) => (pb::prepare_request::Role::Node(pb::NodeRole { id }), id),
@@ -116,17 +164,29 @@ impl Member {
             tag: assignment.tag.into(),
             settings_json: assignment.settings_json(),
             radio_index,
+            timing: plan.map(|plan| pb::Timing {
+                schedule: Some(plan.schedule.into()),
+                lab_time: self.clock.for_daemon(),
+                max_late_share: plan.max_late_share,
+                calibrating: plan.calibrating,
+            }),
         });
         request.set_timeout(PREPARE_PATIENCE);
         async move {
-            self.client.prepare(request).await.map_err(|status| self.failed("could not prepare", &status))?;
+            let prepared = self.client.prepare(request).await;
+            let prepared = prepared.map_err(|status| self.failed("could not prepare", &status))?.into_inner();
             let log = self.client.stream_log(pb::StreamLogRequest { trial_id: self.trial_id.clone() }).await;
-            Ok(log.map_err(|status| self.failed("gave no log", &status))?.into_inner())
+            let log = log.map_err(|status| self.failed("gave no log", &status))?.into_inner();
+            Ok((log, prepared.survey.unwrap_or_default().into()))
         }
     }
 
-    pub(super) async fn start(mut self) -> Result<(), ConductError> {
-        let started = self.client.start(pb::StartRequest { trial_id: self.trial_id.clone() }).await;
+    pub(super) async fn start(
+        mut self,
+        (start_nanos, pps_edge_nanos): (Nanos, Nanos),
+    ) -> Result<(), ConductError> {
+        let request = pb::StartRequest { trial_id: self.trial_id.clone(), start_nanos, pps_edge_nanos };
+        let started = self.client.start(request).await;
         started.map(drop).map_err(|status| self.failed("could not start", &status))
     }
 
@@ -134,7 +194,7 @@ impl Member {
     pub(super) async fn keep_alive(mut self, events: mpsc::Sender<Event>) {
         loop {
             tokio::time::sleep(PULSE).await;
-            match patiently(self.client.renew(pb::RenewRequest { trial_id: self.trial_id.clone() })).await {
+            match patiently(self.renew()).await {
                 // A daemon that is still preparing may not know the trial yet; one that lost it ends its log.
                 Err(status) if status.code() != Code::NotFound => {
                     return drop(events.send(Event::Failed(self.failed("stopped answering", &status))).await);
@@ -144,6 +204,27 @@ impl Member {
         }
     }
 
+    async fn renew(&mut self) -> Result<(), Status> {
+        let request = pb::RenewRequest { trial_id: self.trial_id.clone(), lab_time: self.clock.for_daemon() };
+        let renewed = self.client.renew(request).await;
+        if self.is_real() {
+            self.clock.measure(&mut self.client, CLOCK_READINGS).await?;
+        }
+        renewed.map(drop)
+    }
+
+    /// Reads a calibration's log.
+    pub(super) async fn findings(
+        self,
+        log: Option<Streaming<pb::LogChunk>>,
+    ) -> Result<Findings, ConductError> {
+        let mut log = log.ok_or_else(|| self.blamed("gave no log"))?;
+        let chunk = log.message().await.map_err(|status| self.failed("failed", &status))?;
+        let findings =
+            chunk.and_then(|chunk| chunk.findings).ok_or_else(|| self.blamed("sent no findings"))?;
+        findings.try_into().map_err(|flaw| self.blamed(&format!("sent a bad log: {flaw}")))
+    }
+
     /// Passes on the daemon's log, to its end.
     pub(super) async fn follow(
         self,
@@ -151,15 +232,18 @@ impl Member {
         mut log: Streaming<pb::LogChunk>,
         events: mpsc::Sender<Event>,
     ) {
+        let mut is_whole = false;
         let fault = loop {
             let chunk = match log.message().await.map(|chunk| chunk.map(Chunk::try_from)) {
                 Ok(Some(Ok(chunk))) => chunk,
                 Ok(Some(Err(flaw))) => break self.blamed(&format!("sent a bad log: {flaw}")),
+                Ok(None) if is_whole => return,
                 Ok(None) => break self.blamed("ended its log early"),
                 Err(status) => break self.failed("failed", &status),
             };
-            let is_last = chunk.complete_before == Slot::MAX;
-            if events.send(Event::Log(index, chunk)).await.is_err() || is_last {
+            is_whole = chunk.complete_before == Slot::MAX;
+            // A real radio's log stays open, since closing it would end the sync frames that the others need.
+            if events.send(Event::Log(index, chunk)).await.is_err() || (is_whole && !self.is_real()) {
                 return;
             }
         };

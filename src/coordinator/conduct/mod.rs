@@ -3,6 +3,8 @@
 //! It never relays a message, and tells no node what it heard.
 
 mod air;
+mod clock;
+mod lab;
 mod member;
 mod tally;
 
@@ -10,6 +12,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant, SystemTime};
 
+use lab::Plan;
 use member::Member;
 use tally::Tally;
 use tokio::sync::mpsc;
@@ -20,6 +23,8 @@ use crate::daemon::log::{Chunk, History};
 use crate::experiment::{Role, Trial};
 use crate::jammer::Knowledge;
 use crate::observer::Observer;
+use crate::radio::sdr::calibration::Calibration;
+use crate::radio::sdr::time::seconds;
 use crate::results::{RadioReport, TrialResult};
 use crate::rpc::{Connection, Credentials, pb};
 use crate::slot::Slot;
@@ -53,11 +58,17 @@ pub struct ConductError {
     pub message: String,
     /// The daemon to blame, if one is.
     pub at_fault: Option<String>,
+    /// Whether the lab as it is cannot or may not run the trial, so that trying again is pointless.
+    pub is_refusal: bool,
 }
 
 impl ConductError {
     fn blameless(message: impl Into<String>) -> Self {
-        Self { message: message.into(), at_fault: None }
+        Self { message: message.into(), at_fault: None, is_refusal: false }
+    }
+
+    fn refusal(message: String) -> Self {
+        Self { message, at_fault: None, is_refusal: true }
     }
 }
 
@@ -86,18 +97,44 @@ pub async fn conduct(
     {
         return Err(ConductError::blameless("the line-up does not fit the trial"));
     }
-    let trial_id = fresh_id();
-    let roles = (0..).map(Role::Node).zip(nodes).chain(jammer.map(|jammer| (Role::Jammer, jammer)));
-    let members: Vec<Member> = roles.map(|(role, daemon)| Member::new(daemon, role, &trial_id)).collect();
+    let members = line_up(nodes, jammer);
+    let planned = if members[0].is_real() {
+        let tally = Tally::new(trial, members.len(), observer);
+        let no_events = &mut mpsc::channel(1).1;
+        Some(
+            watching(lab::plan(trial, &members), no_events, &mut Vec::new(), || {
+                tally.report_progress(observer)
+            })
+            .await?,
+        )
+    } else {
+        None
+    };
+    let (trial, timing) = planned.as_ref().map_or((trial, None), |(trial, plan)| (trial, Some(*plan)));
 
     // Dropping these tasks closes their streams, which by itself stops the daemons and the air.
     let mut tasks = JoinSet::new();
-    let conducted = play(trial, &members, credentials, observer, &mut tasks).await;
+    let conducted = play(trial, timing, &members, credentials, observer, &mut tasks).await;
     let culprit =
         conducted.as_ref().map_or_else(|error| error.at_fault.as_deref(), |done| done.at_fault.as_deref());
     let others = members.iter().filter(|member| Some(member.name()) != culprit);
     others.cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
     conducted
+}
+
+/// Tests the links between the real radios that would play `trial`. This transmits.
+pub async fn calibrate(
+    trial: &Trial,
+    nodes: &[Participant],
+    jammer: Option<&Participant>,
+) -> Result<Calibration, ConductError> {
+    lab::calibrate(trial, &line_up(nodes, jammer)).await
+}
+
+fn line_up(nodes: &[Participant], jammer: Option<&Participant>) -> Vec<Member> {
+    let trial_id = fresh_id();
+    let roles = (0..).map(Role::Node).zip(nodes).chain(jammer.map(|jammer| (Role::Jammer, jammer)));
+    roles.map(|(role, daemon)| Member::new(daemon, role, &trial_id)).collect()
 }
 
 /// Unique among the trials that a lab's daemons and air could still remember.
@@ -109,6 +146,7 @@ fn fresh_id() -> String {
 
 async fn play(
     trial: &Trial,
+    timing: Option<Plan>,
     members: &[Member],
     credentials: &Credentials,
     observer: &mut dyn Observer,
@@ -126,22 +164,31 @@ async fn play(
         for member in members {
             tasks.spawn(member.clone().keep_alive(events.clone()));
         }
-        let logs = all(members, |member| member.prepare(trial)).await?;
+        let (logs, surveys): (Vec<_>, Vec<_>) =
+            all(members, |member| member.prepare(trial, timing)).await?.into_iter().unzip();
         for (index, (member, log)) in members.iter().zip(logs).enumerate() {
             tasks.spawn(member.clone().follow(index, log, events.clone()));
         }
         if trial.adversary().knowledge() == Knowledge::History {
             history = members.last().map(|jammer| jammer.tell_history(tasks));
         }
-        all(members, Member::start).await?;
+        let times = timing.map_or((0, 0), |plan| plan.start_times(&surveys));
+        all(members, |member| member.start(times)).await?;
         Ok(air.is_some())
     };
     let mut early = Vec::new();
     let on_simulated_air =
         watching(setting_up, &mut inbox, &mut early, || tally.report_progress(observer)).await?;
 
-    let mut gathering =
-        Gathering { trial, members, tally, history, air_is_open: on_simulated_air, samples: Vec::new() };
+    let mut gathering = Gathering {
+        trial,
+        timing,
+        members,
+        tally,
+        history,
+        air_is_open: on_simulated_air,
+        samples: Vec::new(),
+    };
     let fault = gathering.gather(early, &mut inbox, observer).await.err();
     Ok(gathering.conclude(fault))
 }
@@ -149,7 +196,7 @@ async fn play(
 /// Does `step` with every member at once, and stops at the first that fails.
 async fn all<T: Send + 'static, F>(
     members: &[Member],
-    step: impl Fn(Member) -> F,
+    step: impl FnMut(Member) -> F,
 ) -> Result<Vec<T>, ConductError>
 where
     F: Future<Output = Result<T, ConductError>> + Send + 'static,
@@ -190,6 +237,8 @@ async fn watching<T>(
 
 struct Gathering<'a> {
     trial: &'a Trial,
+    /// Set on real radios.
+    timing: Option<Plan>,
     members: &'a [Member],
     tally: Tally<'a>,
     history: Option<mpsc::UnboundedSender<History>>,
@@ -255,12 +304,14 @@ impl Gathering<'_> {
     }
 
     fn conclude(self, fault: Option<ConductError>) -> Conducted {
+        let missed: Vec<u64> = (0..self.members.len()).map(|index| self.tally.late_slots(index)).collect();
+        let too_late =
+            |plan| lab::judge_lateness(&plan, self.members, &missed, self.tally.turns_taken()).err();
+        let fault = fault.or_else(|| self.timing.and_then(too_late));
         let (reason, at_fault) = fault.map_or((None, None), |fault| (Some(fault.message), fault.at_fault));
-        let mut result = self.tally.close(reason);
-        let report = |(index, member): (usize, &Member)| RadioReport {
-            late_slots: self.tally.late_slots(index),
-            ..member.report()
-        };
+        let mut result = self.tally.close(reason, self.timing.map(|plan| seconds(plan.schedule.slot)));
+        let report =
+            |(index, member): (usize, &Member)| RadioReport { late_slots: missed[index], ..member.report() };
         result.radios = self.members.iter().enumerate().map(report).collect();
         Conducted { result, at_fault }
     }

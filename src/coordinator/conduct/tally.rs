@@ -41,6 +41,8 @@ pub(super) struct Tally<'a> {
     settled_before: Slot,
     states: Vec<NodeState>,
     jammer_energy: u64,
+    /// Slots in which a radio had something to do, summed over the radios.
+    turns_taken: u64,
     ledger: Ledger,
     ideal: IdealChannel,
     jammed: ChannelSet,
@@ -61,6 +63,7 @@ impl<'a> Tally<'a> {
             settled_before: 0,
             states: (0..network.nodes).map(fresh).collect(),
             jammer_energy: 0,
+            turns_taken: 0,
             ledger: Ledger::default(),
             ideal: IdealChannel::new(network.channels),
             jammed: ChannelSet::new(network.channels),
@@ -174,7 +177,10 @@ impl<'a> Tally<'a> {
         if let Some(jammer) = self.logs.get_mut(self.states.len()) {
             match jammer.unmerged.pop_front_if(|entry| entry.slot == slot).map(|entry| entry.deed) {
                 Some(Deed::Jammed(channels)) => self.jammed.extend(channels),
-                Some(Deed::Turn { .. }) => jammer.late_slots += 1,
+                Some(Deed::Turn { .. }) => {
+                    jammer.late_slots += 1;
+                    self.turns_taken += 1;
+                }
                 None => {}
             }
         }
@@ -200,6 +206,7 @@ impl<'a> Tally<'a> {
             actions.push(action);
             measurements.extend(measurement.map(|measurement| (action.node, measurement)));
         }
+        self.turns_taken += actions.len() as u64 + u64::from(!self.jammed.is_empty());
         self.ideal.clear(actions.iter().map(|action| action.channel));
         if self.reports_slots && (is_monitored || !actions.is_empty()) {
             observer.slot(&SlotRecord {
@@ -220,13 +227,17 @@ impl<'a> Tally<'a> {
         self.logs[radio].late_slots
     }
 
-    /// The result over the settled slots.
-    pub(super) fn close(&self, aborted: Option<String>) -> TrialResult {
+    pub(super) fn turns_taken(&self) -> u64 {
+        self.turns_taken
+    }
+
+    /// The result over the settled slots. Real radios have `slot_seconds` of their own.
+    pub(super) fn close(&self, aborted: Option<String>, slot_seconds: Option<f64>) -> TrialResult {
         let ending = Ending {
             slots: self.settled_before,
             jammer_energy: self.jammer_energy,
             late_slots: self.logs.iter().map(|log| log.late_slots).sum(),
-            slot_seconds: self.trial.slot_seconds(),
+            slot_seconds: slot_seconds.unwrap_or(self.trial.slot_seconds()),
             feedback_lag: self.trial.settings.network.feedback_lag,
             aborted,
         };

@@ -1,0 +1,42 @@
+//! Keeps track of one daemon's clock against the coordinator's, which is lab time.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tonic::Status;
+
+use crate::daemon::read_time;
+use crate::radio::sdr::Offset;
+use crate::radio::sdr::time::host_now;
+use crate::rpc::pb::daemon_client::DaemonClient;
+use crate::rpc::{Connection, pb};
+
+/// The best measurement so far. Clones share it.
+#[derive(Clone, Default)]
+pub(super) struct DaemonClock(Arc<Mutex<Option<Offset>>>);
+
+impl DaemonClock {
+    /// Reads the daemon's clock `times` times, and keeps whichever reading now bounds it best.
+    pub(super) async fn measure(
+        &self,
+        client: &mut DaemonClient<Connection>,
+        times: usize,
+    ) -> Result<(), Status> {
+        for _ in 0..times {
+            let asked = host_now();
+            let reading = client.read_clock(pb::ReadClockRequest {}).await?.into_inner().host_nanos;
+            let newer = Offset::measure(asked, read_time(reading).map_err(Status::out_of_range)?, host_now());
+            self.0.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(newer).improve(newer);
+        }
+        Ok(())
+    }
+
+    /// What turns lab time into the daemon's host time, if it has been measured.
+    pub(super) fn best(&self) -> Option<Offset> {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// What the daemon needs to turn its host time into lab time.
+    pub(super) fn for_daemon(&self) -> Option<pb::ClockOffset> {
+        self.best().map(|offset| offset.reversed().into())
+    }
+}

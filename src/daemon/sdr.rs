@@ -1,0 +1,51 @@
+//! Opens a real radio, and sees that the process ends if the radio is lost.
+
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+
+use super::DaemonError;
+use crate::radio::sdr::{SdrConfig, Station};
+
+/// Time for the cause to reach the coordinator, in the trial's log.
+const TIME_TO_REPORT: Duration = Duration::from_millis(300);
+/// A thread that is stuck in a driver can keep an orderly exit from ever finishing.
+const TIME_TO_EXIT: Duration = Duration::from_secs(5);
+
+/// Tells of a radio that has hung, or that failed and cannot be opened again.
+pub(super) struct Loss(Option<mpsc::UnboundedReceiver<String>>);
+
+impl Loss {
+    pub(super) fn never() -> Self {
+        Self(None)
+    }
+
+    /// Waits for the loss, and returns its cause.
+    pub(super) async fn cause(&mut self) -> String {
+        if let Some(causes) = &mut self.0
+            && let Some(cause) = causes.recv().await
+        {
+            tokio::time::sleep(TIME_TO_REPORT).await;
+            return cause;
+        }
+        std::future::pending().await
+    }
+}
+
+pub(super) async fn open(name: &str, config: SdrConfig) -> Result<(Station, Loss), DaemonError> {
+    let (sender, causes) = mpsc::unbounded_channel();
+    let prefix = format!("radio `{name}`");
+    let on_loss = move |cause| {
+        tracing::error!("{prefix} is lost: {cause}");
+        let _ = sender.send(format!("{prefix} is lost: {cause}"));
+        std::thread::spawn(|| {
+            std::thread::sleep(TIME_TO_EXIT);
+            std::process::abort();
+        });
+    };
+    let failed = |cause: String| DaemonError::Failed(format!("radio `{name}`: {cause}"));
+    let opened = tokio::task::spawn_blocking(|| Station::open(config, on_loss)).await;
+    let station =
+        opened.map_err(|error| failed(error.to_string()))?.map_err(|fault| failed(fault.to_string()))?;
+    Ok((station, Loss(Some(causes))))
+}

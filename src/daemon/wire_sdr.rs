@@ -1,0 +1,164 @@
+//! What real radios add to the daemon's gRPC messages, to and from our own types.
+
+use tokio::sync::watch;
+
+use super::wire::{read_act, write_act};
+use crate::experiment::limits::MAX_DAEMON_NODES;
+use crate::input::Choice;
+use crate::radio::sdr::calibration::{Findings, Observation};
+use crate::radio::sdr::time::{Nanos, SECOND};
+use crate::radio::sdr::{Capabilities, ClockSource, Offset, Schedule, Survey, Timing};
+use crate::rpc::pb;
+use crate::slot::Act;
+
+/// No process runs for so long, and sums of a few such times cannot overflow.
+const MOST_NANOS: Nanos = 30 * 365 * 86_400 * SECOND;
+
+/// Refuses a time that is out of any clock's reach.
+pub(crate) fn read_time(nanos: i64) -> Result<Nanos, String> {
+    (-MOST_NANOS..=MOST_NANOS)
+        .contains(&nanos)
+        .then_some(nanos)
+        .ok_or_else(|| format!("{nanos} ns is no time"))
+}
+
+/// A run's timing, and the way to give it later measurements of lab time.
+pub(super) fn read_timing(timing: pb::Timing) -> Result<(Timing, watch::Sender<Offset>), String> {
+    let pb::Timing { schedule, lab_time, max_late_share, calibrating } = timing;
+    if !(0.0..=1.0).contains(&max_late_share)
+        || calibrating.is_some_and(|radios| radios > MAX_DAEMON_NODES + 1)
+    {
+        return Err("max_late_share or the number of radios is out of range".into());
+    }
+    let (sender, lab) = watch::channel(lab_time.ok_or("lab_time is missing")?.try_into()?);
+    let schedule = schedule.ok_or("the schedule is missing")?.try_into()?;
+    Ok((Timing { schedule, lab, max_late_share, calibrating }, sender))
+}
+
+fn read_clock(name: &str) -> Result<ClockSource, String> {
+    ClockSource::from_name(name).map_err(|help| format!("the clock is unknown; {help}"))
+}
+
+impl From<Capabilities> for pb::SdrInfo {
+    fn from(radio: Capabilities) -> Self {
+        Self {
+            model: radio.model,
+            timed: radio.timed,
+            clock: radio.clock.to_string(),
+            sample_rate: radio.sample_rate,
+            buffer_samples: radio.mtu as u32,
+            latency_nanos: radio.latency,
+            may_transmit: radio.may_transmit,
+        }
+    }
+}
+
+impl TryFrom<pb::SdrInfo> for Capabilities {
+    type Error = String;
+
+    fn try_from(radio: pb::SdrInfo) -> Result<Self, String> {
+        if !(1e3..=1e9).contains(&radio.sample_rate) || !(0..=SECOND).contains(&radio.latency_nanos) {
+            return Err("its sample rate or its latency is out of range".into());
+        }
+        Ok(Self {
+            clock: read_clock(&radio.clock)?,
+            model: radio.model,
+            timed: radio.timed,
+            sample_rate: radio.sample_rate,
+            mtu: radio.buffer_samples as usize,
+            latency: radio.latency_nanos,
+            may_transmit: radio.may_transmit,
+        })
+    }
+}
+
+impl From<Schedule> for pb::Schedule {
+    fn from(schedule: Schedule) -> Self {
+        Self {
+            clock: schedule.clock.to_string(),
+            slot_nanos: schedule.slot,
+            lead_nanos: schedule.lead,
+            guard_nanos: schedule.guard,
+            listen_nanos: schedule.listen,
+            overrun_nanos: schedule.overrun,
+        }
+    }
+}
+
+impl TryFrom<pb::Schedule> for Schedule {
+    type Error = String;
+
+    fn try_from(schedule: pb::Schedule) -> Result<Self, String> {
+        let schedule = Self {
+            clock: read_clock(&schedule.clock)?,
+            slot: schedule.slot_nanos,
+            lead: schedule.lead_nanos,
+            guard: schedule.guard_nanos,
+            listen: schedule.listen_nanos,
+            overrun: schedule.overrun_nanos,
+        };
+        schedule.check().map(|()| schedule)
+    }
+}
+
+impl From<Offset> for pb::ClockOffset {
+    fn from(Offset { measured_at, offset, error }: Offset) -> Self {
+        Self { measured_at_nanos: measured_at, offset_nanos: offset, error_nanos: error }
+    }
+}
+
+impl TryFrom<pb::ClockOffset> for Offset {
+    type Error = String;
+
+    fn try_from(clock: pb::ClockOffset) -> Result<Self, String> {
+        Ok(Self {
+            measured_at: read_time(clock.measured_at_nanos)?,
+            offset: read_time(clock.offset_nanos)?,
+            error: read_time(clock.error_nanos)?.abs(),
+        })
+    }
+}
+
+impl From<Survey> for pb::Survey {
+    fn from(survey: Survey) -> Self {
+        Self { noise_floor_db: survey.floor_db, peak: survey.peak, pps_edge_nanos: survey.pps_edge }
+    }
+}
+
+impl From<pb::Survey> for Survey {
+    fn from(survey: pb::Survey) -> Self {
+        Self { floor_db: survey.noise_floor_db, peak: survey.peak, pps_edge: survey.pps_edge_nanos }
+    }
+}
+
+impl From<Findings> for pb::Findings {
+    fn from(findings: Findings) -> Self {
+        let write = |listen: Observation| pb::Observation {
+            sender: listen.sender,
+            channel: listen.channel,
+            heard: write_act(Act::Heard(listen.heard)),
+            measurement: Some(listen.measurement.into()),
+            peak: listen.peak,
+        };
+        let observations = findings.observations.into_iter().map(write).collect();
+        Self { observations, missed: findings.missed, delay_nanos: findings.delay }
+    }
+}
+
+impl TryFrom<pb::Findings> for Findings {
+    type Error = String;
+
+    fn try_from(findings: pb::Findings) -> Result<Self, String> {
+        let read = |pb::Observation { sender, channel, heard, measurement, peak }| match (
+            read_act(heard)?,
+            measurement,
+        ) {
+            (Act::Heard(heard), Some(measured)) => {
+                Ok(Observation { sender, channel, heard, measurement: measured.into(), peak })
+            }
+            _ => Err("an observation is no listen".to_owned()),
+        };
+        let observations = findings.observations.into_iter().map(read).collect::<Result<_, _>>()?;
+        Ok(Self { observations, missed: findings.missed, delay: findings.delay_nanos })
+    }
+}

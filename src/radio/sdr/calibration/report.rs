@@ -1,0 +1,213 @@
+//! Turns the radios' findings into a verdict that says what to try.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Findings, Observation};
+use crate::experiment::{Collisions, PhySettings};
+use crate::radio::sdr::time::seconds;
+use crate::radio::sdr::{Participant, Survey};
+use crate::slot::Heard;
+
+/// Frames start to be lost a few dB below this Eb/N0.
+const WEAKEST_DB: f32 = 15.0;
+/// A signal further than this below a frame may not turn it into noise.
+const WIDEST_SPREAD_DB: f32 = 25.0;
+/// A channel this far above the quietest has something on it.
+const OCCUPIED_DB: f32 = 10.0;
+const CLIPPING: f32 = 0.95;
+/// Under this floor, an 8-bit converter rounds noise and weak signals to nothing.
+const LOWEST_8_BIT_FLOOR_DB: f32 = -52.0;
+/// The carrier offset, in symbol rates, up to which the receiver finds every frame.
+const WIDEST_OFFSET: f64 = 0.6;
+
+/// The state of a lab.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Calibration {
+    /// Each radio, in the order of their roles.
+    pub radios: Vec<RadioCheck>,
+    /// Each link from a radio that may transmit.
+    pub links: Vec<LinkReport>,
+    /// What would falsify a trial, and what to try. A trial is refused while there are any.
+    pub problems: Vec<String>,
+    /// What may cost some accuracy.
+    pub warnings: Vec<String>,
+}
+
+/// One radio's own measurements.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RadioCheck {
+    /// Its daemon's name.
+    pub name: String,
+    /// The device's make.
+    pub model: String,
+    /// The best clock that it has.
+    pub clock: String,
+    /// How well its host's time is known at the coordinator.
+    pub host_uncertainty_seconds: f64,
+    /// Each channel's noise level, in dB of full scale.
+    pub noise_floor_db: Vec<f32>,
+    /// A timed radio's TX-to-RX delay; for an untimed one, a bound on how late its stream started.
+    pub delay_seconds: Option<f64>,
+}
+
+/// One direction between two radios, on the worse of the channels that were tried.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LinkReport {
+    /// The sender.
+    pub from: String,
+    /// The listener.
+    pub to: String,
+    /// What a frame was heard as: `beacon` on a good link.
+    pub heard: Heard,
+    /// Its Eb/N0.
+    pub ebn0_db: f32,
+    /// The sender's carrier less the listener's.
+    pub carrier_offset_hz: Option<f32>,
+    /// The largest I or Q value, of full scale.
+    pub peak: f32,
+}
+
+impl Calibration {
+    /// Judges a lab from what each of `radios` surveyed and found.
+    pub fn judge(phy: &PhySettings, radios: &[Participant], results: &[(Survey, Findings)]) -> Self {
+        let mut verdict = Self::default();
+        for (radio, (survey, findings)) in radios.iter().zip(results) {
+            verdict.judge_radio(radio, survey, findings);
+            let senders = (0..).zip(radios).filter(|(_, sender)| sender.capabilities.may_transmit);
+            verdict.links.extend(senders.filter_map(|(index, sender)| {
+                let listens = findings.observations.iter().filter(|listen| listen.sender == Some(index));
+                link(&sender.name, &radio.name, listens)
+            }));
+        }
+        // A sender that missed its slot looks like a dead link, so links say nothing until none is missed.
+        if results.iter().all(|(_, findings)| findings.missed == 0) {
+            verdict.judge_links(phy);
+        }
+        verdict
+    }
+
+    fn judge_radio(&mut self, radio: &Participant, survey: &Survey, findings: &Findings) {
+        let name = &radio.name;
+        self.radios.push(RadioCheck {
+            name: name.clone(),
+            model: radio.capabilities.model.clone(),
+            clock: radio.capabilities.clock.to_string(),
+            host_uncertainty_seconds: seconds(radio.host_error),
+            noise_floor_db: survey.floor_db.clone(),
+            delay_seconds: findings.delay.map(seconds),
+        });
+        if findings.missed > 0 {
+            self.problems.push(format!(
+                "{name} was late for {} of its slots: raise its `radio.latency`, lower the sample rate, \
+                 or give it a USB controller of its own",
+                findings.missed
+            ));
+        }
+        if !radio.capabilities.may_transmit {
+            self.warnings.push(format!("{name} may not transmit, so no link from it was tested"));
+        } else if radio.capabilities.timed && findings.delay.is_none() && findings.missed == 0 {
+            self.warnings.push(format!("{name} cannot hear itself, so its delay is not made up for"));
+        }
+        let quietest = survey.floor_db.iter().copied().fold(f32::INFINITY, f32::min);
+        if survey.peak >= CLIPPING {
+            self.problems.push(format!("{name} clips with nobody sending: lower its `radio.rx_gain`"));
+        } else if !radio.capabilities.timed && quietest < LOWEST_8_BIT_FLOOR_DB {
+            self.problems.push(format!("{name} rounds its own noise to nothing: raise its `radio.rx_gain`"));
+        }
+        let loud = (0..).zip(&survey.floor_db).filter(|&(_, floor)| floor - quietest > OCCUPIED_DB);
+        let unquiet =
+            findings.observations.iter().filter(|o| o.sender.is_none() && o.heard != Heard::Silence);
+        if let Some(channel) =
+            loud.map(|(channel, _)| channel).chain(unquiet.map(|listen| listen.channel)).next()
+        {
+            self.problems.push(format!(
+                "{name} hears a signal on channel {channel} with nobody sending: look for another transmitter \
+                 or a loose shield, or move `phy.center_frequency`"
+            ));
+        }
+    }
+
+    fn judge_links(&mut self, phy: &PhySettings) {
+        let mut dead: Vec<&LinkReport> =
+            self.links.iter().filter(|link| link.heard == Heard::Silence).collect();
+        for RadioCheck { name, .. } in &self.radios {
+            let all_dead = |end: fn(&LinkReport) -> &String| {
+                let mut links = self.links.iter().filter(|link| end(link) == name);
+                links.clone().count() > 1 && links.all(|link| link.heard == Heard::Silence)
+            };
+            let problem = match (all_dead(|link| &link.from), all_dead(|link| &link.to)) {
+                (true, true) => {
+                    "neither hears nor is heard: check its cable, its attenuator and that it tunes"
+                }
+                (true, false) => "is heard by nobody: check its TX port and raise its `radio.tx_gain`",
+                (false, true) => "hears nobody: check its RX port and `radio.rx_antenna`",
+                (false, false) => continue,
+            };
+            self.problems.push(format!("{name} {problem}"));
+            dead.retain(|link| link.from != *name && link.to != *name);
+        }
+        for link in self.links.iter().filter(|link| link.heard != Heard::Silence).chain(dead) {
+            let (from, to) = (&link.from, &link.to);
+            self.problems
+                .extend(link.problem(phy).map(|problem| format!("the link from {from} to {to} {problem}")));
+            let rivals = self.links.iter().filter(|rival| rival.to == *to && rival.heard == Heard::Beacon);
+            let loudest = rivals.map(|rival| rival.ebn0_db).fold(f32::MIN, f32::max);
+            let below = loudest - link.ebn0_db;
+            if link.heard == Heard::Beacon && below > WIDEST_SPREAD_DB && phy.collisions == Collisions::Strict
+            {
+                self.warnings.push(format!(
+                    "at {to}, {from} is {below:.0} dB below the loudest radio, so their collisions may go \
+                     unheard: even out the gains"
+                ));
+            }
+        }
+    }
+}
+
+fn link<'a>(
+    from: &str,
+    to: &str,
+    listens: impl Iterator<Item = &'a Observation> + Clone,
+) -> Option<LinkReport> {
+    let merit = |listen: &Observation| (listen.heard == Heard::Beacon, listen.measurement.snr_db as i32);
+    let worst = listens.clone().min_by_key(|listen| merit(listen))?;
+    Some(LinkReport {
+        from: from.into(),
+        to: to.into(),
+        heard: worst.heard,
+        ebn0_db: worst.measurement.snr_db,
+        carrier_offset_hz: worst.measurement.carrier_offset_hz,
+        peak: listens.map(|listen| listen.peak).fold(0.0, f32::max),
+    })
+}
+
+impl LinkReport {
+    fn problem(&self, phy: &PhySettings) -> Option<String> {
+        let Self { from, to, ebn0_db, .. } = self;
+        let offset = f64::from(self.carrier_offset_hz.unwrap_or(0.0));
+        Some(if self.heard == Heard::Silence {
+            "is dead: check the cables and attenuators between them".into()
+        } else if self.peak >= CLIPPING {
+            format!("clips: add attenuation, or lower `radio.rx_gain` on {to} or `radio.tx_gain` on {from}")
+        } else if *ebn0_db < WEAKEST_DB {
+            format!(
+                "is weak, at Eb/N0 {ebn0_db:.1} dB where {WEAKEST_DB} is needed: raise `radio.tx_gain` on {from}, \
+                 or use less attenuation"
+            )
+        } else if offset.abs() > WIDEST_OFFSET * phy.symbol_rate {
+            format!(
+                "is {:.1} kHz off frequency: add {:.1} to `radio.ppm` on {from}, or share a 10 MHz reference",
+                offset / 1e3,
+                offset / phy.center_frequency * 1e6
+            )
+        } else if self.heard != Heard::Beacon {
+            format!(
+                "is strong, but its frames cannot be read, most likely because the carriers are more than {:.0} kHz \
+                 apart: set `radio.ppm`, share a 10 MHz reference, or lower `phy.center_frequency`",
+                WIDEST_OFFSET * phy.symbol_rate / 1e3
+            )
+        } else {
+            return None;
+        })
+    }
+}

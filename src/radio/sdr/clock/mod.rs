@@ -1,0 +1,178 @@
+//! The slot clock: what turns lab time into a radio's own, and says how far that may be wrong.
+
+mod offset;
+mod pps;
+mod tracker;
+
+use std::fmt;
+
+pub use offset::Offset;
+pub use pps::PpsClock;
+pub use tracker::Tracker;
+
+use super::driver::{Driver, Fault};
+use super::schedule::Schedule;
+use super::time::{MILLISECOND, Nanos, host_now, show};
+use crate::input::{Choice, choice};
+
+/// How often a device's time is read.
+const READING_INTERVAL: Nanos = 100 * MILLISECOND;
+/// Readings of which the quickest is kept, when there is none yet.
+const FIRST_READINGS: usize = 8;
+
+choice! {
+    /// Where a radio's slot clock comes from.
+    ClockSource {
+        /// A PPS and a 10 MHz reference that are cabled to every radio.
+        Pps = "pps",
+        /// A GPS-disciplined oscillator in every radio.
+        Gpsdo = "gpsdo",
+        /// Sync frames that the first radio sends.
+        Air = "air",
+        /// The host's time, measured against the coordinator's.
+        Host = "host",
+    }
+}
+
+impl fmt::Display for ClockSource {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(self.name())
+    }
+}
+
+impl ClockSource {
+    /// Whether the device follows a reference that is not its own crystal.
+    pub fn is_disciplined(self) -> bool {
+        matches!(self, Self::Pps | Self::Gpsdo)
+    }
+
+    /// Ends a run whose clock is no longer sure to be within its half of the guard.
+    pub fn hold_to(schedule: &Schedule, uncertainty: Nanos) -> Result<(), Fault> {
+        if uncertainty <= schedule.guard / 2 {
+            return Ok(());
+        }
+        let advice = match schedule.clock {
+            Self::Pps | Self::Gpsdo => "check the 10 MHz reference",
+            Self::Air => "it does not hear the first radio's sync frames; run `hopyard calibrate`",
+            Self::Host => "the network to the coordinator is too slow; raise `phy.guard`",
+        };
+        Err(Fault::Refused(format!(
+            "its `{}` clock has drifted out: it is known to ±{}, and the guard allows ±{}; {advice}",
+            schedule.clock,
+            show(uncertainty),
+            show(schedule.guard / 2)
+        )))
+    }
+}
+
+/// Measures what turns host time into `device`'s time.
+pub fn read_device_time(device: &mut dyn Driver) -> Result<Offset, Fault> {
+    let mut best = read_once(device)?;
+    for _ in 1..FIRST_READINGS {
+        best.improve(read_once(device)?);
+    }
+    Ok(best)
+}
+
+fn read_once(device: &mut dyn Driver) -> Result<Offset, Fault> {
+    let asked = host_now();
+    Ok(Offset::measure(asked, device.time()?, host_now()))
+}
+
+enum Discipline {
+    Host,
+    Pps(PpsClock),
+    /// This radio sends the sync frames, so its own time, plus this, is right by definition.
+    Leader(Nanos),
+    Follower(Tracker),
+}
+
+/// The slot clock of a timed radio.
+pub struct SlotClock {
+    lab: Offset,
+    device: Offset,
+    read_at: Nanos,
+    discipline: Discipline,
+}
+
+/// What a timed radio's clock starts from.
+pub struct ClockStart {
+    /// Turns host time into lab time.
+    pub lab: Offset,
+    /// The lab time of a PPS edge, as the first radio saw it.
+    pub pps_edge: Nanos,
+    /// Whether this radio sends the sync frames.
+    pub leads: bool,
+    /// The standard deviation of a sync frame's measured arrival.
+    pub arrival_jitter: Nanos,
+}
+
+impl SlotClock {
+    /// Starts the clock that `schedule` calls for.
+    pub fn start(device: &mut dyn Driver, schedule: &Schedule, from: &ClockStart) -> Result<Self, Fault> {
+        let reading = read_device_time(device)?;
+        let (now, lab) = (host_now(), from.lab);
+        let (offset, error) = (reading.offset - lab.offset, reading.error_at(now) + lab.error_at(now));
+        let discipline = match schedule.clock {
+            ClockSource::Host => Discipline::Host,
+            ClockSource::Air if from.leads => Discipline::Leader(offset),
+            ClockSource::Air => {
+                // The leader's host time is as rough as ours, and we are not told how rough.
+                let search = schedule.widest_sync_search();
+                Discipline::Follower(Tracker::new(now + lab.offset, offset, search, from.arrival_jitter))
+            }
+            ClockSource::Pps | ClockSource::Gpsdo => {
+                let edge = device.last_pps()?;
+                Discipline::Pps(PpsClock::new(edge, edge - offset, error, from.pps_edge)?)
+            }
+        };
+        Ok(Self { lab, device: reading, read_at: now, discipline })
+    }
+
+    /// Takes the latest measurement of lab time, and reads the device's time if that is due.
+    pub fn maintain(&mut self, device: &mut dyn Driver, lab: Offset) -> Result<(), Fault> {
+        self.lab = lab;
+        if host_now() - self.read_at < READING_INTERVAL {
+            return Ok(());
+        }
+        self.read_at = host_now();
+        self.device.improve(read_once(device)?);
+        let now = self.now();
+        match &mut self.discipline {
+            Discipline::Pps(pps) => pps.observe(device.last_pps()?, now),
+            _ => Ok(()),
+        }
+    }
+
+    /// The device time now, to within a fraction of a millisecond.
+    pub fn now(&self) -> Nanos {
+        host_now() + self.device.offset
+    }
+
+    /// The device time at lab time `lab`.
+    pub fn device_time(&self, lab: Nanos) -> Nanos {
+        match &self.discipline {
+            Discipline::Host => lab - self.lab.offset + self.device.offset,
+            Discipline::Pps(pps) => pps.device_time(lab),
+            Discipline::Leader(offset) => lab + offset,
+            Discipline::Follower(tracker) => tracker.device_time(lab),
+        }
+    }
+
+    /// How far `device_time(lab)` may be wrong, for a `lab` in the near future.
+    pub fn uncertainty(&self, lab: Nanos) -> Nanos {
+        match &self.discipline {
+            Discipline::Host => self.lab.error_at(host_now()) + self.device.error_at(host_now()),
+            Discipline::Pps(pps) => pps.uncertainty(),
+            Discipline::Leader(_) => 0,
+            Discipline::Follower(tracker) => tracker.uncertainty(lab),
+        }
+    }
+
+    /// Learns that a sync frame sent at lab time `lab` came at device time `device`.
+    pub fn observe_sync(&mut self, lab: Nanos, device: Nanos) {
+        if let Discipline::Follower(tracker) = &mut self.discipline {
+            tracker.observe(lab, device);
+        }
+    }
+}

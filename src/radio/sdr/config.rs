@@ -1,0 +1,163 @@
+//! The part of a daemon's config that describes an SDR.
+
+use super::clock::ClockSource;
+use super::safeguards::Permit;
+use super::time::{Nanos, nanos};
+use crate::input::{Document, InputError, Unit};
+
+const RX_GAIN: &str = "radio.rx_gain.";
+const TX_GAIN: &str = "radio.tx_gain.";
+const LONGEST_TEXT: usize = 1024;
+
+/// Gains in dB, by the driver's name for each element. An overall gain is never set, because
+/// SoapyHackRF turns the amplifier on to reach it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Gains(Vec<(String, f64)>);
+
+impl Gains {
+    fn read(file: &Document, prefix: &str) -> Result<Self, InputError> {
+        let mut gains = Self::default();
+        for (key, name) in file.keys().filter_map(|key| Some((key, key.strip_prefix(prefix)?))) {
+            if gains.get(name).is_some() {
+                return Err(file.refuse(key, "this gain is already set, in other letter case"));
+            }
+            let gain = file.quantity(key, Unit::Decibels, -100.0..=200.0)?;
+            gains.0.extend(gain.map(|gain| (name.to_owned(), gain)));
+        }
+        Ok(gains)
+    }
+
+    /// The gain of `element`, in any letter case.
+    pub fn get(&self, element: &str) -> Option<f64> {
+        self.0.iter().find(|(name, _)| name.eq_ignore_ascii_case(element)).map(|&(_, gain)| gain)
+    }
+
+    /// The elements that have a gain.
+    pub fn elements(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// All gains together.
+    pub fn total(&self) -> f64 {
+        self.0.iter().map(|(_, gain)| gain).sum()
+    }
+}
+
+/// An SDR, and what it may transmit.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SdrConfig {
+    /// SoapySDR's arguments for the device, with `driver=`.
+    pub device: String,
+    /// Radios with the same medium hear each other, and so take part in one trial at a time.
+    pub medium: String,
+    /// Samples a second, unless an experiment says otherwise.
+    pub sample_rate: f64,
+    /// Unset, a timed radio takes sync frames and an untimed one host time.
+    pub clock: Option<ClockSource>,
+    /// How late the host and its USB may be. Unset, it follows the kind of radio.
+    pub latency: Option<Nanos>,
+    /// The crystal's known error, which tuning makes up for.
+    pub ppm: f64,
+    /// Elements that are not named get their least gain.
+    pub rx_gain: Gains,
+    /// Elements that are not named get their least gain.
+    pub tx_gain: Gains,
+    /// Unset, the driver's default.
+    pub rx_antenna: Option<String>,
+    /// Unset, the driver's default.
+    pub tx_antenna: Option<String>,
+    /// Unset, the radio only listens.
+    pub permit: Option<Permit>,
+}
+
+impl SdrConfig {
+    /// The keys that [`SdrConfig::read`] knows. Any gain in `file` is one: only the device can tell.
+    pub fn keys(file: &Document) -> Vec<&str> {
+        let fixed = [
+            "radio.device",
+            "radio.medium",
+            "radio.sample_rate",
+            "radio.clock",
+            "radio.latency",
+            "radio.ppm",
+            "radio.rx_antenna",
+            "radio.tx_antenna",
+            "radio.rx_gain.NAME",
+            "radio.tx_gain.NAME",
+        ];
+        let gains = file.keys().filter(|key| key.starts_with(RX_GAIN) || key.starts_with(TX_GAIN));
+        fixed.into_iter().chain(Permit::KEYS.iter().copied()).chain(gains).collect()
+    }
+
+    /// Reads `[radio]` and `[transmit]`.
+    pub fn read(file: &Document) -> Result<Self, InputError> {
+        let text = |key| match file.text(key, LONGEST_TEXT)? {
+            Some(text) if text.contains('\0') => Err(file.refuse(key, "allowed: text with no NUL in it")),
+            text => Ok(text),
+        };
+        // Without a driver, SoapySDR would ask every module, some of which search the network.
+        let names_driver = |args: &String| args.split(',').any(|arg| arg.trim().starts_with("driver="));
+        let device = text("radio.device")?.filter(names_driver).ok_or_else(|| {
+            let help = "allowed: SoapySDR arguments that name the driver, as `hopyard devices` prints them";
+            file.refuse("radio.device", help)
+        })?;
+        let tx_gain = Gains::read(file, TX_GAIN)?;
+        Ok(Self {
+            device,
+            medium: text("radio.medium")?.unwrap_or_else(|| "bench".into()),
+            sample_rate: file.quantity("radio.sample_rate", Unit::Hertz, 1e3..=1e9)?.unwrap_or(10e6),
+            clock: file.choice("radio.clock")?,
+            latency: file.quantity("radio.latency", Unit::Seconds, 0.001..=0.25)?.map(nanos),
+            ppm: file.quantity("radio.ppm", Unit::Ppm, -200.0..=200.0)?.unwrap_or(0.0),
+            rx_gain: Gains::read(file, RX_GAIN)?,
+            rx_antenna: text("radio.rx_antenna")?,
+            tx_antenna: text("radio.tx_antenna")?,
+            permit: Permit::read(file, &tx_gain)?,
+            tx_gain,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PERMIT: &str = "[transmit]\nenvironment = 'cabled'\nband = ['902 MHz', '928 MHz']\nmax_gain = 30\n";
+
+    fn read(rest: &str) -> Result<SdrConfig, String> {
+        let file = Document::parse("test", &format!("[radio]\ndevice = 'driver=hackrf'\n{rest}")).unwrap();
+        file.allow_only(&SdrConfig::keys(&file))
+            .and_then(|()| SdrConfig::read(&file))
+            .map_err(|e| e.to_string())
+    }
+
+    #[test]
+    fn transmitting_needs_all_three_statements() {
+        assert_eq!(read("").unwrap().permit, None);
+        assert!(read(PERMIT).unwrap().permit.is_some());
+        for line in PERMIT.lines().skip(1) {
+            let key = line.split(' ').next().unwrap();
+            let error = read(&PERMIT.replace(line, "")).unwrap_err();
+            assert!(error.contains(&format!("`transmit.{key}` is missing")), "{error}");
+        }
+    }
+
+    #[test]
+    fn gain_and_amplifier_are_held_to_the_permit() {
+        let with = |gains: &str, more: &str| read(&format!("tx_gain = {{ {gains} }}\n{PERMIT}{more}"));
+        assert!(with("VGA = 30, AMP = 0", "").is_ok());
+        assert!(with("VGA = 31", "").unwrap_err().contains("add up to 31 dB"));
+        assert!(with("VGA = 0, amp = 14", "").unwrap_err().contains("amplifier"));
+        assert!(with("VGA = 16, AMP = 14", "amplifier = true").is_ok());
+        assert!(with("VGA = 17, AMP = 14", "amplifier = true").is_err());
+    }
+
+    #[test]
+    fn the_whole_plan_must_lie_in_the_band() {
+        let permit = read(PERMIT).unwrap().permit;
+        assert!(Permit::check(permit.as_ref(), &(902e6..=904e6)).is_ok());
+        assert!(Permit::check(permit.as_ref(), &(901.9e6..=904e6)).is_err());
+        assert!(Permit::check(permit.as_ref(), &(927e6..=928.1e6)).is_err());
+        assert!(Permit::check(None, &(910e6..=911e6)).is_err());
+    }
+}

@@ -1,0 +1,146 @@
+//! Turns jobs into samples, and samples into results.
+
+use hopyard_dsp::{Band, Collisions, Frame, FrameKind, Iq, Modulator, NoiseFloor, SlotReceiver, Verdict};
+
+use super::job::{Job, Task};
+use super::schedule::Schedule;
+use super::time::{Nanos, nanos, samples_in, seconds};
+use crate::experiment::Assignment;
+use crate::radio::Modem;
+use crate::slot::{Channel, Content};
+
+/// Leaves room for the device's interpolation filters to overshoot.
+const PEAK: f32 = 0.8;
+/// The standard deviation of a frame's measured start, in symbols, on the weakest link that calibration passes.
+const ARRIVAL_JITTER_SYMBOLS: f64 = 0.06;
+const MARKER_KIND: FrameKind = FrameKind::Other(2);
+const MARKER_CHANNEL: Channel = 0;
+
+/// One radio's modem for one run.
+///
+/// Besides the trial's signals it has *markers*: empty frames that are there only to be timed, for clock sync
+/// and for a radio's echo of itself.
+pub struct Phy {
+    band: Band,
+    schedule: Schedule,
+    floor: NoiseFloor,
+    modem: Modem,
+    sender: u32,
+    frame_samples: usize,
+    /// Of a frame. The jammer's are as weak as its noise on each channel, so calibration measures its reach.
+    amplitude: f32,
+    marker: Frame,
+    marker_modulator: Modulator,
+    marker_receiver: SlotReceiver,
+}
+
+impl Phy {
+    /// The modem of radio number `sender`, for slots as in `schedule`. It calls `floor` silence.
+    pub fn new(
+        assignment: &Assignment,
+        sender: u32,
+        band: Band,
+        schedule: Schedule,
+        floor: NoiseFloor,
+    ) -> Result<Self, hopyard_dsp::Error> {
+        let samples = |length| samples_in(length, band.sample_rate()) as usize + 1;
+        // Jamming that is longer than this repeats its noise, which no listener's window is long enough to show.
+        let modem = Modem::new(assignment, &band, samples(schedule.listen))?;
+        let widest_search = samples(schedule.listen + 2 * schedule.widest_sync_search());
+        Ok(Self {
+            amplitude: PEAK * modem.headroom(),
+            frame_samples: band.burst_samples(assignment.message.len()),
+            marker: Frame::new(MARKER_KIND, assignment.tag, 0, 0, &[])?,
+            marker_modulator: Modulator::new(&band),
+            marker_receiver: SlotReceiver::new(&band, Collisions::Capture, widest_search)?,
+            band,
+            schedule,
+            floor,
+            modem,
+            sender,
+        })
+    }
+
+    /// Samples a second.
+    pub fn sample_rate(&self) -> f64 {
+        self.band.sample_rate()
+    }
+
+    /// The length of a message or a beacon.
+    pub fn frame_samples(&self) -> usize {
+        self.frame_samples
+    }
+
+    /// The length of a marker.
+    pub fn marker_samples(&self) -> usize {
+        self.band.burst_samples(0)
+    }
+
+    /// The standard deviation of what [`Phy::find_marker`] measures.
+    pub fn arrival_jitter(&self) -> Nanos {
+        nanos(ARRIVAL_JITTER_SYMBOLS / self.band.symbol_rate())
+    }
+
+    /// Fills `out` with what `job` transmits.
+    pub fn signal(&mut self, job: &Job, out: &mut [Iq]) {
+        match job.task {
+            Task::Send(channel, content) => self.repeat_frame(job, channel, content, out),
+            Task::Echo => self.write_marker(job.slot, out),
+            Task::Listen(_) => out.fill(Iq::ZERO),
+            Task::Jam { .. } => {
+                self.modem.jam(job.slot, &job.channels, out);
+                self.scale(out);
+            }
+        }
+    }
+
+    /// Only whole frames are sent: one that is cut off would splatter into the other channels.
+    fn repeat_frame(&mut self, job: &Job, channel: Channel, content: Content, out: &mut [Iq]) {
+        let length = self.modem.frame(self.sender, job.slot, channel, content, out).max(1);
+        self.scale(&mut out[..length]);
+        let whole = out.len() / length * length;
+        (length..whole).step_by(length).for_each(|start| out.copy_within(..length, start));
+        out[whole..].fill(Iq::ZERO);
+    }
+
+    fn scale(&self, samples: &mut [Iq]) {
+        samples.iter_mut().for_each(|sample| *sample *= self.amplitude);
+    }
+
+    /// Fills in the results of `job` from its listening `window`.
+    pub fn judge(&mut self, job: &mut Job, window: &[Iq]) {
+        let Task::Listen(channel) = job.task else {
+            job.busy.clear();
+            return job.busy.extend_from_slice(self.modem.sense(window, &self.floor));
+        };
+        job.peak = peak(window);
+        job.heard = Some(if self.schedule.repeats() {
+            self.modem.hear_repeated(window, job.slot, channel, &self.floor)
+        } else {
+            let expected_start = seconds(self.schedule.guard) * self.sample_rate();
+            self.modem.hear(window, job.slot, channel, &self.floor, expected_start)
+        });
+    }
+
+    /// Writes the marker with this `number` to `out`.
+    pub fn write_marker(&mut self, number: u64, out: &mut [Iq]) {
+        self.marker.slot = number as u16;
+        self.marker_modulator.modulate(&self.marker, MARKER_CHANNEL, out);
+        self.scale(out);
+    }
+
+    /// How far into `window` the marker with this `number` begins, if it is there.
+    pub fn find_marker(&mut self, number: u64, window: &[Iq]) -> Option<Nanos> {
+        self.marker.slot = number as u16;
+        let reception = self.marker_receiver.listen(window, MARKER_CHANNEL, &self.floor);
+        let found = matches!(&reception.verdict, Verdict::Frame(frame) if *frame == self.marker);
+        reception.start_sample.filter(|_| found).map(|sample| nanos(sample / self.sample_rate()))
+    }
+}
+
+/// The largest I or Q value in `samples`.
+pub fn peak(samples: &[Iq]) -> f32 {
+    // The bits of floats that are not negative order as integers do, and that vectorises.
+    let largest = samples.iter().map(|sample| sample.re.abs().to_bits().max(sample.im.abs().to_bits())).max();
+    f32::from_bits(largest.unwrap_or(0))
+}

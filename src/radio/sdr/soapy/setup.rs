@@ -1,0 +1,190 @@
+//! Applies settings, and reads each back: drivers change or ignore what they cannot do, and report success.
+
+use soapysdr::Direction::{self, Rx, Tx};
+use soapysdr::Range;
+
+use super::Soapy;
+use crate::radio::sdr::clock::ClockSource;
+use crate::radio::sdr::config::Gains;
+use crate::radio::sdr::driver::{Fault, Tuning};
+use crate::radio::sdr::safeguards::{AMPLIFIER, Permit};
+
+const RATE_TOLERANCE: f64 = 1e-6;
+const FREQUENCY_TOLERANCE_HZ: f64 = 100.0;
+const GAIN_TOLERANCE_DB: f64 = 0.05;
+/// Keeps the outer channels off the analogue filter's slope.
+const FILTER_MARGIN: f64 = 1.25;
+
+/// The steps that SoapyHackRF leaves out of its gain ranges. It would round down and read back the request.
+fn hackrf_gain_step(direction: Direction, element: &str) -> f64 {
+    match (direction, element) {
+        (_, AMPLIFIER) => 14.0,
+        (Rx, "LNA") => 8.0,
+        (Rx, _) => 2.0,
+        (Tx, _) => 1.0,
+    }
+}
+
+fn name(direction: Direction) -> &'static str {
+    if direction == Rx { "RX" } else { "TX" }
+}
+
+fn refuse<T>(cause: String) -> Result<T, Fault> {
+    Err(Fault::Refused(cause))
+}
+
+fn require_listed(what: &str, wanted: &str, listed: &[String]) -> Result<(), Fault> {
+    if listed.iter().any(|known| known.eq_ignore_ascii_case(wanted)) {
+        return Ok(());
+    }
+    let listed = if listed.is_empty() { "none".into() } else { listed.join(", ") };
+    refuse(format!("the device has no {what} `{wanted}`; it has: {listed}"))
+}
+
+/// Refuses a `value` outside all that `ranges` span. Some drivers check nothing and echo any request.
+fn require_within(what: &str, value: f64, unit: &str, ranges: &[Range]) -> Result<(), Fault> {
+    let low = ranges.iter().map(|range| range.minimum).fold(f64::INFINITY, f64::min);
+    let high = ranges.iter().map(|range| range.maximum).fold(0.0, f64::max);
+    if ranges.is_empty() || (low..=high).contains(&value) {
+        return Ok(());
+    }
+    let [value, low, high] = [value, low, high].map(|hertz| hertz / 1e6);
+    refuse(format!("the device cannot take a {what} of {value} {unit}; it goes from {low} to {high} {unit}"))
+}
+
+impl Soapy {
+    pub(super) fn choose_clock(&self) -> Result<(), Fault> {
+        let source = match self.capabilities.clock {
+            ClockSource::Pps => "external",
+            ClockSource::Gpsdo => "gpsdo",
+            ClockSource::Air | ClockSource::Host => return Ok(()),
+        };
+        let device = self.device()?;
+        require_listed("clock source", source, &device.list_clock_sources()?)?;
+        require_listed("time source", source, &device.list_time_sources()?)?;
+        let chosen = device.set_clock_source(source).and_then(|()| device.set_time_source(source));
+        chosen.or_else(|error| refuse(format!("the device refuses the `{source}` clock: {}", error.message)))
+    }
+
+    pub(super) fn is_locked(&self) -> Result<bool, Fault> {
+        let device = self.device()?;
+        let needed = if self.capabilities.clock == ClockSource::Gpsdo { 2 } else { 1 };
+        for &sensor in &["ref_locked", "gps_locked"][..needed] {
+            require_listed("sensor", sensor, &device.list_sensors()?)?;
+            if device.read_sensor(sensor)? != "true" {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    pub(super) fn apply(&mut self, tuning: &Tuning) -> Result<(), Fault> {
+        (self.tx, self.rx, self.tuning) = (None, None, None);
+        let transmits = Permit::check(self.config.permit.as_ref(), &tuning.occupied).is_ok();
+        // Both directions get the same values: a HackRF keeps whichever was set last.
+        for &direction in &[Rx, Tx][..if transmits { 2 } else { 1 }] {
+            self.set_rate_and_filter(direction, tuning)?;
+            self.set_frequency(direction, tuning.center_frequency / (1.0 + self.config.ppm * 1e-6))?;
+            self.set_antenna(direction)?;
+            self.set_gains(direction)?;
+        }
+        self.rx = Some(self.device()?.rx_stream(&[0])?);
+        if transmits {
+            self.open_tx()?;
+        }
+        self.tuning = Some(tuning.clone());
+        Ok(())
+    }
+
+    pub(super) fn open_tx(&mut self) -> Result<(), Fault> {
+        // By default a late burst loses only its late packets, and the rest would air as a broken frame.
+        let args = if self.capabilities.timed { "underflow_policy=next_burst" } else { "" };
+        self.tx = Some(self.device()?.tx_stream_args(&[0], args)?);
+        Ok(())
+    }
+
+    pub(super) fn gains(&self, direction: Direction) -> &Gains {
+        if direction == Rx { &self.config.rx_gain } else { &self.config.tx_gain }
+    }
+
+    fn set_rate_and_filter(&self, direction: Direction, tuning: &Tuning) -> Result<(), Fault> {
+        let (device, rate) = (self.device()?, tuning.sample_rate);
+        // A B2xx lists only the rates of its present master clock, which it changes to suit.
+        if !self.capabilities.timed {
+            require_within("sample rate", rate, "Msps", &device.get_sample_rate_range(direction, 0)?)?;
+        }
+        device.set_sample_rate(direction, 0, rate)?;
+        let actual = device.sample_rate(direction, 0)?;
+        if (actual / rate - 1.0).abs() > RATE_TOLERANCE {
+            return refuse(format!(
+                "the device changed the {} sample rate from {} to {} Msps; choose a rate that divides its master clock",
+                name(direction),
+                rate / 1e6,
+                actual / 1e6
+            ));
+        }
+        let reach = (tuning.occupied.end() - tuning.center_frequency)
+            .max(tuning.center_frequency - tuning.occupied.start());
+        let needed = 2.0 * reach * FILTER_MARGIN;
+        let filters = device.bandwidth_range(direction, 0)?;
+        let wide_enough = filters.iter().filter(|range| range.maximum >= needed);
+        let narrowest =
+            wide_enough.map(|range| needed.max(rate).clamp(range.minimum, range.maximum)).reduce(f64::min);
+        Ok(narrowest.map_or(Ok(()), |width| device.set_bandwidth(direction, 0, width))?)
+    }
+
+    fn set_frequency(&self, direction: Direction, frequency: f64) -> Result<(), Fault> {
+        let device = self.device()?;
+        require_within("frequency", frequency, "MHz", &device.frequency_range(direction, 0)?)?;
+        device.set_frequency(direction, 0, frequency, ())?;
+        let actual = device.frequency(direction, 0)?;
+        if (actual - frequency).abs() > FREQUENCY_TOLERANCE_HZ {
+            let [asked, actual] = [frequency / 1e6, actual / 1e6];
+            return refuse(format!(
+                "the device tuned {} to {actual} MHz instead of {asked}",
+                name(direction)
+            ));
+        }
+        Ok(())
+    }
+
+    fn set_antenna(&self, direction: Direction) -> Result<(), Fault> {
+        let wanted = if direction == Rx { &self.config.rx_antenna } else { &self.config.tx_antenna };
+        let Some(antenna) = wanted else { return Ok(()) };
+        let device = self.device()?;
+        let listed = device.antennas(direction, 0)?;
+        require_listed(&format!("{} antenna", name(direction)), antenna, &listed)?;
+        let spelled = listed.iter().find(|known| known.eq_ignore_ascii_case(antenna)).unwrap_or(antenna);
+        Ok(device.set_antenna(direction, 0, spelled.as_str())?)
+    }
+
+    fn set_gains(&self, direction: Direction) -> Result<(), Fault> {
+        let (device, gains, way) = (self.device()?, self.gains(direction), name(direction));
+        let elements = device.list_gains(direction, 0)?;
+        gains
+            .elements()
+            .try_for_each(|element| require_listed(&format!("{way} gain"), element, &elements))?;
+        if direction == Rx && device.has_gain_mode(Rx, 0)? {
+            device.set_gain_mode(Rx, 0, false)?;
+        }
+        for element in elements.iter().map(String::as_str) {
+            let Range { minimum, maximum, .. } = device.gain_element_range(direction, 0, element)?;
+            let gain = gains.get(element).unwrap_or(minimum);
+            let problem =
+                |rule: String| refuse(format!("the {way} gain {element} cannot be {gain} dB: {rule}"));
+            if !(minimum..=maximum).contains(&gain) {
+                return problem(format!("it goes from {minimum} to {maximum}"));
+            }
+            let step = hackrf_gain_step(direction, element);
+            if !self.capabilities.timed && gain % step != 0.0 {
+                return problem(format!("it goes in steps of {step}"));
+            }
+            device.set_gain_element(direction, 0, element, gain)?;
+            let actual = device.gain_element(direction, 0, element)?;
+            if (actual - gain).abs() > GAIN_TOLERANCE_DB {
+                return problem(format!("the device made it {actual}"));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,142 @@
+//! [`Driver`] over SoapySDR's streams and clock.
+
+use hopyard_dsp::Iq;
+use soapysdr::{ErrorCode, RxStream, TxStream};
+
+use super::{SETUP_LIMIT, Soapy};
+use crate::radio::sdr::driver::{Direction, Driver, Fault, Read, Tuning, TxEvent};
+use crate::radio::sdr::safeguards::AMPLIFIER;
+use crate::radio::sdr::schedule::Capabilities;
+use crate::radio::sdr::time::{MICROSECOND, Nanos};
+
+// SoapySDR's stream flags, which the crate does not export.
+const END_BURST: i32 = 1 << 1;
+const HAS_TIME: i32 = 1 << 2;
+
+impl Soapy {
+    fn rx(&mut self) -> Result<&mut RxStream<Iq>, Fault> {
+        self.rx.as_mut().ok_or_else(|| Fault::Refused("the radio is not tuned".into()))
+    }
+
+    fn tx(&mut self) -> Result<&mut TxStream<Iq>, Fault> {
+        self.tx.as_mut().ok_or_else(|| Fault::Refused("its config does not allow it to transmit here".into()))
+    }
+
+    fn is_running(&self, direction: Direction) -> bool {
+        match direction {
+            Direction::Rx => self.rx.as_ref().is_some_and(RxStream::active),
+            Direction::Tx => self.tx.as_ref().is_some_and(TxStream::active),
+        }
+    }
+
+    /// A HackRF has one amplifier switch for both directions, and SoapyHackRF passes a change on only while
+    /// streaming. So it is set after every start, and turned off before every stop.
+    fn switch_amplifier(&self, direction: Direction, running: bool) -> Result<(), Fault> {
+        let direction = match direction {
+            Direction::Rx => soapysdr::Direction::Rx,
+            Direction::Tx => soapysdr::Direction::Tx,
+        };
+        let gain = self.gains(direction).get(AMPLIFIER).unwrap_or(0.0);
+        if !self.capabilities.timed && (running || gain > 0.0) {
+            self.device()?.set_gain_element(direction, 0, AMPLIFIER, if running { gain } else { 0.0 })?;
+        }
+        Ok(())
+    }
+}
+
+impl Driver for Soapy {
+    fn capabilities(&self) -> &Capabilities {
+        &self.capabilities
+    }
+
+    fn tune(&mut self, tuning: &Tuning) -> Result<(), Fault> {
+        if self.tuning.as_ref() == Some(tuning) {
+            return Ok(());
+        }
+        self.watchdog.clone().during("tuning", SETUP_LIMIT, || self.apply(tuning)).map_err(
+            |fault| match fault {
+                Fault::Device(cause) => {
+                    Fault::Device(format!("tuning failed ({cause}); is the device unplugged?"))
+                }
+                refusal => refusal,
+            },
+        )
+    }
+
+    fn start(&mut self, direction: Direction) -> Result<(), Fault> {
+        match direction {
+            Direction::Rx => self.call("starting RX", |soapy| Ok(soapy.rx()?.activate(None)?))?,
+            Direction::Tx => self.call("starting TX", |soapy| Ok(soapy.tx()?.activate(None)?))?,
+        }
+        self.call("setting the amplifier", |soapy| soapy.switch_amplifier(direction, true))
+    }
+
+    fn stop(&mut self, direction: Direction) -> Result<(), Fault> {
+        if !self.is_running(direction) {
+            return Ok(());
+        }
+        self.call("setting the amplifier", |soapy| soapy.switch_amplifier(direction, false))?;
+        match direction {
+            Direction::Rx => self.call("stopping RX", |soapy| Ok(soapy.rx()?.deactivate(None)?)),
+            Direction::Tx => self.call("stopping TX", |soapy| Ok(soapy.tx()?.deactivate(None)?)),
+        }
+    }
+
+    fn discard_tx(&mut self) -> Result<(), Fault> {
+        self.call("reopening TX", |soapy| if soapy.tx.take().is_some() { soapy.open_tx() } else { Ok(()) })
+    }
+
+    fn read(&mut self, buffer: &mut [Iq], timeout: Nanos) -> Result<Read, Fault> {
+        self.call("reading", |soapy| {
+            let rx = soapy.rx()?;
+            match rx.read(&mut [buffer], timeout.max(0) / MICROSECOND) {
+                Ok(0) => Ok(Read::Timeout),
+                Ok(count) => Ok(Read::Samples { count, time: rx.time_ns() }),
+                Err(error) => match error.code {
+                    ErrorCode::Timeout => Ok(Read::Timeout),
+                    ErrorCode::Overflow | ErrorCode::Corruption => Ok(Read::Overflow),
+                    _ => Err(error.into()),
+                },
+            }
+        })
+    }
+
+    fn write(&mut self, samples: &[Iq], at: Option<Nanos>, ends_burst: bool) -> Result<usize, Fault> {
+        self.call("writing", |soapy| match soapy.tx()?.write(&[samples], at, ends_burst, 0) {
+            Err(error) if error.code == ErrorCode::Timeout => Ok(0),
+            taken => Ok(taken?),
+        })
+    }
+
+    fn tx_event(&mut self) -> Result<Option<TxEvent>, Fault> {
+        self.call("reading the TX status", |soapy| {
+            let Some(tx) = &mut soapy.tx else { return Ok(None) };
+            let (mut channels, mut flags, mut time) = (0, 0, 0);
+            let status = tx.read_status(&mut channels, &mut flags, &mut time, 0);
+            let time = (flags & HAS_TIME != 0).then_some(time);
+            match status {
+                Ok(_) => Ok((flags & END_BURST != 0).then_some(TxEvent::BurstEnded(time))),
+                Err(error) => match error.code {
+                    ErrorCode::Timeout => Ok(None),
+                    ErrorCode::TimeError | ErrorCode::Underflow | ErrorCode::Corruption => {
+                        Ok(Some(TxEvent::Failed(time)))
+                    }
+                    _ => Err(error.into()),
+                },
+            }
+        })
+    }
+
+    fn time(&mut self) -> Result<Nanos, Fault> {
+        self.call("reading the time", |soapy| Ok(soapy.device()?.get_hardware_time(None)?))
+    }
+
+    fn last_pps(&mut self) -> Result<Nanos, Fault> {
+        self.call("reading the time", |soapy| Ok(soapy.device()?.get_hardware_time(Some("PPS"))?))
+    }
+
+    fn reference_locked(&mut self) -> Result<bool, Fault> {
+        // A GPSDO answers over a slow serial line.
+        self.watchdog.during("reading the sensors", SETUP_LIMIT, || self.is_locked())
+    }
+}

@@ -1,0 +1,231 @@
+//! The engine for half-duplex radios without timestamps (HackRF).
+//!
+//! One thread owns both directions, starts a stream for each slot, and moves only whole buffers. Nothing says
+//! when a sample was on the air, so each slot's timing is bounded from host times. A slot counts only if the
+//! bounds prove that it was in time.
+
+use std::ops::Range;
+use std::sync::mpsc::RecvTimeoutError;
+
+use hopyard_dsp::Iq;
+
+use super::clock::ClockSource;
+use super::driver::{Direction, Driver, Fault, Read};
+use super::job::{Job, Run};
+use super::schedule::{FIFO_SHARE, LEAD_IN_BUFFERS};
+use super::time::{MILLISECOND, Nanos, duration, host_now, length_of, samples_in};
+
+/// The longest sleep between two looks at the interlock.
+const NAP: Nanos = 20 * MILLISECOND;
+const POLL: Nanos = MILLISECOND;
+/// Streams in a row that start and then move nothing, before the device is given up on.
+const MOST_DEAD_STREAMS: u32 = 3;
+
+/// Runs until the interlock trips or the orders end.
+pub fn run(device: &mut dyn Driver, run: &mut Run) -> Result<(), Fault> {
+    let (mtu, latency) = (device.capabilities().mtu, device.capabilities().latency);
+    let buffer_time = length_of(mtu, run.phy.sample_rate());
+    let (samples, scratch) = (Vec::new(), vec![Iq::ZERO; mtu]);
+    let mut engine = Engine { device, run, mtu, latency, buffer_time, samples, scratch, dead: [0; 2] };
+    engine.samples = vec![Iq::ZERO; engine.tx_buffers() * mtu];
+    while engine.run.interlock.check().is_ok() {
+        match engine.run.orders.recv_timeout(duration(NAP)) {
+            Ok(mut job) => {
+                job.missed = !engine.perform(&mut job)?;
+                // A job that was cut short gets no report, and neither does a user that has gone.
+                if engine.run.interlock.check().is_ok() {
+                    let _ = engine.run.reports.try_send(job);
+                }
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => break,
+        }
+    }
+    Ok(())
+}
+
+/// SoapyHackRF cuts toward zero, which would distort a weak signal into the next channel. Half a step more
+/// makes that a rounding.
+fn round_to_eight_bits(samples: &mut [Iq]) {
+    let nudge = |value: f32| value + (0.5f32 / 127.0).copysign(value);
+    samples.iter_mut().for_each(|sample| *sample = Iq::new(nudge(sample.re), nudge(sample.im)));
+}
+
+struct Engine<'a> {
+    device: &'a mut dyn Driver,
+    run: &'a mut Run,
+    mtu: usize,
+    latency: Nanos,
+    buffer_time: Nanos,
+    /// A slot's signal, or its listening window.
+    samples: Vec<Iq>,
+    scratch: Vec<Iq>,
+    /// Dead streams in a row, by direction.
+    dead: [u32; 2],
+}
+
+impl Engine<'_> {
+    /// Whether the job was done in time.
+    fn perform(&mut self, job: &mut Job) -> Result<bool, Fault> {
+        let schedule = self.run.schedule;
+        let lab = self.run.start + schedule.slot_start(job.slot);
+        if job.transmits() {
+            self.run.phy.signal(job, &mut self.samples);
+            round_to_eight_bits(&mut self.samples);
+        }
+        // Lab time is asked for anew on the way, since a distant slot's host time drifts.
+        while lab - self.run.lab().offset > host_now() + NAP {
+            if !self.sleep_until(host_now() + NAP / 2) {
+                return Ok(false);
+            }
+        }
+        let clock = self.run.lab();
+        ClockSource::hold_to(&schedule, clock.error_at(host_now()))?;
+        let in_host_time =
+            |part: Range<Nanos>| lab - clock.offset + part.start..lab - clock.offset + part.end;
+        if job.transmits() {
+            self.send(job, in_host_time(schedule.cover()))
+        } else if job.receives() {
+            self.listen(job, in_host_time(schedule.window()))
+        } else {
+            Ok(true)
+        }
+    }
+
+    /// False if the interlock trips first.
+    fn sleep_until(&self, time: Nanos) -> bool {
+        while self.run.interlock.check().is_ok() {
+            let left = time - host_now();
+            if left <= 0 {
+                return true;
+            }
+            std::thread::sleep(duration(left.min(NAP)));
+        }
+        false
+    }
+
+    fn note_life(&mut self, direction: Direction, alive: bool) -> Result<(), Fault> {
+        let dead = &mut self.dead[direction as usize];
+        *dead = if alive { 0 } else { *dead + 1 };
+        if *dead < MOST_DEAD_STREAMS {
+            return Ok(());
+        }
+        let part = if direction == Direction::Rx { "receiver" } else { "transmitter" };
+        Err(Fault::Device(format!(
+            "the {part} has stalled: {dead} streams in a row started and moved no samples"
+        )))
+    }
+
+    /// How much earlier than the cover the signal begins if nothing is late.
+    fn head_start(&self) -> Nanos {
+        self.latency + self.buffer_time / FIFO_SHARE
+    }
+
+    /// Enough buffers to last to the end of the cover even then, without the part of a frame that is left out.
+    fn tx_buffers(&self) -> usize {
+        let cover = self.run.schedule.cover();
+        let frame = length_of(self.run.phy.frame_samples(), self.run.phy.sample_rate());
+        ((self.head_start() + cover.end - cover.start + frame) / self.buffer_time + 1) as usize
+    }
+
+    fn send(&mut self, job: &mut Job, cover: Range<Nanos>) -> Result<bool, Fault> {
+        let lead_in = LEAD_IN_BUFFERS * self.buffer_time;
+        let due = cover.start - self.head_start() - lead_in;
+        if !self.sleep_until(due) || host_now() > due + self.latency {
+            return Ok(false);
+        }
+        let asked = host_now();
+        self.device.start(Direction::Tx)?;
+        // The driver flags an underflow when it first finds its ring empty. The last buffer then has the rest
+        // of the lead-in still to go, which tells when the first one went out.
+        let flag_after_first = (self.tx_buffers() as Nanos + 1 - LEAD_IN_BUFFERS) * self.buffer_time;
+        let deadline = cover.start - self.buffer_time / FIFO_SHARE + flag_after_first;
+        let drained =
+            if self.feed(deadline)? { self.await_underflow(deadline.max(cover.end))? } else { None };
+        let in_time = drained.is_some_and(|drained| drained <= deadline) && self.sleep_until(cover.end);
+        self.device.stop(Direction::Tx)?;
+        match drained {
+            Some(drained) => job.delay = Some(drained - flag_after_first - lead_in - asked),
+            // Whatever is left in the driver would air at the next start.
+            None => self.device.discard_tx()?,
+        }
+        self.note_life(Direction::Tx, drained.is_some())?;
+        Ok(in_time)
+    }
+
+    /// Writes the signal. False if the driver ran dry on the way, or did not take it all by `deadline`.
+    fn feed(&mut self, deadline: Nanos) -> Result<bool, Fault> {
+        for (index, buffer) in self.samples.chunks(self.mtu).enumerate() {
+            while self.device.write(buffer, None, false)? == 0 {
+                if host_now() > deadline || !self.sleep_until(host_now() + POLL) {
+                    return Ok(false);
+                }
+            }
+            // The lead-in itself is flagged as an underflow.
+            if self.device.tx_event()?.is_some() && index > 0 {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn await_underflow(&mut self, deadline: Nanos) -> Result<Option<Nanos>, Fault> {
+        loop {
+            let too_late = host_now() > deadline;
+            if self.device.tx_event()?.is_some() {
+                return Ok(Some(host_now()));
+            }
+            if too_late || !self.sleep_until(host_now() + POLL) {
+                return Ok(None);
+            }
+        }
+    }
+
+    fn listen(&mut self, job: &mut Job, window: Range<Nanos>) -> Result<bool, Fault> {
+        if !self.sleep_until(window.start - self.latency)
+            || host_now() > window.start + self.run.schedule.overrun
+        {
+            return Ok(false);
+        }
+        let rate = self.run.phy.sample_rate();
+        // The stream cannot start before it is asked for, so these samples are no earlier than the window.
+        let first = samples_in(window.start - host_now(), rate).max(0) as usize;
+        let wanted = first..first + samples_in(window.end - window.start, rate) as usize;
+        self.device.start(Direction::Rx)?;
+        let (read, in_time) = self.gather(&wanted, window.end + self.run.schedule.overrun)?;
+        self.device.stop(Direction::Rx)?;
+        self.note_life(Direction::Rx, read > 0)?;
+        if in_time {
+            self.run.phy.judge(job, &self.samples[..wanted.len()]);
+        }
+        Ok(in_time)
+    }
+
+    /// Reads the `wanted` samples of the stream. Returns how many were read in all, and whether the last wanted
+    /// one was surely taken by `deadline`: silent loss or a slow start would have made it later.
+    fn gather(&mut self, wanted: &Range<usize>, deadline: Nanos) -> Result<(usize, bool), Fault> {
+        let mut read = 0;
+        loop {
+            // If this thread was held up, the buffers that wait in the driver may still prove the timing.
+            let patience = deadline + 2 * self.buffer_time - host_now();
+            let count = match self.device.read(&mut self.scratch, patience.min(NAP))? {
+                Read::Samples { count, .. } => count,
+                Read::Timeout if patience > 0 && self.run.interlock.check().is_ok() => continue,
+                Read::Timeout | Read::Overflow => return Ok((read, false)),
+            };
+            let (from, to) = (wanted.start.max(read), wanted.end.min(read + count));
+            if from < to {
+                let part = &self.scratch[from - read..to - read];
+                self.samples[from - wanted.start..to - wanted.start].copy_from_slice(part);
+            }
+            read += count;
+            let beyond = read.checked_sub(wanted.end).map(|more| length_of(more, self.run.phy.sample_rate()));
+            if beyond.is_some_and(|beyond| host_now() - beyond <= deadline) {
+                return Ok((read, true));
+            }
+            if patience < -self.latency {
+                return Ok((read, false));
+            }
+        }
+    }
+}
