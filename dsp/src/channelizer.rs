@@ -7,7 +7,7 @@ use rustfft::{Fft, FftPlanner};
 
 use crate::error::{Error, require};
 use crate::filter::{channel_prototype, doubled, prototype_depth};
-use crate::kernel::{fold, phasor};
+use crate::kernel::{Aligned, fold, phasor};
 use crate::{Band, Iq};
 
 /// Samples in a block, roughly: input and output then fit the first-level cache together.
@@ -25,13 +25,13 @@ pub struct Channelizer {
     bins: usize,
     depth: usize,
     block_rows: usize,
-    taps: Vec<f32>,
-    twiddles: [Vec<f32>; 2],
+    taps: Aligned<f32>,
+    twiddles: [Aligned<f32>; 2],
     fft: Arc<dyn Fft<f32>>,
-    input: Vec<Iq>,
+    input: Aligned<Iq>,
     filled: usize,
-    folded: Vec<Iq>,
-    rows: Vec<Iq>,
+    folded: Aligned<Iq>,
+    rows: Aligned<Iq>,
     scratch: Vec<Iq>,
 }
 
@@ -52,7 +52,8 @@ impl Channelizer {
         // a twiddle on each column, and a sign on every other row of output.
         let prototype = channel_prototype(bins, depth);
         let signed = prototype.chunks(bins).zip([1.0, -1.0].into_iter().cycle());
-        let taps = signed.flat_map(|(row, sign)| doubled(row.iter().map(|tap| tap * sign))).collect();
+        let taps: Vec<f32> =
+            signed.flat_map(|(row, sign)| doubled(row.iter().map(|tap| tap * sign))).collect();
         let twiddle = |column: usize| phasor(-0.5 * column as f64 / bins as f64);
         let re = doubled((0..bins).map(|column| twiddle(column).re as f32));
         let mut im = doubled((0..bins).map(|column| twiddle(column).im as f32));
@@ -64,12 +65,12 @@ impl Channelizer {
             bins,
             depth,
             block_rows,
-            taps,
-            twiddles: [re, im],
-            input: vec![Iq::ZERO; (block_rows + depth - 1) * bins + SLACK],
+            taps: taps.into(),
+            twiddles: [re.into(), im.into()],
+            input: Aligned::zeros((block_rows + depth - 1) * bins + SLACK),
             filled: 0,
-            folded: vec![Iq::ZERO; block_rows * bins + SLACK],
-            rows: vec![Iq::ZERO; block_rows * bins],
+            folded: Aligned::zeros(block_rows * bins + SLACK),
+            rows: Aligned::zeros(block_rows * bins),
             scratch: vec![Iq::ZERO; fft.get_outofplace_scratch_len()],
             fft,
         }

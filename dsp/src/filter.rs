@@ -77,13 +77,3 @@ pub(crate) fn lagrange<const N: usize>(fraction: f32) -> [f32; N] {
         above / below
     })
 }
-
-/// Fills `out` from `input[start..]`, with zeros wherever that lies outside `input`.
-pub(crate) fn copy_padded(input: &[crate::Iq], start: i64, out: &mut [crate::Iq]) {
-    let lead = start.saturating_neg().clamp(0, out.len() as i64) as usize;
-    let input = &input[start.clamp(0, input.len() as i64) as usize..];
-    let len = input.len().min(out.len() - lead);
-    out[..lead].fill(crate::Iq::ZERO);
-    out[lead..lead + len].copy_from_slice(&input[..len]);
-    out[lead + len..].fill(crate::Iq::ZERO);
-}

@@ -4,7 +4,7 @@ use fearless_simd::Level;
 use num_complex::Complex64;
 
 use crate::Iq;
-use crate::filter::{copy_padded, lagrange};
+use crate::filter::lagrange;
 use crate::kernel::{Mixer, add_scaled, fir, floats, floats_mut, phasor};
 
 /// Samples over which a drifting delay is held still. At 100 ppm it moves by 0.03 samples in that time.
@@ -80,8 +80,7 @@ impl Path<'_> {
             (phasor(self.frequency_offset * first as f64), phasor(self.frequency_offset * BLOCK as f64));
         let mut block = [Iq::ZERO; BLOCK];
         for (input, out) in burst.chunks(BLOCK).zip(out[first..].chunks_mut(BLOCK)) {
-            block[..input.len()].copy_from_slice(input);
-            mixer.shift(phase, &mut block);
+            mixer.shift_from(phase, input, 0, &mut block[..input.len()]);
             add_scaled(level, &block[..input.len()], gain, out);
             phase *= step;
         }
@@ -106,8 +105,7 @@ impl Path<'_> {
             let (start, middle) = ((first + index * BLOCK) as f64, (BLOCK - 1) as f64 / 2.0);
             let source = (start + middle - delay) * rate - middle;
             let from = source.floor() - (TAPS / 2 - 1) as f64;
-            copy_padded(burst, from as i64, &mut input);
-            down.shift(Complex64::ONE, &mut input);
+            down.shift_from(Complex64::ONE, burst, from as i64, &mut input);
             let taps = lagrange::<TAPS>((source - source.floor()) as f32);
             fir(level, floats(&input), &taps, 2, floats_mut(&mut block));
             up.shift(phasor(arrival * start - centre * (from + delay * rate)), &mut block);

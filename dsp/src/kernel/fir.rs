@@ -2,7 +2,7 @@
 
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
-use super::{Factor, LANES, floats, floats_mut, load};
+use super::{Aligned, Factor, LANES, floats, floats_mut, load};
 use crate::Iq;
 
 /// `out[i] = Σ taps[j] · input[i + j · stride]`. A stride of 2 filters interleaved I and Q.
@@ -80,12 +80,12 @@ fn dots<S: Simd, const N: usize>(simd: S, input: &[Iq], taps: &[f32], step: usiz
 /// `out[n][p] = (−1)ⁿ · twiddles[p] · Σ taps[t][p] · input[n + t][p]`.
 ///
 /// Rows of `taps` hold each tap twice, and `twiddles` are the two halves of a [`Factor`]; all are
-/// padded to whole vectors. `input` and `out` need seven samples of slack after their last row.
+/// padded to whole vectors. `rows` is a multiple of 4. `input` and `out` need seven samples of slack.
 pub(crate) fn fold(
     level: Level,
     input: &[Iq],
     taps: &[f32],
-    twiddles: &[Vec<f32>; 2],
+    twiddles: &[Aligned<f32>; 2],
     (rows, width): (usize, usize),
     out: &mut [Iq],
 ) {

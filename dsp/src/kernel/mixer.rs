@@ -18,10 +18,11 @@ pub(crate) fn phasor(turns: f64) -> Complex64 {
 
 /// An oscillator: a table for one block, times a double-precision phasor that steps from block to
 /// block, so that no error builds up over a long burst.
+#[repr(C, align(64))]
 pub(crate) struct Mixer {
-    level: Level,
     re: [f32; 2 * BLOCK],
     im: [f32; 2 * BLOCK],
+    level: Level,
     block_step: Complex64,
 }
 
@@ -40,29 +41,57 @@ impl Mixer {
 
     /// Multiplies sample `n` by `start · exp(2πj · frequency · n)`.
     pub fn shift(&self, start: Complex64, samples: &mut [Iq]) {
-        dispatch!(self.level, simd => {
-            let mut phase = start;
-            let (blocks, rest) = samples.as_chunks_mut::<BLOCK>();
-            for block in blocks {
-                self.shift_block(simd, phase, block);
-                phase *= self.block_step;
-            }
-            if !rest.is_empty() {
-                let mut block = [Iq::ZERO; BLOCK];
-                block[..rest.len()].copy_from_slice(rest);
-                self.shift_block(simd, phase, &mut block);
-                rest.copy_from_slice(&block[..rest.len()]);
-            }
-        });
+        dispatch!(self.level, simd => self.shift_in(simd, start, &[], samples));
+    }
+
+    /// The same for `input[from..]` into `out`, with zeros wherever that lies outside `input`.
+    pub fn shift_from(&self, start: Complex64, input: &[Iq], from: i64, out: &mut [Iq]) {
+        let inside = usize::try_from(from).ok().and_then(|from| input.get(from..)?.get(..out.len()));
+        if inside.is_none() {
+            copy_padded(input, from, out);
+        }
+        dispatch!(self.level, simd => self.shift_in(simd, start, inside.unwrap_or(&[]), out));
+    }
+
+    /// Works in place if `input` is empty.
+    #[inline(always)]
+    fn shift_in<S: Simd>(&self, simd: S, mut phase: Complex64, input: &[Iq], out: &mut [Iq]) {
+        let ((inputs, input_rest), (blocks, rest)) =
+            (input.as_chunks::<BLOCK>(), out.as_chunks_mut::<BLOCK>());
+        for (index, block) in blocks.iter_mut().enumerate() {
+            self.shift_block(simd, phase, inputs.get(index), block);
+            phase *= self.block_step;
+        }
+        if !rest.is_empty() {
+            let mut block = [Iq::ZERO; BLOCK];
+            block[..rest.len()].copy_from_slice(if input.is_empty() { rest } else { input_rest });
+            self.shift_block(simd, phase, None, &mut block);
+            rest.copy_from_slice(&block[..rest.len()]);
+        }
     }
 
     #[inline(always)]
-    fn shift_block<S: Simd>(&self, simd: S, phase: Complex64, block: &mut [Iq; BLOCK]) {
+    fn shift_block<S: Simd>(
+        &self,
+        simd: S,
+        phase: Complex64,
+        input: Option<&[Iq; BLOCK]>,
+        out: &mut [Iq; BLOCK],
+    ) {
         let phase = Factor::splat(simd, Iq::new(phase.re as f32, phase.im as f32));
-        for (i, vector) in block.as_chunks_mut::<8>().0.iter_mut().enumerate() {
-            let table =
-                Factor { re: load(simd, &self.re[i * LANES..]), im: load(simd, &self.im[i * LANES..]) };
-            phase.times(table.times(load(simd, floats(vector)))).store_slice(floats_mut(vector));
+        for at in (0..2 * BLOCK).step_by(LANES) {
+            let table = Factor { re: load(simd, &self.re[at..]), im: load(simd, &self.im[at..]) };
+            let samples = load(simd, &floats(input.unwrap_or(out))[at..]);
+            phase.times(table.times(samples)).store_slice(&mut floats_mut(out)[at..at + LANES]);
         }
     }
+}
+
+fn copy_padded(input: &[Iq], from: i64, out: &mut [Iq]) {
+    let lead = from.saturating_neg().clamp(0, out.len() as i64) as usize;
+    let input = &input[from.clamp(0, input.len() as i64) as usize..];
+    let len = input.len().min(out.len() - lead);
+    out[..lead].fill(Iq::ZERO);
+    out[lead..lead + len].copy_from_slice(&input[..len]);
+    out[lead + len..].fill(Iq::ZERO);
 }

@@ -1,12 +1,16 @@
 //! The inner loops. Each is written once over portable vectors and compiled for SSE, AVX2, AVX-512
 //! and NEON; the level is chosen at run time.
 
+mod aligned;
 mod fir;
 mod mixer;
+#[cfg(test)]
+mod tests;
 mod trig;
 
 use fearless_simd::{Level, dispatch, f32x16, prelude::*, u64x8};
 
+pub(crate) use aligned::Aligned;
 pub(crate) use fir::{decimate, fir, fold};
 pub(crate) use mixer::{Mixer, phasor};
 pub(crate) use trig::{cos_sin, ln};
@@ -54,24 +58,43 @@ pub(crate) fn swap_iq<S: Simd>(samples: f32x16<S>) -> f32x16<S> {
 
 /// Σ |x|².
 pub(crate) fn energy(level: Level, samples: &[Iq]) -> f32 {
-    dispatch!(level, simd => dot_in(simd, floats(samples), floats(samples)).reduce_sum())
+    dispatch!(level, simd => {
+        let mut sums = [f32x16::splat(simd, 0.0); 4];
+        let (blocks, rest) = floats(samples).as_chunks::<{ 4 * LANES }>();
+        for block in blocks {
+            for (i, sum) in sums.iter_mut().enumerate() {
+                let vector = load(simd, &block[i * LANES..]);
+                *sum = vector.mul_add(vector, *sum);
+            }
+        }
+        ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum() + rest.iter().map(|x| x * x).sum::<f32>()
+    })
 }
 
-/// Sums of products, lane by lane. The slices are equally long.
+/// Σ x[n + lag] · conj(x[n]) and Σ |x[n]|², over every `n` that has such a partner.
+pub(crate) fn autocorrelation(level: Level, samples: &[Iq], lag: usize) -> (Iq, f32) {
+    dispatch!(level, simd => autocorrelation_in(simd, samples, lag))
+}
+
 #[inline(always)]
-fn dot_in<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32x16<S> {
-    let mut sums = [f32x16::splat(simd, 0.0); 4];
-    let ((a_blocks, a), (b_blocks, b)) = (a.as_chunks::<{ 4 * LANES }>(), b.as_chunks::<{ 4 * LANES }>());
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        for (i, sum) in sums.iter_mut().enumerate() {
-            *sum = load(simd, &a[i * LANES..]).mul_add(load(simd, &b[i * LANES..]), *sum);
-        }
+pub(crate) fn autocorrelation_in<S: Simd>(simd: S, samples: &[Iq], lag: usize) -> (Iq, f32) {
+    let late = &samples[lag.min(samples.len())..];
+    let ((early, early_rest), (late, late_rest)) =
+        (samples[..late.len()].as_chunks::<8>(), late.as_chunks::<8>());
+    let [mut straight, mut crossed, mut squares] = [f32x16::splat(simd, 0.0); 3];
+    for (early, late) in early.iter().zip(late) {
+        let (early, late) = (load(simd, floats(early)), load(simd, floats(late)));
+        straight = late.mul_add(early, straight);
+        crossed = late.mul_add(swap_iq(early), crossed);
+        squares = early.mul_add(early, squares);
     }
-    let mut rest = [0.0; LANES];
-    for (i, (a, b)) in a.iter().zip(b).enumerate() {
-        rest[i % LANES] += a * b;
+    let mut sum = Iq::new(straight.reduce_sum(), (crossed * Factor::splat(simd, Iq::I).im).reduce_sum());
+    let mut energy = squares.reduce_sum();
+    for (early, late) in early_rest.iter().zip(late_rest) {
+        sum += late * early.conj();
+        energy += early.norm_sqr();
     }
-    (sums[0] + sums[1]) + (sums[2] + sums[3]) + load(simd, &rest)
+    (sum, energy)
 }
 
 /// The largest |I| or |Q|.

@@ -10,7 +10,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::{SPS, SYNC_SIGNS, SYNC_SYMBOLS};
 use crate::Iq;
-use crate::kernel::{fir, floats, floats_mut};
+use crate::kernel::{autocorrelation_in, fir, floats, floats_mut};
 
 /// Samples that one position's correlation reads.
 pub(super) const SYNC_SPAN: usize = SYNC_SYMBOLS * SPS + 1;
@@ -18,6 +18,9 @@ pub(super) const SYNC_SPAN: usize = SYNC_SYMBOLS * SPS + 1;
 const CHUNK: usize = 256;
 /// A score is 0.85 for a clean frame and 0.55 at Eb/N0 = 8 dB. Noise reaches this once in 10⁸ positions.
 const THRESHOLD: f32 = 0.38;
+
+/// A preamble at Eb/N0 = 8 dB is 0.65 like itself a period later. Noise is this alike in 1 hop of 1000.
+const LIKENESS: f32 = 0.32;
 
 /// Where a frame may start.
 #[derive(Debug, Clone, Copy)]
@@ -57,7 +60,9 @@ impl Acquirer {
             if count == 0 {
                 return Err(from);
             }
-            let Some(best) = self.best(&samples[from..from + count + SYNC_SPAN - 1], count) else {
+            let chunk = &samples[from..from + count + SYNC_SPAN - 1];
+            let Some(best) = self.may_hold_preamble(chunk, count).then(|| self.best(chunk, count)).flatten()
+            else {
                 from += count;
                 continue;
             };
@@ -72,6 +77,24 @@ impl Acquirer {
             let angle = (self.correlations[best] * -Iq::I).arg();
             return Ok(Candidate { position: from + best, frequency: f64::from(angle / TAU) / 2.0 });
         }
+    }
+
+    /// A cheap first look that passes over most idle air: the preamble repeats every two symbols.
+    fn may_hold_preamble(&self, samples: &[Iq], count: usize) -> bool {
+        const HOP: usize = 8 * SPS;
+        const PERIOD: usize = 2 * SPS;
+        dispatch!(self.level, simd => {
+            // Wherever the preamble starts, three hops in a row lie almost wholly inside it.
+            let mut hops = [(Iq::ZERO, 0.0); 3];
+            for start in (0..count + 3 * HOP).step_by(HOP) {
+                hops = [hops[1], hops[2], autocorrelation_in(simd, &samples[start..][..HOP + PERIOD], PERIOD)];
+                let (alike, energy) = (hops[0].0 + hops[1].0 + hops[2].0, hops[0].1 + hops[1].1 + hops[2].1);
+                if start >= 2 * HOP && (alike / energy).norm_sqr() > LIKENESS * LIKENESS {
+                    return true;
+                }
+            }
+            false
+        })
     }
 
     /// The highest score within a sync word's length of the first that passes the threshold. The

@@ -6,7 +6,7 @@ use super::NoiseFloor;
 use super::bank::Bank;
 use super::detector::{Detector, FAR_LEAKAGE};
 use crate::error::{Error, require_samples};
-use crate::kernel::energy;
+use crate::kernel::autocorrelation;
 use crate::{Band, Iq};
 
 /// An energy detector on every channel, with the thresholds of [`crate::SlotReceiver`].
@@ -17,7 +17,8 @@ pub struct BandSensor {
     max_window: usize,
     bank: Bank,
     detector: Detector,
-    powers: Vec<f32>,
+    /// Each channel's autocorrelation at a lag of one sample, and its energy.
+    sums: Vec<(Iq, f32)>,
     busy: Vec<bool>,
 }
 
@@ -32,33 +33,34 @@ impl BandSensor {
             max_window: max_window_samples,
             detector: Detector::new(band, bank.narrow()),
             bank,
-            powers: vec![0.0; channels],
+            sums: vec![(Iq::ZERO, 0.0); channels],
             busy: vec![false; channels],
         })
     }
 
     /// For each channel, whether `window` holds more there than the floor explains.
     pub fn busy(&mut self, window: &[Iq], floor: &NoiseFloor) -> &[bool] {
-        self.powers.fill(0.0);
+        self.sums.fill((Iq::ZERO, 0.0));
         let mut count = 0;
         let mut accumulate = |channel: usize, samples: &[Iq]| {
-            self.powers[channel] += energy(self.level, samples);
-            count += if channel == 0 { samples.len() } else { 0 };
+            let ((turn, energy), sum) = (autocorrelation(self.level, samples, 1), &mut self.sums[channel]);
+            *sum = (sum.0 + turn, sum.1 + energy);
+            count += if channel == 0 { samples.len().saturating_sub(1) } else { 0 };
         };
         self.bank.push(&window[..window.len().min(self.max_window)], &mut accumulate);
         self.bank.finish(&mut accumulate);
-        self.powers.iter_mut().for_each(|power| *power /= count.max(1) as f32);
 
-        let noise_limit = self.bank.narrow().noise_gain * self.detector.margin(count as f32);
-        let (channels, far) = (self.powers.len(), FAR_LEAKAGE * self.powers.iter().sum::<f32>());
-        let at = |index: usize| {
-            self.powers.get(if self.wraps { index % channels } else { index.wrapping_sub(channels) })
-        };
-        for (channel, busy) in self.busy.iter_mut().enumerate() {
-            let adjacent: f32 =
-                [channel + channels - 1, channel + channels + 1].into_iter().filter_map(at).sum();
-            let limit = floor.level(channel as u32) * noise_limit + self.detector.leakage * adjacent + far;
-            *busy = !self.powers[channel].is_finite() || self.powers[channel] > limit;
+        let noise_limit = self.bank.narrow().noise_gain * self.detector.margin(count as f32) * count as f32;
+        let far = FAR_LEAKAGE * self.sums.iter().map(|sum| sum.1).sum::<f32>();
+        let channels = self.sums.len() as isize;
+        for (channel, (busy, &(_, energy))) in (0..).zip(self.busy.iter_mut().zip(&self.sums)) {
+            let leaked = [-1, 1].map(|side| {
+                let index = if self.wraps { (channel + side + channels) % channels } else { channel + side };
+                let adjacent = usize::try_from(index).ok().and_then(|index| self.sums.get(index));
+                adjacent.map_or(0.0, |&(turn, energy)| self.detector.leakage(side as f32, turn) * energy)
+            });
+            let limit = floor.level(channel as u32) * noise_limit + leaked[0] + leaked[1] + far;
+            *busy = !energy.is_finite() || energy > limit;
         }
         &self.busy
     }

@@ -9,7 +9,7 @@ use super::tuner::Tuner;
 use super::{NoiseFloor, SPS, decibels};
 use crate::error::{Error, require_samples};
 use crate::frame::RAMP_SYMBOLS;
-use crate::kernel::energy;
+use crate::kernel::{autocorrelation, energy};
 use crate::{Band, Frame, Iq};
 
 /// The share of a frame's power that may go unexplained in its envelope: a transmitter is not perfect.
@@ -195,7 +195,7 @@ impl SlotReceiver {
         let window = listen.window;
         let total = energy(self.level, window) / window.len().max(1) as f32;
         // No neighbour is louder than the whole band, which settles most cases without tuning to them.
-        if excess > 2.0 * self.detector.leakage * total || !excess.is_finite() {
+        if excess > 2.0 * self.detector.worst_leakage * total || !excess.is_finite() {
             return true;
         }
         let leaked = *listen.leaked.get_or_insert_with(|| {
@@ -203,9 +203,10 @@ impl SlotReceiver {
             let adjacent = [-1.0, 1.0].map(|side| {
                 let frequency = self.band.channel_frequency(listen.channel) + side / self.band.bins() as f64;
                 self.tuner.tune(window, frequency, &mut self.neighbour[..len]);
-                energy(self.level, &self.neighbour[settled.clone()]) / settled.len().max(1) as f32
+                let (turn, energy) = autocorrelation(self.level, &self.neighbour[settled.clone()], 1);
+                self.detector.leakage(side as f32, turn) * energy / settled.len().max(1) as f32
             });
-            self.detector.leakage * (adjacent[0] + adjacent[1]) + FAR_LEAKAGE * total
+            adjacent[0] + adjacent[1] + FAR_LEAKAGE * total
         });
         excess > leaked || !leaked.is_finite()
     }

@@ -10,7 +10,7 @@ use fearless_simd::{Level, dispatch};
 use super::acquire::Candidate;
 use super::{SPS, SYNC_SIGNS, SYNC_SYMBOLS};
 use crate::Iq;
-use crate::filter::{copy_padded, lagrange};
+use crate::filter::lagrange;
 use crate::frame::MAX_FRAME_BYTES;
 use crate::kernel::{Mixer, fir, floats, floats_mut, phasor};
 
@@ -117,9 +117,9 @@ impl Symbols {
         let position = self.start + self.drift + (self.len * SPS) as f64 + 0.5;
         let from = position.floor() - (TAPS / 2 - 1) as f64;
         let mut input = [Iq::ZERO; (BLOCK + 16) * SPS];
-        copy_padded(samples, from as i64, &mut input);
+
         // On carrier first: the interpolator is at its best near DC.
-        self.mixer.shift(phasor(-self.frequency * from), &mut input);
+        self.mixer.shift_from(phasor(-self.frequency * from), samples, from as i64, &mut input);
         let block = self.len..self.len + BLOCK;
         let aligned = &mut self.aligned[block.clone()];
         let taps = lagrange::<TAPS>((position - position.floor()) as f32);

@@ -5,8 +5,8 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use super::narrow::Narrow;
-use crate::filter::{channel_prototype, copy_padded, doubled, prototype_depth};
-use crate::kernel::{Mixer, decimate, phasor};
+use crate::filter::{channel_prototype, doubled, prototype_depth};
+use crate::kernel::{Aligned, Mixer, decimate, phasor};
 use crate::{Band, Iq};
 
 /// Wideband samples mixed at a time, so that the filter finds them in the first-level cache.
@@ -17,11 +17,11 @@ pub(super) struct Tuner {
     band: Band,
     level: Level,
     pub narrow: Narrow,
-    taps: Vec<f32>,
+    taps: Aligned<f32>,
     /// Wideband samples before the window that the first output reads.
     lead: usize,
     block_rows: usize,
-    mixed: Vec<Iq>,
+    mixed: Aligned<Iq>,
     decimated: Vec<Iq>,
 }
 
@@ -35,9 +35,9 @@ impl Tuner {
             level: Level::new(),
             lead: (depth / 2 + narrow.delay) * bins,
             block_rows,
-            mixed: vec![Iq::ZERO; block_rows * bins + taps.len() / 2],
+            mixed: Aligned::zeros(block_rows * bins + taps.len() / 2),
             decimated: vec![Iq::ZERO; max_window / bins + narrow.span + 1],
-            taps,
+            taps: taps.into(),
             narrow,
         }
     }
@@ -76,8 +76,7 @@ impl Tuner {
             self.mixed.copy_within(step..step + kept, 0);
             let start = (index * step + kept) as i64 - self.lead as i64;
             let fresh = &mut self.mixed[kept..rows.len() * bins + overlap];
-            copy_padded(window, start, fresh);
-            mixer.shift(phasor(-frequency * start as f64), fresh);
+            mixer.shift_from(phasor(-frequency * start as f64), window, start, fresh);
             decimate(self.level, &self.mixed, &self.taps, bins, rows);
         }
         self.narrow.run(decimated, 0, out);
