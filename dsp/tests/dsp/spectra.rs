@@ -5,12 +5,16 @@ use hopyard_dsp::*;
 use crate::support::scene::default_band;
 use crate::{bands, burst, message};
 
-/// The power within each channel's whole width, in dB.
+/// A burst's mean power in each channel, in dB.
 fn channel_powers_db(band: &Band, burst: &[Iq]) -> Vec<f32> {
-    assert_eq!(band.channels() as usize, band.bins());
-    let mut spectrum = Spectrum::new(32 * band.bins()).unwrap();
-    let sum_db = |lines: &[f32]| 10.0 * lines.iter().map(|db| 10_f32.powf(db / 10.0)).sum::<f32>().log10();
-    spectrum.measure_db(burst).chunks(32).map(sum_db).collect()
+    let (mut channelizer, mut rows) = (Channelizer::new(band), Vec::new());
+    let quiet = vec![Iq::ZERO; channelizer.filter_len()];
+    channelizer.push(&[&quiet, burst, &quiet].concat(), |block| rows.extend_from_slice(block));
+    channelizer.finish(|block| rows.extend_from_slice(block));
+    let energy = |k| rows.chunks(band.bins()).map(|row| row[band.bin(k)].norm_sqr()).sum::<f32>();
+    (0..band.channels())
+        .map(|k| 10.0 * (energy(k) * band.bins() as f32 / burst.len() as f32).log10())
+        .collect()
 }
 
 /// The power that the receiver's filters pass on channel 4, relative to channel 3, in dB.
