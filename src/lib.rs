@@ -24,6 +24,7 @@ pub mod protocol;
 pub mod radio;
 pub mod random;
 pub mod recording;
+pub mod report;
 pub mod results;
 pub mod rpc;
 pub mod slot;

@@ -13,6 +13,7 @@ mod output;
 mod progress;
 mod record;
 mod remote;
+mod report;
 mod run;
 mod secrets;
 mod service;
@@ -50,6 +51,7 @@ enum Command {
     Secrets(secrets::Args),
     Daemon(daemon::Args),
     Air(air::Args),
+    Report(report::Args),
     Merge(merge::Args),
 }
 
@@ -73,6 +75,7 @@ pub fn main() -> ExitCode {
         Command::Secrets(args) => secrets::run(args),
         Command::Daemon(args) => daemon::run(args),
         Command::Air(args) => air::run(args),
+        Command::Report(args) => report::run(args),
         Command::Merge(args) => merge::run(args),
     };
     done.map_or_else(Failure::report, |()| ExitCode::SUCCESS)

@@ -69,7 +69,7 @@ pub enum Rows {
 
 /// Writes all of `document` to `out`.
 pub fn write(rows: Rows, document: &ResultDocument, out: impl Write) -> io::Result<()> {
-    let experiment = Experiment::from_json(&document.experiment, &[]).map_err(io::Error::other)?;
+    let experiment = document.read_experiment().map_err(io::Error::other)?;
     let mut table = Table::new(rows, &experiment, out)?;
     for (index, point) in document.points.iter().enumerate() {
         point.trials.iter().try_for_each(|trial| table.write(index, trial))?;
@@ -150,7 +150,8 @@ fn cells<T>(columns: &[Column<T>], row: &T) -> Vec<String> {
     columns.iter().map(|(_, value)| cell(&value(row))).collect()
 }
 
-fn cell(value: &Json) -> String {
+/// `value` as a cell. Text that a spreadsheet would run as a formula gets an apostrophe before it.
+pub(crate) fn cell(value: &Json) -> String {
     match value {
         Json::Null => String::new(),
         Json::String(text) if could_be_a_formula(text) => format!("'{text}"),

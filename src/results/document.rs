@@ -3,6 +3,7 @@ use serde_json::{Map, Value as Json};
 
 use super::{Shard, Summary, TrialResult};
 use crate::experiment::{Experiment, Point};
+use crate::input::InputError;
 
 /// The version of the result document's layout. Fields may be added without raising it.
 pub const FORMAT: u32 = 1;
@@ -56,5 +57,17 @@ impl ResultDocument {
             shard: None,
             points: points.collect(),
         }
+    }
+
+    /// The experiment, whose points give the full settings of this document's.
+    pub fn read_experiment(&self) -> Result<Experiment, InputError> {
+        let experiment = Experiment::from_json(&self.experiment, &[])?;
+        let (found, wanted) = (self.points.len(), experiment.points().len());
+        if found != wanted {
+            return Err(InputError::new(format!(
+                "the result has {found} points, but its experiment has {wanted}"
+            )));
+        }
+        Ok(experiment)
     }
 }

@@ -6,12 +6,15 @@ use std::path::Path;
 
 use super::SweepError;
 use super::journal::JOURNAL;
-use crate::experiment::Experiment;
 use crate::input::{InputError, decode_text};
+use crate::report::Report;
 use crate::results::csv::{self, Rows};
 use crate::results::{FORMAT, ResultDocument};
 
-pub(super) const RESULT: &str = "result.json";
+/// The result document's name in a directory.
+pub const RESULT: &str = "result.json";
+/// The report's name in a directory.
+pub const REPORT: &str = "report.html";
 
 /// Reads the result document at `path`, which is a file or a sweep's directory.
 pub fn read_result(path: &Path) -> Result<ResultDocument, InputError> {
@@ -32,12 +35,7 @@ pub fn read_result(path: &Path) -> Result<ResultDocument, InputError> {
             document.format
         )));
     }
-    let experiment =
-        Experiment::from_json(&document.experiment, &[]).map_err(|error| refuse(error.to_string()))?;
-    let (found, wanted) = (document.points.len(), experiment.points().len());
-    if found != wanted {
-        return Err(refuse(format!("has {found} points, but its experiment has {wanted}")));
-    }
+    document.read_experiment().map_err(|error| refuse(error.to_string()))?;
     Ok(document)
 }
 
@@ -46,10 +44,29 @@ pub(super) fn write_all(directory: &Path, document: &ResultDocument) -> Result<(
     for (name, rows) in [("trials.csv", Rows::Trials), ("nodes.csv", Rows::Nodes)] {
         write_atomically(&directory.join(name), |out| csv::write(rows, document, out))?;
     }
+    write_report(&directory.join(REPORT), document)?;
     write_atomically(&directory.join(RESULT), |out| {
         serde_json::to_writer(&mut *out, document)?;
         writeln!(out)
     })
+}
+
+/// Writes the report on `document` to `page`, with `plots/` and `fits.csv` beside it.
+/// Beside a page called `NAME.html` and not [`REPORT`], their names begin with `NAME-`.
+pub fn write_report(page: &Path, document: &ResultDocument) -> Result<(), SweepError> {
+    let report = Report::of(document)?;
+    let beside = |name: &str| match page.file_stem().filter(|_| !page.ends_with(REPORT)) {
+        Some(stem) => page.with_file_name(format!("{}-{name}", stem.display())),
+        None => page.with_file_name(name),
+    };
+    let write = |path: &Path, text: &str| write_atomically(path, |out| out.write_all(text.as_bytes()));
+    let plots = beside("plots");
+    std::fs::create_dir_all(&plots).map_err(cannot_write(&plots))?;
+    for figure in &report.figures {
+        write(&plots.join(format!("{}.svg", figure.name)), &figure.svg)?;
+    }
+    report.fits_csv.iter().try_for_each(|fits| write(&beside("fits.csv"), fits))?;
+    write(page, &report.html)
 }
 
 /// Lets `write` fill the file at `path`. A reader, or a crash, finds the old file or the new one, never a part.

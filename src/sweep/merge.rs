@@ -3,7 +3,6 @@ use std::path::{Path, PathBuf};
 
 use super::identity::Identity;
 use super::{TrialId, assemble, read_result, trial_ids};
-use crate::experiment::Experiment;
 use crate::input::InputError;
 use crate::results::{ResultDocument, Shard};
 
@@ -17,7 +16,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
         paths.split_first().ok_or_else(|| InputError::new("there is no shard to merge"))?;
     let first = read_result(first_path)?;
     let (identity, version) = (Identity::of(&first), first.version.clone());
-    let experiment = Experiment::from_json(&first.experiment, &[])?;
+    let experiment = first.read_experiment()?;
 
     let mut trials = BTreeMap::new();
     let mut sources: BTreeMap<TrialId, &Path> = BTreeMap::new();

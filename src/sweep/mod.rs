@@ -21,7 +21,7 @@ mod status;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-pub use files::{read_result, write_atomically};
+pub use files::{REPORT, RESULT, read_result, write_atomically, write_report};
 use journal::Journal;
 pub use merge::merge;
 pub use runner::{RunTrial, Runner};
@@ -137,7 +137,7 @@ impl<'a> Sweep<'a> {
 
 /// Makes `directory` hold `document` as if its sweep had run there.
 pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepError> {
-    let experiment = Experiment::from_json(&document.experiment, &[])?;
+    let experiment = document.read_experiment()?;
     let (mut journal, saved) = Journal::open(directory, &experiment, document.shard)?;
     for (id, trial) in trials_of(document).filter(|(id, trial)| saved.get(id) != Some(trial)) {
         journal.append(id, trial)?;

@@ -1,0 +1,81 @@
+//! What listeners heard, against what the paper's ideal channel would have given them.
+
+use super::Figure;
+use super::broadcast::over_the_sweep;
+use super::plot::{Axis, Canvas, Plot, Scale, WIDTH};
+use super::text::{Label, counted, grouped, percent};
+use super::view::View;
+use crate::experiment::Backend;
+use crate::results::Audit;
+use crate::slot::Heard;
+
+const CELL: (f64, f64) = (84.0, 58.0);
+const CORNER: (f64, f64) = (WIDTH - 8.0 - 4.0 * CELL.0, 48.0);
+
+/// The audits of all points, added up.
+pub(super) fn total(view: &View<'_>) -> Audit {
+    let mut audit = Audit::default();
+    view.cases.iter().for_each(|case| audit += case.result.summary.audit);
+    audit
+}
+
+pub(super) fn figures(view: &View<'_>) -> Vec<Figure> {
+    let audit = total(view);
+    let mut caption = format!(
+        "Of {} in all trials, {} gave what the ideal channel gives. Shares are of each row.",
+        counted(audit.listens(), "listen"),
+        percent(audit.agreement())
+    );
+    if view.cases.iter().all(|case| case.settings.backend == Backend::Model) {
+        caption += " The model is that channel, so it cannot disagree.";
+    }
+    let matrix =
+        Figure { name: "audit".into(), title: Label::plain("The audit"), svg: matrix(&audit), caption };
+    let over_sweep = disagreement(view).filter(|_| audit.agreeing() < audit.listens());
+    [(audit.listens() > 0).then_some(matrix), over_sweep].into_iter().flatten().collect()
+}
+
+fn matrix(audit: &Audit) -> String {
+    let mut canvas = Canvas::default();
+    let place = |column: f64, row: f64| (CORNER.0 + column * CELL.0, CORNER.1 + row * CELL.1);
+    canvas.text((place(2.0, 0.0).0, 18.0), "middle", 0, &Label::plain("Heard"));
+    canvas.text((14.0, place(0.0, 2.0).1), "middle", 90, &Label::plain("On the ideal channel"));
+    for (ideal, row) in Heard::ALL.into_iter().zip((0..).map(f64::from)) {
+        let (x, y) = place(row + 0.5, row + 0.5);
+        canvas.text((x, CORNER.1 - 8.0), "middle", 0, &Label::plain(ideal.name()));
+        canvas.text((CORNER.0 - 8.0, y + 4.0), "end", 0, &Label::plain(ideal.name()));
+        let listens: f64 = Heard::ALL.iter().map(|&heard| audit.count(ideal, heard) as f64).sum();
+        for (heard, column) in Heard::ALL.into_iter().zip((0..).map(f64::from)) {
+            let ((x, y), (width, height), count) = (place(column, row), CELL, audit.count(ideal, heard));
+            let share = count as f64 / listens.max(1.0);
+            // Even one wrong verdict in a million should catch the eye.
+            let depth = if count == 0 { 0.0 } else { 0.1 + 0.3 * share.sqrt() };
+            let colour = if heard == ideal { "#0072b2" } else { "#d55e00" };
+            canvas.put(format_args!(
+                r##"<rect x="{x}" y="{y}" width="{width}" height="{height}" fill="{colour}" fill-opacity="{depth:.2}" stroke="#999" stroke-width="0.6"/>"##
+            ));
+            let (x, y) = place(column + 0.5, row + 0.5);
+            let number = if count < 1_000_000_000 {
+                Label::plain(grouped(count))
+            } else {
+                Label::number(count as f64, 4)
+            };
+            canvas.text((x, if count == 0 { y + 4.0 } else { y - 3.0 }), "middle", 0, &number);
+            if count > 0 {
+                canvas.text((x, y + 12.0), "middle", 0, &Label::plain(percent(share)));
+            }
+        }
+    }
+    canvas.finish("The audit", place(0.0, 4.0).1 + 10.0)
+}
+
+fn disagreement(view: &View<'_>) -> Option<Figure> {
+    let along = view.main_dimension()?;
+    let mut plot = Plot::new(along.axis(), Axis(Label::plain("Listens that disagree (%)"), Scale::FromZero));
+    let note = over_the_sweep(&mut plot, view, along, |case, x| {
+        let audit = Some(case.result.summary.audit).filter(|audit| audit.listens() > 0)?;
+        Some((x, 100.0 * (1.0 - audit.agreement())).into())
+    });
+    let caption = format!("The share of listens that gave something else than the ideal channel.{note}");
+    Figure::of("audit-over-sweep", "The audit over the sweep", plot, caption)
+}

@@ -1,0 +1,215 @@
+//! What happened inside the trials: the message's spread, each node's share of the work, and how they ended.
+
+use super::Figure;
+use super::plot::{Axis, Layer, MOST_SERIES, Mark, Pen, Plot, Scale};
+use super::scaling::sampling_note;
+use super::text::{Label, counted, grouped, percent};
+use super::view::{Case, Dimension, View, sample};
+use crate::input::Choice;
+use crate::results::{MAX_LISTED_NODES, NodeResult, Outcome, TrialResult};
+
+const MOST_SPREAD_CURVES: usize = 5;
+const MOST_FAINT_TRIALS: usize = 20;
+const MOST_RANGED_TRIALS: usize = 50;
+
+pub(super) fn figures(view: &View<'_>) -> Vec<Figure> {
+    let ran: Vec<Case<'_>> =
+        view.cases.iter().copied().filter(|case| case.trials().next().is_some()).collect();
+    // The baseline is there to be compared with, not to be looked into.
+    let mut subjects: Vec<Case<'_>> = ran.iter().copied().filter(|case| !case.is_baseline()).collect();
+    if subjects.is_empty() {
+        subjects = ran;
+    }
+    let is_listed = |case: &&Case<'_>| case.settings.network.nodes as usize <= MAX_LISTED_NODES;
+    let per_node = match subjects.iter().rfind(is_listed) {
+        Some(&case) => energy_per_node(view, case),
+        None => subjects.last().and_then(|&case| energy_range(view, case)),
+    };
+    let success = view.main_dimension().map_or_else(|| outcomes(view), |along| success_rate(view, along));
+    [spread(view, &subjects), per_node, success, estimates(view)].into_iter().flatten().collect()
+}
+
+/// Plots what `mark` makes of each point against `along`. Returns the caption's note on what is left out.
+pub(super) fn over_the_sweep(
+    plot: &mut Plot,
+    view: &View<'_>,
+    along: &Dimension<'_>,
+    mark: impl Fn(Case<'_>, f64) -> Option<Mark>,
+) -> String {
+    let marks = |cases: &[Case<'_>]| {
+        cases.iter().filter_map(|&case| mark(case, along.place(case))).collect::<Vec<_>>()
+    };
+    let mut series: Vec<_> =
+        view.series(along.key).into_iter().map(|one| (marks(&one.cases), one.label)).collect();
+    series.retain(|(marks, _)| !marks.is_empty());
+    let pen = if along.is_numeric() { Pen::Joined } else { Pen::Dots };
+    for (index, (marks, label)) in sample(&series, MOST_SERIES).enumerate() {
+        plot.layers.push(Layer::new(pen(index), marks.clone()).labelled(label.clone()));
+    }
+    sampling_note(series.len())
+}
+
+/// Names `case` in brackets, unless it is the only point.
+fn whereabouts(view: &View<'_>, case: Case<'_>) -> String {
+    if view.dimensions.is_empty() { String::new() } else { format!(" ({})", view.label(case, "").html()) }
+}
+
+fn spread(view: &View<'_>, cases: &[Case<'_>]) -> Option<Figure> {
+    let curves: Vec<_> = sample(cases, MOST_SPREAD_CURVES).map(|&case| (case, median_spread(case))).collect();
+    let ends =
+        || curves.iter().filter_map(|(_, steps)| steps.last()).map(|step| step.0).filter(|&slot| slot > 0.0);
+    let is_log = ends().fold(0.0, f64::max) > 20.0 * ends().fold(f64::INFINITY, f64::min);
+    let x = Axis(Label::plain("Slot"), if is_log { Scale::Log } else { Scale::FromZero });
+    let mut plot = Plot::new(x, Axis(Label::plain("Nodes that have the message"), Scale::Percent));
+
+    let mut caption = String::from(
+        "The slot by which each share of the nodes had the message: the median over the trials.",
+    );
+    if let [(case, _)] = curves[..] {
+        let trials: Vec<&TrialResult> = case.trials().collect();
+        for trial in sample(&trials, MOST_FAINT_TRIALS).filter(|_| trials.len() > 1) {
+            let steps = trial.spread.iter().map(|&(slot, count)| (slot as f64, count)).collect();
+            plot.layers.push(Layer::new(Pen::Faint(0), staircase(case, steps)));
+        }
+        match trials.len() {
+            1 => caption = "The share of the nodes that had the message after each slot.".into(),
+            _ => caption += " Thin lines are single trials.",
+        }
+    }
+    for (index, (case, steps)) in curves.into_iter().enumerate() {
+        plot.layers.push(Layer::new(Pen::Line(index), staircase(case, steps)).labelled(view.label(case, "")));
+    }
+    if view.cases.len() > cases.len().min(MOST_SPREAD_CURVES) {
+        let (shown, all) = (cases.len().min(MOST_SPREAD_CURVES), grouped(view.cases.len() as u64));
+        caption += &format!(" {shown} of {all} points are shown.");
+    }
+    Figure::of("spread", "The spread of the message", plot, caption)
+}
+
+/// For each count of informed nodes that most trials reached, the median slot at which they did.
+fn median_spread(case: Case<'_>) -> Vec<(f64, u32)> {
+    let furthest = case.trials().max_by_key(|trial| trial.spread.last().map(|step| step.1));
+    let median = |count: u32| {
+        let reached = |trial: &TrialResult| {
+            trial.spread.iter().find(|step| step.1 >= count).map_or(u64::MAX, |step| step.0)
+        };
+        let mut slots: Vec<u64> = case.trials().map(reached).collect();
+        let middle = (slots.len() - 1) / 2;
+        Some(*slots.select_nth_unstable(middle).1)
+            .filter(|&slot| slot < u64::MAX)
+            .map(|slot| (slot as f64, count))
+    };
+    furthest.into_iter().flat_map(|trial| &trial.spread).map_while(|step| median(step.1)).collect()
+}
+
+/// The corners of `steps`. A spread that stalled goes on level to the end of the trials.
+fn staircase(case: Case<'_>, steps: Vec<(f64, u32)>) -> Vec<(f64, f64)> {
+    let (nodes, mut corners) = (f64::from(case.settings.network.nodes), Vec::<(f64, f64)>::new());
+    for (slot, count) in steps {
+        corners.extend(corners.last().map(|&(_, share)| (slot, share)));
+        corners.push((slot, f64::from(count) / nodes));
+    }
+    let stalled = corners.last().copied().filter(|&(_, share)| share < 1.0);
+    corners.extend(
+        stalled.zip(case.result.summary.slots).map(|((slot, share), end)| (end.mean.max(slot), share)),
+    );
+    corners
+}
+
+fn energy_per_node(view: &View<'_>, case: Case<'_>) -> Option<Figure> {
+    let (nodes, trials) = (case.settings.network.nodes as usize, case.trials().count());
+    let means = |part: fn(&NodeResult) -> u64| -> Vec<(f64, f64)> {
+        let sum = |id: usize| {
+            case.trials().filter_map(|trial| Some(part(trial.nodes.get(id)?) as f64)).sum::<f64>()
+        };
+        (0..nodes).map(|id| (id as f64, sum(id) / trials as f64)).collect()
+    };
+    let energies = means(|node| node.energy);
+    let each = || energies.iter().map(|&(_, energy)| energy);
+    let caption = format!(
+        "Each node’s mean over {}{}, from {} to {}. Node 0 is the source.",
+        counted(trials as u64, "trial"),
+        whereabouts(view, case),
+        Label::number(each().reduce(f64::min)?, 4).html(),
+        Label::number(each().reduce(f64::max)?, 4).html(),
+    );
+    let y = Axis(Label::plain("Energy (slots awake)"), Scale::FromZero);
+    let mut plot = Plot::new(Axis(Label::plain("Node"), Scale::Whole), y);
+    plot.layers.push(Layer::new(Pen::Bars(5), energies).labelled(Label::plain("listening")));
+    plot.layers.push(Layer::new(Pen::Bars(0), means(|node| node.sent)).labelled(Label::plain("sending")));
+    Figure::of("energy-per-node", "Energy per node", plot, caption)
+}
+
+fn energy_range(view: &View<'_>, case: Case<'_>) -> Option<Figure> {
+    let y = Axis(Label::plain("Energy (slots awake)"), Scale::FromZero);
+    let mut plot = Plot::new(Axis(Label::plain("Trial"), Scale::Whole), y);
+    let marks = case.trials().take(MOST_RANGED_TRIALS).zip(1..).map(|(trial, number)| Mark {
+        range: Some((trial.energy_min as f64, trial.energy_max as f64)),
+        ..(f64::from(number), trial.energy_mean).into()
+    });
+    plot.layers.push(Layer::new(Pen::Dots(0), marks));
+    let caption = format!(
+        "The lowest, mean and highest energy of a node{}. Above {} nodes, a result does not list each one.",
+        whereabouts(view, case),
+        grouped(MAX_LISTED_NODES as u64)
+    );
+    Figure::of("energy-per-node", "Energy per node", plot, caption)
+}
+
+const SUCCESS: &str = "A trial succeeds if every node has the message and has halted.";
+
+fn success_rate(view: &View<'_>, along: &Dimension<'_>) -> Option<Figure> {
+    let mut plot = Plot::new(along.axis(), Axis(Label::plain("Trials that succeeded"), Scale::Percent));
+    let note = over_the_sweep(&mut plot, view, along, |case, x| {
+        let summary = case.trials().next().map(|_| &case.result.summary)?;
+        Some(Mark { range: Some(summary.success_rate_ci95), ..(x, summary.success_rate).into() })
+    });
+    Figure::of(
+        "success-rate",
+        "Success rate",
+        plot,
+        format!("{SUCCESS} Bars are 95% Wilson intervals.{note}"),
+    )
+}
+
+fn outcomes(view: &View<'_>) -> Option<Figure> {
+    let trials = || view.cases.iter().flat_map(|case| &case.result.trials);
+    let all = trials().next().map(|_| trials().count())?;
+    let count = |outcome: Outcome| trials().filter(|trial| trial.outcome == outcome).count();
+    let names =
+        Outcome::CHOICES.iter().map(|&(name, outcome)| Label::plain(format!("{name} ({})", count(outcome))));
+    let x = Axis(Label::plain("Outcome"), Scale::Names(names.collect()));
+    let mut plot = Plot::new(x, Axis(Label::plain("Share of the trials"), Scale::Percent));
+    let shares = Outcome::CHOICES
+        .iter()
+        .zip(0..)
+        .map(|(&(_, outcome), x)| (f64::from(x), count(outcome) as f64 / all as f64));
+    plot.layers.push(Layer::new(Pen::Bars(0), shares));
+    let (low, high) = view.cases[0].result.summary.success_rate_ci95;
+    let caption =
+        format!("{SUCCESS} The rate’s 95% Wilson interval is {} to {}.", percent(low), percent(high));
+    Figure::of("success-rate", "Success rate", plot, caption)
+}
+
+/// The range of the nodes' estimates of n, over n.
+fn estimates(view: &View<'_>) -> Option<Figure> {
+    let mark = |case: Case<'_>, x: f64| {
+        let nodes = f64::from(case.settings.network.nodes);
+        let ranges = case.trials().filter_map(|trial| trial.estimate_n_range);
+        let (low, high) = ranges.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
+        Some(Mark { range: Some((low / nodes, high / nodes)), ..(x, (low * high).sqrt() / nodes).into() })
+    };
+    let y = Axis(Label::math("Estimate of *n*, over *n*"), Scale::Log);
+    let (mut plot, note);
+    if let Some(along) = view.main_dimension() {
+        plot = Plot::new(along.axis(), y);
+        note = over_the_sweep(&mut plot, view, along, mark);
+    } else {
+        plot = Plot::new(Axis(Label::default(), Scale::Names(vec![view.label(view.cases[0], "")])), y);
+        plot.layers.push(Layer::new(Pen::Dots(0), mark(view.cases[0], 0.0)));
+        note = String::new();
+    }
+    plot.levels = vec![4.0, 1.0 / 256.0];
+    let caption = "Bars span the estimates of all nodes in all trials. The dotted lines are the paper’s bounds, 1/256 and 4.";
+    Figure::of("estimate-n", "The nodes’ estimates of *n*", plot, format!("{caption}{note}"))
+}

@@ -1,0 +1,56 @@
+//! The fitted exponents of every series, as a table and as CSV.
+
+use std::io;
+
+use serde_json::{Value as Json, json};
+
+use super::fit::PowerLaw;
+use super::scaling::Cost;
+use super::text::Label;
+use super::view::{BUDGET, CHANNELS, Case, NODES, View};
+use crate::results::csv::cell;
+
+/// A cost's power law in one key, along one series.
+pub(super) struct Exponent<'a> {
+    pub cost: Cost,
+    pub key: &'static str,
+    pub series: Label,
+    pub law: PowerLaw,
+    /// Any point of the series.
+    case: Case<'a>,
+}
+
+pub(super) fn fit_all<'a>(view: &View<'a>) -> Vec<Exponent<'a>> {
+    let mut all = Vec::new();
+    for key in [BUDGET, NODES, CHANNELS].into_iter().filter(|key| view.dimension(key).is_some()) {
+        let series = view.series(key);
+        for cost in [Cost::Energy, Cost::Time] {
+            all.extend(series.iter().filter_map(|one| {
+                Some(Exponent {
+                    cost,
+                    key,
+                    series: one.label.clone(),
+                    law: cost.fit(key, one)?,
+                    case: one.cases[0],
+                })
+            }));
+        }
+    }
+    all
+}
+
+/// A row for each of `exponents`: the swept keys that name its series, then the fit.
+pub(super) fn csv(view: &View<'_>, exponents: &[Exponent<'_>]) -> io::Result<String> {
+    let mut out = csv::Writer::from_writer(Vec::new());
+    let keys = || view.dimensions.iter().map(|dimension| dimension.key);
+    out.write_record(keys().chain(["of", "in", "exponent", "margin95", "factor", "from", "to", "points"]))?;
+    for Exponent { cost, key, law, case, .. } in exponents {
+        let series = keys().map(|other| if other == *key { Json::Null } else { case.swept(other).clone() });
+        let PowerLaw { exponent, margin, factor, range: (from, to), points } = law;
+        let fit = json!([cost.field(), key, exponent, margin, factor, from, to, points]);
+        out.write_record(
+            series.chain(fit.as_array().into_iter().flatten().cloned()).map(|value| cell(&value)),
+        )?;
+    }
+    String::from_utf8(out.into_inner().map_err(io::Error::other)?).map_err(io::Error::other)
+}

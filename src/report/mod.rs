@@ -1,0 +1,74 @@
+//! A result as one HTML page with no script and no outside file, and its plots as SVG.
+
+mod audit;
+mod broadcast;
+mod exponents;
+mod fit;
+mod page;
+mod plot;
+mod scaling;
+mod tables;
+mod text;
+mod view;
+
+use plot::Plot;
+use text::Label;
+use view::View;
+
+use crate::input::InputError;
+use crate::results::ResultDocument;
+
+/// The report on `document`, or a page that says why there is none.
+pub fn html(document: &ResultDocument) -> String {
+    let apology = |error: InputError| {
+        page::frame("No report", &format!("<p>{}</p>\n", text::escape(&error.to_string())))
+    };
+    Report::of(document).map_or_else(apology, |report| report.html)
+}
+
+/// A report, and its parts for use elsewhere.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The page.
+    pub html: String,
+    /// Its plots. Which there are depends on what was swept.
+    pub figures: Vec<Figure>,
+    /// The fitted exponents as CSV, if T, n or C was swept.
+    pub fits_csv: Option<String>,
+}
+
+impl Report {
+    /// The report on `document`.
+    pub fn of(document: &ResultDocument) -> Result<Self, InputError> {
+        let experiment = document.read_experiment()?;
+        let view = View::new(document, &experiment);
+        let figures = [scaling::figures(&view), broadcast::figures(&view), audit::figures(&view)].concat();
+        let exponents = exponents::fit_all(&view);
+        let fits_csv = exponents::csv(&view, &exponents).ok().filter(|_| !exponents.is_empty());
+        Ok(Self { html: page::render(&view, &figures, &exponents), figures, fits_csv })
+    }
+}
+
+/// One plot.
+#[derive(Clone, Debug)]
+pub struct Figure {
+    /// A name for its file, such as `energy-vs-budget`.
+    pub name: String,
+    /// The image, which stands on its own.
+    pub svg: String,
+    title: Label,
+    /// HTML.
+    caption: String,
+}
+
+impl Figure {
+    /// The figure of `plot`, unless that is empty. `title` is in the notation of [`Label::math`].
+    fn of(name: &str, title: &str, plot: Plot, caption: String) -> Option<Self> {
+        let svg = plot.render(&title.replace('*', ""))?;
+        Some(Self { name: name.into(), svg, title: Label::math(title), caption })
+    }
+}
+
+#[cfg(test)]
+mod tests;

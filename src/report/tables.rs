@@ -1,0 +1,127 @@
+//! The report's tables, as HTML.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value as Json;
+
+use super::exponents::Exponent;
+use super::text::{Label, escape, grouped, percent};
+use super::view::{Case, View, sample, symbol, value_label};
+use crate::experiment::Backend;
+use crate::results::{Estimate, Outcome};
+
+/// A browser is slow with longer tables, and nobody reads them.
+const MOST_ROWS: usize = 400;
+
+/// A table of `items`, or of an even sample of them. The first `text_columns` hold words, the others numbers.
+fn table<T>(
+    header: &[String],
+    text_columns: usize,
+    items: &[T],
+    cells: impl Fn(&T) -> Vec<String>,
+) -> String {
+    let row = |tag: &str, cells: &[String]| {
+        let class = |column: usize| if column < text_columns { r#" class="text""# } else { "" };
+        let cells =
+            cells.iter().enumerate().map(|(column, cell)| format!("<{tag}{}>{cell}</{tag}>", class(column)));
+        format!("<tr>{}</tr>\n", cells.collect::<String>())
+    };
+    let body: String = sample(items, MOST_ROWS).map(|item| row("td", &cells(item))).collect();
+    let note = match items.len() > MOST_ROWS {
+        true => format!(
+            "<p>{MOST_ROWS} of {} rows are shown. The CSV files have all.</p>",
+            grouped(items.len() as u64)
+        ),
+        false => String::new(),
+    };
+    format!(
+        "<div class=\"scroll\"><table>\n<thead>{}</thead>\n<tbody>\n{body}</tbody></table></div>{note}\n",
+        row("th", header)
+    )
+}
+
+/// A mean with half the width of its confidence interval.
+pub(super) fn estimate(estimate: Option<Estimate>) -> String {
+    let Some(Estimate { mean, ci95, .. }) = estimate else { return "–".into() };
+    let margin = ci95.map(|(_, high)| high - mean).filter(|&margin| margin > 0.0);
+    let margin = margin.map(|margin| format!(" <small>± {}</small>", Label::number(margin, 2).html()));
+    Label::number(mean, 4).html() + &margin.unwrap_or_default()
+}
+
+pub(super) fn exponents(exponents: &[Exponent<'_>]) -> String {
+    let header = ["Cost", "In", "Series", "Exponent", "Factor", "From", "To", "Points"].map(String::from);
+    table(&header, 3, exponents, |Exponent { cost, key, series, law, .. }| {
+        let words = [cost.name().into(), symbol(key).html(), series.html(), law.describe()];
+        let numbers = [law.factor, law.range.0, law.range.1, law.points as f64];
+        words.into_iter().chain(numbers.map(|number| Label::number(number, 3).html())).collect()
+    })
+}
+
+pub(super) fn points(view: &View<'_>) -> String {
+    let has_air = view.cases.iter().any(|case| case.settings.backend != Backend::Model);
+    let keys = || view.dimensions.iter().map(|dimension| dimension.key);
+    let figures =
+        ["Successes", "Mean energy", "Highest energy", "Slots", "Slots to inform all", "Jammer spent"];
+    let of_air = ["Audit", "Late slots"].into_iter().filter(|_| has_air);
+    let header: Vec<String> = keys()
+        .map(|key| symbol(key).html())
+        .chain(figures.into_iter().chain(of_air).map(String::from))
+        .collect();
+    table(&header, view.dimensions.len(), &view.cases, |&case: &Case<'_>| {
+        let summary = &case.result.summary;
+        let mut cells: Vec<String> = keys().map(|key| value_label(key, case.swept(key)).html()).collect();
+        cells.push(format!("{}/{}", grouped(summary.successes), grouped(case.trials().count() as u64)));
+        let means = [summary.energy_mean, summary.energy_max, summary.slots, summary.slots_to_inform_all];
+        cells.extend(means.into_iter().chain([summary.jammer_energy]).map(estimate));
+        if has_air {
+            cells.extend([percent(summary.audit_agreement), grouped(summary.late_slots)]);
+        }
+        cells
+    })
+}
+
+/// The aborted trials, if there are any.
+pub(super) fn aborted(view: &View<'_>) -> Option<String> {
+    let trials =
+        view.cases.iter().flat_map(|&case| case.result.trials.iter().map(move |trial| (case, trial)));
+    let aborted: Vec<_> = trials.filter(|(_, trial)| trial.outcome == Outcome::Aborted).collect();
+    aborted.first()?;
+    Some(table(&["Point", "Reason", "Seed", "At slot"].map(String::from), 2, &aborted, |&(case, trial)| {
+        let reason = escape(trial.reason.as_deref().unwrap_or("–"));
+        vec![view.label(case, "").html(), reason, trial.seed.to_string(), grouped(trial.slots)]
+    }))
+}
+
+/// The daemons that took part, if there are any.
+pub(super) fn radios(view: &View<'_>) -> Option<String> {
+    let mut radios = BTreeMap::<_, (u64, u64)>::new();
+    for radio in view.cases.iter().flat_map(|case| &case.result.trials).flat_map(|trial| &trial.radios) {
+        let (trials, late) = radios.entry([&radio.name, &radio.kind, &radio.role]).or_default();
+        (*trials, *late) = (*trials + 1, late.saturating_add(radio.late_slots));
+    }
+    let radios: Vec<_> = radios.into_iter().collect();
+    radios.first()?;
+    Some(table(
+        &["Daemon", "Radio", "Role", "Trials", "Late slots"].map(String::from),
+        3,
+        &radios,
+        |(words, (trials, late))| {
+            words.iter().map(|word| escape(word)).chain([grouped(*trials), grouped(*late)]).collect()
+        },
+    ))
+}
+
+/// The experiment as a file that runs it again.
+pub(super) fn experiment(experiment: &Json) -> String {
+    let mut given = experiment.clone();
+    drop_nulls(&mut given);
+    let text = toml::to_string(&given).unwrap_or_else(|_| format!("{experiment:#}"));
+    format!("<pre>{}</pre>\n", text.lines().map(escape).collect::<Vec<_>>().join("\n"))
+}
+
+fn drop_nulls(json: &mut Json) {
+    if let Json::Object(table) = json {
+        table.retain(|_, value| !value.is_null());
+        table.values_mut().for_each(drop_nulls);
+    }
+}
