@@ -17,7 +17,10 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
-    let config = args.config.as_deref().map_or_else(|| Ok(ListenConfig::loopback()), load)?;
+    let config = match &args.config {
+        Some(path) => read(&Document::load(path)?, path.parent().unwrap_or(Path::new("")))?,
+        None => ListenConfig::loopback(),
+    };
     args.lifetime.run(async |shutdown| {
         let listener = Listener::bind(&config).await.map_err(Failure::could_not_run)?;
         announce(&listener.url())?;
@@ -26,9 +29,8 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     })
 }
 
-pub(super) fn load(path: &Path) -> Result<ListenConfig, InputError> {
-    let file = Document::load(path)?;
+pub(super) fn read(file: &Document, directory: &Path) -> Result<ListenConfig, InputError> {
     // The air calls nobody, but a lab's services may share one [security] section.
     file.allow_only(&[ListenConfig::KEYS, Credentials::KEYS].concat())?;
-    ListenConfig::read(&file, path.parent().unwrap_or(Path::new("")))
+    ListenConfig::read(file, directory)
 }

@@ -1,34 +1,54 @@
 //! Which backend runs a trial.
 
 use std::num::NonZero;
+use std::sync::OnceLock;
 
-use crate::experiment::{Backend, Experiment, Trial};
-use crate::input::Choice;
+use super::local_lab::LocalLab;
+use crate::coordinator;
+use crate::experiment::{Backend, Experiment, Settings, Trial};
 use crate::observer::Observer;
 use crate::results::TrialResult;
 
+fn on_daemons(experiment: &Experiment) -> impl Iterator<Item = &Settings> {
+    experiment
+        .points()
+        .iter()
+        .map(|point| &point.settings)
+        .filter(|settings| settings.backend == Backend::Daemons)
+}
+
+/// How many trials of `experiment` run at a time, if the user would like `wanted`.
+pub(super) fn threads(experiment: &Experiment, wanted: NonZero<usize>) -> NonZero<usize> {
+    if on_daemons(experiment).next().is_some() { NonZero::<usize>::MIN } else { wanted }
+}
+
 /// What the trials of one experiment run on. Dropping it stops whatever it started.
 pub(super) struct Backends {
-    uses_daemons: bool,
+    nodes: u32,
+    jammer: bool,
+    /// Started for the first trial on daemons, and large enough for all.
+    lab: OnceLock<Result<LocalLab, String>>,
 }
 
 impl Backends {
     pub(super) fn new(experiment: &Experiment) -> Self {
         Self {
-            uses_daemons: experiment.points().iter().any(|point| point.settings.backend == Backend::Daemons),
+            nodes: on_daemons(experiment).map(|settings| settings.network.nodes).max().unwrap_or(0),
+            jammer: on_daemons(experiment).any(|settings| settings.jammer.spendable() > 0),
+            lab: OnceLock::new(),
         }
-    }
-
-    /// How many trials run at a time, if the user would like `wanted`.
-    pub(super) fn threads(&self, wanted: NonZero<usize>) -> NonZero<usize> {
-        if self.uses_daemons { NonZero::<usize>::MIN } else { wanted }
     }
 
     pub(super) fn run(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, String> {
         match trial.settings.backend {
             Backend::Model => Ok(crate::model::run(trial, observer)),
             Backend::Loopback => crate::loopback::run(trial, observer).map_err(|error| error.to_string()),
-            other => Err(format!("this build has no `{}` backend", other.name())),
+            Backend::Daemons => {
+                let lab = self
+                    .lab
+                    .get_or_init(|| LocalLab::start(coordinator::Config::default(), self.nodes, self.jammer));
+                lab.as_ref()?.coordinator().run_trial(trial, observer)
+            }
         }
     }
 }

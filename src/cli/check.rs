@@ -1,14 +1,147 @@
-use super::source::Source;
-use super::{Failure, output};
+use std::io::{self, Write};
+use std::num::NonZero;
+use std::path::Path;
 
-/// Check an experiment file, and show what it comes to
+use serde_json::json;
+
+use super::source::Source;
+use super::summary::{swept_cells, write_heading};
+use super::table::{count, counted, duration, number, percent, write_table};
+use super::{Failure, air, backends, output, wall_time};
+use crate::daemon::DaemonConfig;
+use crate::experiment::{Backend, Forecast, PlannedStretch, Point, Settings};
+use crate::input::{Document, InputError};
+
+/// Longer tables are cut here.
+const MOST_ROWS: usize = 24;
+
+/// Check an experiment or a service's config, and show its schedule and how long it should take
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  hopyard check quickstart.toml --set jammer.budget=1e6")]
 pub(super) struct Args {
     #[command(flatten)]
     source: Source,
+    /// Prints the experiment with every default filled in, and the forecast, as JSON
+    #[arg(long)]
+    json: bool,
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
-    output::print_json(args.source.load()?.to_json())
+    if let Some(kind) = check_service(&args.source)? {
+        return match args.json {
+            true => output::print_json(&json!({"kind": kind})),
+            false => output::print(|out| writeln!(out, "ok: a valid config for `hopyard {kind}`")),
+        };
+    }
+    let experiment = args.source.load()?;
+    let cores = std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
+    let seconds = wall_time::estimate(&experiment, backends::threads(&experiment, cores));
+    if args.json {
+        let point = |Point { swept, settings, .. }: &Point| {
+            let forecast = Forecast::of(settings);
+            json!({
+                "settings": swept,
+                "expected_slots": forecast.slots,
+                "expected_energy": forecast.energy,
+                "expected_jammer_energy": forecast.jammer_energy,
+                "expected_air_seconds": forecast.slots as f64 * slot_seconds(settings),
+                "halts": forecast.halts,
+            })
+        };
+        let points: Vec<_> = experiment.points().iter().map(point).collect();
+        return output::print_json(&json!({
+            "kind": "experiment", "experiment": experiment.to_json(), "points": points, "expected_wall_seconds": seconds,
+        }));
+    }
+    output::print(|out| {
+        write_heading(out, &experiment)?;
+        match experiment.points() {
+            [point] => write_schedule(out, &point.settings)?,
+            points => write_points(out, points)?,
+        }
+        let trials = counted(experiment.trial_count(), "trial");
+        writeln!(
+            out,
+            "expected wall time: about {} for {trials}, simulated on this machine",
+            duration(seconds)
+        )
+    })
+}
+
+/// If the file has the keys of a service's config, checks it as one and returns the service's name.
+fn check_service(source: &Source) -> Result<Option<&'static str>, InputError> {
+    let mut file = Document::load(&source.file)?;
+    source.overrides.iter().try_for_each(|assignment| file.set(assignment).map(drop))?;
+    let has = |names: &[&str]| file.keys().any(|key| names.contains(&key.split('.').next().unwrap_or(key)));
+    let directory = source.file.parent().unwrap_or(Path::new(""));
+    Ok(Some(match () {
+        () if has(&["network"]) => return Ok(None),
+        () if has(&["radio", "coordinator"]) => DaemonConfig::read(&file, directory).map(|_| "daemon")?,
+        () if has(&["data", "http", "workers", "queue_length"]) => {
+            crate::coordinator::Config::read(&file, directory).map(|_| "coordinator")?
+        }
+        () if has(&["listen"]) => air::read(&file, directory).map(|_| "air")?,
+        () => return Ok(None),
+    }))
+}
+
+fn slot_seconds(settings: &Settings) -> f64 {
+    settings.phy.slot_seconds(settings.network.message.len())
+}
+
+fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {
+    let forecast = Forecast::of(settings);
+    let row = |(index, PlannedStretch { start, stretch, jammed }): (usize, &PlannedStretch)| {
+        let jammed = percent((jammed * 100.0).round() / 100.0);
+        vec![(index + 1).to_string(), count(*start), count(stretch.slots), number(stretch.listen), jammed]
+    };
+    let rows: Vec<_> = forecast.schedule.iter().enumerate().take(MOST_ROWS).map(row).collect();
+    write_table(out, &["stretch", "first slot", "slots", "p", "jammed"], &rows, 0)?;
+    if forecast.schedule.len() > MOST_ROWS {
+        writeln!(out, "  and so on")?;
+    }
+
+    let (phy, slot) = (&settings.phy, slot_seconds(settings));
+    write!(out, "\nslot: {}, of which {} is guard", duration(slot), duration(phy.guard))?;
+    if let (true, Ok(band)) = (settings.backend != Backend::Model, phy.band(settings.network.channels)) {
+        write!(out, "; sample rate {} Msps", band.sample_rate() / 1e6)?;
+    }
+    let airtime = duration(forecast.slots as f64 * slot);
+    writeln!(
+        out,
+        "\nexpected slots: {} ({airtime} of air time), of at most {}",
+        count(forecast.slots),
+        count(settings.max_slots)
+    )?;
+    if !forecast.halts {
+        writeln!(out, "  The nodes are not expected to halt by then.")?;
+    }
+    writeln!(
+        out,
+        "expected energy: {} for a node, {} for the jammer",
+        number(forecast.energy),
+        number(forecast.jammer_energy)
+    )
+}
+
+fn write_points(out: &mut dyn Write, points: &[Point]) -> io::Result<()> {
+    let swept = points[0].swept.keys().map(String::as_str);
+    let header: Vec<&str> =
+        swept.chain(["expected slots", "air time", "node energy", "jammer energy"]).collect();
+    let row = |point: &Point| {
+        let Forecast { slots, energy, jammer_energy, halts, .. } = Forecast::of(&point.settings);
+        let length = format!("{}{}", if halts { "" } else { "cut at " }, count(slots));
+        let airtime = duration(slots as f64 * slot_seconds(&point.settings));
+        swept_cells(&point.swept).chain([length, airtime, number(energy), number(jammer_energy)]).collect()
+    };
+    write_table(
+        out,
+        &header,
+        &points.iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(),
+        points[0].swept.len(),
+    )?;
+    if points.len() > MOST_ROWS {
+        writeln!(out, "  and {} more, which --json lists", count((points.len() - MOST_ROWS) as u64))?;
+    }
+    writeln!(out)
 }

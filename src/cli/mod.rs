@@ -3,11 +3,13 @@
 mod air;
 mod backends;
 mod check;
+mod completions;
 mod coordinator;
 mod daemon;
 mod decode;
 mod failure;
 mod interrupt;
+mod local_lab;
 mod merge;
 mod output;
 mod progress;
@@ -19,6 +21,9 @@ mod secrets;
 mod service;
 mod source;
 mod summary;
+mod table;
+mod trace;
+mod wall_time;
 
 use std::process::ExitCode;
 
@@ -53,6 +58,7 @@ enum Command {
     Air(air::Args),
     Report(report::Args),
     Merge(merge::Args),
+    Completions(completions::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -77,6 +83,7 @@ pub fn main() -> ExitCode {
         Command::Air(args) => air::run(args),
         Command::Report(args) => report::run(args),
         Command::Merge(args) => merge::run(args),
+        Command::Completions(args) => completions::run(args),
     };
     done.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }

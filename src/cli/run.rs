@@ -1,11 +1,12 @@
 use std::num::NonZero;
 use std::path::PathBuf;
 
-use super::backends::Backends;
+use super::backends::{self, Backends};
 use super::progress::Meter;
 use super::record::RecordArgs;
 use super::source::Source;
-use super::{Failure, interrupt, output, remote, summary};
+use super::trace::TraceArgs;
+use super::{Failure, interrupt, output, remote, summary, wall_time};
 use crate::experiment::Experiment;
 use crate::results::{Outcome, ResultDocument, Shard};
 use crate::sweep::{RunTrial, Runner, Sweep, SweepError};
@@ -31,8 +32,10 @@ pub(super) struct Args {
     threads: Option<NonZero<usize>>,
     #[command(flatten)]
     record: RecordArgs,
+    #[command(flatten)]
+    trace: TraceArgs,
     /// Runs it in that coordinator's queue and on its daemons; Ctrl-C cancels it there
-    #[arg(long, value_name = "URL", conflicts_with_all = ["shard", "threads", "record"])]
+    #[arg(long, value_name = "URL", conflicts_with_all = ["shard", "threads", "record", "trace"])]
     coordinator: Option<String>,
     #[command(flatten)]
     keys: remote::Keys,
@@ -50,24 +53,27 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 
 fn run_here(args: &Args, experiment: &Experiment) -> Result<ResultDocument, Failure> {
     let recordings = args.record.prepare(experiment)?;
+    args.trace.check(experiment)?;
     let stop = interrupt::watch()?;
     let sweep = match &args.out {
         Some(directory) => Sweep::saved_in(directory, experiment, args.shard)?,
         None => Sweep::new(experiment, args.shard),
     };
+    let left: u64 = sweep.pending().iter().sum();
     if sweep.done() > 0 {
-        let left: u64 = sweep.pending().iter().sum();
         tracing::info!("resuming: {} of {} trials are saved", sweep.done(), sweep.done() + left);
     }
 
     let backends = Backends::new(experiment);
     let run_bare: RunTrial<'_> = &|trial, observer| backends.run(trial, observer);
+    let run_traced: RunTrial<'_> = &|trial, observer| args.trace.around(trial, observer, run_bare);
     let run_trial: RunTrial<'_> = &|trial, observer| match &recordings {
-        Some(recordings) => recordings.record(trial, observer, run_bare),
-        None => run_bare(trial, observer),
+        Some(recordings) => recordings.record(trial, observer, run_traced),
+        None => run_traced(trial, observer),
     };
     let mut runner = Runner { stop, ..Runner::new(run_trial) };
-    runner.threads = backends.threads(args.threads.unwrap_or(runner.threads));
+    runner.threads = backends::threads(experiment, args.threads.unwrap_or(runner.threads));
+    wall_time::warn_if_long(experiment, left, runner.threads);
 
     let mut meter = Meter::new();
     let ran = sweep.run(&runner, &mut |status| meter.show(status));

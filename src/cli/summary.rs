@@ -1,8 +1,174 @@
 //! A result, for people.
 
+use std::io::{self, Write};
+
+use super::table::{count, counted, duration, number, percent, plain, write_table};
 use super::{Failure, output};
-use crate::results::ResultDocument;
+use crate::experiment::{Experiment, Settings, Strategy};
+use crate::input::Choice;
+use crate::results::{Audit, Estimate, NodeResult, Outcome, PointResult, ResultDocument, TrialResult};
+use crate::slot::{Heard, SOURCE};
+
+/// More would scroll the rest off the screen.
+const MOST_NODE_ROWS: usize = 32;
 
 pub(super) fn print(document: &ResultDocument) -> Result<(), Failure> {
-    output::print_json(document)
+    // A newer coordinator's experiment may have keys that this build cannot read. Its results are still worth showing.
+    let experiment = Experiment::from_json(&document.experiment, &[]).ok();
+    output::print(|out| {
+        experiment.iter().try_for_each(|experiment| write_heading(out, experiment))?;
+        match &document.points[..] {
+            [point] if point.trials.len() == 1 => write_trial(out, &point.trials[0])?,
+            points => write_points(out, points)?,
+        }
+        let mut audit = Audit::default();
+        document.points.iter().for_each(|point| audit += point.summary.audit);
+        write_audit(out, &audit)
+    })
+}
+
+/// What the experiment is. Swept settings show as `*`.
+pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io::Result<()> {
+    let first = &experiment.points()[0];
+    let Settings { name, backend, network, protocol, jammer, .. } = &first.settings;
+    let unless_swept =
+        |key: &str, value: &str| if first.swept.contains_key(key) { "*".into() } else { value.to_owned() };
+    if !name.is_empty() {
+        writeln!(out, "{}", plain(name))?;
+    }
+    writeln!(
+        out,
+        "{} with n = {}, C = {}, on {}",
+        unless_swept("protocol.name", protocol.name.name()),
+        unless_swept("network.nodes", &count(network.nodes.into())),
+        unless_swept("network.channels", &count(network.channels.into())),
+        unless_swept("backend", backend.name()),
+    )?;
+    let mut against = unless_swept("jammer.strategy", jammer.strategy.name());
+    if against != Strategy::None.name() {
+        if jammer.strategy.is_partial() {
+            against += &format!(
+                ", {} at a time",
+                unless_swept("jammer.channels", &counted(jammer.channels.into(), "channel"))
+            );
+        }
+        against += &format!(", budget T = {}", unless_swept("jammer.budget", &count(jammer.budget)));
+    }
+    writeln!(out, "jammer: {against}\n")
+}
+
+fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
+    let informed = trial.spread.last().map_or(0, |(_, nodes)| u64::from(*nodes));
+    let spread = match trial.slots_to_inform_all {
+        Some(slots) => format!("all {informed} nodes had the message after {}", counted(slots, "slot")),
+        None => format!("only {} had the message", counted(informed, "node")),
+    };
+    let ending = match trial.outcome {
+        Outcome::Success | Outcome::Uninformed => "the last halted",
+        _ => "it was cut off",
+    };
+    let (outcome, slots, airtime) = (trial.outcome.name(), count(trial.slots), duration(trial.air_seconds));
+    writeln!(out, "{outcome}: {spread}, and {ending} after {slots} ({airtime} of air time)")?;
+    trial.reason.iter().try_for_each(|reason| writeln!(out, "cause: {}", plain(reason)))?;
+    writeln!(out)?;
+    write_nodes(out, &trial.nodes)?;
+
+    writeln!(
+        out,
+        "node energy: mean {}, highest {} slots",
+        number(trial.energy_mean),
+        count(trial.energy_max)
+    )?;
+    write!(out, "jammer spent: {}", counted(trial.jammer_energy, "channel-slot"))?;
+    if trial.jammer_energy > 0 && trial.energy_mean > 0.0 {
+        write!(out, ", {} times a node's mean", number(trial.jammer_energy as f64 / trial.energy_mean))?;
+    }
+    if trial.late_slots > 0 {
+        write!(out, "\nlate slots: {}", count(trial.late_slots))?;
+    }
+    writeln!(out, "\ntrace: {} (seed {}, feedback lag {})", trial.trace_hash, trial.seed, trial.feedback_lag)
+}
+
+fn write_nodes(out: &mut dyn Write, nodes: &[NodeResult]) -> io::Result<()> {
+    if nodes.is_empty() {
+        return Ok(());
+    }
+    let slot = |slot: Option<u64>| slot.map_or("never".into(), count);
+    let row = |node: &NodeResult| {
+        let informed = if node.id == SOURCE { "source".into() } else { slot(node.informed_slot) };
+        let counts = [node.sent, node.listened, node.energy].map(count);
+        let rest = [number(node.joules), node.estimate_n.map(number).unwrap_or_default()];
+        [node.id.to_string(), informed, slot(node.halted_slot)]
+            .into_iter()
+            .chain(counts)
+            .chain(rest)
+            .collect()
+    };
+    let estimates = if nodes.iter().any(|node| node.estimate_n.is_some()) { "its n" } else { "" };
+    let header = [
+        "node",
+        "informed in slot",
+        "halted at",
+        "sent",
+        "listened",
+        "energy",
+        "joules (estimate)",
+        estimates,
+    ];
+    write_table(out, &header, &nodes.iter().take(MOST_NODE_ROWS).map(row).collect::<Vec<_>>(), 0)?;
+    if nodes.len() > MOST_NODE_ROWS {
+        writeln!(out, "  and {} more, which --json lists", nodes.len() - MOST_NODE_ROWS)?;
+    }
+    writeln!(out)
+}
+
+/// The swept values of a point, as table cells.
+pub(super) fn swept_cells(
+    swept: &serde_json::Map<String, serde_json::Value>,
+) -> impl Iterator<Item = String> {
+    swept.values().map(|value| match (value.as_str(), value.as_u64()) {
+        (Some(text), _) => plain(text),
+        (_, Some(whole)) => count(whole),
+        _ => value.to_string(),
+    })
+}
+
+fn write_points(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
+    let swept: Vec<String> =
+        points.iter().take(1).flat_map(|point| point.settings.keys()).map(|key| plain(key)).collect();
+    let figures = ["successes", "slots", "to inform all", "mean energy", "highest", "jammer spent", "audit"];
+    let header: Vec<&str> = swept.iter().map(String::as_str).chain(figures).collect();
+    let mean = |estimate: Option<Estimate>| estimate.map_or("-".into(), |estimate| number(estimate.mean));
+    let row = |PointResult { settings, summary, .. }: &PointResult| {
+        let half_width = summary.energy_mean.and_then(|energy| Some(energy.ci95?.1 - energy.mean));
+        let figures = [
+            format!("{}/{}", count(summary.successes), count(summary.trials)),
+            mean(summary.slots),
+            mean(summary.slots_to_inform_all),
+            mean(summary.energy_mean)
+                + &half_width.map(|half| format!(" ± {}", number(half))).unwrap_or_default(),
+            mean(summary.energy_max),
+            mean(summary.jammer_energy),
+            percent(summary.audit_agreement),
+        ];
+        swept_cells(settings).chain(figures).collect()
+    };
+    write_table(out, &header, &points.iter().map(row).collect::<Vec<_>>(), swept.len())?;
+    writeln!(out, "\nFigures are means over trials; ± is the 95% confidence interval.")
+}
+
+fn write_audit(out: &mut dyn Write, audit: &Audit) -> io::Result<()> {
+    let (agreeing, listens) = (count(audit.agreeing()), counted(audit.listens(), "listen"));
+    writeln!(
+        out,
+        "\naudit: {agreeing} of {listens} gave what the ideal channel gives ({})",
+        percent(audit.agreement())
+    )?;
+    let header: Vec<&str> = std::iter::once("ideal \\ heard").chain(Heard::ALL.map(Heard::name)).collect();
+    let row = |ideal: Heard| {
+        std::iter::once(ideal.name().into())
+            .chain(Heard::ALL.map(|heard| count(audit.count(ideal, heard))))
+            .collect()
+    };
+    write_table(out, &header, &Heard::ALL.map(row), 1)
 }

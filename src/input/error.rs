@@ -52,7 +52,7 @@ impl InputError {
         use miette::{GraphicalReportHandler, GraphicalTheme};
         let (text, span) = self.0.quote.clone()?;
         let handler =
-            GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor()).with_context_lines(0);
+            GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor()).with_context_lines(1);
         let mut drawn = String::new();
         handler.render_report(&mut drawn, &Quote { text, span }).ok()?;
         // The first lines would repeat the message, which is left empty.

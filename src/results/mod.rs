@@ -6,6 +6,7 @@ mod document;
 mod ledger;
 mod shard;
 mod summary;
+mod trace_csv;
 mod trial;
 
 pub use audit::Audit;
@@ -13,4 +14,5 @@ pub use document::{FORMAT, PointResult, ResultDocument};
 pub(crate) use ledger::{Ending, Ledger};
 pub use shard::Shard;
 pub use summary::{Estimate, Summary, student_t_975};
+pub use trace_csv::TraceCsv;
 pub use trial::{MAX_LISTED_NODES, NodeResult, Outcome, RadioReport, TrialResult};

@@ -1,8 +1,10 @@
 //! Tests of the library's public face and of the built binary. One program, since each takes long to link.
 
+mod backends;
 mod decode;
 mod invariants;
 mod record;
 mod reference;
+mod run;
 mod support;
 mod sweeps;

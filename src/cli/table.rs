@@ -1,0 +1,76 @@
+//! Numbers and columns, for people.
+
+use std::io::{self, Write};
+
+use indicatif::HumanCount;
+
+/// Prints `rows` under `header`, the first `text_columns` flush left and the rest flush right.
+pub(super) fn write_table(
+    out: &mut dyn Write,
+    header: &[&str],
+    rows: &[Vec<String>],
+    text_columns: usize,
+) -> io::Result<()> {
+    let header: Vec<String> = header.iter().map(|title| title.to_string()).collect();
+    let lines = || std::iter::once(&header).chain(rows);
+    let width =
+        |column: usize| lines().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..header.len()).map(width).collect();
+    lines().try_for_each(|row| {
+        let cells = row.iter().zip(&widths).enumerate();
+        let pad = |(column, (cell, &width))| {
+            if column < text_columns { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
+        };
+        writeln!(out, "  {}", cells.map(pad).collect::<Vec<_>>().join("  ").trim_end())
+    })
+}
+
+pub(super) fn count(value: u64) -> String {
+    HumanCount(value).to_string()
+}
+
+/// `value` with `noun`, in the plural unless it is 1.
+pub(super) fn counted(value: u64, noun: &str) -> String {
+    format!("{} {noun}{}", count(value), if value == 1 { "" } else { "s" })
+}
+
+/// Three digits or more, and whole numbers in groups.
+pub(super) fn number(value: f64) -> String {
+    match value {
+        _ if value == 0.0 || value >= 100.0 && value < 1e15 => count(value.round() as u64),
+        1e-4..100.0 => format!("{value:.*}", (2 - value.log10().floor() as i32) as usize),
+        _ => format!("{value:.2e}"),
+    }
+}
+
+/// A share as a percentage that reads 100% only if it is.
+pub(super) fn percent(share: f64) -> String {
+    format!("{}%", (share * 1e5 + 1e-6).floor() / 1e3)
+}
+
+pub(super) fn duration(seconds: f64) -> String {
+    let units = [(365.25 * 86_400.0, "years"), (86_400.0, "days"), (3600.0, "h"), (60.0, "min"), (0.5, "s")];
+    match units.iter().find(|(length, _)| seconds >= 2.0 * length) {
+        Some((length, unit)) => format!("{} {unit}", number(seconds / length.max(1.0))),
+        None => format!("{} ms", number(seconds * 1e3)),
+    }
+}
+
+/// Users' text, with nothing in it that a terminal would act on.
+pub(super) fn plain(text: &str) -> String {
+    text.chars()
+        .map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() })
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_are_short_and_never_flatter() {
+        assert_eq!([0.0, 0.01234, 5.0, 99.94, 1234.5].map(number), ["0", "0.0123", "5.00", "99.9", "1,235"]);
+        assert_eq!([1.0, 0.999_999_9, 0.29].map(percent), ["100%", "99.999%", "29%"]);
+        assert_eq!([0.0033, 1.5, 600.0, 9e7].map(duration), ["3.30 ms", "1.50 s", "10.0 min", "2.85 years"]);
+    }
+}

@@ -1,0 +1,112 @@
+//! How long an experiment will take on this machine: its forecast work, at the pace of a short pilot run.
+
+use std::num::NonZero;
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use super::table::duration;
+use crate::air::SlotLayout;
+use crate::experiment::{Backend, Experiment, Forecast, Settings, Strategy};
+use crate::observer::{Observer, Progress};
+use crate::protocol::NodeState;
+
+const PILOT: Duration = Duration::from_millis(60);
+/// Larger sweeps are judged by this many of their points.
+const MOST_POINTS: usize = 256;
+/// What gRPC adds on `daemons`, against the time that `loopback` takes for the same samples.
+const DAEMON_FACTOR: f64 = 3.0;
+/// No machine takes a microsecond for a unit of work, so less than this cannot last an hour.
+const HARMLESS_WORK: f64 = 3.6e9;
+
+/// One point's forecast, over all its trials.
+struct Load<'a> {
+    settings: &'a Settings,
+    /// Actions on `model`, samples elsewhere.
+    work: f64,
+}
+
+/// The work in one action.
+fn action_work(settings: &Settings) -> f64 {
+    let layout =
+        || SlotLayout::new(&settings.phy, settings.network.channels, settings.network.message.len()).ok();
+    (settings.backend != Backend::Model).then(layout).flatten().map_or(1.0, |layout| layout.slot as f64)
+}
+
+fn loads(experiment: &Experiment) -> Vec<Load<'_>> {
+    let points = experiment.points();
+    let taken = points.len().min(MOST_POINTS);
+    // Golden-ratio steps, which fall in step with no axis of the sweep.
+    let scattered = |k: usize| ((k as f64 * 0.618_033_988_749_895).fract() * points.len() as f64) as usize;
+    let load = |k: usize| {
+        let settings = &points[if taken == points.len() { k } else { scattered(k) }].settings;
+        let forecast = Forecast::of(settings);
+        let mut actions = forecast.energy * f64::from(settings.network.nodes);
+        if settings.backend == Backend::Daemons && settings.jammer.strategy != Strategy::None {
+            // A daemon cannot know that nobody listens, so it sends every slot that it jams.
+            let width = if settings.jammer.strategy.is_partial() {
+                settings.jammer.channels
+            } else {
+                settings.network.channels
+            };
+            actions += forecast.jammer_energy / f64::from(width.max(1));
+        }
+        let trials = settings.trials as f64 * points.len() as f64 / taken as f64;
+        Load { settings, work: actions * action_work(settings) * trials }
+    };
+    (0..taken).map(load).collect()
+}
+
+#[derive(Default)]
+struct Pilot {
+    began: Option<Instant>,
+    elapsed: Duration,
+    actions: u64,
+}
+
+impl Observer for Pilot {
+    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+        self.elapsed = self.began.get_or_insert_with(Instant::now).elapsed();
+        self.actions = progress.nodes.iter().map(NodeState::energy).sum();
+        if self.elapsed < PILOT { ControlFlow::Continue(()) } else { ControlFlow::Break(String::new()) }
+    }
+}
+
+fn seconds_per_work(settings: &Settings) -> f64 {
+    let mut pilot = Pilot::default();
+    match settings.backend {
+        Backend::Model => drop(crate::model::run(&settings.trial(0), &mut pilot)),
+        _ => drop(crate::loopback::run(&settings.trial(0), &mut pilot)),
+    }
+    let factor = if settings.backend == Backend::Daemons { DAEMON_FACTOR } else { 1.0 };
+    factor * pilot.elapsed.as_secs_f64() / (pilot.actions.max(1) as f64 * action_work(settings))
+}
+
+fn seconds_for(loads: &[Load<'_>], trials: u64, threads: NonZero<usize>) -> f64 {
+    let on = |backend: Backend| {
+        let here = || loads.iter().filter(move |load| load.settings.backend == backend);
+        let heaviest = here().max_by(|a, b| a.work.total_cmp(&b.work))?;
+        Some(here().map(|load| load.work).sum::<f64>() * seconds_per_work(heaviest.settings))
+    };
+    let alone: f64 = [Backend::Model, Backend::Loopback, Backend::Daemons].into_iter().filter_map(on).sum();
+    alone / (threads.get() as u64).min(trials) as f64
+}
+
+/// The seconds that `experiment` should take in simulation, with `threads` trials at a time.
+pub(super) fn estimate(experiment: &Experiment, threads: NonZero<usize>) -> f64 {
+    seconds_for(&loads(experiment), experiment.trial_count(), threads)
+}
+
+/// Warns if the `pending` trials of `experiment` should take more than an hour.
+pub(super) fn warn_if_long(experiment: &Experiment, pending: u64, threads: NonZero<usize>) {
+    let (loads, share) = (loads(experiment), pending as f64 / experiment.trial_count() as f64);
+    if loads.iter().map(|load| load.work).sum::<f64>() * share < HARMLESS_WORK {
+        return;
+    }
+    let seconds = seconds_for(&loads, pending, threads) * share;
+    if seconds > 3600.0 {
+        tracing::warn!(
+            "this run should take about {}, more than an hour; `hopyard check` shows why, and --out DIR lets a sweep resume",
+            duration(seconds)
+        );
+    }
+}

@@ -1,0 +1,80 @@
+//! A trial's every action as CSV, with what the receiver measured in each listen.
+
+use std::io::{self, BufWriter, Write};
+use std::ops::ControlFlow;
+
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
+use crate::slot::{Act, Heard};
+
+const HEADER: &str = "slot,node,channel,action,what,jammed,power_db,snr_db,carrier_offset_hz,timing_error_s";
+
+/// Writes a row for each action, and passes everything on to another observer.
+pub struct TraceCsv<'a, W: Write> {
+    out: BufWriter<W>,
+    written: io::Result<()>,
+    inner: &'a mut dyn Observer,
+}
+
+impl<'a, W: Write> TraceCsv<'a, W> {
+    /// Writes to `out`, in front of `inner`.
+    pub fn new(out: W, inner: &'a mut dyn Observer) -> Self {
+        let mut out = BufWriter::new(out);
+        Self { written: writeln!(out, "{HEADER}"), out, inner }
+    }
+
+    /// Writes what is left, and returns the first error there was.
+    pub fn finish(mut self) -> io::Result<()> {
+        self.written.and(self.out.flush())
+    }
+
+    fn write(&mut self, record: &SlotRecord<'_>) -> io::Result<()> {
+        let mut measurements = record.measurements.iter().peekable();
+        for action in record.actions {
+            let (verb, what) = match action.act {
+                Act::Sent(content) => ("send", Heard::from(content).name()),
+                Act::Heard(heard) => ("listen", heard.name()),
+                Act::Missed => ("missed", ""),
+            };
+            let jammed = record.jammed.contains(action.channel);
+            write!(self.out, "{},{},{},{verb},{what},{jammed}", record.slot, action.node, action.channel)?;
+            let measured = measurements.next_if(|(node, _)| *node == action.node && verb == "listen");
+            let figures = measured
+                .map(|(_, m)| [Some(m.power_db), Some(m.snr_db), m.carrier_offset_hz, m.timing_error]);
+            for figure in figures.unwrap_or_default() {
+                write!(self.out, ",{}", figure.map(|figure| figure.to_string()).unwrap_or_default())?;
+            }
+            writeln!(self.out)?;
+        }
+        Ok(())
+    }
+}
+
+impl<W: Write + Send> Observer for TraceCsv<'_, W> {
+    fn wants_slots(&self) -> bool {
+        true
+    }
+
+    fn monitor_plan(&self) -> MonitorPlan {
+        self.inner.monitor_plan()
+    }
+
+    fn slot(&mut self, record: &SlotRecord<'_>) {
+        if self.written.is_ok() {
+            self.written = self.write(record);
+        }
+        if self.inner.wants_slots() {
+            self.inner.slot(record);
+        }
+    }
+
+    fn monitor(&mut self, samples: &MonitorSlot<'_>) {
+        self.inner.monitor(samples);
+    }
+
+    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+        match &self.written {
+            Ok(()) => self.inner.progress(progress),
+            Err(error) => ControlFlow::Break(format!("cannot write the trace: {error}")),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! One seed, one trace, on every backend; and on samples, the samples decide.
+
+use hopyard::slot::Heard;
+use serde_json::Value;
+
+use crate::support::{PROTOCOLS, STRATEGIES, hopyard, json_of, settings};
+
+/// Runs the sweep given by `overrides` on all three backends, and compares each trial, field by field.
+fn assert_one_trace(overrides: &[&str]) -> Vec<Value> {
+    let on = |backend: &str| -> Vec<(Value, Value)> {
+        let mut command = hopyard();
+        command.args(["run", "configs/quickstart.toml", "--json", "--set", &format!("backend={backend}")]);
+        let mut document = json_of(command.args(overrides.iter().flat_map(|set| ["--set", set])));
+        let trial = |point: &mut Value| {
+            let radios = point["trials"][0].as_object_mut().unwrap().remove("radios");
+            assert_eq!(radios.is_some(), backend == "daemons");
+            (point["settings"].take(), point["trials"][0].take())
+        };
+        document["points"].as_array_mut().unwrap().iter_mut().map(trial).collect()
+    };
+    let model = on("model");
+    for backend in ["loopback", "daemons"] {
+        let other = on(backend);
+        assert_eq!(other.len(), model.len());
+        for ((point, ours), (_, ideal)) in other.iter().zip(&model) {
+            assert_eq!(ours, ideal, "{backend} at {point}");
+        }
+    }
+    let trials: Vec<Value> = model.into_iter().map(|(_, trial)| trial).collect();
+    assert!(trials.iter().all(|trial| trial["energy_mean"].as_f64().unwrap() > 5.0));
+    trials
+}
+
+#[test]
+fn awkward_sizes_give_one_trace_with_and_without_jamming_and_lag() {
+    let trials = assert_one_trace(&[
+        "sweep.network.nodes=[3, 5]",
+        "sweep.network.channels=[1, 3, 7]",
+        "sweep.jammer.strategy=['none', 'blanket']",
+        "sweep.network.feedback_lag=[0, 3]",
+        "jammer.budget=301",
+        "protocol.a=0.5",
+    ]);
+    assert!(trials.iter().all(|trial| trial["outcome"] != "slot_limit"));
+    assert!(trials.iter().any(|trial| trial["outcome"] == "success" && trial["jammer_energy"] == 301));
+}
+
+#[test]
+fn every_protocol_and_jammer_gives_one_trace() {
+    for protocol in PROTOCOLS {
+        let a = if protocol == "multicast-adv-adp" { 0.005 } else { 1.0 };
+        let trials = assert_one_trace(&[
+            &format!("protocol={{name='{protocol}', a={a}, first_epoch_offset=1}}"),
+            "network={nodes=3, channels=3}",
+            "jammer={budget=700, channels=2, on=9, off=4}",
+            &format!("sweep.jammer.strategy={STRATEGIES:?}"),
+            "sweep.network.feedback_lag=[0, 2]",
+            "max_slots=500",
+        ]);
+        assert!(trials[2..].iter().all(|trial| trial["jammer_energy"].as_u64().unwrap() > 0), "{protocol}");
+    }
+}
+
+#[test]
+fn a_long_message_and_another_phy_give_one_trace() {
+    let message = format!("network.message={}", "é".repeat(127));
+    let phy = "phy={symbol_rate='100 kbaud', channel_spacing='500 kHz'}";
+    assert_one_trace(&["network={nodes=4, channels=2}", &message, phy, "jammer.channels=1", "max_slots=120"]);
+}
+
+#[test]
+fn frames_are_lost_at_two_decibels() {
+    let trial = settings("network.nodes=8 network.channels=4 air.ebn0_db=2 max_slots=3000").trial(0);
+    let audit = hopyard::loopback::run(&trial, &mut ()).unwrap().audit;
+    let frames = |heard| audit.count(Heard::Message, heard) + audit.count(Heard::Beacon, heard);
+    let lost = frames(Heard::Noise) + frames(Heard::Silence);
+    assert!(lost > 100 && lost > 10 * (frames(Heard::Message) + frames(Heard::Beacon)), "{audit:?}");
+}
+
+#[test]
+fn daemons_hear_what_loopback_hears_on_rough_air() {
+    let air = "air={ebn0_db=6, clock_ppm=10, power_spread_db=3, timing_offset='20 us', bits=8, dc_db=0}";
+    let on = |backend: &str| {
+        let sets =
+            [backend, air, "network.nodes=4", "jammer.channels=2", "max_slots=400"].map(|set| ["--set", set]);
+        let document =
+            json_of(hopyard().args(["run", "configs/quickstart.toml", "--json"]).args(sets.concat()));
+        assert!(document["points"][0]["summary"]["audit_agreement"].as_f64().unwrap() < 1.0);
+        document["points"][0]["trials"][0]["trace_hash"].clone()
+    };
+    assert_eq!(on("backend=daemons"), on("backend=loopback"));
+}
