@@ -7,6 +7,7 @@ mod completions;
 mod coordinator;
 mod daemon;
 mod decode;
+mod devices;
 mod failure;
 mod interrupt;
 mod local_lab;
@@ -52,6 +53,9 @@ enum Command {
     Export(remote::export::Args),
     Replay(remote::replay::Args),
     Status(remote::status::Args),
+    Devices(devices::Args),
+    Calibrate(remote::calibrate::Args),
+    StopAll(remote::stop_all::Args),
     Coordinator(coordinator::Args),
     Secrets(secrets::Args),
     Daemon(daemon::Args),
@@ -77,6 +81,9 @@ pub fn main() -> ExitCode {
         Command::Export(args) => remote::export::run(args),
         Command::Replay(args) => remote::replay::run(args),
         Command::Status(args) => remote::status::run(args),
+        Command::Devices(args) => devices::run(args),
+        Command::Calibrate(args) => remote::calibrate::run(args),
+        Command::StopAll(args) => remote::stop_all::run(args),
         Command::Coordinator(args) => coordinator::run(args),
         Command::Secrets(args) => secrets::run(args),
         Command::Daemon(args) => daemon::run(args),

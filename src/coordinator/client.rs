@@ -10,12 +10,16 @@ use tonic::{Request, Response, Status, Streaming};
 use super::grpc::convert::read_error;
 use super::limits::MAX_PAGE;
 use super::trace::Traced;
-use super::{Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Submission};
+use super::{Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission};
+use crate::experiment::Experiment;
+use crate::radio::sdr::calibration::Calibration;
 use crate::rpc::pb::coordinator_client::CoordinatorClient;
 use crate::rpc::{Connection, Credentials, connect, pb};
 
 /// For an answer, or for a stream to begin. Checking the largest sweep takes a good part of it.
 const PATIENCE: Duration = Duration::from_secs(20);
+/// A large lab of HackRFs takes minutes.
+const CALIBRATION_PATIENCE: Duration = Duration::from_secs(900);
 /// An experiment with every default filled in may be several times its file.
 const LARGEST_REPLY: usize = 64 << 20;
 
@@ -136,8 +140,31 @@ impl Client {
         self.call(self.stub.clone().get_status(with_deadline(pb::GetStatusRequest {})))?.try_into()
     }
 
+    /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`.
+    pub fn calibrate(&self, experiment: &Experiment, medium: Option<&str>) -> Result<Calibration, Error> {
+        let experiment = experiment.points()[0].settings.to_json().to_string();
+        let request = pb::CalibrateRequest { experiment, medium: medium.unwrap_or_default().into() };
+        let reply = self.call_within(CALIBRATION_PATIENCE, self.stub.clone().calibrate(request))?;
+        Ok(serde_json::from_str(&reply.calibration_json)?)
+    }
+
+    /// Takes every radio off the air.
+    pub fn stop_all(&self) -> Result<Stopped, Error> {
+        let reply = self.call(self.stub.clone().stop_all(with_deadline(pb::StopAllRequest {})))?;
+        let cancelled = reply.cancelled.iter().map(|id| id.parse()).collect::<Result<_, _>>()?;
+        Ok(Stopped { cancelled, daemons: reply.daemons, unconfirmed: reply.unconfirmed })
+    }
+
     fn call<T>(&self, call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T, Error> {
-        let reply = self.runtime.block_on(async { tokio::time::timeout(PATIENCE, call).await });
+        self.call_within(PATIENCE, call)
+    }
+
+    fn call_within<T>(
+        &self,
+        patience: Duration,
+        call: impl Future<Output = Result<Response<T>, Status>>,
+    ) -> Result<T, Error> {
+        let reply = self.runtime.block_on(async { tokio::time::timeout(patience, call).await });
         let reply = reply.unwrap_or_else(|_| Err(Status::deadline_exceeded("")));
         reply.map(Response::into_inner).map_err(|status| read_error(&self.url, &status))
     }

@@ -7,6 +7,7 @@
 //! their results with the `scribe`, which commits them to the `store` in batches.
 
 mod attendant;
+mod bench;
 mod client;
 pub mod conduct;
 mod config;
@@ -31,6 +32,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 
 pub use attendant::{Attachment, Spectator, Spectators, TrialContext};
+pub use bench::Stopped;
 pub use client::{Client, Watch};
 pub use config::{Config, Site};
 pub use error::Error;
@@ -61,6 +63,8 @@ struct Shared {
     to_save: Condvar,
     /// Held by a submission from its checks until it is queued.
     admission: Mutex<()>,
+    /// Cancelled, and replaced, to stop the calibrations that are running.
+    calibrations: Mutex<CancellationToken>,
     metrics: metrics::Metrics,
     runtime: Handle,
     stopping: CancellationToken,
@@ -97,6 +101,7 @@ impl Coordinator {
             work_changed: Condvar::new(),
             to_save: Condvar::new(),
             admission: Mutex::default(),
+            calibrations: Mutex::default(),
             metrics: metrics::Metrics::new(),
             runtime: Handle::current(),
             stopping: CancellationToken::new(),

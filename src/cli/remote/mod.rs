@@ -1,5 +1,6 @@
 //! The commands that call a coordinator.
 
+pub(super) mod calibrate;
 pub(super) mod cancel;
 pub(super) mod export;
 mod follow;
@@ -7,6 +8,7 @@ pub(super) mod list;
 pub(super) mod replay;
 pub(super) mod result;
 pub(super) mod status;
+pub(super) mod stop_all;
 pub(super) mod submit;
 mod table;
 pub(super) mod watch;

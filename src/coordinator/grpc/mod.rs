@@ -14,7 +14,9 @@ use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::limits::{MAX_DOWNLOADS, MAX_REQUEST_BYTES};
-use super::{Coordinator, ExperimentId, Submission};
+use super::{Coordinator, ExperimentId, Stopped, Submission};
+
+use crate::experiment::Experiment;
 use crate::rpc::pb::{self, coordinator_server::CoordinatorServer};
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -116,6 +118,26 @@ impl pb::coordinator_server::Coordinator for Service {
                 send(pb::TraceChunk { actions: actions.iter().copied().map(Into::into).collect() })
             })
         })
+    }
+
+    async fn calibrate(&self, request: Request<pb::CalibrateRequest>) -> Reply<pb::CalibrateResponse> {
+        let pb::CalibrateRequest { experiment, medium } = request.into_inner();
+        let parse = move |_: &Coordinator| Ok(Experiment::parse("the experiment", &experiment, &[])?);
+        let experiment = self.coordinator.off_thread(parse).await?;
+        let calibration =
+            self.coordinator.calibrate(&experiment, Some(&*medium).filter(|name| !name.is_empty())).await?;
+        let calibration_json = serde_json::to_string(&calibration).map_err(super::Error::from)?;
+        Ok(Response::new(pb::CalibrateResponse { calibration_json }))
+    }
+
+    async fn stop_all(&self, _: Request<pb::StopAllRequest>) -> Reply<pb::StopAllResponse> {
+        // On a task of its own, so that it is carried through even if the caller goes away.
+        let coordinator = self.coordinator.clone();
+        let stopping = tokio::spawn(async move { coordinator.stop_all().await });
+        let Stopped { cancelled, daemons, unconfirmed } =
+            stopping.await.map_err(|error| Status::internal(error.to_string()))?;
+        let cancelled = cancelled.iter().map(ToString::to_string).collect();
+        Ok(Response::new(pb::StopAllResponse { cancelled, daemons, unconfirmed }))
     }
 
     async fn get_status(&self, _: Request<pb::GetStatusRequest>) -> Reply<pb::LabStatus> {

@@ -165,6 +165,14 @@ impl Queue {
         end_if_over(job, log);
     }
 
+    /// The experiments that have trials on daemons, running or to come.
+    pub fn on_radios(&self) -> Vec<ExperimentId> {
+        let needs_radios = |job: &Job| {
+            job.backlog(Lane::Radios).left() > 0 || job.running.iter().any(|trial| trial.medium.is_some())
+        };
+        self.jobs.iter().filter(|(_, job)| needs_radios(job)).map(|(&(_, id), _)| id).collect()
+    }
+
     /// Stops an experiment. Says false if its end is already settled otherwise.
     pub fn cancel(&mut self, id: ExperimentId, log: &mut Vec<Entry>) -> bool {
         let Some(job) = self.job(id) else { return false };

@@ -166,6 +166,12 @@ impl Registry {
         self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now)).count()
     }
 
+    /// Every daemon whose heartbeats still come.
+    pub fn participants(&self, now: Instant) -> Vec<Participant> {
+        let is_alive = |member: &&Member| now < member.last_heartbeat + SILENCE;
+        self.members.values().filter(is_alive).map(|member| member.participant.clone()).collect()
+    }
+
     /// Every daemon by name, with the status that it last sent.
     pub fn records(&self, now: Instant) -> Vec<(DaemonRecord, pb::DaemonStatus)> {
         let mut members: Vec<&Member> = self.members.values().collect();

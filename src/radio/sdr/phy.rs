@@ -29,6 +29,8 @@ pub struct Phy {
     frame_samples: usize,
     /// Of a frame. The jammer's are as weak as its noise on each channel, so calibration measures its reach.
     amplitude: f32,
+    /// Added to the size of each I and Q value.
+    nudge: f32,
     marker: Frame,
     marker_modulator: Modulator,
     marker_receiver: SlotReceiver,
@@ -49,6 +51,7 @@ impl Phy {
         let widest_search = samples(schedule.listen + 2 * schedule.widest_sync_search());
         Ok(Self {
             amplitude: PEAK * modem.headroom(),
+            nudge: 0.0,
             frame_samples: band.burst_samples(assignment.message.len()),
             marker: Frame::new(MARKER_KIND, assignment.tag, 0, 0, &[])?,
             marker_modulator: Modulator::new(&band),
@@ -59,6 +62,12 @@ impl Phy {
             modem,
             sender,
         })
+    }
+
+    /// SoapyHackRF cuts values toward zero, which would distort a weak signal into the next channel.
+    /// Half a step more makes that a rounding.
+    pub fn round_to_eight_bits(&mut self) {
+        self.nudge = 0.5 / 127.0;
     }
 
     /// Samples a second.
@@ -104,7 +113,9 @@ impl Phy {
     }
 
     fn scale(&self, samples: &mut [Iq]) {
-        samples.iter_mut().for_each(|sample| *sample *= self.amplitude);
+        let (amplitude, nudge) = (self.amplitude, self.nudge);
+        let scale = |value: f32| value * amplitude + nudge.copysign(value);
+        samples.iter_mut().for_each(|sample| *sample = Iq::new(scale(sample.re), scale(sample.im)));
     }
 
     /// Fills in the results of `job` from its listening `window`.

@@ -23,6 +23,7 @@ const MOST_DEAD_STREAMS: u32 = 3;
 
 /// Runs until the interlock trips or the orders end.
 pub fn run(device: &mut dyn Driver, run: &mut Run) -> Result<(), Fault> {
+    run.phy.round_to_eight_bits();
     let (mtu, latency) = (device.capabilities().mtu, device.capabilities().latency);
     let buffer_time = length_of(mtu, run.phy.sample_rate());
     let (samples, scratch) = (Vec::new(), vec![Iq::ZERO; mtu]);
@@ -42,13 +43,6 @@ pub fn run(device: &mut dyn Driver, run: &mut Run) -> Result<(), Fault> {
         }
     }
     Ok(())
-}
-
-/// SoapyHackRF cuts toward zero, which would distort a weak signal into the next channel. Half a step more
-/// makes that a rounding.
-fn round_to_eight_bits(samples: &mut [Iq]) {
-    let nudge = |value: f32| value + (0.5f32 / 127.0).copysign(value);
-    samples.iter_mut().for_each(|sample| *sample = Iq::new(nudge(sample.re), nudge(sample.im)));
 }
 
 struct Engine<'a> {
@@ -71,7 +65,6 @@ impl Engine<'_> {
         let lab = self.run.start + schedule.slot_start(job.slot);
         if job.transmits() {
             self.run.phy.signal(job, &mut self.samples);
-            round_to_eight_bits(&mut self.samples);
         }
         // Lab time is asked for anew on the way, since a distant slot's host time drifts.
         while lab - self.run.lab().offset > host_now() + NAP {
