@@ -139,7 +139,12 @@ impl Exponential {
             return Some(TAIL_START - libm::log1p(-uniform));
         }
         let height = self.heights[layer] + (self.heights[layer + 1] - self.heights[layer]) * uniform;
-        (height < libm::exp(-x)).then_some(x)
+        // The curve lies between its tangent and its chord, which mostly settles it without an exponential.
+        let (inner, outer) = (self.widths[layer + 1], self.widths[layer]);
+        if height < self.heights[layer] * (1.0 + outer - x) {
+            return Some(x);
+        }
+        (uniform * (outer - inner) < outer - x && height < libm::exp(-x)).then_some(x)
     }
 }
 

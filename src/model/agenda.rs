@@ -40,35 +40,42 @@ pub(super) struct Agenda {
 }
 
 impl Agenda {
-    /// Takes every turn in `window` from `nodes`.
-    pub(super) fn draw(&mut self, nodes: &mut [Node], window: Range<Slot>) -> Cursor<'_> {
-        self.drawn.clear();
+    /// Takes every turn in `window` from `nodes`, who together take about `activity` turns a slot.
+    pub(super) fn draw(&mut self, nodes: &mut [Node], window: Range<Slot>, activity: f64) -> Cursor<'_> {
+        // A counting sort with a few buckets for each turn. Turns are spread evenly, so that leaves little to do.
+        let slots = window.end - window.start;
+        let shift =
+            (2 * slots).div_ceil((4.0 * activity * slots as f64) as u64 + 1).next_power_of_two().ilog2();
+        self.bucket_ends.clear();
+        self.bucket_ends.resize(((2 * slots) >> shift) as usize + 1, 0);
+        // Held in locals, so that the loop keeps them in registers.
+        let (mut drawn, counts) = (std::mem::take(&mut self.drawn), self.bucket_ends.as_mut_slice());
+        drawn.clear();
         for (node, id) in nodes.iter_mut().zip(0u64..) {
             node.turns(window.end, |turn| {
                 let key = (turn.slot - window.start) << 1 | u64::from(turn.listens);
-                self.drawn.push(Entry(key << 32 | id << 16 | u64::from(turn.channel)));
+                counts[(key >> shift) as usize] += 1;
+                drawn.push(Entry(key << 32 | id << 16 | u64::from(turn.channel)));
             });
         }
-        self.sort(2 * (window.end - window.start));
+        self.drawn = drawn;
+        self.sort(shift);
         Cursor { start: window.start, rest: &self.sorted }
     }
 
-    /// A counting sort with a few buckets for each entry. Entries are spread evenly, so that leaves little to do.
-    fn sort(&mut self, keys: u64) {
-        let shift = keys.div_ceil(4 * self.drawn.len() as u64 + 1).next_power_of_two().ilog2();
-        let bucket = |entry: &Entry| (u64::from(entry.key()) >> shift) as usize;
-        self.bucket_ends.clear();
-        self.bucket_ends.resize((keys >> shift) as usize + 1, 0);
-        self.drawn.iter().for_each(|entry| self.bucket_ends[bucket(entry)] += 1);
+    /// Sorts the drawn turns, given the count of each bucket.
+    fn sort(&mut self, shift: u32) {
         let mut total = 0;
         for count in &mut self.bucket_ends {
             total += std::mem::replace(count, total);
         }
         self.sorted.resize(self.drawn.len(), Entry::default());
-        for entry in &self.drawn {
-            let end = &mut self.bucket_ends[bucket(entry)];
-            self.sorted[*end as usize] = *entry;
-            *end += 1;
+        let (sorted, ends) = (self.sorted.as_mut_slice(), self.bucket_ends.as_mut_slice());
+        for &entry in &self.drawn {
+            let end = &mut ends[(u64::from(entry.key()) >> shift) as usize];
+            let place = *end;
+            *end = place + 1;
+            sorted[place as usize] = entry;
         }
         if shift > 0 {
             insertion_sort(&mut self.sorted);

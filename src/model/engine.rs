@@ -2,17 +2,18 @@ use std::ops::ControlFlow;
 
 use super::IdealChannel;
 use super::agenda::{Agenda, Cursor, LONGEST_WINDOW};
+use super::crowd::Crowd;
 use crate::experiment::Trial;
 use crate::jammer::{Adversary, Knowledge};
 use crate::observer::{MonitorSlot, Observer, Progress, SlotRecord};
-use crate::protocol::{Node, NodeState};
+use crate::protocol::NodeState;
 use crate::results::{Ending, Ledger, TrialResult};
 use crate::slot::{Act, Action, Channel, ChannelSet, Heard, Measurement, NodeId, Slot};
 
 /// Turns in a window on the ideal channel: enough to spread its overhead, few enough to stay in the cache.
-const WINDOW_TURNS: f64 = 16_384.0;
+const WINDOW_TURNS: f64 = 32_768.0;
 /// Large networks take this many for each node instead.
-const WINDOW_TURNS_PER_NODE: f64 = 8.0;
+const WINDOW_TURNS_PER_NODE: f64 = 12.0;
 /// Turns in a window over samples. Progress is reported, and a trial can be stopped, between windows.
 const SAMPLED_WINDOW_TURNS: f64 = 256.0;
 
@@ -44,7 +45,7 @@ pub(crate) fn simulate(
         None => WINDOW_TURNS.max(WINDOW_TURNS_PER_NODE * f64::from(network.nodes)),
     };
     let mut world = World {
-        nodes: (0..network.nodes).map(|id| trial.node(id)).collect(),
+        crowd: Crowd::new((0..network.nodes).map(|id| trial.node(id)).collect()),
         adversary: trial.adversary(),
         ideal: IdealChannel::new(network.channels),
         ledger: Ledger::default(),
@@ -62,7 +63,7 @@ pub(crate) fn simulate(
     loop {
         let (mut next_decision, mut activity) = (None::<Slot>, 0.0);
         states.clear();
-        for node in &mut world.nodes {
+        for node in world.crowd.nodes() {
             if node.decision_slot() == Some(now) {
                 node.conclude();
             }
@@ -85,7 +86,7 @@ pub(crate) fn simulate(
 
         let length = ((window_turns / activity) as u64).clamp(1, LONGEST_WINDOW);
         let end = (now + length).min(next_decision).min(trial.settings.max_slots);
-        let mut turns = agenda.draw(&mut world.nodes, now..end);
+        let mut turns = agenda.draw(world.crowd.nodes(), now..end, activity);
         let mut monitored = plan.next_from(now).unwrap_or(end);
         loop {
             let slot = turns.next_slot().unwrap_or(end).min(monitored);
@@ -104,6 +105,7 @@ pub(crate) fn simulate(
                 world.play::<false>(slot, &mut turns, is_monitored, observer);
             }
         }
+        world.crowd.report();
         now = end;
     }
 
@@ -119,7 +121,7 @@ pub(crate) fn simulate(
 }
 
 struct World<'a> {
-    nodes: Vec<Node>,
+    crowd: Crowd,
     adversary: Adversary,
     ideal: IdealChannel,
     medium: Option<&'a mut dyn Medium>,
@@ -140,7 +142,7 @@ impl World<'_> {
         is_monitored: bool,
         observer: &mut dyn Observer,
     ) {
-        let Self { nodes, ideal, ledger, actions, measurements, .. } = self;
+        let Self { crowd, ideal, ledger, actions, measurements, .. } = self;
         let mut medium = self.medium.as_deref_mut().filter(|_| DETAILED);
         let knowledge = self.adversary.knowledge();
         let jammed = self.adversary.decide(slot);
@@ -148,9 +150,7 @@ impl World<'_> {
         measurements.clear();
 
         let sends = turns.take(slot, false, |turn| {
-            let node = &mut nodes[turn.node() as usize];
-            let content = node.content(slot);
-            node.sent();
+            let content = crowd.send(turn.node(), slot);
             ideal.send(turn.channel(), content);
             let action = Action { node: turn.node(), channel: turn.channel(), act: Act::Sent(content) };
             ledger.enter(slot, action, Heard::Silence);
@@ -168,7 +168,7 @@ impl World<'_> {
                 measurements.push((turn.node(), measurement));
                 heard
             });
-            nodes[turn.node() as usize].heard(slot, heard);
+            crowd.hear(turn.node(), slot, heard);
             let action = Action { node: turn.node(), channel: turn.channel(), act: Act::Heard(heard) };
             ledger.enter(slot, action, expected);
             if DETAILED {

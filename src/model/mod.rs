@@ -3,6 +3,7 @@
 //! `loopback` runs the same loop with a [`Medium`] in place of the ideal verdicts.
 
 mod agenda;
+mod crowd;
 mod engine;
 mod ideal;
 

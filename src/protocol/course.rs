@@ -52,9 +52,13 @@ impl Course {
         self.lag
     }
 
-    #[inline]
-    pub(crate) fn relays_in(&self, slot: Slot) -> bool {
-        self.relays_from <= slot
+    pub(crate) fn relays_from(&self) -> Slot {
+        self.relays_from
+    }
+
+    /// Counts listens, by [`Heard`], that tell the node nothing new.
+    pub(crate) fn count(&mut self, heard: [u32; 4]) {
+        self.tally.counts.iter_mut().zip(heard).for_each(|(count, more)| *count += u64::from(more));
     }
 
     pub(crate) fn informed_slot(&self) -> Option<Slot> {
@@ -72,8 +76,7 @@ impl Course {
     #[inline]
     pub(crate) fn hear(&mut self, slot: Slot, heard: Heard) {
         self.tally.counts[heard as usize] += 1;
-        // One branch that is almost never taken, rather than several that are taken at random.
-        if !self.tally.informed & (heard == Heard::Message) && self.stretch.informs {
+        if !self.tally.informed && heard == Heard::Message && self.stretch.informs {
             self.tally.informed = true;
             self.informed_slot = Some(slot);
             self.relays_from = slot.saturating_add(1 + self.lag);

@@ -134,7 +134,19 @@ impl Node {
     /// What the node sends in `slot`, by what it has heard so far.
     #[inline]
     pub fn content(&self, slot: Slot) -> Content {
-        if self.course.relays_in(slot) { Content::Message } else { Content::Beacon }
+        if self.relays_from() <= slot { Content::Message } else { Content::Beacon }
+    }
+
+    /// The first slot in which it sends the message; `Slot::MAX` while it lacks it.
+    pub(crate) fn relays_from(&self) -> Slot {
+        self.course.relays_from()
+    }
+
+    /// Reports many turns at once: sends, and listens by [`Heard`]. None of them may be the one that informs it.
+    pub(crate) fn report_all(&mut self, sent: u32, heard: [u32; 4]) {
+        self.sent += u64::from(sent);
+        self.listened += heard.into_iter().map(u64::from).sum::<u64>();
+        self.course.count(heard);
     }
 
     /// Whether what it sends in `slot` hangs on a listen in `listen_slot` that is not yet reported.

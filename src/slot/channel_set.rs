@@ -34,20 +34,26 @@ impl ChannelSet {
 
     /// Adds every channel of the band.
     pub fn fill(&mut self) {
-        self.words.fill(u64::MAX);
         let spare = self.words.len() as u32 * 64 - self.channels;
-        if let Some(last) = self.words.last_mut() {
-            *last >>= spare;
-        }
+        self.set_words(u64::MAX, u64::MAX >> spare);
     }
 
     /// Removes every member.
     #[inline]
     pub fn clear(&mut self) {
+        self.set_words(0, 0);
+    }
+
+    #[inline]
+    fn set_words(&mut self, others: u64, last: u64) {
         match self.words.as_mut_slice() {
+            [] => {}
             // Spares the usual band a call to memset in every slot.
-            [only] => *only = 0,
-            words => words.fill(0),
+            [only] => *only = last,
+            [rest @ .., end] => {
+                rest.fill(others);
+                *end = last;
+            }
         }
     }
 
