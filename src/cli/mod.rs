@@ -9,6 +9,7 @@ mod daemon;
 mod decode;
 mod devices;
 mod failure;
+mod init;
 mod interrupt;
 mod local_lab;
 mod merge;
@@ -42,6 +43,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Init(init::Args),
     Run(run::Args),
     Check(check::Args),
     Decode(decode::Args),
@@ -70,6 +72,7 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     output::start_logging();
     let done = match cli.command {
+        Command::Init(args) => init::run(args),
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
         Command::Decode(args) => decode::run(args),

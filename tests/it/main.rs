@@ -3,6 +3,7 @@
 mod backends;
 mod decode;
 mod invariants;
+mod manual;
 mod record;
 mod reference;
 mod run;

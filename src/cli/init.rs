@@ -1,0 +1,79 @@
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::{Failure, output};
+use crate::input::InputError;
+
+/// The files of configs/ are the templates, so the tests that check those check these.
+macro_rules! template {
+    ($path:literal) => {
+        include_str!(concat!("../../configs/", $path))
+    };
+}
+
+const LAB: &[(&str, &str)] = &[
+    ("coordinator.toml", template!("simulated-lab/coordinator.toml")),
+    ("air.toml", template!("simulated-lab/air.toml")),
+    ("node-0.toml", template!("simulated-lab/node-0.toml")),
+    ("node-1.toml", template!("simulated-lab/node-1.toml")),
+    ("node-2.toml", template!("simulated-lab/node-2.toml")),
+    ("jammer.toml", template!("simulated-lab/jammer.toml")),
+    ("experiment.toml", template!("simulated-lab/experiment.toml")),
+];
+
+/// Write a commented experiment, daemon or lab to start from
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  hopyard init && hopyard run experiment.toml\n  hopyard init daemon bench-3.toml")]
+pub(super) struct Args {
+    /// What to write
+    #[arg(default_value = "experiment", ignore_case = true)]
+    kind: Kind,
+    /// Where; `-` for standard output [default: KIND.toml, or the directory `lab`]
+    path: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Kind {
+    /// The quick start, with the other keys in comments
+    Experiment,
+    /// A daemon with a simulated radio
+    Daemon,
+    /// A directory with a coordinator, the air, four daemons and an experiment
+    Lab,
+}
+
+pub(super) fn run(args: Args) -> Result<(), Failure> {
+    let (name, text) = match args.kind {
+        Kind::Experiment => ("experiment.toml", template!("experiment.toml")),
+        Kind::Daemon => ("daemon.toml", template!("simulated-lab/node-0.toml")),
+        Kind::Lab => return write_lab(&args.path.unwrap_or("lab".into())),
+    };
+    match args.path.unwrap_or(name.into()) {
+        path if path == Path::new("-") => output::print(|out| out.write_all(text.as_bytes())),
+        path if path.is_dir() => write_new(&[(path.join(name), text)]),
+        path => write_new(&[(path, text)]),
+    }
+}
+
+fn write_lab(directory: &Path) -> Result<(), Failure> {
+    if directory == Path::new("-") {
+        return Err(InputError::new("a lab is several files").help("name a directory for them").into());
+    }
+    write_new(&LAB.iter().map(|&(name, text)| (directory.join(name), text)).collect::<Vec<_>>())
+}
+
+/// Writes all of `files`, or none if one is there already.
+fn write_new(files: &[(PathBuf, &str)]) -> Result<(), Failure> {
+    if let Some((path, _)) = files.iter().find(|(path, _)| path.exists()) {
+        return Err(InputError::new("exists already").help("name another path").at(path.display()).into());
+    }
+    for (path, text) in files {
+        let write = || {
+            path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+            std::fs::File::create_new(path)?.write_all(text.as_bytes())
+        };
+        write().map_err(|error| Failure::could_not_run(format_args!("cannot write {}: {error}", path.display())))?;
+        output::print(|out| writeln!(out, "{}", path.display()))?;
+    }
+    Ok(())
+}
