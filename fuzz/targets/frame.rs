@@ -10,7 +10,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     // Mutation rarely gets past the CRC, so the bytes also serve as a frame's fields.
     if let [kind, trial, sender, slot, payload @ ..] = bytes
-        && let Ok(frame) = Frame::new((*kind).into(), (*trial).into(), (*sender).into(), (*slot).into(), payload)
+        && let Ok(frame) =
+            Frame::new((*kind).into(), (*trial).into(), (*sender).into(), (*slot).into(), payload)
     {
         assert_eq!(Frame::parse(frame.encode(&mut buffer)).ok(), Some(frame));
     }

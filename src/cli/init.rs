@@ -23,7 +23,9 @@ const LAB: &[(&str, &str)] = &[
 
 /// Write a commented experiment, daemon or lab to start from
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  hopyard init && hopyard run experiment.toml\n  hopyard init daemon bench-3.toml")]
+#[command(
+    after_help = "Examples:\n  hopyard init && hopyard run experiment.toml\n  hopyard init daemon bench-3.toml"
+)]
 pub(super) struct Args {
     /// What to write
     #[arg(default_value = "experiment", ignore_case = true)]
@@ -72,7 +74,9 @@ fn write_new(files: &[(PathBuf, &str)]) -> Result<(), Failure> {
             path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
             std::fs::File::create_new(path)?.write_all(text.as_bytes())
         };
-        write().map_err(|error| Failure::could_not_run(format_args!("cannot write {}: {error}", path.display())))?;
+        write().map_err(|error| {
+            Failure::could_not_run(format_args!("cannot write {}: {error}", path.display()))
+        })?;
         output::print(|out| writeln!(out, "{}", path.display()))?;
     }
     Ok(())

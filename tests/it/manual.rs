@@ -32,15 +32,20 @@ fn every_shipped_config_passes_check() {
 fn the_readmes_commands_run() {
     let readme = std::fs::read_to_string(repository().join("README.md")).unwrap();
     let blocks = readme.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
-    let lines: Vec<&str> = blocks.flat_map(str::lines).filter(|line| !line.starts_with("scripts/test")).collect();
+    let lines: Vec<&str> =
+        blocks.flat_map(str::lines).filter(|line| !line.starts_with("scripts/test")).collect();
     assert!(lines[0].starts_with("cargo run --release -- run configs/quickstart.toml"));
 
     let checkout = tempfile::tempdir().unwrap();
     std::os::unix::fs::symlink(repository().join("configs"), checkout.path().join("configs")).unwrap();
     let prelude = r#"set -e; hopyard() { "$HOPYARD" "$@"; }; cargo() { [[ "$1 $2 $3" == "run --release --" ]] && hopyard "${@:4}"; }"#;
     let script = write(checkout.path(), "readme.sh", format!("{prelude}\n{}\n", lines.join("\n")));
-    let printed = stdout_of(Command::new("bash").arg(script).env("HOPYARD", hopyard().get_program()).current_dir(&checkout));
-    for promised in ["success: all 8 nodes", "informed in slot", "jammer spent: 20,000", "ideal channel gives (100%)"] {
+    let printed = stdout_of(
+        Command::new("bash").arg(script).env("HOPYARD", hopyard().get_program()).current_dir(&checkout),
+    );
+    for promised in
+        ["success: all 8 nodes", "informed in slot", "jammer spent: 20,000", "ideal channel gives (100%)"]
+    {
         assert!(printed.contains(promised), "{printed}");
     }
 }
@@ -52,7 +57,11 @@ fn links_in_the_manual_lead_somewhere() {
     for page in pages {
         let text = std::fs::read_to_string(&page).unwrap();
         for link in text.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
-            assert!(link.contains("://") || page.parent().unwrap().join(link).exists(), "{}: {link}", page.display());
+            assert!(
+                link.contains("://") || page.parent().unwrap().join(link).exists(),
+                "{}: {link}",
+                page.display()
+            );
         }
     }
 }
@@ -61,7 +70,8 @@ fn links_in_the_manual_lead_somewhere() {
 fn every_command_has_an_example_and_is_completed() {
     let help = stdout_of(hopyard().arg("--help"));
     let completions = stdout_of(hopyard().args(["completions", "bash"]));
-    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
+    let listed =
+        help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
     let commands: Vec<&str> = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()).collect();
     assert!(commands.contains(&"run"));
     for command in commands.into_iter().filter(|command| !["", "help"].contains(command)) {
@@ -86,6 +96,10 @@ fn init_writes_files_that_work_outside_the_checkout_and_overwrites_none() {
         }
         assert_eq!(there(kind).output().unwrap().status.code(), Some(2));
     }
-    let trial = |command: &mut Command| json_of(command.args(["--json", "--set", "backend=model"]))["points"].take();
-    assert_eq!(trial(&mut there(&["run", "experiment.toml"])), trial(hopyard().args(["run", "configs/quickstart.toml"])));
+    let trial =
+        |command: &mut Command| json_of(command.args(["--json", "--set", "backend=model"]))["points"].take();
+    assert_eq!(
+        trial(&mut there(&["run", "experiment.toml"])),
+        trial(hopyard().args(["run", "configs/quickstart.toml"]))
+    );
 }
