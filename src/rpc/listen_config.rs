@@ -3,12 +3,17 @@
 use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use tonic::transport::{Identity, Server, ServerTlsConfig};
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::rustls::ServerConfig;
+use tokio_rustls::rustls::crypto::ring;
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use super::access::read_tokens;
-use super::connection::{parse_url, root_cause};
-use super::{Access, Tokens, tuning};
+use super::connection::parse_url;
+use super::{Access, Tokens};
 use crate::input::{Document, InputError, Value, read_text};
 
 pub(super) const LARGEST_PEM_FILE: u64 = 1 << 20;
@@ -24,12 +29,29 @@ pub struct Tls {
 }
 
 impl Tls {
-    pub(super) fn server(&self) -> Result<Server, InputError> {
-        let identity = Identity::from_pem(&self.certificate, &self.key);
-        let config = ServerTlsConfig::new().identity(identity).timeout(tuning::CONNECT_TIMEOUT);
-        Server::builder().tls_config(config).map_err(|error| {
-            InputError::new(format!("the certificate and its key cannot be used: {}", root_cause(&error)))
-        })
+    /// Answers handshakes, offering these `protocols`. tonic's own would turn away HTTP/1.1.
+    pub(super) fn acceptor(&self, protocols: &[&str]) -> Result<TlsAcceptor, InputError> {
+        let unusable = |cause: &dyn fmt::Display| {
+            InputError::new(format!("the certificate and its key cannot be used: {cause}"))
+        };
+        // The PEM reader's errors may quote the key.
+        let chain =
+            CertificateDer::pem_slice_iter(self.certificate.as_bytes()).collect::<Result<Vec<_>, _>>();
+        let chain = chain
+            .ok()
+            .filter(|chain| !chain.is_empty())
+            .ok_or_else(|| unusable(&"there is no certificate in PEM"))?;
+        let key = PrivateKeyDer::from_pem_slice(self.key.as_bytes())
+            .map_err(|_| unusable(&"there is no unencrypted key in PEM"))?;
+        // It lacks post-quantum key exchange. It is also what tonic's `tls-ring` calls with, and needs only a C compiler.
+        #[allow(deprecated)]
+        let provider = ring::default_provider();
+        let mut config = ServerConfig::builder_with_provider(provider.into())
+            .with_safe_default_protocol_versions()
+            .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
+            .map_err(|error| unusable(&error))?;
+        config.alpn_protocols = protocols.iter().map(|&protocol| protocol.into()).collect();
+        Ok(Arc::new(config).into())
     }
 }
 
@@ -83,7 +105,7 @@ impl ListenConfig {
             (Some(certificate), Some(key)) => {
                 let certificate = read_text(&certificate, LARGEST_PEM_FILE)?;
                 let tls = Tls { certificate, key: read_text(&key, LARGEST_PEM_FILE)? };
-                tls.server().map_err(|error| document.locate("security.certificate", error))?;
+                tls.acceptor(&[]).map_err(|error| document.locate("security.certificate", error))?;
                 Some(tls)
             }
         };

@@ -9,8 +9,8 @@ use axum::extract::{Request, State};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
 use tokio::net::TcpListener;
+use tokio_rustls::TlsAcceptor;
 use tokio_stream::StreamExt;
-use tokio_stream::wrappers::TcpListenerStream;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tonic::service::Routes;
@@ -18,18 +18,16 @@ use tonic::transport::Server;
 use tonic_health::ServingStatus;
 
 use super::connection::root_cause;
-use super::socket::Socket;
-use super::{Access, ListenConfig, Tls, Tokens, pb, tuning};
+
+use super::{Access, ListenConfig, Tokens, pb, socket, tuning};
 
 /// How long calls may go on once a listener is told to stop.
 const GRACE: Duration = Duration::from_millis(250);
-/// Accepting fails at once, again and again, while the process is out of file descriptors.
-const PAUSE_AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(50);
 
 /// A bound port, not yet served.
 pub struct Listener {
     socket: TcpListener,
-    server: Server,
+    tls: Option<TlsAcceptor>,
     /// With the port that was taken.
     config: ListenConfig,
     services: &'static [&'static str],
@@ -38,14 +36,15 @@ pub struct Listener {
 impl Listener {
     /// Binds the address of `config`.
     pub async fn bind(config: &ListenConfig) -> io::Result<Self> {
-        let server =
-            config.check().and_then(|()| config.tls.as_ref().map_or(Ok(Server::builder()), Tls::server));
-        let server = server.map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?;
+        let invalid = |error| io::Error::new(io::ErrorKind::InvalidInput, error);
+        config.check().map_err(invalid)?;
+        let tls =
+            config.tls.as_ref().map(|tls| tls.acceptor(&["h2", "http/1.1"])).transpose().map_err(invalid)?;
         let socket = TcpListener::bind(config.address).await.map_err(|error| {
             io::Error::new(error.kind(), format!("cannot listen on {}: {error}", config.address))
         })?;
         let config = ListenConfig { address: socket.local_addr()?, ..config.clone() };
-        Ok(Self { socket, server, config, services: &[] })
+        Ok(Self { socket, tls, config, services: &[] })
     }
 
     /// Names the services that health checks and reflection speak of, such as `pb::air_server::SERVICE_NAME`.
@@ -83,15 +82,8 @@ impl Listener {
     async fn serve_router(self, router: axum::Router, http1: bool, shutdown: CancellationToken) {
         let cut = CancellationToken::new();
         let _cut_on_return = cut.clone().drop_guard();
-        let incoming = TcpListenerStream::new(self.socket).then(|accepted| async {
-            if accepted.is_err() {
-                tokio::time::sleep(PAUSE_AFTER_FAILED_ACCEPT).await;
-            }
-            accepted
-        });
-        let incoming = incoming.filter_map(move |accepted| Socket::new(accepted.ok()?, &cut).ok());
-        let serving = self
-            .server
+        let incoming = socket::accept(self.socket, self.tls, cut);
+        let serving = Server::builder()
             .accept_http1(http1)
             .initial_stream_window_size(tuning::STREAM_WINDOW)
             .initial_connection_window_size(tuning::CONNECTION_WINDOW)
