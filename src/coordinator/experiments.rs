@@ -44,9 +44,10 @@ impl Coordinator {
         if self.state().queue.len() >= limit {
             return Err(Error::Full(format!("the queue is at its limit of {limit} experiments")));
         }
-        let id = self.0.store.insert(&job.status, request_id, &json, &submission.note)?;
+        let inserted = self.0.store.insert(&job.status, request_id, &json, &submission.note);
+        let id = inserted.inspect_err(|error| self.store_failed(error))?;
         job.status.id = id;
-        tracing::info!("experiment {id}: queued, {} trials on {}", job.status.trials, job.status.backend);
+        tracing::info!("experiment {id}: queued for {}", job.status.backend);
         self.change(|state| {
             state.totals.experiments += 1;
             state.queue.add(job, &mut state.unsaved.entries);

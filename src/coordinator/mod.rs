@@ -109,9 +109,10 @@ impl Coordinator {
             servers: Mutex::default(),
         }));
         coordinator.off_thread(Self::resume).await?;
-        let stop_on_failure = coordinator.stopping().drop_guard();
-        coordinator.start_threads()?;
-        stop_on_failure.disarm();
+        if let Err(error) = coordinator.start_threads() {
+            coordinator.stop().await;
+            return Err(error);
+        }
 
         let mut servers = vec![tokio::spawn(grpc.serve(grpc::routes(&coordinator), coordinator.stopping()))];
         let serve_http = |http: Listener| http.serve_http(http::router(&coordinator), coordinator.stopping());
@@ -152,6 +153,8 @@ impl Coordinator {
     /// Stops the running trials, which will run again at the next start, saves those that ended, and stops listening.
     pub async fn stop(&self) {
         self.0.stopping.cancel();
+        // A thread that has looked at the token and is about to wait holds the lock.
+        drop(self.state());
         self.0.work_changed.notify_all();
         self.0.to_save.notify_all();
         let threads = std::mem::take(&mut *lock(&self.0.threads));

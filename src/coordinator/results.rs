@@ -14,7 +14,7 @@ use super::{Coordinator, Error, ExperimentId, FinishedTrial, Page};
 use crate::experiment::Backend;
 use crate::input::Choice;
 
-use crate::results::{Outcome, PointResult, ResultDocument, TrialResult};
+use crate::results::{Outcome, PointResult, ResultDocument, Sums};
 
 impl Coordinator {
     /// A page of an experiment's finished trials, by number, beginning with `from`. A `size` of 0 is the default one.
@@ -56,12 +56,11 @@ impl Coordinator {
             experiment.points().iter().try_for_each(|point| {
                 let numbers = end..end + point.settings.trials;
                 end = numbers.end;
-                let mut figures = Vec::new();
+                let mut sums = Sums::default();
                 self.each_trial(id, numbers.clone(), snapshot, |trial| {
-                    trial.result().map(|result| figures.push(without_lists(result)))
+                    trial.result().map(|trial| sums.add(&trial))
                 })?;
-                let mut outline = PointResult::new(point, figures);
-                outline.trials = Vec::new();
+                let outline = PointResult { summary: sums.summary(), ..PointResult::new(point, Vec::new()) };
                 write_object(list.next_item()?, &serde_json::to_value(outline)?, "trials", |list| {
                     self.each_trial(id, numbers, snapshot, |trial| put(list.next_item()?, &trial.json))
                 })
@@ -108,17 +107,6 @@ impl Coordinator {
             )));
         }
         Ok(())
-    }
-}
-
-/// A summary needs only a trial's figures, which are a small part of it.
-fn without_lists(result: TrialResult) -> TrialResult {
-    TrialResult {
-        nodes: Vec::new(),
-        spread: Vec::new(),
-        radios: Vec::new(),
-        trace_hash: String::new(),
-        ..result
     }
 }
 

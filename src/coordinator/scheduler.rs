@@ -55,7 +55,7 @@ impl Coordinator {
     fn work(&self) {
         // Simulations must not make a radio on the same machine late. Elsewhere this would slow the whole process.
         #[cfg(target_os = "linux")]
-        let _ = rustix::process::nice(10);
+        let _ = rustix::process::nice(5);
         while let Some(assignment) = self.next(Lane::Simulation) {
             self.carry_out(assignment);
         }

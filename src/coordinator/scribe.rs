@@ -4,7 +4,7 @@ use std::sync::PoisonError;
 use std::time::Duration;
 
 use super::store::{Change, Entry};
-use super::{Coordinator, State};
+use super::{Coordinator, Error, State};
 
 /// No trial starts while this many entries wait, which bounds memory and what a crash can cost.
 const MOST_UNSAVED: usize = 1_024;
@@ -40,13 +40,20 @@ impl Coordinator {
         }
     }
 
+    /// Takes note of a write that failed elsewhere. The scribe then tries the store until it works.
+    pub(super) fn store_failed(&self, error: &Error) {
+        if self.change(|state| state.unsaved.error.replace(error.to_string())) == Some(None) {
+            tracing::error!("{error}; no trial starts until it can");
+        }
+    }
+
     /// The scribe's thread.
     pub(super) fn save_until_stopped(&self) {
         let is_stopping = || self.0.stopping.is_cancelled();
         let mut batch = Vec::new();
         loop {
             let mut state = self.state();
-            while batch.is_empty() && state.unsaved.entries.is_empty() && !is_stopping() {
+            while state.unsaved.entries.is_empty() && state.unsaved.error.is_none() && !is_stopping() {
                 state = self.0.to_save.wait(state).unwrap_or_else(PoisonError::into_inner);
             }
             let gathering =
@@ -70,7 +77,8 @@ impl Coordinator {
     }
 
     fn save(&self, batch: &[Entry]) -> bool {
-        let error = self.0.store.commit(batch).err().map(|error| error.to_string());
+        let written = if batch.is_empty() { self.0.store.probe() } else { self.0.store.commit(batch) };
+        let error = written.err().map(|error| error.to_string());
         let mut state = self.state();
         let earlier = std::mem::replace(&mut state.unsaved.error, error.clone());
         if error.is_none() {

@@ -80,27 +80,78 @@ pub struct Summary {
 impl Summary {
     /// Sums up `trials`.
     pub fn of(trials: &[TrialResult]) -> Self {
-        let ran = || trials.iter().filter(|trial| trial.outcome != Outcome::Aborted);
-        let mean = |figure: fn(&TrialResult) -> f64| Estimate::of(ran().map(figure));
-        let count = ran().count() as u64;
-        let successes = ran().filter(|trial| trial.outcome == Outcome::Success).count() as u64;
-        let mut audit = Audit::default();
-        trials.iter().for_each(|trial| audit += trial.audit);
-        Self {
-            trials: trials.len() as u64,
+        let mut sums = Sums::default();
+        trials.iter().for_each(|trial| sums.add(trial));
+        sums.summary()
+    }
+}
+
+/// A [`Summary`] in the making, for trials that are too many to hold whole.
+#[derive(Default)]
+pub(crate) struct Sums {
+    /// Of the trials that were not aborted.
+    ran: Vec<Figures>,
+    successes: u64,
+    aborted: u64,
+    late_slots: u64,
+    audit: Audit,
+}
+
+struct Figures {
+    slots: u64,
+    slots_to_inform_all: Option<u64>,
+    air_seconds: f64,
+    energy_mean: f64,
+    energy_max: u64,
+    jammer_energy: u64,
+}
+
+impl Sums {
+    pub(crate) fn add(&mut self, trial: &TrialResult) {
+        self.audit += trial.audit;
+        self.late_slots = self.late_slots.saturating_add(trial.late_slots);
+        self.successes += u64::from(trial.outcome == Outcome::Success);
+        let TrialResult {
+            slots,
+            slots_to_inform_all,
+            air_seconds,
+            energy_mean,
+            energy_max,
+            jammer_energy,
+            ..
+        } = *trial;
+        match trial.outcome {
+            Outcome::Aborted => self.aborted += 1,
+            _ => self.ran.push(Figures {
+                slots,
+                slots_to_inform_all,
+                air_seconds,
+                energy_mean,
+                energy_max,
+                jammer_energy,
+            }),
+        }
+    }
+
+    pub(crate) fn summary(&self) -> Summary {
+        let Self { ref ran, successes, aborted, late_slots, audit } = *self;
+        let mean = |figure: fn(&Figures) -> f64| Estimate::of(ran.iter().map(figure));
+        let count = ran.len() as u64;
+        Summary {
+            trials: count + aborted,
             successes,
-            aborted: trials.len() as u64 - count,
+            aborted,
             success_rate: successes as f64 / count.max(1) as f64,
             success_rate_ci95: wilson(successes as f64, count as f64),
             slots: mean(|trial| trial.slots as f64),
             slots_to_inform_all: Estimate::of(
-                ran().filter_map(|trial| Some(trial.slots_to_inform_all? as f64)),
+                ran.iter().filter_map(|trial| Some(trial.slots_to_inform_all? as f64)),
             ),
             air_seconds: mean(|trial| trial.air_seconds),
             energy_mean: mean(|trial| trial.energy_mean),
             energy_max: mean(|trial| trial.energy_max as f64),
             jammer_energy: mean(|trial| trial.jammer_energy as f64),
-            late_slots: trials.iter().fold(0, |sum, trial| sum.saturating_add(trial.late_slots)),
+            late_slots,
             audit,
             audit_agreement: audit.agreement(),
         }

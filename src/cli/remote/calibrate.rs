@@ -2,6 +2,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use super::{Remote, table};
+use crate::cli::table::plain;
 use crate::cli::{Failure, output};
 use crate::experiment::Experiment;
 use crate::radio::sdr::calibration::{Calibration, LinkReport, RadioCheck};
@@ -54,7 +55,7 @@ fn write_report(out: &mut dyn Write, calibration: &Calibration) -> io::Result<()
     table::write(out, header, calibration.links.iter().map(link_row))?;
     writeln!(out)?;
     for (kind, lines) in [("warning", &calibration.warnings), ("problem", &calibration.problems)] {
-        lines.iter().try_for_each(|line| writeln!(out, "{kind}: {}", table::one_line(line)))?;
+        lines.iter().try_for_each(|line| writeln!(out, "{kind}: {}", plain(line)))?;
     }
     if calibration.problems.is_empty() { writeln!(out, "The lab is fit for a trial.") } else { Ok(()) }
 }

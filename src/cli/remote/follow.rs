@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::table::{one_line, relative};
+use super::table::relative;
 use crate::cli::Failure;
+use crate::cli::table::plain;
 use crate::coordinator::{Client, Error, ExperimentId, ExperimentState, ExperimentStatus};
 use crate::input::Choice;
 
@@ -102,7 +103,7 @@ pub(super) fn describe(status: &ExperimentStatus) -> String {
     if let Some(trial) = status.running.first().filter(|trial| trial.nodes > 0) {
         parts.push(format!("slot {}, {}/{} informed", HumanCount(trial.slot), trial.informed, trial.nodes));
     }
-    let reason = status.reason.as_ref().map(|reason| format!(": {}", one_line(reason))).unwrap_or_default();
+    let reason = status.reason.as_ref().map(|reason| format!(": {}", plain(reason))).unwrap_or_default();
     parts.join(", ") + &reason
 }
 

@@ -1,9 +1,8 @@
 use std::io::{self, Write};
 
-use indicatif::HumanCount;
-
 use super::table::{self, relative};
 use super::{Remote, follow};
+use crate::cli::table::counted;
 use crate::cli::{Failure, output};
 use crate::coordinator::{DaemonRecord, LabStatus};
 use crate::input::Choice;
@@ -39,13 +38,11 @@ pub fn run(args: Args) -> Result<(), Failure> {
 
 fn write_lab(out: &mut dyn Write, lab: &LabStatus) -> io::Result<()> {
     writeln!(out, "coordinator  hopyard {}, started {}", lab.version, relative(lab.started))?;
-    writeln!(
-        out,
-        "queue        {} running, {} queued; {} simulations at a time",
-        lab.running, lab.queued, lab.workers
-    )?;
-    let (experiments, trials) = (HumanCount(lab.stored_experiments), HumanCount(lab.stored_trials));
-    writeln!(out, "store        {experiments} experiments, {trials} trials")?;
+    let workers = counted(lab.workers.into(), "simulation");
+    writeln!(out, "queue        {} running, {} queued; {workers} at a time", lab.running, lab.queued)?;
+    let (experiments, trials) =
+        (counted(lab.stored_experiments, "experiment"), counted(lab.stored_trials, "trial"));
+    writeln!(out, "store        {experiments}, {trials}")?;
     lab.store_error.iter().try_for_each(|error| writeln!(out, "             {error}"))?;
     if lab.daemons.is_empty() {
         return writeln!(out, "daemons      none has registered");

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use indicatif::HumanDuration;
 
+use crate::cli::table::{plain, write_table};
 use crate::coordinator::Moment;
 
 /// Writes aligned columns. A cell may be another user's text, so nothing in it can steer the terminal.
@@ -12,18 +13,8 @@ pub(super) fn write<const N: usize>(
     header: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> io::Result<()> {
-    let rows = rows.map(|row| row.map(|cell| one_line(&cell)));
-    let rows: Vec<[String; N]> = [header.map(str::to_owned)].into_iter().chain(rows).collect();
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: [usize; N] = std::array::from_fn(width);
-    rows.iter().try_for_each(|row| {
-        let line: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
-        writeln!(out, "{}", line.trim_end())
-    })
-}
-
-pub(super) fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
+    let rows: Vec<Vec<String>> = rows.map(|row| row.iter().map(|cell| plain(cell)).collect()).collect();
+    write_table(out, &header, &rows, N)
 }
 
 /// As in `in 5 minutes`, or `2 hours ago`.

@@ -1,6 +1,6 @@
 use rusqlite::{Transaction, TransactionBehavior, params};
 
-use super::Store;
+use super::{MIGRATIONS, Store};
 use crate::coordinator::{
     Error, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, Moment, lock,
 };
@@ -61,6 +61,11 @@ impl Store {
     /// Writes all of `entries`, or none. Writing them again changes nothing.
     pub fn commit(&self, entries: &[Entry]) -> Result<(), Error> {
         self.transact(|store| entries.iter().try_for_each(|entry| apply(store, entry)))
+    }
+
+    /// Makes a write that changes nothing, to see whether writing works.
+    pub fn probe(&self) -> Result<(), Error> {
+        self.transact(|store| store.pragma_update(None, "user_version", MIGRATIONS.len() as i64))
     }
 
     fn transact<T>(&self, write: impl FnOnce(&Transaction<'_>) -> rusqlite::Result<T>) -> Result<T, Error> {
