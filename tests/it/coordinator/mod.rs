@@ -1,0 +1,9 @@
+//! The coordinator as a lab uses it: the built binary, its daemons and its clients, on loopback.
+
+mod access;
+mod api;
+mod commands;
+mod crashes;
+mod faults;
+mod lab;
+mod python;

@@ -1,0 +1,41 @@
+//! The Python example, with grpcio and stubs generated from proto/.
+
+use std::process::Command;
+
+use hopyard::results::ResultDocument;
+
+use super::lab::*;
+use crate::support::{json_of, repository, stderr};
+
+#[test]
+fn the_python_example_submits_watches_and_fetches_a_result_over_tls() {
+    let lab = Lab::guarded();
+    let stubs = lab.path("stubs");
+    let generated = Command::new(repository().join("scripts/python-stubs")).arg(&stubs).output().unwrap();
+    assert!(generated.status.success(), "{}", stderr(&generated));
+
+    let (coordinator, _) = lab.coordinator("http = '127.0.0.1:0'");
+    let submission = tiny(&["backend=model", "trials=3"]);
+    let file = lab.write("tiny.toml", &format!("backend = 'model'\ntrials = 3\n{TINY}"));
+    let mut example = Command::new(repository().join("target/venv/bin/python"));
+    example.arg(repository().join("examples/python/run_experiment.py")).arg(file).arg(coordinator.address());
+    example.arg("--ca").arg(lab.path("secrets/ca.pem"));
+    example
+        .env("HOPYARD_TOKEN", lab.token("operator"))
+        .env("PYTHONPATH", stubs)
+        .env("no_grpc_proxy", "127.0.0.1");
+    let document: ResultDocument = serde_json::from_value(json_of(&mut example)).unwrap();
+    assert_eq!(document, undisturbed(&submission));
+
+    // Python's own client speaks only HTTP/1.1, which TLS must offer beside HTTP/2.
+    let fetch = "import http.client, ssl, sys
+address, ca, token = sys.argv[1:]
+tls = ssl.create_default_context(cafile=ca)
+tls.set_alpn_protocols(['http/1.1'])
+link = http.client.HTTPSConnection(address, context=tls)
+link.request('GET', '/metrics', headers={'Authorization': 'Bearer ' + token})
+print(link.getresponse().status)";
+    let mut python = Command::new(repository().join("target/venv/bin/python"));
+    python.args(["-c", fetch, coordinator.urls[1].trim_start_matches("https://")]);
+    assert_eq!(json_of(python.arg(lab.path("secrets/ca.pem")).arg(lab.token("read-only"))), 200);
+}
