@@ -3,7 +3,7 @@
 use super::Figure;
 use super::plot::{Axis, Layer, MOST_SERIES, Mark, Pen, Plot, Scale};
 use super::scaling::sampling_note;
-use super::text::{Label, counted, grouped, percent};
+use super::text::{Label, grouped, percent};
 use super::view::{Case, Dimension, View, sample};
 use crate::input::Choice;
 use crate::results::{MAX_LISTED_NODES, NodeResult, Outcome, TrialResult};
@@ -46,7 +46,9 @@ pub(super) fn over_the_sweep(
     for (index, (marks, label)) in sample(&series, MOST_SERIES).enumerate() {
         plot.layers.push(Layer::new(pen(index), marks.clone()).labelled(label.clone()));
     }
-    sampling_note(series.len())
+    plot.dodges = series.len() > 1;
+    let note = if plot.dodges { " The series are set a little apart, so that each can be seen." } else { "" };
+    note.to_owned() + &sampling_note(series.len())
 }
 
 /// Names `case` in brackets, unless it is the only point.
@@ -127,8 +129,8 @@ fn energy_per_node(view: &View<'_>, case: Case<'_>) -> Option<Figure> {
     let energies = means(|node| node.energy);
     let each = || energies.iter().map(|&(_, energy)| energy);
     let caption = format!(
-        "Each node’s mean over {}{}, from {} to {}. Node 0 is the source.",
-        counted(trials as u64, "trial"),
+        "Each node’s {}{}, from {} to {}. Node 0 is the source.",
+        if trials == 1 { "energy".into() } else { format!("mean over {} trials", grouped(trials as u64)) },
         whereabouts(view, case),
         Label::number(each().reduce(f64::min)?, 4).html(),
         Label::number(each().reduce(f64::max)?, 4).html(),

@@ -50,6 +50,23 @@ impl Cost {
         self.of(case).map(|cost| Mark { x, y: cost.mean, range: cost.ci95, hollow: case.is_cut_off() })
     }
 
+    /// How much budget one unit of this cost's x axis stands for: it is T for energy, and T/C for time.
+    fn budget_unit(self, settings: &Settings) -> f64 {
+        if self == Cost::Energy { 1.0 } else { settings.network.channels.into() }
+    }
+
+    /// The forecast of this cost between two places on its x axis.
+    fn forecast(self, settings: &Settings, [low, high]: [f64; 2]) -> Vec<(f64, f64)> {
+        let mut settings = settings.clone();
+        settings.max_slots = MAX_SLOTS;
+        let at = |step: u32| {
+            let x = low * (high / low).powf(f64::from(step) / f64::from(FORECAST_STEPS));
+            let expected = forecast(&settings, x * self.budget_unit(&settings));
+            (x, if self == Cost::Energy { expected.energy } else { expected.slots as f64 })
+        };
+        (0..=FORECAST_STEPS).map(at).collect()
+    }
+
     /// The power law of this cost in `key` along `series`, if the paper speaks of one.
     pub(super) fn fit(self, key: &str, series: &Series<'_>) -> Option<PowerLaw> {
         let whole = || series.cases.iter().copied().filter(|case| !case.is_cut_off());
@@ -72,7 +89,7 @@ impl Cost {
 
 fn forecast(settings: &Settings, budget: f64) -> Forecast {
     let mut settings = settings.clone();
-    settings.jammer.budget = budget as u64;
+    settings.jammer.budget = (budget as u64).min(MAX_SLOTS);
     Forecast::of(&settings)
 }
 
@@ -150,14 +167,11 @@ pub(super) fn sampling_note(series: usize) -> String {
 fn against_budget(view: &View<'_>, series: &[Series<'_>], cost: Cost) -> Option<Figure> {
     let shown =
         || sample(series, MOST_SERIES).flat_map(|series| &series.cases).filter(|case| case.budget() > 0.0);
-    let x = |case: Case<'_>| match cost {
-        Cost::Energy => case.budget(),
-        Cost::Time => case.budget() / f64::from(case.settings.network.channels),
-    };
+    let x = |case: Case<'_>| case.budget() / cost.budget_unit(case.settings);
     let xs = || shown().map(|&case| x(case));
     let (low, high) = xs().reduce(f64::min).zip(xs().reduce(f64::max))?;
     let reach = if view.dimension(BUDGET).is_some() && low < high { 1.0 } else { FORECAST_REACH };
-    let ends = [low / reach, high * reach];
+    let (ends, first) = ([low / reach, high * reach], *shown().next()?);
 
     let (name, title, x_title) = match cost {
         Cost::Energy => ("energy-vs-budget", "Energy against *T*", "Jammer’s budget *T* (channel-slots)"),
@@ -181,21 +195,18 @@ fn against_budget(view: &View<'_>, series: &[Series<'_>], cost: Cost) -> Option<
             plot.layers.push(Layer::new(Pen::Guide(dashes), line).labelled(label));
         }
         caption += "The paper’s lower bound is a multiple of √(<i>T</i>/<i>n</i>); the baseline’s energy grows as <i>T</i>.";
-        let first = *shown().next()?;
         if !shown().any(|case| case.is_baseline()) {
             let label = Label::plain("fixed-rate (forecast)");
             plot.layers.push(
-                Layer::new(Pen::Guide("7 3"), energy_forecast(&baseline(first.settings), ends))
-                    .labelled(label),
+                Layer::new(Pen::Guide("7 3"), cost.forecast(&baseline(first.settings), ends)).labelled(label),
             );
             caption += " The baseline was not run: its line is worked out from the schedule";
             caption += if series.len() > 1 { ", with the first series’ settings." } else { "." };
         }
-        if reach > 1.0 && series.len() == 1 {
-            let label = series[0].label.clone().then(Label::plain(" (forecast)"));
-            plot.layers
-                .push(Layer::new(Pen::Faint(0), energy_forecast(first.settings, ends)).labelled(label));
-        }
+    }
+    if reach > 1.0 && series.len() == 1 {
+        let label = series[0].label.clone().then(Label::plain(" (forecast)"));
+        plot.layers.push(Layer::new(Pen::Faint(0), cost.forecast(first.settings, ends)).labelled(label));
     }
     caption += &measurements(&mut plot, series, (cost, BUDGET), x, Pen::Joined);
     let is_thrifty = |case: &Case<'_>| {
@@ -218,14 +229,6 @@ fn baseline(settings: &Settings) -> Settings {
     }
     settings.protocol.name = ProtocolName::FixedRate;
     settings
-}
-
-fn energy_forecast(settings: &Settings, [low, high]: [f64; 2]) -> Vec<(f64, f64)> {
-    let mut settings = settings.clone();
-    settings.max_slots = MAX_SLOTS;
-    let budgets =
-        (0..=FORECAST_STEPS).map(|step| low * (high / low).powf(f64::from(step) / f64::from(FORECAST_STEPS)));
-    budgets.map(|budget| (budget, forecast(&settings, budget.min(MAX_SLOTS as f64)).energy)).collect()
 }
 
 fn against(view: &View<'_>, along: &Dimension<'_>, cost: Cost) -> Option<Figure> {

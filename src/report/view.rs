@@ -77,6 +77,8 @@ impl<'a> Dimension<'a> {
             BUDGET => Label::math("Jammer’s budget *T* (channel-slots)"),
             NODES => Label::math("Nodes *n*"),
             CHANNELS => Label::math("Channels *C*"),
+            "protocol.a" => Label::math("The protocol’s constant *a*"),
+            "air.ebn0_db" => Label::plain("Eb/N0 (dB)"),
             key => Label::plain(key),
         };
         Axis(title, self.scale.clone())
@@ -120,6 +122,7 @@ pub(super) fn notation(key: &str) -> &str {
         BUDGET => "*T*",
         NODES => "*n*",
         CHANNELS => "*C*",
+        "protocol.a" => "*a*",
         key => key,
     }
 }

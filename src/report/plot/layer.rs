@@ -82,7 +82,7 @@ impl Pen {
         };
         match self {
             Pen::Line(index) => join(colour(index), r#"stroke-width="1.6""#),
-            Pen::Faint(index) => join(colour(index), r#"stroke-width="0.8" opacity="0.35""#),
+            Pen::Faint(index) => join(colour(index), r#"stroke-width="0.9" opacity="0.45""#),
             Pen::Dashed(index) => join(colour(index), r#"stroke-width="1.1" stroke-dasharray="5 2.5""#),
             Pen::Guide(dashes) => join("#555", &format!(r#"stroke-width="1.1" stroke-dasharray="{dashes}""#)),
             Pen::Joined(index) if marks.len() > MOST_MARKERS => {

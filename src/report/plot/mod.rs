@@ -16,6 +16,8 @@ const TOP: f64 = 10.0;
 const BOTTOM: f64 = 262.0;
 const RIGHT: f64 = WIDTH - 18.0;
 const LINE_HEIGHT: f64 = 16.0;
+/// The pixels between layers that dodge each other.
+const DODGE: f64 = 3.0;
 /// How far names that do not fit side by side are turned.
 const SLANT_DEGREES: i32 = 35;
 
@@ -30,11 +32,13 @@ pub(super) struct Plot {
     pub layers: Vec<Layer>,
     /// Heights at which a dotted line runs across.
     pub levels: Vec<f64>,
+    /// Sets the layers a little apart sideways, for values that would otherwise hide each other.
+    pub dodges: bool,
 }
 
 impl Plot {
     pub(super) fn new(x: Axis, y: Axis) -> Self {
-        Self { x, y, layers: Vec::new(), levels: Vec::new() }
+        Self { x, y, layers: Vec::new(), levels: Vec::new(), dodges: false }
     }
 
     /// The image, unless no point has a place on the axes.
@@ -70,9 +74,11 @@ impl Plot {
                 0.0,
             );
         }
-        for layer in &self.layers {
-            let marks: Vec<Mark> = layer.marks.iter().map(|mark| frame.to_pixels(mark)).collect();
-            let pitch = frame.x(layer.marks[0].x + 1.0) - marks[0].x;
+        for (index, layer) in self.layers.iter().enumerate() {
+            let from_middle = index as f64 - (self.layers.len() - 1) as f64 / 2.0;
+            let shift = if self.dodges { DODGE * from_middle } else { 0.0 };
+            let marks: Vec<Mark> = layer.marks.iter().map(|mark| frame.to_pixels(mark, shift)).collect();
+            let pitch = frame.x(layer.marks[0].x + 1.0) - frame.x(layer.marks[0].x);
             layer.pen.draw(&mut canvas, &marks, frame.y(0.0), pitch);
         }
         canvas.put(format_args!("</svg>"));
@@ -81,22 +87,22 @@ impl Plot {
         Some(canvas.finish(title, end + 8.0))
     }
 
-    /// Lets the entries flow like words from `top` on, and returns the last baseline.
+    /// Lays the entries out in rows from `top` on, measurements first, and returns the last baseline.
     fn draw_legend(&self, canvas: &mut Canvas, left: f64, top: f64) -> f64 {
         let entries = self.layers.iter().filter_map(|layer| Some((layer.pen, layer.label.clone()?.cut(68))));
-        let mut entries: Vec<_> =
-            entries.map(|(pen, label)| (pen, 26.0 + label.width() * FONT, label)).collect();
-        entries.sort_by_key(|(pen, ..)| matches!(pen, Pen::Guide(_)));
-        let widest = entries.iter().map(|entry| entry.1).fold(0.0, f64::max);
-        let left = left.min(WIDTH - widest - 4.0).max(2.0);
-        let (mut x, mut y) = (WIDTH, top);
-        for (pen, width, label) in entries {
-            if x + width > WIDTH - 4.0 {
-                (x, y) = (left, y + LINE_HEIGHT);
+        let mut entries: Vec<_> = entries.collect();
+        entries.sort_by_key(|(pen, _)| matches!(pen, Pen::Guide(_) | Pen::Faint(_)));
+        let pitch = entries.iter().map(|(_, label)| 38.0 + label.width() * FONT).fold(1.0, f64::max);
+        let columns = ((WIDTH / pitch) as usize).clamp(1, entries.len().max(1));
+        let left = left.min(WIDTH - columns as f64 * pitch).max(2.0);
+        let mut y = top;
+        for row in entries.chunks(columns) {
+            y += LINE_HEIGHT;
+            for (column, (pen, label)) in row.iter().enumerate() {
+                let x = left + column as f64 * pitch;
+                pen.sample(canvas, (x + 10.0, y - 4.0));
+                canvas.text((x + 26.0, y), "start", 0, label);
             }
-            pen.sample(canvas, (x + 10.0, y - 4.0));
-            canvas.text((x + 26.0, y), "start", 0, &label);
-            x += widest + 12.0;
         }
         y
     }
@@ -122,9 +128,9 @@ impl Frame {
         BOTTOM - self.up.place(value) * (BOTTOM - TOP)
     }
 
-    fn to_pixels(&self, mark: &Mark) -> Mark {
+    fn to_pixels(&self, mark: &Mark, shift: f64) -> Mark {
         let range = mark.range.map(|(low, high)| (self.y(low), self.y(high)));
-        Mark { x: self.x(mark.x), y: self.y(mark.y), range, hollow: mark.hollow }
+        Mark { x: self.x(mark.x) + shift, y: self.y(mark.y), range, hollow: mark.hollow }
     }
 
     fn draw_grid(&self, canvas: &mut Canvas) {
