@@ -14,6 +14,7 @@ pub mod air;
 pub mod cli;
 pub mod coordinator;
 pub mod daemon;
+pub mod dashboard;
 pub mod experiment;
 pub mod input;
 pub mod jammer;

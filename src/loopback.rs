@@ -17,7 +17,7 @@ pub fn run(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, In
 }
 
 /// Every radio and the air between them. The radios share a modem, which keeps nothing from one slot to the next.
-struct Bench {
+pub(crate) struct Bench {
     air: Air,
     modem: Modem,
     /// The nodes', then the jammer's.
@@ -34,7 +34,7 @@ struct Bench {
 }
 
 impl Bench {
-    fn new(trial: &Trial) -> Result<Self, InputError> {
+    pub(crate) fn new(trial: &Trial) -> Result<Self, InputError> {
         let refused = |error: hopyard_dsp::Error| InputError::new(error.to_string());
         let mut air = Air::new(trial)?;
         let layout = *air.layout();

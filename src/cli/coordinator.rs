@@ -7,6 +7,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::Failure;
 use super::service::{Lifetime, announce};
 use crate::coordinator::{Config, Coordinator};
+use crate::dashboard;
 use crate::input::{Document, InputError, Value};
 use crate::rpc::{ListenConfig, Secrets};
 
@@ -23,7 +24,7 @@ pub(super) struct Args {
     /// The directory that keeps experiments and results; it is made if need be
     #[arg(long, value_name = "DIR", required_unless_present = "config")]
     data: Option<PathBuf>,
-    /// Also serves HTTP there, with Prometheus metrics at /metrics, and prints that URL second
+    /// Also serves the dashboard there, with Prometheus metrics at /metrics, and prints that URL second
     #[arg(long, value_name = "ADDR", value_parser = ListenConfig::parse_address)]
     http: Option<SocketAddr>,
     /// Runs this many model and loopback trials at a time [default: one on each core]
@@ -78,6 +79,6 @@ impl Args {
             Config::read(&file, self.config.as_deref().and_then(Path::parent).unwrap_or(Path::new("")))?;
         let missing = || file.refuse("data", "name the directory for results there, or with --data");
         config.data = Some(self.data.clone().or(config.data).ok_or_else(missing)?);
-        Ok(config)
+        Ok(dashboard::attach(config))
     }
 }

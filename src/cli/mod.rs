@@ -7,6 +7,7 @@ mod completions;
 mod coordinator;
 mod daemon;
 mod decode;
+mod demo;
 mod devices;
 mod failure;
 mod init;
@@ -45,6 +46,7 @@ struct Cli {
 enum Command {
     Init(init::Args),
     Run(run::Args),
+    Demo(demo::Args),
     Check(check::Args),
     Decode(decode::Args),
     Submit(remote::submit::Args),
@@ -74,6 +76,7 @@ pub fn main() -> ExitCode {
     let done = match cli.command {
         Command::Init(args) => init::run(args),
         Command::Run(args) => run::run(args),
+        Command::Demo(args) => demo::run(args),
         Command::Check(args) => check::run(args),
         Command::Decode(args) => decode::run(args),
         Command::Submit(args) => remote::submit::run(args),

@@ -4,6 +4,8 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use tokio_util::sync::CancellationToken;
+
 use super::queue::Assignment;
 use super::store::{Change, Entry};
 use super::trace::{self, Traced};
@@ -31,6 +33,8 @@ pub struct TrialContext<'a> {
     pub trial: &'a Trial,
     /// The submission's note.
     pub note: &'a str,
+    /// One of these is cancelled when the trial is to stop, so that a spectator that sleeps can wake.
+    pub stops: [CancellationToken; 2],
 }
 
 /// An embedder's observer of one trial. If the trial cannot start, it is dropped without a call to `finish`.

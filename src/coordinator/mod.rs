@@ -187,6 +187,6 @@ async fn off_thread<T: Send + 'static>(
 }
 
 /// One call's panic should not take the service down with it.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -207,6 +207,10 @@ pub struct DaemonRecord {
     pub medium: String,
     /// Whether it can listen while it transmits.
     pub full_duplex: bool,
+    /// A real radio's best slot clock: `pps`, `gpsdo`, `air` or `host`.
+    pub clock: Option<String>,
+    /// Whether its config lets it transmit.
+    pub may_transmit: bool,
     /// The only role that it may play, `node` or `jammer`.
     pub role: Option<String>,
     /// Whether it can take a trial.

@@ -111,7 +111,8 @@ impl Coordinator {
         let plan =
             assignment.plan.get_or_init(|| Plan::load(&self.0.store, id)).as_ref().map_err(Error::clone)?;
         let (point, trial) = plan.trial(number)?;
-        let context = TrialContext { id, number, point, trial: &trial, note: &plan.note };
+        let stops = [assignment.stop.clone(), self.0.stopping.clone()];
+        let context = TrialContext { id, number, point, trial: &trial, note: &plan.note, stops };
         let mut attendant = Attendant::new(self, assignment, &context);
         let began = Instant::now();
         let result = match &assignment.line_up {

@@ -2,6 +2,7 @@
 
 mod backends;
 mod coordinator;
+mod dashboard;
 mod decode;
 mod invariants;
 mod manual;

@@ -82,6 +82,11 @@ fn loopback_is_recorded_whole() {
     assert_holds_every_burst_and_changes_no_trace("backend=loopback");
 }
 
+#[test]
+fn daemons_are_recorded_whole() {
+    assert_holds_every_burst_and_changes_no_trace("backend=daemons");
+}
+
 fn assert_holds_every_burst_and_changes_no_trace(backend: &str) {
     let directory = tempfile::tempdir().unwrap();
     let file = write(directory.path(), "experiment.toml", EXPERIMENT);
@@ -124,6 +129,7 @@ fn what_cannot_be_recorded_is_refused_before_anything_is_written() {
     let directory = tempfile::tempdir().unwrap();
     for (arguments, cause) in [
         (["--set", "backend=model"], "has no samples"),
+        (["--coordinator", "http://127.0.0.1:1"], "cannot be used with"),
         (["--record-limit", "1 kB"], "raise --record-limit"),
         (["--record-slots", "9..3"], "FROM less than TO"),
     ] {

@@ -187,6 +187,7 @@ async fn play(
         tally,
         history,
         air_is_open: on_simulated_air,
+        sampled_before: 0,
         samples: Vec::new(),
     };
     let fault = gathering.gather(early, &mut inbox, observer).await.err();
@@ -244,6 +245,7 @@ struct Gathering<'a> {
     history: Option<mpsc::UnboundedSender<History>>,
     /// The simulated air may have monitored slots still to send.
     air_is_open: bool,
+    sampled_before: Slot,
     samples: Vec<hopyard_dsp::Iq>,
 }
 
@@ -260,7 +262,8 @@ impl Gathering<'_> {
             if let Some(jammer) = &self.history {
                 let _ = self.tally.new_history().map(|history| jammer.send(history));
             }
-            let is_behind = self.tally.settle_some(observer);
+            let unsampled = if self.air_is_open { self.sampled_before } else { Slot::MAX };
+            let is_behind = self.tally.settle_some(unsampled, observer);
             if self.tally.is_complete() && !self.air_is_open {
                 let _ = self.tally.report_progress(observer);
                 return Ok(());
@@ -295,6 +298,7 @@ impl Gathering<'_> {
                 let layout = layout.ok_or_else(|| {
                     ConductError::blameless("the simulated air sent a slot of the wrong length")
                 })?;
+                self.sampled_before = self.sampled_before.max(slot.saturating_add(1));
                 observer.monitor(&layout.monitored(slot, &self.samples));
             }
             Event::AirEnded => self.air_is_open = false,

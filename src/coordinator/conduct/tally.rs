@@ -144,9 +144,12 @@ impl<'a> Tally<'a> {
     }
 
     /// Settles some of the slots that every log covers, and returns whether there are more.
-    pub(super) fn settle_some(&mut self, observer: &mut dyn Observer) -> bool {
+    ///
+    /// It stops at the first planned slot from `unsampled` on, so that a slow observer's samples keep up with its slots.
+    pub(super) fn settle_some(&mut self, unsampled: Slot, observer: &mut dyn Observer) -> bool {
         self.merge();
         let covered = self.logs.iter().map(|log| log.complete_before).chain(self.end()).min().unwrap_or(0);
+        let covered = self.plan.next_from(unsampled).map_or(covered, |awaited| covered.min(awaited));
         for _ in 0..SLOTS_AT_A_TIME {
             let jamming = self.logs.get(self.states.len()).and_then(|log| Some(log.unmerged.front()?.slot));
             let monitored = self.plan.next_from(self.settled_before);

@@ -226,6 +226,8 @@ impl DaemonRecord {
             kind: radio.kind,
             medium: radio.medium,
             full_duplex: radio.full_duplex,
+            may_transmit: radio.sdr.as_ref().is_none_or(|sdr| sdr.may_transmit),
+            clock: radio.sdr.map(|sdr| sdr.clock),
             role: Some(status.role.clone()).filter(|role| !role.is_empty()),
             state,
             reason,

@@ -1,0 +1,174 @@
+//! The routes. They serve the page alone; programs have gRPC.
+
+use std::sync::Arc;
+
+use axum::extract::{DefaultBodyLimit, Path, Query, State};
+use axum::http::{HeaderMap, StatusCode};
+use axum::middleware::from_fn_with_state;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::gallery::Wanted;
+use super::picture::ALL;
+use super::{Dashboard, Pace, assets, files, guard};
+use crate::coordinator::limits::{MAX_PAGE, MAX_REQUEST_BYTES};
+use crate::coordinator::{Error, ExperimentStatus, Stopped, Submission};
+use crate::rpc::Access;
+use crate::slot::Slot;
+
+pub(super) type Shared = State<Arc<Dashboard>>;
+pub(super) type Answer<T> = Result<T, Refusal>;
+
+pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
+    let tokens = dashboard.coordinator.tokens().clone();
+    Router::new()
+        .route("/api/lab", get(lab))
+        .route("/api/stop", post(stop))
+        .route("/api/experiments", post(submit))
+        .route("/api/experiments/{id}", get(experiment))
+        .route("/api/experiments/{id}/cancel", post(cancel))
+        .route("/api/experiments/{id}/files/{name}", get(files::download))
+        .route("/api/experiments/{id}/trials/{number}/picture", get(picture))
+        .route_layer(from_fn_with_state(tokens.clone(), guard::token))
+        .route("/api/session", get(session))
+        .with_state(dashboard)
+        .merge(assets::router())
+        .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
+        .layer(from_fn_with_state(tokens, guard::own_site))
+}
+
+/// An error, as a status and a line of text.
+pub(super) struct Refusal(Error);
+
+impl<E: Into<Error>> From<E> for Refusal {
+    fn from(error: E) -> Self {
+        Self(error.into())
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let status = match self.0 {
+            Error::BadInput(_) => StatusCode::BAD_REQUEST,
+            Error::Denied(_) => StatusCode::FORBIDDEN,
+            Error::NotFound(_) => StatusCode::NOT_FOUND,
+            Error::Taken(_) | Error::WrongState(_) => StatusCode::CONFLICT,
+            Error::Full(_) => StatusCode::TOO_MANY_REQUESTS,
+            Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Error::Lost(_) | Error::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
+        };
+        (status, self.0.to_string()).into_response()
+    }
+}
+
+/// What the caller's token allows, so that the page knows whether to ask for one.
+async fn session(State(dashboard): Shared, headers: HeaderMap) -> Json<Value> {
+    let allows = |access| dashboard.coordinator.tokens().check_headers(&headers, access).is_ok();
+    let levels = [(Access::Operator, "operator"), (Access::ReadOnly, "read-only")];
+    let access = levels.into_iter().find(|&(access, _)| allows(access)).map(|(_, name)| name);
+    Json(json!({ "access": access, "version": access.map(|_| crate::VERSION) }))
+}
+
+#[derive(Deserialize)]
+struct LabQuery {
+    /// How many of the newest to list.
+    #[serde(default)]
+    experiments: usize,
+}
+
+async fn lab(State(dashboard): Shared, Query(query): Query<LabQuery>) -> Answer<Json<Value>> {
+    let clocks = dashboard.board.clocks.all();
+    let reading = dashboard.coordinator.off_thread(move |coordinator| {
+        let newest = coordinator.list(None, query.experiments, false)?;
+        let more = newest.next.is_some() && newest.items.len() < MAX_PAGE;
+        let mut experiments = newest.items;
+        // In a long queue, what runs now and next is older than the newest.
+        if let Some(older) = newest.next {
+            let mut unfinished = coordinator.list(Some(older), MAX_PAGE, true)?.items;
+            unfinished.sort_by_key(|status| status.position);
+            experiments.extend(unfinished.into_iter().take(experiments.len()));
+        }
+        experiments.sort_by_key(|status| (status.state.is_finished(), status.position));
+        Ok(json!({ "lab": coordinator.lab_status(), "clocks": clocks, "experiments": experiments, "more": more }))
+    });
+    Ok(Json(reading.await?))
+}
+
+#[derive(Deserialize)]
+struct TrialQuery {
+    trial: Option<u64>,
+}
+
+async fn experiment(
+    State(dashboard): Shared,
+    Path(id): Path<String>,
+    Query(query): Query<TrialQuery>,
+) -> Answer<Json<Value>> {
+    let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
+    Ok(Json(coordinator.off_thread(move |_| dashboard.describe(id, query.trial)).await?))
+}
+
+#[derive(Deserialize)]
+struct PictureQuery {
+    from: Option<Slot>,
+    to: Option<Slot>,
+    latest: Option<u64>,
+}
+
+async fn picture(
+    State(dashboard): Shared,
+    Path((id, number)): Path<(String, u64)>,
+    Query(query): Query<PictureQuery>,
+) -> Answer<Response> {
+    let slots = query.from.unwrap_or(ALL.start)..query.to.unwrap_or(ALL.end);
+    let wanted = query.latest.map_or(Wanted::Slots(slots), Wanted::Latest);
+    let picture = dashboard.picture((id.parse()?, number), wanted).await?;
+    Ok(picture.map_or(StatusCode::NO_CONTENT.into_response(), IntoResponse::into_response))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Submitted {
+    experiment: String,
+    #[serde(default)]
+    priority: i32,
+    pace: Option<f64>,
+    request_id: Option<String>,
+}
+
+async fn submit(
+    State(dashboard): Shared,
+    Json(submitted): Json<Submitted>,
+) -> Answer<Json<ExperimentStatus>> {
+    let Submitted { experiment, priority, pace, request_id } = submitted;
+    let submitting = dashboard.coordinator.off_thread(move |coordinator| {
+        let submission = Submission { experiment, priority, request_id, ..Submission::default() };
+        coordinator.submit(&match pace {
+            Some(pace) => Pace::new(pace)?.apply(submission)?,
+            None => submission,
+        })
+    });
+    Ok(Json(submitting.await?))
+}
+
+/// The body of a request that has nothing to say. No form can send JSON, so even a browser that gives no `Origin`
+/// cannot be made to send it by another site.
+#[derive(Deserialize)]
+struct Nothing {}
+
+async fn cancel(
+    State(dashboard): Shared,
+    Path(id): Path<String>,
+    _: Json<Nothing>,
+) -> Answer<Json<ExperimentStatus>> {
+    Ok(Json(dashboard.coordinator.cancel(id.parse()?).await?))
+}
+
+async fn stop(State(dashboard): Shared, _: Json<Nothing>) -> Answer<Json<Stopped>> {
+    // In a task of its own, so that closing the page does not leave it half done.
+    let stopping = tokio::spawn(async move { dashboard.coordinator.stop_all().await });
+    Ok(Json(stopping.await.map_err(|error| Error::Internal(error.to_string()))?))
+}

@@ -1,0 +1,42 @@
+//! The page's files. They hold no data, so they need no token.
+
+use axum::Router;
+use axum::http::header::CONTENT_TYPE;
+use axum::routing::get;
+
+macro_rules! embedded {
+    ($($name:literal),+ $(,)?) => {
+        &[$(($name, include_str!(concat!("assets/", $name)))),+]
+    };
+}
+
+const FILES: &[(&str, &str)] = embedded![
+    "index.html",
+    "icon.svg",
+    "page.css",
+    "trial.css",
+    "air.js",
+    "api.js",
+    "app.js",
+    "charts.js",
+    "dialogs.js",
+    "dom.js",
+    "draw.js",
+    "gestures.js",
+    "lab.js",
+    "picture.js",
+    "tip.js",
+    "trial.js",
+];
+
+pub(super) fn router() -> Router {
+    FILES.iter().fold(Router::new(), |router, &(name, text)| {
+        let (path, kind) = match name.rsplit('.').next() {
+            Some("html") => ("", "text/html; charset=utf-8"),
+            Some("css") => (name, "text/css; charset=utf-8"),
+            Some("svg") => (name, "image/svg+xml"),
+            _ => (name, "text/javascript; charset=utf-8"),
+        };
+        router.route(&format!("/{path}"), get(async move || ([(CONTENT_TYPE, kind)], text)))
+    })
+}

@@ -1,0 +1,71 @@
+// Building the page, and writing figures. Text only ever becomes text nodes, so nothing that a user wrote is markup.
+
+export const $ = (id) => document.getElementById(id);
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value != null) node.setAttribute(name, value);
+  }
+  node.append(...children.filter((child) => child || child === 0));
+  return node;
+}
+
+export const html = (tag, attributes, ...children) => filled(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes, ...children) =>
+  filled(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
+
+/** Makes `children` the content of `parent`. Elements that stay are kept, and with them focus and a click under way. */
+export function update(parent, ...children) {
+  const fresh = children.map((child) => (child instanceof Node ? child : new Text(child)));
+  while (parent.childNodes.length > fresh.length) parent.lastChild.remove();
+  fresh.forEach((node, index) => {
+    const old = parent.childNodes[index];
+    if (!old) parent.append(node);
+    else if (old.isEqualNode(node)) return;
+    else if (old.cloneNode().isEqualNode(node.cloneNode())) update(old, ...node.childNodes);
+    else old.replaceWith(node);
+  });
+}
+
+/** Shows `node` with `text`, or hides it if there is none. */
+export function say(node, text) {
+  node.hidden = !text;
+  update(node, text ?? '');
+}
+
+/** Tells what came of an action, until dismissed. */
+export function notify(text) {
+  update($('notice').firstChild, text);
+  $('notice').hidden = false;
+}
+
+const whole = new Intl.NumberFormat('en', { maximumFractionDigits: 0 });
+const short = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
+
+export const exact = (number) => whole.format(number);
+export const brief = (number) => short.format(number).replace('K', 'k').replace('B', 'G');
+export const figure = (number) => (number >= 100 && number < 1e8 ? exact(number) : brief(number));
+export const plural = (count, noun) => `${figure(count)} ${noun}${count === 1 ? '' : 's'}`;
+export const dotted = (...parts) => parts.filter(Boolean).join(' · ');
+
+/** Never rounds a part up to 100%. */
+export function percent(share) {
+  if (share > 0.99 && share < 1) return `${Math.floor(share * 1e4) / 100}%`;
+  return `${Number((share * 100).toPrecision(2))}%`;
+}
+
+export function duration(seconds) {
+  const units = [[86400, 'd'], [3600, 'h'], [60, 'min'], [1, 's'], [1e-3, 'ms'], [1e-6, 'µs']];
+  const [size, unit] = units.find(([size]) => seconds >= size) ?? (seconds > 0 ? [1e-9, 'ns'] : [1, 's']);
+  return `${brief(seconds / size)} ${unit}`;
+}
+
+/** About `count` round numbers from `from` to `to`, at least `finest` apart. */
+export function ticks(from, to, count, finest = 1) {
+  const rough = Math.max((to - from) / count, finest);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => power * factor >= rough);
+  const first = Math.ceil(from / step);
+  return Array.from({ length: Math.floor(to / step) - first + 1 }, (_, index) => (first + index) * step + 0);
+}

@@ -1,0 +1,145 @@
+//! Finds the picture that a page asks for: with the running trial, in the store, in the cache, or by a replay.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+
+use super::picture::{ALL, Picture, Replay, Source};
+use super::{Dashboard, TrialKey};
+use crate::coordinator::{Error, lock};
+use crate::experiment::Backend;
+use crate::results::TrialResult;
+use crate::slot::Slot;
+
+/// The name of a stored overview among a trial's attachments. Its number goes up when the encoding changes.
+pub(super) const OVERVIEW: &str = "overview-1";
+/// Each is at most about a megabyte.
+const CACHED_PICTURES: usize = 32;
+/// However many pages are open, the queue keeps the other cores.
+const REPLAYS_AT_A_TIME: usize = 2;
+
+/// Which slots of a trial a page wants.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Wanted {
+    Slots(Range<Slot>),
+    /// The last so many of a running trial.
+    Latest(u64),
+}
+
+pub(super) struct Gallery {
+    /// Of finished trials; the newest last.
+    cache: Mutex<VecDeque<(TrialKey, Range<Slot>, Picture)>>,
+    replays: Arc<Semaphore>,
+}
+
+impl Gallery {
+    pub(super) fn new() -> Self {
+        Self { cache: Mutex::default(), replays: Arc::new(Semaphore::new(REPLAYS_AT_A_TIME)) }
+    }
+
+    fn cached(&self, key: TrialKey, slots: &Range<Slot>) -> Option<Picture> {
+        lock(&self.cache)
+            .iter()
+            .find(|entry| (entry.0, &entry.1) == (key, slots))
+            .map(|entry| entry.2.clone())
+    }
+
+    fn keep(&self, key: TrialKey, slots: Range<Slot>, picture: Picture) {
+        let mut cache = lock(&self.cache);
+        if cache.len() == CACHED_PICTURES {
+            cache.pop_front();
+        }
+        cache.push_back((key, slots, picture));
+    }
+}
+
+enum Found {
+    Ready(Option<Picture>),
+    ByReplay(Box<Order>),
+}
+
+struct Order {
+    key: TrialKey,
+    slots: Range<Slot>,
+    result: TrialResult,
+    is_finished: bool,
+}
+
+impl Dashboard {
+    /// The picture, if there is one to be had. Dropping the future stops the work on it.
+    pub(super) async fn picture(
+        self: Arc<Self>,
+        key: TrialKey,
+        wanted: Wanted,
+    ) -> Result<Option<Picture>, Error> {
+        let dashboard = self.clone();
+        let order = match self.coordinator.off_thread(move |_| dashboard.find(key, wanted)).await? {
+            Found::Ready(picture) => return Ok(picture),
+            Found::ByReplay(order) => order,
+        };
+        let turn = self.gallery.replays.clone().acquire_owned().await;
+        let unwanted = self.coordinator.stopping();
+        let _on_drop = unwanted.clone().drop_guard();
+        let (sender, painted) = tokio::sync::oneshot::channel();
+        // A thread of its own, as it could not raise its priority again for other work.
+        let painting = std::thread::Builder::new().name("replay".into()).spawn(move || {
+            #[cfg(target_os = "linux")]
+            let _ = rustix::process::nice(10);
+            let _turn = turn;
+            sender.send(self.replay(*order, unwanted))
+        });
+        painting.map_err(|error| Error::Unavailable(format!("cannot start a thread: {error}")))?;
+        painted.await.map_err(|_| Error::Internal("the replay panicked".into()))?.map(Some)
+    }
+
+    fn find(&self, key: TrialKey, wanted: Wanted) -> Result<Found, Error> {
+        let live = self.board.find(key);
+        let slots = match wanted {
+            Wanted::Latest(count) => {
+                return Ok(Found::Ready(live.and_then(|live| lock(&live).latest(count))));
+            }
+            Wanted::Slots(slots) => slots,
+        };
+        let (ready, result, is_finished) = match (self.stored(key)?, live) {
+            (Some(result), _) => {
+                let stored =
+                    if slots == ALL { self.coordinator.attachment(key.0, key.1, OVERVIEW)? } else { None };
+                (stored.map(Picture::from).or_else(|| self.gallery.cached(key, &slots)), result, true)
+            }
+            (None, Some(live)) => {
+                let live = lock(&live);
+                (
+                    if slots == ALL { Some(live.overview()) } else { live.recent(slots.clone()) },
+                    live.standing(),
+                    false,
+                )
+            }
+            (None, None) => return self.trial(key).map(|_| Found::Ready(None)),
+        };
+        // The trace of a trial on daemons can be read only once it has ended.
+        if ready.is_some() || !is_finished && self.trial(key)?.1.settings.backend == Backend::Daemons {
+            return Ok(Found::Ready(ready));
+        }
+        Ok(Found::ByReplay(Box::new(Order { key, slots, result, is_finished })))
+    }
+
+    fn replay(&self, order: Order, unwanted: CancellationToken) -> Result<Picture, Error> {
+        let Order { key: key @ (id, number), slots, result, is_finished } = order;
+        let (_, trial) = self.trial(key)?;
+        // Running to the end costs nothing more for the whole trial, and is owed to one from another version.
+        let checks = is_finished && (slots == ALL || self.coordinator.status(id)?.version != crate::VERSION);
+        let source = match trial.settings.backend {
+            Backend::Daemons => Source::Trace(&|take| self.coordinator.trace(id, number, take)),
+            _ if checks => Source::CheckedSimulation,
+            _ => Source::Simulation,
+        };
+        let picture = Replay::new(&trial, &result, slots.clone(), unwanted)?.paint(&result, source)?;
+        if is_finished {
+            self.gallery.keep(key, slots, picture.clone());
+        }
+        Ok(picture)
+    }
+}

@@ -1,0 +1,148 @@
+//! Paints slots that have passed, from a stored trace or by simulating them again.
+
+use std::ops::{ControlFlow, Range};
+
+use tokio_util::sync::CancellationToken;
+
+use super::retrace::Retrace;
+use super::{ALL, COLUMNS, Extent, Painter, Picture, Spectrometer, sampling_step};
+use crate::coordinator::Error;
+use crate::coordinator::trace::Traced;
+use crate::experiment::{Backend, Trial};
+use crate::jammer::Knowledge;
+use crate::loopback::{self, Bench};
+use crate::model::{self, Medium};
+use crate::observer::{MonitorPlan, Observer, Progress, SlotRecord};
+use crate::results::TrialResult;
+use crate::slot::{Act, Slot};
+
+/// Takes a chunk of a trace. An error ends the reading.
+type TakeChunk<'a> = &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send);
+
+/// Where a trial's slots come from.
+pub(crate) enum Source<'a> {
+    /// Its simulation, which this build is known to repeat.
+    Simulation,
+    /// Its simulation, run to the end and compared with its hash.
+    CheckedSimulation,
+    /// The function that reads its trace.
+    Trace(&'a dyn Fn(TakeChunk<'_>) -> Result<(), Error>),
+}
+
+/// Paints some slots of a trial.
+pub(crate) struct Replay {
+    trial: Trial,
+    painter: Painter,
+    plan: MonitorPlan,
+    /// Simulated air depends only on the seed, the slot and what is sent, so it can make any one slot's samples again.
+    air: Option<(Bench, Spectrometer)>,
+    /// The slot after which there is no need to go on.
+    enough: Slot,
+    unwanted: CancellationToken,
+}
+
+impl Replay {
+    /// For `slots` of `trial`, which has come to `result`. It gives up once the picture is `unwanted`.
+    pub(crate) fn new(
+        trial: &Trial,
+        result: &TrialResult,
+        slots: Range<Slot>,
+        unwanted: CancellationToken,
+    ) -> Result<Self, Error> {
+        let mut trial = trial.clone();
+        trial.settings.max_slots = result.slots;
+        trial.settings.network.feedback_lag = result.feedback_lag;
+        let slots = slots.start.min(result.slots)..slots.end.max(slots.start).min(result.slots);
+        let has_samples = trial.settings.backend != Backend::Model
+            && result.radios.iter().all(|radio| radio.kind == "simulated");
+        let step = sampling_step(&trial.settings, slots.end - slots.start, COLUMNS);
+        Ok(Self {
+            painter: Painter::new(&trial, Extent::Window(slots.clone()), COLUMNS),
+            air: if has_samples { Some((Bench::new(&trial)?, Spectrometer::new())) } else { None },
+            enough: slots.end,
+            plan: MonitorPlan { slots: if has_samples { slots } else { 0..0 }, step },
+            trial,
+            unwanted,
+        })
+    }
+
+    pub(crate) fn paint(mut self, result: &TrialResult, source: Source<'_>) -> Result<Picture, Error> {
+        let end = self.enough;
+        match source {
+            Source::Trace(read) => self.retrace(read)?,
+            Source::Simulation => drop(self.simulate(result)?),
+            Source::CheckedSimulation => {
+                self.enough = Slot::MAX;
+                if self.simulate(result)?.trace_hash != result.trace_hash && !self.unwanted.is_cancelled() {
+                    let version = crate::VERSION;
+                    return Err(Error::Lost(format!(
+                        "hopyard {version} does not repeat this trial, so cannot draw it"
+                    )));
+                }
+            }
+        }
+        if self.unwanted.is_cancelled() {
+            return Err(Error::Unavailable("the picture was given up".into()));
+        }
+        self.painter.advance(end);
+        Ok(self.painter.picture(ALL))
+    }
+
+    fn simulate(&mut self, result: &TrialResult) -> Result<TrialResult, Error> {
+        let trial = self.trial.clone();
+        // If all heard what the ideal channel gives, the model has the same trace, and is far quicker.
+        let was_ideal = result.audit.agreeing() == result.audit.listens()
+            && trial.adversary().knowledge() != Knowledge::Sensing;
+        if was_ideal || trial.settings.backend == Backend::Model {
+            return Ok(model::run(&trial, self));
+        }
+        Ok(loopback::run(&trial, self)?)
+    }
+
+    fn retrace(&mut self, read: &dyn Fn(TakeChunk<'_>) -> Result<(), Error>) -> Result<(), Error> {
+        let mut retrace = Retrace::new(&self.trial, self);
+        let read = read(&mut |chunk| {
+            retrace.play(chunk, self);
+            if self.is_done(retrace.now()) { Err(Error::Internal("read far enough".into())) } else { Ok(()) }
+        });
+        if !self.is_done(retrace.now()) {
+            read?;
+            retrace.idle_until(self.enough, self);
+        }
+        Ok(())
+    }
+
+    fn is_done(&self, now: Slot) -> bool {
+        now >= self.enough || self.unwanted.is_cancelled()
+    }
+}
+
+impl Observer for Replay {
+    fn wants_slots(&self) -> bool {
+        true
+    }
+
+    fn monitor_plan(&self) -> MonitorPlan {
+        self.plan.clone()
+    }
+
+    fn slot(&mut self, record: &SlotRecord<'_>) {
+        self.painter.slot(record);
+        if let Some((air, spectrometer)) = &mut self.air
+            && self.plan.next_from(record.slot) == Some(record.slot)
+            && !self.unwanted.is_cancelled()
+        {
+            let sends = record.actions.partition_point(|action| matches!(action.act, Act::Sent(_)));
+            air.begin(record.slot, &record.actions[..sends], record.jammed);
+            self.painter.sampled(spectrometer.line(&air.monitor()));
+        }
+    }
+
+    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+        if self.is_done(progress.slot) {
+            ControlFlow::Break(String::new())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! Plays a stored trace to an observer, as the backend did.
+
+use super::twin::Twin;
+use crate::coordinator::trace::Traced;
+use crate::experiment::Trial;
+use crate::observer::{MonitorPlan, Observer, SlotRecord};
+use crate::slot::{Action, ChannelSet, Slot};
+
+pub(super) struct Retrace {
+    twin: Twin,
+    plan: MonitorPlan,
+    /// Slots before this one are played.
+    now: Slot,
+    actions: Vec<Action>,
+    jammed: ChannelSet,
+}
+
+impl Retrace {
+    pub(super) fn new(trial: &Trial, observer: &dyn Observer) -> Self {
+        Self {
+            twin: Twin::new(trial),
+            plan: observer.monitor_plan(),
+            now: 0,
+            actions: Vec::new(),
+            jammed: ChannelSet::new(trial.settings.network.channels),
+        }
+    }
+
+    pub(super) fn now(&self) -> Slot {
+        self.now
+    }
+
+    /// Plays the next slots of the trace, each of which is whole.
+    pub(super) fn play(&mut self, chunk: &[Traced], observer: &mut dyn Observer) {
+        for traced in chunk.chunk_by(|a, b| a.slot == b.slot) {
+            self.idle_until(traced[0].slot, observer);
+            self.play_slot(traced[0].slot, traced, observer);
+        }
+    }
+
+    /// Plays the planned slots before `end`, in which no node acts.
+    pub(super) fn idle_until(&mut self, end: Slot, observer: &mut dyn Observer) {
+        while let Some(slot) = self.plan.next_from(self.now).filter(|&slot| slot < end) {
+            self.play_slot(slot, &[], observer);
+        }
+    }
+
+    fn play_slot(&mut self, slot: Slot, traced: &[Traced], observer: &mut dyn Observer) {
+        // A trace knows of jamming only on the channels that a node used, and there it has the last word.
+        let is_unused = |channel: &u32| traced.iter().all(|traced| traced.action.channel != *channel);
+        self.jammed.clear();
+        self.jammed.extend(self.twin.jammed(slot).iter().filter(is_unused));
+        self.jammed.extend(traced.iter().filter(|traced| traced.jammed).map(|traced| traced.action.channel));
+        self.actions.clear();
+        self.actions.extend(traced.iter().map(|traced| traced.action));
+        let record = SlotRecord { slot, actions: &self.actions, jammed: &self.jammed, measurements: &[] };
+        observer.slot(&record);
+        self.twin.learn(&record);
+        self.now = slot + 1;
+    }
+}

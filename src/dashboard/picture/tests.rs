@@ -1,0 +1,192 @@
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use serde_json::Value as Json;
+use tokio_util::sync::CancellationToken;
+
+use super::grid::{MARKS, Mark};
+use super::wire::SPECTRUM_BINS;
+use super::*;
+use crate::coordinator::trace::Traced;
+use crate::experiment::{Experiment, Trial};
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, SlotRecord};
+use crate::results::TrialResult;
+use crate::slot::{Act, Content};
+use crate::{loopback, model};
+
+fn trial(words: &str) -> Trial {
+    let text =
+        "backend = 'model'\nnetwork = { nodes = 5, channels = 6 }\njammer = { channels = 2, budget = 1500 }";
+    let overrides: Vec<String> = words.split_whitespace().map(str::to_owned).collect();
+    Experiment::parse("test", text, &overrides).unwrap().points()[0].settings.trial(0)
+}
+
+/// A picture, read as the page reads it.
+struct Read {
+    header: Json,
+    cells: Vec<[u8; MARKS]>,
+    spectra: Vec<u8>,
+}
+
+impl Read {
+    fn new(picture: &[u8]) -> Self {
+        let (length, rest) = picture.split_first_chunk().unwrap();
+        let (header, rest) = rest.split_at(u32::from_le_bytes(*length) as usize);
+        let mut read =
+            Self { header: serde_json::from_slice(header).unwrap(), cells: vec![], spectra: vec![] };
+        let (cells, spectra) = rest.split_at((read.get("columns") * read.get("rows")) as usize * MARKS);
+        (read.cells, read.spectra) = (cells.as_chunks().0.to_vec(), spectra.to_vec());
+        read
+    }
+
+    fn get(&self, key: &str) -> u64 {
+        self.header[key].as_u64().unwrap()
+    }
+
+    /// The channel-slots with `mark`.
+    fn total(&self, mark: Mark) -> f64 {
+        let bytes = self.cells.iter().map(|cell| cell[mark as usize]).filter(|&byte| byte > 0);
+        let shares: f64 = bytes.map(|byte| ((f64::from(byte) - 255.0) / 12.0).exp2()).sum();
+        shares * (self.get("step") * self.get("channels_per_row")) as f64
+    }
+}
+
+/// Asks the backend itself about every one of `slots`, and also keeps the trace and the monitor's spectra.
+#[derive(Default)]
+struct Truth {
+    slots: Range<Slot>,
+    cells: Vec<[u8; MARKS]>,
+    trace: Vec<Traced>,
+    spectra: Vec<u8>,
+}
+
+impl Observer for Truth {
+    fn wants_slots(&self) -> bool {
+        true
+    }
+
+    fn monitor_plan(&self) -> MonitorPlan {
+        MonitorPlan { slots: self.slots.clone(), step: 1 }
+    }
+
+    fn slot(&mut self, record: &SlotRecord<'_>) {
+        self.trace.extend(Traced::all_in(record));
+        for channel in (0..record.jammed.band_size()).filter(|_| self.slots.contains(&record.slot)) {
+            let acts =
+                record.actions.iter().filter(|action| action.channel == channel).map(|action| action.act);
+            let (sent, heard): (Vec<Act>, Vec<Act>) = acts.partition(|act| matches!(act, Act::Sent(_)));
+            let jammed = record.jammed.contains(channel);
+            let alone = |content| !jammed && sent == [Act::Sent(content)];
+            let marks = [
+                alone(Content::Message),
+                alone(Content::Beacon),
+                !jammed && sent.len() > 1,
+                jammed && !sent.is_empty(),
+                !heard.is_empty(),
+                jammed,
+            ];
+            self.cells.push(marks.map(|has| if has { 255 } else { 0 }));
+        }
+    }
+
+    fn monitor(&mut self, samples: &MonitorSlot<'_>) {
+        self.spectra.extend(&*Spectrometer::new().line(samples).powers);
+    }
+}
+
+fn replay(trial: &Trial, result: &TrialResult, slots: Range<Slot>, source: Source<'_>) -> Read {
+    let replay = Replay::new(trial, result, slots, CancellationToken::new()).unwrap();
+    Read::new(&replay.paint(result, source).unwrap())
+}
+
+struct Painting(Painter);
+
+impl Observer for Painting {
+    fn wants_slots(&self) -> bool {
+        true
+    }
+
+    fn slot(&mut self, record: &SlotRecord<'_>) {
+        self.0.slot(record);
+    }
+}
+
+fn live(trial: &Trial, extent: Extent) -> (Read, TrialResult) {
+    let mut painting = Painting(Painter::new(trial, extent, COLUMNS));
+    let result = model::run(trial, &mut painting);
+    painting.0.advance(result.slots);
+    (Read::new(&painting.0.picture(ALL)), result)
+}
+
+#[test]
+fn single_slots_are_exact_under_every_jammer_from_every_source() {
+    for strategy in ["none", "blanket", "random", "sweep", "pulse", "follow", "veto", "lower-bound"] {
+        let trial = trial(&format!("jammer.strategy={strategy} network.feedback_lag=2 protocol.a=1"));
+        let (latest, result) = live(&trial, Extent::Latest);
+        let slots = result.slots.saturating_sub(COLUMNS)..result.slots;
+        let mut truth = Truth { slots: slots.clone(), ..Truth::default() };
+        model::run(&trial, &mut truth);
+        assert!(
+            truth.cells.iter().any(|cell| cell[Mark::Jammed as usize] > 0) || strategy == "none",
+            "{strategy}"
+        );
+
+        let simulated = replay(&trial, &result, slots.clone(), Source::Simulation);
+        let retraced = replay(&trial, &result, slots.clone(), Source::Trace(&|take| take(&truth.trace)));
+        for read in [latest, simulated, retraced] {
+            assert_eq!((read.get("from")..read.get("to"), read.get("step")), (slots.clone(), 1));
+            assert!(read.cells == truth.cells && read.spectra.is_empty(), "{strategy}");
+        }
+    }
+}
+
+#[test]
+fn a_replay_has_the_monitors_samples_and_the_trace_of_noisy_air() {
+    for ebn0 in [25, 3] {
+        let trial =
+            trial(&format!("backend=loopback jammer.strategy=random max_slots=160 air.ebn0_db={ebn0}"));
+        let mut truth = Truth { slots: 100..160, ..Truth::default() };
+        let result = loopback::run(&trial, &mut truth).unwrap();
+        assert_eq!(result.audit.agreement() == 1.0, ebn0 == 25);
+        let read = replay(&trial, &result, 100..999, Source::CheckedSimulation);
+        assert_eq!(read.spectra.len(), 60 * SPECTRUM_BINS);
+        assert!(read.cells == truth.cells && read.spectra == truth.spectra, "{ebn0} dB");
+    }
+}
+
+#[test]
+fn a_long_trial_keeps_its_totals_in_few_columns() {
+    // The pulse's period divides the columns' widths, so evenly spaced probes would miss its share.
+    let trial = trial("jammer.strategy=pulse jammer.on=7 jammer.off=1 jammer.budget=1e7");
+    let (whole, result) = live(&trial, Extent::Whole);
+    assert!(result.slots > 1_000_000);
+    for read in [whole, replay(&trial, &result, ALL, Source::CheckedSimulation)] {
+        assert!((COLUMNS / 2..=COLUMNS).contains(&read.get("columns")) && read.get("to") == result.slots);
+        let last = |key: &str| read.header[key].as_array().unwrap().last().unwrap().as_f64().unwrap();
+        let sends: f64 =
+            [Mark::Message, Mark::Beacon, Mark::Collision, Mark::Lost].map(|it| read.total(it)).iter().sum();
+        let figures = BTreeMap::from([
+            ("jammed", (read.total(Mark::Jammed), result.jammer_energy as f64, 0.04)),
+            ("sent", (sends, result.nodes.iter().map(|node| node.sent as f64).sum(), 0.04)),
+            ("node energy", (last("node_energy"), result.energy_mean, 1e-6)),
+            ("jammer energy", (last("jammer_energy"), result.jammer_energy as f64, 0.0)),
+        ]);
+        for (name, (pictured, real, tolerance)) in figures {
+            assert!((pictured / real - 1.0).abs() <= tolerance, "{name}: {pictured} against {real}");
+        }
+    }
+}
+
+#[test]
+fn a_trial_that_is_not_repeated_or_not_wanted_is_not_drawn() {
+    let trial = trial("");
+    let result = model::run(&trial, &mut ());
+    let paint = |result: &TrialResult, unwanted| {
+        Replay::new(&trial, result, 0..10, unwanted).unwrap().paint(result, Source::CheckedSimulation)
+    };
+    let other = TrialResult { trace_hash: "0".into(), ..result.clone() };
+    assert!(paint(&other, CancellationToken::new()).unwrap_err().to_string().contains("does not repeat"));
+    let unwanted = CancellationToken::new();
+    unwanted.cancel();
+    assert!(paint(&result, unwanted).unwrap_err().to_string().contains("given up"));
+}

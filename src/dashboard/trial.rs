@@ -1,0 +1,88 @@
+//! How one trial stands, whether it is waiting, running or stored.
+
+use std::sync::Arc;
+
+use serde_json::{Value as Json, json};
+
+use super::{Dashboard, TrialKey};
+use crate::coordinator::{Error, ExperimentId, ExperimentStatus, lock};
+use crate::experiment::{Experiment, Point, Trial};
+use crate::results::{Outcome, TrialResult};
+
+impl Dashboard {
+    pub(super) fn experiment(&self, id: ExperimentId) -> Result<Arc<Experiment>, Error> {
+        if let Some((_, experiment)) = lock(&self.last_read).as_ref().filter(|(read, _)| *read == id) {
+            return Ok(experiment.clone());
+        }
+        let experiment =
+            Arc::new(Experiment::parse("the experiment", &self.coordinator.definition(id)?, &[])?);
+        *lock(&self.last_read) = Some((id, experiment.clone()));
+        Ok(experiment)
+    }
+
+    /// A trial, with its point.
+    pub(super) fn trial(&self, (id, number): TrialKey) -> Result<(Point, Trial), Error> {
+        let mut index = number;
+        for point in self.experiment(id)?.points() {
+            match index.checked_sub(point.settings.trials) {
+                Some(rest) => index = rest,
+                None => return Ok((point.clone(), point.settings.trial(index))),
+            }
+        }
+        Err(Error::NotFound(format!("experiment {id} has no trial {number}")))
+    }
+
+    /// A trial's result, once it is stored.
+    pub(super) fn stored(&self, (id, number): TrialKey) -> Result<Option<TrialResult>, Error> {
+        match self.coordinator.trial(id, number) {
+            Err(Error::NotFound(_)) => Ok(None),
+            found => found?.result().map(Some),
+        }
+    }
+
+    /// What the page shows of an experiment, and of its trial `number` or else of the one most worth seeing.
+    pub(super) fn describe(&self, id: ExperimentId, number: Option<u64>) -> Result<Json, Error> {
+        let status = self.coordinator.status(id)?;
+        let number = number.unwrap_or_else(|| featured(&status));
+        let (point, trial) = self.trial((id, number))?;
+        let live = self.board.find((id, number));
+        let running = status.running.iter().find(|running| running.number == number);
+        let (phase, result, halted, watchable) = match (self.stored((id, number))?, live) {
+            (Some(result), _) => {
+                let all_halted = matches!(result.outcome, Outcome::Success | Outcome::Uninformed);
+                let listed = result.nodes.iter().filter(|node| node.halted_slot.is_some()).count();
+                let halted = if all_halted { trial.settings.network.nodes as usize } else { listed };
+                let halted = (all_halted || !result.nodes.is_empty()).then_some(halted);
+                ("finished", Some(result), halted, false)
+            }
+            (None, _) if status.state.is_finished() => ("skipped", None, None, false),
+            (None, Some(live)) => {
+                let live = lock(&live);
+                ("running", Some(live.standing()), Some(live.halted()), live.is_watchable())
+            }
+            (None, None) => (if running.is_some() { "running" } else { "waiting" }, None, None, false),
+        };
+        let informed = result.as_ref().and_then(|result| result.spread.last()).map_or(0, |step| step.1);
+        let trial = json!({
+            "number": number,
+            // A seed may have more digits than a JavaScript number keeps.
+            "seed": trial.seed.to_string(),
+            "swept": point.swept,
+            "settings": point.settings,
+            "phase": phase,
+            "watchable": watchable,
+            "informed": informed,
+            "halted": halted,
+            "result": result.map(|result| TrialResult { nodes: Vec::new(), ..result }),
+        });
+        Ok(json!({ "status": status, "trial": trial }))
+    }
+}
+
+/// On radios, the trial that is on the air. A sweep of simulations moves too fast for that, and shows its first.
+fn featured(status: &ExperimentStatus) -> u64 {
+    if status.backend != "daemons" || status.state.is_finished() {
+        return 0;
+    }
+    status.running.first().map_or(status.trials_done.min(status.trials - 1), |running| running.number)
+}

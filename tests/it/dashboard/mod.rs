@@ -1,0 +1,56 @@
+//! The dashboard: its API and guards over HTTP, and its page in a browser.
+
+mod api;
+mod browser;
+mod http;
+mod page;
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use hopyard::coordinator::{Config, Coordinator};
+use hopyard::rpc::{Access, ListenConfig, Tokens};
+use tokio::runtime::Runtime;
+
+const OPERATOR: &str = "the-operators-token";
+const READER: &str = "the-read-only-token";
+
+/// A coordinator with its dashboard, in this process.
+struct Site {
+    url: String,
+    coordinator: Coordinator,
+    runtime: Runtime,
+}
+
+impl Site {
+    fn start(tokens: Tokens, data: Option<&Path>) -> Self {
+        let listen = ListenConfig { tokens, ..ListenConfig::loopback() };
+        let config =
+            Config { http: Some(listen.address), listen, data: data.map(Into::into), ..Config::default() };
+        let runtime = Runtime::new().unwrap();
+        let coordinator = runtime.block_on(Coordinator::start(hopyard::dashboard::attach(config))).unwrap();
+        Self { url: coordinator.http_url().unwrap().into(), coordinator, runtime }
+    }
+
+    fn with_tokens() -> Self {
+        Self::start(Tokens::default().with(OPERATOR, Access::Operator).with(READER, Access::ReadOnly), None)
+    }
+}
+
+impl Drop for Site {
+    fn drop(&mut self) {
+        self.runtime.block_on(self.coordinator.stop());
+    }
+}
+
+/// What `look` finds, once it does.
+fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+    let began = Instant::now();
+    loop {
+        if let Some(found) = look() {
+            return found;
+        }
+        assert!(began.elapsed() < Duration::from_secs(90), "waited in vain for {what}");
+        std::thread::sleep(Duration::from_millis(40));
+    }
+}
