@@ -1,4 +1,4 @@
-//! `run` and `merge`, as a user meets them.
+//! `run`, `merge` and `report`, as a user meets them.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -43,7 +43,7 @@ fn merged_shards_give_the_files_of_one_run() {
     assert_eq!(gap.status.code(), Some(2));
     assert!(stderr(&gap).contains("add shard 2/2"), "{}", stderr(&gap));
     assert_eq!(json_of(merge().arg("second.json")), whole);
-    for name in ["result.json", "trials.csv", "nodes.csv"] {
+    for name in ["result.json", "trials.csv", "nodes.csv", "report.html", "fits.csv", "plots/spread.svg"] {
         let read = |run: &str| std::fs::read_to_string(directory.join(run).join(name)).unwrap();
         assert_eq!(read("merged"), read("whole"), "{name}");
     }
@@ -78,5 +78,30 @@ fn a_signal_ends_the_run_and_keeps_the_saved_trials() {
         assert!(under_way(), "{}", log());
         assert_eq!(output.status.code(), (round > 0).then_some(130), "{}", log());
         assert_eq!((output.stdout.len(), lines(&journal)), (0, 4));
+    }
+}
+
+#[test]
+fn a_printed_result_gives_the_report_of_its_directory() {
+    let directory = tempfile::tempdir().unwrap();
+    let directory = directory.path();
+    let printed = json_of(run(directory, SWEEP).args(["--out", "whole"])).to_string();
+    write(directory, "printed.json", &printed);
+    write(directory, "torn.json", &printed[..printed.len() / 2]);
+    let report =
+        |arguments: &[&str]| hopyard().current_dir(directory).arg("report").args(arguments).output().unwrap();
+    let read = |name: &str| std::fs::read_to_string(directory.join(name)).unwrap();
+
+    for (arguments, page, plots) in [
+        (&["printed.json"][..], "printed.html", "printed-plots"),
+        (&["whole", "--out", "new/place"], "new/place/report.html", "new/place/plots"),
+    ] {
+        assert_eq!(report(arguments).stdout, format!("{page}\n").as_bytes());
+        assert_eq!(read(page), read("whole/report.html"));
+        assert!(read(page).contains(&read(&format!("{plots}/energy-vs-budget.svg"))));
+    }
+    for bad in ["torn.json", "sweep.toml", "nowhere"] {
+        let output = report(&[bad]);
+        assert_eq!((output.status.code(), stderr(&output).contains(bad)), (Some(2), true), "{bad}");
     }
 }
