@@ -71,7 +71,7 @@ fn matrix(audit: &Audit) -> String {
 
 fn disagreement(view: &View<'_>) -> Option<Figure> {
     let along = view.main_dimension()?;
-    let mut plot = Plot::new(along.axis(), Axis(Label::plain("Listens that disagree (%)"), Scale::FromZero));
+    let mut plot = Plot::new(along.axis(), Axis(Label::plain("Listens that disagree (%)"), Scale::Linear));
     let note = over_the_sweep(&mut plot, view, along, |case, x| {
         let audit = Some(case.result.summary.audit).filter(|audit| audit.listens() > 0)?;
         Some((x, 100.0 * (1.0 - audit.agreement())).into())

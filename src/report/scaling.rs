@@ -236,6 +236,7 @@ fn against(view: &View<'_>, along: &Dimension<'_>, cost: Cost) -> Option<Figure>
     let (low, high) = means().reduce(f64::min).zip(means().reduce(f64::max))?;
     let is_log = low > 0.0 && (along.scale.is_log() || high > 20.0 * low);
     let mut plot = Plot::new(along.axis(), cost.axis(if is_log { Scale::Log } else { Scale::FromZero }));
+    plot.dodges = !along.is_numeric();
     let pen = if along.is_numeric() { Pen::Joined } else { Pen::Dots };
     let notes =
         measurements(&mut plot, &view.series(along.key), (cost, along.key), |case| along.place(case), pen);
