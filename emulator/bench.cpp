@@ -14,10 +14,17 @@ namespace emulator {
 namespace {
 
 constexpr Time FAULT_POLL_SECONDS = 0.01;
+constexpr long long WORK_STEP_NS = 10000000;
 
 std::string bench_directory() {
     const char* directory = std::getenv("HOPYARD_EMULATOR");
     return directory ? directory : "";
+}
+
+long long thread_cpu_ns() {
+    timespec time;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+    return time.tv_sec * 1000000000LL + time.tv_nsec;
 }
 
 std::string trimmed(const std::string& text) {
@@ -92,6 +99,13 @@ void EventLog::note(const std::string& event, double value) const {
 void EventLog::transmitted(size_t samples, Time start, Time end) const {
     dprintf(file_, "{\"time\":%.6Lf,\"event\":\"tx\",\"value\":%zu,\"start\":%.7Lf,\"end\":%.7Lf}\n", now(),
             samples, start, end);
+}
+
+Work::Work(const EventLog& log) : log_(log), began_ns_(thread_cpu_ns()) {}
+
+Work::~Work() {
+    const long long spent = thread_cpu_ns() - began_ns_, total = log_.work_ns_ += spent;
+    if (total / WORK_STEP_NS != (total - spent) / WORK_STEP_NS) log_.note("cpu", total * 1e-9);
 }
 
 Faults::Faults(const std::string& name, const EventLog& log) : path_(bench_path(name, ".fault")), log_(log) {}

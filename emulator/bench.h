@@ -1,6 +1,7 @@
 // One emulated device's files in the bench directory: its settings, its fault and its event log.
 #pragma once
 
+#include <atomic>
 #include <map>
 #include <mutex>
 #include <string>
@@ -42,7 +43,21 @@ public:
     void transmitted(size_t samples, Time start, Time end) const;
 
 private:
+    friend class Work;
     int file_;
+    mutable std::atomic<long long> work_ns_{0};
+};
+
+/// Counts the CPU time of a scope as the emulation's, which a benchmark subtracts from its process's.
+/// The log gets a `cpu` event with the seconds so far, whenever they have grown by a hundredth.
+class Work {
+public:
+    explicit Work(const EventLog& log);
+    ~Work();
+
+private:
+    const EventLog& log_;
+    const long long began_ns_;
 };
 
 /// The fault that NAME.fault names, which may be written at any time.

@@ -124,6 +124,7 @@ bool hackrf_device::submit_tx() {
 }
 
 void hackrf_device::air_buffer() {
+    const Work work(log);
     const int8_t* bytes = buffer_.data();
     int8_t any = 0;
     for (size_t k = 0; k < 2 * TRANSFER_SAMPLES; ++k) any |= bytes[k];
@@ -177,6 +178,7 @@ void hackrf_device::run_rx() {
         const double full_scale =
             RX_FULL_SCALE_DBM_AT_NO_GAIN - lna_gain - vga_gain - amplifier * AMPLIFIER_DB;
         for (size_t at = 0; at < TRANSFER_SAMPLES; at += PIECE) {
+            const Work work(log);
             receiver_->hear({next_ + at / true_rate, true_rate, carrier(next_), full_scale}, piece.data(),
                             PIECE);
             const float* __restrict values = reinterpret_cast<const float*>(piece.data());

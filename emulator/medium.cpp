@@ -28,7 +28,17 @@ MappedTrack::~MappedTrack() {
     close(file_);
 }
 
-bool MappedTrack::claim() { return flock(file_, LOCK_EX | LOCK_NB) == 0; }
+bool MappedTrack::claim() {
+    if (flock(file_, LOCK_EX | LOCK_NB) != 0) return false;
+    warm_up();
+    return true;
+}
+
+void MappedTrack::warm_up() {
+#ifdef MADV_POPULATE_WRITE
+    madvise(track_, sizeof(Track), MADV_POPULATE_WRITE);
+#endif
+}
 
 void MappedTrack::publish(const Emission& emission, const Sample16* samples, uint32_t count) {
     Segment& segment = track_->segments[track_->segments_written % Track::SEGMENTS];

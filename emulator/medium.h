@@ -53,6 +53,8 @@ public:
     ~MappedTrack();
     /// Takes the device for this process. False if another has it.
     bool claim();
+    /// Maps every page now, so that no page fault delays a stream later.
+    void warm_up();
     const Track& track() const { return *track_; }
     /// Adds a segment, a silent one if `samples` is null.
     void publish(const Emission& emission, const Sample16* samples, uint32_t count);

@@ -102,6 +102,7 @@ Receiver::Receiver(const std::string& name) : random_(std::hash<std::string>()(n
                                 : own.number("attenuation_db", DEFAULT_ATTENUATION_DB) +
                                       Settings(other).number("attenuation_db", DEFAULT_ATTENUATION_DB);
         links_.push_back({std::make_unique<MappedTrack>(other), amplitude(-loss)});
+        links_.back().source->warm_up();
     }
     std::normal_distribution<float> normal(0, std::sqrt(0.5f));
     for (Sample& sample : noise_) sample = {normal(random_), normal(random_)};

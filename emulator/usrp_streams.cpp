@@ -83,6 +83,7 @@ int Usrp::readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int&
     if (faults_.strikes("drop-samples")) next_rx_sample_ += std::llround(OVERFLOW_GAP_SECONDS * chain.rate);
 
     sleep_until(true_time(next_rx_sample_ + count) + TRANSPORT_SECONDS);
+    const Work work(log_);
     const Time start = true_time(next_rx_sample_);
     receiver_.hear({start, chain.rate * device.speed, chain.carrier(start) * device.speed,
                     RX_FULL_SCALE_DBM_AT_NO_GAIN - chain.gain},
@@ -135,6 +136,7 @@ void Usrp::begin_burst(int flags, long long time_ns) {
 }
 
 void Usrp::transmit(const Sample* samples, size_t count, bool ends_burst) {
+    const Work work(log_);
     const Chain& chain = chains_[SOAPY_SDR_TX];
     const double speed = clock().speed, rate = chain.rate * speed;
     const Time start = next_tx_, end = start + count / rate;

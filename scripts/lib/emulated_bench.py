@@ -25,6 +25,8 @@ EMULATOR = TARGET / "emulator"
 CLOCK_ERRORS_PPM = [20.0, -20.0, 7.0, -13.0, 16.0, -4.0, 11.0, -18.0]
 # The carrier offset, in symbol rates, up to which the receiver finds every frame.
 WIDEST_OFFSET = 0.59
+# Of the sample rate. No radio is clean out to its edges.
+USABLE_SHARE = 0.8
 TRACK_BYTES = 36 << 20
 START_SECONDS = 60
 
@@ -62,11 +64,15 @@ def build() -> Path:
     EMULATOR.mkdir(parents=True, exist_ok=True)
     steps = [["make", "-s", "-j2", "-C", "emulator", f"OUT={EMULATOR}"]]
     if "HOPYARD" not in os.environ:
-        steps.append(["cargo", "build", "--release", "--features", "soapy", "--bin", "hopyard"])
+        steps.append(
+            ["cargo", "build", "--release", "--features", "soapy", "--bin", "hopyard"]
+        )
     with (EMULATOR / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         for step in steps:
-            if subprocess.run(step, cwd=ROOT, stdout=sys.stderr, check=False).returncode:
+            if subprocess.run(
+                step, cwd=ROOT, stdout=sys.stderr, check=False
+            ).returncode:
                 raise LabError(f"`{' '.join(step)}` failed")
     return Path(os.environ.get("HOPYARD", TARGET / "release" / "hopyard")).resolve()
 
@@ -74,15 +80,26 @@ def build() -> Path:
 def values(checked: Settings, key: str) -> list[Any]:
     """What a dotted key is at each point of what `hopyard check --json` printed."""
     section, name = key.split(".")
-    return [point["settings"].get(key, checked["experiment"][section].get(name)) for point in checked["points"]]
+    return [
+        point["settings"].get(key, checked["experiment"][section].get(name))
+        for point in checked["points"]
+    ]
 
 
 def sample_rate(checked: Settings, wanted: float) -> float:
     """The least rate from `wanted` up that is a whole multiple of every point's spacing and holds its band."""
     spacings = values(checked, "phy.channel_spacing")
-    widths = [(count + count % 2) * spacing for count, spacing in zip(values(checked, "network.channels"), spacings)]
+    widths = [
+        (count + count % 2) * spacing
+        for count, spacing in zip(values(checked, "network.channels"), spacings)
+    ]
     step = math.lcm(*map(round, spacings))
-    return math.ceil(max(wanted, *widths) / step) * step
+    return math.ceil(max(wanted, max(widths) / USABLE_SHARE) / step) * step
+
+
+def senses(checked: Settings) -> bool:
+    """Whether the jammer listens while it sends, which a HackRF cannot."""
+    return "follow" in values(checked, "jammer.strategy")
 
 
 def equip(kind: str, checked: Settings, clock: str | None) -> list[Radio]:
@@ -97,26 +114,35 @@ def equip(kind: str, checked: Settings, clock: str | None) -> list[Radio]:
     centres = values(checked, "phy.center_frequency")
     symbol_rate = min(values(checked, "phy.symbol_rate"))
     # As calibration would advise, the part of each crystal's error that the receiver cannot take is tuned out.
-    bearable = min(1.0, WIDEST_OFFSET * symbol_rate / (2e-6 * max(CLOCK_ERRORS_PPM) * max(centres)))
-    # For an Eb/N0 of about 30 dB. Each jammed channel gets a small part of the jammer's output.
+    bearable = min(
+        1.0, WIDEST_OFFSET * symbol_rate / (2e-6 * max(CLOCK_ERRORS_PPM) * max(centres))
+    )
+    # For an Eb/N0 of 30 dB, and 20 dB from the jammer, which gives each channel a small part of its output.
     level = round(10 * math.log10(symbol_rate / 62_500))
-    jammer_boost = round(7 + 10 * math.log10(max(values(checked, "network.channels"))))
+    jammer_boost = round(2 + 10 * math.log10(max(values(checked, "network.channels"))))
 
     radios = []
     for number, (name, role) in enumerate(roles):
-        # In a mixed lab the jammer is a USRP, which every strategy can use.
-        is_usrp = kind == "usrp" or (kind == "mixed" and (number % 2 == 1 or role == "jammer"))
+        if role == "jammer":
+            is_usrp = kind != "hackrf" or senses(checked)
+        else:
+            is_usrp = kind == "usrp" or (kind == "mixed" and number % 2 == 1)
         ppm = CLOCK_ERRORS_PPM[number % len(CLOCK_ERRORS_PPM)]
         boost = level + (jammer_boost if role == "jammer" else 0)
         device: Settings = {"kind": "usrp" if is_usrp else "hackrf", "ppm": ppm}
         config: Settings = {"name": name, "role": role, "radio.sample_rate": rate}
         config["radio.ppm"] = ppm * (1 - bearable)
+        # More than the defaults, since all radios share this machine's cores with the emulation.
+        config["radio.latency"] = "60 ms" if is_usrp else "50 ms"
         if is_usrp:
             gain = 44 + boost
-            config["radio.device"] = f"driver=emulated_usrp,serial={name},num_recv_frames=1024,num_send_frames=1024"
-            config |= {"radio.rx_gain.PGA": 25 if role == "jammer" else 35, "radio.tx_gain.PGA": gain}
-            # All radios share this machine's cores with the emulation.
-            config["radio.latency"] = "60 ms"
+            config["radio.device"] = (
+                f"driver=emulated_usrp,serial={name},num_recv_frames=1024,num_send_frames=1024"
+            )
+            config |= {
+                "radio.rx_gain.PGA": 25 if role == "jammer" else 35,
+                "radio.tx_gain.PGA": gain,
+            }
             if clock:
                 config["radio.clock"] = clock
             if clock in ("pps", "gpsdo") and kind == "usrp":
@@ -126,7 +152,11 @@ def equip(kind: str, checked: Settings, clock: str | None) -> list[Radio]:
             gain = min(max(16 + boost, 0), 47)
             device["serial"] = f"{number + 1:x}"
             config["radio.device"] = f"driver=hackrf,serial={number + 1:032x}"
-            config |= {"radio.rx_gain.LNA": 32, "radio.rx_gain.VGA": 24, "radio.tx_gain.VGA": gain}
+            config |= {
+                "radio.rx_gain.LNA": 32,
+                "radio.rx_gain.VGA": 24,
+                "radio.tx_gain.VGA": gain,
+            }
         config["transmit.environment"] = "cabled"
         config["transmit.band"] = [max(min(centres) - rate, 1e3), max(centres) + rate]
         config["transmit.max_gain"] = gain
@@ -136,12 +166,22 @@ def equip(kind: str, checked: Settings, clock: str | None) -> list[Radio]:
 
 def driver_environment(directory: Path) -> dict[str, str]:
     """Shows SoapySDR the emulated devices and nothing else, so that no real radio can be reached."""
-    patterns = ["lib/*/SoapySDR/*/libHackRFSupport.so", "lib*/SoapySDR/*/libHackRFSupport.so"]
-    found = [path for top in ("/usr", "/usr/local") for pattern in patterns for path in Path(top).glob(pattern)]
+    patterns = [
+        "lib/*/SoapySDR/*/libHackRFSupport.so",
+        "lib*/SoapySDR/*/libHackRFSupport.so",
+    ]
+    found = [
+        path
+        for top in ("/usr", "/usr/local")
+        for pattern in patterns
+        for path in Path(top).glob(pattern)
+    ]
     return {
         "HOPYARD_EMULATOR": str(directory),
         "SOAPY_SDR_ROOT": str(directory),
-        "SOAPY_SDR_PLUGIN_PATH": os.pathsep.join(map(str, [EMULATOR / "modules", *found[:1]])),
+        "SOAPY_SDR_PLUGIN_PATH": os.pathsep.join(
+            map(str, [EMULATOR / "modules", *found[:1]])
+        ),
         "LD_LIBRARY_PATH": str(EMULATOR / "lib"),
     }
 
@@ -153,7 +193,8 @@ def spawn(lab: Lab, arguments: list[str], log_level: str) -> subprocess.Popen[by
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env={"HOPYARD_LOG": log_level, **os.environ, **lab.environment},
-        start_new_session=True,
+        # Not a new session: Linux would share the CPU among sessions, whatever their priorities.
+        preexec_fn=os.setpgrp,  # noqa: PLW1509 (this script has no threads)
     )
 
 
@@ -174,7 +215,9 @@ def start(lab: Lab) -> None:
     for radio in lab.radios:
         path = lab.directory / f"{radio.name}.toml"
         config = radio.config | {"coordinator": lab.url}
-        path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in config.items()))
+        path.write_text(
+            "".join(f"{key} = {json.dumps(value)}\n" for key, value in config.items())
+        )
         radio.process = spawn(lab, ["daemon", "--config", str(path)], "warn")
     for radio in lab.radios:
         if radio.process:
@@ -183,7 +226,9 @@ def start(lab: Lab) -> None:
     status = [str(lab.hopyard), "status", "--coordinator", lab.url, "--json"]
     while len(json.loads(subprocess.check_output(status))["daemons"]) < len(lab.radios):
         if time.monotonic() > deadline:
-            raise LabError(f"the daemons have not all registered within {START_SECONDS} s")
+            raise LabError(
+                f"the daemons have not all registered within {START_SECONDS} s"
+            )
         time.sleep(0.05)
 
 
@@ -192,13 +237,24 @@ def running(hopyard: Path, radios: list[Radio]) -> Iterator[Lab]:
     """Starts a lab, and leaves no process or file of it behind."""
     # In memory if there is room, because a disk's write-back would stall the radios.
     memory = Path("/dev/shm")
-    roomy = os.access(memory, os.W_OK) and shutil.disk_usage(memory).free > 2 * TRACK_BYTES * len(radios)
-    with tempfile.TemporaryDirectory(prefix="hopyard-bench-", dir=memory if roomy else None) as directory:
-        lab = Lab(hopyard, Path(directory), radios, environment=driver_environment(Path(directory)))
+    roomy = os.access(memory, os.W_OK) and shutil.disk_usage(
+        memory
+    ).free > 2 * TRACK_BYTES * len(radios)
+    with tempfile.TemporaryDirectory(
+        prefix="hopyard-bench-", dir=memory if roomy else None
+    ) as directory:
+        lab = Lab(
+            hopyard,
+            Path(directory),
+            radios,
+            environment=driver_environment(Path(directory)),
+        )
         try:
             start(lab)
             yield lab
         finally:
-            for process in filter(None, [*(radio.process for radio in radios), lab.coordinator]):
+            for process in filter(
+                None, [*(radio.process for radio in radios), lab.coordinator]
+            ):
                 process.kill()
                 process.wait()

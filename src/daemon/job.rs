@@ -80,10 +80,11 @@ impl Job {
                 stage.play(radio.as_mut())?;
                 radio.as_sdr().map_or(Ok(()), |sdr| sdr.linger())
             });
-            drop(radio);
+            // Before the radio is dropped, which takes a while if its driver hangs.
             if let Err(error) = played {
                 stage.report(error);
             }
+            drop(radio);
         });
         (job, readiness)
     }

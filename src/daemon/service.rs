@@ -55,6 +55,7 @@ impl Service {
                 medium: info.medium,
                 full_duplex: info.full_duplex,
                 sdr: info.sdr.map(Into::into),
+                clock_uncertainty_nanos: info.clock_uncertainty,
             }),
             trial_id: self
                 .job()
@@ -183,7 +184,9 @@ impl pb::daemon_server::Daemon for Service {
             .map_err(Status::invalid_argument)?;
         self.with_job(&request.get_ref().trial_id, |job| {
             job.renew(lab_time);
-            Ok(Response::new(pb::RenewResponse {}))
+            Ok(Response::new(pb::RenewResponse {
+                clock_uncertainty_nanos: self.device.info().clock_uncertainty,
+            }))
         })
     }
 

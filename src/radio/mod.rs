@@ -90,6 +90,8 @@ pub struct DeviceInfo {
     pub full_duplex: bool,
     /// Set for a real radio.
     pub sdr: Option<sdr::Capabilities>,
+    /// The worst uncertainty of a real radio's slot clock in its latest trial.
+    pub clock_uncertainty: Option<sdr::time::Nanos>,
 }
 
 /// A trial, as a device needs to know it.

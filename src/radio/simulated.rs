@@ -30,7 +30,13 @@ impl SimulatedDevice {
 
 impl Device for SimulatedDevice {
     fn info(&self) -> DeviceInfo {
-        DeviceInfo { kind: "simulated".into(), medium: self.url.clone(), full_duplex: true, sdr: None }
+        DeviceInfo {
+            kind: "simulated".into(),
+            medium: self.url.clone(),
+            full_duplex: true,
+            sdr: None,
+            clock_uncertainty: None,
+        }
     }
 
     fn lease(&self) -> Duration {

@@ -105,4 +105,10 @@ pub struct RadioReport {
     pub kind: String,
     /// Turns that it missed.
     pub late_slots: u64,
+    /// The slot clock that a real radio followed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clock: Option<String>,
+    /// The worst uncertainty that it reported for that clock.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clock_uncertainty_seconds: Option<f64>,
 }

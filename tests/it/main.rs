@@ -6,6 +6,8 @@ mod dashboard;
 mod decode;
 mod invariants;
 mod manual;
+#[cfg(feature = "soapy")]
+mod radios;
 mod record;
 mod reference;
 mod run;

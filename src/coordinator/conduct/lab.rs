@@ -14,8 +14,9 @@ use crate::radio::sdr::{self, ClockSource, Permit, Schedule, Survey};
 /// Time for the start to reach every daemon, and for each to queue its first slots.
 const START_NOTICE: Nanos = 250 * MILLISECOND;
 const START_NOTICE_PER_RADIO: Nanos = 2 * MILLISECOND;
-/// A late slot or a stray signal can spoil one calibration of a good lab.
-const CALIBRATION_ATTEMPTS: usize = 3;
+/// A stray signal can spoil one calibration of a good lab, and a busy host several.
+const CALIBRATION_ATTEMPTS: usize = 2;
+const ATTEMPTS_WHILE_LATE: usize = 6;
 
 /// How one run on real radios is timed.
 #[derive(Clone, Copy)]
@@ -75,7 +76,8 @@ pub(super) async fn plan(trial: &Trial, members: &[Member]) -> Result<(Trial, Pl
 /// Tests the links between `members`, on the band of `trial`.
 pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calibration, ConductError> {
     let mut calibration = Calibration::default();
-    for _ in 0..CALIBRATION_ATTEMPTS {
+    let mut conclusive = 0;
+    for _ in 0..ATTEMPTS_WHILE_LATE {
         let id = fresh_id();
         let members: Vec<Member> = members.iter().map(|member| member.in_run(&id)).collect();
         let radios = all(&members, Member::measure_clock).await?;
@@ -84,8 +86,10 @@ pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calib
         let plan = Plan { schedule, max_late_share: 1.0, calibrating: Some(members.len() as u32) };
         let results = play_calibration(trial, &members, plan).await;
         members.into_iter().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
-        calibration = Calibration::judge(&trial.settings.phy, &radios, &results?);
-        if calibration.problems.is_empty() {
+        let results = results?;
+        conclusive += usize::from(results.iter().all(|(_, findings)| findings.missed == 0));
+        calibration = Calibration::judge(&trial.settings.phy, &radios, &results);
+        if calibration.problems.is_empty() || conclusive == CALIBRATION_ATTEMPTS {
             break;
         }
     }

@@ -1,5 +1,6 @@
 //! The conductor's calls to one daemon.
 
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use tokio::sync::mpsc;
@@ -14,7 +15,7 @@ use super::{ConductError, Event, Participant};
 use crate::daemon::log::{Chunk, History};
 use crate::experiment::{Role, Trial};
 use crate::radio::sdr::calibration::Findings;
-use crate::radio::sdr::time::{Nanos, host_now};
+use crate::radio::sdr::time::{Nanos, host_now, seconds};
 use crate::radio::sdr::{self, Survey};
 use crate::results::RadioReport;
 use crate::rpc::pb::daemon_client::DaemonClient;
@@ -56,6 +57,8 @@ pub(super) struct Member {
     client: DaemonClient<Connection>,
     /// Measured only for a real radio.
     clock: DaemonClock,
+    /// What a real radio last said of its slot clock in this run.
+    uncertainty: Arc<Mutex<Option<Nanos>>>,
 }
 
 impl Member {
@@ -67,12 +70,13 @@ impl Member {
             trial_id: trial_id.into(),
             client,
             clock: DaemonClock::default(),
+            uncertainty: Arc::default(),
         }
     }
 
     /// The same daemon in the same role, in another run.
     pub(super) fn in_run(&self, id: &str) -> Self {
-        Self { trial_id: id.into(), ..self.clone() }
+        Self { trial_id: id.into(), uncertainty: Arc::default(), ..self.clone() }
     }
 
     fn sdr(&self) -> Option<&pb::SdrInfo> {
@@ -106,6 +110,11 @@ impl Member {
             name: self.status.name.clone(),
             role: self.role.to_string(),
             kind,
+            clock_uncertainty_seconds: self
+                .uncertainty
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .map(seconds),
             ..RadioReport::default()
         }
     }
@@ -210,7 +219,9 @@ impl Member {
         if self.is_real() {
             self.clock.measure(&mut self.client, CLOCK_READINGS).await?;
         }
-        renewed.map(drop)
+        let uncertainty = renewed?.into_inner().clock_uncertainty_nanos;
+        *self.uncertainty.lock().unwrap_or_else(PoisonError::into_inner) = uncertainty;
+        Ok(())
     }
 
     /// Reads a calibration's log.

@@ -314,8 +314,11 @@ impl Gathering<'_> {
         let fault = fault.or_else(|| self.timing.and_then(too_late));
         let (reason, at_fault) = fault.map_or((None, None), |fault| (Some(fault.message), fault.at_fault));
         let mut result = self.tally.close(reason, self.timing.map(|plan| seconds(plan.schedule.slot)));
-        let report =
-            |(index, member): (usize, &Member)| RadioReport { late_slots: missed[index], ..member.report() };
+        let report = |(index, member): (usize, &Member)| RadioReport {
+            late_slots: missed[index],
+            clock: self.timing.map(|plan| plan.schedule.clock.to_string()),
+            ..member.report()
+        };
         result.radios = self.members.iter().enumerate().map(report).collect();
         Conducted { result, at_fault }
     }

@@ -1,11 +1,13 @@
 //! What passes between a radio's user and its engine.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender};
 
 use tokio::sync::watch;
 
-use super::clock::Offset;
+use super::clock::{ClockSource, Offset};
+use super::driver::Fault;
 use super::interlock::Interlock;
 use super::phy::Phy;
 use super::schedule::Schedule;
@@ -98,6 +100,8 @@ pub struct Run {
     pub phy: Phy,
     /// The latest measurement that turns host time into lab time.
     pub lab: watch::Receiver<Offset>,
+    /// The worst that the slot clock's uncertainty has been in this run.
+    pub worst_uncertainty: Arc<AtomicI64>,
     /// Says when to stop.
     pub interlock: Arc<Interlock>,
     /// Jobs to do, by rising slot.
@@ -107,6 +111,12 @@ pub struct Run {
 }
 
 impl Run {
+    /// Takes note of the clock's `uncertainty` for a slot, and ends the run if the guard does not cover it.
+    pub fn check_clock(&self, uncertainty: Nanos) -> Result<(), Fault> {
+        self.worst_uncertainty.fetch_max(uncertainty, Ordering::Relaxed);
+        ClockSource::hold_to(&self.schedule, uncertainty)
+    }
+
     /// What turns host time into lab time.
     pub fn lab(&self) -> Offset {
         *self.lab.borrow()

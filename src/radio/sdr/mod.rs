@@ -51,3 +51,6 @@ fn hurry_this_thread() {
         tracing::debug!("cannot raise the radio's priority; that takes CAP_SYS_NICE or LimitNICE=-10");
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -13,7 +13,7 @@ use crate::radio::{Order, Radio, RadioError, Report};
 use crate::slot::Slot;
 
 /// How often a wait for a report looks at the interlock, which is all that moves if the driver hangs.
-const POLL: Duration = Duration::from_millis(25);
+pub(super) const POLL: Duration = Duration::from_millis(25);
 /// The late share is judged as if there had been at least this many jobs, so that one early hiccup is no verdict.
 const FEWEST_JOBS_JUDGED: u64 = 400;
 

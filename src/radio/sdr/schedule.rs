@@ -217,6 +217,11 @@ impl Schedule {
         (self.acquisition_spacing() - self.listen) / 2
     }
 
+    /// How far from its due time a sync frame is sought, by a clock with this `uncertainty`.
+    pub fn sync_search(&self, uncertainty: Nanos) -> Nanos {
+        uncertainty.min(self.widest_sync_search()).max(self.guard)
+    }
+
     /// What the radios need before the start of the run.
     pub fn preamble(&self) -> Nanos {
         if self.clock == ClockSource::Air { -self.sync_start(0) } else { 0 }

@@ -1,7 +1,7 @@
 //! A daemon's SDR, from the daemon's start to its end: it hosts one run after another, and recovers between them.
 
 use std::sync::atomic::{AtomicI64, Ordering};
-use std::sync::mpsc::{self, SyncSender};
+use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use super::driver::{Driver, Fault, Tuning};
 use super::interlock::Interlock;
 use super::job::{DEPTH, Run};
 use super::phy::Phy;
-use super::radio::{EngineLink, SdrRadio};
+use super::radio::{EngineLink, POLL, SdrRadio};
 use super::safeguards::Permit;
 use super::schedule::{Capabilities, LONGEST_TIMED_BURST, Schedule};
 use super::survey::{Survey, find_pps_edge, measure_floor};
@@ -56,6 +56,8 @@ struct Shared {
     alarm: Arc<Alarm>,
     /// The TX-to-RX delay that calibration last measured.
     delay: AtomicI64,
+    /// The slot clock's worst uncertainty in the latest run; negative before its first slot.
+    worst_uncertainty: Arc<AtomicI64>,
 }
 
 /// Who must know when the device is lost for good.
@@ -85,6 +87,8 @@ impl Device for Station {
             medium: self.0.config.medium.clone(),
             full_duplex: capabilities.timed,
             sdr: Some(capabilities.clone()),
+            clock_uncertainty: Some(self.0.worst_uncertainty.load(Ordering::Relaxed))
+                .filter(|&worst| worst >= 0),
         }
     }
 
@@ -111,7 +115,8 @@ impl Station {
         let driver = backend::open(&config, &watchdog)?;
         let capabilities = driver.capabilities().clone();
         let (driver, delay) = (Mutex::new(Some(driver)), AtomicI64::new(0));
-        Ok(Self(Arc::new(Shared { config, capabilities, watchdog, driver, alarm, delay })))
+        let worst_uncertainty = Arc::new(AtomicI64::new(-1));
+        Ok(Self(Arc::new(Shared { config, capabilities, watchdog, driver, alarm, delay, worst_uncertainty })))
     }
 
     pub(super) fn capabilities(&self) -> &Capabilities {
@@ -132,7 +137,7 @@ impl Station {
         *lock(&self.0.alarm.run) = Arc::downgrade(&interlock);
 
         let (schedule, lab) = (timing.schedule, *timing.lab.borrow());
-        let (pps_edge, (floor, peak)) = self.with_driver(|driver| {
+        let (pps_edge, (floor, peak)) = self.with_driver_unless_hung(&interlock, move |driver| {
             driver.tune(&tuning)?;
             let pps_edge = if schedule.clock.is_disciplined() { find_pps_edge(driver, lab)? } else { 0 };
             Ok((pps_edge, measure_floor(driver, &band)?))
@@ -140,6 +145,7 @@ impl Station {
         let floor_db = floor.levels().iter().map(|level| 10.0 * level.max(1e-20).log10()).collect();
         let phy = Phy::new(&booking.assignment, booking.radio_index, band, schedule, floor);
 
+        self.0.worst_uncertainty.store(-1, Ordering::Relaxed);
         let (order_sender, orders) = mpsc::sync_channel(DEPTH);
         let (reports, report_receiver) = mpsc::sync_channel(DEPTH);
         let (start, started) = mpsc::sync_channel(1);
@@ -152,6 +158,7 @@ impl Station {
             advance: self.0.delay.load(Ordering::Relaxed),
             phy: phy.map_err(|error| Fault::Refused(error.to_string()))?,
             lab: timing.lab.clone(),
+            worst_uncertainty: self.0.worst_uncertainty.clone(),
             interlock: interlock.clone(),
             orders,
             reports,
@@ -232,6 +239,29 @@ impl Station {
             *held = self.reopen().map_err(|fault| self.0.alarm.raise(format!("{cause} Then: {fault}"))).ok();
         }
         result
+    }
+
+    /// As `with_driver`, but on another thread, so that a driver that hangs still gives an error with the cause.
+    fn with_driver_unless_hung<T: Send + 'static>(
+        &self,
+        interlock: &Interlock,
+        work: impl FnOnce(&mut dyn Driver) -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Fault> {
+        let ((sender, result), station) = (mpsc::channel(), self.clone());
+        std::thread::spawn(move || {
+            super::hurry_this_thread();
+            sender.send(station.with_driver(work)).is_ok()
+        });
+        loop {
+            match (result.recv_timeout(POLL), interlock.check()) {
+                (Ok(result), _) => return result,
+                (_, Err(RadioError::Failed(cause))) => return Err(Fault::Device(cause)),
+                (Err(RecvTimeoutError::Disconnected), _) => {
+                    return Err(Fault::Device("the radio's thread has ended".into()));
+                }
+                _ => {}
+            }
+        }
     }
 
     fn reopen(&self) -> Result<Box<dyn Driver>, Fault> {

@@ -9,7 +9,6 @@ use std::sync::mpsc::RecvTimeoutError;
 
 use hopyard_dsp::Iq;
 
-use super::clock::ClockSource;
 use super::driver::{Direction, Driver, Fault, Read};
 use super::job::{Job, Run};
 use super::schedule::{FIFO_SHARE, LEAD_IN_BUFFERS};
@@ -73,7 +72,7 @@ impl Engine<'_> {
             }
         }
         let clock = self.run.lab();
-        ClockSource::hold_to(&schedule, clock.error_at(host_now()))?;
+        self.run.check_clock(clock.error_at(host_now()))?;
         let in_host_time =
             |part: Range<Nanos>| lab - clock.offset + part.start..lab - clock.offset + part.end;
         if job.transmits() {

@@ -200,6 +200,10 @@ impl LinkReport {
                 offset / 1e3,
                 offset / phy.center_frequency * 1e6
             )
+        } else if self.heard != Heard::Beacon && self.carrier_offset_hz.is_some() {
+            "is distorted, or shares its channel: lower the gains, look for another transmitter, \
+             and keep the band within 80% of the sample rate"
+                .into()
         } else if self.heard != Heard::Beacon {
             format!(
                 "is strong, but its frames cannot be read, most likely because the carriers are more than {:.0} kHz \
@@ -209,5 +213,62 @@ impl LinkReport {
         } else {
             return None;
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::radio::sdr::tests::{radio, settings};
+    use crate::slot::Measurement;
+
+    /// The verdict on two good HackRFs, after `spoil` has changed what `b` measured.
+    fn judge(spoil: impl FnOnce(&mut Survey, &mut Observation)) -> Vec<String> {
+        let good = |sender| {
+            let measurement = Measurement {
+                power_db: -30.0,
+                snr_db: 30.0,
+                carrier_offset_hz: Some(1e3),
+                timing_error: None,
+            };
+            let listen = Observation {
+                sender: Some(sender),
+                channel: 0,
+                heard: Heard::Beacon,
+                measurement,
+                peak: 0.2,
+            };
+            let survey = Survey { floor_db: vec![-35.0; 2], peak: 0.1, pps_edge: 0 };
+            (survey, Findings { observations: vec![listen], ..Findings::default() })
+        };
+        let mut results = [good(1), good(0)];
+        let (survey, findings) = &mut results[1];
+        spoil(survey, &mut findings.observations[0]);
+        Calibration::judge(&settings(&[]).phy, &[radio("a", None), radio("b", None)], &results).problems
+    }
+
+    #[test]
+    fn each_flaw_is_named_once_with_its_place() {
+        assert_eq!(judge(|_, _| ()), [""; 0]);
+        for (problems, expected) in [
+            (judge(|_, listen| listen.heard = Heard::Silence), "from a to b is dead"),
+            (judge(|_, listen| listen.measurement.snr_db = 12.0), "from a to b is weak"),
+            (judge(|_, listen| listen.peak = 1.0), "from a to b clips"),
+            (
+                judge(|_, listen| listen.measurement.carrier_offset_hz = Some(-45_750.0)),
+                "add -50.0 to `radio.ppm` on a",
+            ),
+            (judge(|_, listen| listen.heard = Heard::Noise), "is distorted"),
+            (
+                judge(|_, listen| {
+                    (listen.heard, listen.measurement.carrier_offset_hz) = (Heard::Noise, None)
+                }),
+                "cannot be read",
+            ),
+            (judge(|survey, _| survey.floor_db[1] = -20.0), "b hears a signal on channel 1"),
+            (judge(|survey, _| survey.floor_db = vec![-70.0; 2]), "b rounds its own noise to nothing"),
+        ] {
+            assert!(problems.len() == 1 && problems[0].contains(expected), "{problems:?}");
+        }
     }
 }

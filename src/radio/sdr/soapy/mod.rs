@@ -1,4 +1,4 @@
-//! Devices behind SoapySDR. docs/lab.md lists the drivers' traps that this code steps round.
+//! Devices behind SoapySDR.
 
 mod setup;
 mod streams;

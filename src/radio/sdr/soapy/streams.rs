@@ -13,6 +13,9 @@ use crate::radio::sdr::time::{MICROSECOND, Nanos};
 const END_BURST: i32 = 1 << 1;
 const HAS_TIME: i32 = 1 << 2;
 
+const DRAIN_SAMPLES: usize = 1 << 14;
+const DRAIN_TIMEOUT_US: i64 = 10_000;
+
 impl Soapy {
     fn rx(&mut self) -> Result<&mut RxStream<Iq>, Fault> {
         self.rx.as_mut().ok_or_else(|| Fault::Refused("the radio is not tuned".into()))
@@ -20,6 +23,19 @@ impl Soapy {
 
     fn tx(&mut self) -> Result<&mut TxStream<Iq>, Fault> {
         self.tx.as_mut().ok_or_else(|| Fault::Refused("its config does not allow it to transmit here".into()))
+    }
+
+    /// UHD keeps what was unread at a stop, and the next noise floor would be measured on it.
+    /// On a HackRF a read would start the stream again, and a start empties its buffers anyway.
+    fn drain_rx(&mut self) -> Result<(), Fault> {
+        if self.capabilities.timed {
+            let (mut unread, rx) = (vec![Iq::ZERO; DRAIN_SAMPLES], self.rx()?);
+            while rx
+                .read(&mut [&mut unread], DRAIN_TIMEOUT_US)
+                .map_or_else(|error| error.code == ErrorCode::Overflow, |count| count > 0)
+            {}
+        }
+        Ok(())
     }
 
     fn is_running(&self, direction: Direction) -> bool {
@@ -77,7 +93,10 @@ impl Driver for Soapy {
         }
         self.call("setting the amplifier", |soapy| soapy.switch_amplifier(direction, false))?;
         match direction {
-            Direction::Rx => self.call("stopping RX", |soapy| Ok(soapy.rx()?.deactivate(None)?)),
+            Direction::Rx => self.call("stopping RX", |soapy| {
+                soapy.rx()?.deactivate(None)?;
+                soapy.drain_rx()
+            }),
             Direction::Tx => self.call("stopping TX", |soapy| Ok(soapy.tx()?.deactivate(None)?)),
         }
     }

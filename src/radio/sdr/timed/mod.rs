@@ -18,8 +18,9 @@ use super::job::{DEPTH, Job, Run, Task};
 use super::schedule::ACQUISITION_FRAMES;
 use super::time::{MILLISECOND, Nanos, duration, length_of, samples_in};
 
-/// How much is read at a time: the longest that a new order or a finished window waits.
-const CHUNK: Nanos = MILLISECOND;
+/// A new order or a finished window waits for the read in progress, so a read is a small part of the latency.
+const READS_PER_LATENCY: Nanos = 10;
+const LONGEST_READ: Nanos = 4 * MILLISECOND;
 const READ_TIMEOUT: Nanos = 5 * MILLISECOND;
 /// Bursts are written at least this far ahead, and further on a host with a long latency.
 const WRITE_AHEAD: Nanos = 100 * MILLISECOND;
@@ -93,7 +94,7 @@ impl<'a> Engine<'a> {
     }
 
     fn play(&mut self) -> Result<(), Fault> {
-        let mut chunk = vec![Iq::ZERO; self.samples(CHUNK).max(1)];
+        let mut chunk = vec![Iq::ZERO; self.samples(self.read_length()).max(1)];
         self.device.start(Direction::Rx)?;
         while self.run.interlock.check().is_ok() {
             self.take_orders();
@@ -109,7 +110,7 @@ impl<'a> Engine<'a> {
     fn wind_down(&mut self) -> Result<(), Fault> {
         while !self.bursts.is_free() || self.clock.now() < self.bursts.end() {
             self.bursts.write(self.device, self.clock.now())?;
-            std::thread::sleep(duration(CHUNK));
+            std::thread::sleep(duration(MILLISECOND));
         }
         while self.device.tx_event()?.is_some() {}
         self.device.stop(Direction::Rx)
@@ -129,6 +130,10 @@ impl<'a> Engine<'a> {
             // The user of the radio may have gone, and then needs no report.
             let _ = self.run.reports.try_send(entry.job);
         }
+    }
+
+    fn read_length(&self) -> Nanos {
+        (self.latency / READS_PER_LATENCY).min(LONGEST_READ)
     }
 
     fn samples(&self, length: Nanos) -> usize {
@@ -159,7 +164,11 @@ impl<'a> Engine<'a> {
             }
         }
         self.bursts.write(self.device, self.clock.now())?;
-        while self.bursts.is_free() && self.begin_next_burst()? {
+        // Enough to catch up, and few enough that the receiver does not overflow meanwhile.
+        for _ in 0..2 + 2 * self.read_length() / self.run.schedule.slot {
+            if !self.bursts.is_free() || !self.begin_next_burst()? {
+                break;
+            }
             self.bursts.write(self.device, self.clock.now())?;
         }
         Ok(())
@@ -197,7 +206,7 @@ impl<'a> Engine<'a> {
 
     fn begin_job_burst(&mut self, index: usize, slot_start: Nanos, now: Nanos) -> Result<(), Fault> {
         let schedule = self.run.schedule;
-        ClockSource::hold_to(&schedule, self.clock.uncertainty(slot_start))?;
+        self.run.check_clock(self.clock.uncertainty(slot_start))?;
         let (cover, frame) = (schedule.cover(), self.run.phy.frame_samples());
         let (offset, count) = match self.entries[index].job.task {
             Task::Echo => (schedule.window().start + self.echo_offset(), self.run.phy.marker_samples()),
@@ -260,8 +269,7 @@ impl<'a> Engine<'a> {
                 (Window::Job, lab, self.samples(schedule.listen))
             }
             (_, Some(lab)) => {
-                let search =
-                    self.clock.uncertainty(lab).min(schedule.widest_sync_search()).max(schedule.guard);
+                let search = schedule.sync_search(self.clock.uncertainty(lab));
                 (Window::Sync, lab - search, self.run.phy.marker_samples() + self.samples(2 * search))
             }
             _ => return Ok(None),
@@ -271,7 +279,7 @@ impl<'a> Engine<'a> {
             return Ok(None);
         }
         if let Window::Job = window {
-            ClockSource::hold_to(&schedule, self.clock.uncertainty(lab))?;
+            self.run.check_clock(self.clock.uncertainty(lab))?;
         }
         self.capture.open(start, count);
         Ok(Some(window))
