@@ -46,7 +46,8 @@ impl Lifetime {
             });
         }
         let served = runtime.block_on(async {
-            for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()] {
+            let hangup = (!ignores_hangup()).then(SignalKind::hangup);
+            for kind in [SignalKind::interrupt(), SignalKind::terminate()].into_iter().chain(hangup) {
                 let (mut signals, shutdown) =
                     (signal(kind).map_err(Failure::could_not_run)?, shutdown.clone());
                 tokio::spawn(async move { signals.recv().await.inspect(|()| shutdown.cancel()) });
@@ -57,6 +58,14 @@ impl Lifetime {
         runtime.shutdown_background();
         served
     }
+}
+
+/// Whether `nohup` started this process, as far as Linux tells. Catching the signal would undo that.
+fn ignores_hangup() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored =
+        status.lines().find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.is_some_and(|signals| signals & (1 << (SignalKind::hangup().as_raw_value() - 1)) != 0)
 }
 
 /// Prints a service's URL, which tells whoever started it that it is ready.
