@@ -40,6 +40,10 @@ enum Kind {
     Experiment,
     /// A daemon with a simulated radio
     Daemon,
+    /// A daemon with a HackRF
+    Hackrf,
+    /// A daemon with a USRP B2xx
+    Usrp,
     /// A directory with a coordinator, the air, four daemons and an experiment
     Lab,
 }
@@ -48,6 +52,8 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let (name, text) = match args.kind {
         Kind::Experiment => ("experiment.toml", template!("experiment.toml")),
         Kind::Daemon => ("daemon.toml", template!("simulated-lab/node-0.toml")),
+        Kind::Hackrf => ("hackrf.toml", template!("lab/hackrf-node.toml")),
+        Kind::Usrp => ("usrp.toml", template!("lab/b2xx-node.toml")),
         Kind::Lab => return write_lab(&args.path.unwrap_or("lab".into())),
     };
     match args.path.unwrap_or(name.into()) {

@@ -37,7 +37,7 @@ pub(super) fn counted(value: u64, noun: &str) -> String {
 /// Three digits or more, and whole numbers in groups.
 pub(super) fn number(value: f64) -> String {
     match value {
-        _ if value == 0.0 || value >= 100.0 && value < 1e15 => count(value.round() as u64),
+        _ if value == 0.0 || (100.0..1e15).contains(&value) => count(value.round() as u64),
         1e-4..100.0 => format!("{value:.*}", (2 - value.log10().floor() as i32) as usize),
         _ => format!("{value:.2e}"),
     }

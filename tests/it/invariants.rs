@@ -11,7 +11,9 @@ use crate::support::{PROTOCOLS, STRATEGIES, settings};
 
 /// Every slot of a trial: its actions and its jammed channels.
 #[derive(Default)]
-struct EverySlot(Vec<(Vec<Action>, Vec<u32>)>);
+struct EverySlot(Slots);
+
+type Slots = Vec<(Vec<Action>, Vec<u32>)>;
 
 impl Observer for EverySlot {
     fn wants_slots(&self) -> bool {
@@ -32,7 +34,7 @@ fn trial(words: &str) -> Trial {
     settings(&format!("backend=model {words}")).trial(0)
 }
 
-fn watched(words: &str) -> (TrialResult, Vec<(Vec<Action>, Vec<u32>)>) {
+fn watched(words: &str) -> (TrialResult, Slots) {
     let mut slots = EverySlot::default();
     (hopyard::model::run(&trial(words), &mut slots), slots.0)
 }
