@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::time::{Duration, Instant};
 
 use hopyard::experiment::{Experiment, Settings};
 
@@ -43,3 +44,16 @@ pub fn settings(words: &str) -> Settings {
 pub const PROTOCOLS: [&str; 3] = ["multicast-adp", "multicast-adv-adp", "fixed-rate"];
 pub const STRATEGIES: [&str; 8] =
     ["none", "blanket", "random", "sweep", "pulse", "follow", "veto", "lower-bound"];
+
+/// Waits for `found` to give something. The deadline is only there so that a failure ends.
+#[track_caller]
+pub fn until<T>(what: &str, mut found: impl FnMut() -> Option<T>) -> T {
+    let began = Instant::now();
+    loop {
+        if let Some(found) = found() {
+            return found;
+        }
+        assert!(began.elapsed() < Duration::from_secs(120), "it never came to this: {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}

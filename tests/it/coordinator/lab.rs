@@ -4,7 +4,6 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
 
 use hopyard::coordinator::{Client, DaemonState, ExperimentId, ExperimentStatus, Submission};
 use hopyard::experiment::Experiment;
@@ -13,25 +12,13 @@ use hopyard::rpc::Credentials;
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
+pub use crate::support::until;
 use crate::support::{hopyard, write};
 
 /// A trial of a few hundred actions, on any backend.
 pub const TINY: &str = "network = { nodes = 2, channels = 1 }\nmax_slots = 400\n";
 /// Makes a trial go on until it is stopped.
 pub const ENDLESS: [&str; 3] = ["jammer.strategy=blanket", "jammer.budget=1e17", "max_slots=1e18"];
-
-/// Waits for `found` to give something. The deadline is only there so that a failure ends.
-#[track_caller]
-pub fn until<T>(what: &str, mut found: impl FnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(found) = found() {
-            return found;
-        }
-        assert!(began.elapsed() < Duration::from_secs(120), "it never came to this: {what}");
-        std::thread::sleep(Duration::from_millis(10));
-    }
-}
 
 /// A service, which is killed when this is dropped.
 pub struct Service {

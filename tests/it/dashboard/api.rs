@@ -2,7 +2,8 @@ use hopyard::rpc::Tokens;
 use serde_json::{Value as Json, json};
 
 use super::http::{Reply, request};
-use super::{OPERATOR, READER, Site, eventually};
+use super::{OPERATOR, READER, Site};
+use crate::support::until;
 
 const SMALL: &str = "backend = 'model'\nnetwork = { nodes = 4, channels = 2 }";
 const LOOKS: [&str; 6] = [
@@ -31,7 +32,7 @@ impl Site {
 
     fn trial_once(&self, id: u32, is_far_enough: impl Fn(&Json) -> bool) -> Json {
         let trial = || self.get(&format!("experiments/{id}")).json()["trial"].take();
-        eventually("the trial", || Some(trial()).filter(&is_far_enough))
+        until("the trial", || Some(trial()).filter(&is_far_enough))
     }
 }
 
@@ -53,7 +54,7 @@ fn every_route_needs_a_token_and_every_change_an_operators() {
     assert_eq!(site.get("session").json(), json!({"access": null, "version": null}));
 
     assert_eq!(status(CHANGES[0], OPERATOR), 200);
-    eventually("the result", || (site.coordinator.lab_status().stored_trials == 1).then_some(()));
+    until("the result", || (site.coordinator.lab_status().stored_trials == 1).then_some(()));
     assert_eq!(LOOKS.map(|line| status(line, READER)), [200; 6]);
 }
 

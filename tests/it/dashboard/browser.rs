@@ -8,8 +8,8 @@ use rustix::process::{Pid, Signal, geteuid, kill_process_group};
 use serde_json::{Value as Json, json};
 use tempfile::TempDir;
 
-use super::eventually;
 use super::http::request;
+use crate::support::until;
 
 pub struct Browser {
     driver: Child,
@@ -85,12 +85,12 @@ impl Browser {
     }
 
     pub fn wait_for(&self, selector: &str, text: &str) {
-        eventually(&format!("{text:?} in {selector}"), || self.text(selector).contains(text).then_some(()));
+        until(&format!("{text:?} in {selector}"), || self.text(selector).contains(text).then_some(()));
     }
 
     fn act_on(&self, selector: &str, action: &str, body: Json) {
         let is_visible = || self.evaluate(&format!("$({selector:?})?.checkVisibility()")).as_bool();
-        eventually(selector, || is_visible().filter(|&visible| visible));
+        until(selector, || is_visible().filter(|&visible| visible));
         let found = self.command("element", json!({"using": "css selector", "value": selector}));
         let element = found.as_object().unwrap().values().next().unwrap().as_str().unwrap();
         self.command(&format!("element/{element}/{action}"), body);
@@ -108,7 +108,7 @@ impl Browser {
     /// The content of the file `name`, once it has been downloaded.
     pub fn downloaded(&self, name: &str) -> String {
         let read = || std::fs::read_to_string(self.home.path().join(name)).ok();
-        eventually(name, || read().filter(|text| !text.is_empty()))
+        until(name, || read().filter(|text| !text.is_empty()))
     }
 
     /// The console's lines since the last call.

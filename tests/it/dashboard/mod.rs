@@ -6,7 +6,6 @@ mod http;
 mod page;
 
 use std::path::Path;
-use std::time::{Duration, Instant};
 
 use hopyard::coordinator::{Config, Coordinator};
 use hopyard::rpc::{Access, ListenConfig, Tokens};
@@ -40,17 +39,5 @@ impl Site {
 impl Drop for Site {
     fn drop(&mut self) {
         self.runtime.block_on(self.coordinator.stop());
-    }
-}
-
-/// What `look` finds, once it does.
-fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(found) = look() {
-            return found;
-        }
-        assert!(began.elapsed() < Duration::from_secs(90), "waited in vain for {what}");
-        std::thread::sleep(Duration::from_millis(40));
     }
 }

@@ -5,8 +5,8 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value as Json;
 
 use super::browser::Browser;
-use super::{OPERATOR, READER, Site, eventually};
-use crate::support::hopyard;
+use super::{OPERATOR, READER, Site};
+use crate::support::{hopyard, until};
 
 const MARKUP: &str = "<script>alert(1)</script><img src=x>";
 const FORMULA: &str = "=1+1";
@@ -32,8 +32,8 @@ impl Browser {
     fn see_it_advance(&self) {
         let length = || self.text("#tiles [data-state='running'] small");
         let other_than = |old: &str| Some(length()).filter(|new| new.contains("slot") && new != old);
-        let first = eventually("a running trial", || other_than(""));
-        eventually("the trial to advance", || other_than(&first));
+        let first = until("a running trial", || other_than(""));
+        until("the trial to advance", || other_than(&first));
     }
 
     /// How many colours a canvas has right of its labels.
@@ -65,7 +65,7 @@ fn an_operator_watches_stops_submits_and_downloads_in_the_demo() {
     browser.wait_for("#radio-count", "9 of 9 healthy");
     browser.wait_for("#state", "running");
     browser.see_it_advance();
-    eventually("a waterfall", || {
+    until("a waterfall", || {
         (browser.colours("#map") > 3 && browser.colours("#waterfall") > 30).then_some(())
     });
 
