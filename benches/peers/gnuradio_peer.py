@@ -50,8 +50,14 @@ def lowpass(taps: int, cutoff: float) -> list[float]:
 
 def speed(directory: Path) -> None:
     for bins in (8, 64):
-        tuner = filter.freq_xlating_fir_filter_ccf(bins, lowpass(8 * bins + 1, 0.3 / bins), SPACING / 2, bins * SPACING)
-        chain = [*replay(directory / f"receive{bins}.cf32", 60_000_000), tuner, digital.gfsk_demod(4, math.pi / 4)]
+        tuner = filter.freq_xlating_fir_filter_ccf(
+            bins, lowpass(8 * bins + 1, 0.3 / bins), SPACING / 2, bins * SPACING
+        )
+        chain = [
+            *replay(directory / f"receive{bins}.cf32", 60_000_000),
+            tuner,
+            digital.gfsk_demod(4, math.pi / 4),
+        ]
         time_job(f"receive{bins}", 60_000_000, chain)
     bank = pfb.channelizer_ccf(64, lowpass(512, 0.5 / 64), 1.0)
     time_job("channelize", 16_000_000, [*replay(directory / "band.cf32", 16_000_000), bank], outputs=64)

@@ -1,5 +1,7 @@
 //! Tests of the library's public face and of the built binary. One program, since each takes long to link.
 
+mod air;
+mod allocation;
 mod backends;
 mod coordinator;
 mod dashboard;

@@ -26,10 +26,7 @@ fn time(job: &str, mut pass: impl FnMut() -> usize) {
     while cpu_seconds() - start < 0.4 {
         samples += pass();
     }
-    println!(
-        "{}",
-        json!({"job": job, "msps": samples as f64 / (cpu_seconds() - start) / 1e6, "simd": simd_level()})
-    );
+    println!("{}", json!({"job": job, "msps": samples as f64 / (cpu_seconds() - start) / 1e6}));
 }
 
 /// Slot after slot at Eb/N0 = 20 dB, each with one frame on the channel that `channel` picks.
@@ -74,13 +71,6 @@ pub fn run(directory: &Path) -> io::Result<()> {
         channelizer.push(&input, |rows| _ = black_box(rows));
         input.len()
     });
-    time("stream", || {
-        let mut frames = 0;
-        scene.decoder.push(&input, |_| frames += 1);
-        scene.decoder.finish(|_| frames += 1);
-        assert_eq!(frames, input.len() / scene.window.len());
-        input.len()
-    });
 
     let (mut noise, mut out) = (Gaussian::new(1), vec![Iq::ZERO; 8192]);
     time("noise", || {
@@ -89,5 +79,6 @@ pub fn run(directory: &Path) -> io::Result<()> {
     });
     let (mut modulator, frames) = (Modulator::new(&band(8, 8)), [(); 100].map(|()| scene.frame()));
     time("modulate", || frames.iter().map(|frame| modulator.modulate(frame, 4, black_box(&mut out))).sum());
+    println!("{}", json!({"simd": simd_level(), "band_frames": input.len() / scene.window.len()}));
     Ok(())
 }

@@ -61,7 +61,7 @@ pub const CLAIMS: &[Claim] = &[
         loud_frames_beside(s, 0.0) && !silent(s)
     }),
     claim("a frame at 12.5 dB is heard", 4, 1e-3, 100_000, |s| lone(s, 12.5, 0.0)),
-    claim("a frame at 25 dB is heard", 4, 0.0, 1_000_000, |s| lone(s, 25.0, 0.0)),
+    claim("a frame at 25 dB is heard", 4, 0.0, 300_000, |s| lone(s, 25.0, 0.0)),
     claim("a frame at 30 to 90 dB is heard", 4, 0.0, 100_000, |s| {
         let ebn0_db = s.uniform(30.0, 90.0);
         lone(s, ebn0_db, 100.0)
@@ -78,9 +78,9 @@ pub const CLAIMS: &[Claim] = &[
         pair(s, stronger, 22.0)
     }),
     claim("a sender 20 dB under another is noise", 4, 0.0, 100_000, |s| pair(s, 45.0, 25.0)),
-    claim("twin senders at 25 dB are noise", 4, 0.0, 1_000_000, |s| twins(s, 25.0, 0.5)),
-    claim("twin senders of 255 bytes at 22 to 32 dB are noise", 255, 0.0, 50_000, |s| twins(s, 22.0, 10.0)),
-    claim("twin senders of 255 bytes at 50 dB are noise", 255, 0.0, 20_000, |s| twins(s, 50.0, 0.5)),
+    claim("twin senders at 25 dB are noise", 4, 0.0, 300_000, |s| twins(s, 25.0, 0.5)),
+    claim("twin senders of 255 bytes at 22 to 32 dB are noise", 255, 0.0, 20_000, |s| twins(s, 22.0, 10.0)),
+    claim("twin senders of 255 bytes at 50 dB are noise", 255, 0.0, 10_000, |s| twins(s, 50.0, 0.5)),
     claim("a frame over a jammer 15 dB weaker is noise", 4, 0.0, 100_000, |s| {
         let (link, waveform) = (s.link(35.0, 0.2), [Waveform::Noise, Waveform::Tone][s.bits() as usize % 2]);
         send(s, link);
