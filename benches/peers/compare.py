@@ -14,7 +14,7 @@ from loss_chart import draw, one_percent_db
 
 HERE = Path(__file__).parent
 GNU_RADIO = [sys.executable, HERE / "gnuradio_peer.py"]
-PASSES = 3
+PASSES = 2
 # The input of `hopyard decode` is the 16 Msps input this many times over: 2 s of air.
 REPEATS = 32
 # Each row: its title, our job, the peers' job, the peer that the target names, and the target ratio.
