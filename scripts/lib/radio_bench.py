@@ -58,7 +58,7 @@ def measure(hopyard: Path, kind: str, latency_ms: int, slots: int) -> str:
         cores = [
             own_cpu_seconds(lab, radio) / (time.monotonic() - began) for radio in radios
         ]
-    if run.returncode:
+    if not run.stdout:
         return f"| {kind} | {latency_ms} ms | {run.stderr.splitlines()[-1]} |"
     trial = json.loads(run.stdout)["points"][0]["trials"][0]
     late = trial["late_slots"]

@@ -15,7 +15,7 @@ use crate::radio::sdr::{self, ClockSource, Permit, Schedule, Survey};
 const START_NOTICE: Nanos = 250 * MILLISECOND;
 const START_NOTICE_PER_RADIO: Nanos = 2 * MILLISECOND;
 /// A stray signal can spoil one calibration of a good lab, and a busy host several.
-const CALIBRATION_ATTEMPTS: usize = 2;
+const CALIBRATION_ATTEMPTS: usize = 3;
 const ATTEMPTS_WHILE_LATE: usize = 6;
 
 /// How one run on real radios is timed.
@@ -92,6 +92,7 @@ pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calib
         if calibration.problems.is_empty() || conclusive == CALIBRATION_ATTEMPTS {
             break;
         }
+        tracing::info!("calibration: {}", calibration.problems.join("; "));
     }
     Ok(calibration)
 }

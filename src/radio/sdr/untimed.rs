@@ -18,7 +18,7 @@ use super::time::{MILLISECOND, Nanos, duration, host_now, length_of, samples_in}
 const NAP: Nanos = 20 * MILLISECOND;
 const POLL: Nanos = MILLISECOND;
 /// Streams in a row that start and then move nothing, before the device is given up on.
-const MOST_DEAD_STREAMS: u32 = 3;
+const MOST_DEAD_STREAMS: u32 = 6;
 
 /// Runs until the interlock trips or the orders end.
 pub fn run(device: &mut dyn Driver, run: &mut Run) -> Result<(), Fault> {
@@ -132,16 +132,17 @@ impl Engine<'_> {
         // of the lead-in still to go, which tells when the first one went out.
         let flag_after_first = (self.tx_buffers() as Nanos + 1 - LEAD_IN_BUFFERS) * self.buffer_time;
         let deadline = cover.start - self.buffer_time / FIFO_SHARE + flag_after_first;
-        let drained =
-            if self.feed(deadline)? { self.await_underflow(deadline.max(cover.end))? } else { None };
-        let in_time = drained.is_some_and(|drained| drained <= deadline) && self.sleep_until(cover.end);
+        let fed = self.feed(deadline)?;
+        let drained = if fed { self.await_underflow(deadline.max(cover.end))? } else { None };
+        let whole = drained.is_some_and(|(at, unbroken)| at <= deadline && unbroken);
+        let in_time = whole && self.sleep_until(cover.end);
         self.device.stop(Direction::Tx)?;
         match drained {
-            Some(drained) => job.delay = Some(drained - flag_after_first - lead_in - asked),
+            Some((at, _)) => job.delay = Some(at - flag_after_first - lead_in - asked),
             // Whatever is left in the driver would air at the next start.
             None => self.device.discard_tx()?,
         }
-        self.note_life(Direction::Tx, drained.is_some())?;
+        self.note_life(Direction::Tx, drained.is_some() || !fed)?;
         Ok(in_time)
     }
 
@@ -161,15 +162,21 @@ impl Engine<'_> {
         Ok(true)
     }
 
-    fn await_underflow(&mut self, deadline: Nanos) -> Result<Option<Nanos>, Fault> {
+    /// When the driver ran out of buffers, and whether the host kept up until then. A host that stalls for
+    /// longer than the transfers in flight last leaves a hole in the signal, and no flag tells of that.
+    fn await_underflow(&mut self, deadline: Nanos) -> Result<Option<(Nanos, bool)>, Fault> {
+        let (mut before, mut unbroken) = (host_now(), true);
         loop {
-            let too_late = host_now() > deadline;
-            if self.device.tx_event()?.is_some() {
-                return Ok(Some(host_now()));
+            let flagged = self.device.tx_event()?.is_some();
+            let now = host_now();
+            unbroken &= now - before < (LEAD_IN_BUFFERS - 1) * self.buffer_time;
+            if flagged {
+                return Ok(Some((now, unbroken)));
             }
-            if too_late || !self.sleep_until(host_now() + POLL) {
+            if before > deadline || !self.sleep_until(now + POLL) {
                 return Ok(None);
             }
+            before = now;
         }
     }
 

@@ -45,7 +45,7 @@ fn matches_the_model(lab: &str, overrides: &str, most_slots: u64) {
     // A late slot is the machine's doing and changes the trace, so such a run is tried again.
     let overrides = format!("{overrides} seed={} lab.max_late_share=1", ideal.seed);
     let runs = std::iter::repeat_with(|| first_trial(&json_of(emulated_lab(lab).args(set(&overrides)))));
-    let real = runs.take(3).find(|run| run.late_slots == 0).expect("a run with no late slot");
+    let real = runs.take(5).find(|run| run.late_slots == 0).expect("a run with no late slot");
     assert_eq!((real.outcome, &real.reason), (Outcome::Success, &None));
     assert_eq!(real.audit, ideal.audit);
     assert_eq!((real.feedback_lag, real.jammer_energy), (ideal.feedback_lag, ideal.jammer_energy));
@@ -98,7 +98,7 @@ fn the_lag_is_raised_to_what_the_radios_need_and_a_slot_that_is_too_short_is_ref
 #[test]
 fn calibration_measures_what_the_devices_were_given() {
     let lab = Lab::start(&format!("{USRP} --device node-1:delay_samples=100"));
-    let report = json_of(&mut lab.hopyard("calibrate --json"));
+    let report = json_of(lab.hopyard("calibrate --json").arg(EXPERIMENT));
     let links = report["links"].as_array().unwrap();
     assert_eq!(links.len(), 12);
     let link = links.iter().find(|link| link["from"] == "node-0" && link["to"] == "node-1").unwrap();
