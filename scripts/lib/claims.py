@@ -51,31 +51,17 @@ class Runs:
     def __init__(self, directory: Path) -> None:
         self.directory = directory
         self.all: dict[str, list[Point]] = {}
-        for config in sorted(
-            (Path(__file__).parents[2] / "configs/paper").glob("*.toml")
-        ):
-            document = json.loads(
-                (directory / config.stem / "result.json").read_text("utf-8")
-            )
-            self.all[config.stem] = [
-                Point(document["experiment"], point) for point in document["points"]
-            ]
+        for config in sorted((Path(__file__).parents[2] / "configs/paper").glob("*.toml")):
+            document = json.loads((directory / config.stem / "result.json").read_text("utf-8"))
+            self.all[config.stem] = [Point(document["experiment"], point) for point in document["points"]]
 
     def points(self, name: str, protocol: str) -> list[Point]:
         return [point for point in self.all[name] if point[PROTOCOL] == protocol]
 
-    def fits(
-        self, name: str, protocol: str, figure: str, key: str
-    ) -> list[dict[str, str]]:
+    def fits(self, name: str, protocol: str, figure: str, key: str) -> list[dict[str, str]]:
         """The report's fits, so that the table and the plots cannot differ."""
-        with (self.directory / name / "fits.csv").open(
-            encoding="utf-8", newline=""
-        ) as file:
-            rows = [
-                row
-                for row in csv.DictReader(file)
-                if (row["of"], row["in"]) == (figure, key)
-            ]
+        with (self.directory / name / "fits.csv").open(encoding="utf-8", newline="") as file:
+            rows = [row for row in csv.DictReader(file) if (row["of"], row["in"]) == (figure, key)]
         return [row for row in rows if row.get(PROTOCOL, protocol) == protocol]
 
 
@@ -109,9 +95,7 @@ def number(value: float) -> str:
     if value < 1e4:
         return f"{float(f'{value:.2g}'):,g}"
     mantissa, exponent = f"{value:.1e}".split("e")
-    return f"{mantissa}·10".removeprefix("1.0·") + str(int(exponent)).translate(
-        SUPERSCRIPTS
-    )
+    return f"{mantissa}·10".removeprefix("1.0·") + str(int(exponent)).translate(SUPERSCRIPTS)
 
 
 def span(values: list[float]) -> str:
@@ -127,15 +111,11 @@ def holds(condition: bool, otherwise: str = "fails") -> str:
 
 
 def exponent(runs: Runs, protocol: str, figure: str, key: str) -> Row:
-    name = (
-        "budget" if key == T else f"{PREFIX[protocol]}-{key.removeprefix('network.')}"
-    )
+    name = "budget" if key == T else f"{PREFIX[protocol]}-{key.removeprefix('network.')}"
     cost, bound = ("Time", TIME) if figure == "slots" else ("Energy", ENERGY[protocol])
     fits = runs.fits(name, protocol, figure, key)
     points = [
-        p
-        for p in runs.points(name, protocol)
-        if float(fits[0]["from"]) <= p[key] <= float(fits[0]["to"])
+        p for p in runs.points(name, protocol) if float(fits[0]["from"]) <= p[key] <= float(fits[0]["to"])
     ]
     logs = [math.log(p[key]) for p in points], [math.log(bound.at(p)) for p in points]
     claimed = statistics.linear_regression(*logs).slope
@@ -145,9 +125,7 @@ def exponent(runs: Runs, protocol: str, figure: str, key: str) -> Row:
         tolerance = max(tolerance, float(fits[0]["margin95"]))
         spread = f"± {float(fits[0]['margin95']):.2f}"
     else:
-        spread = (
-            f"({signed(min(slopes))} to {signed(max(slopes))} over {len(fits)} budgets)"
-        )
+        spread = f"({signed(min(slopes))} to {signed(max(slopes))} over {len(fits)} budgets)"
     if abs(measured - claimed) <= tolerance:
         verdict = "holds"
     elif measured < claimed:
@@ -182,15 +160,11 @@ def probing_energy(point: Point, halted_slot: int) -> float:
 def without_probing(runs: Runs) -> Row:
     points, shares, rests = runs.all["adv-nodes"], [], []
     for point in points:
-        halts = [
-            node["halted_slot"] for trial in point.trials for node in trial["nodes"]
-        ]
+        halts = [node["halted_slot"] for trial in point.trials for node in trial["nodes"]]
         probing = statistics.mean(probing_energy(point, slot) for slot in halts)
         shares.append(probing / point.mean())
         rests.append(math.log(point.mean() - probing))
-    slope = statistics.linear_regression(
-        [math.log(point[N]) for point in points], rests
-    ).slope
+    slope = statistics.linear_regression([math.log(point[N]) for point in points], rests).slope
     measured = f"{signed(slope)}; those steps are {min(shares):.0%} to {max(shares):.0%} of the energy"
     claim = "The same without the third steps, which cost C²·lg⁵T whatever n is"
     return Row(claim, measured, holds(slope <= TOLERANCE - 0.5, "falls more slowly"))
@@ -220,12 +194,7 @@ def halted_early(trial: dict[str, Any]) -> bool:
 
 def safety(runs: Runs, protocol: str) -> Iterator[Row]:
     names = [name for name in runs.all if name != "adp-small-a"]
-    trials = [
-        trial
-        for name in names
-        for point in runs.points(name, protocol)
-        for trial in point.trials
-    ]
+    trials = [trial for name in names for point in runs.points(name, protocol) for trial in point.trials]
     early = sum(map(halted_early, trials))
     measured = f"{early} of {len(trials):,} trials had such a halt"
     yield Row("No node halts before all are informed", measured, holds(not early))
@@ -236,9 +205,7 @@ def safety(runs: Runs, protocol: str) -> Iterator[Row]:
 
 def small_a(runs: Runs) -> Row:
     points = [point for point in runs.all["adp-small-a"] if point["protocol.a"] == 1]
-    rates = {
-        point[N]: statistics.mean(map(halted_early, point.trials)) for point in points
-    }
+    rates = {point[N]: statistics.mean(map(halted_early, point.trials)) for point in points}
     measured = ", ".join(f"{rate:.1%} at n = {nodes}" for nodes, rate in rates.items())
     verdict = holds(max(rates.values()) == 0, "a must be larger for small n")
     return Row(
@@ -251,15 +218,8 @@ def small_a(runs: Runs) -> Row:
 def estimates(runs: Runs) -> Iterator[Row]:
     everywhere = [point for name in runs.all for point in runs.points(name, ADV)]
     for constants in ("lab", "paper"):
-        points = [
-            point for point in everywhere if point["protocol.constants"] == constants
-        ]
-        nodes = [
-            (node["estimate_n"], p[N])
-            for p in points
-            for trial in p.trials
-            for node in trial["nodes"]
-        ]
+        points = [point for point in everywhere if point["protocol.constants"] == constants]
+        nodes = [(node["estimate_n"], p[N]) for p in points for trial in p.trials for node in trial["nodes"]]
         ratios = [estimate / size for estimate, size in nodes if estimate is not None]
         outside = sum(not 1 / 256 <= ratio <= 4 for ratio in ratios)
         measured = f"n_u/n is {span(ratios)}; {outside} of {len(ratios):,} estimates are outside"
@@ -275,14 +235,9 @@ def fairness(runs: Runs, protocol: str) -> Row:
     means = [trial["energy_mean"] for trial in point.trials]
     shares, scores = [], []
     for node in range(point[N]):
-        gaps = [
-            own - mean
-            for own, mean in zip(point.node_energies(node), means, strict=True)
-        ]
+        gaps = [own - mean for own, mean in zip(point.node_energies(node), means, strict=True)]
         shares.append(abs(statistics.mean(gaps)) / point.mean())
-        scores.append(
-            abs(statistics.mean(gaps)) / statistics.stdev(gaps) * math.sqrt(len(gaps))
-        )
+        scores.append(abs(statistics.mean(gaps)) / statistics.stdev(gaps) * math.sqrt(len(gaps)))
     # A two-sided test at 5%, shared among the nodes.
     limit = statistics.NormalDist().inv_cdf(1 - 0.025 / point[N])
     measured = f"each node is within {max(shares):.2%} of the mean, or {max(scores):.1f} standard errors"
@@ -301,15 +256,11 @@ def lower_bounds(runs: Runs, protocol: str) -> Iterator[Row]:
 
     points = runs.points("lower-bound", protocol)
     for nodes in sorted({point[N] for point in points}):
-        ratios = {
-            p[T]: p.mean() / math.sqrt(p[T] / nodes) for p in points if p[N] == nodes
-        }
+        ratios = {p[T]: p.mean() / math.sqrt(p[T] / nodes) for p in points if p[N] == nodes}
         yield row(f"`lower-bound` forces Ω(√(T/n)), n = {nodes}", ratios, "√(T/n)")
     pairs = [point for point in points if point[N] == 2]
     products = {
-        p[T]: math.prod(statistics.mean(p.node_energies(node)) for node in (0, 1))
-        / p[T]
-        for p in pairs
+        p[T]: math.prod(statistics.mean(p.node_energies(node)) for node in (0, 1)) / p[T] for p in pairs
     }
     yield row("It forces E[A]·E[B] = Ω(T), n = 2", products, "T")
 
@@ -318,9 +269,7 @@ def adaptivity(runs: Runs, protocol: str) -> Iterator[Row]:
     points = runs.all[f"{PREFIX[protocol]}-adaptivity"]
 
     def energy(strategy: str) -> float:
-        return statistics.geometric_mean(
-            point.mean() for point in points if point[STRATEGY] == strategy
-        )
+        return statistics.geometric_mean(point.mean() for point in points if point[STRATEGY] == strategy)
 
     best = max(OBLIVIOUS, key=energy)
     means = {(point[STRATEGY], point[T]): point.mean() for point in points}
@@ -335,14 +284,8 @@ def adaptivity(runs: Runs, protocol: str) -> Iterator[Row]:
         measured,
         holds(gain < 2),
     )
-    ratios = {
-        strategy: energy(strategy) / energy("random")
-        for strategy in ("follow", "sweep")
-    }
-    measured = (
-        " and ".join(f"{ratio:.2f}" for ratio in ratios.values())
-        + " times the nodes' energy"
-    )
+    ratios = {strategy: energy(strategy) / energy("random") for strategy in ("follow", "sweep")}
+    measured = " and ".join(f"{ratio:.2f}" for ratio in ratios.values()) + " times the nodes' energy"
     yield Row(
         "`follow` and `sweep` do no better than `random`",
         measured,
@@ -379,13 +322,9 @@ def tables(runs: Runs) -> str:
 def update(page: Path, runs: Runs, text: str) -> None:
     """Puts `text` between the page's two marks, and copies in the plots it names results/RUN.PLOT.svg."""
     before, _, after = re.split(r"(?m)^<!-- /?claims -->\n", page.read_text("utf-8"))
-    page.write_text(
-        f"{before}<!-- claims -->\n{text}<!-- /claims -->\n{after}", "utf-8"
-    )
+    page.write_text(f"{before}<!-- claims -->\n{text}<!-- /claims -->\n{after}", "utf-8")
     (page.parent / "results").mkdir(exist_ok=True)
-    for name, plot in re.findall(
-        r"\(results/([\w-]+)\.([\w-]+\.svg)\)", before + after
-    ):
+    for name, plot in re.findall(r"\(results/([\w-]+)\.([\w-]+\.svg)\)", before + after):
         shutil.copyfile(
             runs.directory / name / "plots" / plot,
             page.parent / "results" / f"{name}.{plot}",
@@ -394,12 +333,8 @@ def update(page: Path, runs: Runs, text: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "directory", type=Path, help="where the experiments were run into"
-    )
-    parser.add_argument(
-        "--page", type=Path, help="a Markdown page to put the tables and plots into"
-    )
+    parser.add_argument("directory", type=Path, help="where the experiments were run into")
+    parser.add_argument("--page", type=Path, help="a Markdown page to put the tables and plots into")
     arguments = parser.parse_args()
     runs = Runs(arguments.directory)
     text = tables(runs)

@@ -64,15 +64,11 @@ def build() -> Path:
     EMULATOR.mkdir(parents=True, exist_ok=True)
     steps = [["make", "-s", "-j2", "-C", "emulator", f"OUT={EMULATOR}"]]
     if "HOPYARD" not in os.environ:
-        steps.append(
-            ["cargo", "build", "--release", "--features", "soapy", "--bin", "hopyard"]
-        )
+        steps.append(["cargo", "build", "--release", "--features", "soapy", "--bin", "hopyard"])
     with (EMULATOR / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         for step in steps:
-            if subprocess.run(
-                step, cwd=ROOT, stdout=sys.stderr, check=False
-            ).returncode:
+            if subprocess.run(step, cwd=ROOT, stdout=sys.stderr, check=False).returncode:
                 raise LabError(f"`{' '.join(step)}` failed")
     return Path(os.environ.get("HOPYARD", TARGET / "release" / "hopyard")).resolve()
 
@@ -81,8 +77,7 @@ def values(checked: Settings, key: str) -> list[Any]:
     """What a dotted key is at each point of what `hopyard check --json` printed."""
     section, name = key.split(".")
     return [
-        point["settings"].get(key, checked["experiment"][section].get(name))
-        for point in checked["points"]
+        point["settings"].get(key, checked["experiment"][section].get(name)) for point in checked["points"]
     ]
 
 
@@ -90,8 +85,7 @@ def sample_rate(checked: Settings, wanted: float) -> float:
     """The least rate from `wanted` up that is a whole multiple of every point's spacing and holds its band."""
     spacings = values(checked, "phy.channel_spacing")
     widths = [
-        (count + count % 2) * spacing
-        for count, spacing in zip(values(checked, "network.channels"), spacings)
+        (count + count % 2) * spacing for count, spacing in zip(values(checked, "network.channels"), spacings)
     ]
     step = math.lcm(*map(round, spacings))
     return math.ceil(max(wanted, max(widths) / USABLE_SHARE) / step) * step
@@ -114,9 +108,7 @@ def equip(kind: str, checked: Settings, clock: str | None) -> list[Radio]:
     centres = values(checked, "phy.center_frequency")
     symbol_rate = min(values(checked, "phy.symbol_rate"))
     # As calibration would advise, the part of each crystal's error that the receiver cannot take is tuned out.
-    bearable = min(
-        1.0, WIDEST_OFFSET * symbol_rate / (2e-6 * max(CLOCK_ERRORS_PPM) * max(centres))
-    )
+    bearable = min(1.0, WIDEST_OFFSET * symbol_rate / (2e-6 * max(CLOCK_ERRORS_PPM) * max(centres)))
     # For an Eb/N0 of 30 dB, and 20 dB from the jammer, which gives each channel a small part of its output.
     level = round(10 * math.log10(symbol_rate / 62_500))
     jammer_boost = round(2 + 10 * math.log10(max(values(checked, "network.channels"))))
@@ -171,17 +163,12 @@ def driver_environment(directory: Path) -> dict[str, str]:
         "lib*/SoapySDR/*/libHackRFSupport.so",
     ]
     found = [
-        path
-        for top in ("/usr", "/usr/local")
-        for pattern in patterns
-        for path in Path(top).glob(pattern)
+        path for top in ("/usr", "/usr/local") for pattern in patterns for path in Path(top).glob(pattern)
     ]
     return {
         "HOPYARD_EMULATOR": str(directory),
         "SOAPY_SDR_ROOT": str(directory),
-        "SOAPY_SDR_PLUGIN_PATH": os.pathsep.join(
-            map(str, [EMULATOR / "modules", *found[:1]])
-        ),
+        "SOAPY_SDR_PLUGIN_PATH": os.pathsep.join(map(str, [EMULATOR / "modules", *found[:1]])),
         "LD_LIBRARY_PATH": str(EMULATOR / "lib"),
     }
 
@@ -215,9 +202,7 @@ def start(lab: Lab) -> None:
     for radio in lab.radios:
         path = lab.directory / f"{radio.name}.toml"
         config = radio.config | {"coordinator": lab.url}
-        path.write_text(
-            "".join(f"{key} = {json.dumps(value)}\n" for key, value in config.items())
-        )
+        path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in config.items()))
         radio.process = spawn(lab, ["daemon", "--config", str(path)], "warn")
     for radio in lab.radios:
         if radio.process:
@@ -226,9 +211,7 @@ def start(lab: Lab) -> None:
     status = [str(lab.hopyard), "status", "--coordinator", lab.url, "--json"]
     while len(json.loads(subprocess.check_output(status))["daemons"]) < len(lab.radios):
         if time.monotonic() > deadline:
-            raise LabError(
-                f"the daemons have not all registered within {START_SECONDS} s"
-            )
+            raise LabError(f"the daemons have not all registered within {START_SECONDS} s")
         time.sleep(0.05)
 
 
@@ -237,12 +220,8 @@ def running(hopyard: Path, radios: list[Radio]) -> Iterator[Lab]:
     """Starts a lab, and leaves no process or file of it behind."""
     # In memory if there is room, because a disk's write-back would stall the radios.
     memory = Path("/dev/shm")
-    roomy = os.access(memory, os.W_OK) and shutil.disk_usage(
-        memory
-    ).free > 2 * TRACK_BYTES * len(radios)
-    with tempfile.TemporaryDirectory(
-        prefix="hopyard-bench-", dir=memory if roomy else None
-    ) as directory:
+    roomy = os.access(memory, os.W_OK) and shutil.disk_usage(memory).free > 2 * TRACK_BYTES * len(radios)
+    with tempfile.TemporaryDirectory(prefix="hopyard-bench-", dir=memory if roomy else None) as directory:
         lab = Lab(
             hopyard,
             Path(directory),
@@ -253,8 +232,6 @@ def running(hopyard: Path, radios: list[Radio]) -> Iterator[Lab]:
             start(lab)
             yield lab
         finally:
-            for process in filter(
-                None, [*(radio.process for radio in radios), lab.coordinator]
-            ):
+            for process in filter(None, [*(radio.process for radio in radios), lab.coordinator]):
                 process.kill()
                 process.wait()

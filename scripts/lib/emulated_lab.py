@@ -43,9 +43,7 @@ def parse_arguments() -> argparse.Namespace:
             "overrides a setting of an emulated device, or of all",
         ),
     ]:
-        parser.add_argument(
-            option, action="append", default=[], metavar=metavar, help=purpose
-        )
+        parser.add_argument(option, action="append", default=[], metavar=metavar, help=purpose)
     parser.add_argument(
         "--serve",
         action="store_true",
@@ -70,9 +68,7 @@ def override(settings: bench.Settings, name: str, assignments: list[str]) -> Non
 
 def serve(lab: bench.Lab) -> int:
     """Also writes the status of a daemon that exits to NAME.exit."""
-    processes = {radio.name: radio.process for radio in lab.radios} | {
-        "coordinator": lab.coordinator
-    }
+    processes = {radio.name: radio.process for radio in lab.radios} | {"coordinator": lab.coordinator}
     running = {name: process for name, process in processes.items() if process}
     pids = {name: process.pid for name, process in running.items()}
     place = {
@@ -83,12 +79,8 @@ def serve(lab: bench.Lab) -> int:
     }
     print(json.dumps(place), flush=True)
     while not select.select([sys.stdin], [], [], 0.05)[0] or sys.stdin.readline():
-        for name in [
-            name for name, process in running.items() if process.poll() is not None
-        ]:
-            (lab.directory / f"{name}.exit").write_text(
-                f"{running.pop(name).returncode}\n"
-            )
+        for name in [name for name, process in running.items() if process.poll() is not None]:
+            (lab.directory / f"{name}.exit").write_text(f"{running.pop(name).returncode}\n")
     return 0
 
 
@@ -103,9 +95,7 @@ def main() -> int:
         *(f"--set={each}" for each in [*arguments.set, "backend=daemons"]),
         "--json",
     ]
-    check = subprocess.run(
-        [hopyard, "check", *experiment], stdout=subprocess.PIPE, check=False
-    )
+    check = subprocess.run([hopyard, "check", *experiment], stdout=subprocess.PIPE, check=False)
     if check.returncode:
         return check.returncode
     checked = json.loads(check.stdout)
@@ -130,9 +120,7 @@ def main() -> int:
     with bench.running(hopyard, radios) as lab:
         if arguments.serve:
             return serve(lab)
-        return subprocess.run(
-            [hopyard, "run", *experiment, "--coordinator", lab.url], check=False
-        ).returncode
+        return subprocess.run([hopyard, "run", *experiment, "--coordinator", lab.url], check=False).returncode
 
 
 if __name__ == "__main__":

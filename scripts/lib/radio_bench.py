@@ -30,43 +30,29 @@ ENDLESS = [
 def own_cpu_seconds(lab: bench.Lab, radio: bench.Radio) -> float:
     """The CPU time of a daemon's process so far, less what its emulated device has used."""
     assert radio.process
-    fields = (
-        Path(f"/proc/{radio.process.pid}/stat").read_text().rpartition(")")[2].split()
-    )
+    fields = Path(f"/proc/{radio.process.pid}/stat").read_text().rpartition(")")[2].split()
     process = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-    events = map(
-        json.loads, (lab.directory / f"{radio.name}.log").read_text().splitlines()
-    )
-    return process - float(
-        max((event["value"] for event in events if event["event"] == "cpu"), default=0)
-    )
+    events = map(json.loads, (lab.directory / f"{radio.name}.log").read_text().splitlines())
+    return process - float(max((event["value"] for event in events if event["event"] == "cpu"), default=0))
 
 
 def measure(hopyard: Path, kind: str, latency_ms: int, slots: int) -> str:
     """One row of the table."""
     overrides = [*ENDLESS, f"max_slots={slots}", "lab.max_late_share=1"]
     experiment = [str(EXPERIMENT), *(f"--set={each}" for each in overrides), "--json"]
-    radios = bench.equip(
-        kind, json.loads(subprocess.check_output([hopyard, "check", *experiment])), None
-    )
+    radios = bench.equip(kind, json.loads(subprocess.check_output([hopyard, "check", *experiment])), None)
     for radio in radios:
         radio.config |= {"radio.latency": f"{latency_ms} ms", "radio.sample_rate": 10e6}
     with bench.running(hopyard, radios) as lab:
         began = time.monotonic()
         command = [str(hopyard), "run", *experiment, "--coordinator", lab.url]
         run = subprocess.run(command, capture_output=True, text=True, check=False)
-        cores = [
-            own_cpu_seconds(lab, radio) / (time.monotonic() - began) for radio in radios
-        ]
+        cores = [own_cpu_seconds(lab, radio) / (time.monotonic() - began) for radio in radios]
     if not run.stdout:
         return f"| {kind} | {latency_ms} ms | {run.stderr.splitlines()[-1]} |"
     trial = json.loads(run.stdout)["points"][0]["trials"][0]
     late = trial["late_slots"]
-    turns = (
-        sum(node["energy"] for node in trial["nodes"])
-        + trial["jammer_energy"] // 8
-        + late
-    )
+    turns = sum(node["energy"] for node in trial["nodes"]) + trial["jammer_energy"] // 8 + late
     listens = sum(sum(row.values()) for row in trial["audit"].values())
     agreeing = sum(row.get(ideal, 0) for ideal, row in trial["audit"].items())
     cells = [
@@ -79,9 +65,7 @@ def measure(hopyard: Path, kind: str, latency_ms: int, slots: int) -> str:
         f"{max(cores[:-1]):.1%}",
         f"{cores[-1]:.1%}",
     ]
-    return (
-        f"| {' | '.join(cells)} |{' ' + trial['reason'] if 'reason' in trial else ''}"
-    )
+    return f"| {' | '.join(cells)} |{' ' + trial['reason'] if 'reason' in trial else ''}"
 
 
 def main() -> None:
@@ -90,9 +74,7 @@ def main() -> None:
     parser.add_argument("--latency", type=int, metavar="MS", help="only this one")
     arguments = parser.parse_args()
     hopyard = bench.build()
-    print(
-        "| Radio | `radio.latency` | Slot | Lag | Late turns | Audit agrees | Node's CPU | Jammer's CPU |"
-    )
+    print("| Radio | `radio.latency` | Slot | Lag | Late turns | Audit agrees | Node's CPU | Jammer's CPU |")
     print("|---" * 8 + "|")
     for kind in [arguments.kind] if arguments.kind else SLOTS:
         for latency in [arguments.latency] if arguments.latency else LATENCIES_MS[kind]:

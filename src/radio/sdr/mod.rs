@@ -9,7 +9,7 @@ mod absent;
 pub mod calibration;
 mod clock;
 mod config;
-mod driver;
+pub mod driver;
 mod interlock;
 mod job;
 mod phy;
@@ -23,14 +23,13 @@ mod survey;
 pub mod time;
 mod timed;
 mod untimed;
-mod watchdog;
+pub mod watchdog;
 
 #[cfg(not(feature = "soapy"))]
 use absent as backend;
 pub use backend::enumerate;
 pub use clock::{ClockSource, Offset};
 pub use config::{Gains, SdrConfig};
-pub use driver::Fault;
 
 pub use radio::{SdrRadio, too_late};
 pub use safeguards::{Environment, Permit};
