@@ -32,7 +32,7 @@ impl Crowd {
     pub(super) fn send(&mut self, node: NodeId, slot: Slot) -> Content {
         let desk = &mut self.desks[node as usize];
         desk.sent += 1;
-        std::hint::select_unpredictable(desk.relays_from <= slot, Content::Message, Content::Beacon)
+        Content::at(slot, desk.relays_from)
     }
 
     #[inline]
@@ -51,6 +51,7 @@ impl Crowd {
     pub(super) fn report(&mut self) {
         for (node, desk) in self.nodes.iter_mut().zip(&mut self.desks) {
             node.report_all(std::mem::take(&mut desk.sent), std::mem::take(&mut desk.heard));
+            desk.relays_from = node.relays_from();
         }
     }
 }

@@ -1,11 +1,12 @@
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use super::IdealChannel;
 use super::agenda::{Agenda, Cursor, LONGEST_WINDOW};
 use super::crowd::Crowd;
+use super::grid::Grid;
 use crate::experiment::Trial;
 use crate::jammer::{Adversary, Knowledge};
-use crate::observer::{MonitorSlot, Observer, Progress, SlotRecord};
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
 use crate::protocol::NodeState;
 use crate::results::{Ending, Ledger, TrialResult};
 use crate::slot::{Act, Action, Channel, ChannelSet, Heard, Measurement, NodeId, Slot};
@@ -56,7 +57,7 @@ pub(crate) fn simulate(
         medium,
     };
     let plan = observer.monitor_plan();
-    let mut agenda = Agenda::default();
+    let (mut agenda, mut grid) = (Agenda::default(), Grid::default());
     let mut states: Vec<NodeState> = Vec::with_capacity(nodes);
     let (mut now, mut aborted) = (0, None);
 
@@ -86,24 +87,20 @@ pub(crate) fn simulate(
 
         let length = ((window_turns / activity) as u64).clamp(1, LONGEST_WINDOW);
         let end = (now + length).min(next_decision).min(trial.settings.max_slots);
-        let mut turns = agenda.draw(world.crowd.nodes(), now..end, activity);
-        let mut monitored = plan.next_from(now).unwrap_or(end);
-        loop {
-            let slot = turns.next_slot().unwrap_or(end).min(monitored);
-            if slot >= end {
-                break;
-            }
-            let is_monitored = slot == monitored;
-            if is_monitored {
-                monitored = plan.next_from(slot + 1).unwrap_or(end);
-            }
-            // Most runs need nothing but the counts, and get a loop with no other work in it.
-            let needs_actions = world.reports_slots | world.medium.is_some();
-            if needs_actions || world.adversary.knowledge() != Knowledge::Nothing {
-                world.play::<true>(slot, &mut turns, is_monitored, observer);
-            } else {
-                world.play::<false>(slot, &mut turns, is_monitored, observer);
-            }
+        // Only one way's buffers are kept at a time, which holds memory under a kilobyte a node.
+        if world.needs_actions() || !Grid::suits(network.channels, activity) {
+            grid = Grid::default();
+            let turns = agenda.draw(world.crowd.nodes(), now..end, activity);
+            world.play_in_order(turns, now..end, &plan, observer);
+        } else {
+            agenda = Agenda::default();
+            grid.play(
+                world.crowd.nodes(),
+                &mut world.adversary,
+                network.channels,
+                now..end,
+                &mut world.ledger,
+            );
         }
         world.crowd.report();
         now = end;
@@ -133,6 +130,38 @@ struct World<'a> {
 }
 
 impl World<'_> {
+    /// Whether anyone looks at single slots. Most runs need nothing but the counts.
+    #[inline]
+    fn needs_actions(&self) -> bool {
+        self.reports_slots || self.medium.is_some() || self.adversary.knowledge() != Knowledge::Nothing
+    }
+
+    /// Plays the slots of `window` that have a turn or are in the monitor's `plan`.
+    fn play_in_order(
+        &mut self,
+        mut turns: Cursor<'_>,
+        window: Range<Slot>,
+        plan: &MonitorPlan,
+        observer: &mut dyn Observer,
+    ) {
+        let mut monitored = plan.next_from(window.start).unwrap_or(window.end);
+        loop {
+            let slot = turns.next_slot().unwrap_or(window.end).min(monitored);
+            if slot >= window.end {
+                return;
+            }
+            let is_monitored = slot == monitored;
+            if is_monitored {
+                monitored = plan.next_from(slot + 1).unwrap_or(window.end);
+            }
+            if self.needs_actions() {
+                self.play::<true>(slot, &mut turns, is_monitored, observer);
+            } else {
+                self.play::<false>(slot, &mut turns, is_monitored, observer);
+            }
+        }
+    }
+
     /// Plays one slot. Only if `DETAILED` is there a medium, or anyone to tell of it.
     #[inline]
     fn play<const DETAILED: bool>(

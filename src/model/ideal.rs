@@ -1,5 +1,11 @@
 use crate::slot::{Channel, ChannelSet, Content, Heard};
 
+/// What a channel carries once a sender of `content` joins what it `carried`.
+#[inline]
+pub(super) fn with_sender(carried: Heard, content: Content) -> Heard {
+    std::hint::select_unpredictable(carried == Heard::Silence, content.into(), Heard::Noise)
+}
+
 /// The paper's channel in one slot.
 pub(crate) struct IdealChannel {
     carried: Vec<Heard>,
@@ -13,7 +19,7 @@ impl IdealChannel {
     #[inline]
     pub(crate) fn send(&mut self, channel: Channel, content: Content) {
         let carried = &mut self.carried[channel as usize];
-        *carried = std::hint::select_unpredictable(*carried == Heard::Silence, content.into(), Heard::Noise);
+        *carried = with_sender(*carried, content);
     }
 
     #[inline]

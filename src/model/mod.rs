@@ -5,6 +5,7 @@
 mod agenda;
 mod crowd;
 mod engine;
+mod grid;
 mod ideal;
 
 pub(crate) use engine::{Medium, simulate};

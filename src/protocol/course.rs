@@ -56,7 +56,7 @@ impl Course {
         self.relays_from
     }
 
-    /// Counts listens, by [`Heard`], that tell the node nothing new.
+    /// Counts listens, by [`Heard`], without informing the node.
     pub(crate) fn count(&mut self, heard: [u32; 4]) {
         self.tally.counts.iter_mut().zip(heard).for_each(|(count, more)| *count += u64::from(more));
     }
@@ -76,7 +76,14 @@ impl Course {
     #[inline]
     pub(crate) fn hear(&mut self, slot: Slot, heard: Heard) {
         self.tally.counts[heard as usize] += 1;
-        if !self.tally.informed && heard == Heard::Message && self.stretch.informs {
+        if heard == Heard::Message {
+            self.receive_message(slot);
+        }
+    }
+
+    /// Takes the message that was heard in `slot`, without counting the listen.
+    pub(crate) fn receive_message(&mut self, slot: Slot) {
+        if !self.tally.informed && self.stretch.informs {
             self.tally.informed = true;
             self.informed_slot = Some(slot);
             self.relays_from = slot.saturating_add(1 + self.lag);

@@ -134,7 +134,7 @@ impl Node {
     /// What the node sends in `slot`, by what it has heard so far.
     #[inline]
     pub fn content(&self, slot: Slot) -> Content {
-        if self.relays_from() <= slot { Content::Message } else { Content::Beacon }
+        Content::at(slot, self.relays_from())
     }
 
     /// The first slot in which it sends the message; `Slot::MAX` while it lacks it.
@@ -142,7 +142,12 @@ impl Node {
         self.course.relays_from()
     }
 
-    /// Reports many turns at once: sends, and listens by [`Heard`]. None of them may be the one that informs it.
+    /// Gives it the message that it heard in `slot`, in a listen that [`Node::report_all`] counts.
+    pub(crate) fn receive_message(&mut self, slot: Slot) {
+        self.course.receive_message(slot);
+    }
+
+    /// Counts many turns at once: sends, and listens by [`Heard`].
     pub(crate) fn report_all(&mut self, sent: u32, heard: [u32; 4]) {
         self.sent += u64::from(sent);
         self.listened += heard.into_iter().map(u64::from).sum::<u64>();

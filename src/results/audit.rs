@@ -13,8 +13,8 @@ pub struct Audit {
 
 impl Audit {
     #[inline]
-    pub(crate) fn record(&mut self, ideal: Heard, heard: Heard) {
-        self.counts[ideal as usize][heard as usize] += 1;
+    pub(crate) fn record(&mut self, ideal: Heard, heard: Heard, listens: u64) {
+        self.counts[ideal as usize][heard as usize] += listens;
     }
 
     /// The listens that should have given `ideal` and gave `heard`.

@@ -2,7 +2,7 @@ use super::{Audit, MAX_LISTED_NODES, NodeResult, Outcome, TrialResult};
 use crate::experiment::Trial;
 use crate::protocol::NodeState;
 use crate::random::mix;
-use crate::slot::{Act, Action, Heard, Slot};
+use crate::slot::{Act, Action, Channel, Heard, NodeId, Slot};
 
 const SPREAD_STEPS: usize = 64;
 
@@ -28,16 +28,41 @@ impl Ledger {
     /// Enters `action`. For a listen, `ideal` is what the ideal channel gives.
     #[inline]
     pub(crate) fn enter(&mut self, slot: Slot, action: Action, ideal: Heard) {
-        let what = match action.act {
-            Act::Heard(heard) => {
-                self.audit.record(ideal, heard);
-                heard as u64
-            }
-            Act::Sent(content) => 4 + content as u64,
+        if let Act::Heard(heard) = action.act {
+            self.audit.record(ideal, heard, 1);
+        }
+        let hash = Self::hash(Self::salt(slot), action.node, action.channel, Self::code(action.act));
+        self.hash = self.hash.wrapping_add(hash);
+    }
+
+    /// Enters many actions on the ideal channel: the wrapping sum of their hashes, and the listens by [`Heard`].
+    pub(crate) fn enter_all(&mut self, hashes: u64, listens: [u32; 4]) {
+        self.hash = self.hash.wrapping_add(hashes);
+        Heard::ALL
+            .into_iter()
+            .zip(listens)
+            .for_each(|(heard, count)| self.audit.record(heard, heard, count.into()));
+    }
+
+    /// A number below 8 for each act. Those of listens are the numbers of [`Heard`].
+    #[inline]
+    pub(crate) fn code(act: Act) -> u8 {
+        match act {
+            Act::Heard(heard) => heard as u8,
+            Act::Sent(content) => 4 + content as u8,
             Act::Missed => 7,
-        };
-        let who = u64::from(action.node) << 32 | u64::from(action.channel) << 3 | what;
-        self.hash = self.hash.wrapping_add(mix(mix(!slot) ^ who));
+        }
+    }
+
+    /// A slot's part in the hash of each of its actions.
+    #[inline]
+    pub(crate) fn salt(slot: Slot) -> u64 {
+        mix(!slot)
+    }
+
+    #[inline]
+    pub(crate) fn hash(salt: u64, node: NodeId, channel: Channel, code: u8) -> u64 {
+        mix(salt ^ (u64::from(node) << 32 | u64::from(channel) << 3 | u64::from(code)))
     }
 
     pub(crate) fn audit(&self) -> Audit {

@@ -24,6 +24,14 @@ pub enum Content {
     Beacon = 2,
 }
 
+impl Content {
+    /// What a node that relays the message from slot `relays_from` on sends in `slot`.
+    #[inline]
+    pub(crate) fn at(slot: Slot, relays_from: Slot) -> Self {
+        std::hint::select_unpredictable(relays_from <= slot, Content::Message, Content::Beacon)
+    }
+}
+
 /// What a listener makes of a slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
