@@ -105,7 +105,7 @@ fn literal(nodes: u32, channels: u32, mut budget: u64) -> (u64, f64) {
 }
 
 fn per_jammer() {
-    println!("ns per action at n = 16, C = 8, with 1 and with 10,000 slots to an action");
+    println!("ns per action at n = 16, C = 8, with about 1 and 16,000 slots to an action");
     for strategy in ["none", "blanket", "random", "sweep", "pulse", "follow", "veto", "lower-bound"] {
         // The same number of actions either way: 2^14 times the slots at 2^-14 times the probability.
         let cost = |offset: u32, slots: u64| {
