@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process, test_kill_process};
 use serde_json::Value;
 
-use crate::support::{hopyard, json_of, stderr, write};
+use crate::support::{hopyard, json_of, stderr, until, write};
 
 const QUICK_START: &str = "configs/quickstart.toml";
 
@@ -120,7 +120,7 @@ impl Underway {
             "--trace",
         ]);
         let run = command.arg(&trace).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        wait_until(|| std::fs::metadata(&trace).is_ok_and(|file| file.len() > 0));
+        until("the trace to begin", || std::fs::metadata(&trace).ok().filter(|file| file.len() > 0));
 
         let child = |entry: std::io::Result<std::fs::DirEntry>| {
             let path = entry.ok()?.path();
@@ -145,18 +145,9 @@ impl Underway {
             std::fs::read_to_string(format!("/proc/{}/status", pid.as_raw_nonzero()))
                 .is_ok_and(|status| status.contains("zombie"))
         };
-        wait_until(|| {
-            self.children.iter().all(|&(_, pid)| test_kill_process(pid).is_err() || is_zombie(pid))
-        });
+        let is_gone = |&(_, pid): &(String, Pid)| test_kill_process(pid).is_err() || is_zombie(pid);
+        until("the children to end", || self.children.iter().all(is_gone).then_some(()));
         (output.status.code(), output.stdout)
-    }
-}
-
-fn wait_until(done: impl Fn() -> bool) {
-    let began = Instant::now();
-    while !done() {
-        assert!(began.elapsed() < Duration::from_secs(60), "gave up waiting");
-        std::thread::sleep(Duration::from_millis(10));
     }
 }
 

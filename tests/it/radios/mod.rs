@@ -7,7 +7,7 @@ mod trials;
 use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::SystemTime;
 
 use hopyard::coordinator::{Client, ExperimentId};
 use hopyard::results::TrialResult;
@@ -15,7 +15,7 @@ use hopyard::rpc::Credentials;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value as Json;
 
-use crate::support::{hopyard, json_of, repository, stderr};
+use crate::support::{hopyard, json_of, repository, stderr, until};
 
 const EXPERIMENT: &str = "configs/lab-trial.toml";
 /// Spares the cores, and leaves room for a machine that is busy with other tests.
@@ -23,8 +23,6 @@ const USRP: &str = "usrp --daemon radio.sample_rate=2e6";
 const HACKRF: &str = "hackrf";
 /// Keeps the jammer on the air until the trial is stopped.
 const ENDLESS: &str = "jammer.strategy=blanket jammer.budget=1e6 protocol.a=100";
-/// Far longer than anything should take, so that a hang fails a test instead of holding it.
-const PATIENCE: Duration = Duration::from_secs(60);
 
 /// `scripts/emulated-lab` with these `arguments`, the first of which is the kind of radio.
 fn emulated_lab(arguments: &str) -> Command {
@@ -46,17 +44,6 @@ fn first_trial(document: &Json) -> TrialResult {
 /// The time of day, which the emulated devices log.
 fn now() -> f64 {
     SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64()
-}
-
-fn wait_for<T>(what: &str, mut found: impl FnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(found) = found() {
-            return found;
-        }
-        assert!(began.elapsed() < PATIENCE, "waited in vain for {what}");
-        std::thread::sleep(Duration::from_millis(20));
-    }
 }
 
 /// A running lab of three nodes and a jammer.
@@ -102,7 +89,7 @@ impl Lab {
     /// Submits an experiment, and returns once its trial is past its first slot.
     fn begin(&self, overrides: &str) -> ExperimentId {
         let id = self.submit(overrides);
-        wait_for("the trial to begin", || {
+        until("the trial to begin", || {
             let (status, _) = self.client.experiment(id).unwrap();
             assert_eq!(status.finished, None, "{:?}", status.reason);
             status.running.first().filter(|trial| trial.slot > 0).map(drop)
@@ -113,7 +100,7 @@ impl Lab {
     /// Waits for an experiment's end, and returns why it failed if it did.
     fn failure(&self, id: ExperimentId) -> Option<String> {
         let status = || Some(self.client.experiment(id).unwrap().0);
-        wait_for("the experiment's end", || status().filter(|status| status.finished.is_some())).reason
+        until("the experiment's end", || status().filter(|status| status.finished.is_some())).reason
     }
 
     fn result(&self, id: ExperimentId) -> TrialResult {
@@ -144,7 +131,7 @@ impl Lab {
     /// Returns once the fault has struck.
     fn inject(&self, radio: &str, fault: &str) {
         self.arm(radio, fault);
-        wait_for(fault, || self.events(radio, &format!("fault:{fault}")).pop());
+        until(fault, || self.events(radio, &format!("fault:{fault}")).pop());
     }
 
     fn events(&self, radio: &str, event: &str) -> Vec<Json> {
@@ -160,6 +147,6 @@ impl Lab {
 
     fn exit_status(&self, radio: &str) -> i32 {
         let status = || std::fs::read_to_string(self.file(radio, "exit")).ok()?.trim().parse().ok();
-        wait_for("the daemon to exit", status)
+        until("the daemon to exit", status)
     }
 }

@@ -29,9 +29,9 @@ impl Lab {
     /// Does `stop` while the jammer is on the air, and checks that its last sample follows soon.
     fn assert_stops(&self, stop: impl FnOnce()) {
         let last_sample = || self.events("jammer", "tx").last().unwrap()["end"].as_f64().unwrap();
-        let asked = wait_for("the jammer", || Some(now()).filter(|now| last_sample() > now - 0.2));
+        let asked = until("the jammer", || Some(now()).filter(|now| last_sample() > now - 0.2));
         stop();
-        wait_for("the jammer to stop", || (last_sample() < now() - 0.7).then_some(()));
+        until("the jammer to stop", || (last_sample() < now() - 0.7).then_some(()));
         assert!(last_sample() < asked + MOST_SECONDS_TO_STOP, "it took {} s", last_sample() - asked);
     }
 }
