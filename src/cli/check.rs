@@ -44,7 +44,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
                 "expected_slots": forecast.slots,
                 "expected_energy": forecast.energy,
                 "expected_jammer_energy": forecast.jammer_energy,
-                "expected_air_seconds": forecast.slots as f64 * slot_seconds(settings),
+                "expected_air_seconds": forecast.slots as f64 * settings.slot_seconds(),
                 "halts": forecast.halts,
             })
         };
@@ -85,10 +85,6 @@ fn check_service(source: &Source) -> Result<Option<&'static str>, InputError> {
     }))
 }
 
-fn slot_seconds(settings: &Settings) -> f64 {
-    settings.phy.slot_seconds(settings.network.message.len())
-}
-
 fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {
     let forecast = Forecast::of(settings);
     let row = |(index, PlannedStretch { start, stretch, jammed }): (usize, &PlannedStretch)| {
@@ -101,7 +97,7 @@ fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {
         writeln!(out, "  and so on")?;
     }
 
-    let (phy, slot) = (&settings.phy, slot_seconds(settings));
+    let (phy, slot) = (&settings.phy, settings.slot_seconds());
     write!(out, "\nslot: {}, of which {} is guard", duration(slot), duration(phy.guard))?;
     if let (true, Ok(band)) = (settings.backend != Backend::Model, phy.band(settings.network.channels)) {
         write!(out, "; sample rate {} Msps", band.sample_rate() / 1e6)?;
@@ -131,7 +127,7 @@ fn write_points(out: &mut dyn Write, points: &[Point]) -> io::Result<()> {
     let row = |point: &Point| {
         let Forecast { slots, energy, jammer_energy, halts, .. } = Forecast::of(&point.settings);
         let length = format!("{}{}", if halts { "" } else { "cut at " }, count(slots));
-        let airtime = duration(slots as f64 * slot_seconds(&point.settings));
+        let airtime = duration(slots as f64 * point.settings.slot_seconds());
         swept_cells(&point.swept).chain([length, airtime, number(energy), number(jammer_energy)]).collect()
     };
     write_table(

@@ -135,6 +135,11 @@ impl Settings {
         10u64.pow(ample.clamp(100_000_000, MAX_SLOTS).saturating_sub(1).ilog10() + 1)
     }
 
+    /// The length of a slot in simulation.
+    pub fn slot_seconds(&self) -> f64 {
+        self.phy.slot_seconds(self.network.message.len())
+    }
+
     /// Trial number `index`, from 0.
     pub fn trial(&self, index: u64) -> Trial {
         Trial::new(self, self.seed + index)

@@ -105,6 +105,6 @@ impl Trial {
 
     /// The length of a slot in simulation.
     pub fn slot_seconds(&self) -> f64 {
-        self.settings.phy.slot_seconds(self.settings.network.message.len())
+        self.settings.slot_seconds()
     }
 }
