@@ -12,6 +12,7 @@ mod manual;
 mod radios;
 mod record;
 mod reference;
+mod released;
 mod run;
 mod support;
 mod sweeps;
