@@ -4,9 +4,10 @@ OUT ?= ../target/emulator
 CXXFLAGS ?= -O3 -march=native
 FLAGS = -std=c++17 -fPIC -pthread -fcx-limited-range -fno-math-errno -Wall -Wextra $(CXXFLAGS)
 
-SHARED = $(OUT)/objects/bench.o $(OUT)/objects/medium.o $(OUT)/objects/receiver.o
-USRP = $(OUT)/objects/usrp.o $(OUT)/objects/usrp_streams.o
-HACKRF = $(OUT)/objects/hackrf.o $(OUT)/objects/hackrf_usb.o
+objects = $(1:%=$(OUT)/objects/%.o)
+SHARED = $(call objects,bench medium receiver usb)
+USRP = $(call objects,usrp usrp_streams models timebase bursts)
+HACKRF = $(call objects,hackrf hackrf_usb)
 
 all: $(OUT)/modules/libemulatedUsrp.so $(OUT)/lib/libhackrf.so.0
 

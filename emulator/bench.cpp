@@ -8,6 +8,7 @@
 #include <dirent.h>
 #include <fcntl.h>
 #include <fstream>
+#include <sys/resource.h>
 #include <unistd.h>
 
 namespace emulator {
@@ -95,6 +96,8 @@ EventLog::~EventLog() { close(file_); }
 void EventLog::note(const std::string& event, double value) const {
     dprintf(file_, "{\"time\":%.6Lf,\"event\":\"%s\",\"value\":%.12g}\n", now(), event.c_str(), value);
 }
+
+void EventLog::opened() const { note("open", getpriority(PRIO_PROCESS, 0)); }
 
 void EventLog::transmitted(size_t samples, Time start, Time end) const {
     dprintf(file_, "{\"time\":%.6Lf,\"event\":\"tx\",\"value\":%zu,\"start\":%.7Lf,\"end\":%.7Lf}\n", now(),

@@ -39,6 +39,8 @@ public:
     EventLog(const EventLog&) = delete;
     ~EventLog();
     void note(const std::string& event, double value = 0) const;
+    /// An `open` event, with the calling thread's nice value, which a driver's threads inherit.
+    void opened() const;
     /// Samples that were accepted for the air, and the true times that they span.
     void transmitted(size_t samples, Time start, Time end) const;
 

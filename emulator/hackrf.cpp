@@ -20,17 +20,16 @@ std::string serial_of(const std::string& name) {
     return std::string(SERIAL_DIGITS - digits.size(), '0') + digits;
 }
 
-bool plugged_in(const std::string& name) {
-    const EventLog log(name);
-    return !Faults(name, log).holds("unplug");
-}
-
 int open_device(const char* serial, bool claim, hackrf_device** device) try {
     for (const std::string& name : device_names("hackrf")) {
-        if (serial_of(name) != serial || !plugged_in(name)) continue;
+        if (serial_of(name) != serial || !is_plugged_in(name)) continue;
         auto opened = std::make_unique<hackrf_device>(name);
-        if (claim && !opened->track.claim()) return HACKRF_ERROR_BUSY;
-        if (claim) opened->log.note("open");
+        if (claim) {
+            auto taken = std::make_unique<Claim>(name);
+            if (!opens(name, *taken)) return HACKRF_ERROR_BUSY;
+            opened->claim = std::move(taken);
+            opened->track.warm_up();
+        }
         *device = opened.release();
         return HACKRF_SUCCESS;
     }
@@ -43,6 +42,7 @@ int open_device(const char* serial, bool claim, hackrf_device** device) try {
 /// Sets a gain that the hardware takes in steps, rounding down as libhackrf does.
 int set_gain(hackrf_device* device, std::atomic<double>& gain, const char* event, uint32_t value,
              uint32_t highest, uint32_t step) {
+    if (device->faults.holds("fail-gain")) return HACKRF_ERROR_LIBUSB;
     return value > highest ? HACKRF_ERROR_INVALID_PARAM : device->set(gain, event, value - value % step);
 }
 
@@ -54,11 +54,11 @@ int hackrf_init() { return HACKRF_SUCCESS; }
 int hackrf_exit() { return HACKRF_SUCCESS; }
 
 hackrf_device_list_t* hackrf_device_list() {
-    const std::vector<std::string> names = device_names("hackrf");
+    const std::vector<std::string> names = look_for("hackrf");
     auto* list = new hackrf_device_list_t{};
     list->serial_numbers = new char*[names.size()];
     for (const std::string& name : names)
-        if (plugged_in(name)) list->serial_numbers[list->devicecount++] = strdup(serial_of(name).c_str());
+        list->serial_numbers[list->devicecount++] = strdup(serial_of(name).c_str());
     return list;
 }
 
@@ -68,7 +68,7 @@ void hackrf_device_list_free(hackrf_device_list_t* list) {
     delete list;
 }
 
-// Listing claims nothing here, so that daemons which start together do not hide devices from each other.
+// The claim that this takes on a real device is `look_for`'s.
 int hackrf_device_list_open(hackrf_device_list_t* list, int index, hackrf_device** device) {
     return open_device(list->serial_numbers[index], false, device);
 }
@@ -89,8 +89,8 @@ int hackrf_board_id_read(hackrf_device*, uint8_t* id) {
 
 const char* hackrf_board_id_name(hackrf_board_id) { return "HackRF One (emulated)"; }
 
-int hackrf_version_string_read(hackrf_device*, char* version, uint8_t length) {
-    std::snprintf(version, length, "2022.09.1");
+int hackrf_version_string_read(hackrf_device* device, char* version, uint8_t length) {
+    std::snprintf(version, length, "%s", device->settings.text("firmware", "2022.09.1").c_str());
     return HACKRF_SUCCESS;
 }
 
@@ -102,7 +102,7 @@ int hackrf_board_partid_serialno_read(hackrf_device* device, read_partid_serialn
 }
 
 int hackrf_si5351c_read(hackrf_device* device, uint16_t, uint16_t* value) {
-    *value = device->settings.text("reference", "") == "external" ? 0x01 : 0x51;
+    *value = device->has_clock_input() ? 0x01 : 0x51;
     return HACKRF_SUCCESS;
 }
 

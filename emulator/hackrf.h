@@ -2,6 +2,7 @@
 #pragma once
 
 #include "receiver.h"
+#include "usb.h"
 
 #include <condition_variable>
 #include <libhackrf/hackrf.h>
@@ -17,12 +18,15 @@ struct hackrf_device {
     /// Stores a setting as a control transfer would, or fails as one would.
     int set(std::atomic<double>& setting, const char* event, double value);
     int tune(double frequency);
+    bool has_clock_input() const;
 
     const std::string name;
     const emulator::Settings settings;
     const emulator::EventLog log;
     emulator::Faults faults;
     emulator::MappedTrack track;
+    /// Null for a device that is only being listed.
+    std::unique_ptr<emulator::Claim> claim;
     std::atomic<double> rate{10e6}, bandwidth{0}, bias{0};
     std::atomic<double> lna_gain{0}, vga_gain{0}, tx_gain{0}, amplifier{0};
     std::atomic<bool> streaming{false};
@@ -42,6 +46,8 @@ private:
     void finish_tx(emulator::Time when);
     void run_tx();
     void run_rx();
+    void end_stray_carrier();
+    emulator::Emission emission(double gain_db) const;
     double speed() const;
     double carrier(emulator::Time when) const;
 

@@ -17,6 +17,7 @@ constexpr Sample DC_SPIKE{0.03f, -0.02f};
 constexpr Time CONTROL_TRANSFER_SECONDS = 0.5e-3;
 constexpr Time SLOW_START_SECONDS = 0.3;
 constexpr Time LATE_TUNE_SECONDS = 0.3;
+constexpr Time SHORT_GAP_SECONDS = 3e-3;
 constexpr size_t DROPPED_TRANSFERS = 5;
 
 int8_t to_adc(float value) {
@@ -29,7 +30,21 @@ hackrf_device::hackrf_device(const std::string& name)
     : name(name), settings(name), log(name), faults(name, log), track(name),
       random_(std::hash<std::string>()(name)) {}
 
-hackrf_device::~hackrf_device() { stop(); }
+hackrf_device::~hackrf_device() {
+    if (!claim) return;
+    stop();
+    end_stray_carrier();
+    log.note("close");
+}
+
+/// Only a command takes the device out of TX mode, and a killed process sends none.
+void hackrf_device::end_stray_carrier() {
+    const Track& air = track.track();
+    if (!air.carrier_stays) return;
+    const Time since = air.segments[(air.segments_written - 1) % Track::SEGMENTS].end();
+    track.cut(now());
+    log.note("carrier_off", double(std::max<Time>(0, now() - since)));
+}
 
 int hackrf_device::set(std::atomic<double>& setting, const char* event, double value) {
     if (faults.holds("unplug")) return HACKRF_ERROR_LIBUSB;
@@ -39,6 +54,7 @@ int hackrf_device::set(std::atomic<double>& setting, const char* event, double v
 }
 
 int hackrf_device::tune(double frequency) {
+    if (faults.holds("fail-tune")) return HACKRF_ERROR_LIBUSB;
     if (!receiver_) receiver_ = std::make_unique<Receiver>(name);
     former_frequency_ = now() < tuned_at_ ? former_frequency_.load() : frequency_.load();
     tuned_at_ = double(now() + (faults.holds("late-tune") ? LATE_TUNE_SECONDS : 0));
@@ -46,8 +62,20 @@ int hackrf_device::tune(double frequency) {
     return set(frequency_, "tune", frequency);
 }
 
-double hackrf_device::speed() const {
-    return settings.text("reference", "") == "external" ? 1 : 1 + 1e-6 * settings.number("ppm", 0);
+bool hackrf_device::has_clock_input() const {
+    const std::string reference = settings.text("reference", "");
+    return reference == "external" || reference == "10mhz";
+}
+
+double hackrf_device::speed() const { return has_clock_input() ? 1 : 1 + 1e-6 * settings.number("ppm", 0); }
+
+Emission hackrf_device::emission(double gain_db) const {
+    return {next_,
+            rate * speed(),
+            carrier(next_),
+            amplitude(TX_DBM_AT_NO_GAIN + gain_db),
+            amplitude(settings.number("carrier_leakage_db", CARRIER_LEAKAGE_DB)),
+            Imbalance::of(settings)};
 }
 
 double hackrf_device::carrier(Time when) const {
@@ -59,17 +87,15 @@ int hackrf_device::start(bool transmit, hackrf_sample_block_cb_fn callback, void
     if (thread_.joinable()) return HACKRF_ERROR_BUSY;
     if (!receiver_) receiver_ = std::make_unique<Receiver>(name);
     sleep_until(now() + CONTROL_TRANSFER_SECONDS);
+    end_stray_carrier();
     callback_ = callback;
     context_ = context;
     buffer_.resize(2 * TRANSFER_SAMPLES);
     const double jitter = 1e-3 * settings.number("start_jitter_ms", 2);
     next_ = now() + std::uniform_real_distribution<double>(0, jitter)(random_);
     if (faults.strikes("slow-start")) {
-        if (transmit) {
-            track.publish({next_, rate * speed(), carrier(next_), amplitude(TX_DBM_AT_NO_GAIN + tx_gain),
-                           amplitude(CARRIER_LEAKAGE_DB)},
-                          nullptr, uint32_t(SLOW_START_SECONDS * rate * speed()));
-        }
+        if (transmit)
+            track.publish(emission(tx_gain), nullptr, uint32_t(SLOW_START_SECONDS * rate * speed()));
         next_ += SLOW_START_SECONDS;
     }
     log.note(transmit ? "start_tx" : "start_rx");
@@ -137,12 +163,13 @@ void hackrf_device::air_buffer() {
     const std::lock_guard lock(mutex_);
     // If every transfer ran out before this one came, the device has been idling since.
     next_ = std::max(next_, now());
-    const Emission emission{next_, rate * speed(), carrier(next_),
-                            amplitude(TX_DBM_AT_NO_GAIN + tx_gain + amplifier * AMPLIFIER_DB),
-                            amplitude(CARRIER_LEAKAGE_DB)};
-    if (streaming) track.publish(emission, any ? wire_.data() : nullptr, TRANSFER_SAMPLES);
-    next_ += TRANSFER_SAMPLES / emission.rate;
-    in_flight_.push_back({emission.start, next_, !any});
+    const Emission sent = emission(tx_gain + amplifier * AMPLIFIER_DB);
+    if (streaming) {
+        track.publish(sent, any ? wire_.data() : nullptr, TRANSFER_SAMPLES);
+        track.keep_carrier();
+    }
+    next_ += TRANSFER_SAMPLES / sent.rate;
+    in_flight_.push_back({sent.start, next_, !any});
 }
 
 void hackrf_device::finish_tx(Time when) {
@@ -168,6 +195,7 @@ void hackrf_device::run_rx() {
     // Small enough to stay in the cache between mixing and quantising.
     constexpr size_t PIECE = 8192;
     std::vector<Sample> piece(PIECE);
+    Time gap_at = next_ + 1e-3 * settings.number("gap_at_ms", 38);
     for (; !rx_dead_ && wait_until(next_ + transfer); next_ += transfer) {
         // With no transfer left to fill, the device loses samples and tells nobody.
         if (now() > next_ + (TRANSFERS + 1) * transfer) next_ = now() - TRANSFERS * transfer;
@@ -178,6 +206,11 @@ void hackrf_device::run_rx() {
         const double full_scale =
             RX_FULL_SCALE_DBM_AT_NO_GAIN - lna_gain - vga_gain - amplifier * AMPLIFIER_DB;
         for (size_t at = 0; at < TRANSFER_SAMPLES; at += PIECE) {
+            if (next_ + at / true_rate >= gap_at) {
+                gap_at = INFINITY;
+                if (faults.holds("short-gap")) next_ += SHORT_GAP_SECONDS;
+                if (!wait_until(next_ + transfer)) return;
+            }
             const Work work(log);
             receiver_->hear({next_ + at / true_rate, true_rate, carrier(next_), full_scale}, piece.data(),
                             PIECE);

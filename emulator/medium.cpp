@@ -3,11 +3,16 @@
 #include <algorithm>
 #include <fcntl.h>
 #include <stdexcept>
-#include <sys/file.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 namespace emulator {
+
+Imbalance Imbalance::of(const Settings& settings) {
+    const float gain = amplitude(settings.number("iq_gain_db", 0));
+    const float phase = float(settings.number("iq_phase_deg", 0) * M_PI / 180);
+    return {gain * std::cos(phase), gain * std::sin(phase)};
+}
 
 MappedTrack::MappedTrack(const std::string& name) {
     const std::string path = bench_path(name, ".air");
@@ -26,12 +31,6 @@ MappedTrack::MappedTrack(const std::string& name) {
 MappedTrack::~MappedTrack() {
     munmap(track_, sizeof(Track));
     close(file_);
-}
-
-bool MappedTrack::claim() {
-    if (flock(file_, LOCK_EX | LOCK_NB) != 0) return false;
-    warm_up();
-    return true;
 }
 
 void MappedTrack::warm_up() {
@@ -57,6 +56,7 @@ void MappedTrack::publish(const Emission& emission, const Sample16* samples, uin
 }
 
 void MappedTrack::cut(Time when) {
+    track_->carrier_stays = false;
     const uint64_t written = track_->segments_written;
     for (uint64_t back = 1; back <= std::min(written, Track::SEGMENTS); ++back) {
         Segment& segment = track_->segments[(written - back) % Track::SEGMENTS];

@@ -7,13 +7,27 @@
 
 #include "bench.h"
 
+#include <algorithm>
 #include <atomic>
+#include <cmath>
 #include <cstdint>
 
 namespace emulator {
 
 struct Sample16 {
     int16_t i, q;
+};
+
+inline float amplitude(double decibels) { return float(std::pow(10.0, decibels / 20)); }
+
+inline int16_t to_16_bits(float value) { return int16_t(std::min(std::max(value, -1.0f), 1.0f) * INT16_MAX); }
+
+/// A mixer's IQ imbalance: I stays as it is, and Q is too strong and not at a right angle to it.
+struct Imbalance {
+    float q_from_q = 1, q_from_i = 0;
+
+    static Imbalance of(const Settings& settings);
+    float q(float i, float q) const { return q_from_q * q + q_from_i * i; }
 };
 
 /// How a run of samples leaves a transmitter.
@@ -23,6 +37,7 @@ struct Emission {
     double carrier; ///< true frequency in Hz
     float level;    ///< of a full-scale sample, in square roots of a milliwatt
     float leakage;  ///< bare carrier, relative to full scale
+    Imbalance imbalance;
 };
 
 struct Segment {
@@ -41,6 +56,8 @@ struct Track {
 
     std::atomic<uint64_t> segments_written;
     uint64_t samples_written;
+    /// The last segment's bare carrier goes on after its end, even if the writer is killed.
+    std::atomic<bool> carrier_stays;
     Segment segments[SEGMENTS];
     Sample16 samples[SAMPLES];
 };
@@ -51,13 +68,13 @@ public:
     explicit MappedTrack(const std::string& name);
     MappedTrack(const MappedTrack&) = delete;
     ~MappedTrack();
-    /// Takes the device for this process. False if another has it.
-    bool claim();
     /// Maps every page now, so that no page fault delays a stream later.
     void warm_up();
     const Track& track() const { return *track_; }
     /// Adds a segment, a silent one if `samples` is null.
     void publish(const Emission& emission, const Sample16* samples, uint32_t count);
+    /// Leaves the bare carrier on until the next `cut`.
+    void keep_carrier() { track_->carrier_stays = true; }
     /// Takes back whatever would air after `when`.
     void cut(Time when);
 

@@ -12,7 +12,6 @@ constexpr int PHASES = 512;
 constexpr int BLOCK = 512;
 constexpr size_t NOISE_POOL = 1 << 17;
 constexpr size_t NOISE_PIECE = 2048;
-constexpr double DEFAULT_ATTENUATION_DB = 30;
 
 using Kernel = std::array<float, TAPS>;
 
@@ -36,6 +35,7 @@ void load(const Track& track, const Segment& segment, int64_t first, int count, 
     std::fill_n(out, 2 * count, 0.0f);
     const int64_t end = std::min<int64_t>(first + count, segment.count);
     const float leakage = segment.emission.leakage;
+    const Imbalance imbalance = segment.emission.imbalance;
     for (int64_t at = std::max<int64_t>(first, 0); at < end;) {
         const uint64_t position = (segment.first + at) % Track::SAMPLES;
         const int64_t run = std::min<int64_t>(end - at, Track::SAMPLES - position);
@@ -44,7 +44,7 @@ void load(const Track& track, const Segment& segment, int64_t first, int count, 
         float* to = out + 2 * (at - first);
         for (int64_t k = 0; k < run; ++k) {
             to[2 * k] = from[k].i * scale + leakage;
-            to[2 * k + 1] = from[k].q * scale;
+            to[2 * k + 1] = imbalance.q(from[k].i, from[k].q) * scale;
         }
         at += run;
     }
@@ -91,16 +91,32 @@ void mix(const Track& track, const Segment& segment, float gain, const Capture& 
     }
 }
 
+/// The bare carrier of a transmitter that was left on.
+void mix_carrier(const Track& track, const Segment& last, float gain, const Capture& capture, Sample* out,
+                 int64_t count) {
+    const double samples = (count + 4 * TAPS) * last.emission.rate / capture.rate;
+    Segment rest{last.emission, 0, true, uint32_t(samples)};
+    rest.emission.start = std::max(last.end(), capture.start - 2 * TAPS / capture.rate);
+    mix(track, rest, gain, capture, out, count);
+}
+
+/// Radios with a daughterboard send more power at their least gain, so they get a larger attenuator.
+double attenuation_db(const Settings& device) {
+    const bool is_strong = device.text("kind", "") == "n210" || device.text("model", "") == "x310";
+    return device.number("attenuation_db", is_strong ? 40 : 30);
+}
+
 } // namespace
 
 Receiver::Receiver(const std::string& name) : random_(std::hash<std::string>()(name)), noise_(NOISE_POOL) {
     const Settings own(name);
     noise_dbm_per_hz_ = -174 + own.number("noise_figure_db", 8);
-    for (const std::string& other : device_names()) {
-        const double loss = other == name
-                                ? own.number("isolation_db", 45)
-                                : own.number("attenuation_db", DEFAULT_ATTENUATION_DB) +
-                                      Settings(other).number("attenuation_db", DEFAULT_ATTENUATION_DB);
+    imbalance_ = Imbalance::of(own);
+    const std::vector<std::string> names = device_names();
+    const double star_db = 20 * std::log10(std::max(own.number("star_ports", double(names.size())) - 1, 1.0));
+    for (const std::string& other : names) {
+        const double loss = other == name ? own.number("isolation_db", 45)
+                                          : attenuation_db(own) + star_db + attenuation_db(Settings(other));
         links_.push_back({std::make_unique<MappedTrack>(other), amplitude(-loss)});
         links_.back().source->warm_up();
     }
@@ -129,7 +145,13 @@ void Receiver::hear(const Capture& capture, Sample* out, size_t count) {
             if (segment.end() < earliest) break;
             mix(track, segment, gain * link.gain, capture, out, int64_t(count));
         }
+        if (written > 0 && track.carrier_stays)
+            mix_carrier(track, track.segments[(written - 1) % Track::SEGMENTS], gain * link.gain, capture,
+                        out, int64_t(count));
     }
+    if (imbalance_.q_from_q == 1 && imbalance_.q_from_i == 0) return;
+    const Imbalance imbalance = imbalance_;
+    for (size_t k = 0; k < count; ++k) out[k] = {out[k].real(), imbalance.q(out[k].real(), out[k].imag())};
 }
 
 } // namespace emulator

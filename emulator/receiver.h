@@ -3,7 +3,6 @@
 
 #include "medium.h"
 
-#include <cmath>
 #include <complex>
 #include <memory>
 #include <random>
@@ -11,8 +10,6 @@
 namespace emulator {
 
 using Sample = std::complex<float>;
-
-inline float amplitude(double decibels) { return float(std::pow(10.0, decibels / 20)); }
 
 /// How a receiver samples the air.
 struct Capture {
@@ -37,6 +34,7 @@ private:
 
     std::vector<Link> links_;
     double noise_dbm_per_hz_;
+    Imbalance imbalance_;
     std::mt19937 random_;
     /// Fresh Gaussian noise would cost more than everything else, so pieces of this are reused.
     std::vector<Sample> noise_;

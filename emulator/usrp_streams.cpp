@@ -8,17 +8,15 @@
 namespace emulator {
 namespace {
 
-constexpr double TX_DBM_AT_NO_GAIN = -70;
+constexpr double CARRIER_LEAKAGE_DB = -60;
 constexpr double RX_FULL_SCALE_DBM_AT_NO_GAIN = -15;
-constexpr double DEFAULT_DELAY_SAMPLES = 46;
-/// How long a packet takes to reach the FPGA: one that is stamped sooner than this is late.
-constexpr Time TRANSPORT_SECONDS = 200e-6;
 constexpr Time OVERFLOW_GAP_SECONDS = 0.03;
-constexpr size_t CUT_TAIL_SAMPLES = 100;
-constexpr size_t STATUS_QUEUE = 1000;
 constexpr Time POLL_SECONDS = 0.5e-3;
 
-int16_t to_wire(float value) { return int16_t(std::min(std::max(value, -1.0f), 1.0f) * INT16_MAX); }
+int status_code(Bursts::Event event) {
+    if (event == Bursts::Event::BurstEnded) return 0;
+    return event == Bursts::Event::Underflow ? SOAPY_SDR_UNDERFLOW : SOAPY_SDR_TIME_ERROR;
+}
 
 } // namespace
 
@@ -26,8 +24,9 @@ SoapySDR::Stream* Usrp::setupStream(int direction, const std::string& format, co
                                     const SoapySDR::Kwargs& args) {
     require_plugged();
     if (format != "CF32") throw std::runtime_error("the emulated USRP streams only CF32");
-    if (direction == SOAPY_SDR_TX)
-        drop_rest_of_late_burst_ =
+    if (getNumChannels(direction) == 0) throw std::runtime_error("the device is RX only");
+    if (direction == SOAPY_SDR_TX && model_.is_b2xx())
+        bursts_.drops_rest_of_burst =
             args.count("underflow_policy") && args.at("underflow_policy") == "next_burst";
     return reinterpret_cast<SoapySDR::Stream*>(&chains_[direction]);
 }
@@ -39,9 +38,10 @@ bool Usrp::is_rx(SoapySDR::Stream* stream) const {
 int Usrp::activateStream(SoapySDR::Stream* stream, int flags, long long time_ns, size_t) {
     require_plugged();
     if (!is_rx(stream)) return 0;
-    const Time soonest = clock().at(now() + TRANSPORT_SECONDS);
+    control();
+    const Time soonest = timebase_.clock().at(now() + TRANSPORT_SECONDS);
     const Time jitter = 1e-3 * settings_.number("start_jitter_ms", 2) * std::fmod(now() * 1e6L, 1);
-    const Time start = flags & SOAPY_SDR_HAS_TIME ? time_ns * 1e-9L : soonest + jitter;
+    const Time start = flags & SOAPY_SDR_HAS_TIME ? from_ns(time_ns) : soonest + jitter;
     next_rx_sample_ = std::llround(start * chains_[SOAPY_SDR_RX].rate);
     rx_ = start < soonest ? Rx::LateCommand : Rx::Streaming;
     if (faults_.strikes("dead-rx")) rx_ = Rx::Stalled;
@@ -50,7 +50,9 @@ int Usrp::activateStream(SoapySDR::Stream* stream, int flags, long long time_ns,
 
 int Usrp::deactivateStream(SoapySDR::Stream* stream, int, long long) {
     faults_.hang_if_asked();
-    if (is_rx(stream)) rx_ = Rx::Stopped;
+    if (!is_rx(stream)) return 0;
+    if (!faults_.holds("unplug")) control();
+    if (!faults_.holds("endless-rx") && !faults_.strikes("endless-rx-once")) rx_ = Rx::Stopped;
     return 0;
 }
 
@@ -59,7 +61,7 @@ int Usrp::readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int&
     require_plugged();
     faults_.hang_if_asked();
     const Chain& chain = chains_[SOAPY_SDR_RX];
-    const DeviceClock device = clock();
+    const DeviceClock device = timebase_.clock();
     const Time called = now(), deadline = called + timeout_us * 1e-6L;
     const auto true_time = [&](int64_t sample) { return device.true_time(sample / Time(chain.rate)); };
     flags = 0;
@@ -69,7 +71,7 @@ int Usrp::readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int&
         return SOAPY_SDR_STREAM_ERROR;
     }
     // The timeout is per packet, so a read whose first packet comes in time fills the whole buffer.
-    if (rx_ != Rx::Streaming || true_time(next_rx_sample_ + std::min(count, MTU)) > deadline) {
+    if (rx_ != Rx::Streaming || true_time(next_rx_sample_ + std::min(count, model_.mtu)) > deadline) {
         sleep_until(deadline);
         return SOAPY_SDR_TIMEOUT;
     }
@@ -86,20 +88,16 @@ int Usrp::readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int&
     const Work work(log_);
     const Time start = true_time(next_rx_sample_);
     receiver_.hear({start, chain.rate * device.speed, chain.carrier(start) * device.speed,
-                    RX_FULL_SCALE_DBM_AT_NO_GAIN - chain.gain},
+                    RX_FULL_SCALE_DBM_AT_NO_GAIN - chain.gain()},
                    static_cast<Sample*>(buffers[0]), count);
     float* values = static_cast<float*>(buffers[0]);
     for (size_t k = 0; k < 2 * count; ++k) values[k] = std::min(std::max(values[k], -1.0f), 1.0f);
-    flags = SOAPY_SDR_HAS_TIME;
-    time_ns = std::llround(next_rx_sample_ * 1e9L / chain.rate);
+    if (hasHardwareTime("")) {
+        flags = SOAPY_SDR_HAS_TIME;
+        time_ns = to_ns(next_rx_sample_ / Time(chain.rate));
+    }
     next_rx_sample_ += count;
     return int(count);
-}
-
-void Usrp::report(Time due, int code, int flags) {
-    const std::lock_guard lock(status_mutex_);
-    if (statuses_.size() == STATUS_QUEUE) statuses_.pop_front();
-    statuses_.push_back({due, code, flags});
 }
 
 bool Usrp::wait_for_tx_room(size_t count, Time deadline) {
@@ -114,81 +112,41 @@ bool Usrp::wait_for_tx_room(size_t count, Time deadline) {
     return true;
 }
 
-void Usrp::begin_burst(int flags, long long time_ns) {
-    const Time soonest = std::max(next_tx_, now() + 2 * TRANSPORT_SECONDS);
-    const double rate = chains_[SOAPY_SDR_TX].rate;
-    burst_ = Burst::Open;
-    if (faults_.strikes("stray-burst")) {
-        // A burst was left open and has run dry. These samples continue it, so their time is ignored.
-        report(soonest, SOAPY_SDR_UNDERFLOW);
-        next_tx_ = soonest;
-    } else if (flags & SOAPY_SDR_HAS_TIME) {
-        const Time asked = clock().true_time(std::round(time_ns * 1e-9L * rate) / rate);
-        if (asked < next_tx_ - 0.5 / rate || faults_.strikes("late-burst")) {
-            report(soonest, SOAPY_SDR_TIME_ERROR);
-            burst_ = Burst::Dropped;
-        } else {
-            next_tx_ = asked;
-        }
-    } else {
-        next_tx_ = soonest;
-    }
-}
-
-void Usrp::transmit(const Sample* samples, size_t count, bool ends_burst) {
+void Usrp::transmit(const Sample* samples, size_t count, std::optional<Time> device_time, bool ends_burst) {
     const Work work(log_);
     const Chain& chain = chains_[SOAPY_SDR_TX];
-    const double speed = clock().speed, rate = chain.rate * speed;
-    const Time start = next_tx_, end = start + count / rate;
-    const Time delay = settings_.number("delay_samples", DEFAULT_DELAY_SAMPLES) / rate;
-    const size_t cut = ends_burst && faults_.holds("cut-tail") ? std::min(count, CUT_TAIL_SAMPLES) : 0;
-    const auto late = [&] { return start < now() + TRANSPORT_SECONDS; };
-    next_tx_ = end;
-    if (!late()) {
-        wire_.resize(count);
-        for (size_t k = 0; k < count; ++k)
-            wire_[k] = {to_wire(samples[k].real()), to_wire(samples[k].imag())};
-        track_.publish(
-            {start + delay, rate, chain.carrier(start) * speed, amplitude(TX_DBM_AT_NO_GAIN + chain.gain), 0},
-            wire_.data(), uint32_t(count - cut));
-        // Judged again now that it is published: if it is still in time, no receiver can have missed it.
-        if (!late()) {
-            queued_.push_back({end, count});
-            log_.transmitted(count, start + delay, end + delay);
-            return;
-        }
-        track_.cut(start + delay);
-    }
-    log_.note("late", double(count));
-    report(now(), SOAPY_SDR_TIME_ERROR);
-    if (drop_rest_of_late_burst_) burst_ = Burst::Dropped;
+    const DeviceClock device = timebase_.clock();
+    wire_.resize(count);
+    for (size_t k = 0; k < count; ++k)
+        wire_[k] = {to_16_bits(samples[k].real()), to_16_bits(samples[k].imag())};
+    Bursts::Packet packet{{}, ends_burst, wire_.data(), count};
+    if (device_time) packet.at = device.true_time(std::round(*device_time * chain.rate) / chain.rate);
+    const Emission emission{0,
+                            chain.rate * device.speed,
+                            chain.carrier(packet.at.value_or(now())) * device.speed,
+                            amplitude(model_.tx_dbm_at_no_gain + chain.gain()),
+                            amplitude(settings_.number("carrier_leakage_db", CARRIER_LEAKAGE_DB)),
+                            Imbalance::of(settings_)};
+    queued_.push_back({bursts_.accept(packet, emission), count});
 }
 
 int Usrp::writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int& flags,
                       long long time_ns, long timeout_us) {
     require_plugged();
     const Sample* samples = static_cast<const Sample*>(buffers[0]);
-    const bool ends_burst = flags & SOAPY_SDR_END_BURST;
-    if (burst_ == Burst::Open && next_tx_ < now() + TRANSPORT_SECONDS) {
-        report(next_tx_, SOAPY_SDR_UNDERFLOW);
-        next_tx_ = now() + 2 * TRANSPORT_SECONDS;
-        if (drop_rest_of_late_burst_) burst_ = Burst::Dropped;
-    }
-    // Several packets are handled as one, to keep the medium's index short.
-    const size_t piece = std::max(MTU, chains_[SOAPY_SDR_TX].buffer_samples / 8);
+    const Chain& chain = chains_[SOAPY_SDR_TX];
+    // Where they share their fate, several packets are handled as one, to keep the medium's index short.
+    const size_t piece = std::max(model_.mtu, bursts_.drops_rest_of_burst ? chain.buffer_samples / 8 : 0);
     size_t sent = 0;
-    while (sent < count) {
+    do {
         const size_t length = std::min(piece, count - sent);
-        if (!wait_for_tx_room(length, now() + timeout_us * 1e-6L))
-            return sent ? int(sent) : SOAPY_SDR_TIMEOUT;
-        if (burst_ == Burst::Closed) begin_burst(flags, time_ns);
-        if (burst_ == Burst::Open) transmit(samples + sent, length, ends_burst && sent + length == count);
+        if (!wait_for_tx_room(length, now() + timeout_us * 1e-6L)) break;
+        std::optional<Time> at;
+        if (flags & SOAPY_SDR_HAS_TIME) at = from_ns(time_ns) + sent / Time(chain.rate);
+        transmit(samples + sent, length, at, (flags & SOAPY_SDR_END_BURST) && sent + length == count);
         sent += length;
-    }
-    if (ends_burst) {
-        if (burst_ == Burst::Open) report(next_tx_, 0, SOAPY_SDR_END_BURST);
-        burst_ = Burst::Closed;
-    }
+    } while (sent < count);
+    bursts_.log_accepted();
     return sent ? int(sent) : SOAPY_SDR_TIMEOUT;
 }
 
@@ -197,14 +155,13 @@ int Usrp::readStreamStatus(SoapySDR::Stream* stream, size_t& mask, int& flags, l
     if (is_rx(stream)) return SOAPY_SDR_NOT_SUPPORTED;
     const Time deadline = now() + timeout_us * 1e-6L;
     for (;; sleep_until(std::min(deadline, now() + POLL_SECONDS))) {
-        const std::lock_guard lock(status_mutex_);
-        if (!statuses_.empty() && statuses_.front().due <= now()) {
-            const Status status = statuses_.front();
-            statuses_.pop_front();
+        while (const auto report = bursts_.take_report()) {
+            const int code = status_code(report->event);
+            if (code == 0 && !model_.is_uhd()) continue;
             mask = 1;
-            flags = status.flags | SOAPY_SDR_HAS_TIME;
-            time_ns = std::llround(clock().at(status.due) * 1e9L);
-            return status.code;
+            flags = SOAPY_SDR_HAS_TIME | (code == 0 ? SOAPY_SDR_END_BURST : 0);
+            time_ns = to_ns(timebase_.clock().at(report->when));
+            return code;
         }
         if (now() >= deadline) return SOAPY_SDR_TIMEOUT;
     }

@@ -1,237 +1,205 @@
-"""A coordinator and one daemon for each emulated radio, as separate processes."""
+"""A coordinator, one daemon for each emulated radio and a server for each N210, as separate processes."""
 
 from __future__ import annotations
 
 import fcntl
 import json
-import math
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO
 
-ROOT = Path(__file__).resolve().parents[2]
+from emulated_radios import ROOT, LabError, Radio
+
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve()
 EMULATOR = TARGET / "emulator"
 
-# The first two radios are as far apart as two crystals can be.
-CLOCK_ERRORS_PPM = [20.0, -20.0, 7.0, -13.0, 16.0, -4.0, 11.0, -18.0]
-# The carrier offset, in symbol rates, up to which the receiver finds every frame.
-WIDEST_OFFSET = 0.59
-# Of the sample rate. No radio is clean out to its edges.
-USABLE_SHARE = 0.8
 TRACK_BYTES = 36 << 20
 START_SECONDS = 60
+STOP_SECONDS = 10
 
-Settings = dict[str, Any]
-
-
-class LabError(Exception):
-    """The lab could not be built or started."""
+Process = subprocess.Popen[bytes]
 
 
-@dataclass
-class Radio:
-    """An emulated device, and the config of the daemon that drives it."""
-
-    name: str
-    device: Settings
-    config: Settings
-    process: subprocess.Popen[bytes] | None = None
+def run_step(*command: str) -> None:
+    EMULATOR.mkdir(parents=True, exist_ok=True)
+    with (EMULATOR / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if subprocess.run(command, cwd=ROOT, stdout=sys.stderr, check=False).returncode:
+            raise LabError(f"`{' '.join(command)}` failed")
 
 
-@dataclass
-class Lab:
-    """A running lab."""
-
-    hopyard: Path
-    directory: Path
-    radios: list[Radio]
-    url: str = ""
-    coordinator: subprocess.Popen[bytes] | None = None
-    environment: dict[str, str] = field(default_factory=dict)
+def build_emulator() -> None:
+    run_step("make", "-s", "-j2", "-C", "emulator", f"OUT={EMULATOR}")
 
 
 def build() -> Path:
     """Builds the emulator, and hopyard unless HOPYARD names a binary. Returns the binary."""
-    EMULATOR.mkdir(parents=True, exist_ok=True)
-    steps = [["make", "-s", "-j2", "-C", "emulator", f"OUT={EMULATOR}"]]
+    build_emulator()
     if "HOPYARD" not in os.environ:
-        steps.append(["cargo", "build", "--release", "--features", "soapy", "--bin", "hopyard"])
-    with (EMULATOR / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        for step in steps:
-            if subprocess.run(step, cwd=ROOT, stdout=sys.stderr, check=False).returncode:
-                raise LabError(f"`{' '.join(step)}` failed")
+        run_step("cargo", "build", "--release", "--features", "soapy", "--bin", "hopyard")
     return Path(os.environ.get("HOPYARD", TARGET / "release" / "hopyard")).resolve()
 
 
-def values(checked: Settings, key: str) -> list[Any]:
-    """What a dotted key is at each point of what `hopyard check --json` printed."""
-    section, name = key.split(".")
-    return [
-        point["settings"].get(key, checked["experiment"][section].get(name)) for point in checked["points"]
-    ]
+def system_module(name: str) -> list[Path]:
+    patterns = [f"lib/*/SoapySDR/*/lib{name}Support.so", f"lib*/SoapySDR/*/lib{name}Support.so"]
+    return [path for top in ("/usr", "/usr/local") for each in patterns for path in Path(top).glob(each)][:1]
 
 
-def sample_rate(checked: Settings, wanted: float) -> float:
-    """The least rate from `wanted` up that is a whole multiple of every point's spacing and holds its band."""
-    spacings = values(checked, "phy.channel_spacing")
-    widths = [
-        (count + count % 2) * spacing for count, spacing in zip(values(checked, "network.channels"), spacings)
-    ]
-    step = math.lcm(*map(round, spacings))
-    return math.ceil(max(wanted, max(widths) / USABLE_SHARE) / step) * step
-
-
-def senses(checked: Settings) -> bool:
-    """Whether the jammer listens while it sends, which a HackRF cannot."""
-    return "follow" in values(checked, "jammer.strategy")
-
-
-def equip(kind: str, checked: Settings, clock: str | None) -> list[Radio]:
-    """The radios that an experiment needs, set up as an operator would set up real ones."""
-    nodes = max(values(checked, "network.nodes"))
-    roles = [(f"node-{number}", "node") for number in range(nodes)]
-    if any(strategy != "none" for strategy in values(checked, "jammer.strategy")):
-        roles.append(("jammer", "jammer"))
-    # A USRP never stops reading, so a large lab of them needs a lower rate. A HackRF's slots would grow with one.
-    crowded = kind == "usrp" and len(roles) > 2 * (os.cpu_count() or 1)
-    rate = sample_rate(checked, 2e6 if crowded else 10e6)
-    centres = values(checked, "phy.center_frequency")
-    symbol_rate = min(values(checked, "phy.symbol_rate"))
-    # As calibration would advise, the part of each crystal's error that the receiver cannot take is tuned out.
-    bearable = min(1.0, WIDEST_OFFSET * symbol_rate / (2e-6 * max(CLOCK_ERRORS_PPM) * max(centres)))
-    # For an Eb/N0 of 30 dB, and 20 dB from the jammer, which gives each channel a small part of its output.
-    level = round(10 * math.log10(symbol_rate / 62_500))
-    jammer_boost = round(2 + 10 * math.log10(max(values(checked, "network.channels"))))
-
-    radios = []
-    for number, (name, role) in enumerate(roles):
-        if role == "jammer":
-            is_usrp = kind != "hackrf" or senses(checked)
-        else:
-            is_usrp = kind == "usrp" or (kind == "mixed" and number % 2 == 1)
-        ppm = CLOCK_ERRORS_PPM[number % len(CLOCK_ERRORS_PPM)]
-        boost = level + (jammer_boost if role == "jammer" else 0)
-        device: Settings = {"kind": "usrp" if is_usrp else "hackrf", "ppm": ppm}
-        config: Settings = {"name": name, "role": role, "radio.sample_rate": rate}
-        config["radio.ppm"] = ppm * (1 - bearable)
-        # More than the defaults, since all radios share this machine's cores with the emulation.
-        config["radio.latency"] = "60 ms" if is_usrp else "50 ms"
-        if is_usrp:
-            gain = 44 + boost
-            config["radio.device"] = (
-                f"driver=emulated_usrp,serial={name},num_recv_frames=1024,num_send_frames=1024"
-            )
-            config |= {
-                "radio.rx_gain.PGA": 25 if role == "jammer" else 35,
-                "radio.tx_gain.PGA": gain,
-            }
-            if clock:
-                config["radio.clock"] = clock
-            if clock in ("pps", "gpsdo") and kind == "usrp":
-                device["reference"] = "external" if clock == "pps" else "gpsdo"
-                config["radio.ppm"] = 0
-        else:
-            gain = min(max(16 + boost, 0), 47)
-            device["serial"] = f"{number + 1:x}"
-            config["radio.device"] = f"driver=hackrf,serial={number + 1:032x}"
-            config |= {
-                "radio.rx_gain.LNA": 32,
-                "radio.rx_gain.VGA": 24,
-                "radio.tx_gain.VGA": gain,
-            }
-        config["transmit.environment"] = "cabled"
-        config["transmit.band"] = [max(min(centres) - rate, 1e3), max(centres) + rate]
-        config["transmit.max_gain"] = gain
-        radios.append(Radio(name, device, config))
-    return radios
-
-
-def driver_environment(directory: Path) -> dict[str, str]:
-    """Shows SoapySDR the emulated devices and nothing else, so that no real radio can be reached."""
-    patterns = [
-        "lib/*/SoapySDR/*/libHackRFSupport.so",
-        "lib*/SoapySDR/*/libHackRFSupport.so",
-    ]
-    found = [
-        path for top in ("/usr", "/usr/local") for pattern in patterns for path in Path(top).glob(pattern)
-    ]
+def driver_environment(directory: Path, radios: list[Radio]) -> dict[str, str]:
+    """Shows SoapySDR only the modules that the emulated devices need."""
+    kinds = {radio.device["kind"] for radio in radios}
+    modules = system_module("uhd") if "n210" in kinds else []
+    if "n210" in kinds and not modules:
+        raise LabError("an emulated N210 needs SoapyUHD, which Debian has as soapysdr0.8-module-uhd")
+    if kinds != {"n210"}:
+        modules += [EMULATOR / "modules", *system_module("HackRF")]
     return {
         "HOPYARD_EMULATOR": str(directory),
         "SOAPY_SDR_ROOT": str(directory),
-        "SOAPY_SDR_PLUGIN_PATH": os.pathsep.join(map(str, [EMULATOR / "modules", *found[:1]])),
+        "SOAPY_SDR_PLUGIN_PATH": os.pathsep.join(map(str, modules)),
         "LD_LIBRARY_PATH": str(EMULATOR / "lib"),
     }
 
 
-def spawn(lab: Lab, arguments: list[str], log_level: str) -> subprocess.Popen[bytes]:
-    """Starts a service that ends with this process, and that Ctrl-C does not reach before the trial is cancelled."""
-    return subprocess.Popen(
-        [lab.hopyard, *arguments, "--exit-with-stdin"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env={"HOPYARD_LOG": log_level, **os.environ, **lab.environment},
-        # Not a new session: Linux would share the CPU among sessions, whatever their priorities.
-        preexec_fn=os.setpgrp,  # noqa: PLW1509 (this script has no threads)
-    )
+def first_line(process: Process) -> str:
+    """Empty if the process ends without one."""
+    return process.stdout.readline().decode().strip() if process.stdout else ""
 
 
-def announced_url(process: subprocess.Popen[bytes], name: str) -> str:
-    url = process.stdout.readline().decode().strip() if process.stdout else ""
-    if not url:
-        raise LabError(f"{name} ended as it started")
-    return url
+@dataclass
+class Bench:
+    """The emulated devices' directory, and every process that runs on it."""
 
+    directory: Path
+    environment: dict[str, str]
+    addresses: dict[str, str] = field(default_factory=dict)
+    processes: list[Process] = field(default_factory=list)
 
-def start(lab: Lab) -> None:
-    for radio in lab.radios:
-        lines = (f"{key} = {value}\n" for key, value in radio.device.items())
-        (lab.directory / f"{radio.name}.conf").write_text("".join(lines))
-    listen = ["--listen", "127.0.0.1:0", "--data", str(lab.directory / "data")]
-    lab.coordinator = spawn(lab, ["coordinator", *listen], "info")
-    lab.url = announced_url(lab.coordinator, "the coordinator")
-    for radio in lab.radios:
-        path = lab.directory / f"{radio.name}.toml"
-        config = radio.config | {"coordinator": lab.url}
-        path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in config.items()))
-        radio.process = spawn(lab, ["daemon", "--config", str(path)], "warn")
-    for radio in lab.radios:
-        if radio.process:
-            announced_url(radio.process, f"daemon `{radio.name}`")
-    deadline = time.monotonic() + START_SECONDS
-    status = [str(lab.hopyard), "status", "--coordinator", lab.url, "--json"]
-    while len(json.loads(subprocess.check_output(status))["daemons"]) < len(lab.radios):
-        if time.monotonic() > deadline:
-            raise LabError(f"the daemons have not all registered within {START_SECONDS} s")
-        time.sleep(0.05)
+    def file(self, name: str, extension: str) -> Path:
+        return self.directory / f"{name}.{extension}"
+
+    def spawn(self, command: list[str], log_level: str = "warn", errors: IO[bytes] | None = None) -> Process:
+        """Starts a service that ends with this process, and that Ctrl-C does not reach before the trial is cancelled."""
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env={"HOPYARD_LOG": log_level, **os.environ, **self.environment},
+            # Not a new session: Linux would share the CPU among sessions, whatever their priorities.
+            preexec_fn=os.setpgrp,  # noqa: PLW1509 (this script has no threads)
+        )
+        self.processes.append(process)
+        return process
+
+    def plug_in(self, radios: list[Radio], faults: Sequence[str]) -> None:
+        for radio in radios:
+            lines = (f"{key} = {value}\n" for key, value in radio.device.items())
+            self.file(radio.name, "conf").write_text("".join(lines))
+            for only, _, fault in (each.rpartition(":") for each in faults):
+                if only in ("", radio.name):
+                    self.file(radio.name, "fault").write_text(fault)
+        for radio in [radio for radio in radios if radio.device["kind"] == "n210"]:
+            self.addresses[radio.name] = first_line(self.spawn([str(EMULATOR / "n210"), radio.name]))
+            if not self.addresses[radio.name]:
+                raise LabError(f"the emulated N210 `{radio.name}` ended as it started")
 
 
 @contextmanager
-def running(hopyard: Path, radios: list[Radio]) -> Iterator[Lab]:
-    """Starts a lab, and leaves no process or file of it behind."""
+def devices(radios: list[Radio], faults: Sequence[str] = ()) -> Iterator[Bench]:
+    """Sets the devices up, and leaves no process or file of them behind."""
     # In memory if there is room, because a disk's write-back would stall the radios.
     memory = Path("/dev/shm")
     roomy = os.access(memory, os.W_OK) and shutil.disk_usage(memory).free > 2 * TRACK_BYTES * len(radios)
     with tempfile.TemporaryDirectory(prefix="hopyard-bench-", dir=memory if roomy else None) as directory:
-        lab = Lab(
-            hopyard,
-            Path(directory),
-            radios,
-            environment=driver_environment(Path(directory)),
-        )
+        bench = Bench(Path(directory), driver_environment(Path(directory), radios))
         try:
-            start(lab)
-            yield lab
+            bench.plug_in(radios, faults)
+            yield bench
         finally:
-            for process in filter(None, [*(radio.process for radio in radios), lab.coordinator]):
+            for process in reversed(bench.processes):
                 process.kill()
                 process.wait()
+            for path in sorted(bench.directory.glob("*.stderr")):
+                for line in path.read_text(errors="replace").splitlines():
+                    print(f"{path.stem}: {line}", file=sys.stderr)
+
+
+class Lab:
+    """A coordinator and its daemons."""
+
+    def __init__(self, hopyard: Path, bench: Bench) -> None:
+        self.hopyard, self.bench = str(hopyard), bench
+        self.daemons: dict[str, Process] = {}
+        listen = ["--listen", "127.0.0.1:0", "--data", str(bench.directory / "data")]
+        self.coordinator = bench.spawn([self.hopyard, "coordinator", *listen, "--exit-with-stdin"], "info")
+        self.url = first_line(self.coordinator)
+        if not self.url:
+            raise LabError("the coordinator ended as it started")
+
+    def start(self, name: str) -> None:
+        config = self.bench.file(name, "toml")
+        if self.bench.addresses:
+            require_loopback(config)
+        self.bench.file(name, "exit").unlink(missing_ok=True)
+        with self.bench.file(name, "stderr").open("ab") as errors:
+            command = [self.hopyard, "daemon", "--config", str(config), "--exit-with-stdin"]
+            self.daemons[name] = self.bench.spawn(command, errors=errors)
+
+    def registers(self, name: str) -> bool:
+        """Waits until the coordinator knows a daemon that was just started. False if it ends first."""
+        process = self.daemons[name]
+        url = first_line(process)
+        deadline = time.monotonic() + START_SECONDS
+        status = [self.hopyard, "status", "--coordinator", self.url, "--json"]
+        while url and process.poll() is None:
+            # By its URL, since the coordinator may still list an earlier process under the name.
+            if json.dumps(url) in json.dumps(json.loads(subprocess.check_output(status))["daemons"]):
+                return True
+            if time.monotonic() > deadline:
+                raise LabError(f"daemon `{name}` has not registered within {START_SECONDS} s")
+            time.sleep(0.05)
+        process.wait()
+        return False
+
+    def stop(self, name: str) -> None:
+        process = self.daemons[name]
+        process.terminate()
+        try:
+            process.wait(STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def require_loopback(config: Path) -> None:
+    """Without a type and an address UHD would broadcast, and could find a real radio."""
+    for arguments in re.findall(r"""["']([^"'\n]*driver\s*=\s*uhd[^"'\n]*)""", config.read_text()):
+        given = dict(pair.replace(" ", "").partition("=")[::2] for pair in arguments.split(","))
+        if given.get("type") != "usrp2" or not re.fullmatch(r"127(\.\d+){3}", given.get("addr", "")):
+            raise LabError(f"`{arguments}` could reach the network; it needs `type=usrp2,addr=127.x.y.z`")
+
+
+@contextmanager
+def running(hopyard: Path, radios: list[Radio], faults: Sequence[str] = ()) -> Iterator[Lab]:
+    """Starts a lab, and leaves no process or file of it behind."""
+    with devices(radios, faults) as bench:
+        lab = Lab(hopyard, bench)
+        for radio in radios:
+            config = radio.config | {"coordinator": lab.url}
+            lines = (f"{key} = {json.dumps(value)}\n" for key, value in config.items())
+            bench.file(radio.name, "toml").write_text("".join(lines))
+            lab.start(radio.name)
+        for radio in radios:
+            if not lab.registers(radio.name):
+                raise LabError(f"daemon `{radio.name}` ended as it started")
+        yield lab

@@ -8,23 +8,24 @@ from __future__ import annotations
 
 import argparse
 import json
-import select
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import emulated_bench as bench
+from emulated_radios import LabError, Radio, Wishes, equip, loopback_address, override, senses
+from emulated_serve import serve, serve_bare
 
 # With the default settings, for the warning about a long run.
-SLOT_SECONDS = {"usrp": 0.004, "hackrf": 0.174, "mixed": 0.174}
+SLOT_SECONDS = {"usrp": 0.004, "hackrf": 0.174, "mixed": 0.174, "n210": 0.004}
 LONG_RUN_SECONDS = 120
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="scripts/emulated-lab", description=__doc__)
     parser.add_argument("kind", choices=list(SLOT_SECONDS))
-    parser.add_argument("file", type=Path, help="the experiment")
+    parser.add_argument("file", type=Path, nargs="?", help="the experiment")
     parser.add_argument(
         "--clock",
         choices=["air", "pps", "gpsdo", "host"],
@@ -42,50 +43,47 @@ def parse_arguments() -> argparse.Namespace:
             "[NAME:]KEY=VALUE",
             "overrides a setting of an emulated device, or of all",
         ),
+        ("--fault", "[NAME:]FAULT", "gives a device, or all, a fault from the start"),
     ]:
         parser.add_argument(option, action="append", default=[], metavar=metavar, help=purpose)
     parser.add_argument(
+        "--star-ports", type=int, metavar="N", help="of the resistive star [default: one for each radio]"
+    )
+    parser.add_argument("--shipped-gains", action="store_true", help="takes the gains from configs/lab")
+    parser.add_argument(
         "--serve",
         action="store_true",
-        help="runs nothing, but prints where the lab is, as JSON, and keeps it up until standard input closes",
+        help="runs nothing, but prints where the lab is, as JSON, and keeps it up until standard input closes; "
+        "takes `stop NAME` and `restart NAME` there",
     )
-    return parser.parse_args()
+    parser.add_argument(
+        "--bare", action="store_true", help="like --serve, with one N210, no daemon and no experiment"
+    )
+    arguments = parser.parse_intermixed_args()
+    if arguments.bare and (arguments.kind != "n210" or arguments.file):
+        parser.error("--bare goes with the kind n210, and with no file")
+    if not arguments.bare and not arguments.file:
+        parser.error("the experiment's file is missing")
+    if arguments.star_ports is not None and arguments.star_ports < 2:
+        parser.error("a star has at least 2 ports")
+    if arguments.kind == "n210" and arguments.clock == "gpsdo":
+        parser.error("the emulated N210 has no GPSDO")
+    return arguments
 
 
-def override(settings: bench.Settings, name: str, assignments: list[str]) -> None:
-    for assignment in assignments:
-        target, _, text = assignment.partition("=")
-        only, _, key = target.rpartition(":")
-        if only not in ("", name):
-            continue
-        for known in [known for known in settings if f"{known}.".startswith(f"{key}.")]:
-            del settings[known]
-        try:
-            settings[key] = json.loads(text)
-        except ValueError:
-            settings |= {key: text} if text else {}
-
-
-def serve(lab: bench.Lab) -> int:
-    """Also writes the status of a daemon that exits to NAME.exit."""
-    processes = {radio.name: radio.process for radio in lab.radios} | {"coordinator": lab.coordinator}
-    running = {name: process for name, process in processes.items() if process}
-    pids = {name: process.pid for name, process in running.items()}
-    place = {
-        "coordinator": lab.url,
-        "directory": str(lab.directory),
-        "environment": lab.environment,
-        "pids": pids,
-    }
-    print(json.dumps(place), flush=True)
-    while not select.select([sys.stdin], [], [], 0.05)[0] or sys.stdin.readline():
-        for name in [name for name, process in running.items() if process.poll() is not None]:
-            (lab.directory / f"{name}.exit").write_text(f"{running.pop(name).returncode}\n")
+def run_bare(arguments: argparse.Namespace) -> int:
+    bench.build_emulator()
+    radio = Radio("n210", {"kind": "n210", "address": loopback_address()}, {})
+    override(radio.device, radio.name, arguments.device)
+    with bench.devices([radio], arguments.fault) as devices:
+        serve_bare(devices)
     return 0
 
 
 def main() -> int:
     arguments = parse_arguments()
+    if arguments.bare:
+        return run_bare(arguments)
     if not arguments.file.exists():
         print(f"error: there is no file {arguments.file}", file=sys.stderr)
         return 2
@@ -99,15 +97,15 @@ def main() -> int:
     if check.returncode:
         return check.returncode
     checked = json.loads(check.stdout)
-    radios = bench.equip(arguments.kind, checked, arguments.clock)
-    if arguments.kind == "hackrf" and bench.senses(checked):
+    wishes = Wishes(
+        arguments.clock, arguments.star_ports, arguments.shipped_gains, arguments.device, arguments.daemon
+    )
+    radios = equip(arguments.kind, checked, wishes)
+    if arguments.kind == "hackrf" and senses(checked):
         print(
             "The jammer is a USRP, because a HackRF cannot listen while it sends.",
             file=sys.stderr,
         )
-    for radio in radios:
-        override(radio.config, radio.name, arguments.daemon)
-        override(radio.device, radio.name, arguments.device)
     slots = sum(point["expected_slots"] for point in checked["points"]) * (
         checked["experiment"]["trials"] or 1
     )
@@ -117,9 +115,10 @@ def main() -> int:
             f"This takes about {seconds / 60:.0f} minutes; a smaller `protocol.a` shortens it.",
             file=sys.stderr,
         )
-    with bench.running(hopyard, radios) as lab:
+    with bench.running(hopyard, radios, arguments.fault) as lab:
         if arguments.serve:
-            return serve(lab)
+            serve(lab)
+            return 0
         return subprocess.run([hopyard, "run", *experiment, "--coordinator", lab.url], check=False).returncode
 
 
@@ -127,7 +126,7 @@ if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         sys.exit(main())
-    except bench.LabError as error:
+    except LabError as error:
         sys.exit(f"error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)

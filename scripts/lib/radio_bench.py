@@ -14,8 +14,9 @@ import time
 from pathlib import Path
 
 import emulated_bench as bench
+from emulated_radios import ROOT, Radio, Wishes, equip
 
-EXPERIMENT = bench.ROOT / "configs" / "lab-trial.toml"
+EXPERIMENT = ROOT / "configs" / "lab-trial.toml"
 LATENCIES_MS = {"usrp": [20, 10, 5], "hackrf": [35, 20, 10]}
 # Each gives over 2,000 turns, so that a share of 0.1% can be told.
 SLOTS = {"usrp": 10_000, "hackrf": 1_500}
@@ -27,12 +28,11 @@ ENDLESS = [
 ]
 
 
-def own_cpu_seconds(lab: bench.Lab, radio: bench.Radio) -> float:
+def own_cpu_seconds(lab: bench.Lab, radio: Radio) -> float:
     """The CPU time of a daemon's process so far, less what its emulated device has used."""
-    assert radio.process
-    fields = Path(f"/proc/{radio.process.pid}/stat").read_text().rpartition(")")[2].split()
+    fields = Path(f"/proc/{lab.daemons[radio.name].pid}/stat").read_text().rpartition(")")[2].split()
     process = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-    events = map(json.loads, (lab.directory / f"{radio.name}.log").read_text().splitlines())
+    events = map(json.loads, lab.bench.file(radio.name, "log").read_text().splitlines())
     return process - float(max((event["value"] for event in events if event["event"] == "cpu"), default=0))
 
 
@@ -40,7 +40,7 @@ def measure(hopyard: Path, kind: str, latency_ms: int, slots: int) -> str:
     """One row of the table."""
     overrides = [*ENDLESS, f"max_slots={slots}", "lab.max_late_share=1"]
     experiment = [str(EXPERIMENT), *(f"--set={each}" for each in overrides), "--json"]
-    radios = bench.equip(kind, json.loads(subprocess.check_output([hopyard, "check", *experiment])), None)
+    radios = equip(kind, json.loads(subprocess.check_output([hopyard, "check", *experiment])), Wishes())
     for radio in radios:
         radio.config |= {"radio.latency": f"{latency_ms} ms", "radio.sample_rate": 10e6}
     with bench.running(hopyard, radios) as lab:
