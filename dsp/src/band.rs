@@ -94,6 +94,12 @@ impl Band {
         self.channel_offset_hz(channel) / self.sample_rate()
     }
 
+    /// The channel as far from the centre on its other side, where the IQ image of `channel` lands.
+    /// The highest of an odd number of channels has none.
+    pub fn mirror(&self, channel: u32) -> Option<u32> {
+        (self.channels / 2 * 2).checked_sub(channel.checked_add(1)?)
+    }
+
     /// The length of a frame's burst, ramps included.
     pub fn burst_samples(&self, payload_len: usize) -> usize {
         whole_samples(burst_symbols(payload_len) as f64 * self.samples_per_symbol())

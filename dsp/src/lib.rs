@@ -22,6 +22,7 @@
 
 #![forbid(unsafe_code)]
 
+mod balance;
 mod band;
 mod channelizer;
 mod error;
@@ -36,6 +37,7 @@ mod receive;
 pub mod samples;
 mod spectrum;
 
+pub use balance::IqBalance;
 pub use band::Band;
 pub use channelizer::Channelizer;
 pub use error::Error;

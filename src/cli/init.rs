@@ -42,8 +42,14 @@ enum Kind {
     Daemon,
     /// A daemon with a HackRF
     Hackrf,
-    /// A daemon with a USRP B2xx
+    /// A daemon with a USRP B200 or B210
     Usrp,
+    /// A daemon with a USRP B200mini or B205mini
+    B200mini,
+    /// A daemon with a USRP N200 or N210
+    N2xx,
+    /// A daemon with a USRP X300 or X310
+    X3xx,
     /// A directory with a coordinator, the air, four daemons and an experiment
     Lab,
 }
@@ -54,6 +60,9 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         Kind::Daemon => ("daemon.toml", template!("simulated-lab/node-0.toml")),
         Kind::Hackrf => ("hackrf.toml", template!("lab/hackrf-node.toml")),
         Kind::Usrp => ("usrp.toml", template!("lab/b2xx-node.toml")),
+        Kind::B200mini => ("b200mini.toml", template!("lab/b200mini-node.toml")),
+        Kind::N2xx => ("n2xx.toml", template!("lab/n2xx-node.toml")),
+        Kind::X3xx => ("x3xx.toml", template!("lab/x3xx-node.toml")),
         Kind::Lab => return write_lab(&args.path.unwrap_or("lab".into())),
     };
     match args.path.unwrap_or(name.into()) {

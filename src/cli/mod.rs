@@ -9,6 +9,7 @@ mod daemon;
 mod decode;
 mod demo;
 mod devices;
+mod doctor;
 mod failure;
 mod init;
 mod interrupt;
@@ -16,6 +17,7 @@ mod local_lab;
 mod merge;
 mod output;
 mod progress;
+mod radio_off;
 mod record;
 mod remote;
 mod report;
@@ -58,8 +60,10 @@ enum Command {
     Replay(remote::replay::Args),
     Status(remote::status::Args),
     Devices(devices::Args),
+    Doctor(doctor::Args),
     Calibrate(remote::calibrate::Args),
     StopAll(remote::stop_all::Args),
+    RadioOff(radio_off::Args),
     Coordinator(coordinator::Args),
     Secrets(secrets::Args),
     Daemon(daemon::Args),
@@ -88,8 +92,10 @@ pub fn main() -> ExitCode {
         Command::Replay(args) => remote::replay::run(args),
         Command::Status(args) => remote::status::run(args),
         Command::Devices(args) => devices::run(args),
+        Command::Doctor(args) => doctor::run(args),
         Command::Calibrate(args) => remote::calibrate::run(args),
         Command::StopAll(args) => remote::stop_all::run(args),
+        Command::RadioOff(args) => radio_off::run(args),
         Command::Coordinator(args) => coordinator::run(args),
         Command::Secrets(args) => secrets::run(args),
         Command::Daemon(args) => daemon::run(args),

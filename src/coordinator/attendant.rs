@@ -9,9 +9,10 @@ use tokio_util::sync::CancellationToken;
 use super::queue::Assignment;
 use super::store::{Change, Entry};
 use super::trace::{self, Traced};
-use super::{Coordinator, ExperimentId, RunningTrial, lock};
+use super::{Coordinator, ExperimentId, RunningTrial, listens, lock};
 use crate::experiment::{Backend, Trial};
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
+use crate::recording::ListenRecording;
 use crate::results::TrialResult;
 
 /// Counting a large network's nodes at every call would slow the model.
@@ -48,7 +49,7 @@ pub trait Spectator: Observer {
 /// Bytes that are kept beside a trial's result.
 #[derive(Clone, Debug)]
 pub struct Attachment {
-    /// Anything but `trace`, which is the coordinator's own.
+    /// Anything but `trace` and `listens`, which are the coordinator's own.
     pub name: &'static str,
     /// The content.
     pub bytes: Vec<u8>,
@@ -85,8 +86,11 @@ impl<'a> Attendant<'a> {
         }
     }
 
-    /// Hands over what is to be stored before `result`.
-    pub fn finish(mut self, result: &TrialResult) {
+    /// Hands over what is to be stored before `result`. Only real radios have `misheard` listens.
+    pub fn finish(mut self, result: &TrialResult, misheard: Option<Vec<ListenRecording>>) {
+        for (part, bytes) in (0..).zip(misheard.into_iter().flat_map(listens::encode)) {
+            self.attach(Attachment { name: listens::ATTACHMENT, bytes }, part);
+        }
         if self.keeps_trace {
             self.save_trace();
         }

@@ -10,7 +10,7 @@ use super::registry::{LineUp, Need};
 use super::{Coordinator, Error, ExperimentId, lock};
 use crate::experiment::{Experiment, Trial};
 use crate::input::InputError;
-use crate::radio::sdr::calibration::Calibration;
+use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
 use crate::rpc::pb::daemon_client::DaemonClient;
 use crate::rpc::{describe, pb};
 
@@ -47,9 +47,18 @@ impl Coordinator {
         experiment: &Experiment,
         medium: Option<&str>,
     ) -> Result<Calibration, Error> {
+        Ok(self.calibration_report(experiment, medium).await?.verdict)
+    }
+
+    /// As [`Coordinator::calibrate`], with the front ends and the advice.
+    pub(super) async fn calibration_report(
+        &self,
+        experiment: &Experiment,
+        medium: Option<&str>,
+    ) -> Result<CalibrationReport, Error> {
         let stop = lock(&self.0.calibrations).child_token();
         let (trial, claim) = self.claim_bench(experiment, medium)?;
-        let calibrating = conduct::calibrate(&trial, &claim.1.nodes, claim.1.jammer.as_ref());
+        let calibrating = conduct::calibration_report(&trial, &claim.1.nodes, claim.1.jammer.as_ref());
         let calibrated = stop.run_until_cancelled(calibrating).await;
         let calibrated = calibrated.ok_or_else(|| Error::WrongState("the calibration was stopped".into()))?;
         calibrated.map_err(|error| Error::WrongState(error.message))

@@ -12,8 +12,9 @@ use super::limits::MAX_PAGE;
 use super::trace::Traced;
 use super::{Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission};
 use crate::experiment::Experiment;
-use crate::radio::sdr::calibration::Calibration;
+use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
 use crate::rpc::pb::coordinator_client::CoordinatorClient;
+use crate::rpc::pb::recordings_client::RecordingsClient;
 use crate::rpc::{Connection, Credentials, connect, pb};
 
 /// For an answer, or for a stream to begin. Checking the largest sweep takes a good part of it.
@@ -28,6 +29,7 @@ const LARGEST_REPLY: usize = 64 << 20;
 pub struct Client {
     url: String,
     stub: CoordinatorClient<Connection>,
+    recordings: RecordingsClient<Connection>,
     runtime: Arc<Runtime>,
 }
 
@@ -54,8 +56,9 @@ impl Client {
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build();
         let runtime = runtime.map_err(|error| Error::Internal(error.to_string()))?;
         let connection = runtime.block_on(async { connect(url, credentials) })?;
+        let recordings = RecordingsClient::new(connection.clone()).max_decoding_message_size(LARGEST_REPLY);
         let stub = CoordinatorClient::new(connection).max_decoding_message_size(LARGEST_REPLY);
-        Ok(Self { url: url.into(), stub, runtime: Arc::new(runtime) })
+        Ok(Self { url: url.into(), stub, recordings, runtime: Arc::new(runtime) })
     }
 
     /// Queues an experiment.
@@ -135,6 +138,16 @@ impl Client {
         Ok(flatten(self.messages(chunks).map(|chunk| Ok(chunk?.actions))).map(|action| action?.try_into()))
     }
 
+    /// The samples of a finished trial's listens that the audit disagreed with.
+    pub(crate) fn listens(
+        &self,
+        id: ExperimentId,
+        trial: u64,
+    ) -> Result<impl Iterator<Item = Result<pb::ListenRecording, Error>>, Error> {
+        let request = pb::StreamListensRequest { id: id.to_string(), trial };
+        Ok(self.messages(self.call(self.recordings.clone().stream_listens(request))?))
+    }
+
     /// The coordinator and its daemons.
     pub fn lab_status(&self) -> Result<LabStatus, Error> {
         self.call(self.stub.clone().get_status(with_deadline(pb::GetStatusRequest {})))?.try_into()
@@ -142,6 +155,15 @@ impl Client {
 
     /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`.
     pub fn calibrate(&self, experiment: &Experiment, medium: Option<&str>) -> Result<Calibration, Error> {
+        Ok(self.calibration_report(experiment, medium)?.verdict)
+    }
+
+    /// As [`Client::calibrate`], with the front ends and the advice.
+    pub(crate) fn calibration_report(
+        &self,
+        experiment: &Experiment,
+        medium: Option<&str>,
+    ) -> Result<CalibrationReport, Error> {
         let experiment = experiment.points()[0].settings.to_json().to_string();
         let request = pb::CalibrateRequest { experiment, medium: medium.unwrap_or_default().into() };
         let reply = self.call_within(CALIBRATION_PATIENCE, self.stub.clone().calibrate(request))?;

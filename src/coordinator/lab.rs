@@ -2,11 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use super::conduct::{ConductError, Participant, conduct};
+use super::conduct::{ConductError, Participant, conduct_keeping};
 use super::registry::{LineUp, Need, SILENCE, Ticket};
 use super::{Coordinator, Error, ExperimentState, LabStatus};
 use crate::experiment::Trial;
 use crate::observer::Observer;
+use crate::recording::ListenRecording;
 use crate::results::{Outcome, TrialResult};
 use crate::rpc::pb;
 
@@ -46,7 +47,7 @@ impl Coordinator {
     /// Runs `trial` on daemons as soon as a medium is free, past the queue and the store. Never call it from a task.
     pub fn run_trial(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, String> {
         let line_up = self.wait_for_line_up(Need::of(&trial.settings))?;
-        let result = self.conduct(trial, &line_up, observer);
+        let result = self.conduct(trial, &line_up, observer, None);
         self.state().registry.release(&line_up);
         self.0.work_changed.notify_all();
         result.map_err(|error| error.message)
@@ -76,9 +77,10 @@ impl Coordinator {
         trial: &Trial,
         line_up: &LineUp,
         observer: &mut dyn Observer,
+        kept: Option<&mut Option<Vec<ListenRecording>>>,
     ) -> Result<TrialResult, ConductError> {
-        let conducting =
-            conduct(trial, &line_up.nodes, line_up.jammer.as_ref(), &self.0.config.credentials, observer);
+        let daemons = (&line_up.nodes[..], line_up.jammer.as_ref());
+        let conducting = conduct_keeping(trial, daemons, &self.0.config.credentials, observer, kept);
         let conducted = self.0.runtime.block_on(conducting);
         match &conducted {
             Ok(ran) if ran.result.outcome != Outcome::Aborted => self.state().registry.commend(line_up),

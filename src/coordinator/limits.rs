@@ -26,3 +26,7 @@ pub const MAX_PAGE: usize = 1_000;
 pub const PAGE_BYTES: usize = 1 << 20;
 /// Results and traces being streamed at a time. Each holds a thread.
 pub const MAX_DOWNLOADS: usize = 256;
+/// Listens of one trial on real radios whose samples are stored, since the audit disagrees with them.
+pub(crate) const MAX_KEPT_LISTENS: usize = 32;
+/// The bytes that those may take.
+pub(crate) const MAX_KEPT_BYTES: usize = 8_000_000;

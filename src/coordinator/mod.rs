@@ -17,6 +17,7 @@ mod grpc;
 mod http;
 mod lab;
 pub mod limits;
+mod listens;
 mod metrics;
 mod moment;
 mod queue;
@@ -86,7 +87,9 @@ impl Coordinator {
         config.check()?;
         let data = config.data.clone();
         let store = off_thread(move || store::Store::open(data.as_deref())).await?;
-        let grpc = bind(&config.listen).await?.offering(&[pb::coordinator_server::SERVICE_NAME]);
+        let grpc = bind(&config.listen)
+            .await?
+            .offering(&[pb::coordinator_server::SERVICE_NAME, pb::recordings_server::SERVICE_NAME]);
         let http = match config.http_listen() {
             Some(listen) => Some(bind(&listen).await?),
             None => None,

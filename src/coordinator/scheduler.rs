@@ -114,15 +114,15 @@ impl Coordinator {
         let stops = [assignment.stop.clone(), self.0.stopping.clone()];
         let context = TrialContext { id, number, point, trial: &trial, note: &plan.note, stops };
         let mut attendant = Attendant::new(self, assignment, &context);
-        let began = Instant::now();
+        let (began, mut listens) = (Instant::now(), None);
         let result = match &assignment.line_up {
             None => simulate(&trial, &mut attendant)?,
-            Some(line_up) => match self.conduct(&trial, line_up, &mut attendant) {
+            Some(line_up) => match self.conduct(&trial, line_up, &mut attendant, Some(&mut listens)) {
                 Ok(result) => result,
                 Err(error) => return Ok(self.judge(error, &trial, line_up)),
             },
         };
-        attendant.finish(&result);
+        attendant.finish(&result, listens);
         self.0.metrics.count_trial(trial.settings.backend, &result, began.elapsed());
         Ok(Verdict::Ran(
             FinishedTrial { number, point, json: serde_json::to_string(&result)? },

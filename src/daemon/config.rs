@@ -1,7 +1,7 @@
 use std::path::Path;
 
 use crate::input::{Document, InputError, choice};
-use crate::radio::sdr::SdrConfig;
+use crate::radio::sdr::{SdrConfig, SdrOptions};
 use crate::rpc::{Credentials, ListenConfig};
 
 const LONGEST_NAME: usize = 64;
@@ -56,6 +56,7 @@ pub struct DaemonConfig {
     pub credentials: Credentials,
     /// Its radio.
     pub radio: RadioConfig,
+    pub(crate) sdr_options: SdrOptions,
 }
 
 impl DaemonConfig {
@@ -73,7 +74,7 @@ impl DaemonConfig {
         let kind = file.choice("radio.kind")?.unwrap_or(implied);
         let radio_keys = match kind {
             RadioKind::Simulated => vec!["radio.air"],
-            RadioKind::Soapy => SdrConfig::keys(file),
+            RadioKind::Soapy => [&SdrConfig::keys(file)[..], &SdrOptions::KEYS].concat(),
         };
         file.allow_only(&[Self::KEYS, &radio_keys, ListenConfig::KEYS, Credentials::KEYS].concat())?;
         let name = file
@@ -96,6 +97,7 @@ impl DaemonConfig {
             listen: ListenConfig::read(file, directory)?,
             credentials: Credentials::read(file, directory)?,
             radio,
+            sdr_options: SdrOptions::read(file)?,
         })
     }
 }

@@ -1,6 +1,7 @@
 //! The daemon: one radio, which plays whichever role a trial gives it.
 
 mod config;
+mod diagnostics;
 mod job;
 pub(crate) mod log;
 mod play_jammer;
@@ -20,8 +21,10 @@ use tonic::service::Routes;
 pub(crate) use wire_sdr::read_time;
 
 use crate::input::InputError;
+use crate::radio::sdr::Station;
 use crate::radio::{Device, SimulatedDevice};
 use crate::rpc::pb::daemon_server::{DaemonServer, SERVICE_NAME};
+use crate::rpc::pb::diagnostics_server::{self, DiagnosticsServer};
 use crate::rpc::{Listener, connect};
 
 /// Why a daemon could not start, or had to stop.
@@ -39,6 +42,8 @@ pub enum DaemonError {
 pub struct Daemon {
     config: DaemonConfig,
     device: Arc<dyn Device>,
+    /// The same device, if it is a real radio.
+    station: Option<Station>,
     listener: Listener,
     loss: sdr::Loss,
 }
@@ -47,20 +52,20 @@ impl Daemon {
     /// Opens the radio and binds the port.
     pub async fn open(config: DaemonConfig) -> Result<Self, DaemonError> {
         config.coordinator.iter().try_for_each(|url| connect(url, &config.credentials).map(drop))?;
-        let (device, loss): (Arc<dyn Device>, _) = match &config.radio {
+        let (device, station, loss): (Arc<dyn Device>, _, _) = match &config.radio {
             RadioConfig::Simulated { air } => {
                 let device =
                     SimulatedDevice::new(air.clone(), connect(air, &config.credentials)?, Handle::current());
-                (Arc::new(device), sdr::Loss::never())
+                (Arc::new(device), None, sdr::Loss::never())
             }
             RadioConfig::Soapy(radio) => {
-                let (station, loss) = sdr::open(&config.name, (**radio).clone()).await?;
-                (Arc::new(station), loss)
+                let (station, loss) = sdr::open(&config.name, (**radio).clone(), config.sdr_options).await?;
+                (Arc::new(station.clone()), Some(station), loss)
             }
         };
         let listener =
             Listener::bind(&config.listen).await.map_err(|error| DaemonError::Failed(error.to_string()))?;
-        Ok(Self { config, device, listener, loss })
+        Ok(Self { config, device, station, listener, loss })
     }
 
     /// Where it listens.
@@ -72,7 +77,8 @@ impl Daemon {
     pub async fn serve(mut self, shutdown: CancellationToken) -> Result<(), DaemonError> {
         let service =
             service::Service::new(self.config.name, self.config.role, self.device, shutdown.clone());
-        let routes = Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(64 << 20));
+        let routes = Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(64 << 20))
+            .add_service(DiagnosticsServer::new(diagnostics::Diagnostics(self.station)));
         if let Some(coordinator) = self.config.coordinator {
             let (url, service, shutdown) = (self.listener.url(), service.clone(), shutdown.clone());
             tokio::spawn(async move {
@@ -82,7 +88,7 @@ impl Daemon {
             });
         }
         tokio::select! {
-            () = self.listener.offering(&[SERVICE_NAME]).serve(routes, shutdown.clone()) => {}
+            () = self.listener.offering(&[SERVICE_NAME, diagnostics_server::SERVICE_NAME]).serve(routes, shutdown.clone()) => {}
             cause = self.loss.cause() => {
                 shutdown.cancel();
                 return Err(DaemonError::Failed(cause));

@@ -1,19 +1,21 @@
 //! IQ recordings: reading SigMF and raw files, and writing a trial's air as SigMF.
 
 mod annotation;
+mod listen;
 mod meta;
 mod reader;
 mod recorder;
 mod source;
 
 use hopyard_dsp::samples::Format;
+pub(crate) use listen::{ListenRecording, Misheard};
 pub use meta::{Capture, Meta};
 pub use reader::SampleReader;
 pub use recorder::{RecordError, Recorder};
 pub use source::Recording;
 
-const META_EXTENSION: &str = "sigmf-meta";
-const DATA_EXTENSION: &str = "sigmf-data";
+pub(crate) const META_EXTENSION: &str = "sigmf-meta";
+pub(crate) const DATA_EXTENSION: &str = "sigmf-data";
 
 /// The sample format that SigMF, UHD, SoapySDR or the program that wrote a file calls `name`.
 /// The error says what is allowed.

@@ -130,30 +130,35 @@ impl Recorder {
     }
 
     fn global(&self) -> Json {
-        let (settings, slots, band) = (&self.trial.settings, &self.written, &self.layout.band);
-        let mut alone = settings.clone();
-        (alone.seed, alone.trials) = (self.trial.seed, 1);
-        json!({
-            "core:version": SIGMF_VERSION,
-            "core:datatype": FORMAT.name(),
-            "core:sample_rate": band.sample_rate(),
-            "core:sha512": hex(&self.hash.clone().finalize()),
-            "core:description": format!(
-                "{} nodes on {} channels, seed {}, slots {} to {}",
-                settings.network.nodes, settings.network.channels, self.trial.seed, slots.start, slots.end - 1
-            ),
-            "core:hw": "simulated air",
-            "core:recorder": format!("hopyard {}", crate::VERSION),
-            "core:extensions": [{"name": "hopyard", "version": EXTENSION_VERSION, "optional": true}],
-            "hopyard:channels": band.channels(),
-            "hopyard:symbol_rate": band.symbol_rate(),
-            "hopyard:channel_spacing": band.spacing(),
-            "hopyard:trial": self.trial.tag(),
-            "hopyard:first_slot": slots.start,
-            "hopyard:slot_samples": self.layout.slot,
-            "hopyard:experiment": alone.to_json(),
-        })
+        let (network, slots, seed) = (&self.trial.settings.network, &self.written, self.trial.seed);
+        let (nodes, channels, first, last) = (network.nodes, network.channels, slots.start, slots.end - 1);
+        let mut global = describe_trial(&self.trial, &self.layout, first, EXTENSION_VERSION);
+        global["core:datatype"] = FORMAT.name().into();
+        global["core:sha512"] = hex(&self.hash.clone().finalize()).into();
+        global["core:description"] =
+            format!("{nodes} nodes on {channels} channels, seed {seed}, slots {first} to {last}").into();
+        global["core:hw"] = "simulated air".into();
+        global
     }
+}
+
+/// The global fields that every recording of `trial` has, in this `version` of the `hopyard` namespace.
+pub(super) fn describe_trial(trial: &Trial, layout: &SlotLayout, first_slot: Slot, version: &str) -> Json {
+    let mut alone = trial.settings.clone();
+    (alone.seed, alone.trials) = (trial.seed, 1);
+    json!({
+        "core:version": SIGMF_VERSION,
+        "core:sample_rate": layout.band.sample_rate(),
+        "core:recorder": format!("hopyard {}", crate::VERSION),
+        "core:extensions": [{"name": "hopyard", "version": version, "optional": true}],
+        "hopyard:channels": layout.band.channels(),
+        "hopyard:symbol_rate": layout.band.symbol_rate(),
+        "hopyard:channel_spacing": layout.band.spacing(),
+        "hopyard:trial": trial.tag(),
+        "hopyard:first_slot": first_slot,
+        "hopyard:slot_samples": layout.slot,
+        "hopyard:experiment": alone.to_json(),
+    })
 }
 
 fn layout(settings: &Settings) -> Result<SlotLayout, InputError> {

@@ -25,6 +25,7 @@ const READ_ONLY: &[&str] = &[
     "/hopyard.v1.Coordinator/ListTrials",
     "/hopyard.v1.Coordinator/StreamTrace",
     "/hopyard.v1.Coordinator/Watch",
+    "/hopyard.v1.Recordings/StreamListens",
 ];
 
 /// What a token allows.

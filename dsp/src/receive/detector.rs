@@ -52,6 +52,11 @@ impl Detector {
         skirt(self.spacing_ratio + side * offset.clamp(-MAX_OFFSET, MAX_OFFSET))
     }
 
+    /// The standard deviation of the mean power of `samples` of noise less the floor, as a share of the floor.
+    pub fn deviation(&self, samples: f32) -> f32 {
+        ((samples.max(1.0).recip() + ((FLOOR_SYMBOLS * SPS) as f32).recip()) / self.independence).sqrt()
+    }
+
     /// How many times the floor the mean power of `samples` of noise may be.
     pub fn margin(&self, samples: f32) -> f32 {
         // Wilson and Hilferty: the cube root of such a mean, and of the floor's, is close to normal.

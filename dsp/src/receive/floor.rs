@@ -18,6 +18,10 @@ pub(super) const FLOOR_SYMBOLS: usize = 2048;
 #[derive(Debug, Clone, PartialEq)]
 pub struct NoiseFloor {
     levels: Vec<f32>,
+    /// The share of a channel's power that may show up in its mirror channel.
+    image_share: f32,
+    /// For each channel, the power that transmitters' bare carriers may put there. Empty if there is none.
+    carriers: Vec<f32>,
 }
 
 impl NoiseFloor {
@@ -27,7 +31,30 @@ impl NoiseFloor {
         for &level in &levels {
             require(level.is_finite() && level >= 0.0, "a noise level", level, "finite and not negative")?;
         }
-        Ok(Self { levels })
+        Ok(Self { levels, image_share: 0.0, carriers: Vec::new() })
+    }
+
+    /// This floor, for radios that leak. A listener then counts as nothing up to `image_share` of the power in its
+    /// [mirror](Band::mirror) channel, and up to the power that `carriers` gives for its own channel.
+    pub fn with_leakage(self, image_share: f32, carriers: Vec<f32>) -> Result<Self, Error> {
+        require((0.0..=1.0).contains(&image_share), "the image's share", image_share, "from 0 to 1")?;
+        for &power in &carriers {
+            require(
+                power.is_finite() && power >= 0.0,
+                "a carrier's power",
+                power,
+                "finite and not negative",
+            )?;
+        }
+        Ok(Self { image_share, carriers, ..self })
+    }
+
+    pub(super) fn image_share(&self) -> f32 {
+        self.image_share
+    }
+
+    pub(super) fn carrier(&self, channel: u32) -> f32 {
+        self.carriers.get(channel as usize).copied().unwrap_or(0.0)
     }
 
     /// The floor of white noise with complex variance `power`.

@@ -11,6 +11,7 @@ use crate::{Band, Iq};
 
 /// An energy detector on every channel, with the thresholds of [`crate::SlotReceiver`].
 pub struct BandSensor {
+    band: Band,
     level: Level,
     /// Whether the band fills the sample rate, so that its two ends are neighbours.
     wraps: bool,
@@ -28,6 +29,7 @@ impl BandSensor {
         require_samples("the longest window", max_window_samples)?;
         let (bank, channels) = (Bank::new(band), band.channels() as usize);
         Ok(Self {
+            band: *band,
             level: Level::new(),
             wraps: channels == band.bins(),
             max_window: max_window_samples,
@@ -60,7 +62,10 @@ impl BandSensor {
                 adjacent.map_or(0.0, |&(turn, energy)| self.detector.leakage(side as f32, turn) * energy)
             });
             let limit = floor.level(channel as u32) * noise_limit + leaked[0] + leaked[1] + far;
-            *busy = !energy.is_finite() || energy > limit;
+            let mirror = self.band.mirror(channel as u32).filter(|_| floor.image_share() > 0.0);
+            let image = mirror.map_or(0.0, |mirror| floor.image_share() * self.sums[mirror as usize].1);
+            *busy =
+                !energy.is_finite() || energy > limit + image + floor.carrier(channel as u32) * count as f32;
         }
         &self.busy
     }

@@ -78,6 +78,7 @@ struct Listen<'a> {
     channel: u32,
     /// The floor's power after the narrow filter.
     noise: f32,
+    floor: &'a NoiseFloor,
     /// What other channels may have leaked into this one. Measured only when a verdict hangs on it.
     leaked: Option<f32>,
 }
@@ -113,11 +114,25 @@ impl SlotReceiver {
         self.judge(window, channel, floor, true)
     }
 
+    /// The mean power in `channel` above the floor, where a full-scale frame has 1, and its standard error on noise.
+    pub fn excess_power(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> (f32, f32) {
+        let window = &window[..window.len().min(self.max_window)];
+        let noise = floor.level(channel) * self.tuner.narrow.noise_gain;
+        let error = noise * self.detector.deviation(self.tuner.settled(window.len()).len() as f32);
+        (self.tune(window, channel) - noise, error)
+    }
+
+    /// Puts `channel` in `samples`, and returns its mean power.
+    fn tune(&mut self, window: &[Iq], channel: u32) -> f32 {
+        let (len, settled) = (self.tuner.outputs(window.len()), self.tuner.settled(window.len()));
+        self.tuner.tune(window, self.band.channel_frequency(channel), &mut self.samples[..len]);
+        energy(self.level, &self.samples[settled.clone()]) / settled.len().max(1) as f32
+    }
+
     fn judge(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor, repeated: bool) -> Reception {
         let window = &window[..window.len().min(self.max_window)];
         let (len, settled) = (self.tuner.outputs(window.len()), self.tuner.settled(window.len()));
-        self.tuner.tune(window, self.band.channel_frequency(channel), &mut self.samples[..len]);
-        let power = energy(self.level, &self.samples[settled.clone()]) / settled.len().max(1) as f32;
+        let power = self.tune(window, channel);
         let noise = floor.level(channel) * self.tuner.narrow.noise_gain;
         let bandwidth = self.tuner.narrow.bandwidth;
         let snr_db = |power: f32| decibels((power - noise) / noise * bandwidth).max(-30.0);
@@ -128,7 +143,7 @@ impl SlotReceiver {
             carrier_offset_hz: None,
             start_sample: None,
         };
-        let mut listen = Listen { window, channel, noise, leaked: None };
+        let mut listen = Listen { window, channel, noise, floor, leaked: None };
         let excess = power - noise * self.detector.margin(settled.len() as f32);
         if power.is_finite() && !self.exceeds_leakage(&mut listen, excess) {
             return reception;
@@ -187,15 +202,17 @@ impl SlotReceiver {
         )
     }
 
-    /// Whether `excess` power is more than other channels can have leaked into this one.
+    /// Whether `excess` power is more than carriers and other channels can have leaked into this one.
     fn exceeds_leakage(&mut self, listen: &mut Listen, excess: f32) -> bool {
+        let excess = excess - listen.floor.carrier(listen.channel);
         if excess <= 0.0 {
             return false;
         }
         let window = listen.window;
         let total = energy(self.level, window) / window.len().max(1) as f32;
         // No neighbour is louder than the whole band, which settles most cases without tuning to them.
-        if excess > 2.0 * self.detector.worst_leakage * total || !excess.is_finite() {
+        let image_share = listen.floor.image_share();
+        if excess > 2.0 * (self.detector.worst_leakage + image_share) * total || !excess.is_finite() {
             return true;
         }
         let leaked = *listen.leaked.get_or_insert_with(|| {
@@ -206,7 +223,13 @@ impl SlotReceiver {
                 let (turn, energy) = autocorrelation(self.level, &self.neighbour[settled.clone()], 1);
                 self.detector.leakage(side as f32, turn) * energy / settled.len().max(1) as f32
             });
-            adjacent[0] + adjacent[1] + FAR_LEAKAGE * total
+            let image =
+                self.band.mirror(listen.channel).filter(|_| image_share > 0.0).map_or(0.0, |mirror| {
+                    self.tuner.tune(window, self.band.channel_frequency(mirror), &mut self.neighbour[..len]);
+                    image_share * energy(self.level, &self.neighbour[settled.clone()])
+                        / settled.len().max(1) as f32
+                });
+            adjacent[0] + adjacent[1] + FAR_LEAKAGE * total + image
         });
         excess > leaked || !leaked.is_finite()
     }

@@ -5,12 +5,14 @@ use super::{Remote, table};
 use crate::cli::table::plain;
 use crate::cli::{Failure, output};
 use crate::experiment::Experiment;
-use crate::radio::sdr::calibration::{Calibration, LinkReport, RadioCheck};
+use crate::radio::sdr::calibration::{
+    Advice, CalibrationReport, FrontEnd, GainAdvice, LinkReport, RadioCheck,
+};
 use crate::radio::sdr::time::{nanos, show};
 
 const DEFAULT_BAND: &str = "network = { nodes = 2, channels = 8 }";
 
-/// Test a lab's real radios and every link between them; this transmits
+/// Test a lab's real radios and every link between them, and work out their gains; this transmits
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  hopyard calibrate lab.toml --coordinator 127.0.0.1:7400")]
 pub struct Args {
@@ -34,33 +36,75 @@ pub fn run(args: Args) -> Result<(), Failure> {
         Some(file) => Experiment::load(file, &args.overrides)?,
         None => Experiment::parse("the default band", DEFAULT_BAND, &args.overrides)?,
     };
-    let calibration = args.remote.connect()?.calibrate(&experiment, args.medium.as_deref())?;
+    let report = args.remote.connect()?.calibration_report(&experiment, args.medium.as_deref())?;
     if args.json {
-        output::print_json(&calibration)?;
+        output::print_json(&report)?;
     } else {
-        output::print(|out| write_report(out, &calibration))?;
+        output::print(|out| write_report(out, &report))?;
     }
-    if calibration.problems.is_empty() {
+    if report.verdict.problems.is_empty() {
         Ok(())
     } else {
         Err(Failure::could_not_run("the lab is not fit for a trial"))
     }
 }
 
-fn write_report(out: &mut dyn Write, calibration: &Calibration) -> io::Result<()> {
-    let header = ["RADIO", "MODEL", "CLOCK", "HOST TIME", "NOISE FLOOR", "DELAY"];
-    table::write(out, header, calibration.radios.iter().map(radio_row))?;
+fn write_report(out: &mut dyn Write, report: &CalibrationReport) -> io::Result<()> {
+    let verdict = &report.verdict;
+    let front_ends = report.front_ends.iter().map(Option::as_ref).chain(std::iter::repeat(None));
+    let header = ["RADIO", "MODEL", "CLOCK", "HOST TIME", "NOISE FLOOR", "DELAY", "RX IMAGE"];
+    table::write(out, header, verdict.radios.iter().zip(front_ends).map(radio_row))?;
     writeln!(out)?;
-    let header = ["FROM", "TO", "HEARD", "EB/N0", "OFFSET", "PEAK"];
-    table::write(out, header, calibration.links.iter().map(link_row))?;
+    let header = ["FROM", "TO", "HEARD", "EB/N0", "OFFSET", "PEAK", "IMAGE", "CARRIER"];
+    table::write(out, header, verdict.links.iter().map(|link| link_row(report, link)))?;
     writeln!(out)?;
-    for (kind, lines) in [("warning", &calibration.warnings), ("problem", &calibration.problems)] {
+    for (kind, lines) in [("warning", &verdict.warnings), ("problem", &verdict.problems)] {
         lines.iter().try_for_each(|line| writeln!(out, "{kind}: {}", plain(line)))?;
     }
-    if calibration.problems.is_empty() { writeln!(out, "The lab is fit for a trial.") } else { Ok(()) }
+    if verdict.problems.is_empty() {
+        writeln!(out, "The lab is fit for a trial.")?;
+    }
+    if !report.advice.is_empty() {
+        writeln!(
+            out,
+            "\nThe settings for each radio's [radio] section. Restart a daemon whose config you change."
+        )?;
+    }
+    report.advice.iter().try_for_each(|advice| write_advice(out, advice))
 }
 
-fn radio_row(radio: &RadioCheck) -> [String; 6] {
+fn write_advice(out: &mut dyn Write, advice: &Advice) -> io::Result<()> {
+    let remark = |change: f64, unit| match change {
+        0.0 => "as it is".to_owned(),
+        _ => format!("{:+}{unit}", (change * 10.0).round() / 10.0),
+    };
+    writeln!(out, "\n# {}", plain(&advice.name))?;
+    let mut write_gains = |key, advice: &GainAdvice, [more, less]: [&str; 2]| {
+        let gains: Vec<_> =
+            advice.gains.iter().map(|(name, gain)| format!("{} = {gain}", toml_key(name))).collect();
+        write!(out, "{key} = {{ {} }}  # {}", gains.join(", "), remark(advice.change_db.into(), " dB"))?;
+        match advice.lacking_db {
+            0.0 => writeln!(out),
+            lacking @ 0.0.. => writeln!(out, "; {lacking:.0} dB more is wanted{more}"),
+            lacking => writeln!(out, "; {:.0} dB less is wanted{less}", -lacking),
+        }
+    };
+    write_gains("rx_gain", &advice.rx, ["", ": add attenuation"])?;
+    let more = ", past its limit: use less attenuation, or raise `transmit.max_gain` if that is safe";
+    advice.tx.iter().try_for_each(|tx| write_gains("tx_gain", tx, [more, ": add attenuation"]))?;
+    writeln!(out, "ppm = {}  # {}", advice.ppm, remark(advice.ppm_change, ""))
+}
+
+fn toml_key(name: &str) -> String {
+    let is_bare = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+    if is_bare { name.into() } else { serde_json::Value::from(plain(name)).to_string() }
+}
+
+fn decibels(value: Option<f32>) -> String {
+    value.map_or("-".into(), |value| format!("{value:.0} dB"))
+}
+
+fn radio_row((radio, front_end): (&RadioCheck, Option<&FrontEnd>)) -> [String; 7] {
     let floor = |pick: fn(f32, f32) -> f32| radio.noise_floor_db.iter().copied().fold(f32::NAN, pick);
     [
         radio.name.clone(),
@@ -69,10 +113,12 @@ fn radio_row(radio: &RadioCheck) -> [String; 6] {
         format!("±{}", show(nanos(radio.host_uncertainty_seconds))),
         format!("{:.1} to {:.1} dBFS", floor(f32::min), floor(f32::max)),
         radio.delay_seconds.map_or("-".into(), |delay| show(nanos(delay))),
+        decibels(front_end.and_then(|front_end| Some(-front_end.receiver_image_rejection_db?))),
     ]
 }
 
-fn link_row(link: &LinkReport) -> [String; 6] {
+fn link_row(report: &CalibrationReport, link: &LinkReport) -> [String; 8] {
+    let sender = report.sender_check(link);
     [
         link.from.clone(),
         link.to.clone(),
@@ -80,5 +126,7 @@ fn link_row(link: &LinkReport) -> [String; 6] {
         format!("{:.1} dB", link.ebn0_db),
         link.carrier_offset_hz.map_or("-".into(), |hertz| format!("{:+.1} kHz", hertz / 1e3)),
         format!("{:.0}%", link.peak * 100.0),
+        decibels(sender.and_then(|sender| Some(-sender.image_rejection_db?))),
+        decibels(sender.and_then(|sender| sender.carrier_leakage_db)),
     ]
 }

@@ -3,18 +3,19 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 
-use super::Target;
 use super::result::{copy, relay, require_finished};
+use super::{Target, export_listens};
 use crate::cli::Failure;
 use crate::coordinator::{Client, ExperimentId};
 use crate::experiment::Experiment;
 use crate::input::InputError;
 use crate::results::csv::{self, Table};
 
-/// Save a submitted experiment's result as JSON or CSV
+/// Save a submitted experiment's result as JSON or CSV, or the samples of its misheard listens as SigMF
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  hopyard export 17 --coordinator 127.0.0.1:7400 --out trials.csv\n  \
-    hopyard export 17 --coordinator 127.0.0.1:7400 --rows actions --trial 3")]
+    hopyard export 17 --coordinator 127.0.0.1:7400 --rows actions --trial 3\n  \
+    hopyard export 17 --coordinator 127.0.0.1:7400 --format sigmf --out misheard")]
 pub struct Args {
     #[command(flatten)]
     target: Target,
@@ -24,10 +25,10 @@ pub struct Args {
     /// What a row of CSV stands for [default: trials]
     #[arg(long, ignore_case = true)]
     rows: Option<Rows>,
-    /// The trial whose actions to give, numbered from 0 over all points [default: 0]
+    /// The trial whose actions or listens to give, numbered from 0 over all points [default: 0, or for SigMF all]
     #[arg(long, value_name = "N")]
     trial: Option<u64>,
-    /// Writes to FILE in place of standard output
+    /// Writes to FILE in place of standard output; for SigMF, a directory
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Takes the trials so far, if the experiment is not finished
@@ -39,6 +40,8 @@ pub struct Args {
 enum Format {
     Csv,
     Json,
+    /// The listens on real radios that the audit disagrees with
+    Sigmf,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -50,13 +53,23 @@ enum Rows {
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let extension = args.out.as_ref().and_then(|path| path.extension()?.to_str());
+    let by_extension = extension.and_then(|name| Format::from_str(name, true).ok());
     let format =
-        args.format.or(extension.and_then(|name| Format::from_str(name, true).ok())).unwrap_or(Format::Csv);
-    if format == Format::Json && args.rows.is_some() {
-        return Err(InputError::new("is for CSV; JSON is the whole result document").at("--rows").into());
+        args.format.or(by_extension.filter(|format| *format != Format::Sigmf)).unwrap_or(Format::Csv);
+    if format != Format::Csv && args.rows.is_some() {
+        let other =
+            if format == Format::Json { "JSON is the whole result document" } else { "SigMF has no rows" };
+        return Err(InputError::new(format!("is for CSV; {other}")).at("--rows").into());
+    }
+    if format == Format::Sigmf {
+        let missing = || InputError::new("is needed").help("name a directory for the recordings").at("--out");
+        let directory = args.out.ok_or_else(missing)?;
+        let (client, id) = args.target.connect()?;
+        require_finished(&client.experiment(id)?.0, args.partial || args.trial.is_some())?;
+        return export_listens::write(&client, id, args.trial, &directory);
     }
     if args.trial.is_some() && args.rows != Some(Rows::Actions) {
-        return Err(InputError::new("is for --rows actions").at("--trial").into());
+        return Err(InputError::new("is for --rows actions, or --format sigmf").at("--trial").into());
     }
     let (client, id) = args.target.connect()?;
     let (status, definition) = client.experiment(id)?;
@@ -67,9 +80,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
     };
     relay(args.out.as_deref(), |out| match (format, args.rows) {
         (Format::Json, _) => copy(&client, id, args.partial, out),
-        (Format::Csv, None | Some(Rows::Trials)) => table(csv::Rows::Trials, out),
-        (Format::Csv, Some(Rows::Nodes)) => table(csv::Rows::Nodes, out),
-        (Format::Csv, Some(Rows::Actions)) => write_actions(&client, id, args.trial.unwrap_or(0), out),
+        (_, None | Some(Rows::Trials)) => table(csv::Rows::Trials, out),
+        (_, Some(Rows::Nodes)) => table(csv::Rows::Nodes, out),
+        (_, Some(Rows::Actions)) => write_actions(&client, id, args.trial.unwrap_or(0), out),
     })
 }
 

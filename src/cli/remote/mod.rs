@@ -3,6 +3,7 @@
 pub(super) mod calibrate;
 pub(super) mod cancel;
 pub(super) mod export;
+mod export_listens;
 mod follow;
 pub(super) mod list;
 pub(super) mod replay;

@@ -7,7 +7,7 @@ use super::member::Member;
 use super::{ConductError, Event, all, fresh_id, watching};
 use crate::experiment::Trial;
 use crate::jammer::Knowledge;
-use crate::radio::sdr::calibration::{Calibration, Findings};
+use crate::radio::sdr::calibration::{CalibrationReport, Findings};
 use crate::radio::sdr::time::{MILLISECOND, Nanos, host_now, show};
 use crate::radio::sdr::{self, ClockSource, Permit, Schedule, Survey};
 
@@ -53,11 +53,11 @@ pub(super) async fn plan(trial: &Trial, members: &[Member]) -> Result<(Trial, Pl
     }
     Schedule::for_trial(&trial.settings, &radios).map_err(ConductError::refusal)?;
 
-    let calibration = calibrate(trial, members).await?;
+    let calibration = calibrate(trial, members).await?.verdict;
     calibration.warnings.iter().for_each(|warning| tracing::warn!("calibration: {warning}"));
     if !calibration.problems.is_empty() {
         return Err(ConductError::refusal(format!(
-            "calibration failed: {}",
+            "calibration failed: {}. `hopyard calibrate` works out the gains and `radio.ppm` to set",
             calibration.problems.join("; ")
         )));
     }
@@ -74,8 +74,8 @@ pub(super) async fn plan(trial: &Trial, members: &[Member]) -> Result<(Trial, Pl
 }
 
 /// Tests the links between `members`, on the band of `trial`.
-pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calibration, ConductError> {
-    let mut calibration = Calibration::default();
+pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<CalibrationReport, ConductError> {
+    let mut report = CalibrationReport::default();
     let mut conclusive = 0;
     for _ in 0..ATTEMPTS_WHILE_LATE {
         let id = fresh_id();
@@ -85,16 +85,18 @@ pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calib
         let schedule = schedule.map_err(ConductError::refusal)?;
         let plan = Plan { schedule, max_late_share: 1.0, calibrating: Some(members.len() as u32) };
         let results = play_calibration(trial, &members, plan).await;
-        members.into_iter().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
+        members.iter().cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
         let results = results?;
         conclusive += usize::from(results.iter().all(|(_, findings)| findings.missed == 0));
-        calibration = Calibration::judge(&trial.settings.phy, &radios, &results);
-        if calibration.problems.is_empty() || conclusive == CALIBRATION_ATTEMPTS {
+        let front_ends = all(&members, Member::front_end).await?;
+        let nodes = trial.settings.network.nodes as usize;
+        report = CalibrationReport::new(&trial.settings.phy, (&radios, nodes), &results, front_ends);
+        if report.verdict.problems.is_empty() || conclusive == CALIBRATION_ATTEMPTS {
             break;
         }
-        tracing::info!("calibration: {}", calibration.problems.join("; "));
+        tracing::info!("calibration: {}", report.verdict.problems.join("; "));
     }
-    Ok(calibration)
+    Ok(report)
 }
 
 async fn play_calibration(

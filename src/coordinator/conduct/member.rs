@@ -14,11 +14,12 @@ use super::lab::Plan;
 use super::{ConductError, Event, Participant};
 use crate::daemon::log::{Chunk, History};
 use crate::experiment::{Role, Trial};
-use crate::radio::sdr::calibration::Findings;
+use crate::radio::sdr::calibration::{Findings, FrontEnd};
 use crate::radio::sdr::time::{Nanos, host_now, seconds};
 use crate::radio::sdr::{self, Survey};
 use crate::results::RadioReport;
 use crate::rpc::pb::daemon_client::DaemonClient;
+use crate::rpc::pb::diagnostics_client::DiagnosticsClient;
 use crate::rpc::{Connection, describe, pb};
 use crate::slot::Slot;
 
@@ -55,6 +56,7 @@ pub(super) struct Member {
     role: Role,
     trial_id: String,
     client: DaemonClient<Connection>,
+    diagnostics: DiagnosticsClient<Connection>,
     /// Measured only for a real radio.
     clock: DaemonClock,
     /// What a real radio last said of its slot clock in this run.
@@ -69,6 +71,7 @@ impl Member {
             role,
             trial_id: trial_id.into(),
             client,
+            diagnostics: DiagnosticsClient::new(daemon.connection.clone()),
             clock: DaemonClock::default(),
             uncertainty: Arc::default(),
         }
@@ -138,6 +141,11 @@ impl Member {
                 ConductError::blameless(format!("daemon `{}` {}", self.name(), status.message()))
             }
             Code::OutOfRange => self.unfit(&format!("refuses: {}", status.message())),
+            // The daemon itself reports a radio's faults with another code.
+            Code::Unavailable | Code::Unknown | Code::Internal if self.is_real() => self.blamed(&format!(
+                "{what}: {}. If the daemon has ended, its log says why: UHD aborts when a B2xx is unplugged",
+                describe(status)
+            )),
             _ => self.blamed(&format!("{what}: {}", describe(status))),
         }
     }
@@ -234,6 +242,28 @@ impl Member {
         let findings =
             chunk.and_then(|chunk| chunk.findings).ok_or_else(|| self.blamed("sent no findings"))?;
         findings.try_into().map_err(|flaw| self.blamed(&format!("sent a bad log: {flaw}")))
+    }
+
+    /// What this calibration found out about the front ends. A daemon of an earlier release does not know.
+    pub(super) async fn front_end(mut self) -> Result<Option<FrontEnd>, ConductError> {
+        let request = pb::GetFrontEndRequest { trial_id: self.trial_id.clone() };
+        match patiently(self.diagnostics.get_front_end(request)).await {
+            Ok(reply) => serde_json::from_str(&reply.get_ref().front_end_json)
+                .map_err(|flaw| self.blamed(&format!("sent a bad account of its front end: {flaw}"))),
+            Err(status) if status.code() == Code::Unimplemented => Ok(None),
+            Err(status) => Err(self.failed("failed", &status)),
+        }
+    }
+
+    /// The samples of its listen in `slot`, if it still has them.
+    pub(super) async fn listen_samples(&self, slot: Slot) -> Option<pb::ListenSamples> {
+        let request = pb::GetListenSamplesRequest { trial_id: self.trial_id.clone(), slot };
+        Some(patiently(self.diagnostics.clone().get_listen_samples(request)).await.ok()?.into_inner())
+    }
+
+    /// Its name and its radio's make.
+    pub(super) fn hardware(&self) -> String {
+        format!("{} ({})", self.name(), self.sdr().map_or("", |sdr| &sdr.model))
     }
 
     /// Passes on the daemon's log, to its end.

@@ -5,6 +5,7 @@
 mod air;
 mod clock;
 mod lab;
+mod listens;
 mod member;
 mod tally;
 
@@ -13,6 +14,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant, SystemTime};
 
 use lab::Plan;
+use listens::ListenFetcher;
 use member::Member;
 use tally::Tally;
 use tokio::sync::mpsc;
@@ -23,8 +25,9 @@ use crate::daemon::log::{Chunk, History};
 use crate::experiment::{Role, Trial};
 use crate::jammer::Knowledge;
 use crate::observer::Observer;
-use crate::radio::sdr::calibration::Calibration;
+use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
 use crate::radio::sdr::time::seconds;
+use crate::recording::{ListenRecording, Misheard};
 use crate::results::{RadioReport, TrialResult};
 use crate::rpc::{Connection, Credentials, pb};
 use crate::slot::Slot;
@@ -91,6 +94,17 @@ pub async fn conduct(
     credentials: &Credentials,
     observer: &mut dyn Observer,
 ) -> Result<Conducted, ConductError> {
+    conduct_keeping(trial, (nodes, jammer), credentials, observer, None).await
+}
+
+/// As [`conduct`]. On real radios, `kept` is set to the samples of listens that the audit disagrees with.
+pub(super) async fn conduct_keeping(
+    trial: &Trial,
+    (nodes, jammer): (&[Participant], Option<&Participant>),
+    credentials: &Credentials,
+    observer: &mut dyn Observer,
+    kept: Option<&mut Option<Vec<ListenRecording>>>,
+) -> Result<Conducted, ConductError> {
     let jammer = jammer.filter(|_| trial.settings.jammer.spendable() > 0);
     if nodes.len() != trial.settings.network.nodes as usize
         || jammer.is_some() != (trial.settings.jammer.spendable() > 0)
@@ -114,11 +128,17 @@ pub async fn conduct(
 
     // Dropping these tasks closes their streams, which by itself stops the daemons and the air.
     let mut tasks = JoinSet::new();
-    let conducted = play(trial, timing, &members, credentials, observer, &mut tasks).await;
+    let fetching =
+        timing.filter(|_| kept.is_some()).map(|plan| ListenFetcher::start(trial, plan.schedule, &members));
+    let (fetcher, misheard) = fetching.unzip();
+    let conducted = play(trial, timing, &members, credentials, observer, misheard, &mut tasks).await;
     let culprit =
         conducted.as_ref().map_or_else(|error| error.at_fault.as_deref(), |done| done.at_fault.as_deref());
     let others = members.iter().filter(|member| Some(member.name()) != culprit);
     others.cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
+    if let Some((kept, fetcher)) = kept.zip(fetcher) {
+        *kept = Some(fetcher.finish().await);
+    }
     conducted
 }
 
@@ -128,6 +148,15 @@ pub async fn calibrate(
     nodes: &[Participant],
     jammer: Option<&Participant>,
 ) -> Result<Calibration, ConductError> {
+    Ok(calibration_report(trial, nodes, jammer).await?.verdict)
+}
+
+/// As [`calibrate`], with the front ends and the advice.
+pub(super) async fn calibration_report(
+    trial: &Trial,
+    nodes: &[Participant],
+    jammer: Option<&Participant>,
+) -> Result<CalibrationReport, ConductError> {
     lab::calibrate(trial, &line_up(nodes, jammer)).await
 }
 
@@ -150,10 +179,12 @@ async fn play(
     members: &[Member],
     credentials: &Credentials,
     observer: &mut dyn Observer,
+    misheard: Option<mpsc::Sender<Misheard>>,
     tasks: &mut JoinSet<()>,
 ) -> Result<Conducted, ConductError> {
     let (events, mut inbox) = mpsc::channel(64);
-    let tally = Tally::new(trial, members.len(), observer);
+    let mut tally = Tally::new(trial, members.len(), observer);
+    tally.misheard = misheard;
     let plan = observer.monitor_plan();
     let mut history = None;
     let setting_up = async {

@@ -3,11 +3,14 @@
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 
+use tokio::sync::mpsc;
+
 use crate::daemon::log::{Chunk, Deed, Entry, History};
 use crate::experiment::Trial;
 use crate::model::IdealChannel;
 use crate::observer::{MonitorPlan, Observer, Progress, SlotRecord};
 use crate::protocol::NodeState;
+use crate::recording::Misheard;
 use crate::results::{Ending, Ledger, TrialResult};
 use crate::slot::{Act, Action, ChannelSet, Heard, Measurement, NodeId, SOURCE, Slot};
 
@@ -48,6 +51,8 @@ pub(super) struct Tally<'a> {
     jammed: ChannelSet,
     plan: MonitorPlan,
     reports_slots: bool,
+    /// Is told of each listen that the audit disagrees with, as far as it has room.
+    pub misheard: Option<mpsc::Sender<Misheard>>,
 }
 
 impl<'a> Tally<'a> {
@@ -69,6 +74,7 @@ impl<'a> Tally<'a> {
             jammed: ChannelSet::new(network.channels),
             plan: observer.monitor_plan(),
             reports_slots: observer.wants_slots(),
+            misheard: None,
         }
     }
 
@@ -191,6 +197,7 @@ impl<'a> Tally<'a> {
 
         let mut actions: Vec<Action> = Vec::new();
         let mut measurements: Vec<(NodeId, Measurement)> = Vec::new();
+        let mut disagreements = Vec::new();
         while let Some(Turn { action, measurement, .. }) = self.turns.pop_front_if(|turn| turn.slot == slot) {
             let node = action.node as usize;
             let mut ideal = Heard::Silence;
@@ -199,9 +206,10 @@ impl<'a> Tally<'a> {
                     self.states[node].sent += 1;
                     self.ideal.send(action.channel, content);
                 }
-                Act::Heard(_) => {
+                Act::Heard(heard) => {
                     self.states[node].listened += 1;
                     ideal = self.ideal.listen(action.channel, &self.jammed);
+                    disagreements.extend((heard != ideal).then_some((action, heard, ideal)));
                 }
                 Act::Missed => self.logs[node].late_slots += 1,
             }
@@ -211,13 +219,15 @@ impl<'a> Tally<'a> {
         }
         self.turns_taken += actions.len() as u64 + u64::from(!self.jammed.is_empty());
         self.ideal.clear(actions.iter().map(|action| action.channel));
+        let record =
+            SlotRecord { slot, actions: &actions, jammed: &self.jammed, measurements: &measurements };
+        for (action, heard, ideal) in disagreements {
+            if let Some(Ok(place)) = self.misheard.as_ref().map(mpsc::Sender::try_reserve) {
+                place.send(Misheard::new(&record, action.node, action.channel, heard, ideal));
+            }
+        }
         if self.reports_slots && (is_monitored || !actions.is_empty()) {
-            observer.slot(&SlotRecord {
-                slot,
-                actions: &actions,
-                jammed: &self.jammed,
-                measurements: &measurements,
-            });
+            observer.slot(&record);
         }
     }
 

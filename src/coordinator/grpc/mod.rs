@@ -17,11 +17,12 @@ use super::limits::{MAX_DOWNLOADS, MAX_REQUEST_BYTES};
 use super::{Coordinator, ExperimentId, Stopped, Submission};
 
 use crate::experiment::Experiment;
-use crate::rpc::pb::{self, coordinator_server::CoordinatorServer};
+use crate::rpc::pb::{self, coordinator_server::CoordinatorServer, recordings_server::RecordingsServer};
 
 type Reply<T> = Result<Response<T>, Status>;
 type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
+#[derive(Clone)]
 struct Service {
     coordinator: Coordinator,
     downloads: Arc<Semaphore>,
@@ -30,7 +31,8 @@ struct Service {
 pub(super) fn routes(coordinator: &Coordinator) -> Routes {
     let service =
         Service { coordinator: coordinator.clone(), downloads: Arc::new(Semaphore::new(MAX_DOWNLOADS)) };
-    Routes::new(CoordinatorServer::new(service).max_decoding_message_size(MAX_REQUEST_BYTES))
+    Routes::new(CoordinatorServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
+        .add_service(RecordingsServer::new(service))
 }
 
 /// Where a page begins, unless it is the first.
@@ -124,8 +126,10 @@ impl pb::coordinator_server::Coordinator for Service {
         let pb::CalibrateRequest { experiment, medium } = request.into_inner();
         let parse = move |_: &Coordinator| Ok(Experiment::parse("the experiment", &experiment, &[])?);
         let experiment = self.coordinator.off_thread(parse).await?;
-        let calibration =
-            self.coordinator.calibrate(&experiment, Some(&*medium).filter(|name| !name.is_empty())).await?;
+        let calibration = self
+            .coordinator
+            .calibration_report(&experiment, Some(&*medium).filter(|name| !name.is_empty()))
+            .await?;
         let calibration_json = serde_json::to_string(&calibration).map_err(super::Error::from)?;
         Ok(Response::new(pb::CalibrateResponse { calibration_json }))
     }
@@ -143,5 +147,18 @@ impl pb::coordinator_server::Coordinator for Service {
     async fn get_status(&self, _: Request<pb::GetStatusRequest>) -> Reply<pb::LabStatus> {
         let (lab, statuses) = self.coordinator.lab_report();
         Ok(Response::new(convert::write_lab(lab, statuses)))
+    }
+}
+
+#[tonic::async_trait]
+impl pb::recordings_server::Recordings for Service {
+    type StreamListensStream = Replies<pb::ListenRecording>;
+
+    async fn stream_listens(
+        &self,
+        request: Request<pb::StreamListensRequest>,
+    ) -> Reply<Self::StreamListensStream> {
+        let (id, trial) = (request.get_ref().id.parse()?, request.get_ref().trial);
+        download(self, move |coordinator, send| coordinator.listens(id, trial, send))
     }
 }

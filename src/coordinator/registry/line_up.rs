@@ -116,16 +116,18 @@ impl Registry {
     }
 
     /// Roles go by name, so that a bench gives the same radio the same role in every trial.
+    /// A radio that may only listen comes last, since a trial would be refused with it.
     fn crews(&self, need: Need, tie: Option<&str>, now: Instant) -> impl Iterator<Item = Crew<'_>> {
         self.by_medium(tie, now).into_iter().filter_map(move |(medium, mut nodes)| {
-            nodes.sort_by_key(|member| natural_order(member.name()));
+            nodes.sort_by_key(|member| (member.only_listens(), natural_order(member.name())));
             let mut jammer = None;
             if need.jammer {
                 let able = nodes.iter().enumerate().filter(|(_, member)| {
                     member.may_play("jammer") && (member.is_full_duplex() || !need.full_duplex_jammer)
                 });
-                let (place, _) =
-                    able.min_by_key(|(place, member)| (member.may_play("node"), Reverse(*place)))?;
+                let (place, _) = able.min_by_key(|(place, member)| {
+                    (member.may_play("node"), member.only_listens(), Reverse(*place))
+                })?;
                 jammer = Some(nodes.remove(place));
             }
             nodes.retain(|member| member.may_play("node"));
@@ -142,6 +144,11 @@ impl Member {
 
     fn is_simulated(&self) -> bool {
         self.participant.status.radio.as_ref().is_some_and(|radio| radio.kind == SIMULATED)
+    }
+
+    fn only_listens(&self) -> bool {
+        let radio = self.participant.status.radio.as_ref();
+        radio.and_then(|radio| radio.sdr.as_ref()).is_some_and(|sdr| !sdr.may_transmit)
     }
 
     fn is_full_duplex(&self) -> bool {

@@ -3,7 +3,7 @@
 use super::clock::ClockSource;
 use super::safeguards::Permit;
 use super::time::{Nanos, nanos};
-use crate::input::{Document, InputError, Unit};
+use crate::input::{Document, InputError, Unit, choice};
 
 const RX_GAIN: &str = "radio.rx_gain.";
 const TX_GAIN: &str = "radio.tx_gain.";
@@ -40,6 +40,35 @@ impl Gains {
     /// All gains together.
     pub fn total(&self) -> f64 {
         self.0.iter().map(|(_, gain)| gain).sum()
+    }
+}
+
+choice! {
+    /// Where a radio's frequency comes from.
+    Reference {
+        /// Its own crystal.
+        Internal = "internal",
+        /// 10 MHz on its reference input.
+        External = "external",
+        /// Its GPS-disciplined oscillator.
+        Gpsdo = "gpsdo",
+    }
+}
+
+/// What a daemon's config says of an SDR besides its [`SdrConfig`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SdrOptions {
+    /// Unset, it follows the clock.
+    pub reference: Option<Reference>,
+    /// The most that the TX gains may add up to.
+    pub max_gain: Option<f64>,
+}
+
+impl SdrOptions {
+    pub const KEYS: [&str; 1] = ["radio.reference"];
+
+    pub fn read(file: &Document) -> Result<Self, InputError> {
+        Ok(Self { reference: file.choice("radio.reference")?, max_gain: Permit::read_max_gain(file)? })
     }
 }
 

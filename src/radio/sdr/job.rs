@@ -6,6 +6,7 @@ use std::sync::mpsc::{Receiver, SyncSender};
 
 use tokio::sync::watch;
 
+use super::calibration::Probe;
 use super::clock::{ClockSource, Offset};
 use super::driver::Fault;
 use super::interlock::Interlock;
@@ -31,6 +32,8 @@ pub enum Task {
     },
     /// Send a marker and time it in the radio's own receiver. Timed radios only.
     Echo,
+    /// Turn the transmitter on and send zeros, which leaves its carrier's leakage.
+    Carrier,
 }
 
 /// One slot's task and, once it is back, its result. Jobs are reused, so that a slot allocates nothing.
@@ -52,6 +55,8 @@ pub struct Job {
     pub peak: f32,
     /// How much later than asked the transmitter was on the air, where that was measured.
     pub delay: Option<Nanos>,
+    /// What else a listen or an echo measured, in a calibration.
+    pub probe: Probe,
 }
 
 impl Job {
@@ -66,13 +71,14 @@ impl Job {
             busy: vec![false; channels as usize],
             peak: 0.0,
             delay: None,
+            probe: Probe::default(),
         }
     }
 
     /// Whether it needs the transmitter.
     pub fn transmits(&self) -> bool {
         match self.task {
-            Task::Send(..) | Task::Echo => true,
+            Task::Send(..) | Task::Echo | Task::Carrier => true,
             Task::Jam { .. } => !self.channels.is_empty(),
             Task::Listen(_) => false,
         }
@@ -92,6 +98,8 @@ pub struct Run {
     pub start: Nanos,
     /// The lab time of a PPS edge, on a clock that has them.
     pub pps_edge: Nanos,
+    /// What the device's time gains on the PPS in a second, if it has no reference to hold it.
+    pub pps_drift: Option<Nanos>,
     /// Whether this radio sends the sync frames.
     pub leads: bool,
     /// How much early a timed radio sends, to make up for its TX-to-RX delay.

@@ -6,12 +6,19 @@
 
 #[cfg(not(feature = "soapy"))]
 mod absent;
+mod arguments;
 pub mod calibration;
 mod clock;
 mod config;
+#[cfg_attr(not(feature = "soapy"), expect(dead_code, reason = "only a driver has failures to cure"))]
+mod cures;
+pub(crate) mod doctor;
 pub mod driver;
+mod hardware;
 mod interlock;
 mod job;
+pub(crate) mod kept;
+mod open;
 mod phy;
 mod radio;
 mod safeguards;
@@ -27,10 +34,12 @@ pub mod watchdog;
 
 #[cfg(not(feature = "soapy"))]
 use absent as backend;
+pub(crate) use arguments::Arguments;
 pub use backend::enumerate;
 pub use clock::{ClockSource, Offset};
+pub(crate) use config::SdrOptions;
 pub use config::{Gains, SdrConfig};
-
+pub(crate) use open::switch_off;
 pub use radio::{SdrRadio, too_late};
 pub use safeguards::{Environment, Permit};
 pub use schedule::{Capabilities, Participant, Schedule};

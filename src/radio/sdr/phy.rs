@@ -1,8 +1,14 @@
 //! Turns jobs into samples, and samples into results.
 
-use hopyard_dsp::{Band, Collisions, Frame, FrameKind, Iq, Modulator, NoiseFloor, SlotReceiver, Verdict};
+use std::sync::Arc;
 
+use hopyard_dsp::{
+    Band, Collisions, Frame, FrameKind, Iq, IqBalance, Modulator, NoiseFloor, SlotReceiver, Verdict,
+};
+
+use super::calibration::Probe;
 use super::job::{Job, Task};
+use super::kept::KeptSamples;
 use super::schedule::Schedule;
 use super::time::{Nanos, nanos, samples_in, seconds};
 use crate::experiment::Assignment;
@@ -24,6 +30,15 @@ pub struct Phy {
     band: Band,
     schedule: Schedule,
     floor: NoiseFloor,
+    /// Undoes the receiver's IQ imbalance.
+    pub balance: IqBalance,
+    /// The latest window, after that.
+    corrected: Vec<Iq>,
+    /// Set in a calibration, whose listens measure more.
+    pub probes: bool,
+    /// Where listens are kept, and how many there have been.
+    pub kept: Option<Arc<KeptSamples>>,
+    listens: usize,
     modem: Modem,
     sender: u32,
     frame_samples: usize,
@@ -52,6 +67,11 @@ impl Phy {
         Ok(Self {
             amplitude: PEAK * modem.headroom(),
             nudge: 0.0,
+            balance: IqBalance::default(),
+            corrected: Vec::with_capacity(samples(schedule.listen)),
+            probes: false,
+            kept: None,
+            listens: 0,
             frame_samples: band.burst_samples(assignment.message.len()),
             marker: Frame::new(MARKER_KIND, assignment.tag, 0, 0, &[])?,
             marker_modulator: Modulator::new(&band),
@@ -95,7 +115,7 @@ impl Phy {
         match job.task {
             Task::Send(channel, content) => self.repeat_frame(job, channel, content, out),
             Task::Echo => self.write_marker(job.slot, out),
-            Task::Listen(_) => out.fill(Iq::ZERO),
+            Task::Listen(_) | Task::Carrier => out.fill(Iq::ZERO),
             Task::Jam { .. } => {
                 self.modem.jam(job.slot, &job.channels, out);
                 self.scale(out);
@@ -120,11 +140,29 @@ impl Phy {
 
     /// Fills in the results of `job` from its listening `window`.
     pub fn judge(&mut self, job: &mut Job, window: &[Iq]) {
-        let Task::Listen(channel) = job.task else {
-            job.busy.clear();
-            return job.busy.extend_from_slice(self.modem.sense(window, &self.floor));
+        self.corrected.clear();
+        self.corrected.extend_from_slice(window);
+        self.balance.correct(&mut self.corrected);
+        let (raw, window) = (window, &self.corrected[..]);
+        let channel = match job.task {
+            Task::Listen(channel) => channel,
+            Task::Echo => MARKER_CHANNEL,
+            _ => {
+                job.busy.clear();
+                return job.busy.extend_from_slice(self.modem.sense(window, &self.floor));
+            }
         };
-        job.peak = peak(window);
+        job.peak = peak(raw);
+        if self.probes {
+            job.probe = Probe::measure(&mut self.marker_receiver, &self.band, &self.floor, window, channel);
+        }
+        if job.task == Task::Echo {
+            return;
+        }
+        if let Some(kept) = &self.kept {
+            kept.keep(self.listens, job.slot, window);
+            self.listens += 1;
+        }
         job.heard = Some(if self.schedule.repeats() {
             self.modem.hear_repeated(window, job.slot, channel, &self.floor)
         } else {

@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
+use hopyard_dsp::{Band, IqBalance};
+
 use super::interlock::Interlock;
 use super::job::{DEPTH, Job, Task};
 use super::station::Station;
@@ -34,6 +36,9 @@ pub(super) struct EngineLink {
 /// An SDR during one run. Dropping it ends the run, and waits until the radio is off the air.
 pub struct SdrRadio {
     pub(super) station: Station,
+    pub(super) band: Band,
+    pub(super) balance: IqBalance,
+    pub(super) is_jammer: bool,
     engine: EngineLink,
     survey: Survey,
     spare: Vec<Job>,
@@ -58,12 +63,25 @@ impl SdrRadio {
         station: Station,
         engine: EngineLink,
         survey: Survey,
-        channels: u32,
+        band: Band,
         max_late_share: f64,
     ) -> Self {
-        let latest = Job::new(channels);
+        let latest = Job::new(band.channels());
         let spare = vec![latest.clone(); DEPTH];
-        Self { station, engine, survey, spare, early: None, latest, max_late_share, jobs: 0, missed: 0 }
+        Self {
+            station,
+            band,
+            balance: IqBalance::default(),
+            is_jammer: false,
+            engine,
+            survey,
+            spare,
+            early: None,
+            latest,
+            max_late_share,
+            jobs: 0,
+            missed: 0,
+        }
     }
 
     /// What it measured while all were quiet.

@@ -54,8 +54,7 @@ impl Permit {
             }
         })?;
         let band = band.ok_or_else(|| missing("transmit.band", "the band, as [\"902 MHz\", \"928 MHz\"]"))?;
-        let max_gain = file
-            .quantity("transmit.max_gain", Unit::Decibels, -100.0..=200.0)?
+        let max_gain = Self::read_max_gain(file)?
             .ok_or_else(|| missing("transmit.max_gain", "the highest TX gain in dB"))?;
 
         let amplifier_allowed = file.flag("transmit.amplifier")?.unwrap_or(false);
@@ -70,6 +69,10 @@ impl Permit {
             return Err(file.refuse("transmit.max_gain", help));
         }
         Ok(Some(Self { environment, band }))
+    }
+
+    pub(super) fn read_max_gain(file: &Document) -> Result<Option<f64>, InputError> {
+        file.quantity("transmit.max_gain", Unit::Decibels, -100.0..=200.0)
     }
 
     /// Refuses to occupy `frequencies` unless `permit` covers all of them.

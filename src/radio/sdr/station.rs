@@ -8,25 +8,27 @@ use std::time::Duration;
 use hopyard_dsp::Band;
 use tokio::sync::watch;
 
+use super::calibration::{FrontEnd, Leakage, RadioSettings};
 use super::clock::Offset;
-use super::config::SdrConfig;
+use super::config::{SdrConfig, SdrOptions};
 use super::driver::{Driver, Fault, Tuning};
+use super::hardware::Hardware;
 use super::interlock::Interlock;
 use super::job::{DEPTH, Run};
+use super::kept::KeptSamples;
+use super::open::{FIRST_ATTEMPTS, LATER_ATTEMPTS, open};
 use super::phy::Phy;
 use super::radio::{EngineLink, POLL, SdrRadio};
 use super::safeguards::Permit;
 use super::schedule::{Capabilities, LONGEST_TIMED_BURST, Schedule};
-use super::survey::{Survey, find_pps_edge, measure_floor};
+use super::survey::{Quiet, Survey, survey};
 use super::time::{Nanos, samples_in, show};
 use super::watchdog::Watchdog;
-use super::{backend, timed, untimed};
+use super::{timed, untimed};
 use crate::radio::{Booking, Device, DeviceInfo, Radio, RadioError};
 
 /// With the 250 ms of bursts that a device may have queued, and the longest burst, TX ends within 2 s.
 const LEASE: Duration = Duration::from_millis(1200);
-const REOPEN_ATTEMPTS: u32 = 3;
-const REOPEN_PAUSE: Duration = Duration::from_millis(700);
 /// Keeps a slot's buffers to a few hundred megabytes.
 const MOST_SLOT_SAMPLES: i64 = 1 << 25;
 
@@ -49,7 +51,9 @@ pub struct Station(Arc<Shared>);
 
 struct Shared {
     config: SdrConfig,
+    options: SdrOptions,
     capabilities: Capabilities,
+    hardware: Hardware,
     watchdog: Watchdog,
     /// Locked for the whole of a run. `None` once the device is lost.
     driver: Mutex<Option<Box<dyn Driver>>>,
@@ -58,6 +62,20 @@ struct Shared {
     delay: AtomicI64,
     /// The slot clock's worst uncertainty in the latest run; negative before its first slot.
     worst_uncertainty: Arc<AtomicI64>,
+    latest: Mutex<LatestRun>,
+}
+
+/// What is known of the latest run, also after its end.
+#[derive(Default)]
+struct LatestRun {
+    trial_id: String,
+    band: Option<(Band, Tuning)>,
+    /// What the latest calibration on this band found. It outlasts the run.
+    leakage: Leakage,
+    /// Set by a calibration.
+    front_end: Option<FrontEnd>,
+    /// Set in a trial.
+    listens: Option<Arc<KeptSamples>>,
 }
 
 /// Who must know when the device is lost for good.
@@ -83,7 +101,7 @@ impl Device for Station {
     fn info(&self) -> DeviceInfo {
         let capabilities = self.capabilities();
         DeviceInfo {
-            kind: if capabilities.timed { "usrp" } else { "hackrf" }.into(),
+            kind: self.0.hardware.family.kind().into(),
             medium: self.0.config.medium.clone(),
             full_duplex: capabilities.timed,
             sdr: Some(capabilities.clone()),
@@ -107,16 +125,49 @@ impl Device for Station {
 impl Station {
     /// Opens the device. `on_loss` is told if it hangs or cannot be opened again; the process should then exit.
     pub fn open(config: SdrConfig, on_loss: impl Fn(String) + Send + Sync + 'static) -> Result<Self, Fault> {
+        Self::open_with(config, SdrOptions::default(), on_loss)
+    }
+
+    pub(crate) fn open_with(
+        config: SdrConfig,
+        options: SdrOptions,
+        on_loss: impl Fn(String) + Send + Sync + 'static,
+    ) -> Result<Self, Fault> {
         let alarm = Arc::new(Alarm { run: Mutex::default(), on_loss: Box::new(on_loss) });
         let watchdog = Watchdog::start({
             let alarm = alarm.clone();
             move |cause| alarm.raise(cause)
         });
-        let driver = backend::open(&config, &watchdog)?;
-        let capabilities = driver.capabilities().clone();
-        let (driver, delay) = (Mutex::new(Some(driver)), AtomicI64::new(0));
-        let worst_uncertainty = Arc::new(AtomicI64::new(-1));
-        Ok(Self(Arc::new(Shared { config, capabilities, watchdog, driver, alarm, delay, worst_uncertainty })))
+        let (driver, hardware) = open(&config, options, &watchdog, FIRST_ATTEMPTS)?;
+        Ok(Self(Arc::new(Shared {
+            capabilities: driver.capabilities().clone(),
+            driver: Mutex::new(Some(driver)),
+            delay: AtomicI64::new(0),
+            worst_uncertainty: Arc::new(AtomicI64::new(-1)),
+            latest: Mutex::default(),
+            config,
+            options,
+            hardware,
+            watchdog,
+            alarm,
+        })))
+    }
+
+    /// What the calibration `trial_id` found out about the front end, if that was the latest run.
+    pub(crate) fn front_end(&self, trial_id: &str) -> Option<FrontEnd> {
+        Some(lock(&self.0.latest)).filter(|latest| latest.trial_id == trial_id)?.front_end.clone()
+    }
+
+    /// The latest listens of the trial `trial_id`, if that was the latest run.
+    pub(crate) fn listens(&self, trial_id: &str) -> Option<Arc<KeptSamples>> {
+        Some(lock(&self.0.latest)).filter(|latest| latest.trial_id == trial_id)?.listens.clone()
+    }
+
+    /// Keeps what a calibration `measured`, and has later runs on its band allow for the `leakage`.
+    pub(super) fn learn(&self, leakage: Leakage, measured: FrontEnd) {
+        let settings = RadioSettings::of(&self.0.config, self.0.options, &self.0.hardware);
+        let mut latest = lock(&self.0.latest);
+        (latest.leakage, latest.front_end) = (leakage, Some(FrontEnd { settings, ..measured }));
     }
 
     pub(super) fn capabilities(&self) -> &Capabilities {
@@ -136,14 +187,22 @@ impl Station {
         let interlock = Arc::new(Interlock::new(booking.stop.clone()));
         *lock(&self.0.alarm.run) = Arc::downgrade(&interlock);
 
-        let (schedule, lab) = (timing.schedule, *timing.lab.borrow());
-        let (pps_edge, (floor, peak)) = self.with_driver_unless_hung(&interlock, move |driver| {
-            driver.tune(&tuning)?;
-            let pps_edge = if schedule.clock.is_disciplined() { find_pps_edge(driver, lab)? } else { 0 };
-            Ok((pps_edge, measure_floor(driver, &band)?))
-        })?;
+        let (schedule, lab, probes) = (timing.schedule, *timing.lab.borrow(), timing.calibrating.is_some());
+        let window = samples_in(schedule.listen, band.sample_rate()) as usize;
+        let listens = (!probes).then(|| Arc::new(KeptSamples::new(band.sample_rate(), window)));
+        let leakage = self.note_run(&booking.trial_id, (band, tuning.clone()), listens.clone());
+        let clocks = (schedule.clock, self.0.hardware.reference);
+        let (pps, Quiet { balance, floor, peak }) =
+            self.with_driver_unless_hung(&interlock, move |driver| {
+                driver.tune(&tuning)?;
+                survey(driver, &band, clocks, lab)
+            })?;
         let floor_db = floor.levels().iter().map(|level| 10.0 * level.max(1e-20).log10()).collect();
-        let phy = Phy::new(&booking.assignment, booking.radio_index, band, schedule, floor);
+        let mut phy = floor
+            .with_leakage(leakage.image_share, leakage.carriers)
+            .and_then(|floor| Phy::new(&booking.assignment, booking.radio_index, band, schedule, floor))
+            .map_err(|error| Fault::Refused(error.to_string()))?;
+        (phy.balance, phy.probes, phy.kept) = (balance, probes, listens);
 
         self.0.worst_uncertainty.store(-1, Ordering::Relaxed);
         let (order_sender, orders) = mpsc::sync_channel(DEPTH);
@@ -154,9 +213,10 @@ impl Station {
             schedule,
             start: 0,
             pps_edge: 0,
+            pps_drift: pps.drift,
             leads: booking.radio_index == 0,
             advance: self.0.delay.load(Ordering::Relaxed),
-            phy: phy.map_err(|error| Fault::Refused(error.to_string()))?,
+            phy,
             lab: timing.lab.clone(),
             worst_uncertainty: self.0.worst_uncertainty.clone(),
             interlock: interlock.clone(),
@@ -176,8 +236,19 @@ impl Station {
             reports: report_receiver,
             quiet,
         };
-        let survey = Survey { floor_db, peak, pps_edge };
-        Ok(SdrRadio::new(self.clone(), link, survey, band.channels(), timing.max_late_share))
+        let survey = Survey { floor_db, peak, pps_edge: pps.edge };
+        let mut radio = SdrRadio::new(self.clone(), link, survey, band, timing.max_late_share);
+        (radio.balance, radio.is_jammer) = (balance, booking.assignment.jammer.is_some());
+        Ok(radio)
+    }
+
+    /// Forgets the run before, and returns the leakage that is known on `band`.
+    fn note_run(&self, trial_id: &str, band: (Band, Tuning), listens: Option<Arc<KeptSamples>>) -> Leakage {
+        let (mut latest, band) = (lock(&self.0.latest), Some(band));
+        let leakage = if latest.band == band { latest.leakage.clone() } else { Leakage::default() };
+        *latest =
+            LatestRun { trial_id: trial_id.into(), band, leakage: leakage.clone(), front_end: None, listens };
+        leakage
     }
 
     /// Refuses, before the device is touched, what this radio cannot or may not do.
@@ -265,12 +336,6 @@ impl Station {
     }
 
     fn reopen(&self) -> Result<Box<dyn Driver>, Fault> {
-        let open = || backend::open(&self.0.config, &self.0.watchdog);
-        (1..REOPEN_ATTEMPTS).fold(open(), |opened, _| {
-            opened.or_else(|_| {
-                std::thread::sleep(REOPEN_PAUSE);
-                open()
-            })
-        })
+        open(&self.0.config, self.0.options, &self.0.watchdog, LATER_ATTEMPTS).map(|(driver, _)| driver)
     }
 }

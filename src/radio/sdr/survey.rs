@@ -1,8 +1,9 @@
 //! What a radio finds out before a run, while all are quiet.
 
-use hopyard_dsp::{Band, FloorMeter, Iq, NoiseFloor};
+use hopyard_dsp::{Band, FloorMeter, Iq, IqBalance, NoiseFloor};
 
-use super::clock::{Offset, PpsClock, read_device_time};
+use super::clock::{ClockSource, Offset, await_edges, await_reference, check_time_rate, read_device_time};
+use super::config::Reference;
 use super::driver::{Direction, Driver, Fault, Read};
 use super::phy::peak;
 use super::time::{MILLISECOND, Nanos, length_of, samples_in};
@@ -23,8 +24,55 @@ pub struct Survey {
     pub pps_edge: Nanos,
 }
 
-/// Measures the noise floor, and the largest sample meanwhile.
-pub fn measure_floor(device: &mut dyn Driver, band: &Band) -> Result<(NoiseFloor, f32), Fault> {
+/// The receiver on quiet air.
+pub struct Quiet {
+    pub balance: IqBalance,
+    /// Measured with the balance applied.
+    pub floor: NoiseFloor,
+    /// The largest I or Q value, of full scale.
+    pub peak: f32,
+}
+
+/// A PPS, as a device sees it.
+#[derive(Clone, Copy, Default)]
+pub struct Pps {
+    /// The lab time of an edge.
+    pub edge: Nanos,
+    /// What the device's time gains in a second, if it has no reference to hold it.
+    pub drift: Option<Nanos>,
+}
+
+/// Checks the clocks of a tuned device that is to follow `clock`, and measures its receiver.
+pub fn survey(
+    device: &mut dyn Driver,
+    band: &Band,
+    (clock, reference): (ClockSource, Reference),
+    lab: Offset,
+) -> Result<(Pps, Quiet), Fault> {
+    if !device.capabilities().timed {
+        return Ok((Pps::default(), measure_floor(device, band)?));
+    }
+    if clock.is_disciplined() || reference != Reference::Internal {
+        await_reference(device)?;
+    }
+    let first_reading = read_device_time(device)?;
+    let quiet = measure_floor(device, band);
+    let edges =
+        if clock.is_disciplined() && quiet.is_ok() { await_edges(device).map(Some) } else { Ok(None) };
+    // A wrong rate would explain the other failures, so it is named first.
+    let reading = read_device_time(device)?;
+    check_time_rate(first_reading, reading)?;
+    let pps = match edges? {
+        Some(drift) => Pps {
+            edge: device.last_pps()? - reading.offset + lab.offset,
+            drift: (reference == Reference::Internal).then_some(drift),
+        },
+        None => Pps::default(),
+    };
+    Ok((pps, quiet?))
+}
+
+fn measure_floor(device: &mut dyn Driver, band: &Band) -> Result<Quiet, Fault> {
     for _ in 0..ATTEMPTS {
         device.start(Direction::Rx)?;
         let measured = read_floor(device, band);
@@ -36,7 +84,7 @@ pub fn measure_floor(device: &mut dyn Driver, band: &Band) -> Result<(NoiseFloor
     Err(Fault::Device("the receiver has stalled: it starts, but gives no unbroken run of samples".into()))
 }
 
-fn read_floor(device: &mut dyn Driver, band: &Band) -> Result<Option<(NoiseFloor, f32)>, Fault> {
+fn read_floor(device: &mut dyn Driver, band: &Band) -> Result<Option<Quiet>, Fault> {
     let mut meter = FloorMeter::new(band);
     let mut buffer = vec![Iq::ZERO; device.capabilities().mtu];
     let timeout = READ_TIMEOUT + length_of(buffer.len(), band.sample_rate());
@@ -47,13 +95,10 @@ fn read_floor(device: &mut dyn Driver, band: &Band) -> Result<Option<(NoiseFloor
         let Read::Samples { count, .. } = device.read(&mut buffer, timeout)? else { return Ok(None) };
         samples.extend_from_slice(&buffer[..count]);
     }
-    meter.push(&samples[settling..]);
+    let samples = &mut samples[settling..];
+    let (peak, balance) = (peak(samples), IqBalance::estimate(samples));
+    balance.correct(samples);
+    meter.push(samples);
     let floor = meter.finish().map_err(|error| Fault::Device(error.to_string()))?;
-    Ok(Some((floor, peak(&samples[settling..]))))
-}
-
-/// Waits for the reference and the PPS, and returns the lab time of an edge.
-pub fn find_pps_edge(device: &mut dyn Driver, lab: Offset) -> Result<Nanos, Fault> {
-    PpsClock::await_lock(device)?;
-    Ok(device.last_pps()? - read_device_time(device)?.offset + lab.offset)
+    Ok(Some(Quiet { balance, floor, peak }))
 }

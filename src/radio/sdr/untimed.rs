@@ -19,6 +19,8 @@ const NAP: Nanos = 20 * MILLISECOND;
 const POLL: Nanos = MILLISECOND;
 /// Streams in a row that start and then move nothing, before the device is given up on.
 const MOST_DEAD_STREAMS: u32 = 6;
+/// Buffers that stay this much later than those before a window show that samples were lost between.
+const SHORTEST_GAP: Nanos = MILLISECOND;
 
 /// Runs until the interlock trips or the orders end.
 pub fn run(device: &mut dyn Driver, run: &mut Run) -> Result<(), Fault> {
@@ -200,10 +202,12 @@ impl Engine<'_> {
         Ok(in_time)
     }
 
-    /// Reads the `wanted` samples of the stream. Returns how many were read in all, and whether the last wanted
-    /// one was surely taken by `deadline`: silent loss or a slow start would have made it later.
+    /// Reads the `wanted` samples of the stream. Returns how many were read in all, and whether the wanted ones
+    /// had no gap and were surely taken by `deadline`. The device reports no loss, so arrival times must show both.
     fn gather(&mut self, wanted: &Range<usize>, deadline: Nanos) -> Result<(usize, bool), Fault> {
-        let mut read = 0;
+        let (mut read, rate) = (0, self.run.phy.sample_rate());
+        // The latest that the stream can have started, by the buffers that end before the window and after it.
+        let (mut before, mut after) = (Nanos::MAX, Nanos::MAX);
         loop {
             // If this thread was held up, the buffers that wait in the driver may still prove the timing.
             let patience = deadline + 2 * self.buffer_time - host_now();
@@ -218,9 +222,14 @@ impl Engine<'_> {
                 self.samples[from - wanted.start..to - wanted.start].copy_from_slice(part);
             }
             read += count;
-            let beyond = read.checked_sub(wanted.end).map(|more| length_of(more, self.run.phy.sample_rate()));
-            if beyond.is_some_and(|beyond| host_now() - beyond <= deadline) {
-                return Ok((read, true));
+            let started_by = host_now() - length_of(read, rate);
+            if read <= wanted.start {
+                before = before.min(started_by);
+            } else if read >= wanted.end {
+                after = after.min(started_by);
+                if after + length_of(wanted.end, rate) <= deadline && after - SHORTEST_GAP <= before {
+                    return Ok((read, true));
+                }
             }
             if patience < -self.latency {
                 return Ok((read, false));

@@ -38,6 +38,14 @@ impl Watchdog {
         Self(current)
     }
 
+    /// For a command, which has nobody else to tell: it ends the process with status 1.
+    pub(crate) fn exiting() -> Self {
+        Self::start(|cause| {
+            tracing::error!("{cause}; unplug the radio, and plug it in again");
+            std::process::exit(1)
+        })
+    }
+
     /// Runs `call`, which is described by `what` and must not take longer than `limit`.
     pub fn during<T>(&self, what: &'static str, limit: Duration, call: impl FnOnce() -> T) -> T {
         let set = |call| *self.0.lock().unwrap_or_else(PoisonError::into_inner) = call;

@@ -9,14 +9,14 @@ use crate::radio::sdr::{Participant, Survey};
 use crate::slot::Heard;
 
 /// Frames start to be lost a few dB below this Eb/N0.
-const WEAKEST_DB: f32 = 15.0;
+pub(super) const WEAKEST_DB: f32 = 15.0;
 /// A signal further than this below a frame may not turn it into noise.
 const WIDEST_SPREAD_DB: f32 = 25.0;
 /// A channel this far above the quietest has something on it.
 const OCCUPIED_DB: f32 = 10.0;
-const CLIPPING: f32 = 0.95;
+pub(super) const CLIPPING: f32 = 0.95;
 /// Under this floor, an 8-bit converter rounds noise and weak signals to nothing.
-const LOWEST_8_BIT_FLOOR_DB: f32 = -52.0;
+pub(super) const LOWEST_8_BIT_FLOOR_DB: f32 = -52.0;
 /// The carrier offset, in symbol rates, up to which the receiver finds every frame.
 const WIDEST_OFFSET: f64 = 0.6;
 

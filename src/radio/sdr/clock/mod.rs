@@ -7,7 +7,7 @@ mod tracker;
 use std::fmt;
 
 pub use offset::Offset;
-pub use pps::PpsClock;
+pub use pps::{PpsClock, await_edges, await_reference};
 pub use tracker::Tracker;
 
 use super::driver::{Driver, Fault};
@@ -19,6 +19,8 @@ use crate::input::{Choice, choice};
 const READING_INTERVAL: Nanos = 100 * MILLISECOND;
 /// Readings of which the quickest is kept, when there is none yet.
 const FIRST_READINGS: usize = 8;
+/// No crystal, and no host whose clock is being corrected, is off by one part in this many.
+const WORST_RATE_ERROR: Nanos = 1000;
 
 choice! {
     /// Where a radio's slot clock comes from.
@@ -52,7 +54,7 @@ impl ClockSource {
             return Ok(());
         }
         let advice = match schedule.clock {
-            Self::Pps | Self::Gpsdo => "check the 10 MHz reference",
+            Self::Pps | Self::Gpsdo => "check the 10 MHz reference and the PPS",
             Self::Air => "it does not hear the first radio's sync frames; run `hopyard calibrate`",
             Self::Host => "the network to the coordinator is too slow; raise `phy.guard`",
         };
@@ -79,6 +81,20 @@ fn read_once(device: &mut dyn Driver) -> Result<Offset, Fault> {
     Ok(Offset::measure(asked, device.time()?, host_now()))
 }
 
+/// Refuses a device whose time has not kept pace with the host's between two readings.
+pub fn check_time_rate(earlier: Offset, later: Offset) -> Result<(), Fault> {
+    let (elapsed, gained) =
+        (later.measured_at - earlier.measured_at, later.offset.saturating_sub(earlier.offset));
+    if gained.saturating_abs() <= earlier.error + later.error + elapsed / WORST_RATE_ERROR {
+        return Ok(());
+    }
+    Err(Fault::Refused(format!(
+        "its time runs at the wrong rate, {:.3} times the host's; check its reference and any `master_clock_rate` \
+         in `radio.device`, and that no other program sets its time",
+        1.0 + gained as f64 / elapsed.max(1) as f64
+    )))
+}
+
 enum Discipline {
     Host,
     Pps(PpsClock),
@@ -91,6 +107,7 @@ enum Discipline {
 pub struct SlotClock {
     lab: Offset,
     device: Offset,
+    first_reading: Offset,
     read_at: Nanos,
     discipline: Discipline,
 }
@@ -101,6 +118,8 @@ pub struct ClockStart {
     pub lab: Offset,
     /// The lab time of a PPS edge, as the first radio saw it.
     pub pps_edge: Nanos,
+    /// What the device's time gains on the PPS in a second, if it has no reference to hold it.
+    pub pps_drift: Option<Nanos>,
     /// Whether this radio sends the sync frames.
     pub leads: bool,
     /// The standard deviation of a sync frame's measured arrival.
@@ -123,10 +142,12 @@ impl SlotClock {
             }
             ClockSource::Pps | ClockSource::Gpsdo => {
                 let edge = device.last_pps()?;
-                Discipline::Pps(PpsClock::new(edge, edge - offset, error, from.pps_edge)?)
+                Discipline::Pps(
+                    PpsClock::new(edge, edge - offset, error, from.pps_edge)?.drifting(from.pps_drift),
+                )
             }
         };
-        Ok(Self { lab, device: reading, read_at: now, discipline })
+        Ok(Self { lab, device: reading, first_reading: reading, read_at: now, discipline })
     }
 
     /// Takes the latest measurement of lab time, and reads the device's time if that is due.
@@ -136,7 +157,9 @@ impl SlotClock {
             return Ok(());
         }
         self.read_at = host_now();
-        self.device.improve(read_once(device)?);
+        let reading = read_once(device)?;
+        check_time_rate(self.first_reading, reading)?;
+        self.device.improve(reading);
         let now = self.now();
         match &mut self.discipline {
             Discipline::Pps(pps) => pps.observe(device.last_pps()?, now),

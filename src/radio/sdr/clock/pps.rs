@@ -4,7 +4,7 @@
 //! aligned with the time of day.
 
 use crate::radio::sdr::driver::{Driver, Fault};
-use crate::radio::sdr::time::{MICROSECOND, MILLISECOND, Nanos, SECOND, duration, host_now, show};
+use crate::radio::sdr::time::{MICROSECOND, MILLISECOND, Nanos, SECOND, duration, host_now, seconds, show};
 
 /// Cables of different lengths, and the tick in which the edge is latched.
 const EDGE_ERROR: Nanos = MICROSECOND;
@@ -22,6 +22,8 @@ pub struct PpsClock {
     /// How far device time has moved against the edges in all, and over the last second.
     slip: Nanos,
     last_slip: Nanos,
+    /// Set for a device on its own crystal: what its time gains in a second. The clock then follows the edges.
+    drift: Option<Nanos>,
 }
 
 /// `time` less the nearest whole second.
@@ -29,26 +31,39 @@ fn off_the_second(time: Nanos) -> Nanos {
     (time + SECOND / 2).rem_euclid(SECOND) - SECOND / 2
 }
 
-impl PpsClock {
-    /// Waits for the reference to lock and for an edge to come.
-    pub fn await_lock(device: &mut dyn Driver) -> Result<(), Fault> {
-        let deadline = host_now() + LONGEST_WITHOUT_EDGE;
-        let before = device.last_pps()?;
-        loop {
-            let problem = if !device.reference_locked()? {
-                "it is not locked to its 10 MHz reference; check the cable, or the GPS antenna"
-            } else if device.last_pps()? == before {
-                NO_EDGES
-            } else {
-                return Ok(());
-            };
-            if host_now() > deadline {
-                return Err(Fault::Refused(problem.into()));
-            }
-            std::thread::sleep(duration(20 * MILLISECOND));
+/// Asks `is_ready` until it has an answer, and fails with `problem` if it has none in time.
+fn await_answer<T>(
+    problem: &str,
+    mut is_ready: impl FnMut() -> Result<Option<T>, Fault>,
+) -> Result<T, Fault> {
+    let deadline = host_now() + LONGEST_WITHOUT_EDGE;
+    loop {
+        let is_overdue = host_now() > deadline;
+        match is_ready()? {
+            Some(answer) => return Ok(answer),
+            None if is_overdue => return Err(Fault::Refused(problem.into())),
+            None => std::thread::sleep(duration(20 * MILLISECOND)),
         }
     }
+}
 
+/// Waits for the device to lock to its 10 MHz reference, if it has one.
+pub fn await_reference(device: &mut dyn Driver) -> Result<(), Fault> {
+    let problem = "it is not locked to its 10 MHz reference; check the cable, or the GPS antenna";
+    await_answer(problem, || Ok(device.reference_locked()?.then_some(())))
+}
+
+/// Waits for an edge that comes a second after another. Returns what the device's time gained in that second.
+pub fn await_edges(device: &mut dyn Driver) -> Result<Nanos, Fault> {
+    let mut last = device.last_pps()?;
+    await_answer(NO_EDGES, || {
+        let edge = device.last_pps()?;
+        let gained = edge - std::mem::replace(&mut last, edge) - SECOND;
+        Ok((gained.abs() < MILLISECOND).then_some(gained))
+    })
+}
+
+impl PpsClock {
     /// Ties the edge at device time `edge`, which host time puts at lab time `guess` ± `error`, to the
     /// edge that the first radio saw at lab time `shared`, or to one whole seconds from it.
     pub fn new(edge: Nanos, guess: Nanos, error: Nanos, shared: Nanos) -> Result<Self, Fault> {
@@ -59,12 +74,18 @@ impl PpsClock {
                 show(apart.abs())
             )));
         }
-        Ok(Self { offset: edge - (guess - apart), last_edge: edge, slip: 0, last_slip: 0 })
+        Ok(Self { offset: edge - (guess - apart), last_edge: edge, slip: 0, last_slip: 0, drift: None })
+    }
+
+    /// The clock of a device whose time gains `drift` in a second, if it is on its own crystal.
+    pub fn drifting(self, drift: Option<Nanos>) -> Self {
+        Self { drift, ..self }
     }
 
     /// The device time at lab time `lab`.
     pub fn device_time(&self, lab: Nanos) -> Nanos {
-        lab + self.offset
+        let since_edge = seconds(lab + self.offset - self.last_edge);
+        lab + self.offset + (self.drift.unwrap_or(0) as f64 * since_edge) as Nanos
     }
 
     /// How far that may be wrong by the next edge.
@@ -75,8 +96,15 @@ impl PpsClock {
     /// Learns that at device time `now` the last edge was at `edge`.
     pub fn observe(&mut self, edge: Nanos, now: Nanos) -> Result<(), Fault> {
         if edge != self.last_edge {
-            self.last_slip = off_the_second(edge - self.last_edge);
-            self.slip += self.last_slip;
+            let gained = off_the_second(edge - self.last_edge);
+            if let Some(drift) = &mut self.drift {
+                let each_second = gained / ((edge - self.last_edge - gained) / SECOND).max(1);
+                self.last_slip = each_second - std::mem::replace(drift, each_second);
+                self.offset += gained;
+            } else {
+                self.last_slip = gained;
+                self.slip += gained;
+            }
             self.last_edge = edge;
         }
         if now - edge > LONGEST_WITHOUT_EDGE { Err(Fault::Refused(NO_EDGES.into())) } else { Ok(()) }
@@ -94,6 +122,21 @@ mod tests {
         let second = PpsClock::new(77 * SECOND, shared + SECOND - MILLISECOND, MILLISECOND, shared).unwrap();
         assert_eq!((first.device_time(shared), second.device_time(shared)), (3 * SECOND, 76 * SECOND));
         assert!(PpsClock::new(0, shared + 300 * MILLISECOND, MILLISECOND, shared).is_err());
+    }
+
+    #[test]
+    fn a_device_on_its_own_crystal_follows_the_edges() {
+        let device = |lab: Nanos| 5 * SECOND + lab + lab * 20 / 1_000_000;
+        let mut clock = PpsClock::new(device(0), 0, 0, 0).unwrap().drifting(Some(20 * MICROSECOND));
+        // The edge of second 3 is not seen.
+        for second in [0, 1, 2, 4, 5].map(|second| second * SECOND) {
+            clock.observe(device(second), device(second)).unwrap();
+            let ahead = second + 1200 * MILLISECOND;
+            assert!((clock.device_time(ahead) - device(ahead)).abs() < 10);
+            assert_eq!(clock.uncertainty(), EDGE_ERROR);
+        }
+        clock.observe(device(6 * SECOND) + 70 * MICROSECOND, device(6 * SECOND)).unwrap();
+        assert!(clock.uncertainty() > 70 * MICROSECOND);
     }
 
     #[test]

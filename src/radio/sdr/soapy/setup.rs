@@ -3,27 +3,20 @@
 use soapysdr::Direction::{self, Rx, Tx};
 use soapysdr::Range;
 
-use super::Soapy;
+use super::{SETUP_LIMIT, Soapy};
+use crate::input::Choice;
+use crate::radio::sdr::arguments::USB_USRP;
 use crate::radio::sdr::clock::ClockSource;
-use crate::radio::sdr::config::Gains;
+use crate::radio::sdr::config::{Gains, Reference};
 use crate::radio::sdr::driver::{Fault, Tuning};
-use crate::radio::sdr::safeguards::{AMPLIFIER, Permit};
+use crate::radio::sdr::hardware::require_gains;
+use crate::radio::sdr::safeguards::Permit;
 
 const RATE_TOLERANCE: f64 = 1e-6;
 const FREQUENCY_TOLERANCE_HZ: f64 = 100.0;
 const GAIN_TOLERANCE_DB: f64 = 0.05;
 /// Keeps the outer channels off the analogue filter's slope.
 const FILTER_MARGIN: f64 = 1.25;
-
-/// The steps that SoapyHackRF leaves out of its gain ranges. It would round down and read back the request.
-fn hackrf_gain_step(direction: Direction, element: &str) -> f64 {
-    match (direction, element) {
-        (_, AMPLIFIER) => 14.0,
-        (Rx, "LNA") => 8.0,
-        (Rx, _) => 2.0,
-        (Tx, _) => 1.0,
-    }
-}
 
 fn name(direction: Direction) -> &'static str {
     if direction == Rx { "RX" } else { "TX" }
@@ -54,28 +47,47 @@ fn require_within(what: &str, value: f64, unit: &str, ranges: &[Range]) -> Resul
 
 impl Soapy {
     pub(super) fn choose_clock(&self) -> Result<(), Fault> {
+        let device = self.device()?;
+        let refused = |what: &str, source: &str, error: soapysdr::Error| {
+            Fault::Refused(format!("the device refuses the {what} `{source}`: {}", error.message))
+        };
+        if self.hardware.reference != Reference::Internal {
+            let source = self.hardware.reference.name();
+            require_listed("clock source", source, &device.list_clock_sources()?)?;
+            device.set_clock_source(source).map_err(|error| refused("clock source", source, error))?;
+        }
         let source = match self.capabilities.clock {
             ClockSource::Pps => "external",
             ClockSource::Gpsdo => "gpsdo",
             ClockSource::Air | ClockSource::Host => return Ok(()),
         };
-        let device = self.device()?;
-        require_listed("clock source", source, &device.list_clock_sources()?)?;
         require_listed("time source", source, &device.list_time_sources()?)?;
-        let chosen = device.set_clock_source(source).and_then(|()| device.set_time_source(source));
-        chosen.or_else(|error| refuse(format!("the device refuses the `{source}` clock: {}", error.message)))
+        device.set_time_source(source).map_err(|error| refused("time source", source, error))
     }
 
     pub(super) fn is_locked(&self) -> Result<bool, Fault> {
-        let device = self.device()?;
-        let needed = if self.capabilities.clock == ClockSource::Gpsdo { 2 } else { 1 };
-        for &sensor in &["ref_locked", "gps_locked"][..needed] {
+        let (device, reference) = (self.device()?, self.hardware.reference);
+        let uses_gps = reference == Reference::Gpsdo || self.capabilities.clock == ClockSource::Gpsdo;
+        let sensors = [("ref_locked", reference != Reference::Internal), ("gps_locked", uses_gps)];
+        for (sensor, _) in sensors.into_iter().filter(|(_, matters)| *matters) {
             require_listed("sensor", sensor, &device.list_sensors()?)?;
             if device.read_sensor(sensor)? != "true" {
                 return Ok(false);
             }
         }
         Ok(true)
+    }
+
+    /// A B2xx chooses a master clock that suits the rates already set as well, and for most pairs there is none.
+    pub(super) fn make_room_for(&mut self, rate: f64) -> Result<(), Fault> {
+        let changes = self.rate.replace(rate).is_some_and(|earlier| earlier != rate);
+        if !changes || self.device()?.driver_key()? != USB_USRP {
+            return Ok(());
+        }
+        self.tuning = None;
+        self.close();
+        self.device = Some(super::open::connect(&self.config, &self.watchdog)?);
+        self.watchdog.during("choosing the clock", SETUP_LIMIT, || self.choose_clock())
     }
 
     pub(super) fn apply(&mut self, tuning: &Tuning) -> Result<(), Fault> {
@@ -159,30 +171,20 @@ impl Soapy {
     }
 
     fn set_gains(&self, direction: Direction) -> Result<(), Fault> {
-        let (device, gains, way) = (self.device()?, self.gains(direction), name(direction));
-        let elements = device.list_gains(direction, 0)?;
-        gains
-            .elements()
-            .try_for_each(|element| require_listed(&format!("{way} gain"), element, &elements))?;
+        let device = self.device()?;
         if direction == Rx && device.has_gain_mode(Rx, 0)? {
             device.set_gain_mode(Rx, 0, false)?;
         }
-        for element in elements.iter().map(String::as_str) {
-            let Range { minimum, maximum, .. } = device.gain_element_range(direction, 0, element)?;
-            let gain = gains.get(element).unwrap_or(minimum);
-            let problem =
-                |rule: String| refuse(format!("the {way} gain {element} cannot be {gain} dB: {rule}"));
-            if !(minimum..=maximum).contains(&gain) {
-                return problem(format!("it goes from {minimum} to {maximum}"));
-            }
-            let step = hackrf_gain_step(direction, element);
-            if !self.capabilities.timed && gain % step != 0.0 {
-                return problem(format!("it goes in steps of {step}"));
-            }
+        let elements = if direction == Rx { &self.hardware.rx_gains } else { &self.hardware.tx_gains };
+        require_gains(name(direction), elements, self.gains(direction)).map_err(Fault::Refused)?;
+        for element in elements {
+            let (way, element, gain) = (name(direction), element.name.as_str(), element.gain());
             device.set_gain_element(direction, 0, element, gain)?;
             let actual = device.gain_element(direction, 0, element)?;
             if (actual - gain).abs() > GAIN_TOLERANCE_DB {
-                return problem(format!("the device made it {actual}"));
+                return refuse(format!(
+                    "the {way} gain {element} cannot be {gain} dB: the device made it {actual}"
+                ));
             }
         }
         Ok(())

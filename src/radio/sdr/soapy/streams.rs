@@ -7,7 +7,7 @@ use super::{SETUP_LIMIT, Soapy};
 use crate::radio::sdr::driver::{Direction, Driver, Fault, Read, Tuning, TxEvent};
 use crate::radio::sdr::safeguards::AMPLIFIER;
 use crate::radio::sdr::schedule::Capabilities;
-use crate::radio::sdr::time::{MICROSECOND, Nanos};
+use crate::radio::sdr::time::{MICROSECOND, MILLISECOND, Nanos, host_now};
 
 // SoapySDR's stream flags, which the crate does not export.
 const END_BURST: i32 = 1 << 1;
@@ -15,6 +15,23 @@ const HAS_TIME: i32 = 1 << 2;
 
 const DRAIN_SAMPLES: usize = 1 << 14;
 const DRAIN_TIMEOUT_US: i64 = 10_000;
+/// Samples that come for longer than this after a stop are no backlog: the stream still runs.
+const DRAIN_TIME: Nanos = 400 * MILLISECOND;
+const STOP_ATTEMPTS: usize = 3;
+
+/// UHD keeps what was unread at a stop, and the next noise floor would be measured on it. False if there is no end.
+fn drain(rx: &mut RxStream<Iq>) -> bool {
+    let (mut unread, deadline) = (vec![Iq::ZERO; DRAIN_SAMPLES], host_now() + DRAIN_TIME);
+    while rx
+        .read(&mut [&mut unread], DRAIN_TIMEOUT_US)
+        .map_or_else(|error| error.code == ErrorCode::Overflow, |count| count > 0)
+    {
+        if host_now() > deadline {
+            return false;
+        }
+    }
+    true
+}
 
 impl Soapy {
     fn rx(&mut self) -> Result<&mut RxStream<Iq>, Fault> {
@@ -25,17 +42,21 @@ impl Soapy {
         self.tx.as_mut().ok_or_else(|| Fault::Refused("its config does not allow it to transmit here".into()))
     }
 
-    /// UHD keeps what was unread at a stop, and the next noise floor would be measured on it.
-    /// On a HackRF a read would start the stream again, and a start empties its buffers anyway.
-    fn drain_rx(&mut self) -> Result<(), Fault> {
-        if self.capabilities.timed {
-            let (mut unread, rx) = (vec![Iq::ZERO; DRAIN_SAMPLES], self.rx()?);
-            while rx
-                .read(&mut [&mut unread], DRAIN_TIMEOUT_US)
-                .map_or_else(|error| error.code == ErrorCode::Overflow, |count| count > 0)
-            {}
+    /// An X3xx that is stopped just after an overrun may be started again by UHD's own recovery.
+    fn stop_rx(&mut self) -> Result<(), Fault> {
+        for _ in 0..STOP_ATTEMPTS {
+            let rx = self.rx()?;
+            // The crate passes a stop on only for a stream that it has started.
+            if !rx.active() {
+                rx.activate(None)?;
+            }
+            rx.deactivate(None)?;
+            // On a HackRF a read would start the stream again, and a start empties its buffers anyway.
+            if !self.capabilities.timed || drain(self.rx()?) {
+                return Ok(());
+            }
         }
-        Ok(())
+        Err(Fault::Device(format!("samples still come after {STOP_ATTEMPTS} stops")))
     }
 
     fn is_running(&self, direction: Direction) -> bool {
@@ -53,7 +74,7 @@ impl Soapy {
             Direction::Tx => soapysdr::Direction::Tx,
         };
         let gain = self.gains(direction).get(AMPLIFIER).unwrap_or(0.0);
-        if !self.capabilities.timed && (running || gain > 0.0) {
+        if self.is_hackrf() && (running || gain > 0.0) {
             self.device()?.set_gain_element(direction, 0, AMPLIFIER, if running { gain } else { 0.0 })?;
         }
         Ok(())
@@ -69,14 +90,8 @@ impl Driver for Soapy {
         if self.tuning.as_ref() == Some(tuning) {
             return Ok(());
         }
-        self.watchdog.clone().during("tuning", SETUP_LIMIT, || self.apply(tuning)).map_err(
-            |fault| match fault {
-                Fault::Device(cause) => {
-                    Fault::Device(format!("tuning failed ({cause}); is the device unplugged?"))
-                }
-                refusal => refusal,
-            },
-        )
+        self.make_room_for(tuning.sample_rate)?;
+        self.call_within(SETUP_LIMIT, "tuning", |soapy| soapy.apply(tuning))
     }
 
     fn start(&mut self, direction: Direction) -> Result<(), Fault> {
@@ -93,10 +108,7 @@ impl Driver for Soapy {
         }
         self.call("setting the amplifier", |soapy| soapy.switch_amplifier(direction, false))?;
         match direction {
-            Direction::Rx => self.call("stopping RX", |soapy| {
-                soapy.rx()?.deactivate(None)?;
-                soapy.drain_rx()
-            }),
+            Direction::Rx => self.call("stopping RX", Self::stop_rx),
             Direction::Tx => self.call("stopping TX", |soapy| Ok(soapy.tx()?.deactivate(None)?)),
         }
     }

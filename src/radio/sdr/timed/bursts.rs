@@ -15,6 +15,8 @@ const EVENT_TOLERANCE: Nanos = 500 * MICROSECOND;
 const CONFIRMATION_TIME: Nanos = 100 * MILLISECOND;
 /// A device that takes no sample of a burst until this long after its end has stalled.
 const STALL_TIME: Nanos = 500 * MILLISECOND;
+/// A burst that begins sooner than this may reach the device late. An X3xx would then still send its tail.
+const WRITE_MARGIN: Nanos = 500 * MICROSECOND;
 
 struct Burst {
     /// `None` for a sync frame.
@@ -69,7 +71,7 @@ impl Bursts {
         fill: impl FnOnce(&mut [Iq]),
     ) -> bool {
         // A correction of the clock may bring a burst closer to the last one. That costs only leading zeros.
-        let earliest = self.end.max(now) + 10 * MICROSECOND;
+        let earliest = (self.end + 10 * MICROSECOND).max(now + WRITE_MARGIN);
         if at < earliest {
             return false;
         }
@@ -90,8 +92,9 @@ impl Bursts {
         if self.is_free() {
             return Ok(());
         }
-        let at = (self.written == 0).then_some(self.start);
-        let taken = device.write(&self.samples[self.written..], at, true)?;
+        // Every part has its time, or the rest of a late burst could air at once, in another slot.
+        let at = self.start + length_of(self.written, self.sample_rate);
+        let taken = device.write(&self.samples[self.written..], Some(at), true)?;
         self.written += taken;
         if taken == 0 && now > self.end + STALL_TIME {
             return Err(Fault::Device("the transmitter has stalled: it takes no samples".into()));

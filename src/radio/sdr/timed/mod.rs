@@ -73,6 +73,7 @@ impl<'a> Engine<'a> {
         let from = ClockStart {
             lab: run.lab(),
             pps_edge: run.pps_edge,
+            pps_drift: run.pps_drift,
             leads: run.leads,
             arrival_jitter: run.phy.arrival_jitter(),
         };
@@ -304,6 +305,7 @@ impl<'a> Engine<'a> {
             Task::Echo => {
                 let arrival = self.run.phy.find_marker(job.slot, samples);
                 job.delay = arrival.zip(job.delay).map(|(arrival, sent)| start + arrival - sent);
+                self.run.phy.judge(job, samples);
             }
             _ => self.run.phy.judge(job, samples),
         }

@@ -1,0 +1,28 @@
+use std::path::PathBuf;
+
+use super::Failure;
+use crate::daemon::{DaemonConfig, RadioConfig};
+use crate::radio::sdr;
+
+/// Take a radio off the air after its daemon was killed; the systemd unit does this by itself
+#[derive(clap::Args)]
+#[command(
+    after_help = "A HackRF goes on sending its carrier until then. Other radios stop by themselves.\n\n\
+    Example:\n  hopyard radio-off --config node-0.toml"
+)]
+pub(super) struct Args {
+    /// The daemon's config
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+}
+
+pub(super) fn run(args: Args) -> Result<(), Failure> {
+    let DaemonConfig { name, radio, sdr_options, .. } = DaemonConfig::load(&args.config)?;
+    let RadioConfig::Soapy(radio) = radio else { return Ok(()) };
+    let failed =
+        |fault| Failure::could_not_run(format_args!("radio `{name}` may still be on the air: {fault}"));
+    if sdr::switch_off(&radio, sdr_options).map_err(failed)? {
+        tracing::info!("radio `{name}` is off the air");
+    }
+    Ok(())
+}

@@ -1,0 +1,97 @@
+//! What an open device turned out to be.
+
+use serde::{Deserialize, Serialize};
+
+use super::config::{Gains, Reference};
+use super::driver::Driver;
+
+/// The drivers whose ways of sending are known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "soapy"), expect(dead_code, reason = "only a driver says which it is"))]
+pub enum Family {
+    Usrp,
+    HackRf,
+    /// Any other device. It can only listen.
+    Other,
+}
+
+impl Family {
+    /// The radio's `kind` in results.
+    pub fn kind(self) -> &'static str {
+        match self {
+            Self::Usrp => "usrp",
+            Self::HackRf => "hackrf",
+            Self::Other => "receiver",
+        }
+    }
+}
+
+/// One stage of gain, in dB.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GainElement {
+    pub name: String,
+    pub least: f64,
+    pub most: f64,
+    /// 0 if the driver gives none.
+    pub step: f64,
+    /// What the config sets it to, if it names it.
+    pub set: Option<f64>,
+}
+
+impl GainElement {
+    pub fn gain(&self) -> f64 {
+        self.set.unwrap_or(self.least)
+    }
+}
+
+/// A device's make, and how its config sets it up.
+#[derive(Clone, Debug)]
+pub struct Hardware {
+    pub family: Family,
+    /// Where its frequency comes from.
+    pub reference: Reference,
+    /// From the antenna's end on, as drivers list them.
+    pub rx_gains: Vec<GainElement>,
+    pub tx_gains: Vec<GainElement>,
+    /// A HackRF's firmware version.
+    pub firmware: Option<String>,
+}
+
+impl Hardware {
+    /// Refuses a device, of this `model`, that cannot send for hopyard.
+    pub fn require_transmitter(&self, model: &str) -> Result<(), String> {
+        if self.family == Family::Other {
+            return Err(format!(
+                "the {model} cannot transmit for hopyard: a send counts only if UHD confirms the burst's end, or a \
+                 HackRF's buffers prove its time, and this driver does neither; remove [transmit] from its config, \
+                 and it can listen to calibrations"
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// Refuses `gains` that the `elements` of this direction do not have.
+pub fn require_gains(direction: &str, elements: &[GainElement], gains: &Gains) -> Result<(), String> {
+    let names: Vec<&str> = elements.iter().map(|element| element.name.as_str()).collect();
+    if let Some(unknown) =
+        gains.elements().find(|gain| !names.iter().any(|name| name.eq_ignore_ascii_case(gain)))
+    {
+        let names = if names.is_empty() { "none".into() } else { names.join(", ") };
+        return Err(format!("the device has no {direction} gain `{unknown}`; it has: {names}"));
+    }
+    for &GainElement { ref name, least, most, step, set } in elements {
+        let Some(gain) = set else { continue };
+        let problem = |rule| Err(format!("the {direction} gain {name} cannot be {gain} dB: {rule}"));
+        if !(least..=most).contains(&gain) {
+            return problem(format!("it goes from {least} to {most}"));
+        }
+        if step >= 1.0 && (gain - least) % step != 0.0 {
+            return problem(format!("it goes in steps of {step}"));
+        }
+    }
+    Ok(())
+}
+
+/// An open device.
+pub type Opened = (Box<dyn Driver>, Hardware);
