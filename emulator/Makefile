@@ -8,8 +8,9 @@ objects = $(1:%=$(OUT)/objects/%.o)
 SHARED = $(call objects,bench medium receiver usb)
 USRP = $(call objects,usrp usrp_streams models timebase bursts)
 HACKRF = $(call objects,hackrf hackrf_usb)
+N210 = $(call objects,timebase bursts $(basename $(wildcard n210/*.cpp)))
 
-all: $(OUT)/modules/libemulatedUsrp.so $(OUT)/lib/libhackrf.so.0
+all: $(OUT)/n210 $(OUT)/modules/libemulatedUsrp.so $(OUT)/lib/libhackrf.so.0
 
 $(OUT)/modules/libemulatedUsrp.so: $(USRP) $(SHARED)
 	@mkdir -p $(@D)
@@ -19,6 +20,9 @@ $(OUT)/lib/libhackrf.so.0: $(HACKRF) $(SHARED)
 	@mkdir -p $(@D)
 	$(CXX) $(FLAGS) -shared -Wl,-soname,libhackrf.so.0 $^ -o $@
 
-$(OUT)/objects/%.o: %.cpp $(wildcard *.h)
+$(OUT)/n210: $(N210) $(SHARED)
+	$(CXX) $(FLAGS) $^ -o $@
+
+$(OUT)/objects/%.o: %.cpp $(wildcard *.h n210/*.h)
 	@mkdir -p $(@D)
 	$(CXX) $(FLAGS) -c $< -o $@

@@ -195,6 +195,7 @@ void hackrf_device::run_rx() {
     // Small enough to stay in the cache between mixing and quantising.
     constexpr size_t PIECE = 8192;
     std::vector<Sample> piece(PIECE);
+    const Imbalance imbalance = Imbalance::of(settings);
     Time gap_at = next_ + 1e-3 * settings.number("gap_at_ms", 38);
     for (; !rx_dead_ && wait_until(next_ + transfer); next_ += transfer) {
         // With no transfer left to fill, the device loses samples and tells nobody.
@@ -212,8 +213,8 @@ void hackrf_device::run_rx() {
                 if (!wait_until(next_ + transfer)) return;
             }
             const Work work(log);
-            receiver_->hear({next_ + at / true_rate, true_rate, carrier(next_), full_scale}, piece.data(),
-                            PIECE);
+            receiver_->hear({next_ + at / true_rate, true_rate, carrier(next_), full_scale, imbalance},
+                            piece.data(), PIECE);
             const float* __restrict values = reinterpret_cast<const float*>(piece.data());
             int8_t* __restrict bytes = buffer_.data() + 2 * at;
             for (size_t k = 0; k < 2 * PIECE; k += 2) {

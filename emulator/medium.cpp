@@ -39,19 +39,39 @@ void MappedTrack::warm_up() {
 #endif
 }
 
+/// Receivers pay for each segment, and a packet is short, so a burst's packets share one.
+Segment* MappedTrack::continued_by(const Emission& emission) {
+    constexpr uint32_t LONG_ENOUGH = 1 << 16;
+    constexpr double TOLERANCE_SAMPLES = 0.02;
+    Segment& last = track_->segments[(track_->segments_written - 1) % Track::SEGMENTS];
+    const bool can_grow =
+        !last.silent && last.count < LONG_ENOUGH && last.first + last.count == track_->samples_written;
+    const bool is_alike = last.emission.rate == emission.rate && last.emission.carrier == emission.carrier &&
+                          last.emission.level == emission.level;
+    return can_grow && is_alike && std::abs(last.end() - emission.start) * emission.rate < TOLERANCE_SAMPLES
+               ? &last
+               : nullptr;
+}
+
 void MappedTrack::publish(const Emission& emission, const Sample16* samples, uint32_t count) {
-    Segment& segment = track_->segments[track_->segments_written % Track::SEGMENTS];
-    segment.emission = emission;
-    segment.first = track_->samples_written;
-    segment.silent = !samples;
-    segment.count = count;
+    const uint64_t first = track_->samples_written;
     if (samples) {
-        const uint64_t at = segment.first % Track::SAMPLES;
+        Segment* continued = continued_by(emission);
+        const uint64_t at = first % Track::SAMPLES;
         const uint64_t before_wrap = std::min<uint64_t>(count, Track::SAMPLES - at);
         std::copy_n(samples, before_wrap, track_->samples + at);
         std::copy(samples + before_wrap, samples + count, track_->samples);
         track_->samples_written += count;
+        if (continued) {
+            continued->count += count;
+            return;
+        }
     }
+    Segment& segment = track_->segments[track_->segments_written % Track::SEGMENTS];
+    segment.emission = emission;
+    segment.first = first;
+    segment.silent = !samples;
+    segment.count = count;
     ++track_->segments_written;
 }
 

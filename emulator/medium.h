@@ -71,7 +71,7 @@ public:
     /// Maps every page now, so that no page fault delays a stream later.
     void warm_up();
     const Track& track() const { return *track_; }
-    /// Adds a segment, a silent one if `samples` is null.
+    /// Adds a segment, a silent one if `samples` is null, or lengthens the last.
     void publish(const Emission& emission, const Sample16* samples, uint32_t count);
     /// Leaves the bare carrier on until the next `cut`.
     void keep_carrier() { track_->carrier_stays = true; }
@@ -79,6 +79,8 @@ public:
     void cut(Time when);
 
 private:
+    Segment* continued_by(const Emission& emission);
+
     int file_;
     Track* track_;
 };

@@ -111,7 +111,6 @@ double attenuation_db(const Settings& device) {
 Receiver::Receiver(const std::string& name) : random_(std::hash<std::string>()(name)), noise_(NOISE_POOL) {
     const Settings own(name);
     noise_dbm_per_hz_ = -174 + own.number("noise_figure_db", 8);
-    imbalance_ = Imbalance::of(own);
     const std::vector<std::string> names = device_names();
     const double star_db = 20 * std::log10(std::max(own.number("star_ports", double(names.size())) - 1, 1.0));
     for (const std::string& other : names) {
@@ -149,8 +148,8 @@ void Receiver::hear(const Capture& capture, Sample* out, size_t count) {
             mix_carrier(track, track.segments[(written - 1) % Track::SEGMENTS], gain * link.gain, capture,
                         out, int64_t(count));
     }
-    if (imbalance_.q_from_q == 1 && imbalance_.q_from_i == 0) return;
-    const Imbalance imbalance = imbalance_;
+    const Imbalance imbalance = capture.imbalance;
+    if (imbalance.q_from_q == 1 && imbalance.q_from_i == 0) return;
     for (size_t k = 0; k < count; ++k) out[k] = {out[k].real(), imbalance.q(out[k].real(), out[k].imag())};
 }
 

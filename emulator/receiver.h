@@ -17,6 +17,7 @@ struct Capture {
     double rate;           ///< true samples a second, clock error included
     double carrier;        ///< true frequency in Hz
     double full_scale_dbm; ///< the input power that reads as 1
+    Imbalance imbalance;
 };
 
 class Receiver {
@@ -34,7 +35,6 @@ private:
 
     std::vector<Link> links_;
     double noise_dbm_per_hz_;
-    Imbalance imbalance_;
     std::mt19937 random_;
     /// Fresh Gaussian noise would cost more than everything else, so pieces of this are reused.
     std::vector<Sample> noise_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <fcntl.h>
+#include <fstream>
 #include <list>
 #include <sys/file.h>
 #include <unistd.h>
@@ -35,13 +36,16 @@ std::vector<std::string> look_for(const std::string& kind) {
 }
 
 bool opens(const std::string& name, const Claim& claim) {
-    static std::atomic<int> refusals{0};
     const EventLog log(name);
     Faults faults(name, log);
     const bool is_busy = faults.holds("busy");
-    if (is_busy && ++refusals >= Settings(name).number("busy_opens", 2)) {
-        faults.strikes("busy");
-        refusals = 0;
+    if (is_busy) {
+        // The count is kept in the fault's file, since the next open may be another process's.
+        std::string fault;
+        int refusals = 0;
+        std::ifstream(bench_path(name, ".fault")) >> fault >> refusals;
+        std::ofstream(bench_path(name, ".fault")) << fault << ' ' << ++refusals;
+        if (refusals >= Settings(name).number("busy_opens", 2)) faults.strikes("busy");
     }
     if (is_busy || !claim.held()) {
         log.note("busy");

@@ -88,7 +88,7 @@ int Usrp::readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int&
     const Work work(log_);
     const Time start = true_time(next_rx_sample_);
     receiver_.hear({start, chain.rate * device.speed, chain.carrier(start) * device.speed,
-                    RX_FULL_SCALE_DBM_AT_NO_GAIN - chain.gain()},
+                    RX_FULL_SCALE_DBM_AT_NO_GAIN - chain.gain(), Imbalance::of(settings_)},
                    static_cast<Sample*>(buffers[0]), count);
     float* values = static_cast<float*>(buffers[0]);
     for (size_t k = 0; k < 2 * count; ++k) values[k] = std::min(std::max(values[k], -1.0f), 1.0f);
