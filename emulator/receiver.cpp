@@ -68,6 +68,8 @@ void mix(const Track& track, const Segment& segment, float gain, const Capture& 
     if (std::abs(shift) > capture.rate / 2) return;
     const double step = emission.rate / capture.rate;
     const double origin = double((capture.start - emission.start) * emission.rate);
+    // A burst may be stamped for so far ahead that no integer counts the samples until then.
+    if ((-TAPS - origin) / step >= count) return;
     const int64_t begin = std::max<int64_t>(0, int64_t((-TAPS - origin) / step));
     const int64_t end = std::min<int64_t>(count, int64_t((segment.count + TAPS - origin) / step));
     if (begin >= end) return;

@@ -103,6 +103,7 @@ private:
     long long to_ns(Time device_time) const { return std::llround(device_time * time_rate_ * 1e9L); }
     Time from_ns(long long time_ns) const { return time_ns * 1e-9L / time_rate_; }
     bool is_rx(SoapySDR::Stream* stream) const;
+    int deliver(int64_t& next, size_t count, void* buffer, int& flags, long long& time_ns);
     bool wait_for_tx_room(size_t count, Time deadline);
     void transmit(const Sample* samples, size_t count, std::optional<Time> device_time, bool ends_burst);
 
@@ -124,6 +125,8 @@ private:
 
     Rx rx_ = Rx::Stopped;
     int64_t next_rx_sample_ = 0;
+    /// The samples that were unread at the last stop, which UHD delivers before any others.
+    int64_t backlog_next_ = 0, backlog_end_ = 0;
     std::deque<Queued> queued_;
     std::vector<Sample16> wire_;
 

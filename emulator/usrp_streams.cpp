@@ -25,9 +25,9 @@ SoapySDR::Stream* Usrp::setupStream(int direction, const std::string& format, co
     require_plugged();
     if (format != "CF32") throw std::runtime_error("the emulated USRP streams only CF32");
     if (getNumChannels(direction) == 0) throw std::runtime_error("the device is RX only");
-    if (direction == SOAPY_SDR_TX && model_.is_b2xx())
-        bursts_.drops_rest_of_burst =
-            args.count("underflow_policy") && args.at("underflow_policy") == "next_burst";
+    if (direction == SOAPY_SDR_RX) backlog_end_ = backlog_next_;
+    if (direction == SOAPY_SDR_TX && model_.is_b2xx() && args.count("underflow_policy"))
+        bursts_.drops_rest_of_burst = args.at("underflow_policy") == "next_burst";
     return reinterpret_cast<SoapySDR::Stream*>(&chains_[direction]);
 }
 
@@ -52,8 +52,33 @@ int Usrp::deactivateStream(SoapySDR::Stream* stream, int, long long) {
     faults_.hang_if_asked();
     if (!is_rx(stream)) return 0;
     if (!faults_.holds("unplug")) control();
-    if (!faults_.holds("endless-rx") && !faults_.strikes("endless-rx-once")) rx_ = Rx::Stopped;
+    if (faults_.holds("endless-rx") || faults_.strikes("endless-rx-once")) return 0;
+    if (rx_ == Rx::Streaming && model_.is_uhd()) {
+        const Chain& chain = chains_[SOAPY_SDR_RX];
+        backlog_next_ = next_rx_sample_;
+        backlog_end_ = std::min<int64_t>(std::llround(timebase_.clock().at(now()) * chain.rate),
+                                         backlog_next_ + chain.buffer_samples);
+    }
+    rx_ = Rx::Stopped;
     return 0;
+}
+
+int Usrp::deliver(int64_t& next, size_t count, void* buffer, int& flags, long long& time_ns) {
+    const Work work(log_);
+    const Chain& chain = chains_[SOAPY_SDR_RX];
+    const DeviceClock device = timebase_.clock();
+    const Time start = device.true_time(next / Time(chain.rate));
+    receiver_.hear({start, chain.rate * device.speed, chain.carrier(start) * device.speed,
+                    RX_FULL_SCALE_DBM_AT_NO_GAIN - chain.gain(), Imbalance::of(settings_)},
+                   static_cast<Sample*>(buffer), count);
+    float* values = static_cast<float*>(buffer);
+    for (size_t k = 0; k < 2 * count; ++k) values[k] = std::min(std::max(values[k], -1.0f), 1.0f);
+    if (hasHardwareTime("")) {
+        flags |= SOAPY_SDR_HAS_TIME;
+        time_ns = to_ns(next / Time(chain.rate));
+    }
+    next += count;
+    return int(count);
 }
 
 int Usrp::readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int& flags, long long& time_ns,
@@ -66,11 +91,14 @@ int Usrp::readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int&
     const auto true_time = [&](int64_t sample) { return device.true_time(sample / Time(chain.rate)); };
     flags = 0;
     time_ns = 0;
+    if (const int64_t backlog = backlog_end_ - backlog_next_; backlog > 0) {
+        if (size_t(backlog) <= count) flags = SOAPY_SDR_END_BURST;
+        return deliver(backlog_next_, std::min(count, size_t(backlog)), buffers[0], flags, time_ns);
+    }
     if (rx_ == Rx::LateCommand) {
         rx_ = Rx::Stopped;
         return SOAPY_SDR_STREAM_ERROR;
     }
-    // The timeout is per packet, so a read whose first packet comes in time fills the whole buffer.
     if (rx_ != Rx::Streaming || true_time(next_rx_sample_ + std::min(count, model_.mtu)) > deadline) {
         sleep_until(deadline);
         return SOAPY_SDR_TIMEOUT;
@@ -84,20 +112,13 @@ int Usrp::readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int&
     }
     if (faults_.strikes("drop-samples")) next_rx_sample_ += std::llround(OVERFLOW_GAP_SECONDS * chain.rate);
 
-    sleep_until(true_time(next_rx_sample_ + count) + TRANSPORT_SECONDS);
-    const Work work(log_);
-    const Time start = true_time(next_rx_sample_);
-    receiver_.hear({start, chain.rate * device.speed, chain.carrier(start) * device.speed,
-                    RX_FULL_SCALE_DBM_AT_NO_GAIN - chain.gain(), Imbalance::of(settings_)},
-                   static_cast<Sample*>(buffers[0]), count);
-    float* values = static_cast<float*>(buffers[0]);
-    for (size_t k = 0; k < 2 * count; ++k) values[k] = std::min(std::max(values[k], -1.0f), 1.0f);
-    if (hasHardwareTime("")) {
-        flags = SOAPY_SDR_HAS_TIME;
-        time_ns = to_ns(next_rx_sample_ / Time(chain.rate));
+    // The timeout is per packet, so a read fills the buffer unless it is shorter than a packet.
+    if (timeout_us * 1e-6 < model_.mtu / chain.rate) {
+        const int64_t arrived = std::llround(device.at(deadline) * chain.rate) - next_rx_sample_;
+        count = std::min(count, std::max<int64_t>(arrived / int64_t(model_.mtu), 1) * model_.mtu);
     }
-    next_rx_sample_ += count;
-    return int(count);
+    sleep_until(true_time(next_rx_sample_ + count) + TRANSPORT_SECONDS);
+    return deliver(next_rx_sample_, count, buffers[0], flags, time_ns);
 }
 
 bool Usrp::wait_for_tx_room(size_t count, Time deadline) {

@@ -96,7 +96,6 @@ void Rx::follow_clock() {
 }
 
 void Rx::send_samples(size_t count, bool ends_burst) {
-    const Work work(board_.log);
     const bool is_near = converter.is_near_synthesiser();
     const double carrier = board_.front_end.rx_frequency() - (is_near ? 0 : converter.shift());
     samples_.resize(count);
@@ -142,8 +141,8 @@ Time Rx::advance() {
     } else if (left_ == ENDLESS && (now() > due + MOST_BEHIND_SECONDS || board_.faults.strikes("overflow"))) {
         // Packets are lost on the way, and the host sees only that their count has skipped.
         board_.log.note("overflow");
-        next_ticks_ +=
-            uint64_t((now() - due + OVERFLOW_GAP_SECONDS) * converter.rate()) * converter.ticks_per_sample();
+        const uint64_t gap = to_ticks(now() - due + OVERFLOW_GAP_SECONDS);
+        next_ticks_ += gap - gap % converter.ticks_per_sample();
         ++packet_count_;
     } else {
         const bool is_stopped = !running_->chained || (!commands_.empty() && commands_.front().stops);

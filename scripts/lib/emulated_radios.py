@@ -67,7 +67,7 @@ FAMILIES = {
     "n2xx": DAUGHTERBOARD,
     "x3xx": DAUGHTERBOARD,
     "limesdr": Gains({"LNA": 30, "PGA": 5}, {"LNA": 20, "PGA": 5}, "PAD", 24, 52),
-    "rtlsdr": Gains({"TUNER": 35}, {"TUNER": 25}),
+    "rtlsdr": Gains({"TUNER": 49}, {"TUNER": 49}),
 }
 MODELS = {
     **dict.fromkeys(["b200", "b210", "b200mini", "b205mini"], "b2xx"),
@@ -139,8 +139,6 @@ def choose_device(kind: str, number: int, role: str, checked: Settings, clock: s
         device["kind"] = "usrp"
     if device["kind"] == "hackrf":
         device["serial"] = f"{number + 1:x}"
-    if kind == "n210":
-        device["address"] = loopback_address()
     if clock in ("pps", "gpsdo") and kind in ("usrp", "n210"):
         device["reference"] = "external" if clock == "pps" else "gpsdo"
     return device
@@ -187,6 +185,8 @@ def equip(kind: str, checked: Settings, wishes: Wishes) -> list[Radio]:
         # From before the device's overrides, which the operator does not know of.
         error = 0 if "reference" in device else device["ppm"]
         override(device, name, wishes.device)
+        if device.get("kind") == "n210":
+            device.setdefault("address", loopback_address())
         radios.append(Radio(name, device, {"name": name, "role": role, "radio.ppm": error}))
 
     families = {family(radio.device) for radio in radios}
