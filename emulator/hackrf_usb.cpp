@@ -197,7 +197,7 @@ void hackrf_device::run_rx() {
     std::vector<Sample> piece(PIECE);
     const Imbalance imbalance = Imbalance::of(settings);
     Time gap_at = next_ + 1e-3 * settings.number("gap_at_ms", 38);
-    for (; !rx_dead_ && wait_until(next_ + transfer); next_ += transfer) {
+    for (; !rx_dead_; next_ += transfer) {
         // With no transfer left to fill, the device loses samples and tells nobody.
         if (now() > next_ + (TRANSFERS + 1) * transfer) next_ = now() - TRANSFERS * transfer;
         if (faults.strikes("drop-samples")) {
@@ -210,8 +210,9 @@ void hackrf_device::run_rx() {
             if (next_ + at / true_rate >= gap_at) {
                 gap_at = INFINITY;
                 if (faults.holds("short-gap")) next_ += SHORT_GAP_SECONDS;
-                if (!wait_until(next_ + transfer)) return;
             }
+            // Each piece is made as its time passes, so that a transfer is no later for the signals in it.
+            if (!wait_until(next_ + (at + PIECE) / true_rate)) return;
             const Work work(log);
             receiver_->hear({next_ + at / true_rate, true_rate, carrier(next_), full_scale, imbalance},
                             piece.data(), PIECE);
