@@ -90,8 +90,8 @@ fn init_writes_files_that_work_outside_the_checkout_and_overwrites_none() {
         command.current_dir(&directory).args(words);
         command
     };
-    for kind in [&["init"][..], &["init", "daemon"], &["init", "hackrf"], &["init", "usrp"], &["init", "lab"]]
-    {
+    for kind in ["", "daemon", "hackrf", "usrp", "b200mini", "n2xx", "x3xx", "lab"] {
+        let kind = &["init", kind][..if kind.is_empty() { 1 } else { 2 }];
         for path in stdout_of(&mut there(kind)).lines() {
             stdout_of(&mut there(&["check", path]));
         }

@@ -3,6 +3,7 @@
 mod allocation;
 mod frame;
 mod impair;
+mod leakage;
 mod noise;
 mod outside;
 mod samples;

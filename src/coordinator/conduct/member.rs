@@ -143,7 +143,8 @@ impl Member {
             Code::OutOfRange => self.unfit(&format!("refuses: {}", status.message())),
             // The daemon itself reports a radio's faults with another code.
             Code::Unavailable | Code::Unknown | Code::Internal if self.is_real() => self.blamed(&format!(
-                "{what}: {}. If the daemon has ended, its log says why: UHD aborts when a B2xx is unplugged",
+                "{what}: {}. If the daemon has ended, look at its log and its radio: UHD aborts when a \
+                 B2xx is unplugged, and SoapyHackRF 0.3.3 crashes when tuning or setting a gain fails",
                 describe(status)
             )),
             _ => self.blamed(&format!("{what}: {}", describe(status))),

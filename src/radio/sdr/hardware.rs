@@ -50,7 +50,7 @@ pub struct Hardware {
     pub family: Family,
     /// Where its frequency comes from.
     pub reference: Reference,
-    /// From the antenna's end on, as drivers list them.
+    /// As drivers list them, which for amplifiers is from the antenna's end on.
     pub rx_gains: Vec<GainElement>,
     pub tx_gains: Vec<GainElement>,
     /// A HackRF's firmware version.

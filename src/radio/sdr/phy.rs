@@ -13,7 +13,7 @@ use super::schedule::Schedule;
 use super::time::{Nanos, nanos, samples_in, seconds};
 use crate::experiment::Assignment;
 use crate::radio::Modem;
-use crate::slot::{Channel, Content};
+use crate::slot::{Channel, Content, Heard};
 
 /// Leaves room for the device's interpolation filters to overshoot.
 const PEAK: f32 = 0.8;
@@ -34,8 +34,8 @@ pub struct Phy {
     pub balance: IqBalance,
     /// The latest window, after that.
     corrected: Vec<Iq>,
-    /// Set in a calibration, whose listens measure more.
-    pub probes: bool,
+    /// Set in a calibration, whose listens measure more: the floor, with no leakage allowed for.
+    pub calibration_floor: Option<NoiseFloor>,
     /// Where listens are kept, and how many there have been.
     pub kept: Option<Arc<KeptSamples>>,
     listens: usize,
@@ -69,7 +69,7 @@ impl Phy {
             nudge: 0.0,
             balance: IqBalance::default(),
             corrected: Vec::with_capacity(samples(schedule.listen)),
-            probes: false,
+            calibration_floor: None,
             kept: None,
             listens: 0,
             frame_samples: band.burst_samples(assignment.message.len()),
@@ -153,7 +153,7 @@ impl Phy {
             }
         };
         job.peak = peak(raw);
-        if self.probes {
+        if self.calibration_floor.is_some() {
             job.probe = Probe::measure(&mut self.marker_receiver, &self.band, &self.floor, window, channel);
         }
         if job.task == Task::Echo {
@@ -163,11 +163,15 @@ impl Phy {
             kept.keep(self.listens, job.slot, window);
             self.listens += 1;
         }
-        job.heard = Some(if self.schedule.repeats() {
-            self.modem.hear_repeated(window, job.slot, channel, &self.floor)
-        } else {
-            let expected_start = seconds(self.schedule.guard) * self.sample_rate();
-            self.modem.hear(window, job.slot, channel, &self.floor, expected_start)
+        let expected_start = seconds(self.schedule.guard) * self.band.sample_rate();
+        let mut hear = |floor| match self.schedule.repeats() {
+            true => self.modem.hear_repeated(window, job.slot, channel, floor),
+            false => self.modem.hear(window, job.slot, channel, floor, expected_start),
+        };
+        job.heard = Some(match (hear(&self.floor), &self.calibration_floor) {
+            // A link that the allowance for leakage hides must not be reported as dead.
+            ((Heard::Silence, _), Some(floor)) => hear(floor),
+            (verdict, _) => verdict,
         });
     }
 

@@ -198,11 +198,12 @@ impl Station {
                 survey(driver, &band, clocks, lab)
             })?;
         let floor_db = floor.levels().iter().map(|level| 10.0 * level.max(1e-20).log10()).collect();
+        let calibration_floor = probes.then(|| floor.clone());
         let mut phy = floor
             .with_leakage(leakage.image_share, leakage.carriers)
             .and_then(|floor| Phy::new(&booking.assignment, booking.radio_index, band, schedule, floor))
             .map_err(|error| Fault::Refused(error.to_string()))?;
-        (phy.balance, phy.probes, phy.kept) = (balance, probes, listens);
+        (phy.balance, phy.calibration_floor, phy.kept) = (balance, calibration_floor, listens);
 
         self.0.worst_uncertainty.store(-1, Ordering::Relaxed);
         let (order_sender, orders) = mpsc::sync_channel(DEPTH);

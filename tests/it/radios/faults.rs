@@ -6,10 +6,10 @@ use hopyard::slot::Heard;
 
 use super::*;
 
-const TOLERANT: &str = "lab.max_late_share=1";
+pub(super) const TOLERANT: &str = "lab.max_late_share=1";
 
 /// Every turn of a trial that stays in its first epoch is either done or counted late, and none is false silence.
-fn assert_accounted_for(result: &TrialResult, overrides: &str) {
+pub(super) fn assert_accounted_for(result: &TrialResult, overrides: &str) {
     let words: Vec<String> = overrides.split_whitespace().map(str::to_owned).collect();
     let experiment = Experiment::load(&repository().join(EXPERIMENT), &words).unwrap();
     let ideal = hopyard::model::run(&experiment.points()[0].settings.trial(0), &mut ());
@@ -21,12 +21,6 @@ fn assert_accounted_for(result: &TrialResult, overrides: &str) {
     for signal in [Heard::Message, Heard::Beacon, Heard::Noise] {
         assert_eq!(result.audit.count(signal, Heard::Silence), 0, "{signal:?} was taken for silence");
     }
-}
-
-fn assert_aborted(result: &TrialResult, radio: &str, cause: &str) {
-    let reason = result.reason.as_deref().unwrap_or_default();
-    assert_eq!(result.outcome, Outcome::Aborted);
-    assert!(reason.contains(&format!("`{radio}`")) && reason.contains(cause), "{reason}");
 }
 
 #[test]

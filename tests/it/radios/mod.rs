@@ -1,16 +1,23 @@
 //! Real radios, on emulated devices behind the real SoapySDR. These tests run in real time.
 
+mod calibration;
+mod doctor;
+mod drivers;
 mod faults;
+mod listens;
+mod n210;
 mod safeguards;
+mod service;
 mod trials;
 
-use std::io::{BufRead, BufReader};
-use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Lines, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdout, Command, Stdio};
 use std::time::SystemTime;
 
 use hopyard::coordinator::{Client, ExperimentId};
-use hopyard::results::TrialResult;
+use hopyard::results::{Outcome, TrialResult};
 use hopyard::rpc::Credentials;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value as Json;
@@ -46,9 +53,16 @@ fn now() -> f64 {
     SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64()
 }
 
+fn assert_aborted(result: &TrialResult, radio: &str, cause: &str) {
+    let reason = result.reason.as_deref().unwrap_or_default();
+    assert_eq!(result.outcome, Outcome::Aborted);
+    assert!(reason.contains(&format!("`{radio}`")) && reason.contains(cause), "{reason}");
+}
+
 /// A running lab of three nodes and a jammer.
 struct Lab {
     script: Child,
+    answers: Lines<BufReader<ChildStdout>>,
     place: Json,
     client: Client,
 }
@@ -64,18 +78,47 @@ impl Lab {
     fn start(arguments: &str) -> Self {
         let mut command = emulated_lab(arguments);
         let mut script = command.arg("--serve").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let line = BufReader::new(script.stdout.take().unwrap()).lines().next().expect("a lab").unwrap();
+        let mut answers = BufReader::new(script.stdout.take().unwrap()).lines();
+        let line = answers.next().expect("a lab").unwrap();
         let place: Json = serde_json::from_str(&line).unwrap();
         let credentials = Credentials::load(None, None).unwrap();
         let client = Client::new(place["coordinator"].as_str().unwrap(), &credentials).unwrap();
-        Self { script, place, client }
+        Self { script, answers, place, client }
+    }
+
+    /// Has the script `stop` or `restart` the daemon of `radio`, and returns its answer.
+    fn order(&mut self, order: &str, radio: &str) -> Json {
+        writeln!(self.script.stdin.as_ref().unwrap(), "{order} {radio}").unwrap();
+        serde_json::from_str(&self.answers.next().unwrap().unwrap()).unwrap()
+    }
+
+    fn restart(&mut self, radio: &str) {
+        let answer = self.order("restart", radio);
+        assert!(answer["exit"].is_null() && answer["pid"].is_number(), "{answer}: {}", self.log(radio));
+    }
+
+    /// What the daemon of `radio` has logged.
+    fn log(&self, radio: &str) -> String {
+        std::fs::read_to_string(self.file(radio, "stderr")).unwrap()
+    }
+
+    /// What shows SoapySDR the emulated devices, and no other.
+    fn environment(&self) -> impl Iterator<Item = (&String, &str)> {
+        self.place["environment"]
+            .as_object()
+            .unwrap()
+            .iter()
+            .map(|(name, value)| (name, value.as_str().unwrap()))
+    }
+
+    fn directory(&self) -> &Path {
+        Path::new(self.place["directory"].as_str().unwrap())
     }
 
     /// The binary, aimed at this lab's coordinator and emulated devices.
     fn hopyard(&self, arguments: &str) -> Command {
         let mut command = hopyard();
-        let environment = self.place["environment"].as_object().unwrap();
-        command.envs(environment.iter().map(|(name, value)| (name, value.as_str().unwrap())));
+        command.envs(self.environment()).env("HOME", self.directory());
         command.env("HOPYARD_COORDINATOR", self.place["coordinator"].as_str().unwrap());
         command.args(arguments.split_whitespace());
         command
@@ -109,18 +152,22 @@ impl Lab {
         serde_json::from_str(&trial.unwrap().json).unwrap()
     }
 
-    /// What `hopyard calibrate` finds wrong, a line each.
-    fn problems(&self) -> Vec<String> {
+    /// What `hopyard calibrate --json` prints.
+    fn calibration(&self) -> Json {
         let output = self.hopyard("calibrate --json").arg(EXPERIMENT).output().unwrap();
         let report: Json =
             serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{}", stderr(&output)));
-        let problems: Vec<String> = serde_json::from_value(report["problems"].clone()).unwrap();
-        assert_eq!(output.status.code(), Some(i32::from(!problems.is_empty())));
-        problems
+        assert_eq!(output.status.code(), Some(i32::from(!report["problems"][0].is_null())));
+        report
+    }
+
+    /// What it finds wrong, a line each.
+    fn problems(&self) -> Vec<String> {
+        serde_json::from_value(self.calibration()["problems"].take()).unwrap()
     }
 
     fn file(&self, radio: &str, extension: &str) -> PathBuf {
-        PathBuf::from(self.place["directory"].as_str().unwrap()).join(radio).with_extension(extension)
+        self.directory().join(radio).with_extension(extension)
     }
 
     /// Returns at once. The fault strikes when the device next does what it concerns.

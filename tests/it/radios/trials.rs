@@ -30,7 +30,7 @@ impl Observer for Noises {
 
 /// Runs a seed with which, on the model, the broadcast succeeds in its first epoch and listeners meet both a
 /// collision and the jammer. `overrides` must set a lag that the radios can keep.
-fn matches_the_model(lab: &str, overrides: &str, most_slots: u64) {
+pub(super) fn matches_the_model(lab: &str, overrides: &str, most_slots: u64) {
     let words: Vec<String> = overrides.split_whitespace().map(str::to_owned).collect();
     let settings =
         Experiment::load(&repository().join(EXPERIMENT), &words).unwrap().points()[0].settings.clone();
@@ -109,4 +109,14 @@ fn calibration_measures_what_the_devices_were_given() {
 
     let found = json_of(&mut lab.hopyard("devices --driver emulated_usrp --json"));
     assert_eq!(found[1]["device"], "driver=emulated_usrp,serial=node-0");
+}
+
+#[test]
+fn the_experiment_for_short_slots_has_slots_of_900_microseconds() {
+    let file = "configs/lab-short-slots.toml";
+    let mut command = Command::new(repository().join("scripts/emulated-lab"));
+    command.current_dir(repository()).env("HOPYARD", env!("CARGO_BIN_EXE_hopyard")).args(["usrp", file]);
+    let result = first_trial(&json_of(command.args(set("max_slots=1000 lab.max_late_share=1"))));
+    assert_eq!((result.slot_seconds, &result.reason), (0.0009, &None));
+    assert!(result.audit.listens() > 50 && result.audit.agreement() >= 0.99, "{:?}", result.audit);
 }

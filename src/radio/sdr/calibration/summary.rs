@@ -104,7 +104,7 @@ impl CalibrationReport {
     fn leakage_problems(&self, listener: usize) -> Vec<String> {
         let name = &self.verdict.radios[listener].name;
         let good =
-            || self.verdict.links.iter().filter(|link| link.to == *name && link.heard == Heard::Beacon);
+            || self.verdict.links.iter().filter(|link| link.to == *name && link.heard != Heard::Silence);
         let worst_by = |measure: &dyn Fn(&LinkReport) -> Option<f32>| {
             good().filter_map(|link| Some((link, measure(link)?))).max_by(|a, b| a.1.total_cmp(&b.1))
         };

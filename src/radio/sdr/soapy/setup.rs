@@ -14,6 +14,7 @@ use crate::radio::sdr::safeguards::Permit;
 
 const RATE_TOLERANCE: f64 = 1e-6;
 const FREQUENCY_TOLERANCE_HZ: f64 = 100.0;
+const DIGITAL_SHIFT: &str = "BB";
 const GAIN_TOLERANCE_DB: f64 = 0.05;
 /// Keeps the outer channels off the analogue filter's slope.
 const FILTER_MARGIN: f64 = 1.25;
@@ -149,6 +150,14 @@ impl Soapy {
         let device = self.device()?;
         require_within("frequency", frequency, "MHz", &device.frequency_range(direction, 0)?)?;
         device.set_frequency(direction, 0, frequency, ())?;
+        // UHD makes up for its synthesiser's step with a digital shift, by which the receiver's IQ image turns.
+        // A slow turn would look steady in the survey, and its correction would be wrong a moment later.
+        if direction == Rx
+            && device.list_frequencies(Rx, 0)?.iter().any(|part| part == DIGITAL_SHIFT)
+            && device.component_frequency(Rx, 0, DIGITAL_SHIFT)?.abs() < FREQUENCY_TOLERANCE_HZ
+        {
+            device.set_frequency(Rx, 0, frequency, &*format!("{DIGITAL_SHIFT}=0"))?;
+        }
         let actual = device.frequency(direction, 0)?;
         if (actual - frequency).abs() > FREQUENCY_TOLERANCE_HZ {
             let [asked, actual] = [frequency / 1e6, actual / 1e6];
