@@ -13,6 +13,7 @@ use super::driver::{Direction, Driver, Fault, Read};
 use super::job::{Job, Run};
 use super::schedule::{FIFO_SHARE, LEAD_IN_BUFFERS};
 use super::time::{MILLISECOND, Nanos, duration, host_now, length_of, samples_in};
+use crate::slot::Heard;
 
 /// The longest sleep between two looks at the interlock.
 const NAP: Nanos = 20 * MILLISECOND;
@@ -44,6 +45,15 @@ pub fn run(device: &mut dyn Driver, run: &mut Run) -> Result<(), Fault> {
         }
     }
     Ok(())
+}
+
+/// What the times at which buffers arrived prove of a listening window. The device itself reports no loss.
+#[derive(Clone, Copy, PartialEq)]
+enum Proof {
+    Nothing,
+    /// It was not late, but may have a gap.
+    InTime,
+    Unbroken,
 }
 
 struct Engine<'a> {
@@ -193,18 +203,22 @@ impl Engine<'_> {
         let first = samples_in(window.start - host_now(), rate).max(0) as usize;
         let wanted = first..first + samples_in(window.end - window.start, rate) as usize;
         self.device.start(Direction::Rx)?;
-        let (read, in_time) = self.gather(&wanted, window.end + self.run.schedule.overrun)?;
+        let (read, proof) = self.gather(&wanted, window.end + self.run.schedule.overrun)?;
         self.device.stop(Direction::Rx)?;
         self.note_life(Direction::Rx, read > 0)?;
-        if in_time {
-            self.run.phy.judge(job, &self.samples[..wanted.len()]);
+        if proof == Proof::Nothing {
+            return Ok(false);
         }
-        Ok(in_time)
+        self.run.phy.judge(job, &self.samples[..wanted.len()]);
+        // A gap can only turn a frame into noise. A trial drops such listens whatever they heard, so as not to
+        // favour a verdict; a calibration needs every listen, and keeps those that a gap cannot explain.
+        let is_unharmed = job.heard.is_some_and(|(heard, _)| heard != Heard::Noise);
+        Ok(proof == Proof::Unbroken || self.run.phy.calibration_floor.is_some() && is_unharmed)
     }
 
-    /// Reads the `wanted` samples of the stream. Returns how many were read in all, and whether the wanted ones
-    /// had no gap and were surely taken by `deadline`. The device reports no loss, so arrival times must show both.
-    fn gather(&mut self, wanted: &Range<usize>, deadline: Nanos) -> Result<(usize, bool), Fault> {
+    /// Reads the `wanted` samples of the stream, which must be taken by `deadline`. Returns how many were read in all.
+    fn gather(&mut self, wanted: &Range<usize>, deadline: Nanos) -> Result<(usize, Proof), Fault> {
+        let mut proof = Proof::Nothing;
         let (mut read, rate) = (0, self.run.phy.sample_rate());
         // The latest that the stream can have started, by the buffers that end before the window and after it.
         let (mut before, mut after) = (Nanos::MAX, Nanos::MAX);
@@ -214,7 +228,7 @@ impl Engine<'_> {
             let count = match self.device.read(&mut self.scratch, patience.min(NAP))? {
                 Read::Samples { count, .. } => count,
                 Read::Timeout if patience > 0 && self.run.interlock.check().is_ok() => continue,
-                Read::Timeout | Read::Overflow => return Ok((read, false)),
+                Read::Timeout | Read::Overflow => return Ok((read, proof)),
             };
             let (from, to) = (wanted.start.max(read), wanted.end.min(read + count));
             if from < to {
@@ -227,12 +241,15 @@ impl Engine<'_> {
                 before = before.min(started_by);
             } else if read >= wanted.end {
                 after = after.min(started_by);
-                if after + length_of(wanted.end, rate) <= deadline && after - SHORTEST_GAP <= before {
-                    return Ok((read, true));
+                if after + length_of(wanted.end, rate) <= deadline {
+                    if after - SHORTEST_GAP <= before {
+                        return Ok((read, Proof::Unbroken));
+                    }
+                    proof = Proof::InTime;
                 }
             }
             if patience < -self.latency {
-                return Ok((read, false));
+                return Ok((read, proof));
             }
         }
     }

@@ -111,8 +111,8 @@ fn a_hackrf_listen_with_a_gap_of_3_ms_does_not_count() {
     let id = lab.begin(&format!("{SHORT} protocol.a=100 max_slots=50"));
     ["node-0", "node-1"].into_iter().for_each(|node| lab.arm(node, "short-gap"));
     let result = lab.result(id);
-    let gaps: usize = ["node-0", "node-1"].iter().map(|node| lab.events(node, "fault:short-gap").len()).sum();
-    assert!(gaps > 3 && result.late_slots >= gaps as u64, "{gaps} gaps, {:?}", result.radios);
+    // A listen may have come before the fault, or had its earlier buffers held up for as long as the gap.
+    assert!(result.late_slots > 20 && result.audit.listens() < 6, "{:?} {:?}", result.audit, result.radios);
 }
 
 #[test]
