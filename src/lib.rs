@@ -11,25 +11,18 @@
 //! ```
 
 pub mod air;
+pub mod backend;
 pub mod cli;
 pub mod coordinator;
 pub mod daemon;
 pub mod dashboard;
-pub mod experiment;
-pub mod input;
-pub mod jammer;
 pub mod loopback;
-pub mod model;
-pub mod observer;
-pub mod protocol;
 pub mod radio;
-pub mod random;
 pub mod recording;
 pub mod report;
-pub mod results;
 pub mod rpc;
-pub mod slot;
 pub mod sweep;
 
-/// The version of this build.
-pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+pub use hopyard_core::{
+    VERSION, experiment, input, jammer, model, observer, protocol, random, results, slot,
+};

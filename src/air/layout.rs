@@ -29,11 +29,6 @@ impl SlotLayout {
 
     /// What an observer is shown of the `samples` of `slot`.
     pub(crate) fn monitored<'a>(&self, slot: Slot, samples: &'a [Iq]) -> MonitorSlot<'a> {
-        MonitorSlot {
-            slot,
-            samples,
-            sample_rate: self.band.sample_rate(),
-            burst: (self.lead, self.lead + self.frame),
-        }
+        MonitorSlot::new(slot, samples, self.band.sample_rate(), (self.lead, self.lead + self.frame))
     }
 }

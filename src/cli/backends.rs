@@ -1,13 +1,13 @@
-//! Which backend runs a trial.
+//! What a local run needs besides this process: a simulated lab, for trials on daemons.
 
 use std::num::NonZero;
 use std::sync::OnceLock;
 
 use super::local_lab::LocalLab;
-use crate::coordinator;
 use crate::experiment::{Backend, Experiment, Settings, Trial};
 use crate::observer::Observer;
 use crate::results::TrialResult;
+use crate::{backend, coordinator};
 
 fn on_daemons(experiment: &Experiment) -> impl Iterator<Item = &Settings> {
     experiment
@@ -40,15 +40,10 @@ impl Backends {
     }
 
     pub(super) fn run(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, String> {
-        match trial.settings.backend {
-            Backend::Model => Ok(crate::model::run(trial, observer)),
-            Backend::Loopback => crate::loopback::run(trial, observer).map_err(|error| error.to_string()),
-            Backend::Daemons => {
-                let lab = self
-                    .lab
-                    .get_or_init(|| LocalLab::start(coordinator::Config::default(), self.nodes, self.jammer));
-                lab.as_ref()?.coordinator().run_trial(trial, observer)
-            }
+        if trial.settings.backend != Backend::Daemons {
+            return backend::simulate(trial, observer).map_err(|error| error.to_string());
         }
+        let start = || LocalLab::start(coordinator::Config::default(), self.nodes, self.jammer);
+        self.lab.get_or_init(start).as_ref()?.coordinator().run_trial(trial, observer)
     }
 }

@@ -73,10 +73,7 @@ impl Observer for Pilot {
 
 fn seconds_per_work(settings: &Settings) -> f64 {
     let mut pilot = Pilot::default();
-    match settings.backend {
-        Backend::Model => drop(crate::model::run(&settings.trial(0), &mut pilot)),
-        _ => drop(crate::loopback::run(&settings.trial(0), &mut pilot)),
-    }
+    let _ = crate::backend::simulate(&settings.trial(0), &mut pilot);
     let factor = if settings.backend == Backend::Daemons { DAEMON_FACTOR } else { 1.0 };
     factor * pilot.elapsed.as_secs_f64() / (pilot.actions.max(1) as f64 * action_work(settings))
 }

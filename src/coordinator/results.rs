@@ -60,7 +60,8 @@ impl Coordinator {
                 self.each_trial(id, numbers.clone(), snapshot, |trial| {
                     trial.result().map(|trial| sums.add(&trial))
                 })?;
-                let outline = PointResult { summary: sums.summary(), ..PointResult::new(point, Vec::new()) };
+                let mut outline = PointResult::new(point, Vec::new());
+                outline.summary = sums.summary();
                 write_object(list.next_item()?, &serde_json::to_value(outline)?, "trials", |list| {
                     self.each_trial(id, numbers, snapshot, |trial| put(list.next_item()?, &trial.json))
                 })

@@ -10,9 +10,7 @@ use super::conduct::ConductError;
 use super::queue::{Assignment, Lane, Plan, Verdict};
 use super::registry::LineUp;
 use super::{Coordinator, Error, FinishedTrial, Moment, State, TrialContext, lock};
-use crate::experiment::{Backend, Trial};
-use crate::observer::Observer;
-use crate::results::TrialResult;
+use crate::experiment::Trial;
 
 /// How often an idle thread looks whether a start time or a retry has come.
 const TICK: Duration = Duration::from_millis(100);
@@ -116,7 +114,7 @@ impl Coordinator {
         let mut attendant = Attendant::new(self, assignment, &context);
         let (began, mut listens) = (Instant::now(), None);
         let result = match &assignment.line_up {
-            None => simulate(&trial, &mut attendant)?,
+            None => crate::backend::simulate(&trial, &mut attendant)?,
             Some(line_up) => match self.conduct(&trial, line_up, &mut attendant, Some(&mut listens)) {
                 Ok(result) => result,
                 Err(error) => return Ok(self.judge(error, &trial, line_up)),
@@ -138,13 +136,5 @@ impl Coordinator {
             return Verdict::Failed(message);
         }
         Verdict::Postponed { message, is_outage: at_fault.is_none() }
-    }
-}
-
-/// Runs a trial that needs no daemons.
-pub(super) fn simulate(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, Error> {
-    match trial.settings.backend {
-        Backend::Model => Ok(crate::model::run(trial, observer)),
-        _ => Ok(crate::loopback::run(trial, observer)?),
     }
 }

@@ -94,7 +94,7 @@ pub type Take<'a> = &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send);
 /// Runs a `model` or `loopback` trial, and hands `take` its trace.
 pub fn simulate(trial: &Trial, take: Take<'_>) -> Result<TrialResult, Error> {
     let mut tracer = Tracer { chunk: Vec::new(), take, taken: Ok(()) };
-    let result = super::scheduler::simulate(trial, &mut tracer)?;
+    let result = crate::backend::simulate(trial, &mut tracer)?;
     tracer.flush();
     tracer.taken.map(|()| result)
 }

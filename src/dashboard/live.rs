@@ -124,8 +124,9 @@ impl Live {
             feedback_lag: self.trial.settings.network.feedback_lag,
             aborted: None,
         };
-        let result = Ledger::default().close(&self.trial, &self.nodes, ending);
-        TrialResult { audit: self.audit, trace_hash: String::new(), ..result }
+        let mut result = Ledger::default().close(&self.trial, &self.nodes, ending);
+        (result.audit, result.trace_hash) = (self.audit, String::new());
+        result
     }
 
     pub(super) fn halted(&self) -> usize {

@@ -47,7 +47,7 @@ impl Dashboard {
         let (point, trial) = self.trial((id, number))?;
         let live = self.board.find((id, number));
         let running = status.running.iter().find(|running| running.number == number);
-        let (phase, result, halted, watchable) = match (self.stored((id, number))?, live) {
+        let (phase, mut result, halted, watchable) = match (self.stored((id, number))?, live) {
             (Some(result), _) => {
                 let all_halted = matches!(result.outcome, Outcome::Success | Outcome::Uninformed);
                 let listed = result.nodes.iter().filter(|node| node.halted_slot.is_some()).count();
@@ -63,6 +63,7 @@ impl Dashboard {
             (None, None) => (if running.is_some() { "running" } else { "waiting" }, None, None, false),
         };
         let informed = result.as_ref().and_then(|result| result.spread.last()).map_or(0, |step| step.1);
+        result.iter_mut().for_each(|result| result.nodes.clear());
         let trial = json!({
             "number": number,
             // A seed may have more digits than a JavaScript number keeps.
@@ -73,7 +74,7 @@ impl Dashboard {
             "watchable": watchable,
             "informed": informed,
             "halted": halted,
-            "result": result.map(|result| TrialResult { nodes: Vec::new(), ..result }),
+            "result": result,
         });
         Ok(json!({ "status": status, "trial": trial }))
     }

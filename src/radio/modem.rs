@@ -28,13 +28,13 @@ impl Modem {
     /// The modem for `assignment`, with windows and jamming of up to `slot_samples`. Only a jammer's can jam and sense.
     pub fn new(assignment: &Assignment, band: &Band, slot_samples: usize) -> Result<Self, dsp::Error> {
         let collisions = match assignment.phy.collisions {
-            Collisions::Strict => dsp::Collisions::Strict,
             Collisions::Capture => dsp::Collisions::Capture,
+            _ => dsp::Collisions::Strict,
         };
         let jamming = assignment.jammer.as_ref().map(|jammer| {
             let waveform = match jammer.waveform {
-                Waveform::Noise => dsp::Waveform::Noise,
                 Waveform::Tone => dsp::Waveform::Tone,
+                _ => dsp::Waveform::Noise,
             };
             Ok(Jamming {
                 // Apart from the keys that choose channels, which are indexed by slot.

@@ -108,18 +108,12 @@ impl Member {
     }
 
     pub(super) fn report(&self) -> RadioReport {
-        let kind = self.status.radio.as_ref().map(|radio| radio.kind.clone()).unwrap_or_default();
-        RadioReport {
-            name: self.status.name.clone(),
-            role: self.role.to_string(),
-            kind,
-            clock_uncertainty_seconds: self
-                .uncertainty
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .map(seconds),
-            ..RadioReport::default()
-        }
+        let mut report = RadioReport::default();
+        (report.name, report.role) = (self.status.name.clone(), self.role.to_string());
+        report.kind = self.status.radio.as_ref().map(|radio| radio.kind.clone()).unwrap_or_default();
+        report.clock_uncertainty_seconds =
+            self.uncertainty.lock().unwrap_or_else(PoisonError::into_inner).map(seconds);
+        report
     }
 
     pub(super) fn blamed(&self, what: &str) -> ConductError {

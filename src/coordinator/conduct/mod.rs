@@ -28,7 +28,7 @@ use crate::observer::Observer;
 use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
 use crate::radio::sdr::time::seconds;
 use crate::recording::{ListenRecording, Misheard};
-use crate::results::{RadioReport, TrialResult};
+use crate::results::TrialResult;
 use crate::rpc::{Connection, Credentials, pb};
 use crate::slot::Slot;
 
@@ -345,10 +345,11 @@ impl Gathering<'_> {
         let fault = fault.or_else(|| self.timing.and_then(too_late));
         let (reason, at_fault) = fault.map_or((None, None), |fault| (Some(fault.message), fault.at_fault));
         let mut result = self.tally.close(reason, self.timing.map(|plan| seconds(plan.schedule.slot)));
-        let report = |(index, member): (usize, &Member)| RadioReport {
-            late_slots: missed[index],
-            clock: self.timing.map(|plan| plan.schedule.clock.to_string()),
-            ..member.report()
+        let report = |(index, member): (usize, &Member)| {
+            let mut report = member.report();
+            report.late_slots = missed[index];
+            report.clock = self.timing.map(|plan| plan.schedule.clock.to_string());
+            report
         };
         result.radios = self.members.iter().enumerate().map(report).collect();
         Conducted { result, at_fault }

@@ -219,8 +219,8 @@ impl<'a> Tally<'a> {
         }
         self.turns_taken += actions.len() as u64 + u64::from(!self.jammed.is_empty());
         self.ideal.clear(actions.iter().map(|action| action.channel));
-        let record =
-            SlotRecord { slot, actions: &actions, jammed: &self.jammed, measurements: &measurements };
+        let mut record = SlotRecord::new(slot, &actions, &self.jammed);
+        record.measurements = &measurements;
         for (action, heard, ideal) in disagreements {
             if let Some(Ok(place)) = self.misheard.as_ref().map(mpsc::Sender::try_reserve) {
                 place.send(Misheard::new(&record, action.node, action.channel, heard, ideal));
@@ -233,7 +233,7 @@ impl<'a> Tally<'a> {
 
     pub(super) fn report_progress(&self, observer: &mut dyn Observer) -> ControlFlow<String> {
         let (slot, jammer_energy) = (self.settled_before, self.jammer_energy);
-        observer.progress(&Progress { slot, nodes: &self.states, jammer_energy, audit: self.ledger.audit() })
+        observer.progress(&Progress::new(slot, &self.states, jammer_energy, self.ledger.audit()))
     }
 
     pub(super) fn late_slots(&self, radio: usize) -> u64 {

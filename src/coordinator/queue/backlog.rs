@@ -126,7 +126,7 @@ fn guess_seconds(settings: &Settings) -> f64 {
     let actions = forecast.energy * f64::from(settings.network.nodes);
     match settings.backend {
         Backend::Model => 1e-4 + 3e-8 * actions,
-        Backend::Loopback => 1e-2 + 1e-4 * actions,
-        Backend::Daemons => 1.0 + forecast.slots as f64 * settings.trial(0).slot_seconds(),
+        Backend::Daemons => 1.0 + forecast.slots as f64 * settings.slot_seconds(),
+        _ => 1e-2 + 1e-4 * actions,
     }
 }

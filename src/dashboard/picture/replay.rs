@@ -10,8 +10,8 @@ use crate::coordinator::Error;
 use crate::coordinator::trace::Traced;
 use crate::experiment::{Backend, Trial};
 use crate::jammer::Knowledge;
-use crate::loopback::{self, Bench};
-use crate::model::{self, Medium};
+use crate::loopback::Bench;
+use crate::model::Medium;
 use crate::observer::{MonitorPlan, Observer, Progress, SlotRecord};
 use crate::results::TrialResult;
 use crate::slot::{Act, Slot};
@@ -89,14 +89,14 @@ impl Replay {
     }
 
     fn simulate(&mut self, result: &TrialResult) -> Result<TrialResult, Error> {
-        let trial = self.trial.clone();
+        let mut trial = self.trial.clone();
         // If all heard what the ideal channel gives, the model has the same trace, and is far quicker.
         let was_ideal = result.audit.agreeing() == result.audit.listens()
             && trial.adversary().knowledge() != Knowledge::Sensing;
-        if was_ideal || trial.settings.backend == Backend::Model {
-            return Ok(model::run(&trial, self));
+        if was_ideal {
+            trial.settings.backend = Backend::Model;
         }
-        Ok(loopback::run(&trial, self)?)
+        Ok(crate::backend::simulate(&trial, self)?)
     }
 
     fn retrace(&mut self, read: &dyn Fn(TakeChunk<'_>) -> Result<(), Error>) -> Result<(), Error> {

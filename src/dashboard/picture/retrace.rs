@@ -53,7 +53,7 @@ impl Retrace {
         self.jammed.extend(traced.iter().filter(|traced| traced.jammed).map(|traced| traced.action.channel));
         self.actions.clear();
         self.actions.extend(traced.iter().map(|traced| traced.action));
-        let record = SlotRecord { slot, actions: &self.actions, jammed: &self.jammed, measurements: &[] };
+        let record = SlotRecord::new(slot, &self.actions, &self.jammed);
         observer.slot(&record);
         self.twin.learn(&record);
         self.now = slot + 1;

@@ -6,7 +6,7 @@ use crate::slot::{Action, Channel, ChannelSet, Slot};
 /// What a jammer learns of one slot that is over. Nothing outside this crate can make one:
 ///
 /// ```compile_fail
-/// let _ = hopyard::jammer::PastSlot { slot: 0, busy: Vec::new(), actions: Vec::new() };
+/// let _ = hopyard_core::jammer::PastSlot { slot: 0, busy: Vec::new(), actions: Vec::new() };
 /// ```
 #[derive(Debug)]
 pub struct PastSlot {

@@ -4,8 +4,8 @@ use std::ops::{ControlFlow, Range};
 
 use hopyard_dsp::Iq;
 
+use crate::audit::Audit;
 use crate::protocol::NodeState;
-use crate::results::Audit;
 use crate::slot::{Action, ChannelSet, Measurement, NodeId, Slot};
 
 /// What happened in one slot.
@@ -22,6 +22,14 @@ pub struct SlotRecord<'a> {
     pub measurements: &'a [(NodeId, Measurement)],
 }
 
+impl<'a> SlotRecord<'a> {
+    /// A record with no measurements.
+    #[doc(hidden)]
+    pub fn new(slot: Slot, actions: &'a [Action], jammed: &'a ChannelSet) -> Self {
+        Self { slot, actions, jammed, measurements: &[] }
+    }
+}
+
 /// How far a trial has come.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -36,6 +44,13 @@ pub struct Progress<'a> {
     pub audit: Audit,
 }
 
+impl<'a> Progress<'a> {
+    #[doc(hidden)]
+    pub fn new(slot: Slot, nodes: &'a [NodeState], jammer_energy: u64, audit: Audit) -> Self {
+        Self { slot, nodes, jammer_energy, audit }
+    }
+}
+
 /// One slot of simulated air, as a monitor beside the radios would receive it.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -48,6 +63,13 @@ pub struct MonitorSlot<'a> {
     pub sample_rate: f64,
     /// Where in `samples` a frame begins and ends, if its sender's clock is right. Jamming fills the slot.
     pub burst: (usize, usize),
+}
+
+impl<'a> MonitorSlot<'a> {
+    #[doc(hidden)]
+    pub fn new(slot: Slot, samples: &'a [Iq], sample_rate: f64, burst: (usize, usize)) -> Self {
+        Self { slot, samples, sample_rate, burst }
+    }
 }
 
 /// Slots at which to sample the air: every `step`th of `slots`.

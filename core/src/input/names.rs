@@ -24,6 +24,8 @@ pub trait Choice: Copy + PartialEq + 'static {
 }
 
 /// Declares a [`Choice`] that is also written under its name in JSON.
+#[doc(hidden)]
+#[macro_export]
 macro_rules! choice {
     ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)+ }) => {
         $(#[$doc])*
@@ -38,7 +40,6 @@ macro_rules! choice {
         }
     };
 }
-pub(crate) use choice;
 
 fn squeeze(name: &str) -> String {
     name.chars()

@@ -151,7 +151,8 @@ fn cells<T>(columns: &[Column<T>], row: &T) -> Vec<String> {
 }
 
 /// `value` as a cell. Text that a spreadsheet would run as a formula gets an apostrophe before it.
-pub(crate) fn cell(value: &Json) -> String {
+#[doc(hidden)]
+pub fn cell(value: &Json) -> String {
     match value {
         Json::Null => String::new(),
         Json::String(text) if could_be_a_formula(text) => format!("'{text}"),

@@ -137,6 +137,7 @@ proptest! {
     fn a_damaged_file_is_read_or_refused_with_its_name(at in 0..NETWORK.len(), junk in "[\\PC\n]{0,6}") {
         let text = format!("{}{junk}{}", &NETWORK[..at], &NETWORK[at + 1..]);
         if let Err(error) = Experiment::parse("lab.toml", &text, &[]) {
+            #[cfg(feature = "quote")]
             error.quote();
             prop_assert!(error.to_string().starts_with("lab.toml"), "{}", error);
         }

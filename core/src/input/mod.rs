@@ -8,13 +8,17 @@ mod error;
 mod getters;
 mod names;
 mod number;
+#[cfg(feature = "quote")]
+mod quote;
 mod text;
 mod value;
 
 pub use document::Document;
 pub use error::InputError;
-pub(crate) use names::choice;
 pub use names::{Choice, did_you_mean};
 pub use number::{Unit, parse_count, parse_quantity};
 pub use text::{decode_text, read_text};
 pub use value::Value;
+
+#[doc(hidden)]
+pub use crate::choice;

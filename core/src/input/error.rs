@@ -2,8 +2,6 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use miette::{Diagnostic, LabeledSpan, SourceCode};
-
 /// Longer lines are not quoted: they would bury the message.
 const LONGEST_QUOTED_LINE: usize = 200;
 
@@ -48,15 +46,10 @@ impl InputError {
     }
 
     /// The line at fault, marked, for a terminal.
+    #[cfg(feature = "quote")]
     pub fn quote(&self) -> Option<String> {
-        use miette::{GraphicalReportHandler, GraphicalTheme};
         let (text, span) = self.0.quote.clone()?;
-        let handler =
-            GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor()).with_context_lines(1);
-        let mut drawn = String::new();
-        handler.render_report(&mut drawn, &Quote { text, span }).ok()?;
-        // The first lines would repeat the message, which is left empty.
-        Some(drawn.lines().skip_while(|line| !line.contains('╭')).collect::<Vec<_>>().join("\n"))
+        super::quote::draw(text, span)
     }
 }
 
@@ -71,20 +64,3 @@ impl fmt::Display for InputError {
 }
 
 impl std::error::Error for InputError {}
-
-#[derive(Debug, thiserror::Error)]
-#[error("")]
-struct Quote {
-    text: Arc<String>,
-    span: Range<usize>,
-}
-
-impl Diagnostic for Quote {
-    fn source_code(&self) -> Option<&dyn SourceCode> {
-        Some(&self.text)
-    }
-
-    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
-        Some(Box::new(std::iter::once(LabeledSpan::underline(self.span.clone()))))
-    }
-}

@@ -19,7 +19,7 @@ const WINDOW_TURNS_PER_NODE: f64 = 12.0;
 const SAMPLED_WINDOW_TURNS: f64 = 256.0;
 
 /// Carries a slot's signals as samples.
-pub(crate) trait Medium {
+pub trait Medium {
     /// Begins `slot`, in which `sends` and jamming are on the air.
     fn begin(&mut self, slot: Slot, sends: &[Action], jammed: &ChannelSet);
 
@@ -34,11 +34,7 @@ pub(crate) trait Medium {
 }
 
 /// Runs `trial` in virtual time, over `medium` or else on the ideal channel.
-pub(crate) fn simulate(
-    trial: &Trial,
-    medium: Option<&mut dyn Medium>,
-    observer: &mut dyn Observer,
-) -> TrialResult {
+pub fn simulate(trial: &Trial, medium: Option<&mut dyn Medium>, observer: &mut dyn Observer) -> TrialResult {
     let network = &trial.settings.network;
     let nodes = network.nodes as usize;
     let window_turns = match medium {

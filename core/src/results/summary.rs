@@ -88,7 +88,7 @@ impl Summary {
 
 /// A [`Summary`] in the making, for trials that are too many to hold whole.
 #[derive(Default)]
-pub(crate) struct Sums {
+pub struct Sums {
     /// Of the trials that were not aborted.
     ran: Vec<Figures>,
     successes: u64,
@@ -107,7 +107,8 @@ struct Figures {
 }
 
 impl Sums {
-    pub(crate) fn add(&mut self, trial: &TrialResult) {
+    /// Adds a trial.
+    pub fn add(&mut self, trial: &TrialResult) {
         self.audit += trial.audit;
         self.late_slots = self.late_slots.saturating_add(trial.late_slots);
         self.successes += u64::from(trial.outcome == Outcome::Success);
@@ -133,7 +134,8 @@ impl Sums {
         }
     }
 
-    pub(crate) fn summary(&self) -> Summary {
+    /// What the trials so far come to.
+    pub fn summary(&self) -> Summary {
         let Self { ref ran, successes, aborted, late_slots, audit } = *self;
         let mean = |figure: fn(&Figures) -> f64| Estimate::of(ran.iter().map(figure));
         let count = ran.len() as u64;

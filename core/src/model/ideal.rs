@@ -7,23 +7,23 @@ pub(super) fn with_sender(carried: Heard, content: Content) -> Heard {
 }
 
 /// The paper's channel in one slot.
-pub(crate) struct IdealChannel {
+pub struct IdealChannel {
     carried: Vec<Heard>,
 }
 
 impl IdealChannel {
-    pub(crate) fn new(channels: u32) -> Self {
+    pub fn new(channels: u32) -> Self {
         Self { carried: vec![Heard::Silence; channels as usize] }
     }
 
     #[inline]
-    pub(crate) fn send(&mut self, channel: Channel, content: Content) {
+    pub fn send(&mut self, channel: Channel, content: Content) {
         let carried = &mut self.carried[channel as usize];
         *carried = with_sender(*carried, content);
     }
 
     #[inline]
-    pub(crate) fn listen(&self, channel: Channel, jammed: &ChannelSet) -> Heard {
+    pub fn listen(&self, channel: Channel, jammed: &ChannelSet) -> Heard {
         std::hint::select_unpredictable(
             jammed.contains(channel),
             Heard::Noise,
@@ -33,7 +33,7 @@ impl IdealChannel {
 
     /// Ends the slot, in which `used` are the channels that were sent on.
     #[inline]
-    pub(crate) fn clear(&mut self, used: impl Iterator<Item = Channel>) {
+    pub fn clear(&mut self, used: impl Iterator<Item = Channel>) {
         match self.carried.len() {
             // One short fill beats a loop whose length changes with every slot.
             ..=256 => self.carried.fill(Heard::Silence),

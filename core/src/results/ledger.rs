@@ -8,14 +8,15 @@ const SPREAD_STEPS: usize = 64;
 
 /// A trial's running account. Every backend keeps one, so their results can differ only where their traces do.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Ledger {
+pub struct Ledger {
     /// A sum of each action's hash. An action names its slot and node, so no order need be agreed.
     hash: u64,
     audit: Audit,
 }
 
 /// The figures that only the backend knows.
-pub(crate) struct Ending {
+#[allow(missing_docs)]
+pub struct Ending {
     pub slots: u64,
     pub jammer_energy: u64,
     pub late_slots: u64,
@@ -27,7 +28,7 @@ pub(crate) struct Ending {
 impl Ledger {
     /// Enters `action`. For a listen, `ideal` is what the ideal channel gives.
     #[inline]
-    pub(crate) fn enter(&mut self, slot: Slot, action: Action, ideal: Heard) {
+    pub fn enter(&mut self, slot: Slot, action: Action, ideal: Heard) {
         if let Act::Heard(heard) = action.act {
             self.audit.record(ideal, heard, 1);
         }
@@ -65,12 +66,13 @@ impl Ledger {
         mix(salt ^ (u64::from(node) << 32 | u64::from(channel) << 3 | u64::from(code)))
     }
 
-    pub(crate) fn audit(&self) -> Audit {
+    /// The audit so far.
+    pub fn audit(&self) -> Audit {
         self.audit
     }
 
     /// The result of `trial`, whose nodes ended in `states`.
-    pub(crate) fn close(&self, trial: &Trial, states: &[NodeState], ending: Ending) -> TrialResult {
+    pub fn close(&self, trial: &Trial, states: &[NodeState], ending: Ending) -> TrialResult {
         let mut informed: Vec<Slot> = states.iter().filter_map(|node| node.informed_slot).collect();
         informed.sort_unstable();
         let all_informed = informed.len() == states.len();

@@ -51,7 +51,8 @@ impl Key {
 
 /// SplitMix64's finaliser: a bijection in which each input bit reaches each output bit.
 #[inline]
-pub(crate) fn mix(mut bits: u64) -> u64 {
+#[doc(hidden)]
+pub fn mix(mut bits: u64) -> u64 {
     bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
     bits ^ bits >> 31

@@ -1,6 +1,5 @@
 //! What trials come to, and the result document that holds it.
 
-mod audit;
 pub mod csv;
 mod document;
 mod ledger;
@@ -9,11 +8,14 @@ mod summary;
 mod trace_csv;
 mod trial;
 
-pub use audit::Audit;
 pub use document::{FORMAT, PointResult, ResultDocument};
-pub(crate) use ledger::{Ending, Ledger};
+#[doc(hidden)]
+pub use ledger::{Ending, Ledger};
 pub use shard::Shard;
-pub(crate) use summary::Sums;
+#[doc(hidden)]
+pub use summary::Sums;
 pub use summary::{Estimate, Summary, student_t_975};
 pub use trace_csv::TraceCsv;
 pub use trial::{MAX_LISTED_NODES, NodeResult, Outcome, RadioReport, TrialResult};
+
+pub use crate::audit::Audit;

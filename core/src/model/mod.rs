@@ -8,8 +8,10 @@ mod engine;
 mod grid;
 mod ideal;
 
-pub(crate) use engine::{Medium, simulate};
-pub(crate) use ideal::IdealChannel;
+#[doc(hidden)]
+pub use engine::{Medium, simulate};
+#[doc(hidden)]
+pub use ideal::IdealChannel;
 
 use crate::experiment::Trial;
 use crate::observer::Observer;

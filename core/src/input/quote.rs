@@ -1,0 +1,31 @@
+//! Draws the line that an error points at.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, SourceCode};
+
+pub(super) fn draw(text: Arc<String>, span: Range<usize>) -> Option<String> {
+    let handler = GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor()).with_context_lines(1);
+    let mut drawn = String::new();
+    handler.render_report(&mut drawn, &Quote { text, span }).ok()?;
+    // The first lines would repeat the message, which is left empty.
+    Some(drawn.lines().skip_while(|line| !line.contains('╭')).collect::<Vec<_>>().join("\n"))
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("")]
+struct Quote {
+    text: Arc<String>,
+    span: Range<usize>,
+}
+
+impl Diagnostic for Quote {
+    fn source_code(&self) -> Option<&dyn SourceCode> {
+        Some(&self.text)
+    }
+
+    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
+        Some(Box::new(std::iter::once(LabeledSpan::underline(self.span.clone()))))
+    }
+}
