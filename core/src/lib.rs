@@ -13,6 +13,7 @@
 #![forbid(unsafe_code)]
 
 mod audit;
+pub mod catalogue;
 pub mod experiment;
 pub mod input;
 pub mod jammer;
@@ -22,6 +23,7 @@ pub mod protocol;
 pub mod random;
 pub mod results;
 pub mod slot;
+pub mod topology;
 
 /// The version of this build.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

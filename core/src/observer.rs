@@ -6,7 +6,7 @@ use hopyard_dsp::Iq;
 
 use crate::audit::Audit;
 use crate::protocol::NodeState;
-use crate::slot::{Action, ChannelSet, Measurement, NodeId, Slot};
+use crate::slot::{Action, ChannelSet, Frame, Measurement, NodeId, Slot};
 
 /// What happened in one slot.
 #[derive(Clone, Copy, Debug)]
@@ -20,13 +20,15 @@ pub struct SlotRecord<'a> {
     pub jammed: &'a ChannelSet,
     /// What each listener's receiver measured. Empty on `model`.
     pub measurements: &'a [(NodeId, Measurement)],
+    /// Each node that sent or received a frame, with that frame, in the order of the actions. Stretch protocols have none.
+    pub frames: &'a [(NodeId, Frame)],
 }
 
 impl<'a> SlotRecord<'a> {
-    /// A record with no measurements.
+    /// A record with no measurements and no frames.
     #[doc(hidden)]
     pub fn new(slot: Slot, actions: &'a [Action], jammed: &'a ChannelSet) -> Self {
-        Self { slot, actions, jammed, measurements: &[] }
+        Self { slot, actions, jammed, measurements: &[], frames: &[] }
     }
 }
 
@@ -89,7 +91,7 @@ impl MonitorPlan {
     }
 }
 
-/// Told of a trial's course. Nothing that it does changes the trace.
+/// Told of a trial as it runs. Nothing that it does changes the trace.
 pub trait Observer: Send {
     /// Whether to call [`Observer::slot`]. Asked once, before the first slot.
     fn wants_slots(&self) -> bool {

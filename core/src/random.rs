@@ -81,6 +81,12 @@ impl Rng {
         unit(self.bits())
     }
 
+    /// The failures before the first success, if each try succeeds with probability `p`: the slots to sleep, for a
+    /// node that acts in each with that chance.
+    pub fn geometric(&mut self, p: f64) -> u64 {
+        if p > 0.0 { (Exponential::tables().draw(self) / -libm::log1p(-p.min(1.0))) as u64 } else { u64::MAX }
+    }
+
     /// Uniform in [-`limit`, `limit`).
     pub fn within(&mut self, limit: f64) -> f64 {
         (2.0 * self.unit() - 1.0) * limit

@@ -89,7 +89,11 @@ mod tests {
         meter.add(&[heard(0, Some(7.0), Some(-0.5)), heard(1, None, None)]);
         clocks.enter(
             &meter,
-            &["a", "b", "c", "jammer"].map(|name| RadioReport { name: name.into(), ..Default::default() }),
+            &["a", "b", "c", "jammer"].map(|name| {
+                let mut report = RadioReport::default();
+                report.name = name.into();
+                report
+            }),
         );
         let quality = |name: &str, timing_seconds, carrier_hz| {
             (name.into(), ClockQuality { timing_seconds, carrier_hz })

@@ -89,8 +89,11 @@ fn a_stop_or_a_failure_keeps_what_had_ended() {
 fn an_aborted_trial_is_reported_and_then_run_again() {
     let (directory, experiment) = (tempfile::tempdir().unwrap(), experiment(&[]));
     let second_aborts: RunTrial<'_> = &|trial, observer| {
-        let result = model(trial, observer)?;
-        Ok(if trial.seed == 2 { TrialResult { outcome: Outcome::Aborted, ..result } } else { result })
+        let mut result = model(trial, observer)?;
+        if trial.seed == 2 {
+            result.outcome = Outcome::Aborted;
+        }
+        Ok(result)
     };
     let document =
         run(Sweep::saved_in(directory.path(), &experiment, None).unwrap(), 2, second_aborts).unwrap();

@@ -2,13 +2,24 @@ use std::fmt;
 
 use serde_json::json;
 
+use super::jammer::JammerSettings;
 use super::limits::*;
-use super::{JammerSettings, PhySettings, ProtocolSettings, Settings};
-use crate::input::{Document, InputError};
-use crate::jammer::{Adversary, Briefing};
-use crate::protocol::Node;
+use super::names::Purpose;
+use super::network::{Backend, Network};
+use super::params::{self, Known};
+use super::phy::PhySettings;
+use super::protocol::ProtocolSettings;
+use super::roles::{self, JammerFacts};
+use super::settings::{Settings, check_payload};
+use crate::input::{Choice, Document, InputError};
+use crate::jammer::Adversary;
+use crate::protocol::{Bounds, NetworkSize, Node, NodeFactory, NodeRunner};
 use crate::random::Key;
 use crate::slot::NodeId;
+use crate::topology::{Graph, Topology};
+
+/// No key of an experiment file, where it follows from the graph.
+const MAX_DEGREE: &str = "network.max_degree";
 
 /// A radio's part in a trial.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +53,12 @@ pub struct Assignment {
     pub max_slots: u64,
     /// n, unless it is a node of a protocol that does not know n.
     pub nodes: Option<u32>,
+    /// The highest degree, for those who know n, unless the network is a clique.
+    pub max_degree: Option<u32>,
+    /// For the jammer, the network's topology unless that is a clique.
+    pub topology: Option<Topology>,
+    /// For the jammer, the network's links unless they make a clique.
+    pub links: Option<Vec<[NodeId; 2]>>,
     /// C.
     pub channels: u32,
     /// The message. A node sends it only once it has heard it.
@@ -60,15 +77,17 @@ impl Assignment {
     /// All but the role, key and tag, under the keys of an experiment file.
     pub fn settings_json(&self) -> String {
         let Self { max_slots, nodes, channels, message, feedback_lag, protocol, jammer, phy, .. } = self;
-        let network =
-            json!({"nodes": nodes, "channels": channels, "message": message, "feedback_lag": feedback_lag});
+        let network = json!({
+            "nodes": nodes, "channels": channels, "message": message, "feedback_lag": feedback_lag,
+            "max_degree": self.max_degree, "topology": self.topology, "links": self.links,
+        });
         json!({"max_slots": max_slots, "network": network, "protocol": protocol, "jammer": jammer, "phy": phy}).to_string()
     }
 
     /// Reads what [`Assignment::settings_json`] gives, with the checks of an experiment file.
     pub fn read(role: Role, key: Key, tag: u16, settings_json: &str) -> Result<Self, InputError> {
         let file = Document::parse("the trial's settings", settings_json)?;
-        file.allow_only(&Settings::keys())?;
+        Settings::allow_only(&file, [MAX_DEGREE.into()].into_iter())?;
         let missing = |key| file.refuse(key, format!("the {role} needs it"));
         let nodes = file.count("network.nodes", 2..=MAX_DAEMON_NODES)?;
         let channels = file
@@ -76,12 +95,30 @@ impl Assignment {
             .ok_or_else(|| missing("network.channels"))?;
         let message =
             file.text("network.message", MAX_MESSAGE_BYTES)?.ok_or_else(|| missing("network.message"))?;
-        let protocol = ProtocolSettings::read(&file, nodes.unwrap_or(MAX_DAEMON_NODES))?;
-        if nodes.is_none() && (role == Role::Jammer || protocol.knows_n()) {
+        let max_degree = file.count(MAX_DEGREE, 0..=MAX_DAEMON_NODES)?;
+        let named = ProtocolSettings::read_keys(&file, MAX_DAEMON_NODES, Purpose::Run)?;
+        if nodes.is_none() && (role == Role::Jammer || named.knows_n()) {
             return Err(missing("network.nodes"));
         }
-        let phy = PhySettings::read(&file)?;
-        phy.check(&file, channels, message.len())?;
+        let protocol = ProtocolSettings::read(&file, channels, size(nodes, max_degree), Purpose::Run)?;
+        // A file may leave a version out, but the coordinator states any that it has.
+        params::check_version(named.name.name(), named.version.as_deref(), protocol.version.as_deref())?;
+        let mut known = Known::default();
+        known.add("protocol", protocol.name.name(), &protocol.params);
+
+        let (mut jammer, mut topology, mut links) = (None, None, None);
+        if role == Role::Jammer {
+            let network = Network::read_keys(&file, Backend::Daemons)?;
+            let named = JammerSettings::read_keys(&file, channels, Purpose::Run)?;
+            let own = JammerSettings::read(&file, (network.nodes, channels), &protocol, Purpose::Run)?;
+            params::check_version(own.strategy.name(), named.version.as_deref(), own.version.as_deref())?;
+            known.add("jammer", own.strategy.name(), &own.params);
+            (jammer, topology, links) = (Some(own), network.topology, network.links);
+        }
+        known.allow_only(&file, &[])?;
+        let phy = PhySettings::read_keys(&file)?;
+        check_payload(&file, &message, &protocol)?;
+        phy.check(&file, channels, message.len() + protocol.data_bytes())?;
         Ok(Self {
             role,
             key,
@@ -92,29 +129,48 @@ impl Assignment {
             message,
             feedback_lag: file.count("network.feedback_lag", 0..=MAX_FEEDBACK_LAG)?.unwrap_or(0),
             protocol,
-            jammer: (role == Role::Jammer).then(|| JammerSettings::read(&file, channels)).transpose()?,
+            jammer,
             phy,
+            max_degree,
+            topology,
+            links,
         })
     }
 
+    /// The bytes in a frame's payload: the message, then the protocol's data field.
+    pub fn payload_bytes(&self) -> usize {
+        self.message.len() + self.protocol.data_bytes()
+    }
+
+    fn factory(&self) -> NodeFactory {
+        let protocol = self.protocol.construct(self.channels, size(self.nodes, self.max_degree));
+        protocol.map_or_else(roles::failing, |protocol| protocol.factory)
+    }
+
     /// The node at slot 0, if that is the role.
+    pub fn runner(&self) -> Option<NodeRunner> {
+        let Role::Node(id) = self.role else { return None };
+        let Self { channels, feedback_lag, max_slots, .. } = *self;
+        let bounds = Bounds { channels, feedback_lag, data_bytes: self.protocol.data_bytes(), max_slots };
+        Some(self.factory().runner(id, self.key, bounds))
+    }
+
+    /// The node at slot 0, if that is the role and the protocol has stretches.
     pub fn node(&self) -> Option<Node> {
         let Role::Node(id) = self.role else { return None };
-        let protocol = self.protocol.factory(self.channels, self.nodes)(id);
-        Some(Node::new(id, protocol, self.key, self.channels, self.feedback_lag))
+        Some(Node::new(id, self.factory().stretches()?(id), self.key, self.channels, self.feedback_lag))
     }
 
     /// The jammer at slot 0, if that is the role.
     pub fn adversary(&self) -> Option<Adversary> {
         let (jammer, nodes) = self.jammer.as_ref().zip(self.nodes)?;
-        let briefing = Briefing {
-            nodes,
-            channels: self.channels,
-            budget: jammer.spendable(),
-            feedback_lag: self.feedback_lag,
-            key: self.key,
-            protocol: self.protocol.factory(self.channels, self.protocol.disclosed(nodes)),
-        };
-        Some(Adversary::new(jammer.factory()(&briefing), &briefing))
+        let graph = Graph::of(nodes, self.topology, self.links.as_deref());
+        let Self { channels, feedback_lag, key, .. } = *self;
+        let facts = JammerFacts { graph, channels, budget: jammer.spendable(), feedback_lag, key };
+        Some(roles::adversary(&jammer.factory(), &self.factory(), facts))
     }
+}
+
+fn size(nodes: Option<u32>, max_degree: Option<u32>) -> Option<NetworkSize> {
+    nodes.map(|nodes| NetworkSize { nodes, max_degree: max_degree.unwrap_or(nodes - 1) })
 }

@@ -1,8 +1,8 @@
 //! How long a trial should take: one node's logic, fed with the expected counts in place of random ones.
 
-use super::{Settings, Strategy};
-use crate::jammer::reach_chance;
-use crate::protocol::{Decision, Stretch, Tally};
+use super::limits::MAX_SLOTS;
+use super::settings::Settings;
+use crate::protocol::{Decision, Protocol, Stretch, Tally};
 use crate::slot::{Heard, Slot};
 
 /// Past this many stretches, the rest is extrapolated from the budget spent so far.
@@ -23,6 +23,8 @@ pub struct PlannedStretch {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Forecast {
+    /// Whether the protocol and the jammer both give a forecast. If not, all else here is zero.
+    pub is_known: bool,
     /// Slots until the last node halts, or `max_slots`.
     pub slots: u64,
     /// A node's sends and listens.
@@ -38,19 +40,51 @@ pub struct Forecast {
 impl Forecast {
     /// The forecast for `settings`.
     pub fn of(settings: &Settings) -> Self {
-        Self::with_budget(settings, settings.jammer.spendable() as f64)
+        Self::with_budget(settings, settings.jammer.spendable() as f64).unwrap_or_default()
     }
 
-    pub(super) fn unjammed(settings: &Settings) -> Self {
-        Self::with_budget(settings, 0.0)
+    /// A jammer stalls the nodes for a few slots per C of its budget, and the last epoch is a few times all
+    /// before it. So 100 times the sum is out of any live trial's reach; the power of ten is for the reader.
+    pub(super) fn default_max_slots(settings: &Settings) -> u64 {
+        let stalled = settings.jammer.spendable() / u64::from(settings.network.channels);
+        let unjammed = Self::with_budget(settings, 0.0).unwrap_or_default().slots;
+        let ample = unjammed.saturating_add(stalled).saturating_mul(100);
+        10u64.pow(ample.clamp(100_000_000, MAX_SLOTS).saturating_sub(1).ilog10() + 1)
     }
 
-    fn with_budget(settings: &Settings, budget: f64) -> Self {
+    fn with_budget(settings: &Settings, budget: f64) -> Option<Self> {
         let network = &settings.network;
-        let (others, channels) = (f64::from(network.nodes - 1), f64::from(network.channels));
-        let mut node =
-            settings.protocol.factory(network.channels, settings.protocol.disclosed(network.nodes))(0);
-        let mut forecast = Self::default();
+        let protocol = settings.protocol.construct(network.channels, Some(network.size())).ok()?;
+        let share = match budget > 0.0 {
+            true => settings.jammer.construct(network.nodes, network.channels).ok()?.forecast?,
+            false => Box::new(|_: &Stretch, _| 0.0),
+        };
+        let Some((length, energy)) = protocol.forecast else {
+            return Some(Self::of_stretches(settings, protocol.factory.stretches()?(0), &share, budget));
+        };
+        let slots = length.min(settings.max_slots);
+        let rate = energy / length.max(1) as f64;
+        let jammed = share(&Stretch::new(slots, rate / 2.0), energy / 2.0) * f64::from(network.channels);
+        Some(Self {
+            is_known: true,
+            slots,
+            energy: rate * slots as f64,
+            jammer_energy: budget.min(jammed * slots as f64),
+            halts: slots == length,
+            schedule: Vec::new(),
+        })
+    }
+
+    /// On a graph, this follows a node of the highest degree, which hears the least silence.
+    fn of_stretches(
+        settings: &Settings,
+        mut node: Box<dyn Protocol>,
+        share: &dyn Fn(&Stretch, f64) -> f64,
+        budget: f64,
+    ) -> Self {
+        let network = &settings.network;
+        let (others, channels) = (f64::from(network.size().max_degree), f64::from(network.channels));
+        let mut forecast = Self { is_known: true, ..Self::default() };
         while forecast.slots < settings.max_slots && !forecast.halts {
             if forecast.schedule.len() == MOST_STRETCHES {
                 forecast.extrapolate(budget, settings.max_slots);
@@ -63,7 +97,7 @@ impl Forecast {
             let silence = listens * unsent.powf(others);
             let messages = listens * others * (1.0 - unsent) * unsent.powf(others - 1.0);
             let affordable = (budget - forecast.jammer_energy).max(0.0) / (slots * channels);
-            let jammed = wanted_share(settings, &stretch, silence).min(affordable);
+            let jammed = share(&stretch, silence).min(affordable);
 
             forecast.schedule.push(PlannedStretch { start: forecast.slots, stretch, jammed });
             forecast.energy += slots * (stretch.listen + stretch.send);
@@ -87,25 +121,5 @@ impl Forecast {
         self.slots = if self.halts { (self.slots as f64 * factor) as u64 } else { max_slots };
         self.energy *= factor;
         self.jammer_energy = (self.jammer_energy * factor).min(budget);
-    }
-}
-
-/// The share of `stretch` that the jammer would jam, if a node would otherwise hear `silence` silent slots.
-fn wanted_share(settings: &Settings, stretch: &Stretch, silence: f64) -> f64 {
-    let (jammer, network) = (&settings.jammer, &settings.network);
-    match jammer.strategy {
-        Strategy::None => 0.0,
-        Strategy::Blanket => 1.0,
-        Strategy::Random | Strategy::Sweep | Strategy::Follow => {
-            f64::from(jammer.channels) / f64::from(network.channels)
-        }
-        Strategy::Pulse => jammer.on as f64 / (jammer.on + jammer.off) as f64,
-        Strategy::Veto => {
-            stretch.halting_silence.map_or(0.0, |needed| (1.0 - (needed - 1) as f64 / silence).max(0.0))
-        }
-        Strategy::LowerBound => {
-            let chance = reach_chance(stretch, [(stretch, network.nodes - 1)].into_iter(), network.channels);
-            f64::from(chance * jammer.budget as f64 > 1.0)
-        }
     }
 }

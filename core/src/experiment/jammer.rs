@@ -1,39 +1,14 @@
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde_json::{Map, Value as Json};
 
 use super::limits::{MAX_CHANNELS, MAX_SLOTS};
-use crate::input::{Document, InputError, Unit, choice};
-use crate::jammer::{Blanket, Follow, JammerFactory, LowerBound, Pulse, Quiet, Random, Sweep, Veto};
-
-choice! {
-    /// The built-in jammers.
-    Strategy {
-        /// No jammer.
-        None = "none",
-        /// Every channel.
-        Blanket = "blanket",
-        /// Some channels, drawn anew each slot.
-        Random = "random",
-        /// A block of channels that moves each slot.
-        Sweep = "sweep",
-        /// Every channel, on and off.
-        Pulse = "pulse",
-        /// The channels that were busy last.
-        Follow = "follow",
-        /// Just enough to keep every node from halting.
-        Veto = "veto",
-        /// The strategy of the paper's lower bound.
-        LowerBound = "lower-bound",
-    }
-}
-
-impl Strategy {
-    /// Whether it jams `jammer.channels` channels at a time, rather than all or none.
-    pub fn is_partial(self) -> bool {
-        matches!(self, Strategy::Random | Strategy::Sweep | Strategy::Follow)
-    }
-}
+use super::names::{Purpose, Strategy};
+use super::params::{self, LONGEST_VERSION};
+use super::protocol::ProtocolSettings;
+use crate::catalogue::{JAMMERS, PROTOCOLS};
+use crate::input::{Choice, Document, InputError, Params, Unit, choice, section};
+use crate::jammer::{JammedShare, JammerEntry, JammerFactory, JammerSetup, Quiet};
 
 choice! {
     /// What a jammer puts on a channel.
@@ -45,54 +20,96 @@ choice! {
     }
 }
 
-/// The `[jammer]` section. A strategy ignores the keys that it has no use for.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct JammerSettings {
-    /// Which jammer.
-    pub strategy: Strategy,
-    /// T, the channel-slots that it may spend.
-    pub budget: u64,
-    /// How many channels `random`, `sweep` and `follow` jam at a time.
-    pub channels: u32,
-    /// The length of a `pulse`, in slots.
-    pub on: u64,
-    /// The pause between pulses, in slots.
-    pub off: u64,
-    /// Its power on each jammed channel, in dB over a node's.
-    pub power_db: f64,
-    /// What it sends.
-    pub waveform: Waveform,
+section! {
+    /// The `[jammer]` section. A strategy ignores the keys that it has no use for.
+    JammerSettings("jammer.", file, key, band: u32, purpose: Purpose) {
+        /// Which jammer.
+        strategy: Strategy = file.get(key, |value| Strategy::read(value.name(), purpose))?.unwrap_or(Strategy::None);
+        /// T, the channel-slots that it may spend.
+        budget: u64 = file.count(key, 0..=MAX_SLOTS)?.unwrap_or(100_000);
+        /// How many channels `random`, `sweep` and `follow` jam at a time.
+        channels: u32 = match file.count(key, 0..=MAX_CHANNELS)?.unwrap_or(band.div_ceil(2)) {
+            width if width > band && strategy.is_partial() => {
+                Err(file.refuse(key, format!("allowed: from 0 to {band}, the network's channels")))?
+            }
+            width => width,
+        };
+        /// The length of a `pulse`, in slots.
+        on: u64 = file.count(key, 1..=MAX_SLOTS)?.unwrap_or(100);
+        /// The pause between pulses, in slots.
+        off: u64 = file.count(key, 0..=MAX_SLOTS)?.unwrap_or(100);
+        /// Its power on each jammed channel, in dB over a node's.
+        power_db: f64 = file.quantity(key, Unit::Decibels, -80.0..=60.0)?.unwrap_or(0.0);
+        /// What it sends.
+        waveform: Waveform = file.choice(key)?.unwrap_or(Waveform::Noise);
+        /// The jammer's own parameters.
+        #[serde(serialize_with = "params::null_if_empty")]
+        params: Map<String, Json> = params::given(file, key)?;
+        /// The version of its code, if it names one. A program that has another does not run it.
+        version: Option<String> = file.text(key, LONGEST_VERSION)?;
+    }
+}
+
+/// What a jammer's constructor gives.
+pub(super) struct Constructed {
+    factory: JammerFactory,
+    pub forecast: Option<JammedShare>,
+    params: Map<String, Json>,
 }
 
 impl JammerSettings {
-    pub(super) const KEYS: &[&str] = &[
-        "jammer.strategy",
-        "jammer.budget",
-        "jammer.channels",
-        "jammer.on",
-        "jammer.off",
-        "jammer.power_db",
-        "jammer.waveform",
-    ];
-
-    pub(super) fn read(file: &Document, band: u32) -> Result<Self, InputError> {
-        let strategy = file.choice("jammer.strategy")?.unwrap_or(Strategy::None);
-        let channels = file.count("jammer.channels", 0..=MAX_CHANNELS)?.unwrap_or(band.div_ceil(2));
-        if strategy.is_partial() && channels > band {
-            return Err(
-                file.refuse("jammer.channels", format!("allowed: from 0 to {band}, the network's channels"))
-            );
+    /// Reads the section, and has the jammer check its parameters and the `protocol` that it is to face.
+    pub(super) fn read(
+        file: &Document,
+        (nodes, channels): (u32, u32),
+        protocol: &ProtocolSettings,
+        purpose: Purpose,
+    ) -> Result<Self, InputError> {
+        let read = |file: &Document| Self::read_keys(file, channels, purpose);
+        let mut settings = read(file)?;
+        let Ok(entry) = JAMMERS.get(settings.strategy.name()) else { return Ok(settings) };
+        if settings.version.is_some() {
+            match params::check_version(&entry.name, settings.version.as_deref(), entry.version.as_deref()) {
+                Err(_) if purpose == Purpose::Show => return Ok(settings),
+                checked => checked.map_err(|error| file.locate("jammer.version", error))?,
+            }
         }
-        Ok(Self {
-            strategy,
-            budget: file.count("jammer.budget", 0..=MAX_SLOTS)?.unwrap_or(100_000),
+        let name = protocol.name.name();
+        if entry.needs_stretches && PROTOCOLS.get(name).is_ok_and(|protocol| !protocol.has_stretches) {
+            let help =
+                format!("it needs a stretch protocol, such as `multicast-adp`, and `{name}` is not one");
+            return Err(file.refuse("jammer.strategy", help));
+        }
+        let mut params = params::read_section_keys(file, "jammer", entry.section_keys, &mut settings, read)?;
+        params.extend(settings.call_constructor(&entry, file, nodes, channels)?.params);
+        Ok(Self { params, version: entry.version.clone(), ..settings })
+    }
+
+    /// Has the jammer construct itself. It fails if this program lacks it, or the settings were changed to bad ones.
+    pub(super) fn construct(&self, nodes: u32, channels: u32) -> Result<Constructed, InputError> {
+        let entry = JAMMERS.get(self.strategy.name())?;
+        params::check_version(&entry.name, self.version.as_deref(), entry.version.as_deref())?;
+        self.call_constructor(&entry, &params::document("jammer", &self.params)?, nodes, channels)
+    }
+
+    fn call_constructor(
+        &self,
+        entry: &JammerEntry,
+        file: &Document,
+        nodes: u32,
+        channels: u32,
+    ) -> Result<Constructed, InputError> {
+        let mut setup = JammerSetup {
+            params: Params::new(file, "jammer"),
+            nodes,
             channels,
-            on: file.count("jammer.on", 1..=MAX_SLOTS)?.unwrap_or(100),
-            off: file.count("jammer.off", 0..=MAX_SLOTS)?.unwrap_or(100),
-            power_db: file.quantity("jammer.power_db", Unit::Decibels, -80.0..=60.0)?.unwrap_or(0.0),
-            waveform: file.choice("jammer.waveform")?.unwrap_or(Waveform::Noise),
-        })
+            budget: self.budget,
+            width: self.channels,
+            pulse: (self.on, self.off),
+            forecast: None,
+        };
+        let factory = (entry.construct)(&mut setup)?;
+        Ok(Constructed { factory, forecast: setup.forecast, params: setup.params.into_read() })
     }
 
     /// The budget, or 0 if there is no jammer.
@@ -100,18 +117,15 @@ impl JammerSettings {
         if self.strategy == Strategy::None { 0 } else { self.budget }
     }
 
-    /// Makes this jammer.
+    /// Makes this jammer. If it cannot be made, it aborts the trial.
     pub fn factory(&self) -> JammerFactory {
-        let Self { strategy, channels, on, off, .. } = *self;
-        Arc::new(move |briefing| match strategy {
-            Strategy::None => Box::new(Quiet),
-            Strategy::Blanket => Box::new(Blanket),
-            Strategy::Random => Box::new(Random::new(briefing, channels)),
-            Strategy::Sweep => Box::new(Sweep::new(briefing, channels)),
-            Strategy::Pulse => Box::new(Pulse::new(on, off)),
-            Strategy::Follow => Box::new(Follow::new(channels)),
-            Strategy::Veto => Box::new(Veto::against(briefing)),
-            Strategy::LowerBound => Box::new(LowerBound::against(briefing)),
+        let settings = self.clone();
+        Arc::new(move |briefing| match settings.construct(briefing.nodes, briefing.channels) {
+            Ok(constructed) => (constructed.factory)(briefing),
+            Err(error) => {
+                briefing.abort(error);
+                Box::new(Quiet)
+            }
         })
     }
 }

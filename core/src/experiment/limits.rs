@@ -12,7 +12,7 @@ pub const MAX_DAEMON_NODES: u32 = 256;
 pub const MAX_SAMPLED_CHANNELS: u32 = 1_024;
 /// Samples in a simulated slot, which every listener holds in memory.
 pub const MAX_SLOT_SAMPLES: u64 = 1 << 24;
-/// Bytes in the message: the frame has 8 bits for the length.
+/// Bytes in the message, with the protocol's data field: the frame has 8 bits for the length.
 pub const MAX_MESSAGE_BYTES: usize = 255;
 /// Bytes in the experiment's name.
 pub const MAX_NAME_BYTES: usize = 200;
@@ -26,5 +26,5 @@ pub const MAX_FEEDBACK_LAG: u64 = 100_000;
 pub const MAX_POINTS: usize = 10_000;
 /// Trials over all points.
 pub const MAX_TRIALS: u64 = 10_000_000;
-/// Numbers in `air.link_gain_db` or `air.positions`, times the points, each of which holds a copy.
+/// Numbers in `network.links`, `air.link_gain_db` or `air.positions`, times the points, each of which holds a copy.
 pub const MAX_TABLE_CELLS: usize = 4_000_000;

@@ -1,8 +1,7 @@
 use hopyard_dsp::Band;
-use serde::Serialize;
 
 use super::limits::MAX_SLOT_SAMPLES;
-use crate::input::{Document, InputError, Unit, choice};
+use crate::input::{Document, InputError, Unit, choice, section};
 
 /// A frame's bytes besides the payload, and its two ramps, in symbols.
 const FRAMING_SYMBOLS: f64 = 20.0 * 8.0 + 4.0;
@@ -19,22 +18,25 @@ choice! {
     }
 }
 
-/// The `[phy]` section.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct PhySettings {
-    /// Symbols a second.
-    pub symbol_rate: f64,
-    /// Hertz between channels.
-    pub channel_spacing: f64,
-    /// What a listener makes of two signals at once.
-    pub collisions: Collisions,
-    /// The band's centre, in hertz.
-    pub center_frequency: f64,
-    /// Samples a second. Unset, simulated air takes the least that holds the band, and a device its own.
-    pub sample_rate: Option<f64>,
-    /// The seconds by which a slot is longer than a frame. Real radios may need more.
-    pub guard: f64,
+section! {
+    /// The `[phy]` section.
+    #[derive(Copy)]
+    PhySettings("phy.", file, key) {
+        /// Symbols a second.
+        symbol_rate: f64 = file.quantity(key, Unit::Hertz, 100.0..=1e7)?.unwrap_or(Self::DEFAULT_SYMBOL_RATE);
+        /// Hertz between channels.
+        channel_spacing: f64 = file.quantity(key, Unit::Hertz, 100.0..=1e8)?.unwrap_or(Self::DEFAULT_CHANNEL_SPACING);
+        /// What a listener makes of two signals at once.
+        collisions: Collisions = file.choice(key)?.unwrap_or(Collisions::Strict);
+        /// The band's centre, in hertz.
+        center_frequency: f64 = file.quantity(key, Unit::Hertz, 1e6..=1e11)?.unwrap_or(915e6);
+        /// Samples a second. Unset, simulated air takes the least that holds the band, and a device its own.
+        sample_rate: Option<f64> = file.quantity(key, Unit::Hertz, 100.0..=1e9)?;
+        /// The seconds by which a slot is longer than a frame. Real radios may need more.
+        guard: f64 = file
+            .quantity(key, Unit::Seconds, 2.0 / symbol_rate..=10.0)?
+            .unwrap_or(DEFAULT_GUARD_SYMBOLS / symbol_rate);
+    }
 }
 
 impl PhySettings {
@@ -42,33 +44,6 @@ impl PhySettings {
     pub const DEFAULT_SYMBOL_RATE: f64 = 62_500.0;
     /// `channel_spacing`, unless a file gives it.
     pub const DEFAULT_CHANNEL_SPACING: f64 = 250_000.0;
-
-    pub(super) const KEYS: &[&str] = &[
-        "phy.symbol_rate",
-        "phy.channel_spacing",
-        "phy.collisions",
-        "phy.center_frequency",
-        "phy.sample_rate",
-        "phy.guard",
-    ];
-
-    pub(super) fn read(file: &Document) -> Result<Self, InputError> {
-        let symbol_rate =
-            file.quantity("phy.symbol_rate", Unit::Hertz, 100.0..=1e7)?.unwrap_or(Self::DEFAULT_SYMBOL_RATE);
-        let guard = file.quantity("phy.guard", Unit::Seconds, 2.0 / symbol_rate..=10.0)?;
-        Ok(Self {
-            symbol_rate,
-            channel_spacing: file
-                .quantity("phy.channel_spacing", Unit::Hertz, 100.0..=1e8)?
-                .unwrap_or(Self::DEFAULT_CHANNEL_SPACING),
-            collisions: file.choice("phy.collisions")?.unwrap_or(Collisions::Strict),
-            center_frequency: file
-                .quantity("phy.center_frequency", Unit::Hertz, 1e6..=1e11)?
-                .unwrap_or(915e6),
-            sample_rate: file.quantity("phy.sample_rate", Unit::Hertz, 100.0..=1e9)?,
-            guard: guard.unwrap_or(DEFAULT_GUARD_SYMBOLS / symbol_rate),
-        })
-    }
 
     /// Refuses what the modem cannot do. The `model` backend has no modem, and no need of this.
     pub(super) fn check(
@@ -115,26 +90,17 @@ impl PhySettings {
     }
 }
 
-/// The `[power]` section: what a node draws while its radio is on. The defaults are those of a small sub-GHz chip.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct PowerProfile {
-    /// Watts while sending.
-    pub send_watts: f64,
-    /// Watts while listening.
-    pub listen_watts: f64,
+section! {
+    /// The `[power]` section: what a node draws while its radio is on. The defaults are those of a small sub-GHz chip.
+    PowerProfile("power.", file, key) {
+        /// Watts while sending.
+        send_watts: f64 = file.quantity(key, Unit::Watts, 0.0..=1e6)?.unwrap_or(0.1);
+        /// Watts while listening.
+        listen_watts: f64 = file.quantity(key, Unit::Watts, 0.0..=1e6)?.unwrap_or(0.05);
+    }
 }
 
 impl PowerProfile {
-    pub(super) const KEYS: &[&str] = &["power.send_watts", "power.listen_watts"];
-
-    pub(super) fn read(file: &Document) -> Result<Self, InputError> {
-        Ok(Self {
-            send_watts: file.quantity("power.send_watts", Unit::Watts, 0.0..=1e6)?.unwrap_or(0.1),
-            listen_watts: file.quantity("power.listen_watts", Unit::Watts, 0.0..=1e6)?.unwrap_or(0.05),
-        })
-    }
-
     /// An estimate of the joules for these counts of slots, each `slot_seconds` long.
     pub fn joules(&self, sent: u64, listened: u64, slot_seconds: f64) -> f64 {
         (sent as f64 * self.send_watts + listened as f64 * self.listen_watts) * slot_seconds

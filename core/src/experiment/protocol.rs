@@ -1,88 +1,124 @@
-use std::sync::Arc;
+use serde_json::{Map, Value as Json};
 
-use serde::Serialize;
-
-use crate::input::{Document, InputError, Unit, choice};
-use crate::protocol::{AdvConstants, MultiCastAdp, MultiCastAdvAdp, ProtocolFactory};
-
-choice! {
-    /// The built-in protocols.
-    ProtocolName {
-        /// The paper's algorithm for a known n.
-        MulticastAdp = "multicast-adp",
-        /// The paper's algorithm for an unknown n.
-        MulticastAdvAdp = "multicast-adv-adp",
-        /// The baseline: the first epoch of `multicast-adp`, for ever.
-        FixedRate = "fixed-rate",
-    }
-}
+use super::names::{ProtocolName, Purpose};
+use super::params::{self, LONGEST_VERSION};
+use crate::catalogue::PROTOCOLS;
+use crate::input::{Choice, Document, InputError, Params, Unit, choice, section};
+use crate::protocol::{
+    AdvConstants, MultiCastAdp, NetworkSize, NodeFactory, ProtocolEntry, ProtocolFactory, ProtocolSetup,
+};
 
 choice! {
     /// The sets of constants for `multicast-adv-adp`.
     Constants {
-        /// Small enough for a bench, with no proof.
+        /// Small enough for real radios, with no proof.
         Lab = "lab",
         /// Those of the proof.
         Paper = "paper",
     }
 }
 
-/// The `[protocol]` section. The epoch algorithms use only `a`.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct ProtocolSettings {
-    /// Which protocol.
-    pub name: ProtocolName,
-    /// Scales the length of every stretch.
-    pub a: f64,
-    /// Where the other defaults of `multicast-adv-adp` come from.
-    pub constants: Constants,
-    /// See [`AdvConstants::b`].
-    pub b: f64,
-    /// See [`AdvConstants::first_epoch_offset`].
-    pub first_epoch_offset: u32,
-    /// See [`AdvConstants::halt_factor`].
-    pub halt_factor: f64,
+impl Constants {
+    fn values(self) -> AdvConstants {
+        match self {
+            Constants::Lab => AdvConstants::LAB,
+            Constants::Paper => AdvConstants::PAPER,
+        }
+    }
+}
+
+section! {
+    /// The `[protocol]` section. Of the paper's constants, the epoch algorithms use only `a`.
+    ProtocolSettings("protocol.", file, key, nodes: u32, purpose: Purpose) {
+        /// Which protocol.
+        name: ProtocolName = file
+            .get(key, |value| ProtocolName::read(value.name(), purpose))?
+            .unwrap_or(ProtocolName::MulticastAdp);
+        /// Where the defaults of `multicast-adv-adp` come from.
+        constants: Constants = file.choice(key)?.unwrap_or(Constants::Lab);
+        /// Scales the length of every stretch.
+        a: f64 = file.quantity(key, Unit::Plain, 1e-9..=1e9)?.unwrap_or(match name {
+            ProtocolName::MulticastAdvAdp => constants.values().a,
+            _ => MultiCastAdp::default_a(nodes),
+        });
+        /// See [`AdvConstants::b`].
+        b: f64 = file.quantity(key, Unit::Plain, 0.01..=1e4)?.unwrap_or(constants.values().b);
+        /// See [`AdvConstants::first_epoch_offset`].
+        first_epoch_offset: u32 = file.count(key, 0..=40)?.unwrap_or(constants.values().first_epoch_offset);
+        /// See [`AdvConstants::halt_factor`].
+        halt_factor: f64 = file.quantity(key, Unit::Plain, 0.01..=1e6)?.unwrap_or(constants.values().halt_factor);
+        /// The protocol's own parameters.
+        #[serde(serialize_with = "params::null_if_empty")]
+        params: Map<String, Json> = params::given(file, key)?;
+        /// The version of its code, if it names one. A program that has another does not run it.
+        version: Option<String> = file.text(key, LONGEST_VERSION)?;
+    }
+}
+
+/// What a protocol's constructor gives.
+pub(super) struct Constructed {
+    pub factory: NodeFactory,
+    /// Slots, and a node's energy.
+    pub forecast: Option<(u64, f64)>,
+    params: Map<String, Json>,
 }
 
 impl ProtocolSettings {
-    pub(super) const KEYS: &[&str] = &[
-        "protocol.name",
-        "protocol.a",
-        "protocol.constants",
-        "protocol.b",
-        "protocol.first_epoch_offset",
-        "protocol.halt_factor",
-    ];
+    /// Reads the section, and has the protocol check its parameters. Only a daemon's node may lack the `size`.
+    pub(super) fn read(
+        file: &Document,
+        channels: u32,
+        size: Option<NetworkSize>,
+        purpose: Purpose,
+    ) -> Result<Self, InputError> {
+        let read = |file: &Document| Self::read_keys(file, size.map_or(u32::MAX, |size| size.nodes), purpose);
+        let mut settings = read(file)?;
+        let Ok(entry) = PROTOCOLS.get(settings.name.name()) else { return Ok(settings) };
+        if settings.version.is_some() {
+            match params::check_version(&entry.name, settings.version.as_deref(), entry.version.as_deref()) {
+                Err(_) if purpose == Purpose::Show => return Ok(settings),
+                checked => checked.map_err(|error| file.locate("protocol.version", error))?,
+            }
+        }
+        let mut params =
+            params::read_section_keys(file, "protocol", entry.section_keys, &mut settings, read)?;
+        params.extend(settings.call_constructor(&entry, file, channels, size)?.params);
+        Ok(Self { params, version: entry.version.clone(), ..settings })
+    }
 
-    pub(super) fn read(file: &Document, nodes: u32) -> Result<Self, InputError> {
-        let name = file.choice("protocol.name")?.unwrap_or(ProtocolName::MulticastAdp);
-        let constants = file.choice("protocol.constants")?.unwrap_or(Constants::Lab);
-        let preset = match constants {
-            Constants::Lab => AdvConstants::LAB,
-            Constants::Paper => AdvConstants::PAPER,
+    /// Has the protocol make its nodes. It fails if this program lacks it, or the settings were changed to bad ones.
+    pub(super) fn construct(
+        &self,
+        channels: u32,
+        size: Option<NetworkSize>,
+    ) -> Result<Constructed, InputError> {
+        let entry = PROTOCOLS.get(self.name.name())?;
+        params::check_version(&entry.name, self.version.as_deref(), entry.version.as_deref())?;
+        self.call_constructor(&entry, &params::document("protocol", &self.params)?, channels, size)
+    }
+
+    fn call_constructor(
+        &self,
+        entry: &ProtocolEntry,
+        file: &Document,
+        channels: u32,
+        size: Option<NetworkSize>,
+    ) -> Result<Constructed, InputError> {
+        let Self { a, b, first_epoch_offset, halt_factor, .. } = *self;
+        let mut setup = ProtocolSetup {
+            params: Params::new(file, "protocol"),
+            channels,
+            size: size.filter(|_| entry.knows_n),
+            constants: AdvConstants { a, b, first_epoch_offset, halt_factor },
+            forecast: None,
         };
-        let default_a = match name {
-            ProtocolName::MulticastAdvAdp => preset.a,
-            _ => MultiCastAdp::default_a(nodes),
-        };
-        Ok(Self {
-            name,
-            a: file.quantity("protocol.a", Unit::Plain, 1e-9..=1e9)?.unwrap_or(default_a),
-            constants,
-            b: file.quantity("protocol.b", Unit::Plain, 0.01..=1e4)?.unwrap_or(preset.b),
-            first_epoch_offset: file
-                .count("protocol.first_epoch_offset", 0..=40)?
-                .unwrap_or(preset.first_epoch_offset),
-            halt_factor: file
-                .quantity("protocol.halt_factor", Unit::Plain, 0.01..=1e6)?
-                .unwrap_or(preset.halt_factor),
-        })
+        let factory = (entry.construct)(&mut setup)?;
+        Ok(Constructed { factory, forecast: setup.forecast, params: setup.params.into_read() })
     }
 
     /// Whether this protocol's nodes are told n.
     pub fn knows_n(&self) -> bool {
-        self.name != ProtocolName::MulticastAdvAdp
+        PROTOCOLS.get(self.name.name()).is_ok_and(|entry| entry.knows_n)
     }
 
     /// `nodes`, if this protocol's nodes are told n.
@@ -90,21 +126,29 @@ impl ProtocolSettings {
         self.knows_n().then_some(nodes)
     }
 
-    /// Makes nodes for `channels` channels, given what is [disclosed](Self::disclosed) of n.
-    /// Without n, only `multicast-adv-adp` can run.
+    /// Whether it is a stretch protocol.
+    pub fn has_stretches(&self) -> bool {
+        PROTOCOLS.get(self.name.name()).is_ok_and(|entry| entry.has_stretches)
+    }
+
+    /// The size of the data field in its frames.
+    pub fn data_bytes(&self) -> usize {
+        PROTOCOLS.get(self.name.name()).map_or(0, |entry| entry.data_bytes)
+    }
+
+    /// Makes the nodes of a stretch protocol for a clique, given what is [disclosed](Self::disclosed) of n.
+    /// Without n, the paper's other algorithms give way to `multicast-adv-adp`.
+    ///
+    /// # Panics
+    /// Unless it [has stretches](Self::has_stretches). A [`Trial`](super::Trial) runs any protocol.
+    #[doc(hidden)]
     pub fn factory(&self, channels: u32, disclosed: Option<u32>) -> ProtocolFactory {
-        let Self { a, b, first_epoch_offset, halt_factor, .. } = *self;
-        match (self.name, disclosed) {
-            (ProtocolName::MulticastAdp, Some(n)) => {
-                Arc::new(move |_| Box::new(MultiCastAdp::new(n, channels, a)))
-            }
-            (ProtocolName::FixedRate, Some(n)) => {
-                Arc::new(move |_| Box::new(MultiCastAdp::fixed_rate(n, channels, a)))
-            }
-            _ => {
-                let constants = AdvConstants { a, b, first_epoch_offset, halt_factor };
-                Arc::new(move |_| Box::new(MultiCastAdvAdp::new(channels, constants)))
-            }
+        let mut settings = self.clone();
+        if disclosed.is_none() && !matches!(self.name, ProtocolName::Named(_)) {
+            settings.name = ProtocolName::MulticastAdvAdp;
         }
+        let size = disclosed.map(|nodes| NetworkSize { nodes, max_degree: nodes.saturating_sub(1) });
+        let constructed = settings.construct(channels, size).ok();
+        constructed.and_then(|it| it.factory.stretches().cloned()).expect("a stretch protocol")
     }
 }

@@ -1,95 +1,52 @@
-use serde::Serialize;
 use serde_json::Value as Json;
 
+use super::air::AirSettings;
+use super::jammer::JammerSettings;
+use super::lab::LabSettings;
 use super::limits::*;
-use super::{
-    AirSettings, Forecast, JammerSettings, LabSettings, PhySettings, PowerProfile, ProtocolSettings, Trial,
-};
-use crate::input::{Choice, Document, InputError, choice};
+use super::names::Purpose;
+use super::network::{Backend, Network};
+use super::params;
+use super::phy::{PhySettings, PowerProfile};
+use super::protocol::ProtocolSettings;
+use crate::catalogue::{JAMMERS, PROTOCOLS};
+use crate::input::{Choice, Document, InputError, section};
 
-choice! {
-    /// What carries a trial.
-    Backend {
-        /// The paper's ideal channel, with no samples.
-        Model = "model",
-        /// The real modem over simulated IQ, in one process.
-        Loopback = "loopback",
-        /// One process per radio, on simulated air or on devices.
-        Daemons = "daemons",
+section! {
+    /// Everything about one point of an experiment, with every default filled in.
+    Settings("", file, key, purpose: Purpose) {
+        /// A name for people; it changes no result.
+        name: String = file.text(key, MAX_NAME_BYTES)?.unwrap_or_default();
+        /// What carries the trials.
+        backend: Backend = file.choice(key)?.unwrap_or(Backend::Loopback);
+        /// Trial k uses `seed + k`.
+        seed: u64 = file.count(key, 0..=MAX_SEED)?.unwrap_or(1);
+        /// The number of trials.
+        trials: u64 = file.count(key, 1..=MAX_TRIALS)?.unwrap_or(1);
+        /// A trial that has not ended after this many slots is cut off. Its default comes from the forecast.
+        max_slots: u64 = file.count(key, 1..=MAX_SLOTS)?.unwrap_or(MAX_SLOTS);
+        /// The nodes, their links and the channels.
+        network: Network = Network::read_keys(file, backend)?;
+        /// What the nodes run.
+        protocol: ProtocolSettings = ProtocolSettings::read(file, network.channels, Some(network.size()), purpose)?;
+        /// Their adversary.
+        jammer: JammerSettings = JammerSettings::read(file, (network.nodes, network.channels), &protocol, purpose)?;
+        /// The modem.
+        phy: PhySettings = PhySettings::read_keys(file)?;
+        /// The simulated air.
+        air: AirSettings = AirSettings::read_keys(file, network.nodes as usize..=network.nodes as usize + 1)?;
+        /// What real radios heed.
+        lab: LabSettings = LabSettings::read_keys(file)?;
+        /// What turns slots into joules.
+        power: PowerProfile = PowerProfile::read_keys(file)?;
     }
-}
-
-/// The `[network]` section.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Network {
-    /// n, the number of nodes.
-    pub nodes: u32,
-    /// C, the number of channels.
-    pub channels: u32,
-    /// What the source broadcasts.
-    pub message: String,
-    /// What is heard in slot t can be used from slot `t + 1 + feedback_lag`.
-    pub feedback_lag: u64,
-}
-
-impl Network {
-    fn read(file: &Document, backend: Backend) -> Result<Self, InputError> {
-        let (most_nodes, most_channels) = match backend {
-            Backend::Model => (MAX_NODES, MAX_CHANNELS),
-            Backend::Loopback => (MAX_LOOPBACK_NODES, MAX_SAMPLED_CHANNELS),
-            Backend::Daemons => (MAX_DAEMON_NODES, MAX_SAMPLED_CHANNELS),
-        };
-        let required = |key: &str, least: u32, most: u32| {
-            let allowed = format!("allowed: a whole number from {least} to {most} on `{}`", backend.name());
-            let count = file.count(key, least..=most).ok().flatten();
-            count.ok_or_else(|| file.refuse(key, allowed))
-        };
-        Ok(Self {
-            nodes: required("network.nodes", 2, most_nodes)?,
-            channels: required("network.channels", 1, most_channels)?,
-            message: file.text("network.message", MAX_MESSAGE_BYTES)?.unwrap_or_else(|| "ping".into()),
-            feedback_lag: file.count("network.feedback_lag", 0..=MAX_FEEDBACK_LAG)?.unwrap_or(0),
-        })
-    }
-}
-
-/// Everything about one point of an experiment, with every default filled in.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Settings {
-    /// A name for people; it changes no result.
-    pub name: String,
-    /// What carries the trials.
-    pub backend: Backend,
-    /// Trial k uses `seed + k`.
-    pub seed: u64,
-    /// The number of trials.
-    pub trials: u64,
-    /// A trial that has not ended after this many slots is cut off.
-    pub max_slots: u64,
-    /// The nodes and channels.
-    pub network: Network,
-    /// What the nodes run.
-    pub protocol: ProtocolSettings,
-    /// Their adversary.
-    pub jammer: JammerSettings,
-    /// The modem.
-    pub phy: PhySettings,
-    /// The simulated air.
-    pub air: AirSettings,
-    /// What real radios heed.
-    pub lab: LabSettings,
-    /// What turns slots into joules.
-    pub power: PowerProfile,
 }
 
 impl Settings {
-    /// Every key of an experiment file outside `[sweep]`.
+    /// Every key of an experiment file outside `[sweep]`. Parameters are the protocol's and the jammer's to name.
     pub fn keys() -> Vec<&'static str> {
-        let own = ["name", "backend", "seed", "trials", "max_slots"];
-        let network = ["network.nodes", "network.channels", "network.message", "network.feedback_lag"];
         let sections = [
+            Network::KEYS,
             ProtocolSettings::KEYS,
             JammerSettings::KEYS,
             PhySettings::KEYS,
@@ -97,52 +54,47 @@ impl Settings {
             LabSettings::KEYS,
             PowerProfile::KEYS,
         ];
-        [&own[..], &network, &sections.concat()].concat()
+        let is_section = |name: &str| sections.iter().any(|keys| keys[0].split('.').next() == Some(name));
+        Self::KEYS.iter().copied().filter(|name| !is_section(name)).chain(sections.concat()).collect()
     }
 
-    pub(super) fn read(file: &Document) -> Result<Self, InputError> {
-        let backend = file.choice("backend")?.unwrap_or(Backend::Loopback);
-        let network = Network::read(file, backend)?;
-        let mut settings = Self {
-            name: file.text("name", MAX_NAME_BYTES)?.unwrap_or_default(),
-            backend,
-            seed: file.count("seed", 0..=MAX_SEED)?.unwrap_or(1),
-            trials: file.count("trials", 1..=MAX_TRIALS)?.unwrap_or(1),
-            max_slots: MAX_SLOTS,
-            protocol: ProtocolSettings::read(file, network.nodes)?,
-            jammer: JammerSettings::read(file, network.channels)?,
-            phy: PhySettings::read(file)?,
-            air: AirSettings::read(file, network.nodes)?,
-            lab: LabSettings::read(file)?,
-            power: PowerProfile::read(file)?,
-            network,
-        };
-        if backend != Backend::Model {
-            settings.phy.check(file, settings.network.channels, settings.network.message.len())?;
+    /// Refuses any key of `file` but those of an experiment, the `further` ones, and parameters.
+    pub(super) fn allow_only(
+        file: &Document,
+        further: impl Iterator<Item = String>,
+    ) -> Result<(), InputError> {
+        let parameters = file.keys().filter(|key| params::split(key).is_some());
+        file.allow_only(
+            &Self::keys().into_iter().chain(parameters).map(Into::into).chain(further).collect::<Vec<_>>(),
+        )
+    }
+
+    /// Reads and checks all but the default of `max_slots`.
+    pub(super) fn read(file: &Document, purpose: Purpose) -> Result<Self, InputError> {
+        let settings = Self::read_keys(file, purpose)?;
+        check_payload(file, &settings.network.message, &settings.protocol)?;
+        if settings.backend != Backend::Model {
+            settings.phy.check(file, settings.network.channels, settings.payload_bytes())?;
         }
-        settings.max_slots = match file.count("max_slots", 1..=MAX_SLOTS)? {
-            Some(given) => given,
-            None => settings.default_max_slots(),
-        };
         Ok(settings)
     }
 
-    /// A jammer stalls the nodes for a few slots per C of its budget, and the last epoch is a few times all
-    /// before it. So 100 times the sum is out of any live trial's reach; the power of ten is for the reader.
-    fn default_max_slots(&self) -> u64 {
-        let stalled = self.jammer.spendable() / u64::from(self.network.channels);
-        let ample = Forecast::unjammed(self).slots.saturating_add(stalled).saturating_mul(100);
-        10u64.pow(ample.clamp(100_000_000, MAX_SLOTS).saturating_sub(1).ilog10() + 1)
+    /// Whether this program has the protocol and the jammer, in the versions that are named.
+    pub(super) fn is_in_catalogue(&self) -> bool {
+        PROTOCOLS.get(self.protocol.name.name()).is_ok_and(|entry| entry.version == self.protocol.version)
+            && JAMMERS
+                .get(self.jammer.strategy.name())
+                .is_ok_and(|entry| entry.version == self.jammer.version)
+    }
+
+    /// The bytes in a frame's payload: the message, then the protocol's data field.
+    pub fn payload_bytes(&self) -> usize {
+        self.network.message.len() + self.protocol.data_bytes()
     }
 
     /// The length of a slot in simulation.
     pub fn slot_seconds(&self) -> f64 {
-        self.phy.slot_seconds(self.network.message.len())
-    }
-
-    /// Trial number `index`, from 0.
-    pub fn trial(&self, index: u64) -> Trial {
-        Trial::new(self, self.seed + index)
+        self.phy.slot_seconds(self.payload_bytes())
     }
 
     /// The settings as an experiment of their own, which [`Experiment::from_json`](super::Experiment::from_json) reads.
@@ -151,6 +103,22 @@ impl Settings {
         write_whole_numbers_plainly(&mut json);
         json
     }
+}
+
+/// Refuses a `message` that leaves a frame no room for the protocol's data field.
+pub(super) fn check_payload(
+    file: &Document,
+    message: &str,
+    protocol: &ProtocolSettings,
+) -> Result<(), InputError> {
+    let (name, data_bytes) = (protocol.name.name(), protocol.data_bytes());
+    if message.len().saturating_add(data_bytes) <= MAX_MESSAGE_BYTES {
+        return Ok(());
+    }
+    let error =
+        format!("the message has {} bytes, and `{name}` sends {data_bytes} of data beside it", message.len());
+    let error = InputError::new(error).help(format!("allowed: up to {MAX_MESSAGE_BYTES} together"));
+    Err(file.locate("network.message", error))
 }
 
 /// People wrote `62500`, and programs look for that, not for `62500.0`.

@@ -1,8 +1,11 @@
 use std::sync::Arc;
 
-use super::{Assignment, Role, Settings};
+use super::assignment::{Assignment, Role};
+use super::roles::{self, JammerFacts};
+use super::settings::Settings;
+use crate::input::InputError;
 use crate::jammer::{Adversary, Briefing, Jammer, JammerFactory};
-use crate::protocol::{Node, Protocol, ProtocolFactory};
+use crate::protocol::{Bounds, Node, NodeFactory, NodeRunner, Protocol};
 use crate::random::Key;
 use crate::slot::NodeId;
 
@@ -13,30 +16,42 @@ pub struct Trial {
     pub settings: Settings,
     /// The seed of this trial.
     pub seed: u64,
-    protocol: ProtocolFactory,
+    protocol: NodeFactory,
     jammer: JammerFactory,
     budget: u64,
+    /// Whether the protocol or the jammer is not the one that the settings name.
+    has_own_code: bool,
+}
+
+impl Settings {
+    /// Trial number `index`, from 0.
+    pub fn trial(&self, index: u64) -> Trial {
+        Trial::new(self, self.seed + index)
+    }
 }
 
 impl Trial {
     /// The trial of `settings` with this `seed`.
     pub fn new(settings: &Settings, seed: u64) -> Self {
-        let disclosed = settings.protocol.disclosed(settings.network.nodes);
+        let protocol = settings.protocol.construct(settings.network.channels, Some(settings.network.size()));
         Self {
             settings: settings.clone(),
             seed,
-            protocol: settings.protocol.factory(settings.network.channels, disclosed),
+            protocol: protocol.map_or_else(roles::failing, |protocol| protocol.factory),
             jammer: settings.jammer.factory(),
             budget: settings.jammer.spendable(),
+            has_own_code: false,
         }
     }
 
-    /// Runs a protocol of your own instead of the settings' one, on `model` or `loopback`.
+    /// Runs a stretch protocol of your own instead of the settings' one, on `model` or `loopback`.
+    /// For daemons, or for any other kind, put it in a [`Catalogue`](crate::catalogue::Catalogue).
     pub fn with_protocol<P: Protocol + 'static>(
         mut self,
         make: impl Fn(NodeId) -> P + Send + Sync + 'static,
     ) -> Self {
-        self.protocol = Arc::new(move |id| Box::new(make(id)));
+        self.protocol = NodeFactory::of_stretches(make);
+        self.has_own_code = true;
         self
     }
 
@@ -47,33 +62,67 @@ impl Trial {
     ) -> Self {
         self.jammer = Arc::new(move |briefing| Box::new(make(briefing)));
         self.budget = self.settings.jammer.budget;
+        self.has_own_code = true;
         self
     }
 
-    /// Node `id`, at slot 0.
+    /// Whether its protocol is a stretch protocol. Any other kind has frames, with a sender and data.
+    pub fn has_stretches(&self) -> bool {
+        self.protocol.stretches().is_some()
+    }
+
+    /// Node `id` of a stretch protocol, at slot 0.
+    ///
+    /// # Panics
+    /// Unless it [has stretches](Self::has_stretches).
+    #[doc(hidden)]
     pub fn node(&self, id: NodeId) -> Node {
-        let network = &self.settings.network;
-        Node::new(
-            id,
-            (self.protocol)(id),
-            Key::for_node(self.seed, id),
-            network.channels,
-            network.feedback_lag,
-        )
+        let (network, make) =
+            (&self.settings.network, self.protocol.stretches().expect("a stretch protocol"));
+        Node::new(id, make(id), Key::for_node(self.seed, id), network.channels, network.feedback_lag)
+    }
+
+    /// Node `id`, at slot 0.
+    #[doc(hidden)]
+    pub fn runner(&self, id: NodeId) -> NodeRunner {
+        let Settings { network, protocol, max_slots, .. } = &self.settings;
+        let bounds = Bounds {
+            channels: network.channels,
+            feedback_lag: network.feedback_lag,
+            data_bytes: protocol.data_bytes(),
+            max_slots: *max_slots,
+        };
+        self.protocol.runner(id, Key::for_node(self.seed, id), bounds)
     }
 
     /// The jammer, at slot 0.
+    #[doc(hidden)]
     pub fn adversary(&self) -> Adversary {
         let network = &self.settings.network;
-        let briefing = Briefing {
-            nodes: network.nodes,
+        let facts = JammerFacts {
+            graph: network.graph(),
             channels: network.channels,
             budget: self.budget,
             feedback_lag: network.feedback_lag,
             key: Key::for_jammer(self.seed),
-            protocol: self.protocol.clone(),
         };
-        Adversary::new((self.jammer)(&briefing), &briefing)
+        roles::adversary(&self.jammer, &self.protocol, facts)
+    }
+
+    /// Refuses a trial whose settings do not name all that it runs, since daemons are told nothing else.
+    #[doc(hidden)]
+    pub fn check_for_daemons(&self) -> Result<(), InputError> {
+        let Settings { network, protocol, jammer, .. } = &self.settings;
+        if self.has_own_code {
+            return Err(InputError::new(
+                "daemons cannot run what `with_protocol` or `with_jammer` gave a trial",
+            )
+            .help(
+                "put it in a catalogue, which each daemon's program installs, and name it in the experiment",
+            ));
+        }
+        protocol.construct(network.channels, Some(network.size()))?;
+        jammer.construct(network.nodes, network.channels).map(drop)
     }
 
     /// The tag in this trial's frames.
@@ -82,13 +131,19 @@ impl Trial {
     }
 
     /// What the radio that plays `role` is told.
+    #[doc(hidden)]
     pub fn assignment(&self, role: Role) -> Assignment {
         let Settings { network, protocol, .. } = &self.settings;
         let (key, nodes) = match role {
             Role::Node(id) => (Key::for_node(self.seed, id), protocol.disclosed(network.nodes)),
             Role::Jammer => (Key::for_jammer(self.seed), Some(network.nodes)),
         };
+        let graph = Some(network.graph()).filter(|graph| !graph.is_clique());
+        let whole_graph = graph.is_some() && role == Role::Jammer;
         Assignment {
+            max_degree: graph.filter(|_| nodes.is_some()).map(|graph| graph.max_degree()),
+            topology: network.topology.filter(|_| whole_graph),
+            links: network.links.clone().filter(|_| whole_graph),
             role,
             key,
             tag: self.tag(),

@@ -96,6 +96,6 @@ impl Document {
 
     /// One of the names of `T`, however it is spelled.
     pub fn choice<T: Choice>(&self, key: &str) -> Got<T> {
-        self.get(key, |value| T::from_name(if let Value::Text(name) = value { name } else { "" }))
+        self.get(key, |value| T::from_name(value.name()))
     }
 }

@@ -8,17 +8,23 @@ mod error;
 mod getters;
 mod names;
 mod number;
+mod params;
 #[cfg(feature = "quote")]
 mod quote;
+mod section;
 mod text;
 mod value;
 
 pub use document::Document;
 pub use error::InputError;
 pub use names::{Choice, did_you_mean};
+pub(crate) use names::{PLAIN_NAMES, is_plain_name, pick, same_name};
 pub use number::{Unit, parse_count, parse_quantity};
+pub use params::Params;
+pub(crate) use section::section;
 pub use text::{decode_text, read_text};
 pub use value::Value;
+pub(crate) use value::shorten;
 
 #[doc(hidden)]
 pub use crate::choice;

@@ -11,16 +11,35 @@ pub trait Choice: Copy + PartialEq + 'static {
     /// The value called `name`, in any letter case and with `-`, `_`, a space or nothing between words.
     /// The error says what is allowed.
     fn from_name(name: &str) -> Result<Self, String> {
-        let found = Self::CHOICES.iter().find(|(known, _)| squeeze(known) == squeeze(name));
-        found.map(|(_, value)| *value).ok_or_else(|| {
-            let names = Self::CHOICES.iter().map(|(name, _)| *name);
-            let allowed = names.clone().collect::<Vec<_>>().join(", ");
-            match did_you_mean(name, names) {
-                Some(near) => format!("did you mean `{near}`? Allowed: {allowed}"),
-                None => format!("allowed: {allowed}"),
-            }
-        })
+        let names: Vec<&str> = Self::CHOICES.iter().map(|(name, _)| *name).collect();
+        pick(name, &names).map(|index| Self::CHOICES[index].1)
     }
+}
+
+/// The place of `name` among `names`, however it is spelled. The error says what is allowed.
+pub(crate) fn pick(name: &str, names: &[&str]) -> Result<usize, String> {
+    names.iter().position(|known| same_name(known, name)).ok_or_else(|| {
+        let allowed = names.join(", ");
+        match did_you_mean(name, names.iter().copied()) {
+            Some(near) => format!("did you mean `{near}`? Allowed: {allowed}"),
+            None => format!("allowed: {allowed}"),
+        }
+    })
+}
+
+/// Whether two spellings are one name.
+pub(crate) fn same_name(a: &str, b: &str) -> bool {
+    squeeze(a) == squeeze(b)
+}
+
+/// What [`is_plain_name`] allows.
+pub(crate) const PLAIN_NAMES: &str = "allowed: a letter, then up to 63 letters, digits, `-` and `_`";
+
+/// Whether `name` can stand as it is in a key, a table or a web page.
+pub(crate) fn is_plain_name(name: &str) -> bool {
+    name.len() <= 64
+        && name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'))
 }
 
 /// Declares a [`Choice`] that is also written under its name in JSON.

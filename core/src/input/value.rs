@@ -40,6 +40,22 @@ impl Value {
         }
     }
 
+    /// The text, as the name of a choice. Any other value is no name.
+    pub(crate) fn name(&self) -> &str {
+        if let Value::Text(name) = self { name } else { "" }
+    }
+
+    pub(crate) fn to_json(&self) -> serde_json::Value {
+        match self {
+            Value::Text(text) => text.as_str().into(),
+            Value::Integer(number) => serde_json::Number::from_i128(*number).into(),
+            Value::Float(number) => (*number).into(),
+            Value::Flag(flag) => (*flag).into(),
+            Value::List(items) => items.iter().map(Self::to_json).collect(),
+            Value::Table(table) => table.iter().map(|(key, item)| (key.clone(), item.to_json())).collect(),
+        }
+    }
+
     /// `None` for null, which in a table means that the key is not set.
     pub(super) fn from_json(value: &serde_json::Value) -> Option<Self> {
         use serde_json::Value as Json;
@@ -78,7 +94,7 @@ impl fmt::Display for Value {
 }
 
 /// At most a line's worth of `text`, with no control character to upset a terminal.
-pub(super) fn shorten(text: &str) -> String {
+pub(crate) fn shorten(text: &str) -> String {
     let mut short: String = text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
     if text.chars().nth(60).is_some() {
         short.push('…');

@@ -1,36 +1,8 @@
 use std::collections::VecDeque;
+use std::sync::{Arc, OnceLock};
 
-use super::{Briefing, Jammer, Knowledge, steady_cost};
-use crate::slot::{Action, Channel, ChannelSet, Slot};
-
-/// What a jammer learns of one slot that is over. Nothing outside this crate can make one:
-///
-/// ```compile_fail
-/// let _ = hopyard_core::jammer::PastSlot { slot: 0, busy: Vec::new(), actions: Vec::new() };
-/// ```
-#[derive(Debug)]
-pub struct PastSlot {
-    slot: Slot,
-    busy: Vec<Channel>,
-    actions: Vec<Action>,
-}
-
-impl PastSlot {
-    /// Which slot this was.
-    pub fn slot(&self) -> Slot {
-        self.slot
-    }
-
-    /// With [`Knowledge::Sensing`], the channels that carried a sender and were not jammed, lowest first.
-    pub fn busy(&self) -> &[Channel] {
-        &self.busy
-    }
-
-    /// With [`Knowledge::History`], every node's action: the sends, then the rest, each by node.
-    pub fn actions(&self) -> &[Action] {
-        &self.actions
-    }
-}
+use super::{Briefing, Jammer, Knowledge, PastSlot, steady_cost};
+use crate::slot::{Action, Channel, ChannelSet, Frame, NodeId, Slot};
 
 /// A jammer held to its budget and to the past. Every backend drives jammers through this type.
 pub struct Adversary {
@@ -45,6 +17,7 @@ pub struct Adversary {
     withheld: VecDeque<PastSlot>,
     /// Delivered news, kept for its buffers.
     spare: Vec<PastSlot>,
+    fault: Arc<OnceLock<String>>,
 }
 
 impl Adversary {
@@ -60,7 +33,13 @@ impl Adversary {
             chosen: ChannelSet::new(briefing.channels),
             withheld: VecDeque::new(),
             spare: Vec::new(),
+            fault: briefing.fault.clone(),
         }
+    }
+
+    /// Why the trial must be aborted, if the jammer has failed.
+    pub fn fault(&self) -> Option<&str> {
+        self.fault.get().map(String::as_str)
     }
 
     /// What it needs to be told; nothing, once the budget is spent.
@@ -128,14 +107,29 @@ impl Adversary {
 
     /// Hands in the nodes' actions in `slot`.
     pub fn witnessed(&mut self, slot: Slot, actions: &[Action]) {
-        self.withhold(slot, Knowledge::History, |past| past.actions.extend_from_slice(actions));
+        self.witnessed_with_frames(slot, actions, &[]);
+    }
+
+    /// Hands in the nodes' actions in `slot`, and the frames that they sent and received.
+    pub fn witnessed_with_frames(&mut self, slot: Slot, actions: &[Action], frames: &[(NodeId, Frame)]) {
+        self.withhold(slot, Knowledge::History, |past| {
+            past.actions.extend_from_slice(actions);
+            if !(frames.is_empty() && past.frames.is_empty()) {
+                frames.clone_into(&mut past.frames);
+            }
+        });
     }
 
     fn withhold(&mut self, slot: Slot, kind: Knowledge, fill: impl FnOnce(&mut PastSlot)) {
         if self.knowledge() != kind {
             return;
         }
-        let mut past = self.spare.pop().unwrap_or(PastSlot { slot, busy: Vec::new(), actions: Vec::new() });
+        let mut past = self.spare.pop().unwrap_or_else(|| PastSlot {
+            slot,
+            busy: Vec::new(),
+            actions: Vec::new(),
+            frames: Vec::new(),
+        });
         past.slot = slot;
         past.busy.clear();
         past.actions.clear();

@@ -1,7 +1,21 @@
-use super::shadow::{Rule, Shadow};
-use super::{Briefing, Jammer};
-use crate::protocol::{Course, Stretch};
+use super::tracking::{Rule, Tracking};
+use super::{Briefing, BuiltIn, Jammer, JammerEntry, JammerSetup};
+use crate::protocol::{Stretch, StretchState};
 use crate::slot::Slot;
+
+inventory::submit!(BuiltIn(entry));
+
+fn entry() -> JammerEntry {
+    let entry = JammerEntry::new("lower-bound", |setup| {
+        let JammerSetup { nodes, channels, budget, .. } = *setup;
+        setup.forecast(move |stretch, _| {
+            let chance = reach_chance(stretch, [(stretch, nodes - 1)].into_iter(), channels);
+            f64::from(chance * budget as f64 > 1.0)
+        });
+        Ok(LowerBound::against)
+    });
+    entry.needs_stretches()
+}
 
 /// Strategy S of the paper's lower bound: jams a channel exactly when the chance that the source
 /// reaches another node on it exceeds 1/T. Nodes hop uniformly, so that is every channel or none.
@@ -13,12 +27,12 @@ pub struct LowerBound {
 impl LowerBound {
     /// The jammer for one trial.
     pub fn against(briefing: &Briefing) -> impl Jammer + use<> {
-        Shadow::new(briefing, Self { channels: briefing.channels, budget: briefing.budget as f64 })
+        Tracking::new(briefing, Self { channels: briefing.channels, budget: briefing.budget as f64 })
     }
 }
 
 impl Rule for LowerBound {
-    fn plan(&self, nodes: &[Course], slot: Slot) -> Slot {
+    fn plan(&self, nodes: &[StretchState], slot: Slot) -> Slot {
         let Some((source, others)) = nodes.split_first().filter(|(source, _)| slot < source.end()) else {
             return 0;
         };

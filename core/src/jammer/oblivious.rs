@@ -2,9 +2,39 @@
 
 use std::ops::Range;
 
-use super::{Briefing, Jammer, steady_cost};
+use super::{Briefing, BuiltIn, Jammer, JammerEntry, steady_cost};
 use crate::random::Key;
 use crate::slot::{ChannelSet, Slot};
+
+inventory::submit!(BuiltIn(|| JammerEntry::new("none", |_| Ok(|_: &Briefing| Quiet))));
+inventory::submit!(BuiltIn(blanket));
+inventory::submit!(BuiltIn(|| partial("random", Random::new)));
+inventory::submit!(BuiltIn(|| partial("sweep", Sweep::new)));
+inventory::submit!(BuiltIn(pulse));
+
+fn blanket() -> JammerEntry {
+    JammerEntry::new("blanket", |setup| {
+        setup.forecast(|_, _| 1.0);
+        Ok(|_: &Briefing| Blanket)
+    })
+}
+
+fn partial<J: Jammer + 'static>(name: &str, new: fn(&Briefing, u32) -> J) -> JammerEntry {
+    let entry = JammerEntry::new(name, move |setup| {
+        let width = setup.forecast_width();
+        Ok(move |briefing: &Briefing| new(briefing, width))
+    });
+    entry.uses_width()
+}
+
+fn pulse() -> JammerEntry {
+    let entry = JammerEntry::new("pulse", |setup| {
+        let (on, off) = setup.pulse;
+        setup.forecast(move |_, _| on as f64 / (on + off) as f64);
+        Ok(move |_: &Briefing| Pulse::new(on, off))
+    });
+    entry.section_keys(&["on", "off"])
+}
 
 /// Jams nothing.
 pub struct Quiet;

@@ -1,39 +1,94 @@
-use crate::slot::{Channel, ChannelSet, Content, Heard};
+//! The collision rule. The model, the audit, recordings and the dashboard all take it from here.
 
-/// What a channel carries once a sender of `content` joins what it `carried`.
+use std::hint::select_unpredictable;
+
+use crate::slot::{Act, Action, Channel, ChannelSet, Content, Heard, NodeId};
+use crate::topology::Graph;
+
+/// What a listener hears once a sender of `content` joins what it `heard`. Jamming counts as noise that was there first.
 #[inline]
-pub(super) fn with_sender(carried: Heard, content: Content) -> Heard {
-    std::hint::select_unpredictable(carried == Heard::Silence, content.into(), Heard::Noise)
+pub(super) fn with_sender(heard: Heard, content: Content) -> Heard {
+    select_unpredictable(heard == Heard::Silence, content.into(), Heard::Noise)
 }
 
-/// The paper's channel in one slot.
+/// The paper's channel in one slot: enter the sends, ask what is heard, then clear it.
 pub struct IdealChannel {
+    /// By channel, for one who hears every node.
     carried: Vec<Heard>,
+    last_senders: Vec<NodeId>,
+    /// Unless it is a clique, the graph and what each node sends.
+    graph: Option<(Graph, Vec<Option<(Channel, Content)>>)>,
 }
 
 impl IdealChannel {
+    /// For listeners that hear every node.
     pub fn new(channels: u32) -> Self {
-        Self { carried: vec![Heard::Silence; channels as usize] }
+        let channels = channels as usize;
+        Self { carried: vec![Heard::Silence; channels], last_senders: vec![0; channels], graph: None }
     }
 
+    /// For the nodes of `graph`.
+    pub fn on_graph(channels: u32, graph: Graph) -> Self {
+        let sends = vec![None; if graph.is_clique() { 0 } else { graph.nodes() as usize }];
+        Self { graph: (!sends.is_empty()).then_some((graph, sends)), ..Self::new(channels) }
+    }
+
+    /// Whether every node hears every other.
     #[inline]
-    pub fn send(&mut self, channel: Channel, content: Content) {
+    pub fn is_clique(&self) -> bool {
+        self.graph.is_none()
+    }
+
+    /// Enters `action`, if it is a send.
+    #[inline]
+    pub fn enter(&mut self, Action { node, channel, act }: Action) {
+        let Act::Sent(content) = act else { return };
+        self.enter_on_clique(channel, content);
+        self.last_senders[channel as usize] = node;
+        if let Some((_, sends)) = &mut self.graph {
+            sends[node as usize] = Some((channel, content));
+        }
+    }
+
+    /// Enters a send as far as [`IdealChannel::carried`] needs it.
+    #[inline]
+    pub(super) fn enter_on_clique(&mut self, channel: Channel, content: Content) {
         let carried = &mut self.carried[channel as usize];
         *carried = with_sender(*carried, content);
     }
 
+    /// What one who hears every node hears on `channel`.
     #[inline]
-    pub fn listen(&self, channel: Channel, jammed: &ChannelSet) -> Heard {
-        std::hint::select_unpredictable(
-            jammed.contains(channel),
-            Heard::Noise,
-            self.carried[channel as usize],
-        )
+    pub fn carried(&self, channel: Channel, jammed: &ChannelSet) -> Heard {
+        select_unpredictable(jammed.contains(channel), Heard::Noise, self.carried[channel as usize])
     }
 
-    /// Ends the slot, in which `used` are the channels that were sent on.
+    /// What `listener` hears on `channel` and, if that is a frame, from whom.
     #[inline]
-    pub fn clear(&mut self, used: impl Iterator<Item = Channel>) {
+    pub fn heard(&self, listener: NodeId, channel: Channel, jammed: &ChannelSet) -> (Heard, NodeId) {
+        let carried = self.carried(channel, jammed);
+        match &self.graph {
+            Some((graph, sends)) if carried != Heard::Silence && !jammed.contains(channel) => graph
+                .neighbours(listener)
+                .fold((Heard::Silence, 0), |(heard, sender), neighbour| match sends[neighbour as usize] {
+                    Some((on, content)) if on == channel => (with_sender(heard, content), neighbour),
+                    _ => (heard, sender),
+                }),
+            _ => (carried, self.last_senders[channel as usize]),
+        }
+    }
+
+    /// Ends the slot, whose sends are among `actions`.
+    #[inline]
+    pub fn clear(&mut self, actions: &[Action]) {
+        self.clear_on_clique(actions.iter().map(|action| action.channel));
+        if let Some((_, sends)) = &mut self.graph {
+            actions.iter().for_each(|action| sends[action.node as usize] = None);
+        }
+    }
+
+    #[inline]
+    pub(super) fn clear_on_clique(&mut self, used: impl Iterator<Item = Channel>) {
         match self.carried.len() {
             // One short fill beats a loop whose length changes with every slot.
             ..=256 => self.carried.fill(Heard::Silence),

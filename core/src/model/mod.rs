@@ -1,23 +1,19 @@
-//! The `model` backend: the paper's ideal channel, with no samples. Its time follows actions, not slots.
+//! The `model` backend: the paper's ideal channel, with no samples. Run time is proportional to the number of actions.
 //!
-//! `loopback` runs the same loop with a [`Medium`] in place of the ideal verdicts.
+//! `loopback` runs the same loop, with the modem's verdicts in place of the ideal ones.
 
-mod agenda;
-mod crowd;
+mod counters;
 mod engine;
 mod grid;
 mod ideal;
+mod logic_nodes;
+mod sorted_turns;
+mod stretch_nodes;
+mod world;
 
+pub use engine::run;
 #[doc(hidden)]
-pub use engine::{Medium, simulate};
-#[doc(hidden)]
-pub use ideal::IdealChannel;
+pub use {engine::simulate, ideal::IdealChannel, world::Medium};
 
-use crate::experiment::Trial;
-use crate::observer::Observer;
-use crate::results::TrialResult;
-
-/// Runs `trial` on the ideal channel.
-pub fn run(trial: &Trial, observer: &mut dyn Observer) -> TrialResult {
-    simulate(trial, None, observer)
-}
+#[cfg(test)]
+mod tests;

@@ -1,4 +1,4 @@
-use super::{Decision, Protocol, Stretch, Tally, round_up};
+use super::{AdvConstants, BuiltIn, Decision, Protocol, ProtocolEntry, Stretch, Tally, round_up};
 use crate::slot::Heard;
 
 /// Above this share of silence (out of 3), a node raises its probability.
@@ -6,24 +6,14 @@ const RAISING_ETA: f64 = 2.5;
 /// From this share on, a node that heard the message often enough becomes a helper.
 const HELPER_ETA: f64 = 2.4;
 
-/// The constants of [`MultiCastAdvAdp`].
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct AdvConstants {
-    /// Scales each step's length, `a·2^i·i³`.
-    pub a: f64,
-    /// Super-epoch `i` has `b·i` phases.
-    pub b: f64,
-    /// The first super-epoch is `ceil(2·lg C)` plus this.
-    pub first_epoch_offset: u32,
-    /// How far a helper's probability must rise before it halts.
-    pub halt_factor: f64,
-}
+inventory::submit!(BuiltIn(entry));
 
-impl AdvConstants {
-    /// The constants that the paper proves its theorems for. Only the model is fast enough for them.
-    pub const PAPER: Self = Self { a: 1.0, b: 20.0, first_epoch_offset: 20, halt_factor: 64.0 };
-    /// Constants small enough for a bench. They carry no proof.
-    pub const LAB: Self = Self { a: 0.05, b: 3.0, first_epoch_offset: 4, halt_factor: 3.0 };
+fn entry() -> ProtocolEntry {
+    let entry = ProtocolEntry::of_stretches("multicast-adv-adp", |setup| {
+        let node = MultiCastAdvAdp::new(setup.channels, setup.constants);
+        Ok(move |_| node.clone())
+    });
+    entry.without_n().section_keys(&["constants", "a", "b", "first_epoch_offset", "halt_factor"])
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

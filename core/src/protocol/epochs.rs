@@ -1,5 +1,16 @@
-use super::{Decision, Protocol, Stretch, Tally, round_up};
+use super::{BuiltIn, Decision, Protocol, ProtocolEntry, Stretch, Tally, round_up};
 use crate::slot::Heard;
+
+inventory::submit!(BuiltIn(|| entry("multicast-adp", MultiCastAdp::new)));
+inventory::submit!(BuiltIn(|| entry("fixed-rate", MultiCastAdp::fixed_rate)));
+
+fn entry(name: &str, new: fn(u32, u32, f64) -> MultiCastAdp) -> ProtocolEntry {
+    let entry = ProtocolEntry::of_stretches(name, move |setup| {
+        let node = new(setup.nodes()?, setup.channels, setup.constants.a);
+        Ok(move |_| node.clone())
+    });
+    entry.section_keys(&["a"])
+}
 
 /// MultiCastAdp, which knows n: epochs of growing length and falling probability, until one is quiet enough.
 #[derive(Clone, Debug)]

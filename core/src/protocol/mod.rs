@@ -1,126 +1,34 @@
 //! Broadcast protocols as pure state machines: no clock, no I/O, no samples.
 //!
-//! A [`Protocol`] is one node's logic. It names a [`Stretch`], is told the [`Tally`] of what the node heard in it,
-//! and decides whether to go on. It holds no random state: [`Node`] draws the slots and channels.
+//! [`NodeLogic`] is the general trait: a node plans each action from what it has heard. [`Protocol`] is the special
+//! case of a node that acts at random and only counts what it hears, which the model runs several times as fast.
+//! A [`ProtocolEntry`] gives either a name.
 
 mod adv_adp;
-mod course;
+mod constants;
+mod decay;
+mod entry;
+mod epidemic;
 mod epochs;
+mod logic;
 mod node;
+mod runner;
+mod stretch;
+mod stretch_logic;
+mod stretch_state;
 
-use std::ops::Index;
-use std::sync::Arc;
-
-pub use adv_adp::{AdvConstants, MultiCastAdvAdp};
-pub(crate) use course::Course;
+pub use adv_adp::MultiCastAdvAdp;
+pub use constants::AdvConstants;
+pub(crate) use entry::{BuiltIn, NetworkSize, NodeFactory};
+pub use entry::{ProtocolEntry, ProtocolSetup};
 pub use epochs::MultiCastAdp;
-pub use node::{Node, NodeState, Turn};
-
-use crate::slot::{Heard, NodeId};
-
-/// One node's logic. It must be deterministic, so that a jammer who knows the history can run a copy.
-pub trait Protocol: Send {
-    /// The stretch that the node is in.
-    fn stretch(&self) -> Stretch;
-
-    /// Ends that stretch. Unless the node halts, [`Protocol::stretch`] then gives the next one.
-    fn conclude(&mut self, tally: &Tally) -> Decision;
-
-    /// The node's estimate of the network's size, if it has made one.
-    fn estimate_n(&self) -> Option<f64> {
-        None
-    }
-}
-
-/// Makes each node's logic for a trial.
-pub type ProtocolFactory = Arc<dyn Fn(NodeId) -> Box<dyn Protocol> + Send + Sync>;
-
-/// What a node does after a stretch.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Decision {
-    /// Go on to the next stretch.
-    Continue,
-    /// Never act again.
-    Halt,
-}
-
-/// A run of slots in each of which a node listens, sends or sleeps at random, on a uniformly chosen channel.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Stretch {
-    /// Its length, at least 1.
-    pub slots: u64,
-    /// The chance of listening in a slot.
-    pub listen: f64,
-    /// The chance of sending in a slot.
-    pub send: f64,
-    /// Whether hearing the message informs the node.
-    pub informs: bool,
-    /// The least count of silent slots that moves the node towards halting. The `veto` jammer denies it.
-    pub halting_silence: Option<u64>,
-}
-
-impl Stretch {
-    /// A stretch in which a node listens with probability `p` and sends with probability `p`.
-    pub fn new(slots: u64, p: f64) -> Self {
-        Self::uneven(slots, p, p)
-    }
-
-    /// A stretch with a probability for each. They are scaled down if they add up to more than 1.
-    pub fn uneven(slots: u64, listen: f64, send: f64) -> Self {
-        Self { slots, listen, send, informs: true, halting_silence: None }.made_valid()
-    }
-
-    /// Sets [`Stretch::informs`].
-    pub fn informing(self, informs: bool) -> Self {
-        Self { informs, ..self }
-    }
-
-    /// Sets [`Stretch::halting_silence`].
-    pub fn halting_at(self, silent_slots: u64) -> Self {
-        Self { halting_silence: Some(silent_slots), ..self }
-    }
-
-    fn made_valid(self) -> Self {
-        let probability = |p: f64| if p > 0.0 { p.min(1.0) } else { 0.0 };
-        let (listen, send) = (probability(self.listen), probability(self.send));
-        let total = (listen + send).max(1.0);
-        Self { slots: self.slots.max(1), listen: listen / total, send: send / total, ..self }
-    }
-}
-
-/// What a node heard in one stretch. Index it with a [`Heard`] for that count.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tally {
-    counts: [u64; 4],
-    informed: bool,
-}
-
-impl Tally {
-    /// A tally with these counts, for a node that is `informed` or not. Kinds left out count 0.
-    pub fn new(counts: &[(Heard, u64)], informed: bool) -> Self {
-        let mut tally = Self { counts: [0; 4], informed };
-        for &(heard, count) in counts {
-            tally.counts[heard as usize] = count;
-        }
-        tally
-    }
-
-    /// Whether the node has the message by now.
-    pub fn informed(&self) -> bool {
-        self.informed
-    }
-}
-
-impl Index<Heard> for Tally {
-    type Output = u64;
-
-    fn index(&self, heard: Heard) -> &u64 {
-        &self.counts[heard as usize]
-    }
-}
-
-/// Rounds up, but not for the last-digit error in a product such as 0.1 × 30.
-fn round_up(value: f64) -> u64 {
-    (value * (1.0 - 4.0 * f64::EPSILON)).ceil() as u64
-}
+pub use logic::{Decision, NodeLogic, Planner, Reception};
+pub use node::NodeState;
+#[doc(hidden)]
+pub use node::{Node, Turn};
+pub(crate) use runner::Bounds;
+#[doc(hidden)]
+pub use runner::{NodeRunner, Step};
+use stretch::round_up;
+pub use stretch::{Protocol, ProtocolFactory, Stretch, Tally};
+pub(crate) use stretch_state::StretchState;

@@ -1,4 +1,4 @@
-use super::{Course, Protocol, Stretch};
+use super::{Protocol, Stretch, StretchState};
 use crate::random::{Exponential, Key, Rng};
 use crate::slot::{Channel, Content, Heard, NodeId, Slot};
 
@@ -35,18 +35,18 @@ impl NodeState {
     }
 }
 
-/// A protocol with its dice. Every backend drives nodes through this type, which is why they share one trace.
+/// A stretch protocol with its randomness. Every backend draws its turns here, which is why they share one trace.
 ///
 /// Take the stretch's [turns](Node::next_turn), report each ([`Node::sent`], [`Node::heard`]), then [`Node::conclude`].
 pub struct Node {
     sent: u64,
     listened: u64,
-    course: Course,
-    dice: Dice,
+    stretches: StretchState,
+    generator: TurnGenerator,
 }
 
 #[derive(Clone)]
-struct Dice {
+struct TurnGenerator {
     rng: Rng,
     exponential: &'static Exponential,
     channels: u64,
@@ -57,7 +57,7 @@ struct Dice {
     next_slot: Slot,
 }
 
-impl Dice {
+impl TurnGenerator {
     fn begin(&mut self, stretch: &Stretch, start: Slot) {
         let active = (stretch.listen + stretch.send).min(1.0);
         if active == 0.0 {
@@ -90,8 +90,8 @@ impl Dice {
 impl Node {
     /// Node `id` at slot 0. What it hears in slot t, it can use from slot `t + 1 + feedback_lag`.
     pub fn new(id: NodeId, protocol: Box<dyn Protocol>, key: Key, channels: u32, feedback_lag: u64) -> Self {
-        let course = Course::new(id, protocol, feedback_lag);
-        let mut dice = Dice {
+        let stretches = StretchState::new(id, protocol, feedback_lag);
+        let mut generator = TurnGenerator {
             rng: key.rng(),
             exponential: Exponential::tables(),
             channels: channels.into(),
@@ -99,35 +99,35 @@ impl Node {
             listen_bound: 0,
             next_slot: 0,
         };
-        dice.begin(course.stretch(), 0);
-        Self { sent: 0, listened: 0, course, dice }
+        generator.begin(stretches.stretch(), 0);
+        Self { sent: 0, listened: 0, stretches, generator }
     }
 
     /// The slot of the next turn, if the stretch has one left.
     pub fn next_slot(&self) -> Option<Slot> {
-        Some(self.dice.next_slot).filter(|&slot| slot < self.course.end())
+        Some(self.generator.next_slot).filter(|&slot| slot < self.stretches.end())
     }
 
     /// Draws the next turn, if the stretch has one left before slot `limit`.
     pub fn next_turn(&mut self, limit: Slot) -> Option<Turn> {
-        self.next_slot().filter(|&slot| slot < limit).map(|_| self.dice.roll())
+        self.next_slot().filter(|&slot| slot < limit).map(|_| self.generator.roll())
     }
 
     /// Draws all turns that the stretch has left before slot `limit`.
     #[inline]
     pub fn turns(&mut self, limit: Slot, mut each: impl FnMut(Turn)) {
-        let limit = limit.min(self.course.end());
+        let limit = limit.min(self.stretches.end());
         // A copy, so that the generator stays in registers.
-        let mut dice = self.dice.clone();
-        while dice.next_slot < limit {
-            each(dice.roll());
+        let mut generator = self.generator.clone();
+        while generator.next_slot < limit {
+            each(generator.roll());
         }
-        self.dice = dice;
+        self.generator = generator;
     }
 
     /// The chance that the node acts in a slot of this stretch; 0 once halted.
     pub fn activity(&self) -> f64 {
-        let stretch = self.course.stretch();
+        let stretch = self.stretches.stretch();
         self.decision_slot().map_or(0.0, |_| stretch.listen + stretch.send)
     }
 
@@ -139,26 +139,31 @@ impl Node {
 
     /// The first slot in which it sends the message; `Slot::MAX` while it lacks it.
     pub(crate) fn relays_from(&self) -> Slot {
-        self.course.relays_from()
+        self.stretches.relays_from()
+    }
+
+    /// Whether hearing the message in this stretch informs it.
+    pub(super) fn informs(&self) -> bool {
+        self.stretches.stretch().informs
     }
 
     /// Gives it the message that it heard in `slot`, in a listen that [`Node::report_all`] counts.
     pub(crate) fn receive_message(&mut self, slot: Slot) {
-        self.course.receive_message(slot);
+        self.stretches.receive_message(slot);
     }
 
     /// Counts many turns at once: sends, and listens by [`Heard`].
     pub(crate) fn report_all(&mut self, sent: u32, heard: [u32; 4]) {
         self.sent += u64::from(sent);
         self.listened += heard.into_iter().map(u64::from).sum::<u64>();
-        self.course.count(heard);
+        self.stretches.count(heard);
     }
 
     /// Whether what it sends in `slot` hangs on a listen in `listen_slot` that is not yet reported.
     pub fn content_awaits(&self, slot: Slot, listen_slot: Slot) -> bool {
-        self.course.informed_slot().is_none()
-            && self.course.stretch().informs
-            && listen_slot.saturating_add(self.course.lag()) < slot
+        self.stretches.informed_slot().is_none()
+            && self.stretches.stretch().informs
+            && listen_slot.saturating_add(self.stretches.lag()) < slot
     }
 
     /// Reports a send.
@@ -171,19 +176,19 @@ impl Node {
     #[inline]
     pub fn heard(&mut self, slot: Slot, heard: Heard) {
         self.listened += 1;
-        self.course.hear(slot, heard);
+        self.stretches.hear(slot, heard);
     }
 
     /// The slot at which the node halts or begins its next stretch. None once halted.
     pub fn decision_slot(&self) -> Option<Slot> {
-        self.course.decision_slot()
+        self.stretches.decision_slot()
     }
 
     /// Ends the stretch, once all its turns are reported.
     pub fn conclude(&mut self) {
-        match self.course.conclude() {
-            Some(start) => self.dice.begin(self.course.stretch(), start),
-            None => self.dice.next_slot = Slot::MAX,
+        match self.stretches.conclude() {
+            Some(start) => self.generator.begin(self.stretches.stretch(), start),
+            None => self.generator.next_slot = Slot::MAX,
         }
     }
 
@@ -192,9 +197,9 @@ impl Node {
         NodeState {
             sent: self.sent,
             listened: self.listened,
-            informed_slot: self.course.informed_slot(),
-            halted_slot: self.course.halted_slot(),
-            estimate_n: self.course.estimate_n(),
+            informed_slot: self.stretches.informed_slot(),
+            halted_slot: self.stretches.halted_slot(),
+            estimate_n: self.stretches.estimate_n(),
         }
     }
 }

@@ -91,14 +91,20 @@ impl<W: Write> Table<W> {
         let swept = experiment.points()[0].swept.keys().map(String::as_str);
         // A swept seed shows in each trial's own.
         let further = swept.filter(|key| !SETTINGS.contains(key) && *key != "seed");
-        let keys: Vec<&str> = SETTINGS.into_iter().chain(further).collect();
+        let mut keys: Vec<String> = SETTINGS.into_iter().chain(further).map(Into::into).collect();
+        for key in optional_settings(experiment.to_json()) {
+            if !keys.contains(&key) {
+                keys.push(key);
+            }
+        }
         let points = experiment.points().iter().enumerate().map(|(index, point)| {
             let settings = point.settings.to_json();
-            let value = |key: &&str| cell(key.split('.').fold(&settings, |table, part| &table[part]));
+            let value = |key: &String| cell(key.split('.').fold(&settings, |table, part| &table[part]));
             [index.to_string()].into_iter().chain(keys.iter().map(value)).collect()
         });
 
-        let mut header: Vec<Cow<'_, str>> = ["point"].iter().chain(&keys).map(|&key| key.into()).collect();
+        let mut header: Vec<Cow<'_, str>> =
+            ["point"].into_iter().chain(keys.iter().map(String::as_str)).map(Cow::from).collect();
         match rows {
             Rows::Trials => {
                 header.extend(TRIAL.map(|(name, _)| name.into()));
@@ -140,6 +146,15 @@ impl<W: Write> Table<W> {
     pub fn finish(mut self) -> io::Result<()> {
         self.out.flush()
     }
+}
+
+/// The topology and the parameters, which have columns only in an `experiment` that has them.
+fn optional_settings(experiment: &Json) -> impl Iterator<Item = String> {
+    let topology = (!experiment["network"]["topology"].is_null()).then(|| "network.topology".into());
+    topology.into_iter().chain(["protocol", "jammer"].into_iter().flat_map(|section| {
+        let names = experiment[section]["params"].as_object().into_iter().flat_map(|params| params.keys());
+        names.map(move |name| format!("{section}.params.{name}"))
+    }))
 }
 
 fn audit_cells() -> impl Iterator<Item = (Heard, Heard)> {

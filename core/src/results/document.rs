@@ -61,7 +61,7 @@ impl ResultDocument {
 
     /// The experiment, whose points give the full settings of this document's.
     pub fn read_experiment(&self) -> Result<Experiment, InputError> {
-        let experiment = Experiment::from_json(&self.experiment, &[])?;
+        let experiment = Experiment::from_record(&self.experiment)?;
         let (found, wanted) = (self.points.len(), experiment.points().len());
         if found != wanted {
             return Err(InputError::new(format!(

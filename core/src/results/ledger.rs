@@ -2,7 +2,7 @@ use super::{Audit, MAX_LISTED_NODES, NodeResult, Outcome, TrialResult};
 use crate::experiment::Trial;
 use crate::protocol::NodeState;
 use crate::random::mix;
-use crate::slot::{Act, Action, Channel, Heard, NodeId, Slot};
+use crate::slot::{Act, Action, Channel, Frame, Heard, NodeId, Slot};
 
 const SPREAD_STEPS: usize = 64;
 
@@ -34,6 +34,17 @@ impl Ledger {
         }
         let hash = Self::hash(Self::salt(slot), action.node, action.channel, Self::code(action.act));
         self.hash = self.hash.wrapping_add(hash);
+    }
+
+    /// Enters the sender and the data of a `frame` that `node` sent or received, if it has data.
+    #[inline]
+    pub fn enter_frame(&mut self, slot: Slot, node: NodeId, frame: &Frame) {
+        if !frame.data().is_empty() {
+            let ends = mix(mix(Self::salt(slot)) ^ (u64::from(node) << 32 | u64::from(frame.sender())));
+            let word = |bytes: &[u8]| bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
+            let hash = frame.data().chunks(8).fold(ends, |hash, bytes| mix(hash ^ word(bytes)));
+            self.hash = self.hash.wrapping_add(hash);
+        }
     }
 
     /// Enters many actions on the ideal channel: the wrapping sum of their hashes, and the listens by [`Heard`].

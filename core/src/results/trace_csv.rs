@@ -12,14 +12,25 @@ const HEADER: &str = "slot,node,channel,action,what,jammed,power_db,snr_db,carri
 pub struct TraceCsv<'a, W: Write> {
     out: BufWriter<W>,
     written: io::Result<()>,
+    has_frames: bool,
     inner: &'a mut dyn Observer,
 }
 
 impl<'a, W: Write> TraceCsv<'a, W> {
     /// Writes to `out`, in front of `inner`.
     pub fn new(out: W, inner: &'a mut dyn Observer) -> Self {
+        Self::start(out, inner, false)
+    }
+
+    /// The same with two more columns, for a protocol that has frames: each one's `sender`, and its `data` in hex.
+    pub fn with_frames(out: W, inner: &'a mut dyn Observer) -> Self {
+        Self::start(out, inner, true)
+    }
+
+    fn start(out: W, inner: &'a mut dyn Observer, has_frames: bool) -> Self {
         let mut out = BufWriter::new(out);
-        Self { written: writeln!(out, "{HEADER}"), out, inner }
+        let written = writeln!(out, "{HEADER}{}", if has_frames { ",sender,data" } else { "" });
+        Self { written, has_frames, out, inner }
     }
 
     /// Writes what is left, and returns the first error there was.
@@ -29,6 +40,7 @@ impl<'a, W: Write> TraceCsv<'a, W> {
 
     fn write(&mut self, record: &SlotRecord<'_>) -> io::Result<()> {
         let mut measurements = record.measurements.iter().peekable();
+        let mut frames = record.frames.iter().peekable();
         for action in record.actions {
             let (verb, what) = match action.act {
                 Act::Sent(content) => ("send", Heard::from(content).name()),
@@ -42,6 +54,14 @@ impl<'a, W: Write> TraceCsv<'a, W> {
                 .map(|(_, m)| [Some(m.power_db), Some(m.snr_db), m.carrier_offset_hz, m.timing_error]);
             for figure in figures.unwrap_or_default() {
                 write!(self.out, ",{}", figure.map(|figure| figure.to_string()).unwrap_or_default())?;
+            }
+            match frames.next_if(|(node, _)| *node == action.node) {
+                _ if !self.has_frames => {}
+                Some((_, frame)) => {
+                    write!(self.out, ",{},", frame.sender())?;
+                    frame.data().iter().try_for_each(|byte| write!(self.out, "{byte:02x}"))?;
+                }
+                None => write!(self.out, ",,")?,
             }
             writeln!(self.out)?;
         }

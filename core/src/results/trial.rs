@@ -48,7 +48,7 @@ pub struct TrialResult {
     pub jammer_energy: u64,
     /// Turns that a radio missed, the jammer's included.
     pub late_slots: u64,
-    /// Covers every action: its slot, node and channel, and what was sent or heard.
+    /// Covers every action: its slot, node and channel, what was sent or heard, and any data with its sender.
     pub trace_hash: String,
     /// What was heard against what the ideal channel gives.
     pub audit: Audit,

@@ -184,7 +184,8 @@ fn a_trial_that_is_not_repeated_or_not_wanted_is_not_drawn() {
     let paint = |result: &TrialResult, unwanted| {
         Replay::new(&trial, result, 0..10, unwanted).unwrap().paint(result, Source::CheckedSimulation)
     };
-    let other = TrialResult { trace_hash: "0".into(), ..result.clone() };
+    let mut other = result.clone();
+    other.trace_hash = "0".into();
     assert!(paint(&other, CancellationToken::new()).unwrap_err().to_string().contains("does not repeat"));
     let unwanted = CancellationToken::new();
     unwanted.cancel();

@@ -2,7 +2,7 @@ use super::{Decision, Protocol, Stretch, Tally};
 use crate::slot::{Heard, NodeId, SOURCE, Slot};
 
 /// A node's way through its stretches: all of its state that follows from the history, and none of its randomness.
-pub(crate) struct Course {
+pub(crate) struct StretchState {
     tally: Tally,
     /// The first slot in which the node can send the message.
     relays_from: Slot,
@@ -14,7 +14,7 @@ pub(crate) struct Course {
     protocol: Box<dyn Protocol>,
 }
 
-impl Course {
+impl StretchState {
     pub(crate) fn new(id: NodeId, protocol: Box<dyn Protocol>, lag: u64) -> Self {
         let informed_slot = (id == SOURCE).then_some(0);
         let stretch = protocol.stretch().made_valid();

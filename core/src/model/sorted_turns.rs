@@ -33,13 +33,13 @@ impl Entry {
 }
 
 #[derive(Default)]
-pub(super) struct Agenda {
+pub(super) struct SortedTurns {
     drawn: Vec<Entry>,
     sorted: Vec<Entry>,
     bucket_ends: Vec<u32>,
 }
 
-impl Agenda {
+impl SortedTurns {
     /// Takes every turn in `window` from `nodes`, who together take about `activity` turns a slot.
     pub(super) fn draw(&mut self, nodes: &mut [Node], window: Range<Slot>, activity: f64) -> Cursor<'_> {
         // A counting sort with a few buckets for each turn. Turns are spread evenly, so that leaves little to do.

@@ -3,31 +3,31 @@
 use std::ops::Range;
 
 use super::{Briefing, Jammer, Knowledge, PastSlot, steady_cost};
-use crate::protocol::Course;
+use crate::protocol::StretchState;
 use crate::slot::{Act, ChannelSet, Slot};
 
 /// Decides when to jam every channel, from the nodes' states.
 pub(super) trait Rule: Send {
     /// Called at each `slot` where a stretch begins or ends. Returns the slot until which to jam.
-    fn plan(&self, nodes: &[Course], slot: Slot) -> Slot;
+    fn plan(&self, nodes: &[StretchState], slot: Slot) -> Slot;
 
     /// Called when `node` has listened. Returns the slot until which to jam at least.
-    fn react(&self, _node: &Course) -> Slot {
+    fn react(&self, _node: &StretchState) -> Slot {
         0
     }
 }
 
-pub(super) struct Shadow<R> {
+pub(super) struct Tracking<R> {
     rule: R,
-    nodes: Vec<Course>,
+    nodes: Vec<StretchState>,
     /// The next slot at which a stretch begins or ends.
     next_change: Slot,
     jam_until: Slot,
 }
 
-impl<R: Rule> Shadow<R> {
+impl<R: Rule> Tracking<R> {
     pub(super) fn new(briefing: &Briefing, rule: R) -> Self {
-        let copy = |id| Course::new(id, (briefing.protocol)(id), briefing.feedback_lag);
+        let copy = |id| StretchState::new(id, (briefing.protocol)(id), briefing.feedback_lag);
         Self { rule, nodes: (0..briefing.nodes).map(copy).collect(), next_change: 0, jam_until: 0 }
     }
 
@@ -48,7 +48,7 @@ impl<R: Rule> Shadow<R> {
     }
 }
 
-impl<R: Rule> Jammer for Shadow<R> {
+impl<R: Rule> Jammer for Tracking<R> {
     fn choose(&mut self, slot: Slot, channels: &mut ChannelSet) {
         self.advance_to(slot);
         if slot < self.jam_until {

@@ -1,0 +1,124 @@
+//! What `[protocol]` and `[jammer]` share: their `params` and their `version`.
+
+use std::collections::BTreeSet;
+
+use serde::{Serialize, Serializer};
+use serde_json::{Map, Value as Json, json};
+
+use crate::input::{Document, InputError, Value, did_you_mean, shorten};
+
+pub(super) const SECTIONS: [&str; 2] = ["protocol", "jammer"];
+pub(super) const LONGEST_VERSION: usize = 200;
+
+/// The section and the name of the parameter that `key` sets or sweeps, if it does.
+pub(super) fn split(key: &str) -> Option<(&str, &str)> {
+    let key = key.strip_prefix("sweep.").unwrap_or(key);
+    key.split_once(".params.").filter(|(section, _)| SECTIONS.contains(section))
+}
+
+/// The parameters under `key`, unchecked.
+pub(super) fn given(file: &Document, key: &str) -> Result<Map<String, Json>, InputError> {
+    if file.value(key).is_some_and(|value| *value != Value::Table(Vec::new())) {
+        return Err(file.refuse(key, "allowed: a table, such as { failure = 0.01 }"));
+    }
+    let parameter = |full: &str| {
+        let name = full.strip_prefix(key)?.strip_prefix('.')?;
+        Some((name.to_owned(), file.value(full)?.to_json()))
+    };
+    Ok(file.keys().filter_map(parameter).collect())
+}
+
+/// Null, like any key that is not set. Earlier releases can then read an experiment that has no parameters.
+pub(super) fn null_if_empty<S: Serializer>(params: &Map<String, Json>, out: S) -> Result<S::Ok, S::Error> {
+    Some(params).filter(|params| !params.is_empty()).serialize(out)
+}
+
+/// A file that sets nothing but `params`, for a constructor to read again.
+pub(super) fn document(section: &str, params: &Map<String, Json>) -> Result<Document, InputError> {
+    Document::from_json("the trial's settings", &json!({section: {"params": params}}))
+}
+
+/// The first built-in protocols and jammers have their parameters as `names` of the `section` itself. They may be
+/// written under `params` too, as all others are. This reads the section with those in their place, and returns
+/// their values.
+pub(super) fn read_section_keys<T: Serialize>(
+    file: &Document,
+    section: &str,
+    names: &[&str],
+    settings: &mut T,
+    read: impl Fn(&Document) -> Result<T, InputError>,
+) -> Result<Map<String, Json>, InputError> {
+    let (mut moved, mut given) = (None::<Document>, Vec::new());
+    for name in names {
+        let (key, parameter) = (format!("{section}.{name}"), format!("{section}.params.{name}"));
+        let Some(value) = file.value(&parameter) else { continue };
+        moved.get_or_insert_with(|| file.clone()).substitute(&key, value.clone(), &parameter);
+        given.push((name, key, parameter));
+    }
+    let Some(moved) = moved else { return Ok(Map::new()) };
+    let before = json!(std::mem::replace(settings, read(&moved)?));
+    let after = json!(settings);
+    let value = |(&name, key, parameter): (&&str, String, String)| {
+        if file.value(&key).is_some() && before[name] != after[name] {
+            return Err(
+                file.refuse(&parameter, format!("`{key}` is the same setting, and is {}", before[name]))
+            );
+        }
+        Ok((name.to_owned(), after[name].clone()))
+    };
+    given.into_iter().map(value).collect()
+}
+
+/// Refuses to run the `wanted` version of the protocol or jammer `name` with the one that is `found` in this program.
+pub(super) fn check_version(name: &str, wanted: Option<&str>, found: Option<&str>) -> Result<(), InputError> {
+    let show = |version: Option<&str>| {
+        version.map_or("no version".into(), |it| format!("version {:?}", shorten(it)))
+    };
+    match wanted == found {
+        true => Ok(()),
+        false => Err(InputError::new(format!(
+            "`{name}` has {} in this program, and {} in the experiment",
+            show(found),
+            show(wanted)
+        ))),
+    }
+}
+
+/// The parameters that an experiment's protocols and jammers have, over all its points.
+#[derive(Default)]
+pub(super) struct Known {
+    owners: [BTreeSet<&'static str>; 2],
+    names: [BTreeSet<String>; 2],
+}
+
+impl Known {
+    /// Adds the parameters of `owner`, the protocol or the jammer of `section`.
+    pub fn add(&mut self, section: &str, owner: &'static str, params: &Map<String, Json>) {
+        let index = usize::from(section == SECTIONS[1]);
+        self.owners[index].insert(owner);
+        self.names[index].extend(params.keys().cloned());
+    }
+
+    /// Refuses any other parameter. One that only some points have is allowed, so that a file can sweep over protocols.
+    pub fn allow_only(&self, file: &Document, section_keys: &[&str]) -> Result<(), InputError> {
+        for (key, (section, name)) in file.keys().filter_map(|key| Some((key, split(key)?))) {
+            let index = usize::from(section == SECTIONS[1]);
+            if self.names[index].contains(name) {
+                continue;
+            }
+            let names = || self.names[index].iter().map(String::as_str);
+            let owners: Vec<_> = self.owners[index].iter().map(|owner| format!("`{owner}`")).collect();
+            let (owners, allowed) = (owners.join(" or "), names().collect::<Vec<_>>().join(", "));
+            let allowed = if allowed.is_empty() { "none".into() } else { allowed };
+            let misplaced =
+                Some(format!("{section}.{name}")).filter(|key| section_keys.contains(&key.as_str()));
+            let help = match did_you_mean(name, names()).map(str::to_owned).or(misplaced) {
+                Some(near) => format!("did you mean `{near}`? Allowed in [{section}.params]: {allowed}"),
+                None => format!("allowed in [{section}.params]: {allowed}"),
+            };
+            let error = InputError::new(format!("`{}` is no parameter of {owners}", shorten(name)));
+            return Err(file.locate(key, error.help(help)));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,61 @@
+//! Makes a trial's nodes and its jammer, the same way in a simulation and on a daemon.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::input::InputError;
+use crate::jammer::{Adversary, Briefing, JammerFactory};
+use crate::protocol::{Decision, NodeFactory, NodeLogic, Planner, Protocol, Reception, Stretch, Tally};
+use crate::random::Key;
+use crate::topology::Graph;
+
+/// Stands in for a protocol that cannot be made, and aborts the trial with the cause.
+pub(super) fn failing(error: InputError) -> NodeFactory {
+    struct Failing(InputError);
+
+    impl NodeLogic for Failing {
+        fn plan(&mut self, node: &mut Planner, _: &[Reception]) -> Decision {
+            node.abort(&self.0);
+            Decision::Halt
+        }
+    }
+
+    NodeFactory::Logic(Arc::new(move |_| Box::new(Failing(error.clone()))))
+}
+
+/// What a jammer is told besides the protocol.
+pub(super) struct JammerFacts {
+    pub graph: Graph,
+    pub channels: u32,
+    pub budget: u64,
+    pub feedback_lag: u64,
+    pub key: Key,
+}
+
+/// The jammer at slot 0, against the nodes of `protocol`.
+pub(super) fn adversary(jammer: &JammerFactory, protocol: &NodeFactory, facts: JammerFacts) -> Adversary {
+    let fault = Arc::new(OnceLock::new());
+    let protocol = protocol.stretches().cloned().unwrap_or_else(|| {
+        let fault = fault.clone();
+        Arc::new(move |_| {
+            fault.get_or_init(|| "the jammer needs a stretch protocol, and this protocol is not one".into());
+            Box::new(Idle)
+        })
+    });
+    let JammerFacts { graph, channels, budget, feedback_lag, key } = facts;
+    let briefing =
+        Briefing { nodes: graph.nodes(), channels, budget, feedback_lag, key, protocol, graph, fault };
+    Adversary::new(jammer(&briefing), &briefing)
+}
+
+/// What a jammer gets that asks for stretches where there are none. The trial is aborted by then.
+struct Idle;
+
+impl Protocol for Idle {
+    fn stretch(&self) -> Stretch {
+        Stretch::new(1, 0.0)
+    }
+
+    fn conclude(&mut self, _: &Tally) -> Decision {
+        Decision::Halt
+    }
+}

@@ -1,0 +1,36 @@
+/// Declares a section of a settings file, so that each key is stated once: its help, name, type, range and default.
+///
+/// It makes the struct, the list `KEYS`, and `read_keys`. A field's expression may use the file, its own dotted key,
+/// the further arguments, and the fields above it.
+macro_rules! section {
+    (
+        $(#[$attribute:meta])*
+        $name:ident($prefix:literal, $file:ident, $key:ident $(, $argument:ident: $kind:ty)*) {
+            $($(#[$help:meta])* $field:ident: $type:ty = $read:expr;)+
+        }
+    ) => {
+        $(#[$attribute])*
+        #[derive(Clone, Debug, PartialEq, serde::Serialize)]
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$help])* pub $field: $type,)+
+        }
+
+        impl $name {
+            pub(crate) const KEYS: &[&str] = &[$(concat!($prefix, stringify!($field))),+];
+
+            pub(crate) fn read_keys(
+                $file: &$crate::input::Document
+                $(, $argument: $kind)*
+            ) -> Result<Self, $crate::input::InputError> {
+                $(let $field: $type = {
+                    #[allow(unused_variables)]
+                    let $key = concat!($prefix, stringify!($field));
+                    $read
+                };)+
+                Ok(Self { $($field),+ })
+            }
+        }
+    };
+}
+pub(crate) use section;

@@ -1,0 +1,119 @@
+//! The trait for a jammer, and what it is told.
+
+use std::fmt::Display;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use crate::protocol::ProtocolFactory;
+use crate::random::Key;
+use crate::slot::{Action, Channel, ChannelSet, Frame, NodeId, Slot};
+use crate::topology::Graph;
+
+/// A jamming strategy. Calls come in the order of their slots, and may skip slots.
+pub trait Jammer: Send {
+    /// Adds the channels to jam in `slot` to `channels`, which arrives empty.
+    fn choose(&mut self, slot: Slot, channels: &mut ChannelSet);
+
+    /// How many channel-slots [`Jammer::choose`] would ask for over `slots`, in which there is no news.
+    ///
+    /// Simulators call this for slots in which nobody acts. The default visits each, using `scratch`;
+    /// give a closed form to keep run time proportional to the number of actions.
+    fn cost(&mut self, slots: Range<Slot>, scratch: &mut ChannelSet) -> u64 {
+        slots.fold(0, |total, slot| {
+            scratch.clear();
+            self.choose(slot, scratch);
+            total + u64::from(scratch.len())
+        })
+    }
+
+    /// What it needs to be told.
+    fn knowledge(&self) -> Knowledge {
+        Knowledge::Nothing
+    }
+
+    /// News of an earlier slot, as soon as the feedback lag allows. Slots with nothing to tell are left out.
+    fn observe(&mut self, _past: &PastSlot) {}
+}
+
+/// What a jammer learns of the past.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Knowledge {
+    /// Nothing: it is oblivious.
+    Nothing,
+    /// [`PastSlot::busy`]: what its own receiver senses. This needs a full-duplex radio.
+    Sensing,
+    /// [`PastSlot::actions`]: all that the nodes did and heard.
+    History,
+}
+
+/// What a jammer learns of one slot that is over. Nothing outside this crate can make one:
+///
+/// ```compile_fail
+/// let _ = hopyard_core::jammer::PastSlot { slot: 0, busy: Vec::new(), actions: Vec::new(), frames: Vec::new() };
+/// ```
+#[derive(Debug)]
+pub struct PastSlot {
+    pub(super) slot: Slot,
+    pub(super) busy: Vec<Channel>,
+    pub(super) actions: Vec<Action>,
+    pub(super) frames: Vec<(NodeId, Frame)>,
+}
+
+impl PastSlot {
+    /// Which slot this was.
+    pub fn slot(&self) -> Slot {
+        self.slot
+    }
+
+    /// With [`Knowledge::Sensing`], the channels that carried a sender and were not jammed, lowest first.
+    pub fn busy(&self) -> &[Channel] {
+        &self.busy
+    }
+
+    /// With [`Knowledge::History`], every node's action: the sends, then the rest, each by node.
+    pub fn actions(&self) -> &[Action] {
+        &self.actions
+    }
+
+    /// With [`Knowledge::History`], each node that sent or received a frame, with that frame, in the order of the
+    /// actions. Stretch protocols have none.
+    pub fn frames(&self) -> &[(NodeId, Frame)] {
+        &self.frames
+    }
+}
+
+/// What a jammer knows before the first slot.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Briefing {
+    /// The number of nodes.
+    pub nodes: u32,
+    /// The number of channels.
+    pub channels: u32,
+    /// The channel-slots that it may spend.
+    pub budget: u64,
+    /// What happens in slot t, it learns by slot `t + 1 + feedback_lag`.
+    pub feedback_lag: u64,
+    /// Its own randomness.
+    pub key: Key,
+    /// A stretch protocol's logic, without the nodes' randomness. Calling it for any other kind aborts the trial.
+    pub protocol: ProtocolFactory,
+    /// Who hears whom among the nodes.
+    pub graph: Graph,
+    pub(crate) fault: Arc<OnceLock<String>>,
+}
+
+impl Briefing {
+    /// Ends the trial `aborted`, for this `reason`. A jammer can keep a clone of its briefing to do so later.
+    pub fn abort(&self, reason: impl Display) {
+        self.fault.get_or_init(|| format!("the jammer failed: {reason}"));
+    }
+}
+
+/// Makes the jammer for a trial.
+pub type JammerFactory = Arc<dyn Fn(&Briefing) -> Box<dyn Jammer> + Send + Sync>;
+
+/// The cost of jamming `channels` channels in each of `slots`.
+pub(super) fn steady_cost(slots: Range<Slot>, channels: u32) -> u64 {
+    slots.end.saturating_sub(slots.start).saturating_mul(channels.into())
+}

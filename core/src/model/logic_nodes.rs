@@ -1,0 +1,145 @@
+//! The general path, for any protocol: nodes wait in a queue, by the slot in which each may next act.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::world::{Nodes, Turns, World};
+use crate::protocol::{NodeRunner, NodeState};
+use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, Slot};
+
+pub(super) struct LogicNodes {
+    runners: Vec<NodeRunner>,
+    /// The nodes that are due in the first slot not yet played. Those that act in every slot never enter the heap.
+    imminent: Vec<NodeId>,
+    later: BinaryHeap<Reverse<(Slot, NodeId)>>,
+    /// The last slot at which a finished node stopped.
+    last_stop: Slot,
+    /// The nodes of the slot in hand, and what they do in it.
+    due: Vec<NodeId>,
+    sends: Vec<(NodeId, Channel, Content, Frame)>,
+    listens: Vec<(NodeId, Channel)>,
+    fault: Option<String>,
+}
+
+impl LogicNodes {
+    pub fn new(runners: Vec<NodeRunner>) -> Self {
+        let mut nodes = Self {
+            imminent: Vec::new(),
+            later: BinaryHeap::new(),
+            last_stop: 0,
+            due: Vec::new(),
+            sends: Vec::new(),
+            listens: Vec::new(),
+            fault: None,
+            runners,
+        };
+        (0..nodes.runners.len() as NodeId).for_each(|node| nodes.enqueue(node, 0));
+        nodes
+    }
+
+    /// Has `node` plan, if it is time to, and queues it. `now` is the first slot not yet played.
+    #[inline]
+    fn enqueue(&mut self, node: NodeId, now: Slot) {
+        let runner = &mut self.runners[node as usize];
+        // A node that hears nothing more before its next plan can make that plan now.
+        while self.fault.is_none() {
+            match runner.plan() {
+                Ok(true) if runner.horizon() == now => {}
+                Ok(_) => break,
+                Err(fault) => self.fault = Some(fault),
+            }
+        }
+        match runner.horizon() {
+            stop if runner.is_finished() => self.last_stop = self.last_stop.max(stop),
+            slot if slot == now => self.imminent.push(node),
+            slot => self.later.push(Reverse((slot, node))),
+        }
+    }
+
+    /// Queues anew the nodes whose sleep ends at `now`, so that each of the imminent ones has a step there.
+    /// Returns how many there were.
+    fn wake(&mut self, now: Slot) -> usize {
+        let mut woken = 0;
+        while let Some(&Reverse((slot, node))) = self.later.peek()
+            && slot == now
+        {
+            self.later.pop();
+            self.enqueue(node, now);
+            woken += 1;
+        }
+        woken
+    }
+
+    /// Plays `slot`, and returns the number of nodes that act in it.
+    fn play(&mut self, world: &mut World<'_>, slot: Slot, is_monitored: bool) -> usize {
+        let mut due = std::mem::replace(&mut self.imminent, std::mem::take(&mut self.due));
+        // Two sorted runs, which this sort merges.
+        due.sort();
+        for &node in &due {
+            let Some(step) = self.runners[node as usize].take() else { continue };
+            match step.send {
+                Some((content, frame)) => self.sends.push((node, step.channel, content, frame)),
+                None => self.listens.push((node, step.channel)),
+            }
+        }
+        if is_monitored || !due.is_empty() {
+            world.play(slot, self, is_monitored);
+        }
+        let acting = due.len();
+        due.drain(..).for_each(|node| self.enqueue(node, slot + 1));
+        self.due = due;
+        acting
+    }
+}
+
+impl Nodes for LogicNodes {
+    fn reach(&mut self, now: Slot, states: &mut Vec<NodeState>) {
+        self.wake(now);
+        states.extend(self.runners.iter().map(|runner| runner.state(now)));
+    }
+
+    fn play_window(&mut self, world: &mut World<'_>, mut now: Slot, limit: Slot) -> Slot {
+        let (mut work, most) = (0, world.window_actions(self.runners.len()));
+        while work < most && self.fault.is_none() {
+            let next = match self.later.peek() {
+                _ if !self.imminent.is_empty() => now,
+                Some(&Reverse((slot, _))) => slot,
+                None => self.last_stop,
+            };
+            let monitored = world.monitor_plan.next_from(now).unwrap_or(Slot::MAX);
+            now = next.min(monitored).max(now);
+            work += self.wake(now);
+            let is_over = self.imminent.is_empty() && self.later.is_empty();
+            if now >= limit || is_over && now >= self.last_stop || self.fault.is_some() {
+                break;
+            }
+            work += 1 + self.play(world, now, now == monitored);
+            now += 1;
+        }
+        now
+    }
+
+    fn fault(&self) -> Option<&str> {
+        self.fault.as_deref()
+    }
+}
+
+impl Turns for LogicNodes {
+    const HAS_FRAMES: bool = true;
+
+    #[inline]
+    fn sends(&mut self, _: Slot, mut send: impl FnMut(NodeId, Channel, Content, Option<Frame>)) {
+        for (node, channel, content, frame) in self.sends.drain(..) {
+            send(node, channel, content, Some(frame));
+            self.runners[node as usize].report(Act::Sent(content), None);
+        }
+    }
+
+    #[inline]
+    fn listens(&mut self, _: Slot, mut listen: impl FnMut(NodeId, Channel) -> (Heard, Option<Frame>)) {
+        for (node, channel) in self.listens.drain(..) {
+            let (heard, frame) = listen(node, channel);
+            self.runners[node as usize].report(Act::Heard(heard), frame);
+        }
+    }
+}

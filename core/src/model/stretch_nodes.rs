@@ -1,0 +1,124 @@
+//! The fast path, for stretch protocols: within a stretch, all turns of a window are drawn at once.
+
+use std::ops::Range;
+
+use super::counters::CountedNodes;
+use super::grid::Grid;
+use super::sorted_turns::{Cursor, LONGEST_WINDOW, SortedTurns};
+use super::world::{Nodes, Turns, World};
+use crate::protocol::{Node, NodeState};
+use crate::slot::{Act, Action, Channel, Content, Frame, Heard, NodeId, Slot};
+
+pub(super) struct StretchNodes {
+    nodes: CountedNodes,
+    channels: u32,
+    sorted: SortedTurns,
+    grid: Grid,
+    /// The first slot at which some node halts or begins a stretch.
+    next_decision: Slot,
+    /// The turns that the nodes together take in a slot until then.
+    activity: f64,
+}
+
+impl StretchNodes {
+    pub fn new(nodes: Vec<Node>, channels: u32) -> Self {
+        let (sorted, grid) = Default::default();
+        Self { nodes: CountedNodes::new(nodes), channels, sorted, grid, next_decision: 0, activity: 0.0 }
+    }
+}
+
+impl Nodes for StretchNodes {
+    fn reach(&mut self, now: Slot, states: &mut Vec<NodeState>) {
+        let (mut next_decision, mut activity) = (Slot::MAX, 0.0);
+        for node in self.nodes.nodes() {
+            if node.decision_slot() == Some(now) {
+                node.conclude();
+            }
+            next_decision = next_decision.min(node.decision_slot().unwrap_or(Slot::MAX));
+            activity += node.activity();
+            states.push(node.state());
+        }
+        (self.next_decision, self.activity) = (next_decision, activity);
+    }
+
+    fn play_window(&mut self, world: &mut World<'_>, now: Slot, limit: Slot) -> Slot {
+        let turns = world.window_actions(self.nodes.nodes().len()) as f64;
+        let length = ((turns / self.activity) as u64).clamp(1, LONGEST_WINDOW);
+        let end = (now + length).min(self.next_decision).min(limit);
+        // Only one way's buffers are kept at a time, which holds memory under a kilobyte a node.
+        if world.needs_actions() || !Grid::suits(self.channels, self.activity) {
+            self.grid = Grid::default();
+            let cursor = self.sorted.draw(self.nodes.nodes(), now..end, self.activity);
+            Window { cursor, nodes: &mut self.nodes }.play(world, now..end);
+        } else {
+            self.sorted = SortedTurns::default();
+            let World { adversary, ledger, .. } = world;
+            self.grid.play(self.nodes.nodes(), adversary, self.channels, now..end, ledger);
+        }
+        self.nodes.report();
+        end
+    }
+}
+
+/// The turns of a window, to be played in order.
+struct Window<'a> {
+    cursor: Cursor<'a>,
+    nodes: &'a mut CountedNodes,
+}
+
+impl Window<'_> {
+    /// Plays those of `slots` that have a turn or are in the monitor's plan.
+    fn play(mut self, world: &mut World<'_>, slots: Range<Slot>) {
+        let mut monitored = world.monitor_plan.next_from(slots.start).unwrap_or(slots.end);
+        loop {
+            let slot = self.cursor.next_slot().unwrap_or(slots.end).min(monitored);
+            if slot >= slots.end {
+                return;
+            }
+            let is_monitored = slot == monitored;
+            if is_monitored {
+                monitored = world.monitor_plan.next_from(slot + 1).unwrap_or(slots.end);
+            }
+            if world.needs_actions() {
+                world.play(slot, &mut self, is_monitored)
+            } else {
+                self.count(world, slot)
+            }
+        }
+    }
+
+    /// Plays a slot of a clique that nobody watches.
+    #[inline]
+    fn count(&mut self, World { adversary, ideal, ledger, .. }: &mut World<'_>, slot: Slot) {
+        let jammed = adversary.decide(slot);
+        let sends = self.cursor.take(slot, false, |turn| {
+            let (node, channel, content) = (turn.node(), turn.channel(), self.nodes.send(turn.node(), slot));
+            ideal.enter_on_clique(channel, content);
+            ledger.enter(slot, Action { node, channel, act: Act::Sent(content) }, Heard::Silence);
+        });
+        self.listens(slot, |node, channel| {
+            let heard = ideal.carried(channel, jammed);
+            ledger.enter(slot, Action { node, channel, act: Act::Heard(heard) }, heard);
+            (heard, None)
+        });
+        ideal.clear_on_clique(sends.iter().map(|turn| turn.channel()));
+    }
+}
+
+impl Turns for Window<'_> {
+    const HAS_FRAMES: bool = false;
+
+    #[inline]
+    fn sends(&mut self, slot: Slot, mut send: impl FnMut(NodeId, Channel, Content, Option<Frame>)) {
+        self.cursor.take(slot, false, |turn| {
+            send(turn.node(), turn.channel(), self.nodes.send(turn.node(), slot), None)
+        });
+    }
+
+    #[inline]
+    fn listens(&mut self, slot: Slot, mut listen: impl FnMut(NodeId, Channel) -> (Heard, Option<Frame>)) {
+        self.cursor.take(slot, true, |turn| {
+            self.nodes.hear(turn.node(), slot, listen(turn.node(), turn.channel()).0)
+        });
+    }
+}

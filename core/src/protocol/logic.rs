@@ -1,0 +1,198 @@
+//! The general trait for a node's logic, and what a node plans with.
+
+use std::collections::VecDeque;
+use std::fmt::Display;
+
+use crate::random::Rng;
+use crate::slot::{Channel, Frame, Heard, NodeId, Slot};
+
+/// The most actions that one call may plan. It ends a call that would plan for ever.
+const LONGEST_PLAN: usize = 1 << 20;
+
+/// One node's logic, of any kind.
+///
+/// It must depend on nothing but its [`Planner`] and what it has heard. Then a seed gives one trace on every backend.
+pub trait NodeLogic: Send {
+    /// Plans the next actions, from [`Planner::slot`] on. Unless it halts, it is called again where the plan ends.
+    ///
+    /// `heard` has the listens that the node can now use and was not given before, oldest first. With a feedback
+    /// lag L, a listen in slot t can be used from slot t + 1 + L.
+    fn plan(&mut self, node: &mut Planner, heard: &[Reception]) -> Decision;
+
+    /// The node's estimate of the network's size, if it has made one.
+    fn estimate_n(&self) -> Option<f64> {
+        None
+    }
+}
+
+/// What a node does after a plan or a stretch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Decision {
+    /// Go on to the next.
+    Continue,
+    /// Never act again.
+    Halt,
+}
+
+/// What came of one listen.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Reception {
+    /// When.
+    pub slot: Slot,
+    /// Where.
+    pub channel: Channel,
+    /// What was heard.
+    pub heard: Heard,
+    /// The sender and the data, if that was the message or a beacon.
+    pub frame: Option<Frame>,
+    /// Whether a real radio was late or lost the samples. `heard` is then noise.
+    pub missed: bool,
+}
+
+/// An action that is planned and not yet taken.
+pub(super) struct Planned {
+    pub slot: Slot,
+    pub channel: Channel,
+    /// Set for a send.
+    pub frame: Option<Frame>,
+    /// Whether it is a listen in which the message informs the node.
+    pub informs: bool,
+}
+
+/// What a node knows of itself, and its plan. Each action takes the slot [`Planner::slot`], and moves that on by one.
+///
+/// An action that is not possible ends the trial `aborted`, with the cause.
+pub struct Planner {
+    id: NodeId,
+    channels: u32,
+    lag: u64,
+    data_bytes: usize,
+    rng: Rng,
+    pub(super) slot: Slot,
+    /// The first slot in which every listen so far can be used.
+    all_usable_from: Slot,
+    pub(super) informed: bool,
+    pub(super) plans_ahead: bool,
+    pub(super) planned: VecDeque<Planned>,
+    pub(super) fault: Option<String>,
+}
+
+impl Planner {
+    pub(super) fn new(id: NodeId, channels: u32, lag: u64, data_bytes: usize, rng: Rng) -> Self {
+        Self {
+            id,
+            channels,
+            lag,
+            data_bytes,
+            rng,
+            slot: 0,
+            all_usable_from: 0,
+            informed: false,
+            plans_ahead: false,
+            planned: VecDeque::new(),
+            fault: None,
+        }
+    }
+
+    /// The node's number. The source is 0.
+    pub fn id(&self) -> NodeId {
+        self.id
+    }
+
+    /// C, the number of channels.
+    pub fn channels(&self) -> u32 {
+        self.channels
+    }
+
+    /// L. Real radios may need more than the experiment asks for.
+    pub fn feedback_lag(&self) -> u64 {
+        self.lag
+    }
+
+    /// The slot of the next action.
+    pub fn slot(&self) -> Slot {
+        self.slot
+    }
+
+    /// Whether the node has the message, by the listens that it has been given.
+    pub fn informed(&self) -> bool {
+        self.informed
+    }
+
+    /// The node's own randomness, which follows from the trial's seed.
+    pub fn rng(&mut self) -> &mut Rng {
+        &mut self.rng
+    }
+
+    /// Sends the message if the node can use it by that slot, and else a beacon. Zeros fill up the `data` field.
+    #[inline]
+    pub fn send(&mut self, channel: Channel, data: &[u8]) {
+        if data.len() > self.data_bytes {
+            let (sent, most) = (data.len(), self.data_bytes);
+            self.abort(format_args!("its data has {sent} bytes, and the protocol's `data_bytes` is {most}"));
+        }
+        self.push(channel, Some(Frame::padded(self.id, data, self.data_bytes)), false);
+    }
+
+    /// Listens. Hearing the message informs the node.
+    #[inline]
+    pub fn listen(&mut self, channel: Channel) {
+        self.push(channel, None, true);
+    }
+
+    /// Listens, but does not keep the message.
+    #[inline]
+    pub fn probe(&mut self, channel: Channel) {
+        self.push(channel, None, false);
+    }
+
+    /// Sleeps for any number of `slots`, at no cost in energy or in run time.
+    #[inline]
+    pub fn sleep(&mut self, slots: u64) {
+        self.slot = self.slot.saturating_add(slots);
+    }
+
+    /// Sleeps until `slot`, unless that has passed.
+    #[inline]
+    pub fn sleep_until(&mut self, slot: Slot) {
+        self.slot = self.slot.max(slot);
+    }
+
+    /// Sleeps until every listen so far can be used, so that the next call is given them all.
+    #[inline]
+    pub fn await_listens(&mut self) {
+        self.sleep_until(self.all_usable_from);
+    }
+
+    /// Has the next call given only what could be used where this plan began. A radio then need not wait for this
+    /// plan's listens before it queues the next plan.
+    pub fn plan_ahead(&mut self) {
+        self.plans_ahead = true;
+    }
+
+    /// Ends the trial `aborted`, for this `reason`.
+    #[cold]
+    pub fn abort(&mut self, reason: impl Display) {
+        let slot = self.slot;
+        self.fault.get_or_insert_with(|| format!("in slot {slot}: {reason}"));
+    }
+
+    #[inline]
+    fn push(&mut self, channel: Channel, frame: Option<Frame>, informs: bool) {
+        let (slot, last) = (self.slot, self.channels - 1);
+        if channel > last {
+            self.abort(format_args!("it chose channel {channel}, and the channels are 0 to {last}"));
+        }
+        if self.planned.len() == LONGEST_PLAN {
+            self.abort(format_args!("it planned more than {LONGEST_PLAN} actions in one call"));
+            // The only way out of a loop that never returns. Unlike a panic it prints nothing, and the runner catches it.
+            std::panic::resume_unwind(Box::new(()));
+        }
+        self.sleep(1);
+        if frame.is_none() {
+            self.all_usable_from = self.slot.saturating_add(self.lag);
+        }
+        self.planned.push_back(Planned { slot, channel, frame, informs });
+    }
+}

@@ -1,0 +1,191 @@
+//! Drives a [`NodeLogic`]. It decides what each call is given, by slots alone, so no backend's timing changes a trace.
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use super::logic::{Decision, NodeLogic, Planned, Planner, Reception};
+use super::node::NodeState;
+use crate::random::Key;
+use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, SOURCE, Slot};
+
+/// Calls in a row that may plan nothing at all. A few are normal, as when a random sleep comes out as 0.
+const MOST_EMPTY_PLANS: u32 = 10_000;
+
+/// An action for a backend to carry out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Step {
+    /// When.
+    pub slot: Slot,
+    /// Where.
+    pub channel: Channel,
+    /// What to send. Without it, listen.
+    pub send: Option<(Content, Frame)>,
+}
+
+/// A step that is taken and not yet reported.
+struct Open {
+    slot: Slot,
+    channel: Channel,
+    listens: bool,
+    informs: bool,
+}
+
+/// One node in a trial. Call [`plan`](Self::plan), [`take`](Self::take) its steps, and [`report`](Self::report) each in order.
+pub struct NodeRunner {
+    logic: Box<dyn NodeLogic>,
+    planner: Planner,
+    max_slots: Slot,
+    /// The next call is given what can be used in this slot.
+    decides_at: Slot,
+    halted: bool,
+    open: VecDeque<Open>,
+    /// Reported, and not yet given to the logic.
+    heard: Vec<Reception>,
+    sent: u64,
+    listened: u64,
+    informed_slot: Option<Slot>,
+    /// The first slot in which it can use the message.
+    relays_from: Slot,
+}
+
+/// What every node of a trial is run with.
+#[derive(Clone, Copy)]
+pub(crate) struct Bounds {
+    pub channels: u32,
+    pub feedback_lag: u64,
+    pub data_bytes: usize,
+    pub max_slots: Slot,
+}
+
+impl NodeRunner {
+    pub(crate) fn new(id: NodeId, logic: Box<dyn NodeLogic>, key: Key, bounds: Bounds) -> Self {
+        let informed_slot = (id == SOURCE).then_some(0);
+        Self {
+            logic,
+            planner: Planner::new(id, bounds.channels, bounds.feedback_lag, bounds.data_bytes, key.rng()),
+            max_slots: bounds.max_slots,
+            decides_at: 0,
+            halted: false,
+            open: VecDeque::new(),
+            heard: Vec::new(),
+            sent: 0,
+            listened: 0,
+            informed_slot,
+            relays_from: informed_slot.unwrap_or(Slot::MAX),
+        }
+    }
+
+    /// Asks the logic for its next plan, if the last is used up and every listen that it is to be given is reported.
+    /// Returns whether it did. The error says what the logic did wrong.
+    #[inline]
+    pub fn plan(&mut self) -> Result<bool, String> {
+        let is_due = self.planner.planned.is_empty()
+            && !self.has_no_more_plans()
+            && !self.awaits(self.decides_at, |open| open.listens);
+        if is_due { self.call_logic().map(|()| true) } else { Ok(false) }
+    }
+
+    fn call_logic(&mut self) -> Result<(), String> {
+        let Self { logic, planner, heard, decides_at, .. } = self;
+        let (start, lag) = (planner.slot, planner.feedback_lag());
+        let usable = heard.iter().take_while(|listen| listen.slot + lag < *decides_at).count();
+        planner.informed = self.relays_from <= *decides_at;
+        let planning = AssertUnwindSafe(|| {
+            let mut given = &heard[..usable];
+            for _ in 0..MOST_EMPTY_PLANS {
+                planner.plans_ahead = false;
+                let decision = logic.plan(planner, std::mem::take(&mut given));
+                if decision == Decision::Halt || planner.slot > start || planner.fault.is_some() {
+                    return decision == Decision::Halt;
+                }
+                if *decides_at < start {
+                    // An empty plan after one made ahead: the next call is due the listens that were held back.
+                    return false;
+                }
+            }
+            planner.abort(format_args!("it neither acted, slept nor halted in {MOST_EMPTY_PLANS} calls"));
+            true
+        });
+        self.halted = catch_unwind(planning).unwrap_or_else(|panic| {
+            planner.abort(format_args!("it panicked: {}", panic_message(&*panic)));
+            true
+        });
+        heard.drain(..usable);
+        *decides_at = if planner.plans_ahead { start } else { planner.slot };
+        let Some(fault) = planner.fault.take() else { return Ok(()) };
+        planner.planned.clear();
+        self.halted = false;
+        Err(format!("the protocol failed at node {}, {fault}", planner.id()))
+    }
+
+    fn has_no_more_plans(&self) -> bool {
+        self.halted || self.planner.slot > self.max_slots
+    }
+
+    /// Whether an unreported listen, of those that are `wanted`, can be used in `slot`.
+    #[inline]
+    fn awaits(&self, slot: Slot, wanted: impl Fn(&Open) -> bool) -> bool {
+        self.open.iter().take_while(|open| open.slot + self.planner.feedback_lag() < slot).any(wanted)
+    }
+
+    /// The node takes no further step before this slot. Once it is finished, the slot at which it stopped.
+    #[inline]
+    pub fn horizon(&self) -> Slot {
+        self.planner.planned.front().map_or(self.planner.slot, |next| next.slot).min(self.max_slots)
+    }
+
+    /// Whether it has no step left to take, having halted or reached the slot limit.
+    #[inline]
+    pub fn is_finished(&self) -> bool {
+        self.planner.planned.front().map_or(self.has_no_more_plans(), |next| next.slot >= self.max_slots)
+    }
+
+    /// The next step of the plan, unless it is a send whose content depends on a listen that is not yet reported.
+    #[inline]
+    pub fn take(&mut self) -> Option<Step> {
+        let next = self.planner.planned.front().filter(|next| next.slot < self.max_slots)?;
+        if next.frame.is_some() && self.informed_slot.is_none() && self.awaits(next.slot, |open| open.informs)
+        {
+            return None;
+        }
+        let Planned { slot, channel, frame, informs } = self.planner.planned.pop_front()?;
+        self.open.push_back(Open { slot, channel, listens: frame.is_none(), informs });
+        Some(Step { slot, channel, send: frame.map(|frame| (Content::at(slot, self.relays_from), frame)) })
+    }
+
+    /// Says how the oldest unreported step went, with the `frame` that it received.
+    #[inline]
+    pub fn report(&mut self, act: Act, frame: Option<Frame>) {
+        let Some(Open { slot, channel, listens, informs }) = self.open.pop_front() else { return };
+        let heard = match act {
+            Act::Sent(_) => return self.sent += 1,
+            Act::Heard(heard) => heard,
+            Act::Missed if listens => Heard::Noise,
+            Act::Missed => return,
+        };
+        self.listened += u64::from(act != Act::Missed);
+        if heard == Heard::Message && informs && self.informed_slot.is_none() {
+            self.informed_slot = Some(slot);
+            self.relays_from = slot + 1 + self.planner.feedback_lag();
+        }
+        self.heard.push(Reception { slot, channel, heard, frame, missed: act == Act::Missed });
+    }
+
+    /// What the node has done and learned, with its halt if that is planned for `now` or before.
+    pub fn state(&self, now: Slot) -> NodeState {
+        let stop = self.planner.slot;
+        NodeState {
+            sent: self.sent,
+            listened: self.listened,
+            informed_slot: self.informed_slot,
+            halted_slot: (self.halted && stop <= now.min(self.max_slots)).then_some(stop),
+            estimate_n: self.logic.estimate_n(),
+        }
+    }
+}
+
+fn panic_message(panic: &(dyn Any + Send)) -> &str {
+    let owned = || panic.downcast_ref::<String>().map(String::as_str);
+    panic.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("no message")
+}

@@ -1,0 +1,38 @@
+use smallvec::SmallVec;
+
+use super::NodeId;
+
+/// What a frame carries beside the message: who sent it, and the protocol's data.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Frame {
+    sender: NodeId,
+    data: SmallVec<[u8; 16]>,
+}
+
+impl Frame {
+    /// A frame from `sender`.
+    #[inline]
+    pub fn new(sender: NodeId, data: &[u8]) -> Self {
+        Self { sender, data: SmallVec::from_slice(data) }
+    }
+
+    /// The same, with zeros after `data` up to `length` bytes.
+    #[inline]
+    pub(crate) fn padded(sender: NodeId, data: &[u8], length: usize) -> Self {
+        let mut frame = Self::new(sender, data);
+        frame.data.resize(length, 0);
+        frame
+    }
+
+    /// Who sent it.
+    #[inline]
+    pub fn sender(&self) -> NodeId {
+        self.sender
+    }
+
+    /// The data field. All frames of a protocol have as much.
+    #[inline]
+    pub fn data(&self) -> &[u8] {
+        &self.data
+    }
+}

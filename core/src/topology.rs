@@ -1,0 +1,193 @@
+//! Who hears whom. The jammer reaches every node, whatever the graph.
+
+use std::sync::Arc;
+
+use crate::input::choice;
+use crate::slot::{NodeId, SOURCE};
+
+choice! {
+    /// The graphs that have a name. Nodes are numbered from 0.
+    Topology {
+        /// One hop: every node hears every other.
+        Clique = "clique",
+        /// Each node hears the one before it and the one after it.
+        Line = "line",
+        /// A line whose ends hear each other.
+        Ring = "ring",
+        /// Rows of `ceil(sqrt(n))` nodes, filled in order, with links to the four sides.
+        Grid = "grid",
+    }
+}
+
+/// The links of a network. Each goes both ways.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Graph {
+    nodes: u32,
+    links: Links,
+}
+
+/// Named graphs are not stored link by link, so that a sweep over large ones is quick to check.
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Links {
+    All,
+    Ring,
+    /// Rows of this width. A line is one row.
+    Rows(u32),
+    /// Sorted, with each link once in each direction.
+    Listed(Arc<[[NodeId; 2]]>),
+}
+
+impl Graph {
+    /// The graph of `topology` on `nodes` nodes.
+    pub fn new(topology: Topology, nodes: u32) -> Self {
+        let links = match topology {
+            Topology::Clique => Links::All,
+            Topology::Ring if nodes > 2 => Links::Ring,
+            Topology::Line | Topology::Ring => Links::Rows(nodes.max(1)),
+            Topology::Grid => Links::Rows(nodes.saturating_sub(1).isqrt() + 1),
+        };
+        Self { nodes, links }
+    }
+
+    /// The graph with these `links`, of which those that join no two nodes are left out.
+    pub fn from_links(nodes: u32, links: &[[NodeId; 2]]) -> Self {
+        let valid = links.iter().filter(|[a, b]| a != b && *a.max(b) < nodes);
+        let mut directed: Vec<_> = valid.flat_map(|&[a, b]| [[a, b], [b, a]]).collect();
+        directed.sort_unstable();
+        directed.dedup();
+        Self { nodes, links: Links::Listed(directed.into()) }
+    }
+
+    /// The graph that `network.topology` and `network.links` give.
+    pub(crate) fn of(nodes: u32, topology: Option<Topology>, links: Option<&[[NodeId; 2]]>) -> Self {
+        let named = || Self::new(topology.unwrap_or(Topology::Clique), nodes);
+        links.map_or_else(named, |links| Self::from_links(nodes, links))
+    }
+
+    /// The number of nodes.
+    pub fn nodes(&self) -> u32 {
+        self.nodes
+    }
+
+    /// Whether every node hears every other.
+    pub fn is_clique(&self) -> bool {
+        let others = self.nodes.saturating_sub(1) as usize;
+        self.links == Links::All || (0..self.nodes).all(|node| self.neighbours(node).count() == others)
+    }
+
+    /// The nodes that `node` hears.
+    #[inline]
+    pub fn neighbours(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        let (mut all, mut sides, mut listed) = (0..0, [None; 4], &[][..]);
+        match &self.links {
+            _ if node >= self.nodes => {}
+            Links::All => all = 0..self.nodes,
+            Links::Ring => {
+                sides[0] = Some(node.checked_sub(1).unwrap_or(self.nodes - 1));
+                sides[1] = Some((node + 1) % self.nodes);
+            }
+            Links::Rows(width) => {
+                let column = node % width;
+                let (left, right) = ((column > 0).then(|| node - 1), (column + 1 < *width).then(|| node + 1));
+                sides = [node.checked_sub(*width), left, right, node.checked_add(*width)];
+            }
+            Links::Listed(links) => {
+                let from = &links[links.partition_point(|link| link[0] < node)..];
+                listed = &from[..from.partition_point(|link| link[0] == node)];
+            }
+        }
+        let candidates = all.chain(sides.into_iter().flatten()).chain(listed.iter().map(|link| link[1]));
+        candidates.filter(move |&other| other != node && other < self.nodes)
+    }
+
+    /// Whether `a` and `b` hear each other.
+    pub fn has_link(&self, a: NodeId, b: NodeId) -> bool {
+        match &self.links {
+            Links::All => a != b && a.max(b) < self.nodes,
+            Links::Listed(links) => links.binary_search(&[a, b]).is_ok(),
+            _ => self.neighbours(a).any(|neighbour| neighbour == b),
+        }
+    }
+
+    /// Δ, the most neighbours that any node has.
+    pub fn max_degree(&self) -> u32 {
+        let degree = |node| self.neighbours(node).count();
+        let most = match &self.links {
+            Links::All => return self.nodes.saturating_sub(1),
+            Links::Ring => Some(2),
+            // No node has more than the second of the first row or of the second.
+            Links::Rows(width) => [1, width.saturating_add(1)].into_iter().map(degree).max(),
+            Links::Listed(links) => links.chunk_by(|a, b| a[0] == b[0]).map(<[_]>::len).max(),
+        };
+        most.unwrap_or(0) as u32
+    }
+
+    /// The nodes to which no path leads from the source, lowest first.
+    pub fn unreachable(&self) -> Vec<NodeId> {
+        if !matches!(self.links, Links::Listed(_)) || self.nodes == 0 {
+            return Vec::new();
+        }
+        let mut reached = vec![false; self.nodes as usize];
+        let mut pending = vec![SOURCE];
+        while let Some(node) = pending.pop() {
+            if !std::mem::replace(&mut reached[node as usize], true) {
+                pending.extend(self.neighbours(node));
+            }
+        }
+        (0..self.nodes).filter(|&node| !reached[node as usize]).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::input::Choice;
+
+    fn links(graph: &Graph) -> Vec<[NodeId; 2]> {
+        let pairs = (0..graph.nodes).flat_map(|a| (a..graph.nodes).map(move |b| [a, b]));
+        pairs.filter(|&[a, b]| graph.has_link(a, b)).collect()
+    }
+
+    #[test]
+    fn named_graphs_have_the_links_that_their_names_say() {
+        let of = |topology, nodes| links(&Graph::new(topology, nodes));
+        assert_eq!(of(Topology::Line, 4), [[0, 1], [1, 2], [2, 3]]);
+        assert_eq!(of(Topology::Ring, 4), [[0, 1], [0, 3], [1, 2], [2, 3]]);
+        assert_eq!(of(Topology::Ring, 2), [[0, 1]]);
+        assert_eq!(of(Topology::Grid, 4), [[0, 1], [0, 2], [1, 3], [2, 3]]);
+        assert_eq!(of(Topology::Grid, 5), [[0, 1], [0, 3], [1, 2], [1, 4], [3, 4]]);
+    }
+
+    #[test]
+    fn a_named_graph_is_the_same_as_the_list_of_its_links() {
+        for (&(_, topology), nodes) in Topology::CHOICES.iter().flat_map(|it| (2..40).map(move |n| (it, n))) {
+            let named = Graph::new(topology, nodes);
+            let listed = Graph::from_links(nodes, &links(&named));
+            for node in 0..nodes {
+                let mut neighbours: Vec<_> = named.neighbours(node).collect();
+                neighbours.sort_unstable();
+                assert!(listed.neighbours(node).eq(neighbours), "{topology:?} {nodes}");
+            }
+            assert_eq!((named.max_degree(), named.is_clique()), (listed.max_degree(), listed.is_clique()));
+            assert_eq!(listed.unreachable(), [0; 0]);
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn no_link_leads_to_an_unreachable_node(given in prop::collection::vec([0..9u32, 0..9u32], 0..12)) {
+            let graph = Graph::from_links(8, &given);
+            let cut_off = graph.unreachable();
+            prop_assert!(!cut_off.contains(&SOURCE));
+            for [a, b] in links(&graph) {
+                prop_assert!(given.contains(&[a, b]) || given.contains(&[b, a]));
+                prop_assert_eq!(cut_off.contains(&a), cut_off.contains(&b));
+            }
+            for node in (1..8).filter(|&node| graph.neighbours(node).next().is_none()) {
+                prop_assert!(cut_off.contains(&node));
+            }
+        }
+    }
+}
