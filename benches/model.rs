@@ -19,6 +19,7 @@ fn main() {
     against_the_pseudocode();
     per_jammer();
     per_network_size();
+    through_the_general_trait();
 }
 
 fn trial(words: &str) -> Trial {
@@ -136,6 +137,30 @@ fn per_network_size() {
             "  n = {nodes:5} {:6.1} {short:>7} KiB {long:>7} KiB",
             nanoseconds_per_action(seconds, &result, nodes)
         );
+    }
+}
+
+fn through_the_general_trait() {
+    println!("\nns per action through the general trait, and of a stretch protocol on a graph");
+    for (nodes, words) in [
+        (16, "protocol.name=epidemic network.channels=8"),
+        (256, "protocol.name=epidemic network.channels=64"),
+        (4096, "protocol.name=epidemic network.channels=64"),
+        (65_536, "protocol.name=epidemic network.channels=64"),
+        (1024, "protocol.name=decay network.channels=1 network.topology=grid"),
+        (1024, "protocol.name=decay network.channels=1 network.topology=line"),
+        (1024, "protocol.name=multicast-adp network.channels=64 network.topology=grid"),
+    ] {
+        let settings = trial(&format!("network.nodes={nodes} {words}")).settings;
+        let (seconds, actions) = best_of_three(|| {
+            let (mut actions, mut index) = (0.0, 0);
+            while actions < 5e6 {
+                actions += hopyard::model::run(&settings.trial(index), &mut ()).energy_mean * f64::from(nodes);
+                index += 1;
+            }
+            actions
+        });
+        println!("  n = {nodes:5} {:6.1}  {words}", seconds * 1e9 / actions);
     }
 }
 

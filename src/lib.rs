@@ -24,5 +24,5 @@ pub mod rpc;
 pub mod sweep;
 
 pub use hopyard_core::{
-    VERSION, experiment, input, jammer, model, observer, protocol, random, results, slot,
+    VERSION, catalogue, experiment, input, jammer, model, observer, protocol, random, results, slot, topology,
 };

@@ -9,31 +9,33 @@ use crate::model::{Medium, simulate};
 use crate::observer::{MonitorSlot, Observer};
 use crate::radio::Modem;
 use crate::results::TrialResult;
-use crate::slot::{Act, Action, Channel, ChannelSet, Heard, Measurement, NodeId, Slot};
+use crate::slot::{Act, Action, Channel, ChannelSet, Frame, Heard, Measurement, NodeId, Slot};
 
 /// Runs `trial` over samples. Fails only if its PHY settings, made for `model`, are beyond the modem.
 pub fn run(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, InputError> {
-    Ok(simulate(trial, Some(&mut Bench::new(trial)?), observer))
+    Ok(simulate(trial, Some(&mut SampledMedium::new(trial)?), observer))
 }
 
 /// Every radio and the air between them. The radios share a modem, which keeps nothing from one slot to the next.
-pub(crate) struct Bench {
+pub(crate) struct SampledMedium {
     air: Air,
     modem: Modem,
     /// The nodes', then the jammer's.
     floors: Vec<NoiseFloor>,
     slot: Slot,
     sends: Vec<Action>,
+    /// For each of `sends`, unless the protocol has stretches.
+    frames: Vec<(NodeId, Frame)>,
     jammed: ChannelSet,
-    /// Whether `frames` and `jamming` hold this slot's samples. A slot that nobody receives needs none.
+    /// Whether `bursts` and `jamming` hold this slot's samples. A slot that nobody receives needs none.
     rendered: bool,
     /// A frame's length for each of `sends`.
-    frames: Vec<Iq>,
+    bursts: Vec<Iq>,
     jamming: Vec<Iq>,
     window: Vec<Iq>,
 }
 
-impl Bench {
+impl SampledMedium {
     pub(crate) fn new(trial: &Trial) -> Result<Self, InputError> {
         let refused = |error: hopyard_dsp::Error| InputError::new(error.to_string());
         let mut air = Air::new(trial)?;
@@ -53,6 +55,7 @@ impl Bench {
             jammed: ChannelSet::new(layout.band.channels()),
             rendered: false,
             frames: Vec::new(),
+            bursts: Vec::new(),
             jamming: vec![Iq::ZERO; layout.slot],
             window: vec![Iq::ZERO; layout.slot],
             air,
@@ -61,8 +64,9 @@ impl Bench {
 
     fn render(&mut self) {
         let length = self.air.layout().frame;
-        self.frames.resize(self.frames.len().max(self.sends.len() * length), Iq::ZERO);
-        for (send, out) in self.sends.iter().zip(self.frames.chunks_mut(length)) {
+        self.bursts.resize(self.bursts.len().max(self.sends.len() * length), Iq::ZERO);
+        for (index, (send, out)) in self.sends.iter().zip(self.bursts.chunks_mut(length)).enumerate() {
+            self.frames.get(index).iter().for_each(|(_, frame)| self.modem.set_data(frame.data()));
             if let Act::Sent(content) = send.act {
                 self.modem.frame(send.node, self.slot, send.channel, content, out);
             }
@@ -78,7 +82,7 @@ impl Bench {
         if !self.rendered {
             self.render();
         }
-        let frames = self.sends.iter().zip(self.frames.chunks(self.air.layout().frame));
+        let frames = self.sends.iter().zip(self.bursts.chunks(self.air.layout().frame));
         let frames = frames.map(|(send, samples)| Burst {
             radio: send.node,
             samples,
@@ -90,8 +94,9 @@ impl Bench {
     }
 }
 
-impl Medium for Bench {
-    fn begin(&mut self, slot: Slot, sends: &[Action], jammed: &ChannelSet) {
+impl Medium for SampledMedium {
+    fn begin(&mut self, slot: Slot, sends: &[Action], frames: &[(NodeId, Frame)], jammed: &ChannelSet) {
+        frames.clone_into(&mut self.frames);
         self.slot = slot;
         self.sends.clear();
         self.sends.extend_from_slice(sends);
@@ -109,6 +114,10 @@ impl Medium for Bench {
             &self.floors[node as usize],
             self.air.layout().lead as f64,
         )
+    }
+
+    fn received(&self) -> Option<Frame> {
+        self.modem.received().map(|(sender, data)| Frame::new(sender, data))
     }
 
     fn sense(&mut self) -> &[bool] {

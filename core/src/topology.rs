@@ -115,8 +115,8 @@ impl Graph {
         let most = match &self.links {
             Links::All => return self.nodes.saturating_sub(1),
             Links::Ring => Some(2),
-            // No node has more than the second of the first row or of the second.
-            Links::Rows(width) => [1, width.saturating_add(1)].into_iter().map(degree).max(),
+            // No node has more than the first, or the second of the first row or of the second.
+            Links::Rows(width) => [0, 1, width.saturating_add(1)].into_iter().map(degree).max(),
             Links::Listed(links) => links.chunk_by(|a, b| a[0] == b[0]).map(<[_]>::len).max(),
         };
         most.unwrap_or(0) as u32

@@ -8,6 +8,7 @@ use crate::experiment::{AirSettings, Trial};
 use crate::input::InputError;
 use crate::random::{Key, Rng};
 use crate::slot::{Channel, Slot};
+use crate::topology::Graph;
 
 /// Nearer radios count as this far apart, so that a shared position has a finite gain.
 const NEAREST_METRES: f64 = 0.01;
@@ -33,6 +34,7 @@ struct Faults {
 /// The air of one trial. What a radio receives depends only on the seed, the slot and the bursts.
 pub struct Air {
     settings: AirSettings,
+    graph: Graph,
     layout: SlotLayout,
     center_frequency: f64,
     jammer: u32,
@@ -49,8 +51,7 @@ impl Air {
     /// The air for `trial`.
     pub fn new(trial: &Trial) -> Result<Self, InputError> {
         let settings = &trial.settings;
-        let layout =
-            SlotLayout::new(&settings.phy, settings.network.channels, settings.network.message.len())?;
+        let layout = SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes())?;
         let [radio_keys, link_keys, slot_keys] = [0, 1, 2].map(|index| Key::for_air(trial.seed).at(index));
         let jammer = settings.network.nodes;
         let draw = |radio: u32| {
@@ -59,6 +60,7 @@ impl Air {
         let monitor = Faults { clock_ppm: 0.0, late_samples: 0.0, ..draw(jammer + 1) };
         Ok(Self {
             settings: settings.air.clone(),
+            graph: settings.network.graph(),
             layout,
             center_frequency: settings.phy.center_frequency,
             jammer,
@@ -92,7 +94,7 @@ impl Air {
         self.receive(listener, Slot::MAX, std::iter::empty(), out);
     }
 
-    /// Fills `out` with what `listener` receives in `slot`: every other radio's burst, and its own noise.
+    /// Fills `out` with what `listener` receives in `slot`: the burst of every radio that reaches it, and its own noise.
     /// Give the bursts in the order of their radios, since a sum of floats depends on its order.
     pub fn receive<'a>(
         &mut self,
@@ -105,10 +107,17 @@ impl Air {
         self.gaussian.reseed(rng.bits());
         self.gaussian.fill(out, self.noise_power);
         let front_end_seed = rng.bits();
-        for burst in bursts.filter(|burst| burst.radio != listener) {
-            self.add(burst, listener, rng.unit(), out);
+        for burst in bursts {
+            if self.reaches(burst.radio, listener) {
+                self.add(burst, listener, rng.unit(), out);
+            }
         }
         self.radios[listener as usize].front_end.apply(out, front_end_seed);
+    }
+
+    /// The graph is among the nodes. The jammer and the monitor are in reach of all.
+    fn reaches(&self, sender: u32, listener: u32) -> bool {
+        sender != listener && (sender.max(listener) >= self.jammer || self.graph.has_link(sender, listener))
     }
 
     /// `turns` is the carrier's phase: oscillators drift, so no two bursts share one.

@@ -1,4 +1,4 @@
-//! Simulated air: wideband samples through a bench's faults, in virtual time.
+//! Simulated air: wideband samples with a lab's impairments, in virtual time.
 //!
 //! [`Air`] is the physics, which `loopback` uses in its own process. [`serve`] offers it over gRPC to daemons,
 //! which reach it through a [`Link`].

@@ -98,13 +98,13 @@ impl air_server::Air for Service {
 
         // Room for the quiet samples and for a refusal, besides the operations.
         let (replies, stream) = mpsc::channel(DEEPEST_QUEUE + 2);
-        let seated = replies.downgrade();
+        let while_attached = replies.downgrade();
         let radio = hello.radio_index;
         let _ = inputs.send(Input::Attach { radio, quiet_samples: hello.quiet_samples, replies }).await;
         tokio::spawn(async move {
             let mut next = Some(first);
-            // Once the session has let go of its replies, this caller no longer speaks for the seat.
-            while let Some(message) = next.filter(|_| seated.strong_count() > 0) {
+            // Once the session has let go of its replies, this caller no longer speaks for the radio.
+            while let Some(message) = next.filter(|_| while_attached.strong_count() > 0) {
                 if inputs.send(Input::Message { radio, message }).await.is_err() {
                     break;
                 }

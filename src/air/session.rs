@@ -24,8 +24,9 @@ pub(super) enum Input {
     Close,
 }
 
+/// One radio on the air.
 #[derive(Default)]
-struct Seat {
+struct Attached {
     taken: bool,
     /// None before it attaches, and after it has left or broken the rules.
     replies: Option<Replies>,
@@ -37,7 +38,7 @@ struct Seat {
     frame_channel: Option<u32>,
 }
 
-impl Seat {
+impl Attached {
     fn reply(&mut self, samples: &[Iq]) {
         let sent =
             self.replies.as_ref().map(|replies| replies.try_send(Ok(AirReply { samples: pack(samples) })));
@@ -50,7 +51,7 @@ impl Seat {
 pub(super) struct Session {
     air: Air,
     /// The nodes, then the jammer if there is one.
-    seats: Vec<Seat>,
+    radios: Vec<Attached>,
     plan: MonitorPlan,
     events: Events,
     /// Slots before this one are played.
@@ -61,9 +62,9 @@ pub(super) struct Session {
 
 impl Session {
     pub(super) fn new(air: Air, has_jammer: bool, plan: MonitorPlan, events: Events) -> Self {
-        let seats = (0..air.jammer() + u32::from(has_jammer)).map(|_| Seat::default()).collect();
+        let radios = (0..air.jammer() + u32::from(has_jammer)).map(|_| Attached::default()).collect();
         let window = vec![Iq::ZERO; air.layout().slot];
-        Self { air, seats, plan, events, now: 0, ended: false, window }
+        Self { air, radios, plan, events, now: 0, ended: false, window }
     }
 
     /// Runs until it is closed. A radio that vanishes just holds time still: the coordinator sees who it was.
@@ -88,90 +89,95 @@ impl Session {
                 "up to {MAX_SLOT_SAMPLES} quiet samples are allowed"
             )));
         }
-        let seat = self.seats.get_mut(radio as usize);
-        let seat = seat.ok_or_else(|| Status::invalid_argument(format!("the trial has no radio {radio}")))?;
-        if std::mem::replace(&mut seat.taken, true) {
+        let attached = self.radios.get_mut(radio as usize);
+        let attached =
+            attached.ok_or_else(|| Status::invalid_argument(format!("the trial has no radio {radio}")))?;
+        if std::mem::replace(&mut attached.taken, true) {
             return Err(Status::already_exists(format!("radio {radio} has attached before")));
         }
         let mut quiet = vec![Iq::ZERO; quiet_samples as usize];
         self.air.receive_quiet(radio, &mut quiet);
-        seat.replies = Some(replies.clone());
-        seat.reply(&quiet);
+        attached.replies = Some(replies.clone());
+        attached.reply(&quiet);
         Ok(())
     }
 
     fn accept(&mut self, radio: u32, message: RadioMessage) {
         let layout = self.air.layout();
-        let Some(seat) =
-            self.seats.get_mut(radio as usize).filter(|seat| seat.replies.is_some() && !seat.left)
+        let Some(attached) = self
+            .radios
+            .get_mut(radio as usize)
+            .filter(|attached| attached.replies.is_some() && !attached.left)
         else {
             return;
         };
         for operation in message.operations {
-            let fault = if operation.slot < seat.horizon || operation.slot == Slot::MAX {
+            let fault = if operation.slot < attached.horizon || operation.slot == Slot::MAX {
                 "is out of order"
             } else if operation.transmit.len() > layout.slot * size_of::<Iq>() {
                 "is longer than the slot"
             } else if operation.frame_channel.is_some_and(|channel| channel >= layout.band.channels()) {
                 "is outside the band"
-            } else if seat.operations.len() >= DEEPEST_QUEUE {
+            } else if attached.operations.len() >= DEEPEST_QUEUE {
                 "is too far ahead of the replies"
             } else {
-                seat.horizon = operation.slot + 1;
-                seat.operations.push_back(operation);
+                attached.horizon = operation.slot + 1;
+                attached.operations.push_back(operation);
                 continue;
             };
             let refusal =
                 Status::invalid_argument(format!("the operation for slot {} {fault}", operation.slot));
-            let _ = seat.replies.take().map(|replies| replies.try_send(Err(refusal)));
+            let _ = attached.replies.take().map(|replies| replies.try_send(Err(refusal)));
             return;
         }
-        seat.horizon = seat.horizon.max(message.horizon);
-        seat.left = message.leaving;
+        attached.horizon = attached.horizon.max(message.horizon);
+        attached.left = message.leaving;
     }
 
     fn advance(&mut self) {
-        let nodes = &self.seats[..self.air.jammer() as usize];
+        let nodes = &self.radios[..self.air.jammer() as usize];
         let end =
             nodes.iter().all(|node| node.left).then(|| nodes.iter().map(|node| node.horizon).max()).flatten();
-        let staying = self.seats.iter().filter(|seat| !seat.left).map(|seat| seat.horizon);
+        let staying = self.radios.iter().filter(|attached| !attached.left).map(|attached| attached.horizon);
         let known = staying.chain(end).min().unwrap_or(0);
         while !self.events.is_closed() {
             let monitored = self.plan.next_from(self.now);
-            let queued = self.seats.iter().filter_map(|seat| Some(seat.operations.front()?.slot));
+            let queued = self.radios.iter().filter_map(|attached| Some(attached.operations.front()?.slot));
             let Some(slot) = queued.chain(monitored).min().filter(|&slot| slot < known) else { break };
             self.play(slot, monitored == Some(slot));
             self.now = slot + 1;
         }
         // Closing a radio's replies tells it that its leaving has been heard.
-        self.seats
+        self.radios
             .iter_mut()
-            .filter(|seat| seat.left && seat.operations.is_empty())
-            .for_each(|seat| seat.replies = None);
+            .filter(|attached| attached.left && attached.operations.is_empty())
+            .for_each(|attached| attached.replies = None);
         if end == Some(known) && !std::mem::replace(&mut self.ended, true) {
             self.tell(Event::Ended(Ended {}));
         }
     }
 
     fn play(&mut self, slot: Slot, monitored: bool) {
-        let due = |seat: &Seat| seat.operations.front().filter(|operation| operation.slot == slot).cloned();
+        let due = |attached: &Attached| {
+            attached.operations.front().filter(|operation| operation.slot == slot).cloned()
+        };
         let anyone_listens =
-            monitored || self.seats.iter().filter_map(due).any(|operation| operation.receive);
-        for seat in &mut self.seats {
-            let operation = due(seat).filter(|_| anyone_listens).unwrap_or_default();
-            unpack(&operation.transmit, &mut seat.samples);
-            seat.frame_channel = operation.frame_channel;
+            monitored || self.radios.iter().filter_map(due).any(|operation| operation.receive);
+        for attached in &mut self.radios {
+            let operation = due(attached).filter(|_| anyone_listens).unwrap_or_default();
+            unpack(&operation.transmit, &mut attached.samples);
+            attached.frame_channel = operation.frame_channel;
         }
-        for radio in 0..self.seats.len() {
+        for radio in 0..self.radios.len() {
             let Some(operation) =
-                self.seats[radio].operations.pop_front_if(|operation| operation.slot == slot)
+                self.radios[radio].operations.pop_front_if(|operation| operation.slot == slot)
             else {
                 continue;
             };
             if operation.receive {
                 self.receive(radio as u32, slot);
             }
-            self.seats[radio].reply(if operation.receive { &self.window } else { &[] });
+            self.radios[radio].reply(if operation.receive { &self.window } else { &[] });
         }
         if monitored {
             self.receive(self.air.monitor(), slot);
@@ -180,11 +186,11 @@ impl Session {
     }
 
     fn receive(&mut self, listener: u32, slot: Slot) {
-        let sending = self.seats.iter().zip(0..).filter(|(seat, _)| !seat.samples.is_empty());
-        let bursts = sending.map(|(seat, radio)| Burst {
+        let sending = self.radios.iter().zip(0..).filter(|(attached, _)| !attached.samples.is_empty());
+        let bursts = sending.map(|(attached, radio)| Burst {
             radio,
-            samples: &seat.samples,
-            frame_channel: seat.frame_channel,
+            samples: &attached.samples,
+            frame_channel: attached.frame_channel,
         });
         self.air.receive(listener, slot, bursts, &mut self.window);
     }

@@ -39,13 +39,14 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     if args.json {
         let point = |Point { swept, settings, .. }: &Point| {
             let forecast = Forecast::of(settings);
+            let known = forecast.is_known.then_some(&forecast);
             json!({
                 "settings": swept,
-                "expected_slots": forecast.slots,
-                "expected_energy": forecast.energy,
-                "expected_jammer_energy": forecast.jammer_energy,
-                "expected_air_seconds": forecast.slots as f64 * settings.slot_seconds(),
-                "halts": forecast.halts,
+                "expected_slots": known.map(|forecast| forecast.slots),
+                "expected_energy": known.map(|forecast| forecast.energy),
+                "expected_jammer_energy": known.map(|forecast| forecast.jammer_energy),
+                "expected_air_seconds": known.map(|forecast| forecast.slots as f64 * settings.slot_seconds()),
+                "halts": known.map(|forecast| forecast.halts),
             })
         };
         let points: Vec<_> = experiment.points().iter().map(point).collect();
@@ -59,6 +60,12 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
             [point] => write_schedule(out, &point.settings)?,
             points => write_points(out, points)?,
         }
+        let Some(seconds) = seconds else {
+            return writeln!(
+                out,
+                "There is no forecast for this protocol and jammer. A trial on `model` shows what to expect."
+            );
+        };
         let trials = counted(experiment.trial_count(), "trial");
         writeln!(
             out,
@@ -92,15 +99,18 @@ fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {
         vec![(index + 1).to_string(), count(*start), count(stretch.slots), number(stretch.listen), jammed]
     };
     let rows: Vec<_> = forecast.schedule.iter().enumerate().take(MOST_ROWS).map(row).collect();
-    write_table(out, &["stretch", "first slot", "slots", "p", "jammed"], &rows, 0)?;
-    if forecast.schedule.len() > MOST_ROWS {
-        writeln!(out, "  and so on")?;
+    if !rows.is_empty() {
+        write_table(out, &["stretch", "first slot", "slots", "p", "jammed"], &rows, 0)?;
+        writeln!(out, "{}", if forecast.schedule.len() > MOST_ROWS { "  and so on\n" } else { "" })?;
     }
 
     let (phy, slot) = (&settings.phy, settings.slot_seconds());
-    write!(out, "\nslot: {}, of which {} is guard", duration(slot), duration(phy.guard))?;
+    write!(out, "slot: {}, of which {} is guard", duration(slot), duration(phy.guard))?;
     if let (true, Ok(band)) = (settings.backend != Backend::Model, phy.band(settings.network.channels)) {
         write!(out, "; sample rate {} Msps", band.sample_rate() / 1e6)?;
+    }
+    if !forecast.is_known {
+        return writeln!(out, "\nslots: at most {}", count(settings.max_slots));
     }
     let airtime = duration(forecast.slots as f64 * slot);
     writeln!(
@@ -125,10 +135,13 @@ fn write_points(out: &mut dyn Write, points: &[Point]) -> io::Result<()> {
     let header: Vec<&str> =
         swept.chain(["expected slots", "air time", "node energy", "jammer energy"]).collect();
     let row = |point: &Point| {
-        let Forecast { slots, energy, jammer_energy, halts, .. } = Forecast::of(&point.settings);
+        let Forecast { slots, energy, jammer_energy, halts, is_known, .. } = Forecast::of(&point.settings);
         let length = format!("{}{}", if halts { "" } else { "cut at " }, count(slots));
         let airtime = duration(slots as f64 * point.settings.slot_seconds());
-        swept_cells(&point.swept).chain([length, airtime, number(energy), number(jammer_energy)]).collect()
+        let figures = [length, airtime, number(energy), number(jammer_energy)];
+        swept_cells(&point.swept)
+            .chain(figures.map(|figure| if is_known { figure } else { "-".into() }))
+            .collect()
     };
     write_table(
         out,

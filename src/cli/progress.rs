@@ -48,7 +48,10 @@ fn describe(status: &Status, elapsed: Duration) -> String {
         parts.push(format!("{:#} left", HumanDuration(left)));
     }
     if let Some(trial) = status.running {
-        parts.push(format!("slot {} of ~{}", HumanCount(trial.slot), HumanCount(trial.expected_slots)));
+        parts.push(match trial.expected_slots {
+            0 => format!("slot {}", HumanCount(trial.slot)),
+            expected => format!("slot {} of ~{}", HumanCount(trial.slot), HumanCount(expected)),
+        });
         parts.push(format!("{}/{} informed", trial.informed, trial.nodes));
     }
     parts.join(", ")

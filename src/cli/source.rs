@@ -15,6 +15,11 @@ pub(super) struct Source {
 
 impl Source {
     pub(super) fn load(&self) -> Result<Experiment, InputError> {
-        Experiment::load(&self.file, &self.overrides)
+        Experiment::load(&self.file, &self.overrides).inspect(warn)
     }
+}
+
+/// Logs what is allowed in `experiment` but unlikely to be meant.
+pub(super) fn warn(experiment: &Experiment) {
+    experiment.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
 }

@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use serde_json::{Map, Value as Json};
+
 use super::table::{count, counted, duration, number, percent, plain, write_table};
 use super::{Failure, output};
 use crate::experiment::{Experiment, Settings, Strategy};
@@ -14,7 +16,7 @@ const MOST_NODE_ROWS: usize = 32;
 
 pub(super) fn print(document: &ResultDocument) -> Result<(), Failure> {
     // A newer coordinator's experiment may have keys that this build cannot read. Its results are still worth showing.
-    let experiment = Experiment::from_json(&document.experiment, &[]).ok();
+    let experiment = Experiment::from_record(&document.experiment).ok();
     output::print(|out| {
         experiment.iter().try_for_each(|experiment| write_heading(out, experiment))?;
         match &document.points[..] {
@@ -36,15 +38,36 @@ pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io:
     if !name.is_empty() {
         writeln!(out, "{}", plain(name))?;
     }
+    let params = |section: &str, params: &Map<String, Json>| {
+        let value = |name: &String, value: &Json| {
+            unless_swept(&format!("{section}.params.{name}"), &plain(&value.to_string()))
+        };
+        let listed: Vec<_> =
+            params.iter().map(|(name, it)| format!("{} = {}", plain(name), value(name, it))).collect();
+        if listed.is_empty() { String::new() } else { format!(" ({})", listed.join(", ")) }
+    };
+    let graph = match (&network.links, network.topology) {
+        (Some(links), _) => {
+            format!(" and {}", unless_swept("network.links", &counted(links.len() as u64, "link")))
+        }
+        (_, Some(topology)) => format!(" in a {}", unless_swept("network.topology", topology.name())),
+        _ => String::new(),
+    };
     writeln!(
         out,
-        "{} with n = {}, C = {}, on {}",
-        unless_swept("protocol.name", protocol.name.name()),
+        "{} with n = {}{graph}, C = {}, on {}",
+        unless_swept(
+            "protocol.name",
+            &(protocol.name.name().to_owned() + &params("protocol", &protocol.params))
+        ),
         unless_swept("network.nodes", &count(network.nodes.into())),
         unless_swept("network.channels", &count(network.channels.into())),
         unless_swept("backend", backend.name()),
     )?;
-    let mut against = unless_swept("jammer.strategy", jammer.strategy.name());
+    let mut against = unless_swept(
+        "jammer.strategy",
+        &(jammer.strategy.name().to_owned() + &params("jammer", &jammer.params)),
+    );
     if against != Strategy::None.name() {
         if jammer.strategy.is_partial() {
             against += &format!(
@@ -123,9 +146,7 @@ fn write_nodes(out: &mut dyn Write, nodes: &[NodeResult]) -> io::Result<()> {
 }
 
 /// The swept values of a point, as table cells.
-pub(super) fn swept_cells(
-    swept: &serde_json::Map<String, serde_json::Value>,
-) -> impl Iterator<Item = String> {
+pub(super) fn swept_cells(swept: &Map<String, Json>) -> impl Iterator<Item = String> {
     swept.values().map(|value| match (value.as_str(), value.as_u64()) {
         (Some(text), _) => plain(text),
         (_, Some(whole)) => count(whole),

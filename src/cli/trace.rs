@@ -36,7 +36,8 @@ impl TraceArgs {
     ) -> Result<TrialResult, String> {
         let Some(path) = &self.trace else { return run(trial, observer) };
         let failed = |error| format!("cannot write {}: {error}", path.display());
-        let mut trace = TraceCsv::new(File::create(path).map_err(failed)?, observer);
+        let start = if trial.has_stretches() { TraceCsv::new } else { TraceCsv::with_frames };
+        let mut trace = start(File::create(path).map_err(failed)?, observer);
         let result = run(trial, &mut trace)?;
         trace.finish().map(|()| result).map_err(failed)
     }

@@ -1,4 +1,4 @@
-//! How long an experiment will take on this machine: its forecast work, at the pace of a short pilot run.
+//! How long an experiment will take on this machine: its forecast work, at the pace of a short timing run.
 
 use std::num::NonZero;
 use std::ops::ControlFlow;
@@ -10,7 +10,7 @@ use crate::experiment::{Backend, Experiment, Forecast, Settings, Strategy};
 use crate::observer::{Observer, Progress};
 use crate::protocol::NodeState;
 
-const PILOT: Duration = Duration::from_millis(60);
+const TIMING_RUN: Duration = Duration::from_millis(60);
 /// Larger sweeps are judged by this many of their points.
 const MOST_POINTS: usize = 256;
 /// What gRPC adds on `daemons`, against the time that `loopback` takes for the same samples.
@@ -23,12 +23,12 @@ struct Load<'a> {
     settings: &'a Settings,
     /// Actions on `model`, samples elsewhere.
     work: f64,
+    is_known: bool,
 }
 
 /// The work in one action.
 fn action_work(settings: &Settings) -> f64 {
-    let layout =
-        || SlotLayout::new(&settings.phy, settings.network.channels, settings.network.message.len()).ok();
+    let layout = || SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes()).ok();
     (settings.backend != Backend::Model).then(layout).flatten().map_or(1.0, |layout| layout.slot as f64)
 }
 
@@ -51,31 +51,31 @@ fn loads(experiment: &Experiment) -> Vec<Load<'_>> {
             actions += forecast.jammer_energy / f64::from(width.max(1));
         }
         let trials = settings.trials as f64 * points.len() as f64 / taken as f64;
-        Load { settings, work: actions * action_work(settings) * trials }
+        Load { settings, work: actions * action_work(settings) * trials, is_known: forecast.is_known }
     };
     (0..taken).map(load).collect()
 }
 
 #[derive(Default)]
-struct Pilot {
+struct TimingRun {
     began: Option<Instant>,
     elapsed: Duration,
     actions: u64,
 }
 
-impl Observer for Pilot {
+impl Observer for TimingRun {
     fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
         self.elapsed = self.began.get_or_insert_with(Instant::now).elapsed();
         self.actions = progress.nodes.iter().map(NodeState::energy).sum();
-        if self.elapsed < PILOT { ControlFlow::Continue(()) } else { ControlFlow::Break(String::new()) }
+        if self.elapsed < TIMING_RUN { ControlFlow::Continue(()) } else { ControlFlow::Break(String::new()) }
     }
 }
 
 fn seconds_per_work(settings: &Settings) -> f64 {
-    let mut pilot = Pilot::default();
-    let _ = crate::backend::simulate(&settings.trial(0), &mut pilot);
+    let mut timing = TimingRun::default();
+    let _ = crate::backend::simulate(&settings.trial(0), &mut timing);
     let factor = if settings.backend == Backend::Daemons { DAEMON_FACTOR } else { 1.0 };
-    factor * pilot.elapsed.as_secs_f64() / (pilot.actions.max(1) as f64 * action_work(settings))
+    factor * timing.elapsed.as_secs_f64() / (timing.actions.max(1) as f64 * action_work(settings))
 }
 
 fn seconds_for(loads: &[Load<'_>], trials: u64, threads: NonZero<usize>) -> f64 {
@@ -88,9 +88,10 @@ fn seconds_for(loads: &[Load<'_>], trials: u64, threads: NonZero<usize>) -> f64 
     alone / (threads.get() as u64).min(trials) as f64
 }
 
-/// The seconds that `experiment` should take in simulation, with `threads` trials at a time.
-pub(super) fn estimate(experiment: &Experiment, threads: NonZero<usize>) -> f64 {
-    seconds_for(&loads(experiment), experiment.trial_count(), threads)
+/// The seconds that `experiment` should take in simulation, with `threads` trials at a time, if it has a forecast.
+pub(super) fn estimate(experiment: &Experiment, threads: NonZero<usize>) -> Option<f64> {
+    let loads = loads(experiment);
+    loads.iter().all(|load| load.is_known).then(|| seconds_for(&loads, experiment.trial_count(), threads))
 }
 
 /// Warns if the `pending` trials of `experiment` should take more than an hour.

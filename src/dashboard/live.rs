@@ -27,6 +27,8 @@ const VISIBLE_ON_LOOPBACK: f64 = 5e3;
 /// Lines of the waterfall over the expected length of a trial that is not paced, and in any one trial.
 const EXPECTED_LINES: u64 = 400;
 const MOST_LINES: u64 = 32_768;
+/// The length that a trial with no forecast is sampled for.
+const SLOTS_WITHOUT_FORECAST: u64 = 4_000;
 /// A paced trial has a line for each slot, up to this many a second.
 const PACED_LINES_A_SECOND: u64 = 250;
 /// Copying a large network's states at every call would slow the model.
@@ -50,13 +52,14 @@ impl Board {
         let is_slow = pace.is_some() || settings.backend == Backend::Daemons;
         let forecast = (is_first || is_slow).then(|| Forecast::of(settings))?;
         let visible = if settings.backend == Backend::Model { VISIBLE_ON_MODEL } else { VISIBLE_ON_LOOPBACK };
-        if !is_slow && forecast.energy * f64::from(settings.network.nodes) < visible {
+        if !is_slow && forecast.is_known && forecast.energy * f64::from(settings.network.nodes) < visible {
             return None;
         }
 
         let step = match pace {
             Some(pace) => pace.slots_in(Duration::from_secs(1)).div_ceil(PACED_LINES_A_SECOND),
-            None => sampling_step(settings, forecast.slots, EXPECTED_LINES),
+            None if forecast.is_known => sampling_step(settings, forecast.slots, EXPECTED_LINES),
+            None => sampling_step(settings, SLOTS_WITHOUT_FORECAST, EXPECTED_LINES),
         };
         let is_sampled = settings.backend != Backend::Model && (is_first || pace.is_some());
         let live = Arc::new(Mutex::new(Live {

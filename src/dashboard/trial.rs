@@ -14,8 +14,8 @@ impl Dashboard {
         if let Some((_, experiment)) = lock(&self.last_read).as_ref().filter(|(read, _)| *read == id) {
             return Ok(experiment.clone());
         }
-        let experiment =
-            Arc::new(Experiment::parse("the experiment", &self.coordinator.definition(id)?, &[])?);
+        let definition = serde_json::from_str(&self.coordinator.definition(id)?)?;
+        let experiment = Arc::new(Experiment::from_record(&definition)?);
         *lock(&self.last_read) = Some((id, experiment.clone()));
         Ok(experiment)
     }

@@ -1,5 +1,5 @@
 use hopyard_dsp::{
-    self as dsp, Band, BandSensor, Frame, FrameKind, Iq, JamSynth, Modulator, NoiseFloor, Reception,
+    self as dsp, Band, BandSensor, Frame, FrameKind, Iq, JamSynth, Modulator, NoiseFloor, Payload, Reception,
     SlotReceiver, Verdict,
 };
 
@@ -12,6 +12,10 @@ pub struct Modem {
     band: Band,
     message: Frame,
     beacon: Frame,
+    /// Where in a payload the data field begins.
+    data_start: usize,
+    /// The sender and the payload of the frame that the last listen received.
+    received: Option<(NodeId, Payload)>,
     modulator: Modulator,
     receiver: SlotReceiver,
     jamming: Option<Jamming>,
@@ -44,15 +48,33 @@ impl Modem {
                 channels: Vec::with_capacity(band.channels() as usize),
             })
         });
-        let payload = assignment.message.as_bytes();
+        let mut payload = assignment.message.as_bytes().to_vec();
+        payload.resize(assignment.payload_bytes(), 0);
         Ok(Self {
             band: *band,
-            message: Frame::new(FrameKind::Message, assignment.tag, 0, 0, payload)?,
+            message: Frame::new(FrameKind::Message, assignment.tag, 0, 0, &payload)?,
+            data_start: assignment.message.len(),
+            received: None,
             beacon: Frame::new(FrameKind::Beacon, assignment.tag, 0, 0, &vec![0; payload.len()])?,
             modulator: Modulator::new(band),
             receiver: SlotReceiver::new(band, collisions, slot_samples)?,
             jamming: jamming.transpose()?,
         })
+    }
+
+    /// Sets the data field of the frames to come. What does not fit is left out, and zeros fill what is left.
+    pub fn set_data(&mut self, data: &[u8]) {
+        for frame in [&mut self.message, &mut self.beacon] {
+            let (mut bytes, length) = ([0; dsp::MAX_PAYLOAD], frame.payload.len());
+            let given = frame.payload[..self.data_start].iter().chain(data);
+            bytes.iter_mut().zip(given).for_each(|(byte, given)| *byte = *given);
+            frame.payload = Payload::new(&bytes[..length]).unwrap_or(frame.payload);
+        }
+    }
+
+    /// The sender and the data field of the frame that the last listen received, if it was the message or a beacon.
+    pub fn received(&self) -> Option<(NodeId, &[u8])> {
+        self.received.as_ref().map(|(sender, payload)| (*sender, &payload[self.data_start..]))
     }
 
     /// Writes the burst that `sender` sends in `slot`, at unit amplitude, and returns its length.
@@ -111,10 +133,11 @@ impl Modem {
         self.jamming.as_ref().map_or(1.0, |jamming| jamming.synth.safe_scale(self.band.channels() as usize))
     }
 
-    fn interpret(&self, reception: &Reception, slot: Slot, expected_start: f64) -> (Heard, Measurement) {
+    fn interpret(&mut self, reception: &Reception, slot: Slot, expected_start: f64) -> (Heard, Measurement) {
         let is = |frame: &Frame, ours: &Frame| {
-            (frame.kind, frame.trial, frame.slot, frame.payload())
-                == (ours.kind, ours.trial, slot as u16, ours.payload())
+            (frame.kind, frame.trial, frame.slot, frame.payload.len())
+                == (ours.kind, ours.trial, slot as u16, ours.payload.len())
+                && frame.payload[..self.data_start] == ours.payload[..self.data_start]
         };
         let heard = match &reception.verdict {
             Verdict::Silence => Heard::Silence,
@@ -122,6 +145,10 @@ impl Modem {
             Verdict::Frame(frame) if is(frame, &self.beacon) => Heard::Beacon,
             // Another trial's frame, or another slot's, is just a signal.
             Verdict::Frame(_) | Verdict::Noise => Heard::Noise,
+        };
+        self.received = match &reception.verdict {
+            Verdict::Frame(frame) if heard.is_frame() => Some((frame.sender.into(), frame.payload)),
+            _ => None,
         };
         let measurement = Measurement {
             power_db: reception.power_db as f32,

@@ -46,7 +46,7 @@ impl Device for SimulatedDevice {
     fn prepare(&self, booking: &Booking) -> Result<Box<dyn Radio>, RadioError> {
         let failed = |error: &dyn std::error::Error| RadioError::Failed(error.to_string());
         let Booking { trial_id, radio_index, assignment, stop, .. } = booking;
-        let layout = SlotLayout::new(&assignment.phy, assignment.channels, assignment.message.len());
+        let layout = SlotLayout::new(&assignment.phy, assignment.channels, assignment.payload_bytes());
         let layout = layout.map_err(|error| failed(&error))?;
         let mut meter = FloorMeter::new(&layout.band);
         let quiet = meter.samples_wanted();

@@ -162,7 +162,7 @@ pub(super) fn describe_trial(trial: &Trial, layout: &SlotLayout, first_slot: Slo
 }
 
 fn layout(settings: &Settings) -> Result<SlotLayout, InputError> {
-    SlotLayout::new(&settings.phy, settings.network.channels, settings.network.message.len())
+    SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes())
 }
 
 impl Observer for Recorder {

@@ -66,6 +66,11 @@ fn lede(view: &View<'_>) -> String {
     let facts = [
         fixed("protocol.name", format!("protocol <code>{}</code>", settings.protocol.name.name())),
         equals(NODES, settings.network.nodes.into()),
+        match (&settings.network.links, settings.network.topology) {
+            (Some(links), _) => fixed("network.links", counted(links.len() as u64, "link")),
+            (_, topology) => topology
+                .and_then(|it| fixed("network.topology", format!("topology <code>{}</code>", it.name()))),
+        },
         equals(CHANNELS, settings.network.channels.into()),
         match is_jammed {
             true => {

@@ -55,14 +55,16 @@ impl Cost {
         if self == Cost::Energy { 1.0 } else { settings.network.channels.into() }
     }
 
-    /// The forecast of this cost between two places on its x axis.
-    fn forecast(self, settings: &Settings, [low, high]: [f64; 2]) -> Vec<(f64, f64)> {
+    /// The forecast of this cost between two places on its x axis, if there is one.
+    fn forecast(self, settings: &Settings, [low, high]: [f64; 2]) -> Option<Vec<(f64, f64)>> {
         let mut settings = settings.clone();
         settings.max_slots = MAX_SLOTS;
         let at = |step: u32| {
             let x = low * (high / low).powf(f64::from(step) / f64::from(FORECAST_STEPS));
             let expected = forecast(&settings, x * self.budget_unit(&settings));
-            (x, if self == Cost::Energy { expected.energy } else { expected.slots as f64 })
+            expected
+                .is_known
+                .then_some((x, if self == Cost::Energy { expected.energy } else { expected.slots as f64 }))
         };
         (0..=FORECAST_STEPS).map(at).collect()
     }
@@ -194,19 +196,29 @@ fn against_budget(view: &View<'_>, series: &[Series<'_>], cost: Cost) -> Option<
             let label = Label::math(&format!("√(*T*/*n*), *n* = {}", grouped(nodes.into())));
             plot.layers.push(Layer::new(Pen::Guide(dashes), line).labelled(label));
         }
-        caption += "The paper’s lower bound is a multiple of √(<i>T</i>/<i>n</i>); the baseline’s energy grows as <i>T</i>.";
-        if !shown().any(|case| case.is_baseline()) {
+        caption += match shown().all(|case| case.is_the_papers()) {
+            true => {
+                "The paper’s lower bound is a multiple of √(<i>T</i>/<i>n</i>); the baseline’s energy grows as <i>T</i>."
+            }
+            false => {
+                "The paper’s lower bound, a multiple of √(<i>T</i>/<i>n</i>), is for protocols that succeed on a clique."
+            }
+        };
+        let wants_baseline =
+            shown().all(|case| case.is_the_papers()) && !shown().any(|case| case.is_baseline());
+        if wants_baseline && let Some(line) = cost.forecast(&baseline(first.settings), ends) {
             let label = Label::plain("fixed-rate (forecast)");
-            plot.layers.push(
-                Layer::new(Pen::Guide("7 3"), cost.forecast(&baseline(first.settings), ends)).labelled(label),
-            );
+            plot.layers.push(Layer::new(Pen::Guide("7 3"), line).labelled(label));
             caption += " The baseline was not run: its line is worked out from the schedule";
             caption += if series.len() > 1 { ", with the first series’ settings." } else { "." };
         }
     }
-    if reach > 1.0 && series.len() == 1 {
+    if reach > 1.0
+        && series.len() == 1
+        && let Some(line) = cost.forecast(first.settings, ends)
+    {
         let label = series[0].label.clone().then(Label::plain(" (forecast)"));
-        plot.layers.push(Layer::new(Pen::Faint(0), cost.forecast(first.settings, ends)).labelled(label));
+        plot.layers.push(Layer::new(Pen::Faint(0), line).labelled(label));
     }
     caption += &measurements(&mut plot, series, (cost, BUDGET), x, Pen::Joined);
     let is_thrifty = |case: &Case<'_>| {
@@ -242,6 +254,7 @@ fn against(view: &View<'_>, along: &Dimension<'_>, cost: Cost) -> Option<Figure>
         measurements(&mut plot, &view.series(along.key), (cost, along.key), |case| along.place(case), pen);
 
     let claim = match (cost, along.key) {
+        _ if !view.cases.iter().all(|case| case.is_the_papers()) => "",
         (Cost::Energy, NODES) => "For large <i>T</i> the paper claims a slope of −½, times logarithms.",
         (Cost::Time, CHANNELS) => "For large <i>T</i> the paper claims a slope of −1.",
         _ => "",

@@ -30,6 +30,12 @@ impl<'a> Case<'a> {
         self.settings.protocol.name == ProtocolName::FixedRate
     }
 
+    /// Whether it runs one of the paper's algorithms, or their baseline, on the clique that the paper speaks of.
+    pub(super) fn is_the_papers(self) -> bool {
+        !matches!(self.settings.protocol.name, ProtocolName::Named(_))
+            && self.settings.network.graph().is_clique()
+    }
+
     /// The trials that were not aborted.
     pub(super) fn trials(self) -> impl Iterator<Item = &'a TrialResult> + Clone {
         self.result.trials.iter().filter(|trial| trial.outcome != Outcome::Aborted)

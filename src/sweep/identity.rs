@@ -28,6 +28,12 @@ impl Identity {
         Self { format: *format, version: version.clone(), experiment: experiment.clone(), shard: *shard }
     }
 
+    /// The experiment with the defaults of any keys that were added since it was saved.
+    fn filled_in(&self) -> Json {
+        Experiment::from_record(&self.experiment)
+            .map_or(self.experiment.clone(), |read| read.to_json().clone())
+    }
+
     /// How this experiment differs from the `wanted` one, if it does. Shards are not compared.
     pub(super) fn difference(&self, wanted: &Self) -> Option<String> {
         // The order of the swept keys is the order of the points, but tables are equal in any order.
@@ -44,7 +50,7 @@ impl Identity {
             Some(format!("it sweeps {:?}, not {:?}", axes(self), axes(wanted)))
         } else {
             let mut differences = Vec::new();
-            compare("", &self.experiment, &wanted.experiment, &mut differences);
+            compare("", &self.filled_in(), &wanted.filled_in(), &mut differences);
             // A derived default comes along with the key that the user changed, so name several.
             differences.truncate(4);
             (!differences.is_empty()).then(|| differences.join("; "))

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use super::status::{Sighting, Status, Tracker};
+use super::status::{Snapshot, Status, Tracker};
 use super::{SweepError, TrialId};
 use crate::experiment::{Experiment, Trial};
 use crate::observer::{Observer, Progress};
@@ -29,7 +29,7 @@ pub struct Runner<'a> {
 }
 
 enum Event {
-    Sighted(TrialId, Sighting),
+    Progressed(TrialId, Snapshot),
     Ended(TrialId, Result<Box<TrialResult>, String>),
 }
 
@@ -55,8 +55,9 @@ impl<'a> Runner<'a> {
         let work = |events: mpsc::SyncSender<Event>| {
             while let Some(&id) = pending.get(next.fetch_add(1, Relaxed)).filter(|_| !stopping()) {
                 let trial = Trial::new(&experiment.points()[id.point].settings, id.seed);
-                let mut lookout = Lookout { id, events: &events, stopping: &stopping, last: Instant::now() };
-                let ended = (self.run_trial)(&trial, &mut lookout);
+                let mut observer =
+                    ProgressObserver { id, events: &events, stopping: &stopping, last: Instant::now() };
+                let ended = (self.run_trial)(&trial, &mut observer);
                 if ended.is_err() {
                     failed.store(true, Relaxed);
                 }
@@ -85,7 +86,7 @@ impl<'a> Runner<'a> {
             let mut shown = Instant::now();
             loop {
                 match events.recv_timeout(TICK) {
-                    Ok(Event::Sighted(id, sighting)) => tracker.sighted(id, sighting),
+                    Ok(Event::Progressed(id, snapshot)) => tracker.progressed(id, snapshot),
                     Ok(Event::Ended(_, Err(cause))) => fail(SweepError::CouldNotRun(cause)),
                     // We cut it off ourselves, so it says nothing about the experiment.
                     Ok(Event::Ended(_, Ok(trial))) if trial.outcome == Outcome::Aborted && stopping() => {}
@@ -112,14 +113,14 @@ impl<'a> Runner<'a> {
 }
 
 /// Tells the sweep how far a trial is, and the trial when to stop.
-struct Lookout<'a> {
+struct ProgressObserver<'a> {
     id: TrialId,
     events: &'a mpsc::SyncSender<Event>,
     stopping: &'a (dyn Fn() -> bool + Sync),
     last: Instant,
 }
 
-impl Observer for Lookout<'_> {
+impl Observer for ProgressObserver<'_> {
     fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
         if (self.stopping)() {
             return ControlFlow::Break("the sweep was stopped".into());
@@ -127,7 +128,7 @@ impl Observer for Lookout<'_> {
         if self.last.elapsed() >= TICK {
             self.last = Instant::now();
             // A trial on real radios must never wait for a slow disk or terminal.
-            let _ = self.events.try_send(Event::Sighted(self.id, Sighting::of(progress)));
+            let _ = self.events.try_send(Event::Progressed(self.id, Snapshot::of(progress)));
         }
         ControlFlow::Continue(())
     }

@@ -28,7 +28,7 @@ pub struct Status {
 pub struct TrialStatus {
     /// Slots before this one are done.
     pub slot: Slot,
-    /// The [`Forecast`] of its length.
+    /// The [`Forecast`] of its length, or 0 if there is none.
     pub expected_slots: u64,
     /// Nodes that have the message.
     pub informed: u32,
@@ -38,13 +38,13 @@ pub struct TrialStatus {
 
 /// What is kept of a [`Progress`].
 #[derive(Clone, Copy)]
-pub(super) struct Sighting {
+pub(super) struct Snapshot {
     slot: Slot,
     informed: u32,
     actions: f64,
 }
 
-impl Sighting {
+impl Snapshot {
     pub(super) fn of(progress: &Progress<'_>) -> Self {
         Self {
             slot: progress.slot,
@@ -65,7 +65,7 @@ struct Expected {
 pub(super) struct Tracker<'a> {
     experiment: &'a Experiment,
     expected: BTreeMap<usize, Expected>,
-    running: BTreeMap<TrialId, Sighting>,
+    running: BTreeMap<TrialId, Snapshot>,
     done: u64,
     trials: u64,
     actions_done: f64,
@@ -88,8 +88,8 @@ impl<'a> Tracker<'a> {
         Self { experiment, expected, running: BTreeMap::new(), done, trials, actions_done: 0.0, actions }
     }
 
-    pub(super) fn sighted(&mut self, id: TrialId, sighting: Sighting) {
-        self.running.insert(id, sighting);
+    pub(super) fn progressed(&mut self, id: TrialId, snapshot: Snapshot) {
+        self.running.insert(id, snapshot);
     }
 
     pub(super) fn ended(&mut self, id: TrialId) {
@@ -102,6 +102,7 @@ impl<'a> Tracker<'a> {
         let under_way = self
             .running
             .iter()
+            .filter(|(id, _)| self.expected[&id.point].slots > 0)
             .map(|(id, seen)| seen.actions.min(NEARLY_DONE * self.expected[&id.point].actions));
         Status {
             done: self.done,

@@ -57,11 +57,20 @@ pub fn run(args: Args) -> Result<(), Failure> {
             _ => replay.here()?,
         };
         replayed += 1;
-        differing += u64::from(difference.is_some());
+        let is_same = replay.is_same(&hash, difference.as_ref());
+        differing += u64::from(!is_same);
         if args.json {
             output::print_json(&replay.to_json(&hash, difference.as_ref()))?;
         } else if let Some(difference) = difference {
             output::print(|out| replay.write(out, &difference))?;
+        } else if !is_same {
+            let (number, seed) = (replay.number, replay.stored.seed);
+            output::print(|out| {
+                writeln!(
+                    out,
+                    "trial {number} (seed {seed}) has the same actions, but its frames differ in sender or data"
+                )
+            })?;
         }
     }
     match (replayed, args.trial) {
@@ -105,6 +114,12 @@ impl<'a> Replay<'a> {
     /// An aborted trial is compared as far as it came.
     fn end(&self) -> Slot {
         if self.stored.outcome == Outcome::Aborted { self.stored.slots } else { Slot::MAX }
+    }
+
+    /// Only the hash covers the frames' senders and data.
+    fn is_same(&self, hash: &str, difference: Option<&Difference>) -> bool {
+        let actions_tell_all = self.again.has_stretches() || self.stored.slots == 0;
+        difference.is_none() && (actions_tell_all || hash == self.stored.trace_hash)
     }
 
     /// The replay's hash, and where it differs.
@@ -152,7 +167,7 @@ impl<'a> Replay<'a> {
             "trial": self.number,
             "seed": self.stored.seed,
             "backend": self.again.settings.backend,
-            "same": difference.is_none(),
+            "same": self.is_same(hash, difference),
             "trace_hash": self.stored.trace_hash,
             "replayed_trace_hash": hash,
             "first_difference": difference.map(|difference| {

@@ -2,7 +2,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::{Remote, follow, result};
-use crate::cli::source::Source;
+use crate::cli::source::{Source, warn};
 use crate::cli::{Failure, interrupt, output};
 use crate::coordinator::{Client, Error, ExperimentId, ExperimentStatus, Moment, Submission};
 use crate::experiment::Experiment;
@@ -85,7 +85,7 @@ fn withdraw(client: &Client, id: ExperimentId) {
 /// Checks the experiment here as well, where an error can name the file and quote its line.
 fn read(source: &Source) -> Result<Submission, Failure> {
     let experiment = read_text(&source.file, Document::MAX_BYTES)?;
-    Experiment::parse(&source.file.display().to_string(), &experiment, &source.overrides)?;
+    warn(&Experiment::parse(&source.file.display().to_string(), &experiment, &source.overrides)?);
     Ok(Submission { experiment, overrides: source.overrides.clone(), ..Submission::default() })
 }
 

@@ -70,7 +70,7 @@ impl<'a> Tally<'a> {
             jammer_energy: 0,
             turns_taken: 0,
             ledger: Ledger::default(),
-            ideal: IdealChannel::new(network.channels),
+            ideal: IdealChannel::on_graph(network.channels, network.graph()),
             jammed: ChannelSet::new(network.channels),
             plan: observer.monitor_plan(),
             reports_slots: observer.wants_slots(),
@@ -202,13 +202,13 @@ impl<'a> Tally<'a> {
             let node = action.node as usize;
             let mut ideal = Heard::Silence;
             match action.act {
-                Act::Sent(content) => {
+                Act::Sent(_) => {
                     self.states[node].sent += 1;
-                    self.ideal.send(action.channel, content);
+                    self.ideal.enter(action);
                 }
                 Act::Heard(heard) => {
                     self.states[node].listened += 1;
-                    ideal = self.ideal.listen(action.channel, &self.jammed);
+                    ideal = self.ideal.heard(action.node, action.channel, &self.jammed).0;
                     disagreements.extend((heard != ideal).then_some((action, heard, ideal)));
                 }
                 Act::Missed => self.logs[node].late_slots += 1,
@@ -218,7 +218,7 @@ impl<'a> Tally<'a> {
             measurements.extend(measurement.map(|measurement| (action.node, measurement)));
         }
         self.turns_taken += actions.len() as u64 + u64::from(!self.jammed.is_empty());
-        self.ideal.clear(actions.iter().map(|action| action.channel));
+        self.ideal.clear(&actions);
         let mut record = SlotRecord::new(slot, &actions, &self.jammed);
         record.measurements = &measurements;
         for (action, heard, ideal) in disagreements {

@@ -31,6 +31,7 @@ function facts(status, { settings, swept, seed }) {
   return dotted(
     settings.backend,
     protocol.name,
+    ...(network.links ? [`${network.links.length} links`] : network.topology ? [network.topology] : []),
     plural(network.nodes, 'node'),
     plural(network.channels, 'channel'),
     jammer.strategy === 'none' ? 'no jammer' : `${jammer.strategy} jammer, T = ${figure(jammer.budget)}`,

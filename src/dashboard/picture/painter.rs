@@ -8,11 +8,12 @@ use super::twin::Twin;
 use super::waterfall::Line;
 use super::wire::{self, Picture};
 use crate::experiment::Trial;
+use crate::model::IdealChannel;
 use crate::observer::SlotRecord;
 use crate::random::mix;
-use crate::slot::{Act, ChannelSet, Content, Slot};
+use crate::slot::{Act, Action, ChannelSet, Heard, Slot};
 
-/// Slots of a wide column in which jamming is looked for. Visiting all would make time follow slots, not actions.
+/// Slots of a wide column in which jamming is looked for. Visiting all would make run time proportional to the slots.
 const PROBES_PER_COLUMN: u64 = 64;
 
 /// Is told of slots in order, as an observer is, and makes a [`Picture`] of them.
@@ -26,8 +27,9 @@ pub(crate) struct Painter {
     next_probe: Slot,
     /// The run of slots that `next_probe` was drawn from ends here.
     stratum_end: Slot,
-    /// For each channel, what the slot in hand has put on it; all empty between slots.
-    traffic: Vec<(Option<Mark>, bool)>,
+    ideal: IdealChannel,
+    /// For each channel, whether the slot in hand has had its mark for listens, and for sends.
+    marked: Vec<(bool, bool)>,
     /// Lines of slots that are not yet painted. On `daemons`, the air may be far ahead of the logs.
     early: VecDeque<Line>,
     sample_rate: Option<f64>,
@@ -45,7 +47,8 @@ impl Painter {
             now: 0,
             next_probe: grid.from,
             stratum_end: grid.from + 1,
-            traffic: vec![(None, false); network.channels as usize],
+            ideal: IdealChannel::new(network.channels),
+            marked: vec![(false, false); network.channels as usize],
             early: VecDeque::new(),
             sample_rate: None,
             grid,
@@ -96,24 +99,21 @@ impl Painter {
         let channels_per_row = self.grid.channels_per_row;
         let Some(column) = self.grid.column(slot) else { return };
         column.node_energy = self.node_energy;
-        for action in actions {
-            let Some((sent, listened)) = self.traffic.get_mut(action.channel as usize) else { continue };
-            match action.act {
-                Act::Sent(_) if jammed.contains(action.channel) => *sent = Some(Mark::Lost),
-                Act::Sent(_) if sent.is_some() => *sent = Some(Mark::Collision),
-                Act::Sent(Content::Message) => *sent = Some(Mark::Message),
-                Act::Sent(Content::Beacon) => *sent = Some(Mark::Beacon),
-                Act::Heard(_) => *listened = true,
-                Act::Missed => {}
+        actions.iter().for_each(|&action| self.ideal.enter(action));
+        for &Action { channel, act, .. } in actions {
+            let (mark, marked) = match (act, self.ideal.carried(channel, jammed)) {
+                (Act::Missed, _) => continue,
+                (Act::Heard(_), _) => (Mark::Listened, &mut self.marked[channel as usize].0),
+                (Act::Sent(_), carried) => {
+                    (sent_mark(carried, jammed.contains(channel)), &mut self.marked[channel as usize].1)
+                }
+            };
+            if !std::mem::replace(marked, true) {
+                column.mark(channel, channels_per_row, mark);
             }
         }
-        for action in actions {
-            let Some(traffic) = self.traffic.get_mut(action.channel as usize) else { continue };
-            let (sent, listened) = std::mem::take(traffic);
-            for mark in sent.into_iter().chain(listened.then_some(Mark::Listened)) {
-                column.mark(action.channel, channels_per_row, mark);
-            }
-        }
+        actions.iter().for_each(|action| self.marked[action.channel as usize] = (false, false));
+        self.ideal.clear(actions);
     }
 
     /// Adds a line of the waterfall. A column keeps its first.
@@ -163,5 +163,15 @@ impl Painter {
             column.node_energy = self.node_energy;
             column.jammer_energy = self.twin.spent_before(slot + 1);
         }
+    }
+}
+
+/// The mark of a channel that was sent on, by what a monitor that hears every node would make of it.
+fn sent_mark(carried: Heard, is_jammed: bool) -> Mark {
+    match carried {
+        Heard::Message => Mark::Message,
+        Heard::Beacon => Mark::Beacon,
+        _ if is_jammed => Mark::Lost,
+        _ => Mark::Collision,
     }
 }

@@ -10,7 +10,7 @@ use crate::coordinator::Error;
 use crate::coordinator::trace::Traced;
 use crate::experiment::{Backend, Trial};
 use crate::jammer::Knowledge;
-use crate::loopback::Bench;
+use crate::loopback::SampledMedium;
 use crate::model::Medium;
 use crate::observer::{MonitorPlan, Observer, Progress, SlotRecord};
 use crate::results::TrialResult;
@@ -35,7 +35,7 @@ pub(crate) struct Replay {
     painter: Painter,
     plan: MonitorPlan,
     /// Simulated air depends only on the seed, the slot and what is sent, so it can make any one slot's samples again.
-    air: Option<(Bench, Spectrometer)>,
+    air: Option<(SampledMedium, Spectrometer)>,
     /// The slot after which there is no need to go on.
     enough: Slot,
     unwanted: CancellationToken,
@@ -58,7 +58,7 @@ impl Replay {
         let step = sampling_step(&trial.settings, slots.end - slots.start, COLUMNS);
         Ok(Self {
             painter: Painter::new(&trial, Extent::Window(slots.clone()), COLUMNS),
-            air: if has_samples { Some((Bench::new(&trial)?, Spectrometer::new())) } else { None },
+            air: if has_samples { Some((SampledMedium::new(&trial)?, Spectrometer::new())) } else { None },
             enough: slots.end,
             plan: MonitorPlan { slots: if has_samples { slots } else { 0..0 }, step },
             trial,
@@ -133,7 +133,8 @@ impl Observer for Replay {
             && !self.unwanted.is_cancelled()
         {
             let sends = record.actions.partition_point(|action| matches!(action.act, Act::Sent(_)));
-            air.begin(record.slot, &record.actions[..sends], record.jammed);
+            let frames = &record.frames[..sends.min(record.frames.len())];
+            air.begin(record.slot, &record.actions[..sends], frames, record.jammed);
             self.painter.sampled(spectrometer.line(&air.monitor()));
         }
     }

@@ -52,7 +52,9 @@ impl Retrace {
         self.jammed.extend(self.twin.jammed(slot).iter().filter(is_unused));
         self.jammed.extend(traced.iter().filter(|traced| traced.jammed).map(|traced| traced.action.channel));
         self.actions.clear();
-        self.actions.extend(traced.iter().map(|traced| traced.action));
+        // A damaged store could name any channel.
+        let in_band = |action: &Action| action.channel < self.jammed.band_size();
+        self.actions.extend(traced.iter().map(|traced| traced.action).filter(in_band));
         let record = SlotRecord::new(slot, &self.actions, &self.jammed);
         observer.slot(&record);
         self.twin.learn(&record);

@@ -29,7 +29,7 @@ impl Twin {
         let sends = record.actions.iter().filter(|action| matches!(action.act, Act::Sent(_)));
         let busy = sends.map(|send| send.channel).filter(|&channel| !record.jammed.contains(channel));
         self.0.spent_before(record.slot + 1);
-        self.0.witnessed(record.slot, record.actions);
+        self.0.witnessed_with_frames(record.slot, record.actions, record.frames);
         self.0.sensed(record.slot, busy);
     }
 }

@@ -72,7 +72,7 @@ impl Phy {
             calibration_floor: None,
             kept: None,
             listens: 0,
-            frame_samples: band.burst_samples(assignment.message.len()),
+            frame_samples: band.burst_samples(assignment.payload_bytes()),
             marker: Frame::new(MARKER_KIND, assignment.tag, 0, 0, &[])?,
             marker_modulator: Modulator::new(&band),
             marker_receiver: SlotReceiver::new(&band, Collisions::Capture, widest_search)?,

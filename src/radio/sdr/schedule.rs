@@ -101,7 +101,7 @@ impl Schedule {
 
     /// The shortest schedule that all `radios` can keep on `clock`.
     pub fn shortest(settings: &Settings, radios: &[Participant], clock: ClockSource) -> Result<Self, String> {
-        let frame = settings.phy.frame_seconds(settings.network.message.len());
+        let frame = settings.phy.frame_seconds(settings.payload_bytes());
         let mut guard = nanos(settings.phy.guard / 2.0);
         let mut listen = nanos(frame) + 2 * guard;
         if let Some(worst) = radios.iter().max_by_key(|radio| radio.host_error) {

@@ -282,7 +282,7 @@ impl Station {
         if samples_in(cover.end, rate) > MOST_SLOT_SAMPLES {
             return Err(format!("a slot would have more than {MOST_SLOT_SAMPLES} samples"));
         }
-        if samples_in(schedule.listen, rate) < band.burst_samples(booking.assignment.message.len()) as i64 {
+        if samples_in(schedule.listen, rate) < band.burst_samples(booking.assignment.payload_bytes()) as i64 {
             return Err("the listening window is shorter than a frame".into());
         }
         Ok((band, Tuning { center_frequency: phy.center_frequency, sample_rate: rate, occupied }))
