@@ -155,7 +155,8 @@ fn through_the_general_trait() {
         let (seconds, actions) = best_of_three(|| {
             let (mut actions, mut index) = (0.0, 0);
             while actions < 5e6 {
-                actions += hopyard::model::run(&settings.trial(index), &mut ()).energy_mean * f64::from(nodes);
+                actions +=
+                    hopyard::model::run(&settings.trial(index), &mut ()).energy_mean * f64::from(nodes);
                 index += 1;
             }
             actions

@@ -1,7 +1,6 @@
-use clap::CommandFactory;
 use clap_complete::Shell;
 
-use super::{Cli, Failure, output};
+use super::{Failure, output};
 
 /// Print a shell's completion script
 #[derive(clap::Args)]
@@ -11,8 +10,8 @@ pub(super) struct Args {
     shell: Shell,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
+pub(super) fn run(args: Args, mut command: clap::Command) -> Result<(), Failure> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "hopyard", &mut script);
+    clap_complete::generate(args.shell, &mut command, "hopyard", &mut script);
     output::print(|out| out.write_all(&script))
 }

@@ -32,8 +32,10 @@ mod wall_time;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use failure::Failure;
+
+use crate::catalogue::Catalogue;
 
 /// A testbed for jamming-resistant radio broadcast.
 #[derive(Parser)]
@@ -75,7 +77,16 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    main_with(Catalogue::new())
+}
+
+/// The same, with the protocols and jammers of `catalogue` beside the built-in ones. This is all that a program of
+/// your own needs in order to have every command, `daemon` and `coordinator` included.
+pub fn main_with(catalogue: Catalogue) -> ExitCode {
     let cli = Cli::parse();
+    if let Err(error) = catalogue.install() {
+        return Failure::could_not_run(error).report();
+    }
     output::start_logging();
     let done = match cli.command {
         Command::Init(args) => init::run(args),
@@ -102,7 +113,7 @@ pub fn main() -> ExitCode {
         Command::Air(args) => air::run(args),
         Command::Report(args) => report::run(args),
         Command::Merge(args) => merge::run(args),
-        Command::Completions(args) => completions::run(args),
+        Command::Completions(args) => completions::run(args, Cli::command()),
     };
     done.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }

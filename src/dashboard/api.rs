@@ -11,7 +11,7 @@ use axum::{Json, Router};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::gallery::Wanted;
+use super::find_picture::Wanted;
 use super::picture::ALL;
 use super::{Dashboard, Pace, assets, files, guard};
 use crate::coordinator::limits::{MAX_PAGE, MAX_REQUEST_BYTES};
@@ -80,7 +80,7 @@ struct LabQuery {
 }
 
 async fn lab(State(dashboard): Shared, Query(query): Query<LabQuery>) -> Answer<Json<Value>> {
-    let clocks = dashboard.board.clocks.all();
+    let clocks = dashboard.watched.clocks.all();
     let reading = dashboard.coordinator.off_thread(move |coordinator| {
         let newest = coordinator.list(None, query.experiments, false)?;
         let more = newest.next.is_some() && newest.items.len() < MAX_PAGE;

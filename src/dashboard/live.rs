@@ -7,11 +7,10 @@ use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
 
-use super::TrialKey;
 use super::clocks::{ClockMeter, Clocks};
-use super::gallery::OVERVIEW;
 use super::pace::Pace;
-use super::picture::{ALL, COLUMNS, Extent, Painter, Picture, Spectrometer, sampling_step};
+use super::picture::{ALL, COLUMNS, Extent, Picture, PictureBuilder, Spectrometer, sampling_step};
+use crate::coordinator::ExperimentId;
 use crate::coordinator::{Attachment, Spectator, TrialContext, lock};
 use crate::experiment::{Backend, Forecast, Trial};
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
@@ -33,17 +32,17 @@ const SLOTS_WITHOUT_FORECAST: u64 = 4_000;
 const PACED_LINES_A_SECOND: u64 = 250;
 /// Copying a large network's states at every call would slow the model.
 const STANDING_EVERY: Duration = Duration::from_millis(80);
-/// A trial stays on the board this long after its end, by when its result is in the store.
+/// A trial stays on the watched this long after its end, by when its result is in the store.
 const LINGER: Duration = Duration::from_secs(2);
 
 /// The trials that are being watched.
 #[derive(Default)]
-pub(super) struct Board {
+pub(super) struct WatchedTrials {
     trials: Mutex<HashMap<TrialKey, Arc<Mutex<Live>>>>,
     pub clocks: Arc<Clocks>,
 }
 
-impl Board {
+impl WatchedTrials {
     /// Starts to watch a trial, if that is worth its cost.
     pub(super) fn spectator(&self, context: &TrialContext<'_>) -> Option<Box<dyn Spectator>> {
         let (trial, pace) = (context.trial, Pace::of(context.note));
@@ -63,8 +62,8 @@ impl Board {
         };
         let is_sampled = settings.backend != Backend::Model && (is_first || pace.is_some());
         let live = Arc::new(Mutex::new(Live {
-            whole: Painter::new(trial, Extent::Whole, COLUMNS),
-            latest: is_slow.then(|| Painter::new(trial, Extent::Latest, COLUMNS)),
+            whole: PictureBuilder::new(trial, Extent::Whole, COLUMNS),
+            latest: is_slow.then(|| PictureBuilder::new(trial, Extent::Latest, COLUMNS)),
             trial: trial.clone(),
             is_paced: pace.is_some(),
             has_samples: false,
@@ -74,9 +73,9 @@ impl Board {
             audit: Audit::default(),
             ended: None,
         }));
-        let mut board = lock(&self.trials);
-        board.retain(|_, live| lock(live).ended.is_none_or(|ended| ended.elapsed() < LINGER));
-        board.insert((context.id, context.number), live.clone());
+        let mut watched = lock(&self.trials);
+        watched.retain(|_, live| lock(live).ended.is_none_or(|ended| ended.elapsed() < LINGER));
+        watched.insert((context.id, context.number), live.clone());
         Some(Box::new(Watcher {
             live,
             plan: MonitorPlan {
@@ -103,9 +102,9 @@ impl Board {
 
 /// What has been seen of a running trial.
 pub(super) struct Live {
-    whole: Painter,
+    whole: PictureBuilder,
     /// Only for trials slow enough to follow slot by slot.
-    latest: Option<Painter>,
+    latest: Option<PictureBuilder>,
     trial: Trial,
     is_paced: bool,
     has_samples: bool,
@@ -158,7 +157,7 @@ impl Live {
             .map(|latest| latest.picture(slots))
     }
 
-    fn painters(&mut self) -> impl Iterator<Item = &mut Painter> {
+    fn painters(&mut self) -> impl Iterator<Item = &mut PictureBuilder> {
         std::iter::once(&mut self.whole).chain(&mut self.latest)
     }
 }
@@ -192,14 +191,14 @@ impl Observer for Watcher {
             pace.wait_for(record.slot, began, || self.stops.iter().any(CancellationToken::is_cancelled));
         }
         self.meter.add(record.measurements);
-        lock(&self.live).painters().for_each(|painter| painter.slot(record));
+        lock(&self.live).painters().for_each(|builder| builder.slot(record));
     }
 
     fn monitor(&mut self, samples: &MonitorSlot<'_>) {
         let line = self.spectrometer.line(samples);
         let mut live = lock(&self.live);
         live.has_samples = true;
-        live.painters().for_each(|painter| painter.sampled(line.clone()));
+        live.painters().for_each(|builder| builder.sampled(line.clone()));
     }
 
     fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
@@ -210,7 +209,7 @@ impl Observer for Watcher {
             progress.nodes.clone_into(&mut live.nodes);
             (live.slot, live.jammer_energy, live.audit) =
                 (progress.slot, progress.jammer_energy, progress.audit);
-            live.painters().for_each(|painter| painter.advance(progress.slot));
+            live.painters().for_each(|builder| builder.advance(progress.slot));
         }
         ControlFlow::Continue(())
     }
@@ -219,9 +218,9 @@ impl Observer for Watcher {
 impl Spectator for Watcher {
     fn finish(self: Box<Self>, result: &TrialResult) -> Option<Attachment> {
         let mut live = lock(&self.live);
-        live.painters().for_each(|painter| painter.advance(result.slots));
+        live.painters().for_each(|builder| builder.advance(result.slots));
         self.clocks.enter(&self.meter, &result.radios);
-        // Real radios may have raised the lag, which the painter's jammer did not know. A replay will.
+        // Real radios may have raised the lag, which the builder's jammer did not know. A replay will.
         let is_faithful = result.feedback_lag == live.trial.settings.network.feedback_lag;
         (self.keeps_overview && is_faithful)
             .then(|| Attachment { name: OVERVIEW, bytes: live.overview().into() })
@@ -233,3 +232,9 @@ impl Drop for Watcher {
         lock(&self.live).ended = Some(Instant::now());
     }
 }
+
+/// An experiment, and a trial's number in it.
+pub(super) type TrialKey = (ExperimentId, u64);
+
+/// The name of a stored overview among a trial's attachments. Its number goes up when the encoding changes.
+pub(super) const OVERVIEW: &str = "overview-1";

@@ -1,38 +1,41 @@
 //! The dashboard: a page in the binary, and the HTTP API that it reads a [`Coordinator`] through.
 //!
 //! `guard` decides who may ask, `api` answers, and `assets` is the page. `live` watches running trials, `trial` says
-//! how one stands, and `gallery` finds or paints the `picture`s of any.
+//! how one stands, and `find_picture` finds or draws the `picture`s of any.
 
 mod api;
 mod assets;
 mod clocks;
 mod files;
-mod gallery;
+mod find_picture;
 mod guard;
 mod live;
 mod pace;
 mod picture;
+mod picture_cache;
+mod state;
 mod trial;
 
 use std::sync::{Arc, Mutex};
 
+use live::TrialKey;
 pub use pace::Pace;
+use state::Dashboard;
 
-use crate::coordinator::{Config, Coordinator, ExperimentId};
-use crate::experiment::Experiment;
+use crate::coordinator::{Config, Coordinator};
 
 /// Adds the dashboard to a coordinator that serves HTTP. One that does not is left as it is, and watches no trial.
 pub fn attach(config: Config) -> Config {
     if config.http.is_none() {
         return config;
     }
-    let board = Arc::new(live::Board::default());
-    let watching = board.clone();
+    let watched = Arc::new(live::WatchedTrials::default());
+    let watching = watched.clone();
     let site = move |coordinator: &Coordinator| {
         api::router(Arc::new(Dashboard {
             coordinator: coordinator.clone(),
-            board: board.clone(),
-            gallery: gallery::Gallery::new(),
+            watched: watched.clone(),
+            pictures: picture_cache::PictureCache::new(),
             last_read: Mutex::default(),
         }))
     };
@@ -42,14 +45,3 @@ pub fn attach(config: Config) -> Config {
         ..config
     }
 }
-
-struct Dashboard {
-    coordinator: Coordinator,
-    board: Arc<live::Board>,
-    gallery: gallery::Gallery,
-    /// A page asks about one experiment several times a second, and a large sweep is slow to read.
-    last_read: Mutex<Option<(ExperimentId, Arc<Experiment>)>>,
-}
-
-/// An experiment, and a trial's number in it.
-type TrialKey = (ExperimentId, u64);

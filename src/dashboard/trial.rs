@@ -45,7 +45,7 @@ impl Dashboard {
         let status = self.coordinator.status(id)?;
         let number = number.unwrap_or_else(|| featured(&status));
         let (point, trial) = self.trial((id, number))?;
-        let live = self.board.find((id, number));
+        let live = self.watched.find((id, number));
         let running = status.running.iter().find(|running| running.number == number);
         let (phase, mut result, halted, watchable) = match (self.stored((id, number))?, live) {
             (Some(result), _) => {

@@ -3,6 +3,7 @@
 mod audit;
 mod broadcast;
 mod exponents;
+mod figure;
 mod fit;
 mod page;
 mod plot;
@@ -11,8 +12,7 @@ mod tables;
 mod text;
 mod view;
 
-use plot::Plot;
-use text::Label;
+pub use figure::Figure;
 use view::View;
 
 use crate::input::InputError;
@@ -47,26 +47,6 @@ impl Report {
         let exponents = exponents::fit_all(&view);
         let fits_csv = exponents::csv(&view, &exponents).ok().filter(|_| !exponents.is_empty());
         Ok(Self { html: page::render(&view, &figures, &exponents), figures, fits_csv })
-    }
-}
-
-/// One plot.
-#[derive(Clone, Debug)]
-pub struct Figure {
-    /// A name for its file, such as `energy-vs-budget`.
-    pub name: String,
-    /// The image, which stands on its own.
-    pub svg: String,
-    title: Label,
-    /// HTML.
-    caption: String,
-}
-
-impl Figure {
-    /// The figure of `plot`, unless that is empty. `title` is in the notation of [`Label::math`].
-    fn of(name: &str, title: &str, plot: Plot, caption: String) -> Option<Self> {
-        let svg = plot.render(&title.replace('*', ""))?;
-        Some(Self { name: name.into(), svg, title: Label::math(title), caption })
     }
 }
 

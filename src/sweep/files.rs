@@ -5,7 +5,6 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use super::SweepError;
-use super::journal::JOURNAL;
 use crate::input::{InputError, decode_text};
 use crate::report::Report;
 use crate::results::csv::{self, Rows};
@@ -89,3 +88,5 @@ pub fn write_atomically(
 pub(super) fn cannot_write(path: &Path) -> impl Fn(io::Error) -> SweepError {
     move |error| SweepError::CouldNotRun(format!("cannot write {}: {error}", path.display()))
 }
+
+pub(super) const JOURNAL: &str = "journal.jsonl";

@@ -9,14 +9,13 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use super::files::JOURNAL;
 use super::files::{RESULT, cannot_write, read_result};
 use super::identity::Identity;
 use super::{SweepError, TrialId, trials_of};
 use crate::experiment::Experiment;
 use crate::input::InputError;
 use crate::results::{Shard, TrialResult};
-
-pub(super) const JOURNAL: &str = "journal.jsonl";
 /// A killed process loses no line that it wrote. A power cut loses the trials of at most this long.
 const SYNC_EVERY: Duration = Duration::from_secs(5);
 

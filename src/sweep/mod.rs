@@ -11,66 +11,28 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod error;
 mod files;
 mod identity;
 mod journal;
 mod merge;
 mod runner;
 mod status;
+mod trial_id;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
+pub use error::SweepError;
 pub use files::{REPORT, RESULT, read_result, write_atomically, write_report};
 use journal::Journal;
 pub use merge::merge;
 pub use runner::{RunTrial, Runner};
 pub use status::{Status, TrialStatus};
+use trial_id::{TrialId, assemble, trial_ids, trials_of};
 
-use crate::experiment::{Experiment, Point};
-use crate::input::InputError;
+use crate::experiment::Experiment;
 use crate::results::{Outcome, ResultDocument, Shard, TrialResult};
-
-/// Why a sweep gave no result.
-#[derive(Debug, thiserror::Error)]
-pub enum SweepError {
-    /// A directory or file is not what it should be.
-    #[error(transparent)]
-    BadInput(#[from] InputError),
-    /// A trial could not be run, or could not be saved.
-    #[error("{0}")]
-    CouldNotRun(String),
-    /// [`Runner::stop`] was set.
-    #[error("the sweep was stopped")]
-    Stopped,
-}
-
-/// A trial's place in its experiment.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct TrialId {
-    point: usize,
-    seed: u64,
-}
-
-/// Every trial of `shard`, or of the whole `experiment`, in order.
-fn trial_ids(experiment: &Experiment, shard: Option<Shard>) -> impl Iterator<Item = TrialId> {
-    let all = experiment.points().iter().enumerate().flat_map(|(point, Point { settings, .. })| {
-        (settings.seed..settings.seed + settings.trials).map(move |seed| TrialId { point, seed })
-    });
-    all.zip(0..).filter(move |(_, at)| shard.is_none_or(|shard| shard.holds(*at))).map(|(id, _)| id)
-}
-
-fn assemble(
-    experiment: &Experiment,
-    shard: Option<Shard>,
-    trials: BTreeMap<TrialId, TrialResult>,
-) -> ResultDocument {
-    let mut points = vec![Vec::new(); experiment.points().len()];
-    trials.into_iter().for_each(|(id, trial)| points[id.point].push(trial));
-    let mut document = ResultDocument::new(experiment, points);
-    document.shard = shard;
-    document
-}
 
 /// The trials of an experiment, or of one shard of it, some of which may be done.
 pub struct Sweep<'a> {
@@ -143,12 +105,6 @@ pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepErro
         journal.append(id, trial)?;
     }
     files::write_all(directory, document)
-}
-
-fn trials_of(document: &ResultDocument) -> impl Iterator<Item = (TrialId, &TrialResult)> {
-    document.points.iter().enumerate().flat_map(|(point, result)| {
-        result.trials.iter().map(move |trial| (TrialId { point, seed: trial.seed }, trial))
-    })
 }
 
 #[cfg(test)]

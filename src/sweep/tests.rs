@@ -51,7 +51,7 @@ fn threads_change_nothing() {
 fn a_journal_cut_anywhere_resumes_with_what_is_whole() {
     let directory = tempfile::tempdir().unwrap();
     assert_eq!(resume(directory.path()), 6);
-    let path = directory.path().join(journal::JOURNAL);
+    let path = directory.path().join(files::JOURNAL);
     let journal = std::fs::read(&path).unwrap();
     let ends = (1..=journal.len()).filter(|&end| journal[end - 1] == b'\n');
     for cut in [0, 3].into_iter().chain(ends.step_by(3).flat_map(|end| [end - 9, end - 1, end])) {
@@ -113,7 +113,7 @@ fn a_directory_serves_one_experiment_and_one_run() {
     for _ in 0..2 {
         assert!(refusal(&experiment(&["seed=7"]), None).contains("`seed` is 1, not 7"));
         assert!(refusal(&ours, "1/2".parse().ok()).contains("not shard 1/2"));
-        let _ = std::fs::remove_file(directory.path().join(journal::JOURNAL));
+        let _ = std::fs::remove_file(directory.path().join(files::JOURNAL));
     }
     assert_eq!(resume(directory.path()), 0);
 }

@@ -1,18 +1,18 @@
 //! Pictures of a trial: the slot × channel map, the waterfall and the energy curves, over any range of slots.
 //!
-//! A picture has at most [`COLUMNS`] columns, however long the trial. A [`Painter`] makes one from what an observer
+//! A picture has at most [`COLUMNS`] columns, however long the trial. A [`PictureBuilder`] makes one from what an observer
 //! is told, whether by the running trial or by a [`replay`].
 
+mod builder;
 mod grid;
-mod painter;
 mod replay;
+mod replayed_jammer;
 mod retrace;
-mod twin;
 mod waterfall;
 mod wire;
 
+pub(super) use builder::PictureBuilder;
 pub(super) use grid::Extent;
-pub(super) use painter::Painter;
 pub(super) use replay::{Replay, Source};
 pub(super) use waterfall::{Spectrometer, sampling_step};
 pub(super) use wire::Picture;

@@ -5,7 +5,7 @@ use std::ops::{ControlFlow, Range};
 use tokio_util::sync::CancellationToken;
 
 use super::retrace::Retrace;
-use super::{ALL, COLUMNS, Extent, Painter, Picture, Spectrometer, sampling_step};
+use super::{ALL, COLUMNS, Extent, Picture, PictureBuilder, Spectrometer, sampling_step};
 use crate::coordinator::Error;
 use crate::coordinator::trace::Traced;
 use crate::experiment::{Backend, Trial};
@@ -32,7 +32,7 @@ pub(crate) enum Source<'a> {
 /// Paints some slots of a trial.
 pub(crate) struct Replay {
     trial: Trial,
-    painter: Painter,
+    builder: PictureBuilder,
     plan: MonitorPlan,
     /// Simulated air depends only on the seed, the slot and what is sent, so it can make any one slot's samples again.
     air: Option<(SampledMedium, Spectrometer)>,
@@ -57,7 +57,7 @@ impl Replay {
             && result.radios.iter().all(|radio| radio.kind == "simulated");
         let step = sampling_step(&trial.settings, slots.end - slots.start, COLUMNS);
         Ok(Self {
-            painter: Painter::new(&trial, Extent::Window(slots.clone()), COLUMNS),
+            builder: PictureBuilder::new(&trial, Extent::Window(slots.clone()), COLUMNS),
             air: if has_samples { Some((SampledMedium::new(&trial)?, Spectrometer::new())) } else { None },
             enough: slots.end,
             plan: MonitorPlan { slots: if has_samples { slots } else { 0..0 }, step },
@@ -84,8 +84,8 @@ impl Replay {
         if self.unwanted.is_cancelled() {
             return Err(Error::Unavailable("the picture was given up".into()));
         }
-        self.painter.advance(end);
-        Ok(self.painter.picture(ALL))
+        self.builder.advance(end);
+        Ok(self.builder.picture(ALL))
     }
 
     fn simulate(&mut self, result: &TrialResult) -> Result<TrialResult, Error> {
@@ -127,7 +127,7 @@ impl Observer for Replay {
     }
 
     fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.painter.slot(record);
+        self.builder.slot(record);
         if let Some((air, spectrometer)) = &mut self.air
             && self.plan.next_from(record.slot) == Some(record.slot)
             && !self.unwanted.is_cancelled()
@@ -135,7 +135,7 @@ impl Observer for Replay {
             let sends = record.actions.partition_point(|action| matches!(action.act, Act::Sent(_)));
             let frames = &record.frames[..sends.min(record.frames.len())];
             air.begin(record.slot, &record.actions[..sends], frames, record.jammed);
-            self.painter.sampled(spectrometer.line(&air.monitor()));
+            self.builder.sampled(spectrometer.line(&air.monitor()));
         }
     }
 

@@ -1,13 +1,13 @@
 //! Plays a stored trace to an observer, as the backend did.
 
-use super::twin::Twin;
+use super::replayed_jammer::ReplayedJammer;
 use crate::coordinator::trace::Traced;
 use crate::experiment::Trial;
 use crate::observer::{MonitorPlan, Observer, SlotRecord};
 use crate::slot::{Action, ChannelSet, Slot};
 
 pub(super) struct Retrace {
-    twin: Twin,
+    jammer: ReplayedJammer,
     plan: MonitorPlan,
     /// Slots before this one are played.
     now: Slot,
@@ -18,7 +18,7 @@ pub(super) struct Retrace {
 impl Retrace {
     pub(super) fn new(trial: &Trial, observer: &dyn Observer) -> Self {
         Self {
-            twin: Twin::new(trial),
+            jammer: ReplayedJammer::new(trial),
             plan: observer.monitor_plan(),
             now: 0,
             actions: Vec::new(),
@@ -49,7 +49,7 @@ impl Retrace {
         // A trace knows of jamming only on the channels that a node used, and there it has the last word.
         let is_unused = |channel: &u32| traced.iter().all(|traced| traced.action.channel != *channel);
         self.jammed.clear();
-        self.jammed.extend(self.twin.jammed(slot).iter().filter(is_unused));
+        self.jammed.extend(self.jammer.jammed(slot).iter().filter(is_unused));
         self.jammed.extend(traced.iter().filter(|traced| traced.jammed).map(|traced| traced.action.channel));
         self.actions.clear();
         // A damaged store could name any channel.
@@ -57,7 +57,7 @@ impl Retrace {
         self.actions.extend(traced.iter().map(|traced| traced.action).filter(in_band));
         let record = SlotRecord::new(slot, &self.actions, &self.jammed);
         observer.slot(&record);
-        self.twin.learn(&record);
+        self.jammer.learn(&record);
         self.now = slot + 1;
     }
 }

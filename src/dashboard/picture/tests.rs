@@ -99,7 +99,7 @@ fn replay(trial: &Trial, result: &TrialResult, slots: Range<Slot>, source: Sourc
     Read::new(&replay.paint(result, source).unwrap())
 }
 
-struct Painting(Painter);
+struct Painting(PictureBuilder);
 
 impl Observer for Painting {
     fn wants_slots(&self) -> bool {
@@ -112,7 +112,7 @@ impl Observer for Painting {
 }
 
 fn live(trial: &Trial, extent: Extent) -> (Read, TrialResult) {
-    let mut painting = Painting(Painter::new(trial, extent, COLUMNS));
+    let mut painting = Painting(PictureBuilder::new(trial, extent, COLUMNS));
     let result = model::run(trial, &mut painting);
     painting.0.advance(result.slots);
     (Read::new(&painting.0.picture(ALL)), result)

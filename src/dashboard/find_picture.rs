@@ -1,12 +1,11 @@
 //! Finds the picture that a page asks for: with the running trial, in the store, in the cache, or by a replay.
 
-use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
+use super::live::OVERVIEW;
 use super::picture::{ALL, Picture, Replay, Source};
 use super::{Dashboard, TrialKey};
 use crate::coordinator::{Error, lock};
@@ -14,46 +13,12 @@ use crate::experiment::Backend;
 use crate::results::TrialResult;
 use crate::slot::Slot;
 
-/// The name of a stored overview among a trial's attachments. Its number goes up when the encoding changes.
-pub(super) const OVERVIEW: &str = "overview-1";
-/// Each is at most about a megabyte.
-const CACHED_PICTURES: usize = 32;
-/// However many pages are open, the queue keeps the other cores.
-const REPLAYS_AT_A_TIME: usize = 2;
-
 /// Which slots of a trial a page wants.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Wanted {
     Slots(Range<Slot>),
     /// The last so many of a running trial.
     Latest(u64),
-}
-
-pub(super) struct Gallery {
-    /// Of finished trials; the newest last.
-    cache: Mutex<VecDeque<(TrialKey, Range<Slot>, Picture)>>,
-    replays: Arc<Semaphore>,
-}
-
-impl Gallery {
-    pub(super) fn new() -> Self {
-        Self { cache: Mutex::default(), replays: Arc::new(Semaphore::new(REPLAYS_AT_A_TIME)) }
-    }
-
-    fn cached(&self, key: TrialKey, slots: &Range<Slot>) -> Option<Picture> {
-        lock(&self.cache)
-            .iter()
-            .find(|entry| (entry.0, &entry.1) == (key, slots))
-            .map(|entry| entry.2.clone())
-    }
-
-    fn keep(&self, key: TrialKey, slots: Range<Slot>, picture: Picture) {
-        let mut cache = lock(&self.cache);
-        if cache.len() == CACHED_PICTURES {
-            cache.pop_front();
-        }
-        cache.push_back((key, slots, picture));
-    }
 }
 
 enum Found {
@@ -80,7 +45,7 @@ impl Dashboard {
             Found::Ready(picture) => return Ok(picture),
             Found::ByReplay(order) => order,
         };
-        let turn = self.gallery.replays.clone().acquire_owned().await;
+        let turn = self.pictures.replays.clone().acquire_owned().await;
         let unwanted = self.coordinator.stopping();
         let _on_drop = unwanted.clone().drop_guard();
         let (sender, painted) = tokio::sync::oneshot::channel();
@@ -96,7 +61,7 @@ impl Dashboard {
     }
 
     fn find(&self, key: TrialKey, wanted: Wanted) -> Result<Found, Error> {
-        let live = self.board.find(key);
+        let live = self.watched.find(key);
         let slots = match wanted {
             Wanted::Latest(count) => {
                 return Ok(Found::Ready(live.and_then(|live| lock(&live).latest(count))));
@@ -107,7 +72,7 @@ impl Dashboard {
             (Some(result), _) => {
                 let stored =
                     if slots == ALL { self.coordinator.attachment(key.0, key.1, OVERVIEW)? } else { None };
-                (stored.map(Picture::from).or_else(|| self.gallery.cached(key, &slots)), result, true)
+                (stored.map(Picture::from).or_else(|| self.pictures.cached(key, &slots)), result, true)
             }
             (None, Some(live)) => {
                 let live = lock(&live);
@@ -138,7 +103,7 @@ impl Dashboard {
         };
         let picture = Replay::new(&trial, &result, slots.clone(), unwanted)?.paint(&result, source)?;
         if is_finished {
-            self.gallery.keep(key, slots, picture.clone());
+            self.pictures.keep(key, slots, picture.clone());
         }
         Ok(picture)
     }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::grid::{Extent, Grid, Mark};
-use super::twin::Twin;
+use super::replayed_jammer::ReplayedJammer;
 use super::waterfall::Line;
 use super::wire::{self, Picture};
 use crate::experiment::Trial;
@@ -17,9 +17,9 @@ use crate::slot::{Act, Action, ChannelSet, Heard, Slot};
 const PROBES_PER_COLUMN: u64 = 64;
 
 /// Is told of slots in order, as an observer is, and makes a [`Picture`] of them.
-pub(crate) struct Painter {
+pub(crate) struct PictureBuilder {
     grid: Grid,
-    twin: Twin,
+    jammer: ReplayedJammer,
     nodes: u32,
     node_energy: u64,
     /// Slots before this one are painted.
@@ -35,13 +35,13 @@ pub(crate) struct Painter {
     sample_rate: Option<f64>,
 }
 
-impl Painter {
+impl PictureBuilder {
     /// Paints `extent` of `trial` in at most `columns` columns, an even number.
     pub(crate) fn new(trial: &Trial, extent: Extent, columns: u64) -> Self {
         let network = &trial.settings.network;
         let grid = Grid::new(extent, columns, network.channels);
         Self {
-            twin: Twin::new(trial),
+            jammer: ReplayedJammer::new(trial),
             nodes: network.nodes,
             node_energy: 0,
             now: 0,
@@ -93,7 +93,7 @@ impl Painter {
         self.probe_before(slot + 1, Some((slot, jammed)));
         self.now = slot + 1;
         self.node_energy += actions.iter().filter(|action| action.act != Act::Missed).count() as u64;
-        self.twin.learn(record);
+        self.jammer.learn(record);
         self.place_lines();
 
         let channels_per_row = self.grid.channels_per_row;
@@ -133,7 +133,7 @@ impl Painter {
         }
     }
 
-    /// Looks for jamming in the probed slots before `end`. Where the truth is `known`, the twin is not asked.
+    /// Looks for jamming in the probed slots before `end`. Where the truth is `known`, the replayed jammer is not asked.
     fn probe_before(&mut self, end: Slot, known: Option<(Slot, &ChannelSet)>) {
         if self.next_probe >= end {
             return;
@@ -145,7 +145,7 @@ impl Painter {
         while self.next_probe < kept.end {
             let slot = self.next_probe;
             if let Some(column) = self.grid.column(slot) {
-                let chosen = self.twin.jammed(slot);
+                let chosen = self.jammer.jammed(slot);
                 let jammed = known.filter(|known| known.0 == slot).map_or(chosen, |known| known.1);
                 jammed.iter().for_each(|channel| column.mark(channel, channels_per_row, Mark::Jammed));
                 column.probes += 1;
@@ -161,7 +161,7 @@ impl Painter {
     fn note_energy(&mut self, slot: Slot) {
         if let Some(column) = self.grid.column(slot) {
             column.node_energy = self.node_energy;
-            column.jammer_energy = self.twin.spent_before(slot + 1);
+            column.jammer_energy = self.jammer.spent_before(slot + 1);
         }
     }
 }

@@ -5,9 +5,9 @@ use crate::slot::{Act, ChannelSet, Slot};
 
 /// A second copy of a trial's jammer. Observers and traces skip the slots in which no node acts, and this says
 /// what was jammed there. Calls come in the order of their slots.
-pub(super) struct Twin(Adversary);
+pub(super) struct ReplayedJammer(Adversary);
 
-impl Twin {
+impl ReplayedJammer {
     pub(super) fn new(trial: &Trial) -> Self {
         Self(trial.adversary())
     }

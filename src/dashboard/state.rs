@@ -1,0 +1,16 @@
+//! What every request shares.
+
+use std::sync::{Arc, Mutex};
+
+use super::live::WatchedTrials;
+use super::picture_cache::PictureCache;
+use crate::coordinator::{Coordinator, ExperimentId};
+use crate::experiment::Experiment;
+
+pub(super) struct Dashboard {
+    pub(super) coordinator: Coordinator,
+    pub(super) watched: Arc<WatchedTrials>,
+    pub(super) pictures: PictureCache,
+    /// A page asks about one experiment several times a second, and a large sweep is slow to read.
+    pub(super) last_read: Mutex<Option<(ExperimentId, Arc<Experiment>)>>,
+}
