@@ -7,7 +7,7 @@ use crate::rpc::Secrets;
 
 /// Make a lab's certificates and tokens, and print the section that its configs need
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  hopyard secrets lab-secrets --host bench.example --host 192.0.2.7")]
+#[command(after_help = "Example:\n  hopyard secrets lab-secrets --host lab.example --host 192.0.2.7")]
 pub(super) struct Args {
     /// Where to put them; nothing there is overwritten
     #[arg(value_name = "DIR")]

@@ -1,4 +1,4 @@
-//! Simulated air: each fault takes effect, and the paper's channel holds on a rough bench.
+//! Simulated air: each fault takes effect, and the paper's channel holds on rough air.
 
 use std::f32::consts::TAU;
 
