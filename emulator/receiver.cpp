@@ -108,6 +108,10 @@ double attenuation_db(const Settings& device) {
     return device.number("attenuation_db", is_strong ? 40 : 30);
 }
 
+bool is_unlinked(const Settings& device, const std::string& other) {
+    return ("," + device.text("unlinked", "") + ",").find("," + other + ",") != std::string::npos;
+}
+
 } // namespace
 
 Receiver::Receiver(const std::string& name) : random_(std::hash<std::string>()(name)), noise_(NOISE_POOL) {
@@ -116,6 +120,7 @@ Receiver::Receiver(const std::string& name) : random_(std::hash<std::string>()(n
     const std::vector<std::string> names = device_names();
     const double star_db = 20 * std::log10(std::max(own.number("star_ports", double(names.size())) - 1, 1.0));
     for (const std::string& other : names) {
+        if (is_unlinked(own, other) || is_unlinked(Settings(other), name)) continue;
         const double loss = other == name ? own.number("isolation_db", 45)
                                           : attenuation_db(own) + star_db + attenuation_db(Settings(other));
         links_.push_back({std::make_unique<MappedTrack>(other), amplitude(-loss)});

@@ -10,6 +10,7 @@
 //! # Ok::<(), hopyard::input::InputError>(())
 //! ```
 
+#[doc(hidden)]
 pub mod air;
 pub mod backend;
 pub mod cli;
@@ -17,6 +18,7 @@ pub mod coordinator;
 pub mod daemon;
 pub mod dashboard;
 pub mod loopback;
+mod mutex;
 pub mod radio;
 pub mod recording;
 pub mod report;

@@ -117,7 +117,7 @@ impl Medium for SampledMedium {
     }
 
     fn received(&self) -> Option<Frame> {
-        self.modem.received().map(|(sender, data)| Frame::new(sender, data))
+        self.modem.received()
     }
 
     fn sense(&mut self) -> &[bool] {

@@ -9,7 +9,7 @@ use super::Failure;
 
 /// A further signal this long after the first ends the process at once.
 /// Sooner ones are echoes: `timeout` and Slurm signal both the process and its group.
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
@@ -28,7 +28,7 @@ pub(super) fn watch() -> Result<&'static AtomicBool, Failure> {
                     tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
                 });
                 INTERRUPTED.store(true, Ordering::Relaxed);
-                if first.get_or_insert_with(Instant::now).elapsed() >= PATIENCE {
+                if first.get_or_insert_with(Instant::now).elapsed() >= TIMEOUT {
                     std::process::exit(130);
                 }
             }

@@ -10,7 +10,7 @@ use tokio::runtime::Runtime;
 use crate::coordinator::{self, Coordinator};
 
 /// Ample for 256 daemons on a busy laptop.
-const START_PATIENCE: Duration = Duration::from_secs(60);
+const START_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Dropping it ends every process. They also end if this one is killed, since their standard input then closes.
 pub(super) struct LocalLab {
@@ -87,8 +87,8 @@ impl LocalLab {
                     return Err(format!("{name} ended as it started, with {status}"));
                 }
             }
-            if began.elapsed() > START_PATIENCE {
-                return Err(format!("the daemons have not all registered within {START_PATIENCE:?}"));
+            if began.elapsed() > START_TIMEOUT {
+                return Err(format!("the daemons have not all registered within {START_TIMEOUT:?}"));
             }
         }
         Ok(())

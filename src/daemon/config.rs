@@ -2,7 +2,7 @@ use std::path::Path;
 
 use crate::input::{Document, InputError, choice};
 use crate::radio::sdr::{SdrConfig, SdrOptions};
-use crate::rpc::{Credentials, ListenConfig};
+use crate::rpc::{Credentials, ListenConfig, connect};
 
 const LONGEST_NAME: usize = 64;
 const LONGEST_URL: usize = 2048;
@@ -24,6 +24,8 @@ choice! {
         Simulated = "simulated",
         /// A HackRF or a USRP, through SoapySDR.
         Soapy = "soapy",
+        /// One that the program brings.
+        Own = "own",
     }
 }
 
@@ -38,6 +40,8 @@ pub enum RadioConfig {
     },
     /// A real radio.
     Soapy(Box<SdrConfig>),
+    /// One that the program passes to [`Daemon::with_device`](super::Daemon::with_device).
+    Own,
 }
 
 /// A daemon's config file.
@@ -67,12 +71,17 @@ impl DaemonConfig {
         Self::read(&Document::load(path)?, path.parent().unwrap_or(Path::new("")))
     }
 
+    pub(super) fn check_coordinator(&self) -> Result<(), InputError> {
+        self.coordinator.iter().try_for_each(|url| connect(url, &self.credentials).map(drop))
+    }
+
     /// Reads a config whose paths start from `directory`.
     pub fn read(file: &Document, directory: &Path) -> Result<Self, InputError> {
         let implied =
             if file.value("radio.device").is_some() { RadioKind::Soapy } else { RadioKind::Simulated };
         let kind = file.choice("radio.kind")?.unwrap_or(implied);
         let radio_keys = match kind {
+            RadioKind::Own => Vec::new(),
             RadioKind::Simulated => vec!["radio.air"],
             RadioKind::Soapy => [&SdrConfig::keys(file)[..], &SdrOptions::KEYS].concat(),
         };
@@ -81,6 +90,7 @@ impl DaemonConfig {
             .text("name", LONGEST_NAME)?
             .filter(|name| !name.is_empty() && !name.contains(char::is_control));
         let radio = match kind {
+            RadioKind::Own => RadioConfig::Own,
             RadioKind::Soapy => RadioConfig::Soapy(Box::new(SdrConfig::read(file)?)),
             RadioKind::Simulated => {
                 let missing =

@@ -17,7 +17,7 @@ use crate::radio::{Booking, Device, Radio, RadioError};
 use crate::slot::Slot;
 
 /// How long a prepared trial waits for its start, which takes as long as the slowest radio's preparation.
-const START_PATIENCE: Duration = Duration::from_secs(120);
+const START_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// A log's chunks, and last the fault if there was one.
 pub(super) type LogStream = mpsc::Receiver<Result<Chunk, RadioError>>;
@@ -64,25 +64,25 @@ impl Job {
             over: CancellationToken::new(),
         };
         let over = job.over.clone().drop_guard();
-        let mut stage = Stage { runtime: Handle::current(), booking, chunks, past };
+        let mut thread = JobThread { runtime: Handle::current(), booking, chunks, past };
         tokio::task::spawn_blocking(move || {
             let _over = over;
-            let mut radio = match device.prepare(&stage.booking) {
+            let mut radio = match device.prepare(&thread.booking) {
                 Ok(radio) => radio,
                 Err(error) => return drop(ready.send(Err(error))),
             };
             let _ = ready.send(Ok(radio.as_sdr().map(|sdr| sdr.survey().clone())));
-            let played = stage.await_start(started).and_then(|(start, pps_edge)| {
-                stage.runtime.spawn(watch_lease(renewals, device.lease(), stage.booking.stop.clone()));
+            let played = thread.await_start(started).and_then(|(start, pps_edge)| {
+                thread.runtime.spawn(watch_lease(renewals, device.lease(), thread.booking.stop.clone()));
                 if let Some(sdr) = radio.as_sdr() {
                     sdr.start(start, pps_edge);
                 }
-                stage.play(radio.as_mut())?;
+                thread.play(radio.as_mut())?;
                 radio.as_sdr().map_or(Ok(()), |sdr| sdr.linger())
             });
             // Before the radio is dropped, which takes a while if its driver hangs.
             if let Err(error) = played {
-                stage.report(error);
+                thread.report(error);
             }
             drop(radio);
         });
@@ -141,7 +141,7 @@ async fn watch_lease(mut renewals: watch::Receiver<()>, lease: Duration, stop: C
 }
 
 /// The thread's side of a job.
-struct Stage {
+struct JobThread {
     runtime: Handle,
     booking: Booking,
     chunks: mpsc::Sender<Result<Chunk, RadioError>>,
@@ -156,10 +156,10 @@ fn wait<T>(
     runtime.block_on(stop.run_until_cancelled(event)).flatten().ok_or(RadioError::Stopped)
 }
 
-impl Stage {
+impl JobThread {
     fn await_start(&self, started: oneshot::Receiver<StartTimes>) -> Result<StartTimes, RadioError> {
         wait(&self.runtime, &self.booking.stop, async {
-            tokio::time::timeout(START_PATIENCE, started).await.ok()?.ok()
+            tokio::time::timeout(START_TIMEOUT, started).await.ok()?.ok()
         })
     }
 
@@ -177,8 +177,8 @@ impl Stage {
             });
         }
         let mut log = Log::new(&mut deliver);
-        if let Some(node) = assignment.node() {
-            return play_node(node, assignment.max_slots, radio, &mut log);
+        if let Some(node) = assignment.runner() {
+            return play_node(node, !assignment.protocol.has_stretches(), radio, &mut log);
         }
         let adversary =
             assignment.adversary().ok_or_else(|| RadioError::Failed("the role is incomplete".into()))?;

@@ -3,7 +3,7 @@
 use crate::protocol::NodeState;
 use crate::radio::RadioError;
 use crate::radio::sdr::calibration::Findings;
-use crate::slot::{Act, Action, Channel, Measurement, Slot};
+use crate::slot::{Act, Action, Channel, Frame, Measurement, Slot};
 
 /// A chunk is passed on at this size, even if the radio has more reports ready.
 const LONGEST_CHUNK: usize = 1024;
@@ -12,21 +12,23 @@ const LONGEST_CHUNK: usize = 1024;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Entry {
     pub slot: Slot,
-    pub deed: Deed,
+    pub activity: Activity,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Deed {
+pub(crate) enum Activity {
     /// A node's turn, or as [`Act::Missed`] a jammer's that failed.
     Turn {
         channel: Channel,
         act: Act,
         measurement: Option<Measurement>,
+        /// What was sent or received, unless the protocol has stretches.
+        frame: Option<Frame>,
     },
     Jammed(Vec<Channel>),
 }
 
-/// A stretch of a radio's log.
+/// A part of a radio's log.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Chunk {
     pub entries: Vec<Entry>,
@@ -42,7 +44,7 @@ pub(crate) struct Chunk {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct History {
     /// By slot; within a slot the sends, then the rest, each by node.
-    pub actions: Vec<(Slot, Action)>,
+    pub actions: Vec<(Slot, Action, Option<Frame>)>,
     /// With these, every action before this slot has been told.
     pub complete_before: Slot,
 }
@@ -59,8 +61,8 @@ impl<'a> Log<'a> {
         Self { entries: Vec::new(), told_before: 0, deliver }
     }
 
-    pub(super) fn push(&mut self, slot: Slot, deed: Deed) {
-        self.entries.push(Entry { slot, deed });
+    pub(super) fn push(&mut self, slot: Slot, activity: Activity) {
+        self.entries.push(Entry { slot, activity });
     }
 
     pub(super) fn is_long(&self) -> bool {

@@ -2,41 +2,38 @@
 
 mod config;
 mod diagnostics;
+mod error;
 mod job;
 pub(crate) mod log;
 mod play_jammer;
 mod play_node;
+#[doc(hidden)]
 pub mod registration;
 mod sdr;
 mod service;
 pub(crate) mod wire;
 mod wire_sdr;
 
+use crate::input::InputError;
+use crate::rpc::pb::frames_server::{self, FramesServer};
 use std::sync::Arc;
 
 pub use config::{DaemonConfig, OnlyRole, RadioConfig};
+pub use error::DaemonError;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 pub(crate) use wire_sdr::read_time;
 
-use crate::input::InputError;
 use crate::radio::sdr::Station;
 use crate::radio::{Device, SimulatedDevice};
 use crate::rpc::pb::daemon_server::{DaemonServer, SERVICE_NAME};
 use crate::rpc::pb::diagnostics_server::{self, DiagnosticsServer};
 use crate::rpc::{Listener, connect};
 
-/// Why a daemon could not start, or had to stop.
-#[derive(Debug, thiserror::Error)]
-pub enum DaemonError {
-    /// Its config is wrong.
-    #[error(transparent)]
-    Config(#[from] InputError),
-    /// Its port or its radio failed.
-    #[error("{0}")]
-    Failed(String),
-}
+/// A piece of a jammer's history can be long.
+const LARGEST_REQUEST: usize = 64 << 20;
+const SERVICES: [&str; 3] = [SERVICE_NAME, frames_server::SERVICE_NAME, diagnostics_server::SERVICE_NAME];
 
 /// A daemon with its radio open and its port bound.
 pub struct Daemon {
@@ -51,7 +48,7 @@ pub struct Daemon {
 impl Daemon {
     /// Opens the radio and binds the port.
     pub async fn open(config: DaemonConfig) -> Result<Self, DaemonError> {
-        config.coordinator.iter().try_for_each(|url| connect(url, &config.credentials).map(drop))?;
+        config.check_coordinator()?;
         let (device, station, loss): (Arc<dyn Device>, _, _) = match &config.radio {
             RadioConfig::Simulated { air } => {
                 let device =
@@ -62,7 +59,28 @@ impl Daemon {
                 let (station, loss) = sdr::open(&config.name, (**radio).clone(), config.sdr_options).await?;
                 (Arc::new(station.clone()), Some(station), loss)
             }
+            RadioConfig::Own => {
+                let error =
+                    InputError::new("`radio.kind` is `own`, and this program has no radio of its own");
+                return Err(error.help("a program passes one to `Daemon::with_device`").into());
+            }
         };
+        Self::bind(config, device, station, loss).await
+    }
+
+    /// Serves a `device` of your own in place of the config's radio, and binds the port.
+    /// It is for the device to see that it transmits only where it may.
+    pub async fn with_device(config: DaemonConfig, device: Arc<dyn Device>) -> Result<Self, DaemonError> {
+        config.check_coordinator()?;
+        Self::bind(config, device, None, sdr::Loss::never()).await
+    }
+
+    async fn bind(
+        config: DaemonConfig,
+        device: Arc<dyn Device>,
+        station: Option<Station>,
+        loss: sdr::Loss,
+    ) -> Result<Self, DaemonError> {
         let listener =
             Listener::bind(&config.listen).await.map_err(|error| DaemonError::Failed(error.to_string()))?;
         Ok(Self { config, device, station, listener, loss })
@@ -77,8 +95,10 @@ impl Daemon {
     pub async fn serve(mut self, shutdown: CancellationToken) -> Result<(), DaemonError> {
         let service =
             service::Service::new(self.config.name, self.config.role, self.device, shutdown.clone());
-        let routes = Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(64 << 20))
-            .add_service(DiagnosticsServer::new(diagnostics::Diagnostics(self.station)));
+        let routes =
+            Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(LARGEST_REQUEST))
+                .add_service(FramesServer::new(service.clone()).max_decoding_message_size(LARGEST_REQUEST))
+                .add_service(DiagnosticsServer::new(diagnostics::Diagnostics(self.station)));
         if let Some(coordinator) = self.config.coordinator {
             let (url, service, shutdown) = (self.listener.url(), service.clone(), shutdown.clone());
             tokio::spawn(async move {
@@ -88,7 +108,7 @@ impl Daemon {
             });
         }
         tokio::select! {
-            () = self.listener.offering(&[SERVICE_NAME, diagnostics_server::SERVICE_NAME]).serve(routes, shutdown.clone()) => {}
+            () = self.listener.offering(&SERVICES).serve(routes, shutdown.clone()) => {}
             cause = self.loss.cause() => {
                 shutdown.cancel();
                 return Err(DaemonError::Failed(cause));

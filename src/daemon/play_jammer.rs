@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::log::{Deed, History, Log};
+use super::log::{Activity, History, Log};
 use crate::experiment::Assignment;
 use crate::jammer::{Adversary, Knowledge};
 use crate::radio::{Order, Radio, RadioError, Report};
@@ -96,13 +96,17 @@ impl Player<'_> {
             }
             self.next += 1;
         }
+        if let Some(fault) = self.adversary.fault() {
+            return Err(RadioError::Refused(fault.into()));
+        }
         self.radio.promise(if self.is_done() { Slot::MAX } else { self.next })
     }
 
     fn learn(&mut self, history: &History) {
         for slot in history.actions.chunk_by(|a, b| a.0 == b.0) {
-            let actions: Vec<Action> = slot.iter().map(|(_, action)| *action).collect();
-            self.adversary.witnessed(slot[0].0, &actions);
+            let actions: Vec<Action> = slot.iter().map(|(_, action, _)| *action).collect();
+            let frames = slot.iter().filter_map(|(_, action, frame)| Some((action.node, frame.clone()?)));
+            self.adversary.witnessed_with_frames(slot[0].0, &actions, &frames.collect::<Vec<_>>());
         }
         self.told_before = self.told_before.max(history.complete_before);
     }
@@ -123,13 +127,16 @@ impl Player<'_> {
                 );
             }
             Report::Missed => {
-                log.push(slot, Deed::Turn { channel: 0, act: Act::Missed, measurement: None });
+                log.push(
+                    slot,
+                    Activity::Turn { channel: 0, act: Act::Missed, measurement: None, frame: None },
+                );
                 return Ok(());
             }
             other => return Err(RadioError::Failed(format!("the radio answered jamming with {other:?}"))),
         }
         if !channels.is_empty() {
-            log.push(slot, Deed::Jammed(channels));
+            log.push(slot, Activity::Jammed(channels));
         }
         Ok(())
     }

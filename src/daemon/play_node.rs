@@ -2,84 +2,88 @@
 
 use std::collections::VecDeque;
 
-use super::log::{Deed, Log};
-use crate::protocol::{Node, Turn};
+use super::log::{Activity, Log};
+use crate::protocol::{NodeRunner, Step};
 use crate::radio::{Order, Radio, RadioError, Report};
-use crate::slot::{Act, Content, Slot};
+use crate::slot::{Act, Slot};
 
-/// Plays `node` until it halts or reaches `max_slots`.
+/// After this many plans the node tells the air and the coordinator how far it has come, even if it only sleeps.
+const MOST_PLANS: usize = 1 << 12;
+
+/// Plays `node` until it halts or reaches its slot limit. Unless it `has_frames`, senders and data are not logged.
 pub(super) fn play_node(
-    node: Node,
-    max_slots: Slot,
+    node: NodeRunner,
+    has_frames: bool,
     radio: &mut dyn Radio,
     log: &mut Log<'_>,
 ) -> Result<(), RadioError> {
-    let mut player = Player { node, max_slots, radio, held: None, awaited: VecDeque::new() };
+    let mut player = Player { node, has_frames, radio, awaited: VecDeque::new() };
     loop {
         // Reports that are ready are taken first, so that the next orders go out together.
         if player.awaited.is_empty() || log.is_long() || !player.radio.report_is_ready() {
-            let horizon = player.queue_ahead()?;
+            player.queue_ahead()?;
+            let horizon = player.node.horizon();
             player.radio.promise(horizon)?;
-            let complete_before = player.awaited.front().map_or(horizon, |(turn, _)| turn.slot);
-            log.flush(complete_before, Some(player.node.state()))?;
+            let complete_before = player.awaited.front().map_or(horizon, |step| step.slot);
+            log.flush(complete_before, Some(player.node.state(complete_before)))?;
         }
         match player.awaited.pop_front() {
-            Some((turn, content)) => log.push(turn.slot, player.take_report(turn, content)?),
-            None if player.node.decision_slot().is_some_and(|slot| slot <= max_slots) => {
-                player.node.conclude()
-            }
-            None => break,
+            Some(step) => log.push(step.slot, player.take_report(step)?),
+            None if player.node.is_finished() => break,
+            None => {}
         }
     }
     player.radio.finish()?;
-    log.flush(Slot::MAX, Some(player.node.state()))
+    log.flush(Slot::MAX, Some(player.node.state(Slot::MAX)))
 }
 
 struct Player<'a> {
-    node: Node,
-    max_slots: Slot,
+    node: NodeRunner,
+    has_frames: bool,
     radio: &'a mut dyn Radio,
-    /// A send that is drawn, but whose content hangs on a listen.
-    held: Option<Turn>,
-    awaited: VecDeque<(Turn, Content)>,
+    awaited: VecDeque<Step>,
 }
 
 impl Player<'_> {
-    /// Queues what it can, and returns the first slot in which the node might do more.
-    fn queue_ahead(&mut self) -> Result<Slot, RadioError> {
-        while self.awaited.len() < self.radio.depth() {
-            let Some(turn) = self.held.take().or_else(|| self.node.next_turn(self.max_slots)) else { break };
-            let open_listen = self.awaited.iter().find(|(turn, _)| turn.listens);
-            if !turn.listens
-                && open_listen.is_some_and(|(listen, _)| self.node.content_awaits(turn.slot, listen.slot))
+    fn queue_ahead(&mut self) -> Result<(), RadioError> {
+        for _ in 0..MOST_PLANS {
+            while self.awaited.len() < self.radio.depth()
+                && let Some(step) = self.node.take()
             {
-                self.held = Some(turn);
-                return Ok(turn.slot);
+                let order = match &step.send {
+                    Some((content, frame)) => {
+                        self.radio.set_data(frame.data())?;
+                        Order::Send { channel: step.channel, content: *content }
+                    }
+                    None => Order::Listen { channel: step.channel },
+                };
+                self.radio.queue(step.slot, order)?;
+                self.awaited.push_back(step);
             }
-            let (channel, content) = (turn.channel, self.node.content(turn.slot));
-            self.radio.queue(
-                turn.slot,
-                if turn.listens { Order::Listen { channel } } else { Order::Send { channel, content } },
-            )?;
-            self.awaited.push_back((turn, content));
+            // The protocol's fault says nothing against the radio.
+            if !self.node.plan().map_err(RadioError::Refused)? {
+                break;
+            }
         }
-        let next = self.held.map(|turn| turn.slot).or(self.node.next_slot()).or(self.node.decision_slot());
-        Ok(next.or(self.node.state().halted_slot).unwrap_or(0).min(self.max_slots))
+        Ok(())
     }
 
-    fn take_report(&mut self, turn: Turn, content: Content) -> Result<Deed, RadioError> {
-        let (act, measurement) = match self.radio.next_report()? {
-            Report::Sent if !turn.listens => {
-                self.node.sent();
-                (Act::Sent(content), None)
+    fn take_report(&mut self, Step { slot, channel, send }: Step) -> Result<Activity, RadioError> {
+        let (act, measurement, mut frame) = match (self.radio.next_report()?, send) {
+            (Report::Sent, Some((content, frame))) => (Act::Sent(content), None, Some(frame)),
+            (Report::Heard(heard, measurement), None) => (Act::Heard(heard), Some(measurement), None),
+            (Report::Missed, _) => (Act::Missed, None, None),
+            (other, _) => {
+                return Err(RadioError::Failed(format!("the radio answered slot {slot} with {other:?}")));
             }
-            Report::Heard(heard, measurement) if turn.listens => {
-                self.node.heard(turn.slot, heard);
-                (Act::Heard(heard), Some(measurement))
-            }
-            Report::Missed => (Act::Missed, None),
-            other => return Err(RadioError::Failed(format!("the radio answered {turn:?} with {other:?}"))),
         };
-        Ok(Deed::Turn { channel: turn.channel, act, measurement })
+        if !self.has_frames {
+            frame = None;
+        } else if matches!(act, Act::Heard(heard) if heard.is_frame()) {
+            let untold = || RadioError::Refused("this radio does not tell the sender of a frame".into());
+            frame = Some(self.radio.received().ok_or_else(untold)?);
+        }
+        self.node.report(act, frame.clone());
+        Ok(Activity::Turn { channel, act, measurement, frame })
     }
 }

@@ -13,7 +13,7 @@ use crate::rpc::{Credentials, connect, describe, pb, random_id};
 
 const HEARTBEAT_EVERY: Duration = Duration::from_secs(1);
 /// For a reply. The first takes longest, since the coordinator calls back before it gives it.
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 /// The pause before trying again doubles from the first of these to the second.
 const PAUSES: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(1));
 
@@ -68,10 +68,10 @@ async fn stay_registered(
     heartbeats.try_send(heartbeat()).map_err(|_| ended())?;
     let mut client = CoordinatorClient::new(connection);
     let mut replies =
-        timeout(PATIENCE, client.register(ReceiverStream::new(receiver))).await.map_err(late)??.into_inner();
+        timeout(TIMEOUT, client.register(ReceiverStream::new(receiver))).await.map_err(late)??.into_inner();
     joined();
     loop {
-        timeout(PATIENCE, replies.message()).await.map_err(late)??.ok_or_else(ended)?;
+        timeout(TIMEOUT, replies.message()).await.map_err(late)??.ok_or_else(ended)?;
         // No reply is due now, but listening shows at once when the coordinator goes.
         if let Ok(unexpected) = timeout(HEARTBEAT_EVERY, replies.message()).await {
             unexpected?.ok_or_else(ended)?;

@@ -22,7 +22,7 @@ use crate::random::Key;
 use crate::rpc::pb;
 
 /// How long a radio may take to let go of a trial.
-const STOP_PATIENCE: Duration = Duration::from_secs(3);
+const STOP_TIMEOUT: Duration = Duration::from_secs(3);
 const LONGEST_TRIAL_ID: usize = 200;
 
 #[derive(Clone)]
@@ -86,8 +86,26 @@ impl Service {
         let Some(stopped) = self.job().as_ref().filter(|job| chosen(job)).map(Job::stop) else {
             return Ok(());
         };
-        let late = |_| Status::unavailable(format!("the radio has not stopped within {STOP_PATIENCE:?}"));
-        tokio::time::timeout(STOP_PATIENCE, stopped).await.map_err(late)
+        let late = |_| Status::unavailable(format!("the radio has not stopped within {STOP_TIMEOUT:?}"));
+        tokio::time::timeout(STOP_TIMEOUT, stopped).await.map_err(late)
+    }
+
+    async fn pass_on_history(
+        &self,
+        mut messages: impl Stream<Item = Result<pb::FramedHistory, Status>> + Unpin,
+    ) -> Reply<pb::TellHistoryResponse> {
+        let first = messages.next().await.transpose()?.unwrap_or_default();
+        let jammer = self.with_job(first.history.as_ref().map_or("", |it| &it.trial_id), |job| {
+            job.history.clone().ok_or_else(|| Status::failed_precondition("a node is told nothing"))
+        })?;
+        let mut next = Some(first);
+        while let Some(message) = next {
+            if jammer.send(History::try_from(message).map_err(Status::invalid_argument)?).await.is_err() {
+                break;
+            }
+            next = messages.next().await.transpose()?;
+        }
+        Ok(Response::new(pb::TellHistoryResponse {}))
     }
 
     fn read_booking(&self, request: pb::PrepareRequest, timing: Option<Timing>) -> Result<Booking, Status> {
@@ -201,6 +219,21 @@ impl pb::daemon_server::Daemon for Service {
     }
 
     async fn stream_log(&self, request: Request<pb::StreamLogRequest>) -> Reply<Self::StreamLogStream> {
+        let log = pb::frames_server::Frames::stream_log(self, request).await?.into_inner();
+        Ok(Response::new(Box::pin(log.map(|framed| Ok(framed?.chunk.unwrap_or_default())))))
+    }
+
+    async fn tell_history(&self, request: Request<Streaming<pb::History>>) -> Reply<pb::TellHistoryResponse> {
+        let framed = |history| pb::FramedHistory { history: Some(history), frames: Vec::new() };
+        self.pass_on_history(request.into_inner().map(|history| history.map(framed))).await
+    }
+}
+
+#[tonic::async_trait]
+impl pb::frames_server::Frames for Service {
+    type StreamLogStream = Pin<Box<dyn Stream<Item = Result<pb::FramedLogChunk, Status>> + Send>>;
+
+    async fn stream_log(&self, request: Request<pb::StreamLogRequest>) -> Reply<Self::StreamLogStream> {
         let (log, stop) = self.with_job(&request.get_ref().trial_id, |job| {
             let log =
                 job.log.take().ok_or_else(|| Status::failed_precondition("the log has a reader already"))?;
@@ -215,19 +248,10 @@ impl pb::daemon_server::Daemon for Service {
         Ok(Response::new(Box::pin(chunks)))
     }
 
-    async fn tell_history(&self, request: Request<Streaming<pb::History>>) -> Reply<pb::TellHistoryResponse> {
-        let mut messages = request.into_inner();
-        let first = messages.message().await?.unwrap_or_default();
-        let jammer = self.with_job(&first.trial_id, |job| {
-            job.history.clone().ok_or_else(|| Status::failed_precondition("a node is told nothing"))
-        })?;
-        let mut next = Some(first);
-        while let Some(message) = next {
-            if jammer.send(History::try_from(message).map_err(Status::invalid_argument)?).await.is_err() {
-                break;
-            }
-            next = messages.message().await?;
-        }
-        Ok(Response::new(pb::TellHistoryResponse {}))
+    async fn tell_history(
+        &self,
+        request: Request<Streaming<pb::FramedHistory>>,
+    ) -> Reply<pb::TellHistoryResponse> {
+        self.pass_on_history(request.into_inner()).await
     }
 }

@@ -1,9 +1,9 @@
 //! Logs and history to and from their gRPC messages.
 
-use super::log::{Chunk, Deed, Entry, History};
+use super::log::{Activity, Chunk, Entry, History};
 use crate::protocol::NodeState;
 use crate::rpc::pb;
-use crate::slot::{Act, Action, Content, Heard, Measurement};
+use crate::slot::{Act, Action, Content, Frame, Heard, Measurement};
 
 const ACTS: [(Act, pb::Act); 7] = [
     (Act::Heard(Heard::Silence), pb::Act::HeardSilence),
@@ -37,13 +37,34 @@ impl From<pb::Measurement> for Measurement {
     }
 }
 
-impl From<Chunk> for pb::LogChunk {
+fn write_frames<'a>(frames: impl Iterator<Item = Option<&'a Frame>>) -> Vec<pb::FrameOf> {
+    let write = |(index, frame): (u32, Option<&Frame>)| {
+        frame.map(|frame| pb::FrameOf { index, sender: frame.sender(), data: frame.data().to_vec().into() })
+    };
+    (0..).zip(frames).filter_map(write).collect()
+}
+
+/// The frame, if any, of each of `count` entries or actions.
+fn read_frames(frames: Vec<pb::FrameOf>, count: usize) -> Result<Vec<Option<Frame>>, String> {
+    let mut read = vec![None; count];
+    for pb::FrameOf { index, sender, data } in frames {
+        *read.get_mut(index as usize).ok_or("a frame belongs to no action")? =
+            Some(Frame::new(sender, &data));
+    }
+    Ok(read)
+}
+
+impl From<Chunk> for pb::FramedLogChunk {
     fn from(chunk: Chunk) -> Self {
-        let write = |Entry { slot, deed }| match deed {
-            Deed::Jammed(jammed) => {
+        let frames = write_frames(chunk.entries.iter().map(|entry| match &entry.activity {
+            Activity::Turn { frame, .. } => frame.as_ref(),
+            Activity::Jammed(_) => None,
+        }));
+        let write = |Entry { slot, activity }| match activity {
+            Activity::Jammed(jammed) => {
                 pb::LogEntry { slot, act: pb::Act::Jammed as i32, jammed, ..Default::default() }
             }
-            Deed::Turn { channel, act, measurement } => pb::LogEntry {
+            Activity::Turn { channel, act, measurement, .. } => pb::LogEntry {
                 slot,
                 act: write_act(act),
                 channel,
@@ -51,35 +72,39 @@ impl From<Chunk> for pb::LogChunk {
                 measurement: measurement.map(Into::into),
             },
         };
-        Self {
+        let chunk = pb::LogChunk {
             findings: chunk.findings.map(Into::into),
             entries: chunk.entries.into_iter().map(write).collect(),
             complete_before: chunk.complete_before,
             node: chunk.node.map(|NodeState { sent, listened, informed_slot, halted_slot, estimate_n }| {
                 pb::NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n }
             }),
-        }
+        };
+        Self { chunk: Some(chunk), frames }
     }
 }
 
-impl TryFrom<pb::LogChunk> for Chunk {
+impl TryFrom<pb::FramedLogChunk> for Chunk {
     type Error = String;
 
-    fn try_from(chunk: pb::LogChunk) -> Result<Self, String> {
-        let read = |entry: pb::LogEntry| {
-            let deed = match entry.act() {
-                pb::Act::Jammed => Deed::Jammed(entry.jammed),
-                _ => Deed::Turn {
+    fn try_from(pb::FramedLogChunk { chunk, frames }: pb::FramedLogChunk) -> Result<Self, String> {
+        let chunk = chunk.unwrap_or_default();
+        let frames = read_frames(frames, chunk.entries.len())?;
+        let read = |(entry, frame): (pb::LogEntry, _)| {
+            let activity = match entry.act() {
+                pb::Act::Jammed => Activity::Jammed(entry.jammed),
+                _ => Activity::Turn {
                     channel: entry.channel,
                     act: read_act(entry.act)?,
                     measurement: entry.measurement.map(Into::into),
+                    frame,
                 },
             };
-            Ok(Entry { slot: entry.slot, deed })
+            Ok(Entry { slot: entry.slot, activity })
         };
         Ok(Self {
             findings: chunk.findings.map(TryInto::try_into).transpose()?,
-            entries: chunk.entries.into_iter().map(read).collect::<Result<_, String>>()?,
+            entries: chunk.entries.into_iter().zip(frames).map(read).collect::<Result<_, String>>()?,
             complete_before: chunk.complete_before,
             node: chunk.node.map(
                 |pb::NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n }| NodeState {
@@ -94,27 +119,30 @@ impl TryFrom<pb::LogChunk> for Chunk {
     }
 }
 
-impl From<History> for pb::History {
-    fn from(history: History) -> Self {
-        let write = |(slot, Action { node, channel, act })| pb::PastAction {
+impl From<History> for pb::FramedHistory {
+    fn from(History { actions, complete_before }: History) -> Self {
+        let frames = write_frames(actions.iter().map(|(_, _, frame)| frame.as_ref()));
+        let write = |(slot, Action { node, channel, act }, _)| pb::PastAction {
             slot,
             node,
             channel,
             act: write_act(act),
         };
-        let actions = history.actions.into_iter().map(write).collect();
-        Self { trial_id: String::new(), actions, complete_before: history.complete_before }
+        let actions = actions.into_iter().map(write).collect();
+        Self { history: Some(pb::History { trial_id: String::new(), actions, complete_before }), frames }
     }
 }
 
-impl TryFrom<pb::History> for History {
+impl TryFrom<pb::FramedHistory> for History {
     type Error = String;
 
-    fn try_from(history: pb::History) -> Result<Self, String> {
-        let read = |pb::PastAction { slot, node, channel, act }| {
-            Ok((slot, Action { node, channel, act: read_act(act)? }))
+    fn try_from(pb::FramedHistory { history, frames }: pb::FramedHistory) -> Result<Self, String> {
+        let history = history.unwrap_or_default();
+        let frames = read_frames(frames, history.actions.len())?;
+        let read = |(pb::PastAction { slot, node, channel, act }, frame)| {
+            Ok((slot, Action { node, channel, act: read_act(act)? }, frame))
         };
-        let actions = history.actions.into_iter().map(read).collect::<Result<_, String>>()?;
+        let actions = history.actions.into_iter().zip(frames).map(read).collect::<Result<_, String>>()?;
         Ok(Self { actions, complete_before: history.complete_before })
     }
 }

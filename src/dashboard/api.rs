@@ -1,5 +1,6 @@
 //! The routes. They serve the page alone; programs have gRPC.
 
+use super::handler::{Answer, Shared};
 use std::sync::Arc;
 
 use axum::extract::{DefaultBodyLimit, Path, Query, State};
@@ -19,9 +20,6 @@ use crate::coordinator::{Error, ExperimentStatus, Stopped, Submission};
 use crate::rpc::Access;
 use crate::slot::Slot;
 
-pub(super) type Shared = State<Arc<Dashboard>>;
-pub(super) type Answer<T> = Result<T, Refusal>;
-
 pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
     let tokens = dashboard.coordinator.tokens().clone();
     Router::new()
@@ -38,30 +36,6 @@ pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
         .merge(assets::router())
         .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
         .layer(from_fn_with_state(tokens, guard::own_site))
-}
-
-/// An error, as a status and a line of text.
-pub(super) struct Refusal(Error);
-
-impl<E: Into<Error>> From<E> for Refusal {
-    fn from(error: E) -> Self {
-        Self(error.into())
-    }
-}
-
-impl IntoResponse for Refusal {
-    fn into_response(self) -> Response {
-        let status = match self.0 {
-            Error::BadInput(_) => StatusCode::BAD_REQUEST,
-            Error::Denied(_) => StatusCode::FORBIDDEN,
-            Error::NotFound(_) => StatusCode::NOT_FOUND,
-            Error::Taken(_) | Error::WrongState(_) => StatusCode::CONFLICT,
-            Error::Full(_) => StatusCode::TOO_MANY_REQUESTS,
-            Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
-            Error::Lost(_) | Error::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
-        };
-        (status, self.0.to_string()).into_response()
-    }
 }
 
 /// What the caller's token allows, so that the page knows whether to ask for one.

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use serde::Serialize;
 
-use crate::coordinator::lock;
+use crate::mutex::lock;
 use crate::results::RadioReport;
 use crate::slot::{Measurement, NodeId};
 

@@ -6,7 +6,7 @@ use axum::extract::{Path, State};
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 
-use super::api::{Answer, Shared};
+use super::handler::{Answer, Shared};
 use crate::coordinator::{Coordinator, Error, ExperimentId};
 use crate::report;
 use crate::results::ResultDocument;

@@ -8,8 +8,9 @@ use tokio_util::sync::CancellationToken;
 use super::live::OVERVIEW;
 use super::picture::{ALL, Picture, Replay, Source};
 use super::{Dashboard, TrialKey};
-use crate::coordinator::{Error, lock};
+use crate::coordinator::Error;
 use crate::experiment::Backend;
+use crate::mutex::lock;
 use crate::results::TrialResult;
 use crate::slot::Slot;
 

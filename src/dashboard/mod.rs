@@ -9,6 +9,7 @@ mod clocks;
 mod files;
 mod find_picture;
 mod guard;
+mod handler;
 mod live;
 mod pace;
 mod picture;

@@ -8,7 +8,7 @@ use tokio::sync::Semaphore;
 
 use super::TrialKey;
 use super::picture::Picture;
-use crate::coordinator::lock;
+use crate::mutex::lock;
 use crate::slot::Slot;
 
 /// Each is at most about a megabyte.

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use serde_json::{Value as Json, json};
 
 use super::{Dashboard, TrialKey};
-use crate::coordinator::{Error, ExperimentId, ExperimentStatus, lock};
+use crate::coordinator::{Error, ExperimentId, ExperimentStatus};
 use crate::experiment::{Experiment, Point, Trial};
+use crate::mutex::lock;
 use crate::results::{Outcome, TrialResult};
 
 impl Dashboard {

@@ -1,142 +1,18 @@
 //! A daemon's radio, for the length of one trial: it takes orders for coming slots, and reports on each.
+//!
+//! To serve a radio of your own, implement [`Device`] and pass it to [`Daemon::with_device`](crate::daemon::Daemon::with_device).
 
+mod booking;
+mod device;
+mod error;
 mod modem;
+#[doc(hidden)]
 pub mod sdr;
 mod simulated;
 
-use std::time::Duration;
-
+pub use booking::Booking;
+pub use device::{Device, DeviceInfo, Order, Radio, Report};
+pub use error::RadioError;
 pub use modem::Modem;
+#[doc(hidden)]
 pub use simulated::SimulatedDevice;
-use tokio_util::sync::CancellationToken;
-
-use crate::experiment::Assignment;
-use crate::slot::{Channel, ChannelSet, Content, Heard, Measurement, Slot};
-
-/// What to do in one slot.
-#[derive(Clone, Copy, Debug)]
-pub enum Order<'a> {
-    /// Send a frame.
-    Send {
-        /// Where.
-        channel: Channel,
-        /// What.
-        content: Content,
-    },
-    /// Listen on one channel.
-    Listen {
-        /// Where.
-        channel: Channel,
-    },
-    /// Jam some channels, maybe none.
-    Jam {
-        /// Which.
-        channels: &'a ChannelSet,
-        /// Whether to listen to the whole band meanwhile.
-        sense: bool,
-    },
-}
-
-/// How an [`Order`] went.
-#[derive(Clone, Copy, Debug)]
-pub enum Report<'a> {
-    /// The frame or the jamming went out in its slot.
-    Sent,
-    /// The verdict of a listen.
-    Heard(Heard, Measurement),
-    /// The jamming went out, and these channels were busy.
-    Sensed(&'a [bool]),
-    /// The radio was late, or lost the samples.
-    Missed,
-}
-
-/// Why a radio cannot go on with the trial.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum RadioError {
-    /// It was told to stop.
-    #[error("stopped")]
-    Stopped,
-    /// It failed.
-    #[error("{0}")]
-    Failed(String),
-    /// It cannot or may not do what the trial asks, and is sound otherwise.
-    #[error("{0}")]
-    Refused(String),
-    /// The simulated air failed, which is no fault of the radio's.
-    #[error("lost the simulated air: {0}")]
-    AirLost(String),
-}
-
-/// What a daemon owns between trials.
-pub trait Device: Send + Sync {
-    /// What the coordinator is told of it.
-    fn info(&self) -> DeviceInfo;
-
-    /// How long a trial goes on without word from the coordinator.
-    fn lease(&self) -> Duration;
-
-    /// Readies the radio for a trial, and measures its noise floor. Blocks.
-    fn prepare(&self, booking: &Booking) -> Result<Box<dyn Radio>, RadioError>;
-}
-
-/// What kind of radio a device is.
-#[derive(Clone, Debug, PartialEq)]
-pub struct DeviceInfo {
-    /// `simulated`, or the kind of hardware.
-    pub kind: String,
-    /// Radios with the same medium hear each other.
-    pub medium: String,
-    /// Whether it can listen while it transmits.
-    pub full_duplex: bool,
-    /// Set for a real radio.
-    pub sdr: Option<sdr::Capabilities>,
-    /// The worst uncertainty of a real radio's slot clock in its latest trial.
-    pub clock_uncertainty: Option<sdr::time::Nanos>,
-}
-
-/// A trial, as a device needs to know it.
-#[derive(Clone, Debug)]
-pub struct Booking {
-    /// Names this attempt at the trial.
-    pub trial_id: String,
-    /// The radio's number on the medium.
-    pub radio_index: u32,
-    /// Its part.
-    pub assignment: Assignment,
-    /// Set for a real radio.
-    pub timing: Option<sdr::Timing>,
-    /// Once this is cancelled, the radio's calls return [`RadioError::Stopped`] and it transmits no more.
-    pub stop: CancellationToken,
-}
-
-/// One radio in one trial. Its calls block, so it lives on a thread of its own.
-pub trait Radio: Send {
-    /// How many orders may await their reports.
-    fn depth(&self) -> usize;
-
-    /// Takes the order for `slot`, which is later than that of any order before.
-    fn queue(&mut self, slot: Slot, order: Order<'_>) -> Result<(), RadioError>;
-
-    /// Promises that no further order is for a slot before `horizon`. Virtual time waits for this.
-    fn promise(&mut self, _horizon: Slot) -> Result<(), RadioError> {
-        Ok(())
-    }
-
-    /// Waits for the report on the oldest order that has had none.
-    fn next_report(&mut self) -> Result<Report<'_>, RadioError>;
-
-    /// Whether [`Radio::next_report`] would return at once. If not, the caller passes on its log first.
-    fn report_is_ready(&mut self) -> bool {
-        false
-    }
-
-    /// Ends the radio's part, once every order has had its report.
-    fn finish(&mut self) -> Result<(), RadioError> {
-        Ok(())
-    }
-
-    /// The radio as a real one, which must be told when to start, and can calibrate.
-    fn as_sdr(&mut self) -> Option<&mut sdr::SdrRadio> {
-        None
-    }
-}

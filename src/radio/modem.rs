@@ -5,9 +5,9 @@ use hopyard_dsp::{
 
 use crate::experiment::{Assignment, Collisions, Waveform};
 use crate::random::Key;
-use crate::slot::{Channel, ChannelSet, Content, Heard, Measurement, NodeId, Slot};
+use crate::slot::{self, Channel, ChannelSet, Content, Heard, Measurement, NodeId, Slot};
 
-/// Turns a trial's orders into samples, and samples into verdicts. No call allocates.
+/// Turns a trial's orders into samples, and samples into verdicts. Only `received` allocates, for a long data field.
 pub struct Modem {
     band: Band,
     message: Frame,
@@ -72,8 +72,13 @@ impl Modem {
         }
     }
 
-    /// The sender and the data field of the frame that the last listen received, if it was the message or a beacon.
-    pub fn received(&self) -> Option<(NodeId, &[u8])> {
+    /// The frame that the last listen received, if it was the message or a beacon.
+    pub fn received(&self) -> Option<slot::Frame> {
+        self.received_in_place().map(|(sender, data)| slot::Frame::new(sender, data))
+    }
+
+    /// Its sender and its data field, with no copy made.
+    pub(crate) fn received_in_place(&self) -> Option<(NodeId, &[u8])> {
         self.received.as_ref().map(|(sender, payload)| (*sender, &payload[self.data_start..]))
     }
 

@@ -9,7 +9,7 @@ use tokio::runtime::Handle;
 use super::{Booking, Device, DeviceInfo, Modem, Order, Radio, RadioError, Report};
 use crate::air::{Link, LinkError, SlotLayout};
 use crate::rpc::Connection;
-use crate::slot::{Channel, NodeId, Slot};
+use crate::slot::{Channel, Frame, NodeId, Slot};
 
 /// Nothing real is transmitted, so a coordinator that was only suspended may as well find its trial alive.
 const LEASE: Duration = Duration::from_secs(60);
@@ -107,6 +107,15 @@ impl Radio for SimulatedRadio {
         self.link.queue(slot, &self.burst[..length], frame_channel, !matches!(awaited, Awaited::Sent));
         self.awaited.push_back(awaited);
         Ok(())
+    }
+
+    fn set_data(&mut self, data: &[u8]) -> Result<(), RadioError> {
+        self.modem.set_data(data);
+        Ok(())
+    }
+
+    fn received(&self) -> Option<Frame> {
+        self.modem.received()
     }
 
     fn promise(&mut self, horizon: Slot) -> Result<(), RadioError> {

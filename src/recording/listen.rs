@@ -61,7 +61,8 @@ impl Misheard {
             Some(data.len() / size).filter(|&window| window > 0 && data.len().is_multiple_of(size))?;
         let lead = if schedule.repeats() { 0 } else { samples_in(schedule.guard, sample_rate) as usize };
         let lead = lead.min(window - 1);
-        let frame = if schedule.repeats() { window } else { band.burst_samples(network.message.len()) };
+        let frame =
+            if schedule.repeats() { window } else { band.burst_samples(trial.settings.payload_bytes()) };
         let layout = SlotLayout { band, slot: window, lead, frame: frame.min(window - lead) };
 
         let summary = format!("node {} heard {}, not {}", self.node, self.heard.name(), self.ideal.name());

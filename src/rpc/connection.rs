@@ -13,7 +13,7 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 use tonic::{Code, Request, Status};
 
 use super::access::{check_token, read_tokens};
-use super::listen_config::LARGEST_PEM_FILE;
+use super::files::LARGEST_PEM_FILE;
 use super::{read_path, tuning};
 use crate::input::{Document, InputError, read_text};
 

@@ -1,8 +1,9 @@
 //! Where a service listens, and how it is guarded.
 
+use super::files::{LARGEST_PEM_FILE, LONGEST_PATH, read_path};
 use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use tokio_rustls::TlsAcceptor;
@@ -15,9 +16,6 @@ use super::access::read_tokens;
 use super::connection::parse_url;
 use super::{Access, Tokens};
 use crate::input::{Document, InputError, Value, read_text};
-
-pub(super) const LARGEST_PEM_FILE: u64 = 1 << 20;
-const LONGEST_PATH: usize = 4096;
 
 /// A listener's certificate chain and private key, as PEM.
 #[derive(Clone)]
@@ -156,24 +154,4 @@ impl ListenConfig {
         Err(InputError::new(format!("{} is not a loopback address, so it needs {lacking}", self.address))
             .help("`hopyard secrets` makes the files, and the config's [security] section names them"))
     }
-}
-
-/// The path at `key`, which if relative starts from `config_dir`.
-pub fn read_path(document: &Document, key: &str, config_dir: &Path) -> Result<Option<PathBuf>, InputError> {
-    let Some(text) = document.value(key).and_then(|value| match value {
-        Value::Text(text) if key.starts_with("security.") => Some(text),
-        _ => None,
-    }) else {
-        return Ok(document.text(key, LONGEST_PATH)?.map(|path| config_dir.join(path)));
-    };
-    let path = config_dir.join(text);
-    // What is no file may be the secret itself, so the error neither names it nor quotes the line.
-    if path.exists() {
-        return Ok(Some(path));
-    }
-    let start = std::path::absolute(config_dir.join(".")).unwrap_or_default();
-    Err(InputError::new(format!("`{key}` names no file")).help(format!(
-        "it is the path of a file, absolute or from {}, and never the secret itself",
-        start.display()
-    )))
 }

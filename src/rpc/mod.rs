@@ -1,19 +1,29 @@
-//! The gRPC edge: generated types, listeners and connections.
+//! Where a service listens, and the certificates and tokens of both ends. docs/api.md has the gRPC API.
 
 mod access;
 mod connection;
+mod files;
 mod listen_config;
 mod listener;
 mod secrets;
 mod socket;
 
-pub use access::{Access, Denied, Tokens};
-pub use connection::{Connection, Credentials, connect, describe};
-pub use listen_config::{ListenConfig, Tls, read_path};
+#[doc(hidden)]
+pub use access::Denied;
+pub use access::{Access, Tokens};
+pub use connection::Credentials;
+#[doc(hidden)]
+pub use connection::{Connection, connect, describe};
+#[doc(hidden)]
+pub use files::read_path;
+pub use listen_config::{ListenConfig, Tls};
+#[doc(hidden)]
 pub use listener::Listener;
+#[doc(hidden)]
 pub use secrets::{Secrets, random_id};
 
 /// The types and stubs generated from proto/hopyard/v1.
+#[doc(hidden)]
 #[allow(missing_docs, clippy::all)]
 pub mod pb {
     tonic::include_proto!("hopyard.v1");

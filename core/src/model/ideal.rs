@@ -11,13 +11,15 @@ pub(super) fn with_sender(heard: Heard, content: Content) -> Heard {
     select_unpredictable(heard == Heard::Silence, content.into(), Heard::Noise)
 }
 
+type Sending = Option<(Channel, Content)>;
+
 /// The paper's channel in one slot: enter the sends, ask what is heard, then clear it.
 pub struct IdealChannel {
     /// By channel, for one who hears every node.
     carried: Vec<Heard>,
     last_senders: Vec<NodeId>,
     /// Unless it is a clique, the graph and what each node sends.
-    graph: Option<(Graph, Vec<Option<(Channel, Content)>>)>,
+    graph: Option<(Graph, Vec<Sending>)>,
 }
 
 impl IdealChannel {

@@ -3,22 +3,22 @@
 
 mod aligned;
 mod fir;
+mod lanes;
 mod mixer;
 #[cfg(test)]
 mod tests;
 mod trig;
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*, u64x8};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
 pub(crate) use aligned::Aligned;
 pub(crate) use fir::{decimate, fir, fold};
 pub(crate) use mixer::{Mixer, phasor};
 pub(crate) use trig::{cos_sin, ln};
 
-use crate::Iq;
+pub(crate) use lanes::{Factor, LANES, floats, floats_mut, load, swap_iq};
 
-/// Floats in the vector type that the kernels use. Narrower machines split it.
-pub(crate) const LANES: usize = 16;
+use crate::Iq;
 
 /// The instruction set that the kernels use on this machine.
 pub fn simd_level() -> &'static str {
@@ -34,26 +34,6 @@ pub fn simd_level() -> &'static str {
     #[cfg(not(any(target_arch = "x86", target_arch = "x86_64", target_arch = "aarch64")))]
     let names = [(!level.is_fallback(), "portable vectors")];
     names.into_iter().find_map(|(present, name)| present.then_some(name)).unwrap_or("scalar")
-}
-
-pub(crate) fn floats(samples: &[Iq]) -> &[f32] {
-    bytemuck::cast_slice(samples)
-}
-
-pub(crate) fn floats_mut(samples: &mut [Iq]) -> &mut [f32] {
-    bytemuck::cast_slice_mut(samples)
-}
-
-#[inline(always)]
-pub(crate) fn load<S: Simd>(simd: S, values: &[f32]) -> f32x16<S> {
-    f32x16::from_slice(simd, &values[..LANES])
-}
-
-/// Exchanges I and Q in eight interleaved samples.
-#[inline(always)]
-pub(crate) fn swap_iq<S: Simd>(samples: f32x16<S>) -> f32x16<S> {
-    let pairs: u64x8<S> = samples.bitcast();
-    ((pairs << 32) | (pairs >> 32)).bitcast()
 }
 
 /// Σ |x|².
@@ -120,27 +100,5 @@ fn add_scaled_in<S: Simd>(simd: S, input: &[Iq], gain: Iq, out: &mut [Iq]) {
     }
     for (x, out) in rest.iter().zip(out_rest) {
         *out += gain * x;
-    }
-}
-
-/// Eight complex numbers, laid out to multiply interleaved samples with one shuffle.
-#[derive(Clone, Copy)]
-pub(crate) struct Factor<S: Simd> {
-    /// Each real part twice.
-    pub re: f32x16<S>,
-    /// Each imaginary part twice, the first negated.
-    pub im: f32x16<S>,
-}
-
-impl<S: Simd> Factor<S> {
-    #[inline(always)]
-    pub fn splat(simd: S, value: Iq) -> Self {
-        let signs = load(simd, floats(&[Iq::new(-1.0, 1.0); 8]));
-        Self { re: f32x16::splat(simd, value.re), im: signs * value.im }
-    }
-
-    #[inline(always)]
-    pub fn times(self, samples: f32x16<S>) -> f32x16<S> {
-        samples.mul_add(self.re, swap_iq(samples) * self.im)
     }
 }

@@ -13,7 +13,7 @@ use crate::coordinator::{Client, Error, ExperimentId, ExperimentState, Experimen
 use crate::input::Choice;
 
 /// How long a coordinator that was there may be away.
-const OUTAGE_PATIENCE: Duration = Duration::from_secs(30);
+const OUTAGE_TIMEOUT: Duration = Duration::from_secs(30);
 const POLL: Duration = Duration::from_millis(100);
 /// The pause between plain lines doubles from the first of these to the second, so a long job's log stays short.
 const PAUSES: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(300));
@@ -43,10 +43,10 @@ pub(super) fn follow(
             }
             Err(Error::Unavailable(cause)) => {
                 let since = away_since.get_or_insert_with(|| {
-                    tracing::warn!("{cause}; waiting up to {OUTAGE_PATIENCE:?} for it");
+                    tracing::warn!("{cause}; waiting up to {OUTAGE_TIMEOUT:?} for it");
                     Instant::now()
                 });
-                if since.elapsed() > OUTAGE_PATIENCE {
+                if since.elapsed() > OUTAGE_TIMEOUT {
                     return Err(Failure::CouldNotRun(format!(
                         "{cause}; experiment {id} goes on when it is back"
                     )));

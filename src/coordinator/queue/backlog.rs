@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use crate::coordinator::registry::Need;
+use crate::coordinator::lab::registry::Need;
 use crate::experiment::{Backend, Experiment, Forecast, Settings};
 
 /// A first guess at a trial's time looks at this many points, however large the sweep.

@@ -8,10 +8,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::backlog::{Backlog, Lane};
 use crate::coordinator::store::Store;
-use crate::coordinator::{
-    Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, RunningTrial, lock,
-};
+use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, RunningTrial};
 use crate::experiment::{Experiment, Trial};
+use crate::mutex::lock;
 
 /// What it takes to make an experiment's trials.
 pub struct Plan {
@@ -47,7 +46,7 @@ pub struct Job {
     pub plan: Arc<OnceLock<Result<Plan, Error>>>,
     backlogs: [Backlog; 2],
     pub running: Vec<Running>,
-    pub setback: Option<Setback>,
+    pub failed_start: Option<FailedStart>,
     /// How it ends, once that is settled. No trial starts after that.
     pub ending: Option<(ExperimentState, Option<String>)>,
     /// Stops its running trials.
@@ -65,7 +64,7 @@ pub struct Running {
 }
 
 /// Its next trial on radios could not start.
-pub struct Setback {
+pub struct FailedStart {
     pub message: String,
     pub attempts: u32,
     /// The attempts that a daemon spoiled.
@@ -81,7 +80,7 @@ impl Job {
             plan: Arc::default(),
             backlogs: Lane::ALL.map(|lane| Backlog::new(experiment, lane, done)),
             running: Vec::new(),
-            setback: None,
+            failed_start: None,
             ending: None,
             stop: CancellationToken::new(),
             gone: CancellationToken::new(),
@@ -106,7 +105,7 @@ impl Job {
             && self.backlog(lane).left() > 0
             && self.status.start_time.is_none_or(|start| start <= date)
             && (lane == Lane::Simulation
-                || self.setback.as_ref().is_none_or(|setback| setback.retry_at <= now))
+                || self.failed_start.as_ref().is_none_or(|failed_start| failed_start.retry_at <= now))
     }
 
     /// Gives up, since trial `number` cannot be run.

@@ -1,9 +1,15 @@
 use proptest::prelude::*;
 
+use std::time::{Duration, Instant};
+
 use super::*;
-use crate::coordinator::registry::tests::{participant, status};
+use crate::coordinator::lab::registry::Registry;
+use crate::coordinator::lab::registry::tests::{participant, status};
+use crate::coordinator::store::{Change, Entry};
+use crate::coordinator::{ExperimentId, FinishedTrial, Moment};
 use crate::coordinator::{ExperimentStatus, Submission};
 use crate::experiment::Experiment;
+use crate::results::Outcome;
 
 struct Lab {
     queue: Queue,
@@ -62,8 +68,8 @@ impl Lab {
 
     fn status(&self, id: i64) -> ExperimentStatus {
         let (now, date) = self.time();
-        let prospects = Prospects { registry: &self.registry, workers: 1, now, date };
-        self.queue.outlook([ExperimentId(id)], &prospects).remove(&ExperimentId(id)).unwrap()
+        let resources = Resources { registry: &self.registry, workers: 1, now, date };
+        self.queue.estimates([ExperimentId(id)], &resources).remove(&ExperimentId(id)).unwrap()
     }
 }
 
@@ -100,8 +106,8 @@ fn the_expected_start_follows_the_timed_trials_ahead() {
 
     let seconds =
         |status: &ExperimentStatus| status.expected_start.map(|start| (start.unix_millis() + 500) / 1000);
-    let outlook = [1, 2, 3, 4].map(|id| lab.status(id)).map(|status| (status.position, seconds(&status)));
-    assert_eq!(outlook, [(None, None), (Some(1), Some(40)), (Some(2), Some(500)), (Some(3), Some(60))]);
+    let estimates = [1, 2, 3, 4].map(|id| lab.status(id)).map(|status| (status.position, seconds(&status)));
+    assert_eq!(estimates, [(None, None), (Some(1), Some(40)), (Some(2), Some(500)), (Some(3), Some(60))]);
 }
 
 #[tokio::test]

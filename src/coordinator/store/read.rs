@@ -4,8 +4,9 @@ use rusqlite::{OptionalExtension, Params, Row, params};
 
 use super::{Store, Totals};
 use crate::coordinator::limits::PAGE_BYTES;
-use crate::coordinator::{Error, ExperimentId, ExperimentStatus, FinishedTrial, Page, lock};
+use crate::coordinator::{Error, ExperimentId, ExperimentStatus, FinishedTrial, Page};
 use crate::experiment::Experiment;
+use crate::mutex::lock;
 
 impl Store {
     pub fn totals(&self) -> Result<Totals, Error> {

@@ -1,10 +1,9 @@
 use rusqlite::{Transaction, TransactionBehavior, params};
 
 use super::{MIGRATIONS, Store};
-use crate::coordinator::{
-    Error, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, Moment, lock,
-};
+use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, Moment};
 use crate::input::Choice;
+use crate::mutex::lock;
 use crate::results::Outcome;
 
 /// Something that happened to an experiment.

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::config::{Gains, Reference};
+use super::config::Reference;
 use super::driver::Driver;
+use super::gains::Gains;
 
 /// The drivers whose ways of sending are known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

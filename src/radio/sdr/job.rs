@@ -1,19 +1,8 @@
 //! What passes between a radio's user and its engine.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering};
-use std::sync::mpsc::{Receiver, SyncSender};
-
-use tokio::sync::watch;
-
 use super::calibration::Probe;
-use super::clock::{ClockSource, Offset};
-use super::driver::Fault;
-use super::interlock::Interlock;
-use super::phy::Phy;
-use super::schedule::Schedule;
 use super::time::Nanos;
-use crate::slot::{Channel, ChannelSet, Content, Heard, Measurement, Slot};
+use crate::slot::{Channel, ChannelSet, Content, Heard, Measurement, NodeId, Slot};
 
 /// How many jobs may be outstanding: at 4 ms a slot, a second of jamming.
 pub const DEPTH: usize = 256;
@@ -49,6 +38,10 @@ pub struct Job {
     pub missed: bool,
     /// The verdict of a listen.
     pub heard: Option<(Heard, Measurement)>,
+    /// The sender of the frame that a listen received.
+    pub sender: Option<NodeId>,
+    /// The data field of that frame, or of the one to send.
+    pub data: Vec<u8>,
     /// The channels that were sensed busy.
     pub busy: Vec<bool>,
     /// The largest I or Q value in a listen's window, of full scale.
@@ -60,14 +53,16 @@ pub struct Job {
 }
 
 impl Job {
-    /// A blank job for a band of `channels`.
-    pub fn new(channels: u32) -> Self {
+    /// A blank job for a band of `channels`, and frames with `data_bytes`.
+    pub fn new(channels: u32, data_bytes: usize) -> Self {
         Self {
             slot: 0,
             task: Task::Listen(0),
             channels: ChannelSet::new(channels),
             missed: false,
             heard: None,
+            sender: None,
+            data: vec![0; data_bytes],
             busy: vec![false; channels as usize],
             peak: 0.0,
             delay: None,
@@ -87,46 +82,5 @@ impl Job {
     /// Whether it needs the receiver.
     pub fn receives(&self) -> bool {
         matches!(self.task, Task::Listen(_) | Task::Echo | Task::Jam { sense: true })
-    }
-}
-
-/// All that an engine needs for a run, besides the device.
-pub struct Run {
-    /// The layout of the slots.
-    pub schedule: Schedule,
-    /// The lab time at which the run starts.
-    pub start: Nanos,
-    /// The lab time of a PPS edge, on a clock that has them.
-    pub pps_edge: Nanos,
-    /// What the device's time gains on the PPS in a second, if it has no reference to hold it.
-    pub pps_drift: Option<Nanos>,
-    /// Whether this radio sends the sync frames.
-    pub leads: bool,
-    /// How much early a timed radio sends, to make up for its TX-to-RX delay.
-    pub advance: Nanos,
-    /// The modem.
-    pub phy: Phy,
-    /// The latest measurement that turns host time into lab time.
-    pub lab: watch::Receiver<Offset>,
-    /// The worst that the slot clock's uncertainty has been in this run.
-    pub worst_uncertainty: Arc<AtomicI64>,
-    /// Says when to stop.
-    pub interlock: Arc<Interlock>,
-    /// Jobs to do, by rising slot.
-    pub orders: Receiver<Job>,
-    /// Where they go back, in the same order. It has room for all.
-    pub reports: SyncSender<Job>,
-}
-
-impl Run {
-    /// Takes note of the clock's `uncertainty` for a slot, and ends the run if the guard does not cover it.
-    pub fn check_clock(&self, uncertainty: Nanos) -> Result<(), Fault> {
-        self.worst_uncertainty.fetch_max(uncertainty, Ordering::Relaxed);
-        ClockSource::hold_to(&self.schedule, uncertainty)
-    }
-
-    /// What turns host time into lab time.
-    pub fn lab(&self) -> Offset {
-        *self.lab.borrow()
     }
 }

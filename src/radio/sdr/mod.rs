@@ -7,13 +7,16 @@
 #[cfg(not(feature = "soapy"))]
 mod absent;
 mod arguments;
+mod begin;
 pub mod calibration;
 mod clock;
 mod config;
 #[cfg_attr(not(feature = "soapy"), expect(dead_code, reason = "only a driver has failures to cure"))]
 mod cures;
+mod device;
 pub(crate) mod doctor;
 pub mod driver;
+mod gains;
 mod hardware;
 mod interlock;
 mod job;
@@ -21,6 +24,7 @@ pub(crate) mod kept;
 mod open;
 mod phy;
 mod radio;
+mod run;
 mod safeguards;
 mod schedule;
 #[cfg(feature = "soapy")]
@@ -29,6 +33,7 @@ mod station;
 mod survey;
 pub mod time;
 mod timed;
+mod timing;
 mod untimed;
 pub mod watchdog;
 
@@ -37,16 +42,18 @@ use absent as backend;
 pub(crate) use arguments::Arguments;
 pub use backend::enumerate;
 pub use clock::{ClockSource, Offset};
+pub use config::SdrConfig;
 pub(crate) use config::SdrOptions;
-pub use config::{Gains, SdrConfig};
+pub use gains::Gains;
 pub(crate) use open::switch_off;
 pub use radio::{SdrRadio, too_late};
 pub use safeguards::{Environment, Permit};
 pub use schedule::{Capabilities, Participant, Schedule};
 #[cfg(feature = "soapy")]
 use soapy as backend;
-pub use station::{Station, Timing};
+pub use station::Station;
 pub use survey::Survey;
+pub use timing::Timing;
 
 /// The nice value of threads that must meet slots.
 const URGENT: i32 = -10;

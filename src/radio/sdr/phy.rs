@@ -125,6 +125,7 @@ impl Phy {
 
     /// Only whole frames are sent: one that is cut off would splatter into the other channels.
     fn repeat_frame(&mut self, job: &Job, channel: Channel, content: Content, out: &mut [Iq]) {
+        self.modem.set_data(&job.data);
         let length = self.modem.frame(self.sender, job.slot, channel, content, out).max(1);
         self.scale(&mut out[..length]);
         let whole = out.len() / length * length;
@@ -172,6 +173,10 @@ impl Phy {
             // A link that the allowance for leakage hides must not be reported as dead.
             ((Heard::Silence, _), Some(floor)) => hear(floor),
             (verdict, _) => verdict,
+        });
+        job.sender = self.modem.received_in_place().map(|(sender, data)| {
+            job.data.iter_mut().zip(data).for_each(|(byte, received)| *byte = *received);
+            sender
         });
     }
 

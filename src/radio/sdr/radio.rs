@@ -1,4 +1,4 @@
-//! The [`Radio`] that a node or a jammer sees: it passes jobs to an engine's thread, and counts those it misses.
+//! The radio that a node or a jammer sees: it passes jobs to an engine's thread, and counts those it misses.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender};
@@ -11,7 +11,7 @@ use super::job::{DEPTH, Job, Task};
 use super::station::Station;
 use super::survey::Survey;
 use super::time::Nanos;
-use crate::radio::{Order, Radio, RadioError, Report};
+use crate::radio::RadioError;
 use crate::slot::Slot;
 
 /// How often a wait for a report looks at the interlock, which is all that moves if the driver hangs.
@@ -20,7 +20,7 @@ pub(super) const POLL: Duration = Duration::from_millis(25);
 const FEWEST_JOBS_JUDGED: u64 = 400;
 
 /// A driver that hangs keeps the engine's thread for ever.
-const QUIET_PATIENCE: Duration = Duration::from_millis(900);
+const QUIET_TIMEOUT: Duration = Duration::from_millis(900);
 
 /// The user's ends of the channels to an engine's thread.
 pub(super) struct EngineLink {
@@ -44,7 +44,9 @@ pub struct SdrRadio {
     spare: Vec<Job>,
     /// A report that has come and has not been asked for.
     early: Option<Job>,
-    latest: Job,
+    pub(super) latest: Job,
+    /// The data field of the frames to come.
+    pub(super) data: Vec<u8>,
     max_late_share: f64,
     jobs: u64,
     missed: u64,
@@ -54,7 +56,7 @@ impl Drop for SdrRadio {
     fn drop(&mut self) {
         self.engine.interlock.trip(RadioError::Stopped);
         self.engine.start = None;
-        let _ = self.engine.quiet.recv_timeout(QUIET_PATIENCE);
+        let _ = self.engine.quiet.recv_timeout(QUIET_TIMEOUT);
     }
 }
 
@@ -63,10 +65,10 @@ impl SdrRadio {
         station: Station,
         engine: EngineLink,
         survey: Survey,
-        band: Band,
+        (band, data_bytes): (Band, usize),
         max_late_share: f64,
     ) -> Self {
-        let latest = Job::new(band.channels());
+        let latest = Job::new(band.channels(), data_bytes);
         let spare = vec![latest.clone(); DEPTH];
         Self {
             station,
@@ -78,6 +80,7 @@ impl SdrRadio {
             spare,
             early: None,
             latest,
+            data: vec![0; data_bytes],
             max_late_share,
             jobs: 0,
             missed: 0,
@@ -121,6 +124,7 @@ impl SdrRadio {
             self.spare.pop().ok_or_else(|| RadioError::Failed("too many orders are queued".into()))?;
         (job.slot, job.task, job.missed, job.heard, job.delay) = (slot, task, false, None, None);
         job.channels.clear();
+        job.data.clone_from(&self.data);
         fill(&mut job);
         self.engine.orders.send(job).map_err(|_| self.why_ended())
     }
@@ -148,6 +152,12 @@ impl SdrRadio {
         Ok(&self.latest)
     }
 
+    /// Whether [`SdrRadio::next_job`] would return at once.
+    pub(super) fn job_is_back(&mut self) -> bool {
+        self.early = self.early.take().or_else(|| self.engine.reports.try_recv().ok());
+        self.early.is_some()
+    }
+
     fn why_ended(&self) -> RadioError {
         self.engine
             .interlock
@@ -164,40 +174,4 @@ pub fn too_late(missed: u64, turns: u64, max_share: f64) -> String {
          raise `radio.latency` in the daemon's config, or lower the sample rate",
         max_share * 100.0
     )
-}
-
-impl Radio for SdrRadio {
-    fn depth(&self) -> usize {
-        DEPTH
-    }
-
-    fn queue(&mut self, slot: Slot, order: Order<'_>) -> Result<(), RadioError> {
-        match order {
-            Order::Send { channel, content } => self.queue_task(slot, Task::Send(channel, content), |_| ()),
-            Order::Listen { channel } => self.queue_task(slot, Task::Listen(channel), |_| ()),
-            Order::Jam { channels, sense } => {
-                self.queue_task(slot, Task::Jam { sense }, |job| job.channels.extend(channels.iter()))
-            }
-        }
-    }
-
-    fn next_report(&mut self) -> Result<Report<'_>, RadioError> {
-        let job = self.next_job()?;
-        Ok(match (job.task, job.heard) {
-            _ if job.missed => Report::Missed,
-            (Task::Listen(_), Some((heard, measurement))) => Report::Heard(heard, measurement),
-            (Task::Listen(_), None) => Report::Missed,
-            (Task::Jam { sense: true }, _) => Report::Sensed(&job.busy),
-            _ => Report::Sent,
-        })
-    }
-
-    fn report_is_ready(&mut self) -> bool {
-        self.early = self.early.take().or_else(|| self.engine.reports.try_recv().ok());
-        self.early.is_some()
-    }
-
-    fn as_sdr(&mut self) -> Option<&mut SdrRadio> {
-        Some(self)
-    }
 }

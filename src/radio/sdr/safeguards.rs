@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::config::Gains;
+use super::gains::Gains;
 use crate::input::{Document, InputError, Unit, choice};
 
 /// The gain element that is a HackRF's RF amplifier.

@@ -135,7 +135,13 @@ impl Schedule {
 
     /// The schedule of a trial, with the slot length that the experiment asks for, if it does.
     pub fn for_trial(settings: &Settings, radios: &[Participant]) -> Result<Self, String> {
-        let mut schedule = Self::shortest(settings, radios, Self::common_clock(radios))?;
+        let graph = settings.network.graph();
+        let clock = match Self::common_clock(radios) {
+            // Sync frames come from node 0, and reach only its neighbours.
+            ClockSource::Air if (1..graph.nodes()).any(|node| !graph.has_link(0, node)) => ClockSource::Host,
+            common => common,
+        };
+        let mut schedule = Self::shortest(settings, radios, clock)?;
         let asked = settings.lab.slot.map_or(schedule.slot, nanos);
         if asked < schedule.slot {
             let demand = |radio: &&Participant| (!radio.capabilities.timed, radio.host_error);

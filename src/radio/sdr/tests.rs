@@ -93,7 +93,7 @@ fn sync_over_the_air_holds_a_quarter_symbol_for_an_hour_of_blanket_jamming() {
     let mut leader = phy(Role::Node(0), 0.0);
     let mut marker = vec![Iq::ZERO; leader.marker_samples()];
     let mut jamming = vec![Iq::ZERO; samples_in(cover.end - cover.start, rate) as usize];
-    let mut blanket = Job { task: Task::Jam { sense: false }, ..Job::new(2) };
+    let mut blanket = Job { task: Task::Jam { sense: false }, ..Job::new(2, 0) };
     blanket.channels.fill();
     phy(Role::Jammer, 0.0).signal(&blanket, &mut jamming);
     leader.write_marker(0, &mut marker);

@@ -10,7 +10,8 @@ use std::sync::mpsc::RecvTimeoutError;
 use hopyard_dsp::Iq;
 
 use super::driver::{Direction, Driver, Fault, Read};
-use super::job::{Job, Run};
+use super::job::Job;
+use super::run::Run;
 use super::schedule::{FIFO_SHARE, LEAD_IN_BUFFERS};
 use super::time::{MILLISECOND, Nanos, duration, host_now, length_of, samples_in};
 use crate::slot::Heard;

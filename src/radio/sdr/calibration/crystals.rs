@@ -1,6 +1,6 @@
 //! Each radio's frequency error, from the offsets between them.
 
-use super::summary::Link;
+use super::inputs::Link;
 
 /// Each pass moves every radio to the mean of what its links say, which converges on the least-squares fit.
 const PASSES: usize = 200;

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::inputs::{Link, Radio};
 use super::report::{CLIPPING, LOWEST_8_BIT_FLOOR_DB, WEAKEST_DB};
-use super::summary::{Link, Radio};
 use crate::radio::sdr::hardware::GainElement;
 use crate::radio::sdr::safeguards::AMPLIFIER;
 

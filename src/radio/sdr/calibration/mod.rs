@@ -5,16 +5,19 @@
 //! makes a `report` of the links, and a `summary` that adds the `gains` and the `crystals`' errors to set.
 
 mod crystals;
+mod findings;
 mod front_end;
 mod gains;
+mod inputs;
 mod probe;
 mod report;
 mod script;
 mod summary;
 
+pub use findings::{Findings, Observation};
 pub(crate) use front_end::{FrontEnd, Leakage, RadioSettings};
 pub(crate) use gains::GainAdvice;
 pub(crate) use probe::Probe;
 pub use report::{Calibration, LinkReport, RadioCheck};
-pub use script::{Findings, Observation, Script};
+pub use script::Script;
 pub(crate) use summary::{Advice, CalibrationReport};

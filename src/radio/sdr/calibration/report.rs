@@ -7,6 +7,7 @@ use crate::experiment::{Collisions, PhySettings};
 use crate::radio::sdr::time::seconds;
 use crate::radio::sdr::{Participant, Survey};
 use crate::slot::Heard;
+use crate::topology::{Graph, Topology};
 
 /// Frames start to be lost a few dB below this Eb/N0.
 pub(super) const WEAKEST_DB: f32 = 15.0;
@@ -25,7 +26,7 @@ const WIDEST_OFFSET: f64 = 0.6;
 pub struct Calibration {
     /// Each radio, in the order of their roles.
     pub radios: Vec<RadioCheck>,
-    /// Each link from a radio that may transmit.
+    /// Each link of the graph from a radio that may transmit.
     pub links: Vec<LinkReport>,
     /// What would falsify a trial, and what to try. A trial is refused while there are any.
     pub problems: Vec<String>,
@@ -70,18 +71,37 @@ pub struct LinkReport {
 impl Calibration {
     /// Judges a lab from what each of `radios` surveyed and found.
     pub fn judge(phy: &PhySettings, radios: &[Participant], results: &[(Survey, Findings)]) -> Self {
-        let mut verdict = Self::default();
-        for (radio, (survey, findings)) in radios.iter().zip(results) {
+        Self::judge_on(&Graph::new(Topology::Clique, radios.len() as u32), phy, radios, results)
+    }
+
+    /// The same, for radios that should be wired as `graph`. Any beyond its nodes should reach all.
+    pub(super) fn judge_on(
+        graph: &Graph,
+        phy: &PhySettings,
+        radios: &[Participant],
+        results: &[(Survey, Findings)],
+    ) -> Self {
+        let (mut verdict, mut unwanted) = (Self::default(), Vec::new());
+        for (to, (radio, (survey, findings))) in (0..).zip(radios.iter().zip(results)) {
             verdict.judge_radio(radio, survey, findings);
             let senders = (0..).zip(radios).filter(|(_, sender)| sender.capabilities.may_transmit);
-            verdict.links.extend(senders.filter_map(|(index, sender)| {
-                let listens = findings.observations.iter().filter(|listen| listen.sender == Some(index));
-                link(&sender.name, &radio.name, listens)
-            }));
+            for (from, sender) in senders {
+                let listens = findings.observations.iter().filter(|listen| listen.sender == Some(from));
+                if graph.has_link(from, to) || from.max(to) >= graph.nodes() {
+                    verdict.links.extend(link(&sender.name, &radio.name, listens));
+                } else if let Some(listen) = { listens }.find(|listen| listen.heard != Heard::Silence) {
+                    unwanted.push(format!(
+                        "{} hears {} at Eb/N0 {:.0} dB, and the graph has no link between nodes {to} and {from}: \
+                         add attenuation between them, or add the link to `network.links`",
+                        radio.name, sender.name, listen.measurement.snr_db
+                    ));
+                }
+            }
         }
         // A sender that missed its slot looks like a dead link, so links say nothing until none is missed.
         if results.iter().all(|(_, findings)| findings.missed == 0) {
             verdict.judge_links(phy);
+            verdict.problems.extend(unwanted);
         }
         verdict
     }

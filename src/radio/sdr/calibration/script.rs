@@ -1,13 +1,13 @@
 //! What each radio does in a calibration.
 
+use super::findings::{Findings, Observation};
 use super::front_end::{FrameProbe, Probes};
 use super::report::CLIPPING;
 use crate::radio::RadioError;
 use crate::radio::sdr::job::{DEPTH, Task};
 use crate::radio::sdr::radio::SdrRadio;
 use crate::radio::sdr::schedule::Capabilities;
-use crate::radio::sdr::time::Nanos;
-use crate::slot::{Channel, Content, Heard, Measurement, Slot};
+use crate::slot::{Channel, Content, Heard, Slot};
 
 /// Who does what in each slot: all listen, and then the radios take turns to send frames, to time their own echo,
 /// and to send a bare carrier.
@@ -17,32 +17,6 @@ pub struct Script {
     pub radios: u32,
     /// The number of channels.
     pub channels: u32,
-}
-
-/// One listen.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Observation {
-    /// The radio that was to send; `None` if all were to be silent.
-    pub sender: Option<u32>,
-    /// Where.
-    pub channel: Channel,
-    /// What came of it.
-    pub heard: Heard,
-    /// At what level.
-    pub measurement: Measurement,
-    /// The largest I or Q value, of full scale.
-    pub peak: f32,
-}
-
-/// What one radio saw of a calibration.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Findings {
-    /// Each listen that was not missed.
-    pub observations: Vec<Observation>,
-    /// Slots that it missed.
-    pub missed: u32,
-    /// How much later than asked it is on the air, if that could be measured.
-    pub delay: Option<Nanos>,
 }
 
 /// Whose slot it is.

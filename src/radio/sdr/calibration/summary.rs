@@ -1,15 +1,17 @@
 //! A calibration's whole report: the verdict, each front end, and the settings to use.
 
+use super::inputs::{Link, Radio};
 use serde::{Deserialize, Serialize};
 
 use super::crystals::frequency_errors;
+use super::findings::Findings;
 use super::front_end::{FrontEnd, SenderCheck};
 use super::gains::{GainAdvice, advise_rx, advise_tx};
 use super::report::{CLIPPING, Calibration, LinkReport};
-use super::script::Findings;
 use crate::experiment::{Collisions, PhySettings};
 use crate::radio::sdr::{Participant, Survey};
 use crate::slot::Heard;
+use crate::topology::Graph;
 
 /// A signal must stand this far above what a listener counts as nothing.
 const ABOVE_ALLOWANCE_DB: f32 = 6.0;
@@ -43,35 +45,19 @@ pub struct Advice {
     pub ppm_change: f64,
 }
 
-/// A radio, as the advice needs it.
-pub(super) struct Radio<'a> {
-    pub timed: bool,
-    pub is_jammer: bool,
-    pub samples_per_symbol: f32,
-    pub survey: &'a Survey,
-    pub front_end: Option<&'a FrontEnd>,
-}
-
-/// A link between two radios' places, with the best estimates that there are.
-pub(super) struct Link {
-    pub from: usize,
-    pub to: usize,
-    /// Unset if nothing was heard.
-    pub ebn0_db: Option<f32>,
-    pub offset_hz: Option<f32>,
-    pub clips: bool,
-}
-
 impl CalibrationReport {
-    /// Judges a lab whose first `nodes` radios are nodes, from what each surveyed, found and probed.
+    /// Judges a lab whose first radios are the nodes of `graph`, from what each surveyed, found and probed.
     pub fn new(
         phy: &PhySettings,
-        (radios, nodes): (&[Participant], usize),
+        (radios, graph): (&[Participant], &Graph),
         results: &[(Survey, Findings)],
         front_ends: Vec<Option<FrontEnd>>,
     ) -> Self {
-        let mut report =
-            Self { verdict: Calibration::judge(phy, radios, results), front_ends, advice: Vec::new() };
+        let mut report = Self {
+            verdict: Calibration::judge_on(graph, phy, radios, results),
+            front_ends,
+            advice: Vec::new(),
+        };
         if results.iter().any(|(_, findings)| findings.missed > 0) {
             return report;
         }
@@ -80,7 +66,7 @@ impl CalibrationReport {
         let described = radios.iter().zip(results).zip(&report.front_ends).enumerate();
         let described = described.map(|(index, ((radio, (survey, _)), front_end))| Radio {
             timed: radio.capabilities.timed,
-            is_jammer: index >= nodes,
+            is_jammer: index >= graph.nodes() as usize,
             samples_per_symbol: (phy.sample_rate.unwrap_or(radio.capabilities.sample_rate) / phy.symbol_rate)
                 as f32,
             survey,

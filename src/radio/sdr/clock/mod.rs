@@ -2,18 +2,17 @@
 
 mod offset;
 mod pps;
+mod source;
 mod tracker;
-
-use std::fmt;
 
 pub use offset::Offset;
 pub use pps::{PpsClock, await_edges, await_reference};
+pub use source::ClockSource;
 pub use tracker::Tracker;
 
 use super::driver::{Driver, Fault};
 use super::schedule::Schedule;
 use super::time::{MILLISECOND, Nanos, host_now, show};
-use crate::input::{Choice, choice};
 
 /// How often a device's time is read.
 const READING_INTERVAL: Nanos = 100 * MILLISECOND;
@@ -21,26 +20,6 @@ const READING_INTERVAL: Nanos = 100 * MILLISECOND;
 const FIRST_READINGS: usize = 8;
 /// No crystal, and no host whose clock is being corrected, is off by one part in this many.
 const WORST_RATE_ERROR: Nanos = 1000;
-
-choice! {
-    /// Where a radio's slot clock comes from.
-    ClockSource {
-        /// A PPS and a 10 MHz reference that are cabled to every radio.
-        Pps = "pps",
-        /// A GPS-disciplined oscillator in every radio.
-        Gpsdo = "gpsdo",
-        /// Sync frames that the first radio sends.
-        Air = "air",
-        /// The host's time, measured against the coordinator's.
-        Host = "host",
-    }
-}
-
-impl fmt::Display for ClockSource {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(self.name())
-    }
-}
 
 impl ClockSource {
     /// Whether the device follows a reference that is not its own crystal.

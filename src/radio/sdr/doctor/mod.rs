@@ -1,26 +1,17 @@
 //! Checks what a real radio needs of its `host`, and the `device` itself. Nothing here transmits.
 
 mod device;
+mod finding;
 mod host;
 
 use std::path::Path;
 
+use finding::Finding;
+pub use finding::Outcome;
 use serde::Serialize;
 
 use super::config::{SdrConfig, SdrOptions};
 use super::{Arguments, backend, cures};
-
-/// How a check came out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Outcome {
-    Ok,
-    /// It works, but may cost slots.
-    Warning,
-    Failed,
-    /// It does not apply, or an earlier failure is in the way.
-    Skipped,
-}
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Check {
@@ -29,36 +20,6 @@ pub struct Check {
     pub found: String,
     /// Set for a warning or a failure.
     pub cure: Option<String>,
-}
-
-/// A check's result, before it has its name.
-struct Finding(Outcome, String, Option<String>);
-
-impl Finding {
-    fn ok(found: impl Into<String>) -> Self {
-        Self(Outcome::Ok, found.into(), None)
-    }
-
-    fn skipped(why: impl Into<String>) -> Self {
-        Self(Outcome::Skipped, why.into(), None)
-    }
-
-    fn warning(found: impl Into<String>, cure: impl Into<String>) -> Self {
-        Self(Outcome::Warning, found.into(), Some(cure.into()))
-    }
-
-    fn failed(found: impl Into<String>, cure: impl Into<String>) -> Self {
-        Self(Outcome::Failed, found.into(), Some(cure.into()))
-    }
-
-    /// For an error of the form "cause; cure". One that names no cure gets `otherwise`.
-    fn from_error(error: &str, otherwise: &str) -> Self {
-        let (found, cure) = error
-            .rsplit_once("; ")
-            .filter(|(_, rest)| !rest.starts_with("it "))
-            .unwrap_or((error, otherwise));
-        Self::failed(found, cure)
-    }
 }
 
 /// Runs every check for the radio of `config`.

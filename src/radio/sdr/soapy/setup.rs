@@ -7,8 +7,9 @@ use super::{SETUP_LIMIT, Soapy};
 use crate::input::Choice;
 use crate::radio::sdr::arguments::USB_USRP;
 use crate::radio::sdr::clock::ClockSource;
-use crate::radio::sdr::config::{Gains, Reference};
+use crate::radio::sdr::config::Reference;
 use crate::radio::sdr::driver::{Fault, Tuning};
+use crate::radio::sdr::gains::Gains;
 use crate::radio::sdr::hardware::require_gains;
 use crate::radio::sdr::safeguards::Permit;
 

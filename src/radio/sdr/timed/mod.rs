@@ -14,7 +14,8 @@ use hopyard_dsp::Iq;
 
 use super::clock::{ClockSource, ClockStart, SlotClock};
 use super::driver::{Direction, Driver, Fault, Read};
-use super::job::{DEPTH, Job, Run, Task};
+use super::job::{DEPTH, Job, Task};
+use super::run::Run;
 use super::schedule::ACQUISITION_FRAMES;
 use super::time::{MILLISECOND, Nanos, duration, length_of, samples_in};
 

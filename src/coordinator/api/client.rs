@@ -1,0 +1,213 @@
+//! A coordinator, from afar.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::runtime::{Builder, Runtime};
+use tonic::{Request, Response, Status, Streaming};
+
+use crate::coordinator::api::grpc::convert::read_error;
+use crate::coordinator::limits::MAX_PAGE;
+use crate::coordinator::store::trace::Traced;
+use crate::coordinator::{
+    Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission,
+};
+use crate::experiment::Experiment;
+use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
+use crate::rpc::pb::coordinator_client::CoordinatorClient;
+use crate::rpc::pb::recordings_client::RecordingsClient;
+use crate::rpc::{Connection, Credentials, connect, pb};
+
+/// For an answer, or for a stream to begin. Checking the largest sweep takes a good part of it.
+const TIMEOUT: Duration = Duration::from_secs(20);
+/// A large lab of HackRFs takes minutes.
+const CALIBRATION_TIMEOUT: Duration = Duration::from_secs(900);
+/// An experiment with every default filled in may be several times its file.
+const LARGEST_REPLY: usize = 64 << 20;
+
+/// Calls a coordinator over gRPC. Every method blocks, so it is not for use in a task.
+#[derive(Clone)]
+pub struct Client {
+    url: String,
+    stub: CoordinatorClient<Connection>,
+    recordings: RecordingsClient<Connection>,
+    runtime: Arc<Runtime>,
+}
+
+/// An experiment's changing status.
+pub struct Watch {
+    client: Client,
+    statuses: Streaming<pb::ExperimentStatus>,
+}
+
+impl Watch {
+    /// The next status, or none if nothing changes within `patience`. A finished one is the last.
+    pub fn next_within(&mut self, patience: Duration) -> Result<Option<ExperimentStatus>, Error> {
+        let next = async { tokio::time::timeout(patience, self.statuses.message()).await };
+        let Ok(next) = self.client.runtime.block_on(next) else { return Ok(None) };
+        let next = next.and_then(|next| next.ok_or_else(|| Status::unavailable("it ended the watch early")));
+        next.map_err(|status| read_error(&self.client.url, &status))?.try_into().map(Some)
+    }
+}
+
+impl Client {
+    /// A client of the coordinator at `url`. It connects at the first call, and again when it must.
+    pub fn new(url: &str, credentials: &Credentials) -> Result<Self, Error> {
+        // With a thread of its own, the connection answers pings while the caller is held up by a pipe.
+        let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build();
+        let runtime = runtime.map_err(|error| Error::Internal(error.to_string()))?;
+        let connection = runtime.block_on(async { connect(url, credentials) })?;
+        let recordings = RecordingsClient::new(connection.clone()).max_decoding_message_size(LARGEST_REPLY);
+        let stub = CoordinatorClient::new(connection).max_decoding_message_size(LARGEST_REPLY);
+        Ok(Self { url: url.into(), stub, recordings, runtime: Arc::new(runtime) })
+    }
+
+    /// Queues an experiment.
+    pub fn submit(&self, submission: &Submission) -> Result<ExperimentStatus, Error> {
+        self.call(self.stub.clone().submit(with_deadline(submission.into())))?.try_into()
+    }
+
+    /// Stops an experiment.
+    pub fn cancel(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
+        self.call(self.stub.clone().cancel(with_deadline(pb::CancelRequest { id: id.to_string() })))?
+            .try_into()
+    }
+
+    /// Where an experiment stands, and its settings with every default filled in.
+    pub fn experiment(&self, id: ExperimentId) -> Result<(ExperimentStatus, serde_json::Value), Error> {
+        let request = with_deadline(pb::GetExperimentRequest { id: id.to_string() });
+        let reply = self.call(self.stub.clone().get_experiment(request))?;
+        Ok((reply.status.unwrap_or_default().try_into()?, serde_json::from_str(&reply.experiment_json)?))
+    }
+
+    /// A page of experiments, newest first, beginning with `from`.
+    pub fn list(
+        &self,
+        from: Option<ExperimentId>,
+        size: usize,
+        unfinished_only: bool,
+    ) -> Result<Page<ExperimentStatus, ExperimentId>, Error> {
+        let (page_size, page_token) =
+            (size.min(MAX_PAGE) as u32, from.map(|id| id.to_string()).unwrap_or_default());
+        let request = with_deadline(pb::ListExperimentsRequest { page_size, page_token, unfinished_only });
+        let reply = self.call(self.stub.clone().list_experiments(request))?;
+        let items = reply.experiments.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
+        Ok(Page { items, next: reply.next_page_token.parse().ok() })
+    }
+
+    /// Follows an experiment.
+    pub fn watch(&self, id: ExperimentId) -> Result<Watch, Error> {
+        let statuses = self.call(self.stub.clone().watch(pb::WatchRequest { id: id.to_string() }))?;
+        Ok(Watch { client: self.clone(), statuses })
+    }
+
+    /// The result document, in chunks. The experiment must be finished, unless `partial` will do.
+    pub fn result(
+        &self,
+        id: ExperimentId,
+        partial: bool,
+    ) -> Result<impl Iterator<Item = Result<Bytes, Error>>, Error> {
+        let chunks =
+            self.call(self.stub.clone().get_result(pb::GetResultRequest { id: id.to_string(), partial }))?;
+        Ok(self.messages(chunks).map(|chunk| Ok(chunk?.json)))
+    }
+
+    /// An experiment's finished trials, from the number `first` on.
+    pub fn trials(&self, id: ExperimentId, first: u64) -> impl Iterator<Item = Result<FinishedTrial, Error>> {
+        let (id, page_size) = (id.to_string(), MAX_PAGE as u32);
+        let mut next =
+            Some(pb::ListTrialsRequest { id, page_size, first_number: first, page_token: String::new() });
+        let pages = std::iter::from_fn(move || {
+            let request = next.take()?;
+            let page = self.call(self.stub.clone().list_trials(with_deadline(request.clone())));
+            Some(page.map(|pb::ListTrialsResponse { trials, next_page_token: page_token }| {
+                next = (!page_token.is_empty()).then_some(pb::ListTrialsRequest { page_token, ..request });
+                trials
+            }))
+        });
+        flatten(pages).map(|trial| Ok(trial?.into()))
+    }
+
+    /// Every action of a finished trial.
+    pub fn trace(
+        &self,
+        id: ExperimentId,
+        trial: u64,
+    ) -> Result<impl Iterator<Item = Result<Traced, Error>>, Error> {
+        let chunks =
+            self.call(self.stub.clone().stream_trace(pb::StreamTraceRequest { id: id.to_string(), trial }))?;
+        Ok(flatten(self.messages(chunks).map(|chunk| Ok(chunk?.actions))).map(|action| action?.try_into()))
+    }
+
+    /// The samples of a finished trial's listens that the audit disagreed with.
+    pub(crate) fn listens(
+        &self,
+        id: ExperimentId,
+        trial: u64,
+    ) -> Result<impl Iterator<Item = Result<pb::ListenRecording, Error>>, Error> {
+        let request = pb::StreamListensRequest { id: id.to_string(), trial };
+        Ok(self.messages(self.call(self.recordings.clone().stream_listens(request))?))
+    }
+
+    /// The coordinator and its daemons.
+    pub fn lab_status(&self) -> Result<LabStatus, Error> {
+        self.call(self.stub.clone().get_status(with_deadline(pb::GetStatusRequest {})))?.try_into()
+    }
+
+    /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`.
+    pub fn calibrate(&self, experiment: &Experiment, medium: Option<&str>) -> Result<Calibration, Error> {
+        Ok(self.calibration_report(experiment, medium)?.verdict)
+    }
+
+    /// As [`Client::calibrate`], with the front ends and the advice.
+    pub(crate) fn calibration_report(
+        &self,
+        experiment: &Experiment,
+        medium: Option<&str>,
+    ) -> Result<CalibrationReport, Error> {
+        let experiment = experiment.points()[0].settings.to_json().to_string();
+        let request = pb::CalibrateRequest { experiment, medium: medium.unwrap_or_default().into() };
+        let reply = self.call_within(CALIBRATION_TIMEOUT, self.stub.clone().calibrate(request))?;
+        Ok(serde_json::from_str(&reply.calibration_json)?)
+    }
+
+    /// Takes every radio off the air.
+    pub fn stop_all(&self) -> Result<Stopped, Error> {
+        let reply = self.call(self.stub.clone().stop_all(with_deadline(pb::StopAllRequest {})))?;
+        let cancelled = reply.cancelled.iter().map(|id| id.parse()).collect::<Result<_, _>>()?;
+        Ok(Stopped { cancelled, daemons: reply.daemons, unconfirmed: reply.unconfirmed })
+    }
+
+    fn call<T>(&self, call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T, Error> {
+        self.call_within(TIMEOUT, call)
+    }
+
+    fn call_within<T>(
+        &self,
+        patience: Duration,
+        call: impl Future<Output = Result<Response<T>, Status>>,
+    ) -> Result<T, Error> {
+        let reply = self.runtime.block_on(async { tokio::time::timeout(patience, call).await });
+        let reply = reply.unwrap_or_else(|_| Err(Status::deadline_exceeded("")));
+        reply.map(Response::into_inner).map_err(|status| read_error(&self.url, &status))
+    }
+
+    fn messages<T>(&self, mut stream: Streaming<T>) -> impl Iterator<Item = Result<T, Error>> {
+        let mut next = move || self.runtime.block_on(stream.message());
+        std::iter::from_fn(move || next().map_err(|status| read_error(&self.url, &status)).transpose())
+    }
+}
+
+fn with_deadline<T>(message: T) -> Request<T> {
+    let mut request = Request::new(message);
+    request.set_timeout(TIMEOUT);
+    request
+}
+
+fn flatten<T>(pages: impl Iterator<Item = Result<Vec<T>, Error>>) -> impl Iterator<Item = Result<T, Error>> {
+    pages.flat_map(|page| {
+        let (items, error) = page.map_or_else(|error| (Vec::new(), Some(error)), |items| (items, None));
+        items.into_iter().map(Ok).chain(error.map(Err))
+    })
+}

@@ -1,0 +1,271 @@
+//! The coordinator's records to and from their gRPC messages.
+
+use prost_types::Timestamp;
+use tonic::{Code, Status};
+
+use crate::coordinator::store::trace::Traced;
+use crate::coordinator::{
+    DaemonRecord, DaemonState, Error, ExperimentState, ExperimentStatus, FinishedTrial, LabStatus, Moment,
+    RunningTrial, Submission,
+};
+use crate::daemon::wire::{read_act, write_act};
+use crate::input::InputError;
+use crate::rpc::{describe, pb};
+use crate::slot::Action;
+
+const EXPERIMENT_STATES: [(ExperimentState, i32); 5] = [
+    (ExperimentState::Queued, pb::ExperimentState::Queued as i32),
+    (ExperimentState::Running, pb::ExperimentState::Running as i32),
+    (ExperimentState::Done, pb::ExperimentState::Done as i32),
+    (ExperimentState::Cancelled, pb::ExperimentState::Cancelled as i32),
+    (ExperimentState::Failed, pb::ExperimentState::Failed as i32),
+];
+
+const DAEMON_STATES: [(DaemonState, i32); 4] = [
+    (DaemonState::Ready, pb::DaemonState::Ready as i32),
+    (DaemonState::Busy, pb::DaemonState::Busy as i32),
+    (DaemonState::Offline, pb::DaemonState::Offline as i32),
+    (DaemonState::SetAside, pb::DaemonState::SetAside as i32),
+];
+
+fn write_state<T: PartialEq>(states: &[(T, i32)], state: T) -> i32 {
+    states.iter().find(|(ours, _)| *ours == state).map_or(0, |(_, number)| *number)
+}
+
+fn read_state<T: Copy>(states: &[(T, i32)], number: i32) -> Result<T, Error> {
+    let known = states.iter().find(|(_, theirs)| *theirs == number).map(|(ours, _)| *ours);
+    known.ok_or_else(|| {
+        Error::Internal(format!("the coordinator speaks of a state {number}, unknown to this version"))
+    })
+}
+
+fn write_time(moment: Moment) -> Timestamp {
+    let millis = moment.unix_millis();
+    Timestamp { seconds: millis / 1000, nanos: (millis % 1000) as i32 * 1_000_000 }
+}
+
+fn read_time(time: Option<Timestamp>) -> Option<Moment> {
+    let Timestamp { seconds, nanos } = time.filter(|time| (0..1_000_000_000).contains(&time.nanos))?;
+    Moment::from_unix_millis(seconds.checked_mul(1000)?.checked_add(i64::from(nanos) / 1_000_000)?)
+}
+
+fn unless_empty(text: String) -> Option<String> {
+    Some(text).filter(|text| !text.is_empty())
+}
+
+impl From<Error> for Status {
+    fn from(error: Error) -> Self {
+        let code = match error {
+            Error::BadInput(_) => Code::InvalidArgument,
+            Error::NotFound(_) => Code::NotFound,
+            Error::Taken(_) => Code::AlreadyExists,
+            Error::WrongState(_) => Code::FailedPrecondition,
+            Error::Full(_) => Code::ResourceExhausted,
+            Error::Denied(_) => Code::PermissionDenied,
+            Error::Unavailable(_) => Code::Unavailable,
+            Error::Lost(_) => Code::DataLoss,
+            Error::Internal(_) => Code::Internal,
+        };
+        // The message travels in a header, and clients refuse headers of more than 8 KiB, percent-encoded.
+        Status::new(code, error.to_string().chars().take(600).collect::<String>())
+    }
+}
+
+/// The error that the coordinator at `url` answered with, or that kept it from answering.
+pub fn read_error(url: &str, status: &Status) -> Error {
+    let message = describe(status);
+    let theirs = || format!("the coordinator at {url}: {message}");
+    match status.code() {
+        _ if std::error::Error::source(status).is_some() => Error::Unavailable(theirs()),
+        Code::InvalidArgument | Code::OutOfRange => InputError::new(message).into(),
+        Code::NotFound => Error::NotFound(message),
+        Code::AlreadyExists => Error::Taken(message),
+        Code::FailedPrecondition => Error::WrongState(message),
+        Code::ResourceExhausted => Error::Full(message),
+        Code::PermissionDenied | Code::Unauthenticated => Error::Denied(theirs()),
+        Code::DataLoss => Error::Lost(message),
+        Code::Unimplemented => Error::Internal(format!("{url} is no coordinator, or one of another version")),
+        Code::Unavailable | Code::DeadlineExceeded | Code::Cancelled | Code::Unknown => {
+            Error::Unavailable(theirs())
+        }
+        _ => Error::Internal(theirs()),
+    }
+}
+
+impl From<&Submission> for pb::SubmitRequest {
+    fn from(submission: &Submission) -> Self {
+        Self {
+            experiment: submission.experiment.clone(),
+            overrides: submission.overrides.clone(),
+            priority: submission.priority,
+            start_time: submission.start_time.map(write_time),
+            request_id: submission.request_id.clone().unwrap_or_default(),
+            medium: submission.medium.clone().unwrap_or_default(),
+        }
+    }
+}
+
+impl TryFrom<pb::SubmitRequest> for Submission {
+    type Error = Error;
+
+    fn try_from(request: pb::SubmitRequest) -> Result<Self, Error> {
+        let start_time = read_time(request.start_time);
+        if start_time.is_some() != request.start_time.is_some() {
+            return Err(InputError::new("start_time is out of range")
+                .help("allowed: the years 1970 to 9999")
+                .into());
+        }
+        Ok(Self {
+            experiment: request.experiment,
+            overrides: request.overrides,
+            priority: request.priority,
+            start_time,
+            request_id: unless_empty(request.request_id),
+            medium: unless_empty(request.medium),
+            note: String::new(),
+        })
+    }
+}
+
+impl From<ExperimentStatus> for pb::ExperimentStatus {
+    fn from(status: ExperimentStatus) -> Self {
+        let running = |RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }| {
+            pb::RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }
+        };
+        Self {
+            id: status.id.to_string(),
+            name: status.name,
+            backend: status.backend,
+            state: write_state(&EXPERIMENT_STATES, status.state),
+            reason: status.reason.unwrap_or_default(),
+            priority: status.priority,
+            medium: status.medium.unwrap_or_default(),
+            trials: status.trials,
+            trials_done: status.trials_done,
+            successes: status.successes,
+            aborted: status.aborted,
+            submitted: Some(write_time(status.submitted)),
+            start_time: status.start_time.map(write_time),
+            started: status.started.map(write_time),
+            finished: status.finished.map(write_time),
+            position: status.position,
+            expected_start: status.expected_start.map(write_time),
+            running: status.running.into_iter().map(running).collect(),
+            version: status.version,
+        }
+    }
+}
+
+impl TryFrom<pb::ExperimentStatus> for ExperimentStatus {
+    type Error = Error;
+
+    fn try_from(status: pb::ExperimentStatus) -> Result<Self, Error> {
+        let running = |pb::RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }| {
+            RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }
+        };
+        Ok(Self {
+            id: status.id.parse()?,
+            name: status.name,
+            backend: status.backend,
+            state: read_state(&EXPERIMENT_STATES, status.state)?,
+            reason: unless_empty(status.reason),
+            priority: status.priority,
+            medium: unless_empty(status.medium),
+            trials: status.trials,
+            trials_done: status.trials_done,
+            successes: status.successes,
+            aborted: status.aborted,
+            submitted: read_time(status.submitted).unwrap_or_default(),
+            start_time: read_time(status.start_time),
+            started: read_time(status.started),
+            finished: read_time(status.finished),
+            position: status.position,
+            expected_start: read_time(status.expected_start),
+            running: status.running.into_iter().map(running).collect(),
+            version: status.version,
+        })
+    }
+}
+
+impl From<FinishedTrial> for pb::FinishedTrial {
+    fn from(trial: FinishedTrial) -> Self {
+        Self { number: trial.number, point: trial.point as u32, result_json: trial.json }
+    }
+}
+
+impl From<pb::FinishedTrial> for FinishedTrial {
+    fn from(trial: pb::FinishedTrial) -> Self {
+        Self { number: trial.number, point: trial.point as usize, json: trial.result_json }
+    }
+}
+
+impl From<Traced> for pb::TracedAction {
+    fn from(Traced { slot, action: Action { node, channel, act }, jammed }: Traced) -> Self {
+        Self { slot, node, channel, act: write_act(act), jammed }
+    }
+}
+
+impl TryFrom<pb::TracedAction> for Traced {
+    type Error = Error;
+
+    fn try_from(
+        pb::TracedAction { slot, node, channel, act, jammed }: pb::TracedAction,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            slot,
+            action: Action { node, channel, act: read_act(act).map_err(Error::Internal)? },
+            jammed,
+        })
+    }
+}
+
+/// `statuses` has one for each of the lab's daemons.
+pub fn write_lab(lab: LabStatus, statuses: Vec<pb::DaemonStatus>) -> pb::LabStatus {
+    let daemon = |(record, status): (DaemonRecord, pb::DaemonStatus)| pb::RegisteredDaemon {
+        status: Some(status),
+        url: record.url,
+        state: write_state(&DAEMON_STATES, record.state),
+        reason: record.reason.unwrap_or_default(),
+        failures: record.failures,
+        last_heartbeat: Some(write_time(record.last_heartbeat)),
+    };
+    pb::LabStatus {
+        version: lab.version,
+        started: Some(write_time(lab.started)),
+        workers: lab.workers,
+        queued: lab.queued,
+        running: lab.running,
+        stored_experiments: lab.stored_experiments,
+        stored_trials: lab.stored_trials,
+        store_error: lab.store_error.unwrap_or_default(),
+        daemons: lab.daemons.into_iter().zip(statuses).map(daemon).collect(),
+    }
+}
+
+impl TryFrom<pb::LabStatus> for LabStatus {
+    type Error = Error;
+
+    fn try_from(lab: pb::LabStatus) -> Result<Self, Error> {
+        let daemon = |daemon: pb::RegisteredDaemon| {
+            Ok(DaemonRecord::new(
+                &daemon.status.unwrap_or_default(),
+                daemon.url,
+                read_state(&DAEMON_STATES, daemon.state)?,
+                unless_empty(daemon.reason),
+                daemon.failures,
+                read_time(daemon.last_heartbeat).unwrap_or_default(),
+            ))
+        };
+        Ok(Self {
+            version: lab.version,
+            started: read_time(lab.started).unwrap_or_default(),
+            workers: lab.workers,
+            queued: lab.queued,
+            running: lab.running,
+            stored_experiments: lab.stored_experiments,
+            stored_trials: lab.stored_trials,
+            store_error: unless_empty(lab.store_error),
+            daemons: lab.daemons.into_iter().map(daemon).collect::<Result<_, Error>>()?,
+        })
+    }
+}

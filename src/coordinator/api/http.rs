@@ -1,0 +1,29 @@
+//! The HTTP listener: `/metrics`, and whatever the embedder adds.
+
+use axum::Router;
+use axum::extract::State;
+use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+
+use crate::coordinator::{Coordinator, Site};
+use crate::rpc::Access;
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+pub(crate) fn router(coordinator: &Coordinator, site: Option<Site>) -> Router {
+    let site = site.map(|site| site(coordinator)).unwrap_or_default();
+    Router::new().route("/metrics", get(metrics)).with_state(coordinator.clone()).merge(site)
+}
+
+async fn metrics(State(coordinator): State<Coordinator>, headers: HeaderMap) -> Response {
+    if let Err(denied) = coordinator.tokens().check_headers(&headers, Access::ReadOnly) {
+        return (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], denied.to_string())
+            .into_response();
+    }
+    match coordinator.0.metrics.render(&coordinator.lab_status()) {
+        Ok(text) => ([(CONTENT_TYPE, OPEN_METRICS)], text).into_response(),
+        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
+}

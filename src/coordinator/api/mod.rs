@@ -1,0 +1,6 @@
+//! The coordinator's gRPC and HTTP services, and the client of the first.
+
+pub(super) mod client;
+pub(super) mod grpc;
+pub(super) mod http;
+pub(super) mod metrics;

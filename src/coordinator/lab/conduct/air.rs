@@ -1,0 +1,77 @@
+//! The conductor's calls to the simulated air.
+
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tonic::{Status, Streaming};
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_client::HealthClient;
+
+use super::events::{ConductError, Event};
+use super::member::{RENEW_EVERY, with_timeout};
+use crate::air::LARGEST_MESSAGE;
+use crate::experiment::Trial;
+use crate::observer::MonitorPlan;
+use crate::rpc::pb::air_client::AirClient;
+use crate::rpc::pb::{AirEvent, OpenAirRequest, air_event};
+use crate::rpc::{Connection, Credentials, connect, describe};
+
+fn failed(url: &str, cause: &str) -> ConductError {
+    ConductError::blameless(format!("the simulated air at {url} failed: {cause}"))
+}
+
+/// Opens the trial on the air at `url`. It stays open for as long as `tasks` live.
+pub(super) async fn open(
+    url: &str,
+    credentials: &Credentials,
+    trial: &Trial,
+    trial_id: &str,
+    plan: MonitorPlan,
+    events: &mpsc::Sender<Event>,
+    tasks: &mut JoinSet<()>,
+) -> Result<(), ConductError> {
+    let connection = connect(url, credentials).map_err(|error| failed(url, &error.to_string()))?;
+    let request = OpenAirRequest {
+        trial_id: trial_id.into(),
+        settings_json: trial.settings.to_json().to_string(),
+        seed: trial.seed,
+        monitor_start: plan.slots.start,
+        monitor_end: plan.slots.end,
+        monitor_step: plan.step,
+    };
+    let mut client = AirClient::new(connection.clone()).max_decoding_message_size(LARGEST_MESSAGE);
+    let stream =
+        with_timeout(client.open(request)).await.map_err(|status| failed(url, &describe(&status)))?;
+
+    let (url, events) = (url.to_owned(), events.clone());
+    tasks.spawn(async move {
+        let status = tokio::select! {
+            status = follow(stream.into_inner(), &events) => status,
+            status = until_silent(connection) => status,
+        };
+        let _ = events.send(Event::Failed(failed(&url, &describe(&status)))).await;
+    });
+    Ok(())
+}
+
+async fn follow(mut stream: Streaming<AirEvent>, events: &mpsc::Sender<Event>) -> Status {
+    loop {
+        let event = match stream.message().await.map(|message| message.map(|message| message.event)) {
+            Ok(Some(Some(air_event::Event::Monitored(slot)))) => Event::Monitored(slot.slot, slot.samples),
+            Ok(Some(Some(air_event::Event::Ended(_)))) => Event::AirEnded,
+            Ok(Some(_)) => continue,
+            Ok(None) => return Status::unavailable("it closed the trial"),
+            Err(status) => return status,
+        };
+        let _ = events.send(event).await;
+    }
+}
+
+async fn until_silent(connection: Connection) -> Status {
+    let mut health = HealthClient::new(connection);
+    loop {
+        tokio::time::sleep(RENEW_EVERY).await;
+        if let Err(status) = with_timeout(health.check(HealthCheckRequest::default())).await {
+            return status;
+        }
+    }
+}

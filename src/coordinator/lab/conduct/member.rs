@@ -1,0 +1,380 @@
+//! The conductor's calls to one daemon.
+
+use std::pin::Pin;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, SystemTime};
+
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tokio_stream::{Stream, StreamExt};
+use tonic::{Code, Status};
+
+use super::clock::DaemonClock;
+use super::events::{ConductError, Event};
+use super::plan::Plan;
+use crate::daemon::log::{Chunk, History};
+use crate::experiment::{Role, Trial};
+use crate::radio::sdr::calibration::{Findings, FrontEnd};
+use crate::radio::sdr::time::{Nanos, host_now, seconds};
+use crate::radio::sdr::{self, Survey};
+use crate::results::RadioReport;
+use crate::rpc::pb::daemon_client::DaemonClient;
+use crate::rpc::pb::diagnostics_client::DiagnosticsClient;
+use crate::rpc::pb::frames_client::FramesClient;
+use crate::rpc::{Connection, describe, pb};
+use crate::slot::Slot;
+
+/// Well inside the shortest lease.
+pub(super) const RENEW_EVERY: Duration = Duration::from_millis(250);
+/// A peer that is silent for this many renewals is taken for dead.
+const MOST_MISSED_RENEWALS: u32 = 14;
+/// Real radios take seconds to tune and to measure their floor.
+const PREPARE_TIMEOUT: Duration = Duration::from_secs(60);
+/// A daemon that does not answer an abort stops by its lease.
+const ABORT_TIMEOUT: Duration = Duration::from_secs(1);
+/// Of several readings of a clock, one is likely to have met no delay.
+const FIRST_CLOCK_READINGS: usize = 16;
+const CLOCK_READINGS: usize = 2;
+/// A chunk of a jammer's log lists up to 1,024 channels for each of 1,024 slots.
+const LARGEST_CHUNK: usize = 16 << 20;
+
+/// Awaits `call` for a few seconds. They are counted in renewals, so that a conductor that was itself
+/// suspended or starved does not blame its peer on waking.
+pub(super) async fn with_timeout<T>(call: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
+    let mut call = std::pin::pin!(call);
+    for _ in 0..MOST_MISSED_RENEWALS {
+        if let Ok(answer) = tokio::time::timeout(RENEW_EVERY, &mut call).await {
+            return answer;
+        }
+    }
+    Err(Status::deadline_exceeded(format!("no answer for {:?}", RENEW_EVERY * MOST_MISSED_RENEWALS)))
+}
+
+pub(super) type LogStream = Pin<Box<dyn Stream<Item = Result<pb::FramedLogChunk, Status>> + Send>>;
+
+/// A daemon in a trial.
+#[derive(Clone)]
+pub(super) struct Member {
+    status: pb::DaemonStatus,
+    role: Role,
+    trial_id: String,
+    client: DaemonClient<Connection>,
+    diagnostics: DiagnosticsClient<Connection>,
+    frames: FramesClient<Connection>,
+    /// Measured only for a real radio.
+    clock: DaemonClock,
+    /// What a real radio last said of its slot clock in this run.
+    uncertainty: Arc<Mutex<Option<Nanos>>>,
+}
+
+impl Member {
+    pub(super) fn new(daemon: &Participant, role: Role, trial_id: &str) -> Self {
+        let client = DaemonClient::new(daemon.connection.clone()).max_decoding_message_size(LARGEST_CHUNK);
+        Self {
+            status: daemon.status.clone(),
+            role,
+            trial_id: trial_id.into(),
+            client,
+            diagnostics: DiagnosticsClient::new(daemon.connection.clone()),
+            frames: FramesClient::new(daemon.connection.clone()).max_decoding_message_size(LARGEST_CHUNK),
+            clock: DaemonClock::default(),
+            uncertainty: Arc::default(),
+        }
+    }
+
+    /// The same daemon in the same role, in another run.
+    pub(super) fn in_run(&self, id: &str) -> Self {
+        Self { trial_id: id.into(), uncertainty: Arc::default(), ..self.clone() }
+    }
+
+    fn sdr(&self) -> Option<&pb::SdrInfo> {
+        self.status.radio.as_ref()?.sdr.as_ref()
+    }
+
+    /// Refuses a daemon of another version of hopyard, which may play differently.
+    pub(super) fn check_version(&self) -> Result<(), ConductError> {
+        match self.status.version.as_str() {
+            "" | crate::VERSION => Ok(()),
+            other => Err(self.unfit(&format!(
+                "runs hopyard {:?}, and the coordinator {:?}; install one version on both",
+                other,
+                crate::VERSION
+            ))),
+        }
+    }
+
+    pub(super) fn is_real(&self) -> bool {
+        self.sdr().is_some()
+    }
+
+    pub(super) fn name(&self) -> &str {
+        &self.status.name
+    }
+
+    pub(super) fn trial_id(&self) -> &str {
+        &self.trial_id
+    }
+
+    /// The URL of its air, if its radio is simulated.
+    pub(super) fn simulated_air(&self) -> Option<&str> {
+        self.status
+            .radio
+            .as_ref()
+            .filter(|radio| radio.kind == "simulated")
+            .map(|radio| radio.medium.as_str())
+    }
+
+    pub(super) fn report(&self) -> RadioReport {
+        let mut report = RadioReport::default();
+        (report.name, report.role) = (self.status.name.clone(), self.role.to_string());
+        report.kind = self.status.radio.as_ref().map(|radio| radio.kind.clone()).unwrap_or_default();
+        report.clock_uncertainty_seconds =
+            self.uncertainty.lock().unwrap_or_else(PoisonError::into_inner).map(seconds);
+        report
+    }
+
+    pub(super) fn blamed(&self, what: &str) -> ConductError {
+        ConductError {
+            message: format!("daemon `{}` ({}) {what}", self.name(), self.role),
+            at_fault: Some(self.name().into()),
+            is_refusal: false,
+        }
+    }
+
+    /// The trial asks what this daemon cannot or may not do, which says nothing against its health.
+    pub(super) fn unfit(&self, why: &str) -> ConductError {
+        ConductError::refusal(self.blamed(why).message)
+    }
+
+    fn failed(&self, what: &str, status: &Status) -> ConductError {
+        match status.code() {
+            Code::Aborted => {
+                ConductError::blameless(format!("daemon `{}` {}", self.name(), status.message()))
+            }
+            Code::OutOfRange => self.unfit(&format!("refuses: {}", status.message())),
+            // The daemon itself reports a radio's faults with another code.
+            Code::Unavailable | Code::Unknown | Code::Internal if self.is_real() => self.blamed(&format!(
+                "{what}: {}. If the daemon has ended, look at its log and its radio: UHD aborts when a \
+                 B2xx is unplugged, and SoapyHackRF 0.3.3 crashes when tuning or setting a gain fails",
+                describe(status)
+            )),
+            _ => self.blamed(&format!("{what}: {}", describe(status))),
+        }
+    }
+
+    /// Measures a real radio's clock, and describes the radio for the schedule.
+    pub(super) async fn measure_clock(mut self) -> Result<sdr::Participant, ConductError> {
+        let described = self.sdr().cloned().ok_or_else(|| self.unfit("has no real radio"))?;
+        let capabilities =
+            described.try_into().map_err(|flaw| self.blamed(&format!("sent a bad status: {flaw}")))?;
+        let measured = with_timeout(self.clock.measure(&mut self.client, FIRST_CLOCK_READINGS)).await;
+        measured.map_err(|status| self.failed("does not answer", &status))?;
+        let host_error = self.clock.best().map_or(0, |offset| offset.error_at(host_now()));
+        Ok(sdr::Participant { name: self.status.name, capabilities, host_error })
+    }
+
+    /// Gives the daemon its role, and opens its log. Real radios need a `plan`, and answer with a survey.
+    pub(super) fn prepare(
+        mut self,
+        trial: &Trial,
+        plan: Option<Plan>,
+    ) -> impl Future<Output = Result<(LogStream, Survey), ConductError>> + use<> {
+        let assignment = trial.assignment(self.role);
+        let (role, radio_index) = match self.role {
+            Role::Node(id) => (pb::prepare_request::Role::Node(pb::NodeRole { id }), id),
+            Role::Jammer => {
+                (pb::prepare_request::Role::Jammer(pb::JammerRole {}), trial.settings.network.nodes)
+            }
+        };
+        let mut request = tonic::Request::new(pb::PrepareRequest {
+            trial_id: self.trial_id.clone(),
+            role: Some(role),
+            key: assignment.key.0,
+            tag: assignment.tag.into(),
+            settings_json: assignment.settings_json(),
+            radio_index,
+            timing: plan.map(|plan| pb::Timing {
+                schedule: Some(plan.schedule.into()),
+                lab_time: self.clock.for_daemon(),
+                max_late_share: plan.max_late_share,
+                calibrating: plan.calibrating,
+            }),
+        });
+        request.set_timeout(PREPARE_TIMEOUT);
+        let has_frames = !trial.has_stretches();
+        async move {
+            let prepared = self.client.prepare(request).await;
+            let prepared = prepared.map_err(|status| match status.code() {
+                // It lacks the protocol or the jammer, or does not know a key.
+                Code::InvalidArgument => self.unfit(&format!("cannot play this trial: {}", status.message())),
+                _ => self.failed("could not prepare", &status),
+            });
+            let prepared = prepared?.into_inner();
+            let log =
+                self.open_log(has_frames).await.map_err(|status| self.failed("gave no log", &status))?;
+            Ok((log, prepared.survey.unwrap_or_default().into()))
+        }
+    }
+
+    async fn open_log(&mut self, has_frames: bool) -> Result<LogStream, Status> {
+        let request = pb::StreamLogRequest { trial_id: self.trial_id.clone() };
+        if has_frames {
+            return Ok(Box::pin(self.frames.stream_log(request).await?.into_inner()));
+        }
+        let framed = |chunk| pb::FramedLogChunk { chunk: Some(chunk), frames: Vec::new() };
+        Ok(Box::pin(self.client.stream_log(request).await?.into_inner().map(move |chunk| chunk.map(framed))))
+    }
+
+    pub(super) async fn start(
+        mut self,
+        (start_nanos, pps_edge_nanos): (Nanos, Nanos),
+    ) -> Result<(), ConductError> {
+        let request = pb::StartRequest { trial_id: self.trial_id.clone(), start_nanos, pps_edge_nanos };
+        let started = self.client.start(request).await;
+        started.map(drop).map_err(|status| self.failed("could not start", &status))
+    }
+
+    /// Renews the lease for ever. This is also how a frozen daemon is noticed, in any phase.
+    pub(super) async fn keep_alive(mut self, events: mpsc::Sender<Event>) {
+        loop {
+            tokio::time::sleep(RENEW_EVERY).await;
+            match with_timeout(self.renew()).await {
+                // A daemon that is still preparing may not know the trial yet; one that lost it ends its log.
+                Err(status) if status.code() != Code::NotFound => {
+                    return drop(events.send(Event::Failed(self.failed("stopped answering", &status))).await);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    async fn renew(&mut self) -> Result<(), Status> {
+        let request = pb::RenewRequest { trial_id: self.trial_id.clone(), lab_time: self.clock.for_daemon() };
+        let renewed = self.client.renew(request).await;
+        if self.is_real() {
+            self.clock.measure(&mut self.client, CLOCK_READINGS).await?;
+        }
+        let uncertainty = renewed?.into_inner().clock_uncertainty_nanos;
+        *self.uncertainty.lock().unwrap_or_else(PoisonError::into_inner) = uncertainty;
+        Ok(())
+    }
+
+    /// Reads a calibration's log.
+    pub(super) async fn findings(self, log: Option<LogStream>) -> Result<Findings, ConductError> {
+        let mut log = log.ok_or_else(|| self.blamed("gave no log"))?;
+        let chunk = log.next().await.transpose().map_err(|status| self.failed("failed", &status))?;
+        let findings =
+            chunk.and_then(|framed| framed.chunk?.findings).ok_or_else(|| self.blamed("sent no findings"))?;
+        findings.try_into().map_err(|flaw| self.blamed(&format!("sent a bad log: {flaw}")))
+    }
+
+    /// What this calibration found out about the front ends. A daemon of an earlier release does not know.
+    pub(super) async fn front_end(mut self) -> Result<Option<FrontEnd>, ConductError> {
+        let request = pb::GetFrontEndRequest { trial_id: self.trial_id.clone() };
+        match with_timeout(self.diagnostics.get_front_end(request)).await {
+            Ok(reply) => serde_json::from_str(&reply.get_ref().front_end_json)
+                .map_err(|flaw| self.blamed(&format!("sent a bad account of its front end: {flaw}"))),
+            Err(status) if status.code() == Code::Unimplemented => Ok(None),
+            Err(status) => Err(self.failed("failed", &status)),
+        }
+    }
+
+    /// The samples of its listen in `slot`, if it still has them.
+    pub(super) async fn listen_samples(&self, slot: Slot) -> Option<pb::ListenSamples> {
+        let request = pb::GetListenSamplesRequest { trial_id: self.trial_id.clone(), slot };
+        Some(with_timeout(self.diagnostics.clone().get_listen_samples(request)).await.ok()?.into_inner())
+    }
+
+    /// Its name and its radio's make.
+    pub(super) fn hardware(&self) -> String {
+        format!("{} ({})", self.name(), self.sdr().map_or("", |sdr| &sdr.model))
+    }
+
+    /// Passes on the daemon's log, to its end.
+    pub(super) async fn follow(self, index: usize, mut log: LogStream, events: mpsc::Sender<Event>) {
+        let mut is_whole = false;
+        let fault = loop {
+            let chunk = match log.next().await.transpose().map(|chunk| chunk.map(Chunk::try_from)) {
+                Ok(Some(Ok(chunk))) => chunk,
+                Ok(Some(Err(flaw))) => break self.blamed(&format!("sent a bad log: {flaw}")),
+                Ok(None) if is_whole => return,
+                Ok(None) => break self.blamed("ended its log early"),
+                Err(status) if status.code() == Code::OutOfRange => {
+                    break self.unfit(&format!("stopped: {}", status.message()));
+                }
+                Err(status) => break self.failed("failed", &status),
+            };
+            is_whole = chunk.complete_before == Slot::MAX;
+            // A real radio's log stays open, since closing it would end the sync frames that the others need.
+            if events.send(Event::Log(index, chunk)).await.is_err() || (is_whole && !self.is_real()) {
+                return;
+            }
+        };
+        let _ = events.send(Event::Failed(fault)).await;
+    }
+
+    /// Opens the stream that tells a jammer the nodes' past. Its failure shows in the jammer's log or renewals.
+    pub(super) fn tell_history(
+        &self,
+        trial: &Trial,
+        tasks: &mut JoinSet<()>,
+    ) -> mpsc::UnboundedSender<History> {
+        let (sender, history) = mpsc::unbounded_channel();
+        let first = pb::History { trial_id: self.trial_id.clone(), ..Default::default() };
+        let first = pb::FramedHistory { history: Some(first), frames: Vec::new() };
+        let messages = tokio_stream::once(first).chain(UnboundedReceiverStream::new(history).map(Into::into));
+        let (mut client, mut frames, has_frames) =
+            (self.client.clone(), self.frames.clone(), !trial.has_stretches());
+        tasks.spawn(async move {
+            drop(match has_frames {
+                true => frames.tell_history(messages).await,
+                false => client.tell_history(messages.filter_map(|framed| framed.history)).await,
+            })
+        });
+        sender
+    }
+
+    pub(super) async fn abort(mut self) {
+        let _ = tokio::time::timeout(
+            ABORT_TIMEOUT,
+            self.client.abort(pb::AbortRequest { trial_id: self.trial_id }),
+        )
+        .await;
+    }
+}
+
+/// A daemon that is to take part.
+#[derive(Clone)]
+pub struct Participant {
+    /// What it last said of itself.
+    pub status: pb::DaemonStatus,
+    /// How to reach it.
+    pub connection: Connection,
+}
+
+/// Unique among the trials that a lab's daemons and air could still remember.
+pub(super) fn fresh_id() -> String {
+    static COUNT: AtomicU64 = AtomicU64::new(0);
+    let micros = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros();
+    format!("{micros:x}-{:x}-{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed))
+}
+
+/// Does `step` with every member at once, and stops at the first that fails.
+pub(super) async fn all<T: Send + 'static, F>(
+    members: &[Member],
+    step: impl FnMut(Member) -> F,
+) -> Result<Vec<T>, ConductError>
+where
+    F: Future<Output = Result<T, ConductError>> + Send + 'static,
+{
+    let numbered = |(index, step): (usize, F)| async move { step.await.map(|done| (index, done)) };
+    let mut steps: JoinSet<_> = members.iter().cloned().map(step).enumerate().map(numbered).collect();
+    let mut done = Vec::new();
+    while let Some(joined) = steps.join_next().await {
+        done.push(joined.map_err(|error| ConductError::blameless(error.to_string()))??);
+    }
+    done.sort_by_key(|(index, _)| *index);
+    Ok(done.into_iter().map(|(_, done)| done).collect())
+}

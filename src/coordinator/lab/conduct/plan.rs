@@ -1,0 +1,26 @@
+//! How one run on real radios is timed.
+
+use crate::radio::sdr::time::{MILLISECOND, Nanos, host_now};
+use crate::radio::sdr::{Schedule, Survey};
+
+/// Time for the start to reach every daemon, and for each to queue its first slots.
+const START_NOTICE: Nanos = 250 * MILLISECOND;
+
+const START_NOTICE_PER_RADIO: Nanos = 2 * MILLISECOND;
+
+/// How one run on real radios is timed.
+#[derive(Clone, Copy)]
+pub(super) struct Plan {
+    pub schedule: Schedule,
+    pub max_late_share: f64,
+    /// Set for a calibration, to the number of radios.
+    pub calibrating: Option<u32>,
+}
+
+impl Plan {
+    /// The lab times of the run's start and of a PPS edge, once every radio has made its survey.
+    pub(super) fn start_times(&self, surveys: &[Survey]) -> (Nanos, Nanos) {
+        let notice = START_NOTICE + START_NOTICE_PER_RADIO * surveys.len() as Nanos;
+        (host_now() + notice + self.schedule.preamble(), surveys.first().map_or(0, |survey| survey.pps_edge))
+    }
+}

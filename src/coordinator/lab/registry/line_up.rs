@@ -1,0 +1,181 @@
+//! Who plays a trial.
+
+use crate::jammer::Knowledge;
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Instant;
+
+use super::members::{Member, Registry, natural_order};
+use crate::coordinator::lab::conduct::Participant;
+use crate::experiment::{Settings, Strategy};
+
+/// The kind of a simulated radio, and so the name that stands for any simulated air: all give the same results.
+const SIMULATED: &str = "simulated";
+
+/// The radios that a trial needs, all on one medium.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Need {
+    nodes: usize,
+    jammer: bool,
+    full_duplex_jammer: bool,
+}
+
+impl Need {
+    pub fn of(settings: &Settings) -> Self {
+        let jammer = settings.jammer.spendable() > 0;
+        let full_duplex_jammer = jammer
+            && match settings.jammer.strategy {
+                Strategy::Named(_) => settings.trial(0).adversary().knowledge() == Knowledge::Sensing,
+                built_in => built_in == Strategy::Follow,
+            };
+        Self { nodes: settings.network.nodes as usize, jammer, full_duplex_jammer }
+    }
+}
+
+impl fmt::Display for Need {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let jammer = match self {
+            Need { full_duplex_jammer: true, .. } => " and a full-duplex jammer",
+            Need { jammer: true, .. } => " and a jammer",
+            _ => "",
+        };
+        write!(out, "{} nodes{jammer}", self.nodes)
+    }
+}
+
+/// The daemons of one trial. Their medium is theirs until [`Registry::release`].
+pub struct LineUp {
+    pub medium: String,
+    /// What the experiment's later trials must run on, so that its results come from one set of radios.
+    pub tie: String,
+    pub nodes: Vec<Participant>,
+    pub jammer: Option<Participant>,
+}
+
+impl LineUp {
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.nodes.iter().chain(&self.jammer).map(|participant| participant.status.name.as_str())
+    }
+}
+
+/// Enough daemons on one medium, which may be in use.
+struct Candidates<'a> {
+    medium: &'a str,
+    nodes: Vec<&'a Member>,
+    jammer: Option<&'a Member>,
+}
+
+impl Registry {
+    /// Takes a free medium that meets `need`. With a `tie`, only that one will do.
+    pub fn claim(&mut self, need: Need, tie: Option<&str>, now: Instant) -> Option<LineUp> {
+        let found = self.candidates(need, tie, now).find(|found| self.is_free(found.medium, now))?;
+        let line_up = LineUp {
+            medium: found.medium.into(),
+            tie: tie.unwrap_or(if found.nodes[0].is_simulated() { SIMULATED } else { found.medium }).into(),
+            nodes: found.nodes.iter().map(|member| member.participant.clone()).collect(),
+            jammer: found.jammer.map(|member| member.participant.clone()),
+        };
+        self.in_use.insert(line_up.medium.clone(), line_up.names().map(str::to_owned).collect());
+        Some(line_up)
+    }
+
+    /// Frees the medium of `line_up`.
+    pub fn release(&mut self, line_up: &LineUp) {
+        self.in_use.remove(&line_up.medium);
+    }
+
+    /// Clears the record of those who saw a trial through.
+    pub fn clear_failures(&mut self, line_up: &LineUp) {
+        for name in line_up.names() {
+            if let Some(member) = self.members.get_mut(name) {
+                (member.failures, member.last_failure) = (0, None);
+            }
+        }
+    }
+
+    /// The media that meet `need`, free or not. If there are none, says what is lacking.
+    pub fn media_for(&self, need: Need, tie: Option<&str>, now: Instant) -> Result<Vec<&str>, String> {
+        let media: Vec<&str> = self.candidates(need, tie, now).map(|found| found.medium).collect();
+        if !media.is_empty() {
+            return Ok(media);
+        }
+        let place = tie.map_or("one medium".into(), |tie| format!("the medium {tie}"));
+        let best = self.by_medium(tie, now).into_iter().max_by_key(|(_, members)| members.len());
+        let found = best.map_or("no such daemon is ready".into(), |(medium, members)| {
+            let able = |role| members.iter().filter(|member| member.may_play(role)).count();
+            match (members.len(), able("node"), able("jammer")) {
+                (all, nodes, jammers) if nodes == all && jammers == all => {
+                    format!("{medium} has {all} ready")
+                }
+                (all, nodes, jammers) => {
+                    format!("{medium} has {all} ready, of which {nodes} may be nodes and {jammers} may jam")
+                }
+            }
+        });
+        Err(format!("it needs {need} on {place}, and {found}"))
+    }
+
+    fn is_free(&self, medium: &str, now: Instant) -> bool {
+        let may_be_on_air = |member: &Member| member.has_old_trial && member.is_online(now);
+        !self.in_use.contains_key(medium)
+            && !self.members.values().any(|member| member.medium() == medium && may_be_on_air(member))
+    }
+
+    fn by_medium(&self, tie: Option<&str>, now: Instant) -> BTreeMap<&str, Vec<&Member>> {
+        let mut media = BTreeMap::<_, Vec<_>>::new();
+        for member in
+            self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now))
+        {
+            if tie.is_none_or(|tie| tie == member.medium() || tie == SIMULATED && member.is_simulated()) {
+                media.entry(member.medium()).or_default().push(member);
+            }
+        }
+        media
+    }
+
+    /// Roles go by name, so that a lab gives the same radio the same role in every trial.
+    /// A radio that may only listen comes last, since a trial would be refused with it.
+    fn candidates(
+        &self,
+        need: Need,
+        tie: Option<&str>,
+        now: Instant,
+    ) -> impl Iterator<Item = Candidates<'_>> {
+        self.by_medium(tie, now).into_iter().filter_map(move |(medium, mut nodes)| {
+            nodes.sort_by_key(|member| (member.only_listens(), natural_order(member.name())));
+            let mut jammer = None;
+            if need.jammer {
+                let able = nodes.iter().enumerate().filter(|(_, member)| {
+                    member.may_play("jammer") && (member.is_full_duplex() || !need.full_duplex_jammer)
+                });
+                let (place, _) = able.min_by_key(|(place, member)| {
+                    (member.may_play("node"), member.only_listens(), Reverse(*place))
+                })?;
+                jammer = Some(nodes.remove(place));
+            }
+            nodes.retain(|member| member.may_play("node"));
+            nodes.truncate(need.nodes);
+            (nodes.len() == need.nodes).then_some(Candidates { medium, nodes, jammer })
+        })
+    }
+}
+
+impl Member {
+    fn may_play(&self, role: &str) -> bool {
+        ["", role].contains(&self.participant.status.role.as_str())
+    }
+
+    fn is_simulated(&self) -> bool {
+        self.participant.status.radio.as_ref().is_some_and(|radio| radio.kind == SIMULATED)
+    }
+
+    fn only_listens(&self) -> bool {
+        let radio = self.participant.status.radio.as_ref();
+        radio.and_then(|radio| radio.sdr.as_ref()).is_some_and(|sdr| !sdr.may_transmit)
+    }
+
+    fn is_full_duplex(&self) -> bool {
+        self.participant.status.radio.as_ref().is_some_and(|radio| radio.full_duplex)
+    }
+}

@@ -1,0 +1,228 @@
+//! Each daemon, with its heartbeats and its failures.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+use crate::coordinator::lab::conduct::Participant;
+use crate::coordinator::limits::MAX_DAEMONS;
+use crate::coordinator::{DaemonRecord, DaemonState, Error, Moment};
+use crate::rpc::pb;
+
+/// A daemon that misses this much of its heartbeats, which come each second, is offline.
+pub(crate) const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(4);
+/// Failures in a row that set a daemon aside.
+pub(super) const MOST_FAILURES: u32 = 3;
+/// After this long a daemon that was set aside gets another chance.
+pub(super) const SET_ASIDE_FOR: Duration = Duration::from_secs(600);
+/// An offline daemon is listed for this long.
+pub(super) const REMEMBERED_FOR: Duration = Duration::from_secs(24 * 3600);
+
+#[derive(Default)]
+pub(crate) struct Registry {
+    pub(super) members: BTreeMap<String, Member>,
+    /// Each medium on which a trial is running, with the daemons in that trial.
+    pub(super) in_use: BTreeMap<String, BTreeSet<String>>,
+    registrations: u64,
+}
+
+/// One registration. A later one under the same name voids it.
+#[derive(Clone, Debug)]
+pub(crate) struct Registration {
+    pub name: String,
+    serial: u64,
+}
+
+pub(super) struct Member {
+    pub(super) participant: Participant,
+    url: String,
+    instance: String,
+    serial: u64,
+    last_heartbeat: Instant,
+    /// Why it is not to be counted on until its next heartbeat.
+    absence: Option<String>,
+    /// It came with a trial, as after a coordinator's crash, and may be on the air until that one's lease lapses.
+    pub(super) has_old_trial: bool,
+    pub(super) failures: u32,
+    pub(super) last_failure: Option<String>,
+    set_aside_until: Option<Instant>,
+}
+
+impl Member {
+    pub fn name(&self) -> &str {
+        &self.participant.status.name
+    }
+
+    pub fn medium(&self) -> &str {
+        self.participant.status.radio.as_ref().map_or("", |radio| &radio.medium)
+    }
+
+    pub fn is_online(&self, now: Instant) -> bool {
+        self.absence.is_none() && now < self.last_heartbeat + HEARTBEAT_TIMEOUT
+    }
+
+    pub fn is_set_aside(&self, now: Instant) -> bool {
+        self.set_aside_until.is_some_and(|until| now < until)
+    }
+}
+
+impl Registry {
+    /// Enters a daemon, anew or again.
+    pub fn join(
+        &mut self,
+        participant: Participant,
+        url: &str,
+        instance: &str,
+        now: Instant,
+    ) -> Result<Registration, Error> {
+        self.members.retain(|_, member| now < member.last_heartbeat + REMEMBERED_FOR);
+        if self.members.len() >= MAX_DAEMONS {
+            self.members.retain(|_, member| member.is_online(now));
+        }
+        let name = participant.status.name.clone();
+        match self.members.get(&name) {
+            Some(other) if other.is_online(now) && other.url != url && other.instance != instance => {
+                return Err(Error::Taken(format!("the name {name} belongs to the daemon at {}", other.url)));
+            }
+            None if self.members.len() >= MAX_DAEMONS => {
+                return Err(Error::Full(format!("the lab is at its limit of {MAX_DAEMONS} daemons")));
+            }
+            _ => {}
+        }
+        let earlier = self.members.remove(&name);
+        self.registrations += 1;
+        let member = Member {
+            has_old_trial: !participant.status.trial_id.is_empty(),
+            participant,
+            url: url.into(),
+            instance: instance.into(),
+            serial: self.registrations,
+            last_heartbeat: now,
+            absence: None,
+            // A restart earns one more try, not a clean slate: a daemon that crashes is restarted each time.
+            set_aside_until: earlier
+                .as_ref()
+                .filter(|it| it.instance == instance)
+                .and_then(|it| it.set_aside_until),
+            failures: earlier.as_ref().map_or(0, |earlier| earlier.failures),
+            last_failure: earlier.and_then(|earlier| earlier.last_failure),
+        };
+        self.members.insert(name.clone(), member);
+        Ok(Registration { name, serial: self.registrations })
+    }
+
+    /// Takes a heartbeat, and says whether `registration` still holds.
+    pub fn heartbeat(&mut self, registration: &Registration, status: pb::DaemonStatus, now: Instant) -> bool {
+        let Some(member) = self.holder(registration).filter(|_| status.name == registration.name) else {
+            return false;
+        };
+        member.has_old_trial &= !status.trial_id.is_empty();
+        member.participant.status = status;
+        member.last_heartbeat = now;
+        member.absence = None;
+        true
+    }
+
+    /// Ends a registration, and says whether `registration` still held.
+    pub fn leave(&mut self, registration: &Registration, why: &str) -> bool {
+        self.holder(registration).map(|member| member.absence = Some(why.into())).is_some()
+    }
+
+    fn holder(&mut self, registration: &Registration) -> Option<&mut Member> {
+        self.members.get_mut(&registration.name).filter(|member| member.serial == registration.serial)
+    }
+
+    /// Counts a failure against the daemon called `name`, and says whether that sets it aside.
+    pub fn blame(&mut self, name: &str, failure: &str, now: Instant) -> bool {
+        let Some(member) = self.members.get_mut(name) else { return false };
+        member.failures += 1;
+        member.last_failure = Some(failure.into());
+        member.absence.get_or_insert_with(|| format!("not heard from since this: {failure}"));
+        member.set_aside_until = (member.failures >= MOST_FAILURES).then(|| now + SET_ASIDE_FOR);
+        member.set_aside_until.is_some()
+    }
+
+    pub fn is_set_aside(&self, name: &str, now: Instant) -> bool {
+        self.members.get(name).is_some_and(|member| member.is_set_aside(now))
+    }
+
+    /// How many daemons could take a trial, now or after the one that they are in.
+    pub fn usable(&self, now: Instant) -> usize {
+        self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now)).count()
+    }
+
+    /// Every daemon whose heartbeats still come.
+    pub fn participants(&self, now: Instant) -> Vec<Participant> {
+        let is_alive = |member: &&Member| now < member.last_heartbeat + HEARTBEAT_TIMEOUT;
+        self.members.values().filter(is_alive).map(|member| member.participant.clone()).collect()
+    }
+
+    /// Every daemon by name, with the status that it last sent.
+    pub fn records(&self, now: Instant) -> Vec<(DaemonRecord, pb::DaemonStatus)> {
+        let mut members: Vec<&Member> = self.members.values().collect();
+        members.sort_by_key(|member| natural_order(member.name()));
+        members
+            .into_iter()
+            .map(|member| (self.record(member, now), member.participant.status.clone()))
+            .collect()
+    }
+
+    fn record(&self, member: &Member, now: Instant) -> DaemonRecord {
+        let in_trial = self.in_use.get(member.medium()).is_some_and(|names| names.contains(member.name()));
+        let failure = member.last_failure.clone();
+        let (state, reason) = if member.is_set_aside(now) {
+            let reason = failure
+                .map(|last| format!("it spoiled {} trials in a row, the last so: {last}", member.failures));
+            (DaemonState::SetAside, reason)
+        } else if !member.is_online(now) {
+            (DaemonState::Offline, member.absence.clone().or(Some("its heartbeats stopped".into())))
+        } else if in_trial || member.has_old_trial {
+            (DaemonState::Busy, failure)
+        } else {
+            (DaemonState::Ready, failure)
+        };
+        let silent_for = now.saturating_duration_since(member.last_heartbeat);
+        let last_heartbeat = Moment::from(std::time::SystemTime::now() - silent_for);
+        DaemonRecord::new(
+            &member.participant.status,
+            member.url.clone(),
+            state,
+            reason,
+            member.failures,
+            last_heartbeat,
+        )
+    }
+}
+
+impl DaemonRecord {
+    pub(crate) fn new(
+        status: &pb::DaemonStatus,
+        url: String,
+        state: DaemonState,
+        reason: Option<String>,
+        failures: u32,
+        last_heartbeat: Moment,
+    ) -> Self {
+        let radio = status.radio.clone().unwrap_or_default();
+        Self {
+            name: status.name.clone(),
+            url,
+            version: status.version.clone(),
+            kind: radio.kind,
+            medium: radio.medium,
+            full_duplex: radio.full_duplex,
+            may_transmit: radio.sdr.as_ref().is_none_or(|sdr| sdr.may_transmit),
+            clock: radio.sdr.map(|sdr| sdr.clock),
+            role: Some(status.role.clone()).filter(|role| !role.is_empty()),
+            state,
+            reason,
+            failures,
+            last_heartbeat,
+        }
+    }
+}
+
+/// Puts `radio-2` before `radio-10`.
+pub(super) fn natural_order(name: &str) -> (&str, Option<u64>, &str) {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    (stem, name[stem.len()..].parse().ok(), name)
+}

@@ -1,0 +1,88 @@
+//! Commits what the trials leave, in batches, and holds on to it while the store cannot be written.
+
+use std::sync::PoisonError;
+use std::time::Duration;
+
+use crate::coordinator::shared::State;
+use crate::coordinator::store::{Change, Entry};
+use crate::coordinator::{Coordinator, Error};
+
+/// Trials that end within this time share one sync of the disk.
+const GATHER_FOR: Duration = Duration::from_millis(20);
+const RETRY_AFTER: Duration = Duration::from_millis(250);
+
+impl Coordinator {
+    /// Wakes the writer if it has reason to stop waiting.
+    pub(crate) fn wake_writer(&self, state: &State, had_entries: bool) {
+        if !had_entries && !state.unsaved.entries.is_empty() || state.unsaved.is_urgent() {
+            self.0.to_save.notify_one();
+        }
+    }
+
+    /// Takes note of a write that failed elsewhere. The writer then tries the store until it works.
+    pub(crate) fn store_failed(&self, error: &Error) {
+        if self.change(|state| state.unsaved.error.replace(error.to_string())) == Some(None) {
+            tracing::error!("{error}; no trial starts until it can");
+        }
+    }
+
+    /// The writer's thread.
+    pub(crate) fn save_until_stopped(&self) {
+        let is_stopping = || self.0.stopping.is_cancelled();
+        let mut batch = Vec::new();
+        loop {
+            let mut state = self.state();
+            while state.unsaved.entries.is_empty() && state.unsaved.error.is_none() && !is_stopping() {
+                state = self.0.to_save.wait(state).unwrap_or_else(PoisonError::into_inner);
+            }
+            let gathering =
+                self.0.to_save.wait_timeout_while(state, GATHER_FOR, |state| !state.unsaved.is_urgent());
+            let (mut state, _) = gathering.unwrap_or_else(PoisonError::into_inner);
+            // Nothing is added once the coordinator is stopping.
+            let is_last = is_stopping();
+            let was_backed_up = state.unsaved.is_backed_up();
+            batch.append(&mut state.unsaved.entries);
+            drop(state);
+            if was_backed_up {
+                self.0.work_changed.notify_all();
+            }
+
+            let is_saved = self.save(&batch);
+            if is_last {
+                return;
+            }
+            if is_saved { batch.clear() } else { std::thread::sleep(RETRY_AFTER) }
+        }
+    }
+
+    fn save(&self, batch: &[Entry]) -> bool {
+        let written = if batch.is_empty() { self.0.store.probe() } else { self.0.store.commit(batch) };
+        let error = written.err().map(|error| error.to_string());
+        let mut state = self.state();
+        let earlier = std::mem::replace(&mut state.unsaved.error, error.clone());
+        if error.is_none() {
+            for entry in batch {
+                state.queue.stored(entry);
+                state.totals.trials += u64::from(matches!(entry.change, Change::Ran { .. }));
+            }
+        }
+        drop(state);
+        if let Some(error) = error {
+            if earlier.is_none() {
+                tracing::error!("{error}; results are held, and no trial starts until it can");
+            }
+            return false;
+        }
+        if earlier.is_some() {
+            tracing::info!("the store can be written again");
+            self.0.work_changed.notify_all();
+        }
+        for Entry { id, change } in batch {
+            if let Change::Ended { state, reason, .. } = change {
+                let reason = reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
+                tracing::info!("experiment {id}: {}{reason}", crate::input::Choice::name(*state));
+            }
+        }
+        true
+    }
+}

@@ -1,0 +1,112 @@
+//! The traits that every kind of radio implements.
+
+use super::{Booking, RadioError, sdr};
+use crate::slot::{Channel, ChannelSet, Content, Frame, Heard, Measurement, Slot};
+use std::time::Duration;
+
+/// What to do in one slot.
+#[derive(Clone, Copy, Debug)]
+pub enum Order<'a> {
+    /// Send a frame.
+    Send {
+        /// Where.
+        channel: Channel,
+        /// What.
+        content: Content,
+    },
+    /// Listen on one channel.
+    Listen {
+        /// Where.
+        channel: Channel,
+    },
+    /// Jam some channels, maybe none.
+    Jam {
+        /// Which.
+        channels: &'a ChannelSet,
+        /// Whether to listen to the whole band meanwhile.
+        sense: bool,
+    },
+}
+
+/// How an [`Order`] went.
+#[derive(Clone, Copy, Debug)]
+pub enum Report<'a> {
+    /// The frame or the jamming went out in its slot.
+    Sent,
+    /// The verdict of a listen.
+    Heard(Heard, Measurement),
+    /// The jamming went out, and these channels were busy.
+    Sensed(&'a [bool]),
+    /// The radio was late, or lost the samples.
+    Missed,
+}
+
+/// What a daemon owns between trials.
+pub trait Device: Send + Sync {
+    /// What the coordinator is told of it.
+    fn info(&self) -> DeviceInfo;
+
+    /// How long a trial goes on without word from the coordinator.
+    fn lease(&self) -> Duration;
+
+    /// Readies the radio for a trial, and measures its noise floor. Blocks.
+    fn prepare(&self, booking: &Booking) -> Result<Box<dyn Radio>, RadioError>;
+}
+
+/// What kind of radio a device is.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DeviceInfo {
+    /// `simulated`, or the kind of hardware.
+    pub kind: String,
+    /// Radios with the same medium hear each other.
+    pub medium: String,
+    /// Whether it can listen while it transmits.
+    pub full_duplex: bool,
+    /// Set for a real radio.
+    pub sdr: Option<sdr::Capabilities>,
+    /// The worst uncertainty of a real radio's slot clock in its latest trial.
+    pub clock_uncertainty: Option<sdr::time::Nanos>,
+}
+
+/// One radio in one trial. Its calls block, so it lives on a thread of its own.
+pub trait Radio: Send {
+    /// How many orders may await their reports.
+    fn depth(&self) -> usize;
+
+    /// Takes the order for `slot`, which is later than that of any order before.
+    fn queue(&mut self, slot: Slot, order: Order<'_>) -> Result<(), RadioError>;
+
+    /// Sets the data field of the frames that are queued from now on. Stretch protocols have none.
+    fn set_data(&mut self, data: &[u8]) -> Result<(), RadioError> {
+        data.is_empty().then_some(()).ok_or_else(|| RadioError::Refused("this radio cannot send data".into()))
+    }
+
+    /// The frame of the latest report, if that was the message or a beacon. Stretch protocols do not ask.
+    fn received(&self) -> Option<Frame> {
+        None
+    }
+
+    /// Promises that no further order is for a slot before `horizon`. Virtual time waits for this.
+    fn promise(&mut self, _horizon: Slot) -> Result<(), RadioError> {
+        Ok(())
+    }
+
+    /// Waits for the report on the oldest order that has had none.
+    fn next_report(&mut self) -> Result<Report<'_>, RadioError>;
+
+    /// Whether [`Radio::next_report`] would return at once. If not, the caller passes on its log first.
+    fn report_is_ready(&mut self) -> bool {
+        false
+    }
+
+    /// Ends the radio's part, once every order has had its report.
+    fn finish(&mut self) -> Result<(), RadioError> {
+        Ok(())
+    }
+
+    /// The radio as a real one, which must be told when to start, and can calibrate.
+    #[doc(hidden)]
+    fn as_sdr(&mut self) -> Option<&mut sdr::SdrRadio> {
+        None
+    }
+}

@@ -1,0 +1,23 @@
+//! What the advice is worked out from.
+
+use super::front_end::FrontEnd;
+use crate::radio::sdr::Survey;
+
+/// A radio, as the advice needs it.
+pub(super) struct Radio<'a> {
+    pub timed: bool,
+    pub is_jammer: bool,
+    pub samples_per_symbol: f32,
+    pub survey: &'a Survey,
+    pub front_end: Option<&'a FrontEnd>,
+}
+
+/// A link between two radios' places, with the best estimates that there are.
+pub(super) struct Link {
+    pub from: usize,
+    pub to: usize,
+    /// Unset if nothing was heard.
+    pub ebn0_db: Option<f32>,
+    pub offset_hz: Option<f32>,
+    pub clips: bool,
+}
