@@ -62,6 +62,26 @@ fn every_protocol_and_jammer_gives_one_trace() {
 }
 
 #[test]
+fn the_baselines_and_a_stretch_protocol_give_one_trace_on_graphs() {
+    let trials = assert_one_trace(&[
+        "network={nodes=5, channels=2}",
+        "jammer={budget=20, channels=1}",
+        "sweep.protocol.name=['epidemic', 'decay', 'multicast-adp']",
+        "sweep.network.topology=['clique', 'line', 'grid']",
+        "sweep.jammer.strategy=['random', 'follow']",
+        "sweep.network.feedback_lag=[0, 2]",
+        "max_slots=200",
+    ]);
+    assert!(trials[..24].iter().filter(|trial| trial["outcome"] == "success").count() > 20);
+    let unconnected = assert_one_trace(&[
+        "network={nodes=4, channels=1, links=[[0,1],[2,3]]}",
+        "protocol.name=decay",
+        "jammer.strategy=none",
+    ]);
+    assert_eq!(unconnected[0]["outcome"], "uninformed");
+}
+
+#[test]
 fn a_long_message_and_another_phy_give_one_trace() {
     let message = format!("network.message={}", "é".repeat(127));
     let phy = "phy={symbol_rate='100 kbaud', channel_spacing='500 kHz'}";

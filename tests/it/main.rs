@@ -8,6 +8,7 @@ mod dashboard;
 mod decode;
 mod invariants;
 mod manual;
+mod own_code;
 #[cfg(feature = "soapy")]
 mod radios;
 mod record;

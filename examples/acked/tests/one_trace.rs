@@ -11,11 +11,13 @@ fn program() -> PathBuf {
 
 /// The trials of the experiment, without the list of radios that only daemons have.
 fn trials(command: &mut Command, overrides: &str) -> Vec<Json> {
-    let output = command.args(overrides.split_whitespace().map(|set| format!("--set={set}"))).output().unwrap();
+    let output =
+        command.args(overrides.split_whitespace().map(|set| format!("--set={set}"))).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let document: Json = serde_json::from_slice(&output.stdout).unwrap();
     let points = document["points"].as_array().unwrap().iter();
-    let mut trials: Vec<Json> = points.flat_map(|point| point["trials"].as_array().unwrap().clone()).collect();
+    let mut trials: Vec<Json> =
+        points.flat_map(|point| point["trials"].as_array().unwrap().clone()).collect();
     trials.iter_mut().for_each(|trial| drop(trial.as_object_mut().unwrap().remove("radios")));
     trials
 }
@@ -45,7 +47,10 @@ fn the_trace_shows_who_acknowledged_whom() {
     let trace = std::fs::read_to_string(path).unwrap();
     let rows: Vec<Vec<&str>> = trace.lines().map(|row| row.split(',').collect()).collect();
     assert_eq!(rows[0][10..], ["sender", "data"]);
-    assert!(rows.iter().any(|row| (row[1], row[3], row[10], row[11]) == ("0", "listen", "1", "020000")), "{trace}");
+    assert!(
+        rows.iter().any(|row| (row[1], row[3], row[10], row[11]) == ("0", "listen", "1", "020000")),
+        "{trace}"
+    );
 }
 
 #[cfg(feature = "soapy")]

@@ -86,7 +86,7 @@ impl Lab {
     }
 
     /// Starts `hopyard KIND` with a config of these `keys`. A port that it had before may be taken for a moment.
-    fn start(&self, kind: &str, keys: &str) -> Service {
+    pub fn start(&self, kind: &str, keys: &str) -> Service {
         let config = self.write("service.toml", &format!("{keys}\n{}", self.security));
         let lines = 1 + usize::from(keys.contains("http ="));
         until(&format!("the {kind} listens"), || {

@@ -5,5 +5,5 @@ mod api;
 mod commands;
 mod crashes;
 mod faults;
-mod lab;
+pub mod lab;
 mod python;

@@ -4,6 +4,7 @@ mod calibration;
 mod doctor;
 mod drivers;
 mod faults;
+mod graphs;
 mod listens;
 mod n210;
 mod safeguards;

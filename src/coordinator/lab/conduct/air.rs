@@ -1,5 +1,6 @@
 //! The conductor's calls to the simulated air.
 
+use serde_json::json;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tonic::{Status, Streaming};
@@ -9,7 +10,7 @@ use tonic_health::pb::health_client::HealthClient;
 use super::events::{ConductError, Event};
 use super::member::{RENEW_EVERY, with_timeout};
 use crate::air::LARGEST_MESSAGE;
-use crate::experiment::Trial;
+use crate::experiment::{Settings, Trial};
 use crate::observer::MonitorPlan;
 use crate::rpc::pb::air_client::AirClient;
 use crate::rpc::pb::{AirEvent, OpenAirRequest, air_event};
@@ -17,6 +18,16 @@ use crate::rpc::{Connection, Credentials, connect, describe};
 
 fn failed(url: &str, cause: &str) -> ConductError {
     ConductError::blameless(format!("the simulated air at {url} failed: {cause}"))
+}
+
+/// The air needs neither the protocol nor the jammer, only how long frames are and whether a jammer will attach.
+fn settings_for_air(settings: &Settings) -> String {
+    let (mut json, jammer) = (settings.to_json(), &settings.jammer);
+    json["network"]["message"] = "-".repeat(settings.payload_bytes()).into();
+    json["protocol"] = json!({});
+    json["jammer"] =
+        json!({"strategy": "blanket", "budget": jammer.spendable(), "power_db": jammer.power_db});
+    json.to_string()
 }
 
 /// Opens the trial on the air at `url`. It stays open for as long as `tasks` live.
@@ -32,7 +43,7 @@ pub(super) async fn open(
     let connection = connect(url, credentials).map_err(|error| failed(url, &error.to_string()))?;
     let request = OpenAirRequest {
         trial_id: trial_id.into(),
-        settings_json: trial.settings.to_json().to_string(),
+        settings_json: settings_for_air(&trial.settings),
         seed: trial.seed,
         monitor_start: plan.slots.start,
         monitor_end: plan.slots.end,

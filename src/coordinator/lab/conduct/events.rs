@@ -57,7 +57,8 @@ pub(super) async fn watching<T>(
                 return Err(ConductError::blameless(reason));
             },
             Some(event) = inbox.recv() => match event {
-                Event::Failed(error) => return Err(error),
+                // A refusal from a log comes after that radio has started, so it aborts the trial.
+                Event::Failed(error) if !error.is_refusal => return Err(error),
                 event => early.push(event),
             },
         }

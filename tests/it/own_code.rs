@@ -1,0 +1,230 @@
+//! Protocols, jammers and radios from outside the crate, on daemons: they play as named, or the daemon is named.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Duration;
+
+use hopyard::catalogue::Catalogue;
+use hopyard::coordinator::conduct::{Participant, conduct};
+use hopyard::coordinator::{Config, Coordinator, DaemonState};
+use hopyard::daemon::{Daemon, DaemonConfig};
+use hopyard::experiment::Trial;
+use hopyard::input::Document;
+use hopyard::jammer::{Briefing, Jammer, JammerEntry};
+use hopyard::protocol::{Decision, MultiCastAdp, NodeLogic, Planner, ProtocolEntry, Reception};
+use hopyard::radio::{Booking, Device, DeviceInfo, Order, Radio, RadioError, Report};
+use hopyard::results::{Outcome, TrialResult};
+use hopyard::rpc::{Credentials, connect, pb};
+use hopyard::slot::{ChannelSet, Heard, Measurement, Slot};
+use tokio::runtime::Runtime;
+use tokio_util::sync::CancellationToken;
+
+use crate::coordinator::lab::{Lab, Service};
+use crate::support::settings;
+
+struct Plan(fn(&mut Planner));
+
+impl NodeLogic for Plan {
+    fn plan(&mut self, node: &mut Planner, _: &[Reception]) -> Decision {
+        self.0(node);
+        if node.slot() < 20 { Decision::Continue } else { Decision::Halt }
+    }
+}
+
+/// Each copy of it jams another channel.
+struct Unsteady(u32);
+
+impl Jammer for Unsteady {
+    fn choose(&mut self, _: Slot, channels: &mut ChannelSet) {
+        channels.insert(self.0);
+    }
+}
+
+fn install() {
+    static DRAWS: AtomicU32 = AtomicU32::new(0);
+    static COPIES: AtomicU32 = AtomicU32::new(0);
+    let plans: [(&str, fn(&mut Planner)); 6] = [
+        ("steady", |node| if node.informed() { node.send(0, &[7]) } else { node.listen(0) }),
+        ("unsteady", |node| node.send(0, &[DRAWS.fetch_add(1, Ordering::Relaxed) as u8])),
+        ("off-band", |node| node.listen(64)),
+        ("long-data", |node| node.send(0, &[1, 2])),
+        ("idle", |_| ()),
+        ("asleep", |node| node.sleep(1)),
+    ];
+    let entry = |(name, plan)| ProtocolEntry::new(name, move |_| Ok(move |_| Plan(plan))).data_bytes(1);
+    let jammer = JammerEntry::new("unsteady", |_| {
+        Ok(|_: &Briefing| Unsteady(COPIES.fetch_add(1, Ordering::Relaxed) % 16))
+    });
+    let catalogue = plans.into_iter().map(entry).fold(Catalogue::new(), Catalogue::with_protocol);
+    catalogue.with_jammer(jammer).install().unwrap();
+}
+
+fn trial(words: &str) -> Trial {
+    settings(&format!("backend=daemons network.nodes=2 network.channels=16 {words}")).trial(0)
+}
+
+/// A coordinator in this process, which has the catalogue, and an air in another, which has not.
+struct OwnLab {
+    coordinator: Coordinator,
+    air: Service,
+    processes: Lab,
+    runtime: Runtime,
+}
+
+impl OwnLab {
+    fn new() -> Self {
+        install();
+        let (runtime, processes) = (Runtime::new().unwrap(), Lab::new());
+        let coordinator = runtime.block_on(Coordinator::start(Config::default())).unwrap();
+        Self { coordinator, air: processes.air("127.0.0.1:0"), processes, runtime }
+    }
+
+    fn keys(&self, name: &str) -> String {
+        format!(
+            "name = '{name}'\ncoordinator = '{}'\nradio.air = '{}'",
+            self.coordinator.url(),
+            self.air.url()
+        )
+    }
+
+    fn serve(&self, keys: &str, device: Option<Arc<dyn Device>>) {
+        let config = DaemonConfig::read(&Document::parse("test", keys).unwrap(), Path::new("")).unwrap();
+        let daemon = match device {
+            Some(device) => self.runtime.block_on(Daemon::with_device(config, device)),
+            None => self.runtime.block_on(Daemon::open(config)),
+        };
+        self.runtime.spawn(daemon.unwrap().serve(CancellationToken::new()));
+    }
+
+    fn with_daemons(count: usize) -> Self {
+        let lab = Self::new();
+        (0..count).for_each(|index| lab.serve(&lab.keys(&format!("own-{index}")), None));
+        lab.runtime.block_on(lab.coordinator.wait_for_daemons(count));
+        lab
+    }
+
+    /// Also checks that no daemon is counted as faulty for what the trial's code did.
+    fn run(&self, trial: &Trial) -> Result<TrialResult, String> {
+        let result = self.coordinator.run_trial(trial, &mut ());
+        let daemons = self.coordinator.lab_status().daemons;
+        assert!(daemons.iter().all(|daemon| daemon.state == DaemonState::Ready && daemon.failures == 0));
+        result
+    }
+
+    fn reason(&self, words: &str) -> String {
+        let result = self.run(&trial(words)).unwrap();
+        assert_eq!(result.outcome, Outcome::Aborted);
+        result.reason.unwrap()
+    }
+}
+
+#[test]
+fn a_protocol_of_the_catalogue_gives_the_models_trace() {
+    let lab = OwnLab::with_daemons(2);
+    for words in ["protocol.name=steady", "protocol.name=asleep", "protocol.name=steady max_slots=9"] {
+        let trial = trial(words);
+        let mut result = lab.run(&trial).unwrap();
+        result.radios.clear();
+        assert_eq!(result, hopyard::model::run(&trial, &mut ()), "{words}");
+    }
+}
+
+#[test]
+fn a_daemon_that_lacks_the_code_is_refused_by_name() {
+    let lab = OwnLab::with_daemons(1);
+    let _plain = lab.processes.start("daemon", &lab.keys("plain"));
+    lab.runtime.block_on(lab.coordinator.wait_for_daemons(2));
+    let refusal = lab.run(&trial("protocol.name=steady")).unwrap_err();
+    assert!(
+        refusal.contains("daemon `plain` (node 1) cannot play") && refusal.contains("steady"),
+        "{refusal}"
+    );
+
+    let unnamed = trial("").with_protocol(|_| MultiCastAdp::new(2, 16, 0.1));
+    assert!(lab.run(&unnamed).unwrap_err().contains("put it in a catalogue"));
+    assert_eq!(lab.run(&trial("protocol.name=decay")).unwrap().outcome, Outcome::Success);
+}
+
+#[test]
+fn a_daemon_of_another_version_is_refused_by_name() {
+    let lab = OwnLab::with_daemons(2);
+    let _entered = lab.runtime.enter();
+    let daemons = lab.coordinator.lab_status().daemons.into_iter().zip([hopyard::VERSION, "0.0.7"]);
+    let nodes = Vec::from_iter(daemons.map(|(daemon, version)| Participant {
+        connection: connect(&daemon.url, &Credentials::default()).unwrap(),
+        status: pb::DaemonStatus { name: daemon.name, version: version.into(), ..Default::default() },
+    }));
+    let error = lab.runtime.block_on(conduct(&trial(""), &nodes, None, &Credentials::default(), &mut ()));
+    let error = error.unwrap_err();
+    assert!(error.is_refusal && error.message.contains("`own-1` (node 1) runs hopyard \"0.0.7\""), "{error}");
+}
+
+#[test]
+fn a_daemon_that_plays_differently_is_named() {
+    let lab = OwnLab::with_daemons(3);
+    let reason = lab.reason("protocol.name=unsteady");
+    assert!(
+        reason.contains("daemon `own-") && reason.contains("in slot 0 it should send the data"),
+        "{reason}"
+    );
+    let reason = lab.reason("protocol.name=steady jammer.strategy=unsteady");
+    assert!(reason.contains("`own-2` (jammer)") && reason.contains("in slot 0 it should jam"), "{reason}");
+}
+
+#[test]
+fn a_protocols_fault_aborts_the_trial_with_its_cause() {
+    let lab = OwnLab::with_daemons(2);
+    for (name, cause) in [("off-band", "channel 64"), ("long-data", "2 bytes"), ("idle", "neither acted")] {
+        let reason = lab.reason(&format!("protocol.name={name}"));
+        assert!(reason.contains("daemon `own-") && reason.contains(cause), "{reason}");
+    }
+}
+
+/// A radio with no antenna.
+struct Unplugged(std::collections::VecDeque<bool>);
+
+impl Device for Unplugged {
+    fn info(&self) -> DeviceInfo {
+        let (kind, medium) = ("unplugged".into(), "nowhere".into());
+        DeviceInfo { kind, medium, full_duplex: false, sdr: None, clock_uncertainty: None }
+    }
+
+    fn lease(&self) -> Duration {
+        Duration::from_secs(60)
+    }
+
+    fn prepare(&self, _: &Booking) -> Result<Box<dyn Radio>, RadioError> {
+        Ok(Box::new(Self(Default::default())))
+    }
+}
+
+impl Radio for Unplugged {
+    fn depth(&self) -> usize {
+        4
+    }
+
+    fn queue(&mut self, _: Slot, order: Order<'_>) -> Result<(), RadioError> {
+        self.0.push_back(matches!(order, Order::Listen { .. }));
+        Ok(())
+    }
+
+    fn next_report(&mut self) -> Result<Report<'_>, RadioError> {
+        let quiet = Measurement { power_db: -90.0, snr_db: 0.0, carrier_offset_hz: None, timing_error: None };
+        Ok(if self.0.pop_front() == Some(true) { Report::Heard(Heard::Silence, quiet) } else { Report::Sent })
+    }
+}
+
+#[test]
+fn a_daemon_serves_a_radio_of_ones_own() {
+    let lab = OwnLab::new();
+    for name in ["a", "b"] {
+        let keys = format!("name = '{name}'\ncoordinator = '{}'\nradio.kind = 'own'", lab.coordinator.url());
+        lab.serve(&keys, Some(Arc::new(Unplugged(Default::default()))));
+    }
+    lab.runtime.block_on(lab.coordinator.wait_for_daemons(2));
+    let result = lab.run(&trial("network.channels=1")).unwrap();
+    assert_eq!((result.outcome, result.radios[0].kind.as_str()), (Outcome::Uninformed, "unplugged"));
+    assert!(result.audit.count(Heard::Message, Heard::Silence) > 0, "{:?}", result.audit);
+    assert!(lab.reason("protocol.name=steady").contains("this radio cannot send data"));
+}
