@@ -106,7 +106,7 @@ def main() -> int:
             "The jammer is a USRP, because a HackRF cannot listen while it sends.",
             file=sys.stderr,
         )
-    slots = sum(point["expected_slots"] for point in checked["points"]) * (
+    slots = sum(point["expected_slots"] or 0 for point in checked["points"]) * (
         checked["experiment"]["trials"] or 1
     )
     seconds = slots * SLOT_SECONDS[arguments.kind]

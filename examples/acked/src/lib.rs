@@ -12,9 +12,9 @@ use hopyard_core::slot::{Channel, ChannelSet, Frame, Heard, NodeId, Slot};
 /// The protocol `acked` and the jammer `ack-jammer`.
 pub fn catalogue() -> Catalogue {
     let protocol = ProtocolEntry::new("acked", |setup| {
-        let patience = setup.params.count("patience", 1..=1000, 16)?;
+        let most_unanswered = setup.params.count("most_unanswered", 1..=1000, 16)?;
         let rounds = setup.params.count("rounds", 1..=1_000_000, 200)?;
-        Ok(move |_| Acked { patience, rounds, unanswered: 0, channel: 0 })
+        Ok(move |_| Acked { most_unanswered, rounds, unanswered: 0, channel: 0 })
     });
     let jammer = JammerEntry::new("ack-jammer", |_| {
         Ok(|briefing: &Briefing| AckJammer { lag: briefing.feedback_lag, slot: 0, channels: Vec::new() })
@@ -49,7 +49,7 @@ impl Data {
 
 struct Acked {
     /// Offers in a row that may go unanswered before the node halts.
-    patience: u64,
+    most_unanswered: u64,
     /// Rounds before an uninformed node gives up.
     rounds: u64,
     unanswered: u64,
@@ -62,6 +62,9 @@ impl NodeLogic for Acked {
         // A step lasts until what was heard in it can be used.
         let step = 1 + node.feedback_lag();
         let channels = node.channels();
+        if node.slot() == 0 {
+            self.channel = node.rng().below(channels);
+        }
         if let Some(listen) = heard.last() {
             match listen.frame.as_ref().and_then(|frame| Some((frame.sender(), Data::of(frame)?))) {
                 Some((to, Data::Offer { answer_on })) => node.send(answer_on, &Data::Ack { to }.bytes()),
@@ -75,7 +78,9 @@ impl NodeLogic for Acked {
         }
         node.sleep_until(node.slot().next_multiple_of(2 * step));
 
-        if self.unanswered == self.patience || !node.informed() && node.slot() >= self.rounds * 2 * step {
+        if self.unanswered == self.most_unanswered
+            || !node.informed() && node.slot() >= self.rounds * 2 * step
+        {
             return Decision::Halt;
         }
         if !node.informed() {

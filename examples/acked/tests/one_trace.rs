@@ -28,7 +28,7 @@ fn run(overrides: &str) -> Vec<Json> {
 
 #[test]
 fn on_model_loopback_and_daemons() {
-    let sweep = "network.nodes=5 protocol.params.patience=20 sweep.network.topology=['clique','line','grid'] \
+    let sweep = "network.nodes=5 protocol.params.most_unanswered=20 sweep.network.topology=['clique','line','grid'] \
                  sweep.network.feedback_lag=[0,3] sweep.jammer.strategy=['none','ack-jammer','follow']";
     let model = run(&format!("{sweep} backend=model"));
     assert_eq!(model.len(), 18);
@@ -43,7 +43,10 @@ fn the_trace_shows_who_acknowledged_whom() {
     let path = program().with_extension("csv");
     let mut command = Command::new(program());
     command.args(["run", "experiment.toml", "--json", "--trace"]).arg(&path);
-    trials(&mut command, "network.nodes=2 protocol.params.patience=50 jammer.strategy=none backend=daemons");
+    trials(
+        &mut command,
+        "network.nodes=2 protocol.params.most_unanswered=50 jammer.strategy=none backend=daemons",
+    );
     let trace = std::fs::read_to_string(path).unwrap();
     let rows: Vec<Vec<&str>> = trace.lines().map(|row| row.split(',').collect()).collect();
     assert_eq!(rows[0][10..], ["sender", "data"]);
@@ -56,7 +59,8 @@ fn the_trace_shows_who_acknowledged_whom() {
 #[cfg(feature = "soapy")]
 #[test]
 fn on_emulated_usrps() {
-    let short = "network.feedback_lag=60 protocol.params.patience=2 protocol.params.rounds=8 jammer.budget=1";
+    let short =
+        "network.feedback_lag=60 protocol.params.most_unanswered=2 protocol.params.rounds=8 jammer.budget=1";
     let seeds = run(&format!("{short} backend=model trials=500"));
     let is_telling = |trial: &&Json| {
         let heard = |kind: &str| trial["audit"][kind][kind].as_u64().unwrap();
