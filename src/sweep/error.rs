@@ -9,7 +9,7 @@ pub enum SweepError {
     /// A trial could not be run, or could not be saved.
     #[error("{0}")]
     CouldNotRun(String),
-    /// [`Runner::stop`] was set.
+    /// [`Runner::stop`](super::Runner::stop) was set.
     #[error("the sweep was stopped")]
     Stopped,
 }

@@ -69,6 +69,7 @@ pub fn write_report(page: &Path, document: &ResultDocument) -> Result<(), SweepE
 }
 
 /// Lets `write` fill the file at `path`. A reader, or a crash, finds the old file or the new one, never a part.
+#[doc(hidden)]
 pub fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,

@@ -22,6 +22,7 @@ use crate::topology::{Graph, Topology};
 const MAX_DEGREE: &str = "network.max_degree";
 
 /// A radio's part in a trial.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     /// One of the nodes.
@@ -40,6 +41,7 @@ impl fmt::Display for Role {
 }
 
 /// As much of a trial as one radio may know: its own key but not the seed, and n only if its part calls for it.
+#[doc(hidden)]
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Assignment {

@@ -8,6 +8,7 @@ mod file;
 mod forecast;
 mod jammer;
 mod lab;
+#[doc(hidden)]
 pub mod limits;
 mod names;
 mod network;
@@ -20,7 +21,6 @@ mod sweep;
 mod trial;
 
 pub use air::{AirSettings, Echo};
-#[doc(hidden)]
 pub use assignment::{Assignment, Role};
 pub use file::Experiment;
 pub use forecast::{Forecast, PlannedStretch};

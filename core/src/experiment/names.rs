@@ -15,7 +15,7 @@ pub(crate) enum Purpose {
     Show,
 }
 
-/// Declares a [`Choice`] that also takes any name in a `table` of the catalogue.
+/// Declares a `Choice` that also takes any name in a `table` of the catalogue.
 macro_rules! catalogue_name {
     ($(#[$doc:meta])* $name:ident in $table:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)+ }) => {
         $(#[$doc])*

@@ -1,4 +1,5 @@
 /// A setting with a fixed list of named values.
+#[doc(hidden)]
 pub trait Choice: Copy + PartialEq + 'static {
     /// Each value under its name.
     const CHOICES: &'static [(&'static str, Self)];
@@ -42,7 +43,7 @@ pub(crate) fn is_plain_name(name: &str) -> bool {
         && name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'))
 }
 
-/// Declares a [`Choice`] that is also written under its name in JSON.
+/// Declares a `Choice` that is also written under its name in JSON.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! choice {
@@ -68,6 +69,7 @@ fn squeeze(name: &str) -> String {
 }
 
 /// The one of `known` that `name` most likely is a slip for.
+#[doc(hidden)]
 pub fn did_you_mean<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name: String = squeeze(name).chars().take(64).collect();
     let distance = |candidate: &str| {

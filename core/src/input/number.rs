@@ -78,6 +78,7 @@ impl Unit {
 }
 
 /// Reads a number with an optional unit. `None` if it is anything else, `1,5` included: that is ambiguous.
+#[doc(hidden)]
 pub fn parse_quantity(text: &str, unit: Unit) -> Option<f64> {
     let text = text.trim().replace('−', "-").replace('_', "").to_lowercase();
     let (number, suffix) = text.split_at(text.rfind(|c: char| c.is_ascii_digit())? + 1);
@@ -89,6 +90,7 @@ pub fn parse_quantity(text: &str, unit: Unit) -> Option<f64> {
 }
 
 /// Reads a whole number that is not negative, such as `100_000` or `1e5`.
+#[doc(hidden)]
 pub fn parse_count(text: &str) -> Option<u64> {
     let exact = text.trim().replace('_', "").parse().ok();
     let fits = |number: &f64| number.fract() == 0.0 && (0.0..2f64.powi(64)).contains(number);

@@ -4,6 +4,7 @@ use std::path::Path;
 use super::InputError;
 
 /// Reads a text file of at most `max_bytes`, in any encoding that [`decode_text`] knows.
+#[doc(hidden)]
 pub fn read_text(path: &Path, max_bytes: u64) -> Result<String, InputError> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)
@@ -18,6 +19,7 @@ pub fn read_text(path: &Path, max_bytes: u64) -> Result<String, InputError> {
 }
 
 /// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and makes every line end in `\n`.
+#[doc(hidden)]
 pub fn decode_text(bytes: &[u8]) -> Result<String, InputError> {
     // Without a mark, the zeros in the first character, which is ASCII in all our formats, give the encoding away.
     let text = match bytes {

@@ -5,6 +5,7 @@ use super::{Briefing, Jammer, Knowledge, PastSlot, steady_cost};
 use crate::slot::{Action, Channel, ChannelSet, Frame, NodeId, Slot};
 
 /// A jammer held to its budget and to the past. Every backend drives jammers through this type.
+#[doc(hidden)]
 pub struct Adversary {
     jammer: Box<dyn Jammer>,
     knowledge: Knowledge,

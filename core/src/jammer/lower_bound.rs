@@ -48,6 +48,7 @@ impl Rule for LowerBound {
 /// The chance that, on a given channel, the source sends, no other node does, and at least one listens.
 ///
 /// `others` gives the other nodes' stretches, each with the number of nodes that are in it.
+#[doc(hidden)]
 pub fn reach_chance<'a>(
     source: &Stretch,
     others: impl Iterator<Item = (&'a Stretch, u32)>,

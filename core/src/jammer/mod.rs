@@ -13,13 +13,11 @@ mod strategy;
 mod tracking;
 mod veto;
 
-#[doc(hidden)]
 pub use adversary::Adversary;
 pub(crate) use entry::{BuiltIn, JammedShare};
 pub use entry::{JammerEntry, JammerSetup};
 pub use follow::Follow;
 pub use lower_bound::LowerBound;
-#[doc(hidden)]
 pub use lower_bound::reach_chance;
 pub use oblivious::{Blanket, Pulse, Quiet, Random, Sweep};
 use strategy::steady_cost;

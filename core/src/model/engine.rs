@@ -16,6 +16,7 @@ pub fn run(trial: &Trial, observer: &mut dyn Observer) -> TrialResult {
 }
 
 /// Runs `trial` in virtual time, over `medium` or else on the ideal channel.
+#[doc(hidden)]
 pub fn simulate<'a>(
     trial: &Trial,
     medium: Option<&'a mut dyn Medium>,

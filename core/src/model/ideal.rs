@@ -14,6 +14,7 @@ pub(super) fn with_sender(heard: Heard, content: Content) -> Heard {
 type Sending = Option<(Channel, Content)>;
 
 /// The paper's channel in one slot: enter the sends, ask what is heard, then clear it.
+#[doc(hidden)]
 pub struct IdealChannel {
     /// By channel, for one who hears every node.
     carried: Vec<Heard>,

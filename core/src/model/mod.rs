@@ -12,7 +12,6 @@ mod stretch_nodes;
 mod world;
 
 pub use engine::run;
-#[doc(hidden)]
 pub use {engine::simulate, ideal::IdealChannel, world::Medium};
 
 #[cfg(test)]

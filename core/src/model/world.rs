@@ -8,6 +8,7 @@ use crate::results::Ledger;
 use crate::slot::{Act, Action, Channel, ChannelSet, Content, Frame, Heard, Measurement, NodeId, Slot};
 
 /// Carries a slot's signals as samples.
+#[doc(hidden)]
 pub trait Medium {
     /// Begins `slot`, in which `sends` and jamming are on the air. `frames` has one for each send, or none.
     fn begin(&mut self, slot: Slot, sends: &[Action], frames: &[(NodeId, Frame)], jammed: &ChannelSet);

@@ -24,10 +24,8 @@ pub use entry::{ProtocolEntry, ProtocolSetup};
 pub use epochs::MultiCastAdp;
 pub use logic::{Decision, NodeLogic, Planner, Reception};
 pub use node::NodeState;
-#[doc(hidden)]
 pub use node::{Node, Turn};
 pub(crate) use runner::Bounds;
-#[doc(hidden)]
 pub use runner::{NodeRunner, Step};
 use stretch::round_up;
 pub use stretch::{Protocol, ProtocolFactory, Stretch, Tally};

@@ -3,6 +3,7 @@ use crate::random::{Exponential, Key, Rng};
 use crate::slot::{Channel, Content, Heard, NodeId, Slot};
 
 /// A slot in which a node will act. It does not depend on what the node hears earlier in the stretch.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Turn {
     /// When.
@@ -38,6 +39,7 @@ impl NodeState {
 /// A stretch protocol with its randomness. Every backend draws its turns here, which is why they share one trace.
 ///
 /// Take the stretch's [turns](Node::next_turn), report each ([`Node::sent`], [`Node::heard`]), then [`Node::conclude`].
+#[doc(hidden)]
 pub struct Node {
     sent: u64,
     listened: u64,

@@ -13,6 +13,7 @@ use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, SOURCE, Slot};
 const MOST_EMPTY_PLANS: u32 = 10_000;
 
 /// An action for a backend to carry out.
+#[doc(hidden)]
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Step {
     /// When.
@@ -32,6 +33,7 @@ struct Open {
 }
 
 /// One node in a trial. Call [`plan`](Self::plan), [`take`](Self::take) its steps, and [`report`](Self::report) each in order.
+#[doc(hidden)]
 pub struct NodeRunner {
     logic: Box<dyn NodeLogic>,
     planner: Planner,

@@ -7,6 +7,7 @@ use crate::slot::{Act, Action, Channel, Frame, Heard, NodeId, Slot};
 const SPREAD_STEPS: usize = 64;
 
 /// A trial's running account. Every backend keeps one, so their results can differ only where their traces do.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Ledger {
     /// A sum of each action's hash. An action names its slot and node, so no order need be agreed.
@@ -15,6 +16,7 @@ pub struct Ledger {
 }
 
 /// The figures that only the backend knows.
+#[doc(hidden)]
 #[allow(missing_docs)]
 pub struct Ending {
     pub slots: u64,

@@ -9,10 +9,8 @@ mod trace_csv;
 mod trial;
 
 pub use document::{FORMAT, PointResult, ResultDocument};
-#[doc(hidden)]
 pub use ledger::{Ending, Ledger};
 pub use shard::Shard;
-#[doc(hidden)]
 pub use summary::Sums;
 pub use summary::{Estimate, Summary, student_t_975};
 pub use trace_csv::TraceCsv;

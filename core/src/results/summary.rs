@@ -87,6 +87,7 @@ impl Summary {
 }
 
 /// A [`Summary`] in the making, for trials that are too many to hold whole.
+#[doc(hidden)]
 #[derive(Default)]
 pub struct Sums {
     /// Of the trials that were not aborted.
