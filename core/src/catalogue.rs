@@ -51,7 +51,7 @@ pub(crate) static PROTOCOLS: LazyLock<Table<ProtocolEntry>> = LazyLock::new(|| {
 });
 
 pub(crate) static JAMMERS: LazyLock<Table<JammerEntry>> = LazyLock::new(|| {
-    let built_in = inventory::iter::<jammer::BuiltIn>().map(|entry| entry.0());
+    let built_in = inventory::iter::<jammer::BuiltIn>().map(|entry| entry.0().without_cost_check());
     Table::new("jammer", |entry| &entry.name, built_in)
 });
 

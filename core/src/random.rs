@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 
 use crate::slot::NodeId;
 
-/// One party's share of a trial's seed. It is a hash, so it tells nothing of another party's share.
+/// One party's share of a trial's seed. It is a hash, so another party's share follows from it only by guessing the seed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Key(pub u64);
 

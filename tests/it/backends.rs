@@ -62,6 +62,7 @@ fn every_protocol_and_jammer_gives_one_trace() {
 }
 
 #[test]
+
 fn the_baselines_and_a_stretch_protocol_give_one_trace_on_graphs() {
     let trials = assert_one_trace(&[
         "network={nodes=5, channels=2}",
@@ -79,6 +80,14 @@ fn the_baselines_and_a_stretch_protocol_give_one_trace_on_graphs() {
         "jammer.strategy=none",
     ]);
     assert_eq!(unconnected[0]["outcome"], "uninformed");
+}
+
+#[test]
+fn reactive_gives_one_trace_on_model_and_loopback() {
+    let words = "network.nodes=4 network.channels=4 jammer.strategy=reactive jammer.budget=200";
+    let trial = settings(words).trial(0);
+    let result = hopyard::loopback::run(&trial, &mut ()).unwrap();
+    assert_eq!((&result, result.jammer_energy), (&hopyard::model::run(&trial, &mut ()), 200));
 }
 
 #[test]

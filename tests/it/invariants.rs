@@ -42,7 +42,7 @@ fn watched(words: &str) -> (TrialResult, Slots) {
 prop_compose! {
     fn any_trial()(
         seed in 0..1000u32, nodes in 2..12u32, channels in 1..9u32, lag in prop::sample::select(&[0, 0, 1, 7][..]),
-        protocol in prop::sample::select(&PROTOCOLS[..]), strategy in prop::sample::select(&STRATEGIES[..]),
+        protocol in prop::sample::select(&PROTOCOLS[..]), strategy in prop::sample::select([&STRATEGIES[..], &["reactive"]].concat()),
         budget in 0..20_000u32, width in 0..9u32, on in 1..40u32, off in 0..40u32, max_slots in 1..12_000u32,
     ) -> String {
         let a = if protocol == "multicast-adv-adp" { 0.001 } else { 0.7 };

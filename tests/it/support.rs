@@ -42,8 +42,8 @@ pub fn settings(words: &str) -> Settings {
 }
 
 pub const PROTOCOLS: [&str; 3] = ["multicast-adp", "multicast-adv-adp", "fixed-rate"];
-pub const STRATEGIES: [&str; 8] =
-    ["none", "blanket", "random", "sweep", "pulse", "follow", "veto", "lower-bound"];
+pub const STRATEGIES: [&str; 9] =
+    ["none", "blanket", "random", "sweep", "pulse", "follow", "veto", "lower-bound", "park"];
 
 /// Waits for `found` to give something. The deadline is only there so that a failure ends.
 #[track_caller]

@@ -114,6 +114,7 @@ impl Assignment {
             let named = JammerSettings::read_keys(&file, channels, Purpose::Run)?;
             let own = JammerSettings::read(&file, (network.nodes, channels), &protocol, Purpose::Run)?;
             params::check_version(own.strategy.name(), named.version.as_deref(), own.version.as_deref())?;
+            own.check_for_daemons()?;
             known.add("jammer", own.strategy.name(), &own.params);
             (jammer, topology, links) = (Some(own), network.topology, network.links);
         }
@@ -168,7 +169,14 @@ impl Assignment {
         let (jammer, nodes) = self.jammer.as_ref().zip(self.nodes)?;
         let graph = Graph::of(nodes, self.topology, self.links.as_deref());
         let Self { channels, feedback_lag, key, .. } = *self;
-        let facts = JammerFacts { graph, channels, budget: jammer.spendable(), feedback_lag, key };
+        let facts = JammerFacts {
+            graph,
+            channels,
+            budget: jammer.spendable(),
+            feedback_lag,
+            key,
+            is_reactive: false,
+        };
         Some(roles::adversary(&jammer.factory(), &self.factory(), facts))
     }
 }

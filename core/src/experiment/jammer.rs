@@ -27,7 +27,7 @@ section! {
         strategy: Strategy = file.get(key, |value| Strategy::read(value.name(), purpose))?.unwrap_or(Strategy::None);
         /// T, the channel-slots that it may spend.
         budget: u64 = file.count(key, 0..=MAX_SLOTS)?.unwrap_or(100_000);
-        /// How many channels `random`, `sweep` and `follow` jam at a time.
+        /// How many channels `random`, `sweep`, `follow` and `reactive` jam at a time.
         channels: u32 = match file.count(key, 0..=MAX_CHANNELS)?.unwrap_or(band.div_ceil(2)) {
             width if width > band && strategy.is_partial() => {
                 Err(file.refuse(key, format!("allowed: from 0 to {band}, the network's channels")))?
@@ -106,10 +106,26 @@ impl JammerSettings {
             budget: self.budget,
             width: self.channels,
             pulse: (self.on, self.off),
+            checks_cost: entry.checks_cost,
             forecast: None,
         };
         let factory = (entry.construct)(&mut setup)?;
         Ok(Constructed { factory, forecast: setup.forecast, params: setup.params.into_read() })
+    }
+
+    /// Whether it sees the sends of the slot that it jams.
+    pub fn is_reactive(&self) -> bool {
+        JAMMERS.get(self.strategy.name()).is_ok_and(|entry| entry.is_reactive)
+    }
+
+    /// Refuses a jammer that no daemon can play.
+    pub(super) fn check_for_daemons(&self) -> Result<(), InputError> {
+        if !self.is_reactive() {
+            return Ok(());
+        }
+        let name = self.strategy.name();
+        Err(InputError::new(format!("daemons cannot run `{name}`, which must see the slot that it jams"))
+            .help("it exists in simulation only: set `backend` to `model` or `loopback`"))
     }
 
     /// The budget, or 0 if there is no jammer.

@@ -38,7 +38,7 @@ section! {
         constants: Constants = file.choice(key)?.unwrap_or(Constants::Lab);
         /// Scales the length of every stretch.
         a: f64 = file.quantity(key, Unit::Plain, 1e-9..=1e9)?.unwrap_or(match name {
-            ProtocolName::MulticastAdvAdp => constants.values().a,
+            ProtocolName::MulticastAdvAdp | ProtocolName::Named("two-step") => constants.values().a,
             _ => MultiCastAdp::default_a(nodes),
         });
         /// See [`AdvConstants::b`].

@@ -29,6 +29,7 @@ pub(super) struct JammerFacts {
     pub budget: u64,
     pub feedback_lag: u64,
     pub key: Key,
+    pub is_reactive: bool,
 }
 
 /// The jammer at slot 0, against the nodes of `protocol`.
@@ -41,9 +42,18 @@ pub(super) fn adversary(jammer: &JammerFactory, protocol: &NodeFactory, facts: J
             Box::new(Idle)
         })
     });
-    let JammerFacts { graph, channels, budget, feedback_lag, key } = facts;
-    let briefing =
-        Briefing { nodes: graph.nodes(), channels, budget, feedback_lag, key, protocol, graph, fault };
+    let JammerFacts { graph, channels, budget, feedback_lag, key, is_reactive } = facts;
+    let briefing = Briefing {
+        nodes: graph.nodes(),
+        channels,
+        budget,
+        feedback_lag,
+        key,
+        protocol,
+        graph,
+        is_reactive,
+        fault,
+    };
     Adversary::new(jammer(&briefing), &briefing)
 }
 

@@ -73,6 +73,9 @@ impl Settings {
     pub(super) fn read(file: &Document, purpose: Purpose) -> Result<Self, InputError> {
         let settings = Self::read_keys(file, purpose)?;
         check_payload(file, &settings.network.message, &settings.protocol)?;
+        if settings.backend == Backend::Daemons {
+            settings.jammer.check_for_daemons().map_err(|error| file.locate("jammer.strategy", error))?;
+        }
         if settings.backend != Backend::Model {
             settings.phy.check(file, settings.network.channels, settings.payload_bytes())?;
         }

@@ -4,7 +4,7 @@ use super::assignment::{Assignment, Role};
 use super::roles::{self, JammerFacts};
 use super::settings::Settings;
 use crate::input::InputError;
-use crate::jammer::{Adversary, Briefing, Jammer, JammerFactory};
+use crate::jammer::{Adversary, Briefing, Jammer, JammerFactory, checked};
 use crate::protocol::{Bounds, Node, NodeFactory, NodeRunner, Protocol};
 use crate::random::Key;
 use crate::slot::NodeId;
@@ -19,6 +19,7 @@ pub struct Trial {
     protocol: NodeFactory,
     jammer: JammerFactory,
     budget: u64,
+    is_reactive: bool,
     /// Whether the protocol or the jammer is not the one that the settings name.
     has_own_code: bool,
 }
@@ -40,6 +41,7 @@ impl Trial {
             protocol: protocol.map_or_else(roles::failing, |protocol| protocol.factory),
             jammer: settings.jammer.factory(),
             budget: settings.jammer.spendable(),
+            is_reactive: settings.jammer.is_reactive(),
             has_own_code: false,
         }
     }
@@ -60,7 +62,8 @@ impl Trial {
         mut self,
         make: impl Fn(&Briefing) -> J + Send + Sync + 'static,
     ) -> Self {
-        self.jammer = Arc::new(move |briefing| Box::new(make(briefing)));
+        self.jammer = Arc::new(move |briefing| checked(&make, briefing));
+        self.is_reactive = false;
         self.budget = self.settings.jammer.budget;
         self.has_own_code = true;
         self
@@ -105,6 +108,7 @@ impl Trial {
             budget: self.budget,
             feedback_lag: network.feedback_lag,
             key: Key::for_jammer(self.seed),
+            is_reactive: self.is_reactive,
         };
         roles::adversary(&self.jammer, &self.protocol, facts)
     }
@@ -122,10 +126,11 @@ impl Trial {
             ));
         }
         protocol.construct(network.channels, Some(network.size()))?;
+        jammer.check_for_daemons()?;
         jammer.construct(network.nodes, network.channels).map(drop)
     }
 
-    /// The tag in this trial's frames.
+    /// The tag in this trial's frames: the seed's low 16 bits. Whoever receives a frame thus knows a small seed.
     pub fn tag(&self) -> u16 {
         self.seed as u16
     }

@@ -2,19 +2,22 @@ use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
 use super::{Briefing, Jammer, Knowledge, PastSlot, steady_cost};
-use crate::slot::{Action, Channel, ChannelSet, Frame, NodeId, Slot};
+use crate::slot::{Act, Action, Channel, ChannelSet, Frame, NodeId, Slot};
 
 /// A jammer held to its budget and to the past. Every backend drives jammers through this type.
 #[doc(hidden)]
 pub struct Adversary {
     jammer: Box<dyn Jammer>,
     knowledge: Knowledge,
+    is_reactive: bool,
+    channels: u32,
     budget: u64,
     lag: u64,
     spent: u64,
     /// Slots before this one are paid for.
     now: Slot,
     chosen: ChannelSet,
+    busy: Vec<Channel>,
     withheld: VecDeque<PastSlot>,
     /// Delivered news, kept for its buffers.
     spare: Vec<PastSlot>,
@@ -27,6 +30,9 @@ impl Adversary {
         Self {
             knowledge: jammer.knowledge(),
             jammer,
+            is_reactive: briefing.is_reactive,
+            channels: briefing.channels,
+            busy: Vec::new(),
             budget: briefing.budget,
             lag: briefing.feedback_lag,
             spent: 0,
@@ -55,13 +61,28 @@ impl Adversary {
         self.spent == self.budget
     }
 
+    /// Whether it must be shown each slot's sends, with [`Adversary::decide_on`].
+    #[inline]
+    pub fn is_reactive(&self) -> bool {
+        self.is_reactive && !self.is_spent()
+    }
+
     /// The channels jammed in `slot`, which must be later than any asked about before.
     #[inline]
     pub fn decide(&mut self, slot: Slot) -> &ChannelSet {
+        self.decide_on(slot, &[])
+    }
+
+    /// The same, for a slot with these `actions`. Only a reactive jammer is shown their channels, and only the sends'.
+    #[inline]
+    pub fn decide_on(&mut self, slot: Slot, actions: &[Action]) -> &ChannelSet {
         let left = self.budget - self.spent_before(slot);
         self.chosen.clear();
         if left > 0 {
             self.jammer.choose(slot, &mut self.chosen);
+            if self.is_reactive {
+                self.react(slot, actions);
+            }
             let wanted = u64::from(self.chosen.len());
             if wanted > left {
                 self.chosen.truncate(left);
@@ -70,6 +91,17 @@ impl Adversary {
         }
         self.now = slot + 1;
         &self.chosen
+    }
+
+    fn react(&mut self, slot: Slot, actions: &[Action]) {
+        let sends = actions.iter().filter(|action| matches!(action.act, Act::Sent(_)));
+        self.busy.clear();
+        self.busy.extend(sends.map(|send| send.channel));
+        self.busy.sort_unstable();
+        self.busy.dedup();
+        if !self.busy.is_empty() {
+            self.jammer.react(slot, &self.busy, &mut self.chosen);
+        }
     }
 
     /// Moves on to `slot`, and returns what the slots before it cost.
@@ -90,7 +122,7 @@ impl Adversary {
     #[inline]
     fn pay_until(&mut self, slot: Slot) {
         if slot > self.now && !self.is_spent() {
-            let most = steady_cost(self.now..slot, self.chosen.band_size());
+            let most = steady_cost(self.now..slot, self.channels);
             let cost = self.jammer.cost(self.now..slot, &mut self.chosen).min(most);
             self.spent += cost.min(self.budget - self.spent);
         }

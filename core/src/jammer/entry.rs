@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::checked;
 use super::strategy::{Briefing, Jammer, JammerFactory};
 use crate::input::{InputError, Params};
 use crate::protocol::Stretch;
@@ -15,6 +16,8 @@ pub struct JammerEntry {
     pub(crate) name: String,
     pub(crate) version: Option<String>,
     pub(crate) needs_stretches: bool,
+    pub(crate) is_reactive: bool,
+    pub(crate) checks_cost: bool,
     /// Its parameters that are also keys of `[jammer]` itself.
     pub(crate) section_keys: &'static [&'static str],
     pub(crate) construct: Arc<Constructor>,
@@ -33,12 +36,22 @@ impl JammerEntry {
         F: Fn(&Briefing) -> J + Send + Sync + 'static,
     {
         let construct = move |setup: &mut JammerSetup<'_>| {
-            let make = construct(setup)?;
-            Ok(Arc::new(move |briefing: &Briefing| Box::new(make(briefing)) as Box<dyn Jammer>)
-                as JammerFactory)
+            let (make, checks_cost) = (construct(setup)?, setup.checks_cost);
+            Ok(Arc::new(move |briefing: &Briefing| match checks_cost {
+                true => checked(&make, briefing),
+                false => Box::new(make(briefing)),
+            }) as JammerFactory)
         };
         let construct = Arc::new(construct);
-        Self { name: name.into(), version: None, needs_stretches: false, section_keys: &[], construct }
+        Self {
+            name: name.into(),
+            version: None,
+            needs_stretches: false,
+            is_reactive: false,
+            checks_cost: true,
+            section_keys: &[],
+            construct,
+        }
     }
 
     /// Says that it runs copies of [`Briefing::protocol`]. An experiment with any other kind of protocol is then refused.
@@ -49,6 +62,18 @@ impl JammerEntry {
     /// Says that it jams [`JammerSetup::width`] channels at a time, so that `jammer.channels` is checked and shown.
     pub fn uses_width(self) -> Self {
         self.section_keys(&["channels"])
+    }
+
+    /// Lets it [see the sends](Jammer::react) of the slot that it jams. That is outside the paper's model, and daemons
+    /// refuse it.
+    pub fn reactive(self) -> Self {
+        Self { is_reactive: true, ..self }
+    }
+
+    /// Makes no second copy to check [`Jammer::cost`]. For hopyard's own jammers, whose tests check it in every slot.
+    #[doc(hidden)]
+    pub fn without_cost_check(self) -> Self {
+        Self { checks_cost: false, ..self }
     }
 
     /// Names this version of the code. Results record it, and a daemon that has another is refused.
@@ -76,6 +101,7 @@ pub struct JammerSetup<'a> {
     pub width: u32,
     /// `jammer.on` and `jammer.off`.
     pub(crate) pulse: (u64, u64),
+    pub(crate) checks_cost: bool,
     pub(crate) forecast: Option<JammedShare>,
 }
 

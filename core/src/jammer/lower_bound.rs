@@ -32,7 +32,7 @@ impl LowerBound {
 }
 
 impl Rule for LowerBound {
-    fn plan(&self, nodes: &[StretchState], slot: Slot) -> Slot {
+    fn plan(&mut self, nodes: &[StretchState], slot: Slot) -> Slot {
         let Some((source, others)) = nodes.split_first().filter(|(source, _)| slot < source.end()) else {
             return 0;
         };

@@ -1,5 +1,7 @@
 //! The trait for a jammer, and what it is told.
 
+use std::any::type_name;
+use std::cell::Cell;
 use std::fmt::Display;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -17,8 +19,12 @@ pub trait Jammer: Send {
     /// How many channel-slots [`Jammer::choose`] would ask for over `slots`, in which there is no news.
     ///
     /// Simulators call this for slots in which nobody acts. The default visits each, using `scratch`;
-    /// give a closed form to keep run time proportional to the number of actions.
+    /// give a closed form to keep run time proportional to the number of actions. A second copy of the jammer
+    /// then checks it against `choose`, and any difference aborts the trial.
     fn cost(&mut self, slots: Range<Slot>, scratch: &mut ChannelSet) -> u64 {
+        if slots.is_empty() {
+            DEFAULT_COST_OF.set(type_name::<Self>());
+        }
         slots.fold(0, |total, slot| {
             scratch.clear();
             self.choose(slot, scratch);
@@ -33,6 +39,22 @@ pub trait Jammer: Send {
 
     /// News of an earlier slot, as soon as the feedback lag allows. Slots with nothing to tell are left out.
     fn observe(&mut self, _past: &PastSlot) {}
+
+    /// Adds to the `channels` that were chosen for `slot`, given the `busy` ones on which a node sends in that very
+    /// slot, lowest first. It is called only if the jammer's entry is [reactive](super::JammerEntry::reactive).
+    fn react(&mut self, _slot: Slot, _busy: &[Channel], _channels: &mut ChannelSet) {}
+}
+
+thread_local! {
+    /// The type whose default `cost` was last asked about no slots.
+    static DEFAULT_COST_OF: Cell<&'static str> = const { Cell::new("") };
+}
+
+/// Whether `J` overrides [`Jammer::cost`]. Rust has no way to ask but to call it.
+pub(super) fn has_own_cost<J: Jammer>(jammer: &mut J, scratch: &mut ChannelSet) -> bool {
+    DEFAULT_COST_OF.set("");
+    jammer.cost(0..0, scratch);
+    DEFAULT_COST_OF.get() != type_name::<J>()
 }
 
 /// What a jammer learns of the past.
@@ -94,12 +116,13 @@ pub struct Briefing {
     pub budget: u64,
     /// What happens in slot t, it learns by slot `t + 1 + feedback_lag`.
     pub feedback_lag: u64,
-    /// Its own randomness.
+    /// Its own randomness: a hash of the seed, so a search finds a small seed from it.
     pub key: Key,
     /// A stretch protocol's logic, without the nodes' randomness. Calling it for any other kind aborts the trial.
     pub protocol: ProtocolFactory,
     /// Who hears whom among the nodes.
     pub graph: Graph,
+    pub(crate) is_reactive: bool,
     pub(crate) fault: Arc<OnceLock<String>>,
 }
 

@@ -9,10 +9,10 @@ use crate::slot::{Act, ChannelSet, Slot};
 /// Decides when to jam every channel, from the nodes' states.
 pub(super) trait Rule: Send {
     /// Called at each `slot` where a stretch begins or ends. Returns the slot until which to jam.
-    fn plan(&self, nodes: &[StretchState], slot: Slot) -> Slot;
+    fn plan(&mut self, nodes: &[StretchState], slot: Slot) -> Slot;
 
-    /// Called when `node` has listened. Returns the slot until which to jam at least.
-    fn react(&self, _node: &StretchState) -> Slot {
+    /// Called when `node`, whose number is `id`, has listened. Returns the slot until which to jam at least.
+    fn react(&mut self, _id: usize, _node: &StretchState) -> Slot {
         0
     }
 }
@@ -77,7 +77,7 @@ impl<R: Rule> Jammer for Tracking<R> {
         for action in past.actions() {
             if let (Act::Heard(heard), Some(node)) = (action.act, self.nodes.get_mut(action.node as usize)) {
                 node.hear(past.slot(), heard);
-                self.jam_until = self.jam_until.max(self.rule.react(node));
+                self.jam_until = self.jam_until.max(self.rule.react(action.node as usize, node));
             }
         }
     }

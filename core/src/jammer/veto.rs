@@ -7,13 +7,15 @@ inventory::submit!(BuiltIn(entry));
 
 fn entry() -> JammerEntry {
     let entry = JammerEntry::new("veto", |setup| {
-        setup.forecast(|stretch, silence| {
-            let harmless = stretch.halting_silence.map(|needed| needed.saturating_sub(1) as f64);
-            harmless.map_or(0.0, |harmless| (1.0 - harmless / silence).max(0.0))
-        });
+        setup.forecast(|stretch, silence| denying_share(stretch.halting_silence, silence));
         Ok(Veto::against)
     });
     entry.needs_stretches()
+}
+
+/// The share of a stretch to jam, so that a node hears fewer than `needed` of the slots of `silence` in it.
+pub(super) fn denying_share(needed: Option<u64>, silence: f64) -> f64 {
+    needed.map_or(0.0, |needed| (1.0 - needed.saturating_sub(1) as f64 / silence).max(0.0))
 }
 
 /// Jams just enough to keep every node from halting: everything, from the moment that some node
@@ -28,13 +30,12 @@ impl Veto {
 }
 
 impl Rule for Veto {
-    fn plan(&self, nodes: &[StretchState], _: Slot) -> Slot {
-        nodes.iter().map(|node| self.react(node)).max().unwrap_or(0)
+    fn plan(&mut self, nodes: &[StretchState], _: Slot) -> Slot {
+        nodes.iter().enumerate().map(|(id, node)| self.react(id, node)).max().unwrap_or(0)
     }
 
-    fn react(&self, node: &StretchState) -> Slot {
-        // The slots that the lag still hides may all have been silent, and so may this one.
-        let at_worst = node.tally()[Heard::Silence] + node.lag() + 1;
-        if node.stretch().halting_silence.is_some_and(|needed| at_worst >= needed) { node.end() } else { 0 }
+    fn react(&mut self, _: usize, node: &StretchState) -> Slot {
+        let needed = node.stretch().halting_silence;
+        if needed.is_some_and(|needed| node.could_reach(Heard::Silence, needed)) { node.end() } else { 0 }
     }
 }

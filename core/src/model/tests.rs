@@ -9,7 +9,7 @@ proptest! {
     fn a_stretch_protocol_gives_one_result_on_the_fast_path_and_through_the_general_trait(
         seed in 0..1000u32, nodes in 2..10u32, channels in 1..6u32, lag in 0..4u32, max_slots in 1..9_000u32,
         protocol in "multicast-adp|multicast-adv-adp|fixed-rate", topology in "clique|line|ring|grid",
-        strategy in "none|blanket|random|sweep|pulse|follow|veto|lower-bound", budget in 0..9_000u32,
+        strategy in "none|blanket|random|sweep|pulse|follow|veto|lower-bound|park|reactive", budget in 0..9_000u32,
     ) {
         let a = if protocol == "multicast-adv-adp" { 0.002 } else { 3.0 };
         let text = format!(

@@ -104,6 +104,7 @@ impl<'a> World<'a> {
         self.reports_slots
             || self.medium.is_some()
             || self.adversary.knowledge() != Knowledge::Nothing
+            || self.adversary.is_reactive()
             || !self.ideal.is_clique()
     }
 
@@ -112,7 +113,6 @@ impl<'a> World<'a> {
     pub fn play<T: Turns>(&mut self, slot: Slot, turns: &mut T, is_monitored: bool) {
         let Self { ideal, ledger, actions, frames, measurements, medium, .. } = self;
         let knowledge = self.adversary.knowledge();
-        let jammed = self.adversary.decide(slot);
         actions.clear();
         measurements.clear();
         if T::HAS_FRAMES {
@@ -129,6 +129,7 @@ impl<'a> World<'a> {
             }
         });
         let sends = actions.len();
+        let jammed = self.adversary.decide_on(slot, actions);
         if let Some(medium) = medium {
             medium.begin(slot, actions, frames, jammed);
         }

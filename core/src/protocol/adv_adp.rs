@@ -6,11 +6,14 @@ const RAISING_ETA: f64 = 2.5;
 /// From this share on, a node that heard the message often enough becomes a helper.
 const HELPER_ETA: f64 = 2.4;
 
-inventory::submit!(BuiltIn(entry));
+inventory::submit!(BuiltIn(|| entry("multicast-adv-adp", true)));
+inventory::submit!(BuiltIn(|| entry("two-step", false)));
 
-fn entry() -> ProtocolEntry {
-    let entry = ProtocolEntry::of_stretches("multicast-adv-adp", |setup| {
-        let node = MultiCastAdvAdp::new(setup.channels, setup.constants);
+fn entry(name: &str, has_step_three: bool) -> ProtocolEntry {
+    let entry = ProtocolEntry::of_stretches(name, move |setup| {
+        let mut node =
+            MultiCastAdvAdp { has_step_three, ..MultiCastAdvAdp::new(setup.channels, setup.constants) };
+        node.eta = node.first_eta();
         Ok(move |_| node.clone())
     });
     entry.without_n().section_keys(&["constants", "a", "b", "first_epoch_offset", "halt_factor"])
@@ -31,6 +34,7 @@ pub struct MultiCastAdvAdp {
     super_epoch: i32,
     phase: u64,
     step: Step,
+    has_step_three: bool,
     p: f64,
     eta: f64,
     messages: u64,
@@ -48,6 +52,7 @@ impl MultiCastAdvAdp {
             super_epoch: 0,
             phase: 0,
             step: Step::Spread,
+            has_step_three: true,
             p: 0.0,
             eta: 0.0,
             messages: 0,
@@ -61,6 +66,11 @@ impl MultiCastAdvAdp {
         self.super_epoch = index;
         self.phase = 0;
         self.p = self.over_two_to_the_i(self.channels).min(0.5);
+    }
+
+    /// A missing third step counts as all silent, which gives the two-step rule's thresholds of 1.5 and 1.4.
+    fn first_eta(&self) -> f64 {
+        f64::from(!self.has_step_three)
     }
 
     fn over_two_to_the_i(&self, value: f64) -> f64 {
@@ -88,16 +98,37 @@ impl MultiCastAdvAdp {
         self.step_slots() as f64 * q / (1.0 - q / self.channels)
     }
 
+    /// The next phase's probability, if this one ends with `eta`.
+    fn raised(&self, eta: f64) -> f64 {
+        (self.p * libm::exp2((eta - RAISING_ETA).max(0.0))).min(0.5)
+    }
+
+    /// The probability at which it halts, if it is a helper.
+    fn halting_probability(&self) -> Option<f64> {
+        Some(self.constants.halt_factor * self.over_two_to_the_i(self.channels / self.estimate_n?).sqrt())
+    }
+
+    /// The least count of silent slots in this step that lifts the probability that far, or `u64::MAX`.
+    fn decisive_silence(&self) -> u64 {
+        let Some(halting) = self.halting_probability().filter(|&halting| halting <= 0.5) else {
+            return u64::MAX;
+        };
+        if self.p >= halting {
+            return 0;
+        }
+        let full = self.full_silence();
+        let near = ((RAISING_ETA + libm::log2(halting / self.p) - self.eta) * full) as u64;
+        // The last digit must be rounded as at the phase's end.
+        let halts = |&count: &u64| self.raised(self.eta + count as f64 / full) >= halting;
+        (near.saturating_sub(1)..near.saturating_add(3)).find(halts).unwrap_or(near)
+    }
+
     fn end_phase(&mut self) -> Decision {
-        let eta = std::mem::take(&mut self.eta);
-        let raised = (self.p * libm::exp2((eta - RAISING_ETA).max(0.0))).min(0.5);
-        match self.estimate_n {
-            Some(n)
-                if raised
-                    >= self.constants.halt_factor * self.over_two_to_the_i(self.channels / n).sqrt() =>
-            {
-                return Decision::Halt;
-            }
+        let eta = self.eta;
+        self.eta = self.first_eta();
+        let raised = self.raised(eta);
+        match self.halting_probability() {
+            Some(halting) if raised >= halting => return Decision::Halt,
             None if self.messages >= round_up(self.messages_needed()) && eta >= HELPER_ETA => {
                 self.estimate_n = Some(self.over_two_to_the_i(self.channels / (self.p * self.p)));
             }
@@ -115,9 +146,15 @@ impl MultiCastAdvAdp {
 impl Protocol for MultiCastAdvAdp {
     fn stretch(&self) -> Stretch {
         let harmless_silence = ((RAISING_ETA - self.eta) * self.full_silence()) as u64;
-        Stretch::new(self.step_slots(), self.step_probability())
+        let stretch = Stretch::new(self.step_slots(), self.step_probability())
             .informing(self.step == Step::Spread)
-            .halting_at(harmless_silence.saturating_add(1))
+            .halting_at(harmless_silence.saturating_add(1));
+        let may_promote = self.step == Step::CountMessages && self.estimate_n.is_none();
+        Stretch {
+            decisive_silence: Some(self.decisive_silence()),
+            promoting_messages: may_promote.then(|| round_up(self.messages_needed())),
+            ..stretch
+        }
     }
 
     fn conclude(&mut self, tally: &Tally) -> Decision {
@@ -127,6 +164,10 @@ impl Protocol for MultiCastAdvAdp {
             Step::CountMessages => {
                 self.messages = tally[Heard::Message];
                 self.step = Step::ProbeJamming;
+                if !self.has_step_three {
+                    self.step = Step::Spread;
+                    return self.end_phase();
+                }
             }
             Step::ProbeJamming => {
                 self.step = Step::Spread;

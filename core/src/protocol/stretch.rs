@@ -39,6 +39,10 @@ pub struct Stretch {
     pub informs: bool,
     /// The least count of silent slots that moves the node towards halting. The `veto` jammer denies it.
     pub halting_silence: Option<u64>,
+    /// The least count of silent slots with which the node halts, whatever it hears later. Unset, the one above.
+    pub(crate) decisive_silence: Option<u64>,
+    /// The least count of messages that can make the node a helper.
+    pub(crate) promoting_messages: Option<u64>,
 }
 
 impl Stretch {
@@ -49,7 +53,16 @@ impl Stretch {
 
     /// A stretch with a probability for each. They are scaled down if they add up to more than 1.
     pub fn uneven(slots: u64, listen: f64, send: f64) -> Self {
-        Self { slots, listen, send, informs: true, halting_silence: None }.made_valid()
+        Self {
+            slots,
+            listen,
+            send,
+            informs: true,
+            halting_silence: None,
+            decisive_silence: None,
+            promoting_messages: None,
+        }
+        .made_valid()
     }
 
     /// Sets [`Stretch::informs`].
@@ -60,6 +73,10 @@ impl Stretch {
     /// Sets [`Stretch::halting_silence`].
     pub fn halting_at(self, silent_slots: u64) -> Self {
         Self { halting_silence: Some(silent_slots), ..self }
+    }
+
+    pub(crate) fn decisive_silence(&self) -> Option<u64> {
+        self.decisive_silence.or(self.halting_silence)
     }
 
     pub(super) fn made_valid(self) -> Self {

@@ -34,8 +34,10 @@ impl StretchState {
         &self.stretch
     }
 
-    pub(crate) fn tally(&self) -> &Tally {
-        &self.tally
+    /// Whether the next slot could bring its listens that gave `heard` to `count`. Those that the lag still hides may
+    /// all have given it too.
+    pub(crate) fn could_reach(&self, heard: Heard, count: u64) -> bool {
+        self.tally[heard] + self.lag + 1 >= count
     }
 
     /// The first slot after the stretch.

@@ -107,7 +107,7 @@ fn sweeps_over_parameters_and_protocols_survive_json() {
 
 #[test]
 fn a_jammer_that_needs_stretches_says_so() {
-    for strategy in ["veto", "lower-bound"] {
+    for strategy in ["veto", "lower-bound", "park"] {
         let error = parse(&format!("protocol.name=decay jammer.strategy={strategy}")).unwrap_err();
         assert!(error.contains(strategy) && error.contains("needs a stretch protocol"), "{error}");
     }

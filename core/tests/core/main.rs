@@ -3,6 +3,7 @@
 mod baselines;
 mod catalogue;
 mod graphs;
+mod jammers;
 mod logic;
 
 use hopyard_core::experiment::{Experiment, Settings};

@@ -90,7 +90,9 @@ impl PictureBuilder {
         if slot < self.now {
             return;
         }
-        self.probe_before(slot + 1, Some((slot, jammed)));
+        self.probe_before(slot, None);
+        self.jammer.react(record);
+        self.probe_before(slot + 1, Some(jammed));
         self.now = slot + 1;
         self.node_energy += actions.iter().filter(|action| action.act != Act::Missed).count() as u64;
         self.jammer.learn(record);
@@ -134,7 +136,7 @@ impl PictureBuilder {
     }
 
     /// Looks for jamming in the probed slots before `end`. Where the truth is `known`, the replayed jammer is not asked.
-    fn probe_before(&mut self, end: Slot, known: Option<(Slot, &ChannelSet)>) {
+    fn probe_before(&mut self, end: Slot, known: Option<&ChannelSet>) {
         if self.next_probe >= end {
             return;
         }
@@ -145,8 +147,7 @@ impl PictureBuilder {
         while self.next_probe < kept.end {
             let slot = self.next_probe;
             if let Some(column) = self.grid.column(slot) {
-                let chosen = self.jammer.jammed(slot);
-                let jammed = known.filter(|known| known.0 == slot).map_or(chosen, |known| known.1);
+                let jammed = known.unwrap_or_else(|| self.jammer.jammed(slot));
                 jammed.iter().for_each(|channel| column.mark(channel, channels_per_row, Mark::Jammed));
                 column.probes += 1;
             }

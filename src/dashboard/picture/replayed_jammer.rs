@@ -16,6 +16,13 @@ impl ReplayedJammer {
         self.0.decide(slot)
     }
 
+    /// Shows a reactive jammer the slot of `record`. It pays only in the slots that it is shown.
+    pub(super) fn react(&mut self, record: &SlotRecord<'_>) {
+        if self.0.is_reactive() {
+            self.0.decide_on(record.slot, record.actions);
+        }
+    }
+
     pub(super) fn spent_before(&mut self, slot: Slot) -> u64 {
         self.0.spent_before(slot)
     }

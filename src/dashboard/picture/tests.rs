@@ -120,7 +120,9 @@ fn live(trial: &Trial, extent: Extent) -> (Read, TrialResult) {
 
 #[test]
 fn single_slots_are_exact_under_every_jammer_from_every_source() {
-    for strategy in ["none", "blanket", "random", "sweep", "pulse", "follow", "veto", "lower-bound"] {
+    for strategy in
+        ["none", "blanket", "random", "sweep", "pulse", "follow", "veto", "lower-bound", "park", "reactive"]
+    {
         let trial = trial(&format!("jammer.strategy={strategy} network.feedback_lag=2 protocol.a=1"));
         let (latest, result) = live(&trial, Extent::Latest);
         let slots = result.slots.saturating_sub(COLUMNS)..result.slots;
