@@ -32,9 +32,49 @@ impl Audit {
         Heard::ALL.iter().map(|&heard| self.count(heard, heard)).sum()
     }
 
-    /// The share of listens that agree; 1 if there were none.
+    /// The listens that should have given the message or a beacon.
+    pub fn frames(&self) -> AuditShare {
+        self.share_of(&[Heard::Message, Heard::Beacon])
+    }
+
+    /// The listens that should have given silence.
+    pub fn silence(&self) -> AuditShare {
+        self.share_of(&[Heard::Silence])
+    }
+
+    /// The listens that should have given noise.
+    pub fn noise(&self) -> AuditShare {
+        self.share_of(&[Heard::Noise])
+    }
+
+    fn share_of(&self, ideal: &[Heard]) -> AuditShare {
+        AuditShare {
+            agreeing: ideal.iter().map(|&heard| self.count(heard, heard)).sum(),
+            listens: ideal.iter().flat_map(|&heard| self.counts[heard as usize]).sum(),
+        }
+    }
+
+    /// The share of listens that agree; 1 if there were none. Most listens are silent, so this is high even where no
+    /// frame gets through: see [`Audit::frames`].
     pub fn agreement(&self) -> f64 {
         if self.listens() == 0 { 1.0 } else { self.agreeing() as f64 / self.listens() as f64 }
+    }
+}
+
+/// The listens of one kind, by what the ideal channel gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct AuditShare {
+    /// Those that gave it.
+    pub agreeing: u64,
+    /// All of them.
+    pub listens: u64,
+}
+
+impl AuditShare {
+    /// The share that gave it, unless there were none.
+    pub fn share(self) -> Option<f64> {
+        (self.listens > 0).then(|| self.agreeing as f64 / self.listens as f64)
     }
 }
 

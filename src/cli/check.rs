@@ -9,11 +9,13 @@ use super::summary::{swept_cells, write_heading};
 use super::table::{count, counted, duration, number, percent, write_table};
 use super::{Failure, air, backends, output, wall_time};
 use crate::daemon::DaemonConfig;
-use crate::experiment::{Backend, Forecast, PlannedStretch, Point, Settings};
+use crate::experiment::{Backend, ForecastRange, PlannedStretch, Point, Settings};
 use crate::input::{Document, InputError};
 
 /// Longer tables are cut here.
 const MOST_ROWS: usize = 24;
+const BY_CHANCE: &str =
+    "A range is given where chance decides when a node halts. Only trials can tell the mean.";
 
 /// Check an experiment or a service's config, and show its schedule and how long it should take
 #[derive(clap::Args)]
@@ -33,13 +35,13 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
             false => output::print(|out| writeln!(out, "ok: a valid config for `hopyard {kind}`")),
         };
     }
-    let experiment = args.source.load()?;
+    let experiment = args.source.load(None)?;
     let cores = std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
     let seconds = wall_time::estimate(&experiment, backends::threads(&experiment, cores));
     if args.json {
         let point = |Point { swept, settings, .. }: &Point| {
-            let forecast = Forecast::of(settings);
-            let known = forecast.is_known.then_some(&forecast);
+            let range = ForecastRange::as_one_of(settings, experiment.points().len());
+            let known = Some(&range.typical).filter(|forecast| forecast.is_known);
             json!({
                 "settings": swept,
                 "expected_slots": known.map(|forecast| forecast.slots),
@@ -47,6 +49,9 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
                 "expected_jammer_energy": known.map(|forecast| forecast.jammer_energy),
                 "expected_air_seconds": known.map(|forecast| forecast.slots as f64 * settings.slot_seconds()),
                 "halts": known.map(|forecast| forecast.halts),
+                "slots_range": known.map(|_| range.slots),
+                "energy_range": known.map(|_| range.energy),
+                "depends_on_chance": known.map(|_| range.is_wide()),
             })
         };
         let points: Vec<_> = experiment.points().iter().map(point).collect();
@@ -56,9 +61,13 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     }
     output::print(|out| {
         write_heading(out, &experiment)?;
+        writeln!(out)?;
         match experiment.points() {
             [point] => write_schedule(out, &point.settings)?,
             points => write_points(out, points)?,
+        }
+        if experiment.points().iter().any(|point| point.settings.backend != Backend::Model) {
+            writeln!(out, "Forecasts are for the ideal channel.")?;
         }
         let Some(seconds) = seconds else {
             return writeln!(
@@ -93,7 +102,8 @@ fn check_service(source: &Source) -> Result<Option<&'static str>, InputError> {
 }
 
 fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {
-    let forecast = Forecast::of(settings);
+    let range = ForecastRange::of(settings);
+    let forecast = &range.typical;
     let row = |(index, PlannedStretch { start, stretch, jammed }): (usize, &PlannedStretch)| {
         let jammed = percent((jammed * 100.0).round() / 100.0);
         vec![(index + 1).to_string(), count(*start), count(stretch.slots), number(stretch.listen), jammed]
@@ -112,45 +122,64 @@ fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {
     if !forecast.is_known {
         return writeln!(out, "\nslots: at most {}", count(settings.max_slots));
     }
-    let airtime = duration(forecast.slots as f64 * slot);
+    let [slots, airtime, energy, jammer_energy] = figures(&range, slot);
     writeln!(
         out,
-        "\nexpected slots: {} ({airtime} of air time), of at most {}",
-        count(forecast.slots),
+        "\nexpected slots: {slots} ({airtime} of air time), of at most {}",
         count(settings.max_slots)
     )?;
     if !forecast.halts {
         writeln!(out, "  The nodes are not expected to halt by then.")?;
     }
-    writeln!(
-        out,
-        "expected energy: {} for a node, {} for the jammer",
-        number(forecast.energy),
-        number(forecast.jammer_energy)
-    )
+    writeln!(out, "expected energy: {energy} for a node, {jammer_energy} for the jammer")?;
+    if range.is_wide() { writeln!(out, "{BY_CHANCE}") } else { Ok(()) }
+}
+
+/// The slots, the air time, a node's energy and the jammer's.
+fn figures(range: &ForecastRange, slot_seconds: f64) -> [String; 4] {
+    let ForecastRange { typical, slots, energy, .. } = range;
+    let airtime = |slots: u64| duration(slots as f64 * slot_seconds);
+    if !range.is_wide() {
+        return [
+            count(typical.slots),
+            airtime(typical.slots),
+            number(typical.energy),
+            number(typical.jammer_energy),
+        ];
+    }
+    [
+        format!("{} to {}", count(slots.0), count(slots.1)),
+        format!("{} to {}", airtime(slots.0), airtime(slots.1)),
+        format!("{} to {}", number(energy.0), number(energy.1)),
+        format!("roughly {}", number(typical.jammer_energy)),
+    ]
 }
 
 fn write_points(out: &mut dyn Write, points: &[Point]) -> io::Result<()> {
     let swept = points[0].swept.keys().map(String::as_str);
     let header: Vec<&str> =
         swept.chain(["expected slots", "air time", "node energy", "jammer energy"]).collect();
-    let row = |point: &Point| {
-        let Forecast { slots, energy, jammer_energy, halts, is_known, .. } = Forecast::of(&point.settings);
-        let length = format!("{}{}", if halts { "" } else { "cut at " }, count(slots));
-        let airtime = duration(slots as f64 * point.settings.slot_seconds());
-        let figures = [length, airtime, number(energy), number(jammer_energy)];
-        swept_cells(&point.swept)
-            .chain(figures.map(|figure| if is_known { figure } else { "-".into() }))
-            .collect()
+    let ranges: Vec<_> =
+        points.iter().take(MOST_ROWS).map(|point| ForecastRange::of(&point.settings)).collect();
+    let row = |(point, range): (&Point, &ForecastRange)| {
+        let mut figures = figures(range, point.settings.slot_seconds());
+        if !range.typical.halts {
+            figures[0].insert_str(0, "cut at ");
+        }
+        let figures = figures.map(|figure| if range.typical.is_known { figure } else { "-".into() });
+        swept_cells(&point.swept).chain(figures).collect()
     };
     write_table(
         out,
         &header,
-        &points.iter().take(MOST_ROWS).map(row).collect::<Vec<_>>(),
+        &points.iter().zip(&ranges).map(row).collect::<Vec<_>>(),
         points[0].swept.len(),
     )?;
     if points.len() > MOST_ROWS {
         writeln!(out, "  and {} more, which --json lists", count((points.len() - MOST_ROWS) as u64))?;
+    }
+    if ranges.iter().any(ForecastRange::is_wide) {
+        writeln!(out, "\n{BY_CHANCE}")?;
     }
     writeln!(out)
 }

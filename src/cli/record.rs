@@ -64,6 +64,13 @@ impl RecordArgs {
 }
 
 impl Recordings<'_> {
+    /// Warns that some trials are already `saved`, so that only those `left` are recorded.
+    pub(super) fn warn_of_saved(&self, saved: u64, left: u64) {
+        let what =
+            if left == 0 { "nothing".into() } else { format!("only {left} of {} trials", saved + left) };
+        tracing::warn!("--record records {what}: trials that are saved are not run again; leave out --out");
+    }
+
     /// Runs `trial` with `run_trial`, and records it. `watcher` is told of its progress.
     pub(super) fn record(
         &self,

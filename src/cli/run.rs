@@ -8,7 +8,7 @@ use super::source::Source;
 use super::trace::TraceArgs;
 use super::{Failure, interrupt, output, remote, summary, wall_time};
 use crate::experiment::Experiment;
-use crate::results::{Outcome, ResultDocument, Shard};
+use crate::results::{Outcome, Realism, ResultDocument, Shard};
 use crate::sweep::{RunTrial, Runner, Sweep, SweepError};
 
 /// Run an experiment, and print its result
@@ -46,7 +46,13 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         let client = args.keys.connect(url)?;
         return remote::submit::run_there(&client, &args.source, args.json, args.out.as_deref());
     }
-    let experiment = args.source.load()?;
+    if std::env::var_os("HOPYARD_COORDINATOR").is_some_and(|url| !url.is_empty()) {
+        tracing::warn!(
+            "this runs here, in simulation, though HOPYARD_COORDINATOR is set; \
+             add --coordinator \"$HOPYARD_COORDINATOR\" to run it there"
+        );
+    }
+    let experiment = args.source.load(Some(Realism::Simulated))?;
     let document = run_here(&args, &experiment)?;
     conclude(&document, args.json)
 }
@@ -59,9 +65,12 @@ fn run_here(args: &Args, experiment: &Experiment) -> Result<ResultDocument, Fail
         Some(directory) => Sweep::saved_in(directory, experiment, args.shard)?,
         None => Sweep::new(experiment, args.shard),
     };
+    sweep.admit_radios(Realism::Simulated)?;
     let left: u64 = sweep.pending().iter().sum();
     if sweep.done() > 0 {
         tracing::info!("resuming: {} of {} trials are saved", sweep.done(), sweep.done() + left);
+        args.trace.warn_that_it_is_saved();
+        recordings.iter().for_each(|recordings| recordings.warn_of_saved(sweep.done(), left));
     }
 
     let backends = Backends::new(experiment);

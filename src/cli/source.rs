@@ -2,6 +2,7 @@ use std::path::PathBuf;
 
 use crate::experiment::Experiment;
 use crate::input::InputError;
+use crate::results::Realism;
 
 /// An experiment file, with overrides.
 #[derive(clap::Args)]
@@ -14,12 +15,14 @@ pub(super) struct Source {
 }
 
 impl Source {
-    pub(super) fn load(&self) -> Result<Experiment, InputError> {
-        Experiment::load(&self.file, &self.overrides).inspect(warn)
+    /// `radios` is what its daemons will be, if that is known.
+    pub(super) fn load(&self, radios: Option<Realism>) -> Result<Experiment, InputError> {
+        Experiment::load(&self.file, &self.overrides).inspect(|experiment| warn(experiment, radios))
     }
 }
 
 /// Logs what is allowed in `experiment` but unlikely to be meant.
-pub(super) fn warn(experiment: &Experiment) {
-    experiment.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+pub(super) fn warn(experiment: &Experiment, radios: Option<Realism>) {
+    let warnings = radios.map_or_else(|| experiment.warnings(), |radios| experiment.warnings_on(radios));
+    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
 }

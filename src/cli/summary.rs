@@ -8,7 +8,9 @@ use super::table::{count, counted, duration, number, percent, plain, write_table
 use super::{Failure, output};
 use crate::experiment::{Experiment, Settings, Strategy};
 use crate::input::Choice;
-use crate::results::{Audit, Estimate, NodeResult, Outcome, PointResult, ResultDocument, TrialResult};
+use crate::results::{
+    Audit, AuditShare, Estimate, NodeResult, Outcome, PointResult, Realism, ResultDocument, TrialResult,
+};
 use crate::slot::{Heard, SOURCE};
 
 /// More would scroll the rest off the screen.
@@ -19,6 +21,9 @@ pub(super) fn print(document: &ResultDocument) -> Result<(), Failure> {
     let experiment = Experiment::from_record(&document.experiment).ok();
     output::print(|out| {
         experiment.iter().try_for_each(|experiment| write_heading(out, experiment))?;
+        let realism = document.daemons_realism().or_else(|| Realism::without_daemons(experiment.as_ref()?));
+        realism.iter().try_for_each(|realism| writeln!(out, "radios: {}", realism.describe()))?;
+        writeln!(out)?;
         match &document.points[..] {
             [point] if point.trials.len() == 1 => write_trial(out, &point.trials[0])?,
             points => write_points(out, points)?,
@@ -77,7 +82,10 @@ pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io:
         }
         against += &format!(", budget T = {}", unless_swept("jammer.budget", &count(jammer.budget)));
     }
-    writeln!(out, "jammer: {against}\n")
+    if jammer.is_reactive() && !first.swept.contains_key("jammer.strategy") {
+        against += "; it sees the slot that it jams, which the paper's model forbids";
+    }
+    writeln!(out, "jammer: {against}")
 }
 
 fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
@@ -86,22 +94,17 @@ fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
         Some(slots) => format!("all {informed} nodes had the message after {}", counted(slots, "slot")),
         None => format!("only {} had the message", counted(informed, "node")),
     };
-    let ending = match trial.outcome {
-        Outcome::Success | Outcome::Uninformed => "the last halted",
-        _ => "it was cut off",
-    };
+    let has_ended = matches!(trial.outcome, Outcome::Success | Outcome::Uninformed);
+    let ending = if has_ended { "the last halted" } else { "it was cut off" };
     let (outcome, slots, airtime) = (trial.outcome.name(), count(trial.slots), duration(trial.air_seconds));
     writeln!(out, "{outcome}: {spread}, and {ending} after {slots} ({airtime} of air time)")?;
     trial.reason.iter().try_for_each(|reason| writeln!(out, "cause: {}", plain(reason)))?;
     writeln!(out)?;
     write_nodes(out, &trial.nodes)?;
 
-    writeln!(
-        out,
-        "node energy: mean {}, highest {} slots",
-        number(trial.energy_mean),
-        count(trial.energy_max)
-    )?;
+    let (mean, highest) = (number(trial.energy_mean), count(trial.energy_max));
+    let until = if has_ended { "" } else { ", until it was cut off" };
+    writeln!(out, "node energy: mean {mean}, highest {highest} slots{until}")?;
     write!(out, "jammer spent: {}", counted(trial.jammer_energy, "channel-slot"))?;
     if trial.jammer_energy > 0 && trial.energy_mean > 0.0 {
         write!(out, ", {} times a node's mean", number(trial.jammer_energy as f64 / trial.energy_mean))?;
@@ -157,34 +160,72 @@ pub(super) fn swept_cells(swept: &Map<String, Json>) -> impl Iterator<Item = Str
 fn write_points(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
     let swept: Vec<String> =
         points.iter().take(1).flat_map(|point| point.settings.keys()).map(|key| plain(key)).collect();
-    let figures = ["successes", "slots", "to inform all", "mean energy", "highest", "jammer spent", "audit"];
-    let header: Vec<&str> = swept.iter().map(String::as_str).chain(figures).collect();
-    let mean = |estimate: Option<Estimate>| estimate.map_or("-".into(), |estimate| number(estimate.mean));
-    let row = |PointResult { settings, summary, .. }: &PointResult| {
-        let half_width = summary.energy_mean.and_then(|energy| Some(energy.ci95?.1 - energy.mean));
-        let figures = [
-            format!("{}/{}", count(summary.successes), count(summary.trials)),
-            mean(summary.slots),
-            mean(summary.slots_to_inform_all),
-            mean(summary.energy_mean)
-                + &half_width.map(|half| format!(" ± {}", number(half))).unwrap_or_default(),
-            mean(summary.energy_max),
-            mean(summary.jammer_energy),
-            percent(summary.audit_agreement),
-        ];
-        swept_cells(settings).chain(figures).collect()
+    let has_disagreement = points.iter().any(|point| point.summary.audit_agreement < 1.0);
+    let figures = ["successes", "slots", "to inform all", "mean energy", "highest", "jammer spent"];
+    let of_audit = ["frames received", "silence kept", "noise kept"].into_iter().filter(|_| has_disagreement);
+    let header: Vec<&str> = swept.iter().map(String::as_str).chain(figures).chain(of_audit).collect();
+    let row = |point: &PointResult| {
+        let audit = &point.summary.audit;
+        let shares =
+            [audit.frames(), audit.silence(), audit.noise()].into_iter().filter(|_| has_disagreement);
+        let shares = shares.map(|kind| kind.share().map_or("-".into(), percent));
+        swept_cells(&point.settings).chain(figure_cells(point)).chain(shares).collect()
     };
     write_table(out, &header, &points.iter().map(row).collect::<Vec<_>>(), swept.len())?;
-    writeln!(out, "\nFigures are means over trials; ± is the 95% confidence interval.")
+    writeln!(out, "\nFigures are means over trials; ± is the 95% confidence interval.")?;
+    let notes = [
+        (
+            Outcome::SlotLimit,
+            "cut off at the slot limit: a mean marked ≥ includes such trials, and is too low",
+        ),
+        (Outcome::Aborted, "aborted: no mean includes such trials"),
+    ];
+    for (outcome, note) in notes {
+        let trials: u64 = points.iter().map(|point| point.count(outcome)).sum();
+        if trials > 0 {
+            writeln!(out, "{} {note}.", counted(trials, "trial"))?;
+        }
+    }
+    Ok(())
 }
 
+fn figure_cells(point: &PointResult) -> [String; 6] {
+    let (summary, cut_off) = (&point.summary, point.count(Outcome::SlotLimit));
+    let cost = |estimate: Option<Estimate>| {
+        estimate
+            .map_or("-".into(), |it| format!("{}{}", if cut_off > 0 { "≥ " } else { "" }, number(it.mean)))
+    };
+    let unfinished =
+        [(cut_off, "cut off"), (summary.aborted, "aborted")].into_iter().filter(|(trials, _)| *trials > 0);
+    let unfinished: String = unfinished.map(|(trials, how)| format!(", {} {how}", count(trials))).collect();
+    let informed = summary.slots_to_inform_all.map_or("-".into(), |it| match it.trials < summary.trials {
+        true => format!("{} (in {} of {})", number(it.mean), count(it.trials), count(summary.trials)),
+        false => number(it.mean),
+    });
+    let half_width = summary.energy_mean.and_then(|energy| Some(energy.ci95?.1 - energy.mean));
+    [
+        format!("{}/{}{unfinished}", count(summary.successes), count(summary.trials)),
+        cost(summary.slots),
+        informed,
+        cost(summary.energy_mean)
+            + &half_width.map(|half| format!(" ± {}", number(half))).unwrap_or_default(),
+        cost(summary.energy_max),
+        cost(summary.jammer_energy),
+    ]
+}
+
+/// Each kind of listen has a share of its own, since the many silent ones would hide lost frames.
 fn write_audit(out: &mut dyn Write, audit: &Audit) -> io::Result<()> {
-    let (agreeing, listens) = (count(audit.agreeing()), counted(audit.listens(), "listen"));
-    writeln!(
-        out,
-        "\naudit: {agreeing} of {listens} gave what the ideal channel gives ({})",
-        percent(audit.agreement())
-    )?;
+    let share = |kind: AuditShare, what: &str| {
+        let share = kind.share().map(|share| format!(" ({})", percent(share))).unwrap_or_default();
+        format!("{} of {} {what}{share}", count(kind.agreeing), count(kind.listens))
+    };
+    writeln!(out, "\naudit: {}", share(audit.frames(), "frames received"))?;
+    writeln!(out, "       {}", share(audit.silence(), "silences kept"))?;
+    writeln!(out, "       {}", share(audit.noise(), "listens to noise kept"))?;
+    if audit.listens() > 0 && audit.agreeing() == audit.listens() {
+        writeln!(out, "       every listen gave what the ideal channel gives (100%)")?;
+    }
     let header: Vec<&str> = std::iter::once("ideal \\ heard").chain(Heard::ALL.map(Heard::name)).collect();
     let row = |ideal: Heard| {
         std::iter::once(ideal.name().into())

@@ -27,6 +27,16 @@ impl TraceArgs {
         }
     }
 
+    /// Warns if `--trace` was given, since a trial that is saved is not run again.
+    pub(super) fn warn_that_it_is_saved(&self) {
+        if let Some(path) = &self.trace {
+            tracing::warn!(
+                "--trace writes nothing to {}: the trial is already saved, and is not run again; leave out --out",
+                path.display()
+            );
+        }
+    }
+
     /// Runs `trial` with `run`, and traces it if that was asked for.
     pub(super) fn around(
         &self,

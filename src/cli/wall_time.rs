@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::table::duration;
 use crate::air::SlotLayout;
-use crate::experiment::{Backend, Experiment, Forecast, Settings, Strategy};
+use crate::experiment::{Backend, Experiment, Forecast, ForecastRange, Settings, Strategy};
 use crate::observer::{Observer, Progress};
 use crate::protocol::NodeState;
 
@@ -32,14 +32,14 @@ fn action_work(settings: &Settings) -> f64 {
     (settings.backend != Backend::Model).then(layout).flatten().map_or(1.0, |layout| layout.slot as f64)
 }
 
-fn loads(experiment: &Experiment) -> Vec<Load<'_>> {
+fn loads(experiment: &Experiment, forecast: fn(&Settings) -> Forecast) -> Vec<Load<'_>> {
     let points = experiment.points();
     let taken = points.len().min(MOST_POINTS);
     // Golden-ratio steps, which fall in step with no axis of the sweep.
     let scattered = |k: usize| ((k as f64 * 0.618_033_988_749_895).fract() * points.len() as f64) as usize;
     let load = |k: usize| {
         let settings = &points[if taken == points.len() { k } else { scattered(k) }].settings;
-        let forecast = Forecast::of(settings);
+        let forecast = forecast(settings);
         let mut actions = forecast.energy * f64::from(settings.network.nodes);
         if settings.backend == Backend::Daemons && settings.jammer.strategy != Strategy::None {
             // A daemon cannot know that nobody listens, so it sends every slot that it jams.
@@ -54,6 +54,11 @@ fn loads(experiment: &Experiment) -> Vec<Load<'_>> {
         Load { settings, work: actions * action_work(settings) * trials, is_known: forecast.is_known }
     };
     (0..taken).map(load).collect()
+}
+
+/// The slower and better forecast.
+fn with_chance(settings: &Settings) -> Forecast {
+    ForecastRange::as_one_of(settings, MOST_POINTS).typical
 }
 
 #[derive(Default)]
@@ -90,17 +95,17 @@ fn seconds_for(loads: &[Load<'_>], trials: u64, threads: NonZero<usize>) -> f64 
 
 /// The seconds that `experiment` should take in simulation, with `threads` trials at a time, if it has a forecast.
 pub(super) fn estimate(experiment: &Experiment, threads: NonZero<usize>) -> Option<f64> {
-    let loads = loads(experiment);
+    let loads = loads(experiment, with_chance);
     loads.iter().all(|load| load.is_known).then(|| seconds_for(&loads, experiment.trial_count(), threads))
 }
 
 /// Warns if the `pending` trials of `experiment` should take more than an hour.
 pub(super) fn warn_if_long(experiment: &Experiment, pending: u64, threads: NonZero<usize>) {
-    let (loads, share) = (loads(experiment), pending as f64 / experiment.trial_count() as f64);
-    if loads.iter().map(|load| load.work).sum::<f64>() * share < HARMLESS_WORK {
+    let share = pending as f64 / experiment.trial_count() as f64;
+    if loads(experiment, Forecast::of).iter().map(|load| load.work).sum::<f64>() * share < HARMLESS_WORK {
         return;
     }
-    let seconds = seconds_for(&loads, pending, threads) * share;
+    let seconds = seconds_for(&loads(experiment, with_chance), pending, threads) * share;
     if seconds > 3600.0 {
         tracing::warn!(
             "this run should take about {}, more than an hour; `hopyard check` shows why, and --out DIR lets a sweep resume",

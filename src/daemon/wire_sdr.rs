@@ -7,7 +7,8 @@ use crate::experiment::limits::MAX_DAEMON_NODES;
 use crate::input::Choice;
 use crate::radio::sdr::calibration::{Findings, Observation};
 use crate::radio::sdr::time::{Nanos, SECOND};
-use crate::radio::sdr::{Capabilities, ClockSource, Offset, Schedule, Survey, Timing};
+use crate::radio::sdr::{Capabilities, ClockSource, EMULATED, Offset, Schedule, Survey, Timing};
+use crate::results::Realism;
 use crate::rpc::pb;
 use crate::slot::Act;
 
@@ -160,5 +161,17 @@ impl TryFrom<pb::Findings> for Findings {
         };
         let observations = findings.observations.into_iter().map(read).collect::<Result<_, _>>()?;
         Ok(Self { observations, missed: findings.missed, delay: findings.delay_nanos })
+    }
+}
+
+impl pb::RadioInfo {
+    /// A radio of the user's own does not say whether it is hardware.
+    pub(crate) fn realism(&self) -> Realism {
+        match &self.sdr {
+            Some(sdr) if sdr.model.ends_with(EMULATED) => Realism::Emulated,
+            Some(_) => Realism::Real,
+            None if self.kind == "simulated" => Realism::Simulated,
+            None => Realism::Unrecorded,
+        }
     }
 }

@@ -2,15 +2,20 @@
 
 use super::Figure;
 use super::broadcast::over_the_sweep;
-use super::plot::{Axis, Canvas, Plot, Scale, WIDTH};
+use super::plot::{Axis, Canvas, Scale, WIDTH};
 use super::text::{Label, counted, grouped, percent};
 use super::view::View;
 use crate::experiment::Backend;
-use crate::results::Audit;
+use crate::results::{Audit, AuditShare};
 use crate::slot::Heard;
 
 const CELL: (f64, f64) = (84.0, 58.0);
 const CORNER: (f64, f64) = (WIDTH - 8.0 - 4.0 * CELL.0, 48.0);
+
+/// Each kind of listen has a share of its own, since the many silent ones would hide lost frames.
+pub(super) fn shares(audit: &Audit) -> [(&'static str, AuditShare); 3] {
+    [("Frames received", audit.frames()), ("Silence kept", audit.silence()), ("Noise kept", audit.noise())]
+}
 
 /// The audits of all points, added up.
 pub(super) fn total(view: &View<'_>) -> Audit {
@@ -21,18 +26,14 @@ pub(super) fn total(view: &View<'_>) -> Audit {
 
 pub(super) fn figures(view: &View<'_>) -> Vec<Figure> {
     let audit = total(view);
-    let mut caption = format!(
-        "Of {} in all trials, {} gave what the ideal channel gives. Shares are of each row.",
-        counted(audit.listens(), "listen"),
-        percent(audit.agreement())
-    );
+    let mut caption =
+        format!("The {} of all trials. Shares are of each row.", counted(audit.listens(), "listen"));
     if view.cases.iter().all(|case| case.settings.backend == Backend::Model) {
         caption += " The model is that channel, so it cannot disagree.";
     }
-    let matrix =
-        Figure { name: "audit".into(), title: Label::plain("The audit"), svg: matrix(&audit), caption };
-    let over_sweep = disagreement(view).filter(|_| audit.agreeing() < audit.listens());
-    [(audit.listens() > 0).then_some(matrix), over_sweep].into_iter().flatten().collect()
+    let (name, title) = ("audit".into(), Label::plain("The audit"));
+    let matrix = Figure { name, title, svg: matrix(&audit), caption, is_further_panel: false };
+    (audit.listens() > 0).then_some(matrix).into_iter().chain(over_sweep(view, &audit)).collect()
 }
 
 fn matrix(audit: &Audit) -> String {
@@ -69,13 +70,24 @@ fn matrix(audit: &Audit) -> String {
     canvas.finish("The audit", place(0.0, 4.0).1 + 10.0)
 }
 
-fn disagreement(view: &View<'_>) -> Option<Figure> {
-    let along = view.main_dimension()?;
-    let mut plot = Plot::new(along.axis(), Axis(Label::plain("Listens that disagree (%)"), Scale::Linear));
-    let note = over_the_sweep(&mut plot, view, along, |case, x| {
-        let audit = Some(case.result.summary.audit).filter(|audit| audit.listens() > 0)?;
-        Some((x, 100.0 * (1.0 - audit.agreement())).into())
+/// The frames received, if any listen disagrees, and likewise silence and noise if any of theirs does.
+fn over_sweep(view: &View<'_>, total: &Audit) -> Vec<Figure> {
+    let Some(along) = view.main_dimension().filter(|_| total.agreeing() < total.listens()) else {
+        return Vec::new();
+    };
+    let names = ["audit-over-sweep", "silence-over-sweep", "noise-over-sweep"];
+    let kinds = shares(total)
+        .into_iter()
+        .enumerate()
+        .filter(|(kind, (_, all))| *kind == 0 || all.agreeing < all.listens);
+    let figures = kinds.flat_map(|(kind, (title, _))| {
+        let (plots, note) =
+            over_the_sweep(view, along, &Axis(Label::plain(title), Scale::Percent), |case, x| {
+                Some((x, shares(&case.result.summary.audit)[kind].1.share()?).into())
+            });
+        let caption =
+            format!("Of the listens for which the ideal channel gives this, the share that gave it.{note}");
+        Figure::panels(names[kind], title, plots, caption)
     });
-    let caption = format!("The share of listens that gave something else than the ideal channel.{note}");
-    Figure::of("audit-over-sweep", "The audit over the sweep", plot, caption)
+    figures.collect()
 }

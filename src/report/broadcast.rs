@@ -1,10 +1,9 @@
 //! What happened inside the trials: the message's spread, each node's share of the work, and how they ended.
 
 use super::Figure;
-use super::plot::{Axis, Layer, MOST_SERIES, Mark, Pen, Plot, Scale};
-use super::scaling::sampling_note;
-use super::text::{Label, grouped, percent};
-use super::view::{Case, Dimension, View, sample};
+use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
+use super::text::{Label, counted, grouped, percent};
+use super::view::{Case, Dimension, Series, View, sample};
 use crate::input::Choice;
 use crate::results::{MAX_LISTED_NODES, NodeResult, Outcome, TrialResult};
 
@@ -25,30 +24,32 @@ pub(super) fn figures(view: &View<'_>) -> Vec<Figure> {
         Some(&case) => energy_per_node(view, case),
         None => subjects.last().and_then(|&case| energy_range(view, case)),
     };
-    let success = view.main_dimension().map_or_else(|| outcomes(view), |along| success_rate(view, along));
-    [spread(view, &subjects), per_node, success, estimates(view)].into_iter().flatten().collect()
+    let success = view
+        .main_dimension()
+        .map_or_else(|| Vec::from_iter(outcomes(view)), |along| success_rate(view, along));
+    spread(view, &subjects).into_iter().chain(per_node).chain(success).chain(estimates(view)).collect()
 }
 
-/// Plots what `mark` makes of each point against `along`. Returns the caption's note on what is left out.
+/// Panels of what `mark` makes of each point against `along`, and the caption's note on them.
 pub(super) fn over_the_sweep(
-    plot: &mut Plot,
     view: &View<'_>,
     along: &Dimension<'_>,
+    y: &Axis,
     mark: impl Fn(Case<'_>, f64) -> Option<Mark>,
-) -> String {
-    let marks = |cases: &[Case<'_>]| {
-        cases.iter().filter_map(|&case| mark(case, along.place(case))).collect::<Vec<_>>()
-    };
-    let mut series: Vec<_> =
-        view.series(along.key).into_iter().map(|one| (marks(&one.cases), one.label)).collect();
-    series.retain(|(marks, _)| !marks.is_empty());
+) -> (Vec<Plot>, &'static str) {
     let pen = if along.is_numeric() { Pen::Joined } else { Pen::Dots };
-    for (index, (marks, label)) in sample(&series, MOST_SERIES).enumerate() {
-        plot.layers.push(Layer::new(pen(index), marks.clone()).labelled(label.clone()));
-    }
-    plot.dodges = series.len() > 1;
-    let note = if plot.dodges { " The series are set a little apart, so that each can be seen." } else { "" };
-    note.to_owned() + &sampling_note(series.len())
+    let panel = |series: &[Series<'_>]| {
+        let mut plot = Plot::new(along.axis(), y.clone());
+        for (index, one) in series.iter().enumerate() {
+            let marks = one.cases.iter().filter_map(|&case| mark(case, along.place(case)));
+            plot.layers.push(Layer::new(pen(index), marks).labelled(one.label.clone()));
+        }
+        plot.dodges = plot.layers.iter().filter(|layer| !layer.marks.is_empty()).count() > 1;
+        plot
+    };
+    let plots: Vec<Plot> = view.panels(along.key, &view.series(along.key)).map(panel).collect();
+    let dodges = plots.iter().any(|plot| plot.dodges);
+    (plots, if dodges { " The series are set a little apart, so that each can be seen." } else { "" })
 }
 
 /// Names `case` in brackets, unless it is the only point.
@@ -129,11 +130,12 @@ fn energy_per_node(view: &View<'_>, case: Case<'_>) -> Option<Figure> {
     let energies = means(|node| node.energy);
     let each = || energies.iter().map(|&(_, energy)| energy);
     let caption = format!(
-        "Each node’s {}{}, from {} to {}. Node 0 is the source.",
+        "Each node’s {}{}, from {} to {}. Node 0 is the source.{}",
         if trials == 1 { "energy".into() } else { format!("mean over {} trials", grouped(trials as u64)) },
         whereabouts(view, case),
         Label::number(each().reduce(f64::min)?, 4).html(),
         Label::number(each().reduce(f64::max)?, 4).html(),
+        cut_off_note(case),
     );
     let y = Axis(Label::plain("Energy (slots awake)"), Scale::FromZero);
     let mut plot = Plot::new(Axis(Label::plain("Node"), Scale::Whole), y);
@@ -151,25 +153,33 @@ fn energy_range(view: &View<'_>, case: Case<'_>) -> Option<Figure> {
     });
     plot.layers.push(Layer::new(Pen::Dots(0), marks));
     let caption = format!(
-        "The lowest, mean and highest energy of a node{}. Above {} nodes, a result does not list each one.",
+        "The lowest, mean and highest energy of a node{}. Above {} nodes, a result does not list each one.{}",
         whereabouts(view, case),
-        grouped(MAX_LISTED_NODES as u64)
+        grouped(MAX_LISTED_NODES as u64),
+        cut_off_note(case),
     );
     Figure::of("energy-per-node", "Energy per node", plot, caption)
 }
 
+fn cut_off_note(case: Case<'_>) -> String {
+    match case.result.count(Outcome::SlotLimit) {
+        0 => String::new(),
+        count => format!(" It is too low: the slot limit cut off {}.", counted(count, "trial")),
+    }
+}
+
 const SUCCESS: &str = "A trial succeeds if every node has the message and has halted.";
 
-fn success_rate(view: &View<'_>, along: &Dimension<'_>) -> Option<Figure> {
-    let mut plot = Plot::new(along.axis(), Axis(Label::plain("Trials that succeeded"), Scale::Percent));
-    let note = over_the_sweep(&mut plot, view, along, |case, x| {
+fn success_rate(view: &View<'_>, along: &Dimension<'_>) -> Vec<Figure> {
+    let y = Axis(Label::plain("Trials that succeeded"), Scale::Percent);
+    let (plots, note) = over_the_sweep(view, along, &y, |case, x| {
         let summary = case.trials().next().map(|_| &case.result.summary)?;
         Some(Mark { range: Some(summary.success_rate_ci95), ..(x, summary.success_rate).into() })
     });
-    Figure::of(
+    Figure::panels(
         "success-rate",
         "Success rate",
-        plot,
+        plots,
         format!("{SUCCESS} Bars are 95% Wilson intervals.{note}"),
     )
 }
@@ -194,7 +204,7 @@ fn outcomes(view: &View<'_>) -> Option<Figure> {
 }
 
 /// The range of the nodes' estimates of n, over n.
-fn estimates(view: &View<'_>) -> Option<Figure> {
+fn estimates(view: &View<'_>) -> Vec<Figure> {
     let mark = |case: Case<'_>, x: f64| {
         let nodes = f64::from(case.settings.network.nodes);
         let ranges = case.trials().filter_map(|trial| trial.estimate_n_range);
@@ -202,16 +212,16 @@ fn estimates(view: &View<'_>) -> Option<Figure> {
         Some(Mark { range: Some((low / nodes, high / nodes)), ..(x, (low * high).sqrt() / nodes).into() })
     };
     let y = Axis(Label::math("Estimate of *n*, over *n*"), Scale::Log);
-    let (mut plot, note);
-    if let Some(along) = view.main_dimension() {
-        plot = Plot::new(along.axis(), y);
-        note = over_the_sweep(&mut plot, view, along, mark);
-    } else {
-        plot = Plot::new(Axis(Label::default(), Scale::Names(vec![view.label(view.cases[0], "")])), y);
-        plot.layers.push(Layer::new(Pen::Dots(0), mark(view.cases[0], 0.0)));
-        note = String::new();
-    }
-    plot.levels = vec![4.0, 1.0 / 256.0];
+    let (mut plots, note) = match view.main_dimension() {
+        Some(along) => over_the_sweep(view, along, &y, mark),
+        None => {
+            let mut plot =
+                Plot::new(Axis(Label::default(), Scale::Names(vec![view.label(view.cases[0], "")])), y);
+            plot.layers.push(Layer::new(Pen::Dots(0), mark(view.cases[0], 0.0)));
+            (vec![plot], "")
+        }
+    };
+    plots.iter_mut().for_each(|plot| plot.levels = vec![4.0, 1.0 / 256.0]);
     let caption = "Bars span the estimates of all nodes in all trials. The dotted lines are the paper’s bounds, 1/256 and 4.";
-    Figure::of("estimate-n", "The nodes’ estimates of *n*", plot, format!("{caption}{note}"))
+    Figure::panels("estimate-n", "The nodes’ estimates of *n*", plots, format!("{caption}{note}"))
 }

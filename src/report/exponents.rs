@@ -4,8 +4,8 @@ use std::io;
 
 use serde_json::{Value as Json, json};
 
+use super::cost::Cost;
 use super::fit::PowerLaw;
-use super::scaling::Cost;
 use super::text::Label;
 use super::view::{BUDGET, CHANNELS, Case, NODES, View};
 use crate::results::csv::cell;
@@ -16,6 +16,8 @@ pub(super) struct Exponent<'a> {
     pub key: &'static str,
     pub series: Label,
     pub law: PowerLaw,
+    /// Whether the budgets are too small for the paper's claims.
+    pub is_small_t: bool,
     /// Any point of the series.
     case: Case<'a>,
 }
@@ -24,30 +26,29 @@ pub(super) fn fit_all<'a>(view: &View<'a>) -> Vec<Exponent<'a>> {
     let mut all = Vec::new();
     for key in [BUDGET, NODES, CHANNELS].into_iter().filter(|key| view.dimension(key).is_some()) {
         let series = view.series(key);
-        for cost in [Cost::Energy, Cost::Time] {
+        for cost in [Cost::Energy, Cost::Time, Cost::HighestEnergy] {
             all.extend(series.iter().filter_map(|one| {
-                Some(Exponent {
-                    cost,
-                    key,
-                    series: one.label.clone(),
-                    law: cost.fit(key, one)?,
-                    case: one.cases[0],
-                })
+                let (law, is_small_t) = cost.fit(key, one)?;
+                Some(Exponent { cost, key, series: one.label.clone(), law, is_small_t, case: one.cases[0] })
             }));
         }
     }
     all
 }
 
-/// A row for each of `exponents`: the swept keys that name its series, then the fit.
+/// A row for each of `exponents` that its points carry: the swept keys that name its series, then the fit.
 pub(super) fn csv(view: &View<'_>, exponents: &[Exponent<'_>]) -> io::Result<String> {
     let mut out = csv::Writer::from_writer(Vec::new());
     let keys = || view.dimensions.iter().map(|dimension| dimension.key);
-    out.write_record(keys().chain(["of", "in", "exponent", "margin95", "factor", "from", "to", "points"]))?;
-    for Exponent { cost, key, law, case, .. } in exponents {
+    out.write_record(
+        keys().chain(["of", "in", "exponent", "margin95", "factor", "from", "to", "points", "small_t"]),
+    )?;
+    for Exponent { cost, key, law, is_small_t, case, .. } in
+        exponents.iter().filter(|it| it.law.is_supported())
+    {
         let series = keys().map(|other| if other == *key { Json::Null } else { case.swept(other).clone() });
         let PowerLaw { exponent, margin, factor, range: (from, to), points } = law;
-        let fit = json!([cost.field(), key, exponent, margin, factor, from, to, points]);
+        let fit = json!([cost.field(), key, exponent, margin, factor, from, to, points, is_small_t]);
         out.write_record(
             series.chain(fit.as_array().into_iter().flatten().cloned()).map(|value| cell(&value)),
         )?;

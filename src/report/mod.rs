@@ -2,9 +2,11 @@
 
 mod audit;
 mod broadcast;
+mod cost;
 mod exponents;
 mod figure;
 mod fit;
+mod headline;
 mod page;
 mod plot;
 mod scaling;
@@ -32,7 +34,7 @@ pub fn html(document: &ResultDocument) -> String {
 pub struct Report {
     /// The page.
     pub html: String,
-    /// Its plots. Which there are depends on what was swept.
+    /// Its plots. Which there are depends on what was swept. The page of a very large sweep has only first panels.
     pub figures: Vec<Figure>,
     /// The fitted exponents as CSV, if T, n or C was swept.
     pub fits_csv: Option<String>,

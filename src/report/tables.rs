@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use serde_json::Value as Json;
 
+use super::audit::shares;
 use super::exponents::Exponent;
 use super::text::{Label, escape, grouped, percent};
 use super::view::{Case, View, sample, symbol, value_label};
 use crate::experiment::Backend;
-use crate::results::{Estimate, Outcome};
+use crate::results::{Audit, Estimate, Outcome};
 
 /// A browser is slow with longer tables, and nobody reads them.
 const MOST_ROWS: usize = 400;
@@ -41,19 +42,34 @@ fn table<T>(
 }
 
 /// A mean with half the width of its confidence interval.
-pub(super) fn estimate(estimate: Option<Estimate>) -> String {
+fn estimate(estimate: Option<Estimate>) -> String {
     let Some(Estimate { mean, ci95, .. }) = estimate else { return "–".into() };
     let margin = ci95.map(|(_, high)| high - mean).filter(|&margin| margin > 0.0);
     let margin = margin.map(|margin| format!(" <small>± {}</small>", Label::number(margin, 2).html()));
     Label::number(mean, 4).html() + &margin.unwrap_or_default()
 }
 
+/// A cost at `case`, marked if trials that were cut off make it too low.
+pub(super) fn cost(case: Case<'_>, cost: Option<Estimate>) -> String {
+    format!("{}{}", if case.is_cut_off() { "≥ " } else { "" }, estimate(cost))
+}
+
 pub(super) fn exponents(exponents: &[Exponent<'_>]) -> String {
     let header = ["Cost", "In", "Series", "Exponent", "Factor", "From", "To", "Points"].map(String::from);
-    table(&header, 3, exponents, |Exponent { cost, key, series, law, .. }| {
-        let words = [cost.name().into(), symbol(key).html(), series.html(), law.describe()];
-        let numbers = [law.factor, law.range.0, law.range.1, law.points as f64];
-        words.into_iter().chain(numbers.map(|number| Label::number(number, 3).html())).collect()
+    table(&header, 3, exponents, |Exponent { cost, key, series, law, is_small_t, .. }| {
+        let number = |number| Label::number(number, 3).html();
+        let small = if *is_small_t { "small " } else { "" };
+        let words = [cost.name().into(), format!("{small}{}", symbol(key).html()), series.html()];
+        let fit = match law.margin {
+            _ if law.is_supported() => [law.describe(), number(law.factor)],
+            Some(_) => ["too scattered".into(), "–".into()],
+            None => ["too few points".into(), "–".into()],
+        };
+        words
+            .into_iter()
+            .chain(fit)
+            .chain([law.range.0, law.range.1, law.points as f64].map(number))
+            .collect()
     })
 }
 
@@ -62,7 +78,8 @@ pub(super) fn points(view: &View<'_>) -> String {
     let keys = || view.dimensions.iter().map(|dimension| dimension.key);
     let figures =
         ["Successes", "Mean energy", "Highest energy", "Slots", "Slots to inform all", "Jammer spent"];
-    let of_air = ["Audit", "Late slots"].into_iter().filter(|_| has_air);
+    let of_air =
+        shares(&Audit::default()).map(|(name, _)| name).into_iter().chain(["Late slots"]).filter(|_| has_air);
     let header: Vec<String> = keys()
         .map(|key| symbol(key).html())
         .chain(figures.into_iter().chain(of_air).map(String::from))
@@ -70,11 +87,18 @@ pub(super) fn points(view: &View<'_>) -> String {
     table(&header, view.dimensions.len(), &view.cases, |&case: &Case<'_>| {
         let summary = &case.result.summary;
         let mut cells: Vec<String> = keys().map(|key| value_label(key, case.swept(key)).html()).collect();
-        cells.push(format!("{}/{}", grouped(summary.successes), grouped(case.trials().count() as u64)));
-        let means = [summary.energy_mean, summary.energy_max, summary.slots, summary.slots_to_inform_all];
-        cells.extend(means.into_iter().chain([summary.jammer_energy]).map(estimate));
+        let ran = case.trials().count() as u64;
+        let cut_off = Some(case.result.count(Outcome::SlotLimit)).filter(|&count| count > 0);
+        let cut_off = cut_off.map(|count| format!(" <small>({} cut off)</small>", grouped(count)));
+        cells.push(format!("{}/{}{}", grouped(summary.successes), grouped(ran), cut_off.unwrap_or_default()));
+        cells.extend([summary.energy_mean, summary.energy_max, summary.slots].map(|mean| cost(case, mean)));
+        let some = summary.slots_to_inform_all.filter(|informed| informed.trials < ran);
+        let some = some.map(|it| format!(" <small>(in {} of {})</small>", grouped(it.trials), grouped(ran)));
+        cells.push(estimate(summary.slots_to_inform_all) + &some.unwrap_or_default());
+        cells.push(cost(case, summary.jammer_energy));
         if has_air {
-            cells.extend([percent(summary.audit_agreement), grouped(summary.late_slots)]);
+            cells.extend(shares(&summary.audit).map(|(_, kind)| kind.share().map_or("–".into(), percent)));
+            cells.push(grouped(summary.late_slots));
         }
         cells
     })

@@ -34,7 +34,9 @@ fn report(overrides: &[&str]) -> Report {
     for flaw in ["NaN", "inf ", "inf<", "<script", "href=", "src=", "url("] {
         assert!(!report.html.contains(flaw), "{overrides:?} gives {flaw}");
     }
-    assert!(report.figures.iter().all(|figure| report.html.contains(&figure.svg)));
+    let is_abridged = report.html.contains("only each figure’s first panel");
+    let mut on_page = report.figures.iter().filter(|figure| !(is_abridged && figure.is_further_panel));
+    assert!(on_page.all(|figure| report.html.contains(&figure.svg)));
     report
 }
 
@@ -47,7 +49,10 @@ fn each_result_gets_the_figures_that_make_sense_for_it() {
         (&["jammer.budget=0", "trials=3"], ""),
         (&["sweep.jammer.budget=[0, 1e3, 1e4]"], budget),
         (&["sweep.jammer.budget=[1e3, 1e4]", "max_slots=1000"], budget),
-        (&["network.nodes=1025", "network.channels=1024", "protocol.a=0.01", "jammer.budget=1"], budget),
+        (
+            &["network.nodes=1025", "network.channels=1024", "protocol.a=0.01", "jammer.budget=1"],
+            "energy-vs-budget time-vs-budget highest-energy-vs-budget ",
+        ),
         (&["sweep.network.nodes=[2, 4, 8, 16, 32]"], "energy-vs-nodes time-vs-nodes "),
         (
             &["jammer.budget=0", "sweep.jammer.power_db=[-3, 0]"],
@@ -98,7 +103,9 @@ fn the_largest_sweep_gives_a_page_that_a_browser_can_open() {
     let axes = [format!("sweep.jammer.budget={values}"), format!("sweep.jammer.on={values}")];
     let report = report(&[&axes[0], &axes[1], "network.nodes=2", "network.channels=2", "protocol.a=0.1"]);
     assert!(report.html.len() < 1_000_000, "{}", report.html.len());
-    assert!(report.html.contains("8 of 100 series") && report.html.contains("400 of 10,000 rows"));
+    assert!(
+        report.html.contains("only each figure’s first panel") && report.html.contains("400 of 10,000 rows")
+    );
 }
 
 #[test]

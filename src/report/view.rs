@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde_json::Value as Json;
 
-use super::plot::{Axis, Scale};
+use super::plot::{Axis, MOST_SERIES, Scale};
 use super::text::Label;
 use crate::experiment::{Experiment, ProtocolName, Settings};
 use crate::input::Choice;
@@ -30,10 +30,11 @@ impl<'a> Case<'a> {
         self.settings.protocol.name == ProtocolName::FixedRate
     }
 
-    /// Whether it runs one of the paper's algorithms, or their baseline, on the clique that the paper speaks of.
+    /// Whether it runs one of the paper's algorithms, or their baseline, in the model that the paper speaks of.
     pub(super) fn is_the_papers(self) -> bool {
         !matches!(self.settings.protocol.name, ProtocolName::Named(_))
             && self.settings.network.graph().is_clique()
+            && !self.settings.jammer.is_reactive()
     }
 
     /// The trials that were not aborted.
@@ -43,7 +44,12 @@ impl<'a> Case<'a> {
 
     /// Whether a trial ran into `max_slots`, which makes the means too low.
     pub(super) fn is_cut_off(self) -> bool {
-        self.trials().any(|trial| trial.outcome == Outcome::SlotLimit)
+        self.result.count(Outcome::SlotLimit) > 0
+    }
+
+    /// Whether a trial ended with a node uninformed, so that its cost is not that of a broadcast.
+    pub(super) fn has_failures(self) -> bool {
+        self.result.count(Outcome::Uninformed) > 0
     }
 
     pub(super) fn swept(self, key: &str) -> &'a Json {
@@ -149,6 +155,7 @@ pub(super) struct Series<'a> {
 
 pub(super) struct View<'a> {
     pub document: &'a ResultDocument,
+    pub experiment: &'a Experiment,
     /// There is at least one.
     pub cases: Vec<Case<'a>>,
     pub dimensions: Vec<Dimension<'a>>,
@@ -161,7 +168,12 @@ impl<'a> View<'a> {
         let cases: Vec<Case<'_>> =
             points.map(|(point, result)| Case { settings: &point.settings, result }).collect();
         let keys = experiment.points()[0].swept.keys();
-        Self { document, dimensions: keys.filter_map(|key| Dimension::new(key, &cases)).collect(), cases }
+        Self {
+            document,
+            experiment,
+            dimensions: keys.filter_map(|key| Dimension::new(key, &cases)).collect(),
+            cases,
+        }
     }
 
     pub(super) fn dimension(&self, key: &str) -> Option<&Dimension<'a>> {
@@ -203,6 +215,22 @@ impl<'a> View<'a> {
                 .for_each(|one| one.cases.sort_by(|&a, &b| along.place(a).total_cmp(&along.place(b))));
         }
         all
+    }
+
+    /// The `series` along `key`, in groups that a plot can tell apart. Where it can, each group has the same colours
+    /// for the same values of the last swept keys.
+    pub(super) fn panels<'s, T>(&self, key: &str, series: &'s [T]) -> std::slice::Chunks<'s, T> {
+        let others = self.dimensions.iter().rev().filter(|dimension| dimension.key != key);
+        let sizes = others.scan(1usize, |size, dimension| {
+            *size = size.saturating_mul(dimension.places.len());
+            Some(*size)
+        });
+        series.chunks(match sizes.take_while(|&size| size <= MOST_SERIES).last() {
+            _ if series.len() <= MOST_SERIES => MOST_SERIES,
+            Some(size @ 3..) => size,
+            Some(_) => MOST_SERIES,
+            None => series.len().div_ceil(series.len().div_ceil(MOST_SERIES)),
+        })
     }
 }
 

@@ -14,8 +14,8 @@ use super::files::{RESULT, cannot_write, read_result};
 use super::identity::Identity;
 use super::{SweepError, TrialId, trials_of};
 use crate::experiment::Experiment;
-use crate::input::InputError;
-use crate::results::{Shard, TrialResult};
+use crate::input::{Choice, InputError};
+use crate::results::{Realism, Shard, TrialResult};
 /// A killed process loses no line that it wrote. A power cut loses the trials of at most this long.
 const SYNC_EVERY: Duration = Duration::from_secs(5);
 
@@ -32,6 +32,8 @@ pub(super) struct Journal {
     directory: PathBuf,
     file: File,
     synced: Instant,
+    /// That of its trials on daemons.
+    realism: Option<Realism>,
 }
 
 impl Journal {
@@ -66,8 +68,9 @@ impl Journal {
             Err(TryLockError::Error(error)) => tracing::warn!("cannot lock {}: {error}", path.display()),
         }
 
-        let mut journal = Self { directory: directory.into(), file, synced: Instant::now() };
+        let mut journal = Self { directory: directory.into(), file, synced: Instant::now(), realism: None };
         let mut saved = journal.replay(&wanted)?;
+        journal.realism = saved.values().find_map(TrialResult::daemons_realism);
         for (id, trial) in result.iter().flat_map(trials_of) {
             journal.append(id, trial)?;
             saved.insert(id, trial.clone());
@@ -79,7 +82,19 @@ impl Journal {
         &self.directory
     }
 
+    /// Refuses `radios` of another kind than those of the trials that it holds.
+    pub(super) fn admit_radios(&self, radios: Realism) -> Result<(), InputError> {
+        let Some(held) = self.realism.filter(|&held| held != radios) else { return Ok(()) };
+        Err(InputError::new(format!("holds trials on {} radios, not on {} ones", held.name(), radios.name()))
+            .help("choose another directory, or delete this one")
+            .at(self.directory.display()))
+    }
+
     pub(super) fn append(&mut self, id: TrialId, trial: &TrialResult) -> Result<(), SweepError> {
+        if let Some(radios) = trial.daemons_realism() {
+            self.admit_radios(radios)?;
+            self.realism = Some(radios);
+        }
         self.write_line(&Entry { point: id.point, trial: Cow::Borrowed(trial) })
     }
 

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 
 use super::identity::Identity;
 use super::{TrialId, assemble, read_result, trial_ids};
-use crate::input::InputError;
+use crate::input::{Choice, InputError};
 use crate::results::{ResultDocument, Shard};
 
 /// A message names at most this many missing shards.
@@ -18,7 +18,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
     let (identity, version) = (Identity::of(&first), first.version.clone());
     let experiment = first.read_experiment()?;
 
-    let mut trials = BTreeMap::new();
+    let (mut trials, mut realism) = (BTreeMap::new(), None);
     let mut sources: BTreeMap<TrialId, &Path> = BTreeMap::new();
     let documents = [Ok(first)].into_iter().chain(others.iter().map(|path| read_result(path)));
     for (path, document) in paths.iter().zip(documents) {
@@ -26,6 +26,13 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
         if let Some(difference) = Identity::of(&document).difference(&identity) {
             let first = first_path.display();
             return Err(refuse(format!("is a shard of another experiment than {first} ({difference})")));
+        }
+        if let Some(own) = document.daemons_realism() {
+            let (radios, other) = *realism.get_or_insert((own, path));
+            if own != radios {
+                let (own, radios, other) = (own.name(), radios.name(), other.display());
+                return Err(refuse(format!("has trials on {own} radios, and {other} on {radios} ones")));
+            }
         }
         for (point, result) in document.points.into_iter().enumerate() {
             let settings = &experiment.points()[point].settings;

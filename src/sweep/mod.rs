@@ -32,7 +32,7 @@ pub use status::{Status, TrialStatus};
 use trial_id::{TrialId, assemble, trial_ids, trials_of};
 
 use crate::experiment::Experiment;
-use crate::results::{Outcome, ResultDocument, Shard, TrialResult};
+use crate::results::{Outcome, Realism, ResultDocument, Shard, TrialResult};
 
 /// The trials of an experiment, or of one shard of it, some of which may be done.
 pub struct Sweep<'a> {
@@ -59,6 +59,11 @@ impl<'a> Sweep<'a> {
         let done = trial_ids(experiment, shard).filter_map(|id| Some((id, saved.remove(&id)?)));
         let done = done.filter(|(_, trial)| trial.outcome != Outcome::Aborted).collect();
         Ok(Self { experiment, shard, done, journal: Some(journal) })
+    }
+
+    /// Refuses to go on with daemons on `radios`, if the directory has trials on another kind.
+    pub fn admit_radios(&self, radios: Realism) -> Result<(), SweepError> {
+        Ok(self.journal.iter().try_for_each(|journal| journal.admit_radios(radios))?)
     }
 
     /// How many trials are done.
@@ -101,6 +106,7 @@ impl<'a> Sweep<'a> {
 pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepError> {
     let experiment = document.read_experiment()?;
     let (mut journal, saved) = Journal::open(directory, &experiment, document.shard)?;
+    document.daemons_realism().into_iter().try_for_each(|radios| journal.admit_radios(radios))?;
     for (id, trial) in trials_of(document).filter(|(id, trial)| saved.get(id) != Some(trial)) {
         journal.append(id, trial)?;
     }

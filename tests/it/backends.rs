@@ -57,8 +57,17 @@ fn every_protocol_and_jammer_gives_one_trace() {
             "sweep.network.feedback_lag=[0, 2]",
             "max_slots=500",
         ]);
-        assert!(trials[2..].iter().all(|trial| trial["jammer_energy"].as_u64().unwrap() > 0), "{protocol}");
+        // `park`, the last, waits for a helper. It has a longer trial below.
+        let jammed = &trials[2..trials.len() - if protocol == "multicast-adv-adp" { 2 } else { 0 }];
+        assert!(jammed.iter().all(|trial| trial["jammer_energy"].as_u64().unwrap() > 0), "{protocol}");
     }
+    let parked = assert_one_trace(&[
+        "protocol={name='multicast-adv-adp', a=0.01, first_epoch_offset=3, halt_factor=1.5}",
+        "network={nodes=3, channels=2}",
+        "jammer={strategy='park', budget=100}",
+        "max_slots=3000",
+    ]);
+    assert_eq!(parked[0]["jammer_energy"], 100);
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod dashboard;
 mod decode;
 mod invariants;
 mod manual;
+mod misleading;
 mod own_code;
 #[cfg(feature = "soapy")]
 mod radios;

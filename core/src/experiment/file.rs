@@ -6,13 +6,23 @@ use serde_json::Value as Json;
 
 use super::names::Purpose;
 use super::sweep::{self, Point};
+use super::warnings::{self, Daemons, Given};
 use crate::input::{Document, InputError};
+use crate::results::Realism;
 
 /// A checked experiment.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Experiment {
     points: Vec<Point>,
     resolved: Json,
+    given: Given,
+}
+
+/// It makes no difference whether a default was written out.
+impl PartialEq for Experiment {
+    fn eq(&self, other: &Self) -> bool {
+        self.points == other.points && self.resolved == other.resolved
+    }
 }
 
 impl Experiment {
@@ -54,8 +64,9 @@ impl Experiment {
             let key = document.set(assignment)?;
             document.remove(&format!("sweep.{key}"));
         }
+        let given = Given::in_file(&document);
         let (points, resolved) = sweep::expand(document, purpose)?;
-        Ok(Self { points, resolved })
+        Ok(Self { points, resolved, given })
     }
 
     /// The points, with the last swept key varying fastest. There is at least one.
@@ -73,10 +84,15 @@ impl Experiment {
         self.points.iter().map(|point| point.settings.trials).sum()
     }
 
-    /// What is allowed, but is unlikely to be meant.
+    /// What is allowed, but is unlikely to be meant, such as a key that has no effect.
     pub fn warnings(&self) -> Vec<String> {
-        let networks = self.points.chunk_by(|a, b| a.settings.network == b.settings.network);
-        networks.filter_map(|points| points[0].settings.network.warning()).take(1).collect()
+        warnings::all(&self.points, &self.given, Daemons::Unknown)
+    }
+
+    /// The same, once it is known what the radios of its daemons are.
+    pub fn warnings_on(&self, radios: Realism) -> Vec<String> {
+        let daemons = if radios == Realism::Simulated { Daemons::Simulated } else { Daemons::Devices };
+        warnings::all(&self.points, &self.given, daemons)
     }
 
     /// The file with every default filled in. A default that differs between points is null.

@@ -2,7 +2,9 @@
 
 use super::limits::MAX_SLOTS;
 use super::settings::Settings;
-use crate::protocol::{Decision, Protocol, Stretch, Tally};
+use crate::jammer::JammedShare;
+use crate::protocol::{Decision, Protocol, ProtocolFactory, Stretch, Tally};
+use crate::random::{Key, Rng};
 use crate::slot::{Heard, Slot};
 
 /// Past this many stretches, the rest is extrapolated from the budget spent so far.
@@ -19,7 +21,7 @@ pub struct PlannedStretch {
     pub jammed: f64,
 }
 
-/// What a typical trial comes to. Chance moves a real one, by a whole epoch near a threshold.
+/// What a typical trial comes to. Near a halting threshold, only a [`ForecastRange`](super::ForecastRange) can tell.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Forecast {
@@ -40,76 +42,44 @@ pub struct Forecast {
 impl Forecast {
     /// The forecast for `settings`.
     pub fn of(settings: &Settings) -> Self {
-        Self::with_budget(settings, settings.jammer.spendable() as f64).unwrap_or_default()
+        Self::of_one(settings, settings.jammer.spendable() as f64)
+    }
+
+    fn of_one(settings: &Settings, budget: f64) -> Self {
+        Self::of_nodes(settings, budget, None).and_then(|mut nodes| nodes.pop()).unwrap_or_default()
     }
 
     /// A jammer stalls the nodes for a few slots per C of its budget, and the last epoch is a few times all
     /// before it. So 100 times the sum is out of any live trial's reach; the power of ten is for the reader.
     pub(super) fn default_max_slots(settings: &Settings) -> u64 {
         let stalled = settings.jammer.spendable() / u64::from(settings.network.channels);
-        let unjammed = Self::with_budget(settings, 0.0).unwrap_or_default().slots;
+        let unjammed = Self::of_one(settings, 0.0).slots;
         let ample = unjammed.saturating_add(stalled).saturating_mul(100);
         10u64.pow(ample.clamp(100_000_000, MAX_SLOTS).saturating_sub(1).ilog10() + 1)
     }
 
-    fn with_budget(settings: &Settings, budget: f64) -> Option<Self> {
+    /// For one node with the expected counts, or for a `sample` of nodes with random ones.
+    pub(super) fn of_nodes(settings: &Settings, budget: f64, sample: Option<Sample>) -> Option<Vec<Self>> {
         let network = &settings.network;
         let protocol = settings.protocol.construct(network.channels, Some(network.size())).ok()?;
         let share = match budget > 0.0 {
             true => settings.jammer.construct(network.nodes, network.channels).ok()?.forecast?,
-            false => Box::new(|_: &Stretch, _| 0.0),
+            false => Box::new(|_, _: &Stretch, _| 0.0),
         };
         let Some((length, energy)) = protocol.forecast else {
-            return Some(Self::of_stretches(settings, protocol.factory.stretches()?(0), &share, budget));
+            return Some(Model { settings, share, budget }.run(protocol.factory.stretches()?, sample));
         };
         let slots = length.min(settings.max_slots);
         let rate = energy / length.max(1) as f64;
-        let jammed = share(&Stretch::new(slots, rate / 2.0), energy / 2.0) * f64::from(network.channels);
-        Some(Self {
+        let jammed = share(0, &Stretch::new(slots, rate / 2.0), energy / 2.0) * f64::from(network.channels);
+        Some(vec![Self {
             is_known: true,
             slots,
             energy: rate * slots as f64,
             jammer_energy: budget.min(jammed * slots as f64),
             halts: slots == length,
             schedule: Vec::new(),
-        })
-    }
-
-    /// On a graph, this follows a node of the highest degree, which hears the least silence.
-    fn of_stretches(
-        settings: &Settings,
-        mut node: Box<dyn Protocol>,
-        share: &dyn Fn(&Stretch, f64) -> f64,
-        budget: f64,
-    ) -> Self {
-        let network = &settings.network;
-        let (others, channels) = (f64::from(network.size().max_degree), f64::from(network.channels));
-        let mut forecast = Self { is_known: true, ..Self::default() };
-        while forecast.slots < settings.max_slots && !forecast.halts {
-            if forecast.schedule.len() == MOST_STRETCHES {
-                forecast.extrapolate(budget, settings.max_slots);
-                break;
-            }
-            let stretch = node.stretch();
-            let slots = stretch.slots.min(settings.max_slots - forecast.slots) as f64;
-            let unsent = 1.0 - stretch.send / channels;
-            let listens = slots * stretch.listen;
-            let silence = listens * unsent.powf(others);
-            let messages = listens * others * (1.0 - unsent) * unsent.powf(others - 1.0);
-            let affordable = (budget - forecast.jammer_energy).max(0.0) / (slots * channels);
-            let jammed = share(&stretch, silence).min(affordable);
-
-            forecast.schedule.push(PlannedStretch { start: forecast.slots, stretch, jammed });
-            forecast.energy += slots * (stretch.listen + stretch.send);
-            forecast.jammer_energy += jammed * slots * channels;
-            let end = forecast.slots.saturating_add(stretch.slots).saturating_add(network.feedback_lag);
-            forecast.slots = end.min(settings.max_slots);
-            let heard = |count: f64| (count * (1.0 - jammed)).round() as u64;
-            let tally =
-                Tally::new(&[(Heard::Silence, heard(silence)), (Heard::Message, heard(messages))], true);
-            forecast.halts = node.conclude(&tally) == Decision::Halt && end <= settings.max_slots;
-        }
-        forecast
+        }])
     }
 
     fn extrapolate(&mut self, budget: f64, max_slots: u64) {
@@ -122,4 +92,93 @@ impl Forecast {
         self.energy *= factor;
         self.jammer_energy = (self.jammer_energy * factor).min(budget);
     }
+}
+
+/// How many nodes to follow with random counts, and for how many stretches in all.
+#[derive(Clone, Copy)]
+pub(super) struct Sample {
+    pub nodes: usize,
+    pub stretches: usize,
+}
+
+/// What a node of a stretch protocol hears. On a graph it is one of the highest degree, which hears the least silence.
+struct Model<'a> {
+    settings: &'a Settings,
+    share: JammedShare,
+    budget: f64,
+}
+
+impl Model<'_> {
+    fn run(&self, make: &ProtocolFactory, sample: Option<Sample>) -> Vec<Forecast> {
+        let Some(Sample { nodes, stretches }) = sample else {
+            return self.network(make, 1, MOST_STRETCHES, None);
+        };
+        let size = nodes.min(self.settings.network.nodes as usize);
+        let networks = nodes / size;
+        let one = |index| self.network(make, size, stretches / networks, Some(Key(index as u64).rng()));
+        (0..networks).flat_map(one).collect()
+    }
+
+    /// `count` nodes that stand for all. They go on side by side, since each that halts leaves the others more silence.
+    fn network(
+        &self,
+        make: &ProtocolFactory,
+        count: usize,
+        mut stretches: usize,
+        mut rng: Option<Rng>,
+    ) -> Vec<Forecast> {
+        let max_slots = self.settings.max_slots;
+        let degree = f64::from(self.settings.network.size().max_degree);
+        let start = |_| (make(0), Forecast { is_known: true, ..Forecast::default() });
+        let (mut running, mut ended): (Vec<_>, _) = ((0..count).map(start).collect(), Vec::new());
+        while !running.is_empty() && stretches > 0 {
+            stretches = stretches.saturating_sub(running.len());
+            let others =
+                if count == 1 { degree } else { degree * (running.len() - 1) as f64 / (count - 1) as f64 };
+            running
+                .iter_mut()
+                .for_each(|(node, forecast)| self.play(&mut **node, forecast, others, rng.as_mut()));
+            let over = running.extract_if(.., |(_, forecast)| forecast.halts || forecast.slots >= max_slots);
+            ended.extend(over.map(|(_, forecast)| forecast));
+        }
+        running.iter_mut().for_each(|(_, forecast)| forecast.extrapolate(self.budget, max_slots));
+        ended.into_iter().chain(running.into_iter().map(|(_, forecast)| forecast)).collect()
+    }
+
+    /// Adds the next stretch of `node`, which has so many `others` around it.
+    fn play(&self, node: &mut dyn Protocol, forecast: &mut Forecast, others: f64, rng: Option<&mut Rng>) {
+        let Settings { ref network, max_slots, .. } = *self.settings;
+        let (stretch, start, channels) = (node.stretch(), forecast.slots, f64::from(network.channels));
+        let slots = stretch.slots.min(max_slots - start) as f64;
+        let unsent = 1.0 - stretch.send / channels;
+        let listens = slots * stretch.listen;
+        let mut silence = listens * unsent.powf(others);
+        let mut messages = listens * others * (1.0 - unsent) * unsent.powf(others - 1.0);
+        let affordable = (self.budget - forecast.jammer_energy).max(0.0) / (slots * channels);
+        let jammed = |silence| (self.share)(start, &stretch, silence).min(affordable);
+        if let Some(rng) = rng {
+            // An adaptive jammer answers what was drawn, so the counts are drawn before it decides.
+            let clear = 1.0 - jammed(silence);
+            (silence, messages) =
+                (scattered(silence, clear, slots, rng), scattered(messages, clear, slots, rng));
+        } else {
+            forecast.schedule.push(PlannedStretch { start, stretch, jammed: jammed(silence) });
+        }
+        let jammed = jammed(silence);
+
+        forecast.energy += slots * (stretch.listen + stretch.send);
+        forecast.jammer_energy += jammed * slots * channels;
+        let end = start.saturating_add(stretch.slots).saturating_add(network.feedback_lag);
+        forecast.slots = end.min(max_slots);
+        let heard = |count: f64| (count * (1.0 - jammed)).round() as u64;
+        let tally = Tally::new(&[(Heard::Silence, heard(silence)), (Heard::Message, heard(messages))], true);
+        forecast.halts = node.conclude(&tally) == Decision::Halt && end <= max_slots;
+    }
+}
+
+/// An `expected` count among `slots`, moved so that the share of it that is `clear` of jamming scatters as a binomial does.
+fn scattered(expected: f64, clear: f64, slots: f64, rng: &mut Rng) -> f64 {
+    let normal = (-2.0 * libm::log1p(-rng.unit())).sqrt() * libm::cos(std::f64::consts::TAU * rng.unit());
+    let variance = if clear > 0.0 { expected / clear * (1.0 - expected * clear / slots) } else { 0.0 };
+    (expected + normal * variance.max(0.0).sqrt()).max(0.0)
 }

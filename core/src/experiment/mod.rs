@@ -6,6 +6,7 @@ mod air;
 mod assignment;
 mod file;
 mod forecast;
+mod forecast_range;
 mod jammer;
 mod lab;
 #[doc(hidden)]
@@ -19,11 +20,13 @@ mod roles;
 mod settings;
 mod sweep;
 mod trial;
+mod warnings;
 
 pub use air::{AirSettings, Echo};
 pub use assignment::{Assignment, Role};
 pub use file::Experiment;
 pub use forecast::{Forecast, PlannedStretch};
+pub use forecast_range::ForecastRange;
 pub use jammer::{JammerSettings, Waveform};
 pub use lab::LabSettings;
 pub use names::{ProtocolName, Strategy};

@@ -6,6 +6,7 @@ use super::checked;
 use super::strategy::{Briefing, Jammer, JammerFactory};
 use crate::input::{InputError, Params};
 use crate::protocol::Stretch;
+use crate::slot::Slot;
 
 /// A jammer under its name, for a [`Catalogue`](crate::catalogue::Catalogue).
 ///
@@ -105,13 +106,14 @@ pub struct JammerSetup<'a> {
     pub(crate) forecast: Option<JammedShare>,
 }
 
-pub(crate) type JammedShare = Box<dyn Fn(&Stretch, f64) -> f64>;
+/// It is also given the stretch's first slot.
+pub(crate) type JammedShare = Box<dyn Fn(Slot, &Stretch, f64) -> f64>;
 
 impl JammerSetup<'_> {
     /// Says what share of a stretch's channel-slots it would jam, given the count of silent slots that a node would
     /// otherwise hear there. Without this, trials against it have no forecast.
     pub fn forecast(&mut self, share: impl Fn(&Stretch, f64) -> f64 + 'static) {
-        self.forecast = Some(Box::new(share));
+        self.forecast = Some(Box::new(move |_, stretch, silence| share(stretch, silence)));
     }
 
     /// The forecast of a jammer that always jams `width` channels, which it returns.

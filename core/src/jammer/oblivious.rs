@@ -30,7 +30,12 @@ fn partial<J: Jammer + 'static>(name: &str, new: fn(&Briefing, u32) -> J) -> Jam
 fn pulse() -> JammerEntry {
     let entry = JammerEntry::new("pulse", |setup| {
         let (on, off) = setup.pulse;
-        setup.forecast(move |_, _| on as f64 / (on + off) as f64);
+        let pulse = Pulse::new(on, off);
+        // A long pulse can cover a whole stretch, or miss it.
+        setup.forecast = Some(Box::new(move |start, stretch, _| {
+            let end = start.saturating_add(stretch.slots);
+            (pulse.slots_on_before(end) - pulse.slots_on_before(start)) as f64 / stretch.slots as f64
+        }));
         Ok(move |_: &Briefing| Pulse::new(on, off))
     });
     entry.section_keys(&["on", "off"])

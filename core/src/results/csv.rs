@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value as Json, json};
 
-use super::{NodeResult, ResultDocument, TrialResult};
+use super::{NodeResult, Realism, ResultDocument, TrialResult};
 use crate::experiment::Experiment;
 use crate::slot::Heard;
 
@@ -45,6 +45,13 @@ const TRIAL: [Column<TrialResult>; 17] = [
     ("late_slots", |trial| json!(trial.late_slots)),
     ("trace_hash", |trial| json!(trial.trace_hash)),
     ("audit_agreement", |trial| json!(trial.audit.agreement())),
+];
+
+const AFTER_AUDIT: [Column<TrialResult>; 4] = [
+    ("frames_received", |trial| json!(trial.audit.frames().share())),
+    ("silence_kept", |trial| json!(trial.audit.silence().share())),
+    ("noise_kept", |trial| json!(trial.audit.noise().share())),
+    ("realism", |trial| json!(trial.daemons_realism().unwrap_or(Realism::Simulated))),
 ];
 
 const NODE: [Column<NodeResult>; 8] = [
@@ -111,6 +118,7 @@ impl<W: Write> Table<W> {
                 let name =
                     |(ideal, heard): (Heard, Heard)| format!("audit.{}.{}", ideal.name(), heard.name());
                 header.extend(audit_cells().map(name).map(Cow::from));
+                header.extend(AFTER_AUDIT.map(|(name, _)| name.into()));
             }
             Rows::Nodes => {
                 header.extend(TRIAL[..2].iter().map(|&(name, _)| name.into()));
@@ -129,7 +137,8 @@ impl<W: Write> Table<W> {
         match self.rows {
             Rows::Trials => {
                 let audit = audit_cells().map(|(ideal, heard)| trial.audit.count(ideal, heard).to_string());
-                let own: Vec<String> = cells(&TRIAL, trial).into_iter().chain(audit).collect();
+                let own: Vec<String> =
+                    cells(&TRIAL, trial).into_iter().chain(audit).chain(cells(&AFTER_AUDIT, trial)).collect();
                 self.out.write_record(settings.iter().chain(&own)).map_err(io_error)
             }
             Rows::Nodes => {

@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
-use super::{Shard, Summary, TrialResult};
+use super::{Outcome, Realism, Shard, Summary, TrialResult};
 use crate::experiment::{Experiment, Point};
 use crate::input::InputError;
 
@@ -17,6 +17,10 @@ pub struct ResultDocument {
     /// The version of hopyard that ran it.
     #[serde(default)]
     pub version: String,
+    /// What the radios were, unless no trial on daemons says so yet. Documents of earlier releases lack it;
+    /// [`ResultDocument::daemons_realism`] reads those too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub realism: Option<Realism>,
     /// The experiment with every default filled in, as [`Experiment::from_json`] reads it.
     pub experiment: Json,
     /// The part of the sweep that it holds, unless it holds all.
@@ -43,6 +47,11 @@ impl PointResult {
     pub fn new(point: &Point, trials: Vec<TrialResult>) -> Self {
         Self { settings: point.swept.clone(), summary: Summary::of(&trials), trials }
     }
+
+    /// How many of the trials ended in `outcome`.
+    pub fn count(&self, outcome: Outcome) -> u64 {
+        self.trials.iter().filter(|trial| trial.outcome == outcome).count() as u64
+    }
 }
 
 impl ResultDocument {
@@ -50,13 +59,21 @@ impl ResultDocument {
     pub fn new(experiment: &Experiment, trials: impl IntoIterator<Item = Vec<TrialResult>>) -> Self {
         let points =
             experiment.points().iter().zip(trials).map(|(point, trials)| PointResult::new(point, trials));
-        Self {
+        let mut document = Self {
             format: FORMAT,
+            realism: None,
             version: crate::VERSION.into(),
             experiment: experiment.to_json().clone(),
             shard: None,
             points: points.collect(),
-        }
+        };
+        document.realism = Realism::without_daemons(experiment).or_else(|| document.daemons_realism());
+        document
+    }
+
+    /// What the radios of its trials on daemons were, if it has any.
+    pub fn daemons_realism(&self) -> Option<Realism> {
+        self.points.iter().flat_map(|point| &point.trials).find_map(TrialResult::daemons_realism)
     }
 
     /// The experiment, whose points give the full settings of this document's.

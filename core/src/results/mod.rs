@@ -3,6 +3,7 @@
 pub mod csv;
 mod document;
 mod ledger;
+mod realism;
 mod shard;
 mod summary;
 mod trace_csv;
@@ -10,10 +11,11 @@ mod trial;
 
 pub use document::{FORMAT, PointResult, ResultDocument};
 pub use ledger::{Ending, Ledger};
+pub use realism::Realism;
 pub use shard::Shard;
 pub use summary::Sums;
 pub use summary::{Estimate, Summary, student_t_975};
 pub use trace_csv::TraceCsv;
 pub use trial::{MAX_LISTED_NODES, NodeResult, Outcome, RadioReport, TrialResult};
 
-pub use crate::audit::Audit;
+pub use crate::audit::{Audit, AuditShare};

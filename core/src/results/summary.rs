@@ -53,6 +53,9 @@ pub struct Summary {
     pub successes: u64,
     /// Those that were aborted.
     pub aborted: u64,
+    /// Those that were cut off at `max_slots`. They are in the means, which are then too low.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub slot_limit: u64,
     /// Successes over the trials that were not aborted; 0 if there are none.
     pub success_rate: f64,
     /// Its 95% confidence interval (Wilson's).
@@ -77,6 +80,10 @@ pub struct Summary {
     pub audit_agreement: f64,
 }
 
+fn is_zero(count: &u64) -> bool {
+    *count == 0
+}
+
 impl Summary {
     /// Sums up `trials`.
     pub fn of(trials: &[TrialResult]) -> Self {
@@ -94,6 +101,7 @@ pub struct Sums {
     ran: Vec<Figures>,
     successes: u64,
     aborted: u64,
+    slot_limit: u64,
     late_slots: u64,
     audit: Audit,
 }
@@ -113,6 +121,7 @@ impl Sums {
         self.audit += trial.audit;
         self.late_slots = self.late_slots.saturating_add(trial.late_slots);
         self.successes += u64::from(trial.outcome == Outcome::Success);
+        self.slot_limit += u64::from(trial.outcome == Outcome::SlotLimit);
         let TrialResult {
             slots,
             slots_to_inform_all,
@@ -137,13 +146,14 @@ impl Sums {
 
     /// What the trials so far come to.
     pub fn summary(&self) -> Summary {
-        let Self { ref ran, successes, aborted, late_slots, audit } = *self;
+        let Self { ref ran, successes, aborted, slot_limit, late_slots, audit } = *self;
         let mean = |figure: fn(&Figures) -> f64| Estimate::of(ran.iter().map(figure));
         let count = ran.len() as u64;
         Summary {
             trials: count + aborted,
             successes,
             aborted,
+            slot_limit,
             success_rate: successes as f64 / count.max(1) as f64,
             success_rate_ci95: wilson(successes as f64, count as f64),
             slots: mean(|trial| trial.slots as f64),

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use super::Audit;
+use super::{Audit, Realism};
 use crate::input::choice;
 use crate::slot::{NodeId, Slot};
 
@@ -103,6 +103,9 @@ pub struct RadioReport {
     pub role: String,
     /// The kind of its radio.
     pub kind: String,
+    /// Whether that radio is simulated, emulated or real. Results of earlier releases lack it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub realism: Option<Realism>,
     /// Turns that it missed.
     pub late_slots: u64,
     /// The slot clock that a real radio followed.

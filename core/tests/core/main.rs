@@ -2,9 +2,11 @@
 
 mod baselines;
 mod catalogue;
+mod forecasts;
 mod graphs;
 mod jammers;
 mod logic;
+mod warnings;
 
 use hopyard_core::experiment::{Experiment, Settings};
 use hopyard_core::model;

@@ -6,6 +6,7 @@ pub(super) mod export;
 mod export_listens;
 mod follow;
 pub(super) mod list;
+mod notice;
 pub(super) mod replay;
 pub(super) mod result;
 pub(super) mod status;

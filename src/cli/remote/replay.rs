@@ -4,7 +4,7 @@ use std::sync::mpsc;
 use serde_json::{Value as Json, json};
 
 use super::submit::submit_and_wait;
-use super::{Target, result};
+use super::{Target, notice, result};
 use crate::cli::{Failure, output};
 use crate::coordinator::trace::{self, Difference, Traced, first_difference};
 use crate::coordinator::{Client, Error, ExperimentId, FinishedTrial, Submission};
@@ -33,6 +33,9 @@ pub struct Args {
     /// Prints a line of JSON for each trial
     #[arg(long)]
     json: bool,
+    /// Exits with status 1 if any trial differs
+    #[arg(long)]
+    check: bool,
 }
 
 struct Replay<'a> {
@@ -52,6 +55,10 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let (mut replayed, mut differing) = (0u64, 0u64);
     for trial in trials.take_while(|trial| trial.as_ref().map_or(true, is_wanted)) {
         let replay = Replay::new(&client, id, &experiment, &trial?, &args)?;
+        if replayed == 0 && replay.again.settings.backend == Backend::Daemons {
+            let again = Experiment::from_json(&replay.again.settings.to_json(), &[])?;
+            notice::give(&client, &again, status.medium.as_deref())?;
+        }
         let (hash, difference) = match replay.again.settings.backend {
             Backend::Daemons => replay.on_daemons(status.medium.clone())?,
             _ => replay.here()?,
@@ -78,6 +85,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
             Err(Error::NotFound(format!("experiment {id} has no finished trial {number}")).into())
         }
         (0, None) => Err(Failure::CouldNotRun(format!("experiment {id} has no finished trial"))),
+        _ if args.check && differing > 0 => {
+            Err(Failure::CouldNotRun(format!("{differing} of {replayed} trials gave another trace")))
+        }
         _ if args.json => Ok(()),
         _ => output::print(|out| {
             writeln!(out, "{} of {replayed} trials gave the same trace", replayed - differing)

@@ -6,6 +6,7 @@ use crate::cli::table::counted;
 use crate::cli::{Failure, output};
 use crate::coordinator::{DaemonRecord, LabStatus};
 use crate::input::Choice;
+use crate::results::Realism;
 
 /// Show a coordinator and its daemons, or one experiment
 #[derive(clap::Args)]
@@ -52,7 +53,10 @@ fn write_lab(out: &mut dyn Write, lab: &LabStatus) -> io::Result<()> {
         [
             daemon.name.clone(),
             daemon.state.name().into(),
-            daemon.kind.clone(),
+            match daemon.realism {
+                Realism::Emulated => format!("emulated {}", daemon.kind),
+                _ => daemon.kind.clone(),
+            },
             daemon.role.clone().unwrap_or("any".into()),
             daemon.medium.clone(),
             daemon.url.clone(),

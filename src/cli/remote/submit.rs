@@ -1,14 +1,14 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::{Remote, follow, result};
-use crate::cli::source::{Source, warn};
+use super::{Remote, follow, notice, result};
+use crate::cli::source::Source;
 use crate::cli::{Failure, interrupt, output};
 use crate::coordinator::{Client, Error, ExperimentId, ExperimentStatus, Moment, Submission};
 use crate::experiment::Experiment;
 use crate::input::{Document, read_text};
 use crate::rpc::random_id;
-use crate::sweep;
+use crate::sweep::{self, Sweep};
 
 /// How long to go on with a submission whose fate is unknown.
 const RETRY_FOR: Duration = Duration::from_secs(3);
@@ -42,9 +42,12 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let Args { priority, start: start_time, medium, request_id, .. } = args;
-    let submission = Submission { priority, start_time, medium, request_id, ..read(&args.source)? };
+    let (experiment, submission) = read(&args.source)?;
+    let submission = Submission { priority, start_time, medium, request_id, ..submission };
     submission.check()?;
-    let status = submit(&args.remote.connect()?, submission)?;
+    let client = args.remote.connect()?;
+    notice::give(&client, &experiment, submission.medium.as_deref())?;
+    let status = submit(&client, submission)?;
     if args.json {
         return output::print_json(&status);
     }
@@ -54,7 +57,12 @@ pub fn run(args: Args) -> Result<(), Failure> {
 
 /// `run --coordinator`: submits `source`, waits, and prints its result, which it also saves in `out`.
 pub fn run_there(client: &Client, source: &Source, json: bool, out: Option<&Path>) -> Result<(), Failure> {
-    let status = submit_and_wait(client, read(source)?)?;
+    let (experiment, submission) = read(source)?;
+    let radios = notice::give(client, &experiment, None)?;
+    if let Some((directory, radios)) = out.zip(radios) {
+        Sweep::saved_in(directory, &experiment, None)?.admit_radios(radios)?;
+    }
+    let status = submit_and_wait(client, submission)?;
     if let Some(directory) = out {
         sweep::save(directory, &result::fetch(client, status.id, false)?)?;
         tracing::info!("saved in {}", directory.display());
@@ -83,10 +91,13 @@ fn withdraw(client: &Client, id: ExperimentId) {
 }
 
 /// Checks the experiment here as well, where an error can name the file and quote its line.
-fn read(source: &Source) -> Result<Submission, Failure> {
-    let experiment = read_text(&source.file, Document::MAX_BYTES)?;
-    warn(&Experiment::parse(&source.file.display().to_string(), &experiment, &source.overrides)?);
-    Ok(Submission { experiment, overrides: source.overrides.clone(), ..Submission::default() })
+fn read(source: &Source) -> Result<(Experiment, Submission), Failure> {
+    let text = read_text(&source.file, Document::MAX_BYTES)?;
+    let experiment = Experiment::parse(&source.file.display().to_string(), &text, &source.overrides)?;
+    Ok((
+        experiment,
+        Submission { experiment: text, overrides: source.overrides.clone(), ..Submission::default() },
+    ))
 }
 
 /// A submission whose answer is lost may be queued all the same, so it is sent again under the same request id.

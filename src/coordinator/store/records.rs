@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 
 use crate::coordinator::{Error, Moment};
 use crate::input::choice;
-use crate::results::TrialResult;
+use crate::results::{Realism, TrialResult};
 
 /// Names an experiment within one store. Ids count up from 1, and are text to the outside.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -203,6 +203,8 @@ pub struct DaemonRecord {
     pub version: String,
     /// The kind of its radio.
     pub kind: String,
+    /// Whether that radio is simulated, emulated or real.
+    pub realism: Realism,
     /// Radios with the same medium hear each other.
     pub medium: String,
     /// Whether it can listen while it transmits.

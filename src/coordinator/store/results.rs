@@ -11,10 +11,10 @@ use crate::coordinator::queue::experiments::page_size;
 
 use crate::coordinator::store::trace;
 use crate::coordinator::{Coordinator, Error, ExperimentId, FinishedTrial, Page};
-use crate::experiment::Backend;
+use crate::experiment::{Backend, Experiment};
 use crate::input::Choice;
 
-use crate::results::{Outcome, PointResult, ResultDocument, Sums};
+use crate::results::{Outcome, PointResult, Realism, ResultDocument, Sums};
 
 impl Coordinator {
     /// A page of an experiment's finished trials, by number, beginning with `from`. A `size` of 0 is the default one.
@@ -51,6 +51,9 @@ impl Coordinator {
         let (snapshot, (experiment, _)) = (self.0.store.snapshot()?, self.0.store.experiment(id)?);
         let mut outline = ResultDocument::new(&experiment, []);
         outline.version = status.version;
+        if outline.realism.is_none() {
+            outline.realism = self.daemons_realism(id, &experiment, snapshot)?;
+        }
         let mut end = 0;
         write_object(out, &serde_json::to_value(outline)?, "points", |list| {
             experiment.points().iter().try_for_each(|point| {
@@ -67,6 +70,26 @@ impl Coordinator {
                 })
             })
         })
+    }
+
+    /// By its first trial on daemons. All run on one medium.
+    fn daemons_realism(
+        &self,
+        id: ExperimentId,
+        experiment: &Experiment,
+        snapshot: i64,
+    ) -> Result<Option<Realism>, Error> {
+        let mut end = 0;
+        for settings in experiment.points().iter().map(|point| &point.settings) {
+            end += settings.trials;
+            if settings.backend == Backend::Daemons
+                && let Some(first) =
+                    self.0.store.trials(id, end - settings.trials..end, 1, snapshot)?.items.pop()
+            {
+                return Ok(first.result()?.daemons_realism());
+            }
+        }
+        Ok(None)
     }
 
     fn each_trial(

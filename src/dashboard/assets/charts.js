@@ -59,12 +59,12 @@ export function showEnergy({ result }, overview) {
   update($('energy-caption'), ratio || 'Slots with the radio on, by slot.');
 }
 
-export function agreementOf(result) {
+/** Of the listens for which the ideal channel gives one of `kinds`: how many there are, and how many gave it. */
+export function agreementOf({ audit }, kinds) {
   const sum = (counts) => counts.reduce((total, count) => total + count, 0);
-  const rows = result ? HEARD : [];
   return {
-    listens: sum(rows.flatMap((ideal) => Object.values(result.audit[ideal]))),
-    agreeing: sum(rows.map((ideal) => result.audit[ideal][ideal])),
+    listens: sum(kinds.flatMap((ideal) => Object.values(audit[ideal]))),
+    agreeing: sum(kinds.map((ideal) => audit[ideal][ideal])),
   };
 }
 

@@ -50,7 +50,10 @@ function tile(label, value, remark, state) {
 function tiles({ phase, result, informed, halted, settings }) {
   const state = phase === 'finished' ? result.outcome : phase;
   const when = (make) => (result ? make() : []);
-  const { listens, agreeing } = agreementOf(result);
+  const share = (...kinds) => {
+    const { listens, agreeing } = agreementOf(result, kinds);
+    return listens > 0 ? percent(agreeing / listens) : '–';
+  };
   const { nodes } = settings.network;
   const budget = settings.jammer.strategy === 'none' ? 0 : settings.jammer.budget;
   const length = result && dotted(plural(result.slots, 'slot'), phase === 'finished' && duration(result.air_seconds));
@@ -62,9 +65,9 @@ function tiles({ phase, result, informed, halted, settings }) {
       figure(result.jammer_energy),
       budget > 0 && `${percent(result.jammer_energy / budget)} of its budget`,
     ])),
-    tile('Heard as in theory', ...when(() => [
-      listens > 0 ? percent(agreeing / listens) : null,
-      dotted(plural(listens, 'listen'), result.late_slots > 0 && `${figure(result.late_slots)} late`),
+    tile('Frames received', ...when(() => [
+      share('message', 'beacon'),
+      dotted(`silence ${share('silence')}`, `noise ${share('noise')}`, result.late_slots > 0 && `${figure(result.late_slots)} late`),
     ])),
   ];
 }

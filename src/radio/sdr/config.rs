@@ -26,6 +26,7 @@ choice! {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SdrOptions {
     /// Unset, it follows the clock.
+    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only a driver has a reference"))]
     pub reference: Option<Reference>,
     /// The most that the TX gains may add up to.
     pub max_gain: Option<f64>,

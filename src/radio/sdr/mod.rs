@@ -69,3 +69,6 @@ fn hurry_this_thread() {
 
 #[cfg(test)]
 mod tests;
+
+/// How the model of an emulated device ends.
+pub(crate) const EMULATED: &str = " (emulated)";

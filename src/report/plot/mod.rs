@@ -34,11 +34,31 @@ pub(super) struct Plot {
     pub levels: Vec<f64>,
     /// Sets the layers a little apart sideways, for values that would otherwise hide each other.
     pub dodges: bool,
+    /// Places that the axes reach, though nothing is drawn there.
+    corners: Vec<(f64, f64)>,
 }
 
 impl Plot {
     pub(super) fn new(x: Axis, y: Axis) -> Self {
-        Self { x, y, layers: Vec::new(), levels: Vec::new(), dodges: false }
+        Self { x, y, layers: Vec::new(), levels: Vec::new(), dodges: false, corners: Vec::new() }
+    }
+
+    /// Makes the axes of each of `plots` reach as far as those of all.
+    pub(super) fn share_axes(plots: &mut [Self]) {
+        let places = || plots.iter().flat_map(Self::places);
+        let corner = |pick: fn(f64, f64) -> f64| places().reduce(|a, b| (pick(a.0, b.0), pick(a.1, b.1)));
+        let corners: Vec<_> = [corner(f64::min), corner(f64::max)].into_iter().flatten().collect();
+        plots.iter_mut().for_each(|plot| plot.corners.clone_from(&corners));
+    }
+
+    /// The places of its marks and of their bars' ends.
+    fn places(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
+        let marks = self.layers.iter().flat_map(|layer| &layer.marks);
+        marks.filter(|mark| self.x.1.admits(mark.x) && self.y.1.admits(mark.y)).flat_map(|mark| {
+            let (low, high) = mark.range.unwrap_or((mark.y, mark.y));
+            // An interval that reaches almost to 0 would squeeze everything else on a logarithmic axis.
+            [mark.y, if self.y.1.is_log() { low.max(mark.y / 10.0) } else { low }, high].map(|y| (mark.x, y))
+        })
     }
 
     /// The image, unless no point has a place on the axes.
@@ -49,14 +69,9 @@ impl Plot {
         self.layers.retain(|layer| !layer.marks.is_empty());
         self.layers.first()?;
 
-        let marks = || self.layers.iter().flat_map(|layer| &layer.marks);
-        // An interval that reaches almost to 0 would squeeze everything else on a logarithmic axis.
-        let reach = |mark: &Mark| {
-            let (low, high) = mark.range.unwrap_or((mark.y, mark.y));
-            [mark.y, if self.y.1.is_log() { low.max(mark.y / 10.0) } else { low }, high]
-        };
-        let across = Ruler::new(&self.x.1, marks().map(|mark| mark.x));
-        let up = Ruler::new(&self.y.1, marks().flat_map(reach).chain(self.levels.iter().copied()));
+        let places = || self.places().chain(self.corners.iter().copied());
+        let across = Ruler::new(&self.x.1, places().map(|place| place.0));
+        let up = Ruler::new(&self.y.1, places().map(|place| place.1).chain(self.levels.iter().copied()));
         let frame = Frame { left: (30.0 + widest(&up)).max(62.0), across, up };
 
         let mut canvas = Canvas::default();

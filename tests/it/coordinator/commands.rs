@@ -63,6 +63,8 @@ fn a_result_from_the_coordinator_is_a_local_runs_byte_for_byte() {
     assert_eq!(there(&format!("export {id} --rows actions --trial 5")).lines().count() as u64, 1 + actions);
     assert_eq!(there(&format!("replay {id}")), "12 of 12 trials gave the same trace\n");
     assert!(there(&format!("replay {id} --trial 2 --set jammer.budget=0")).contains("first differs in slot"));
+    there(&format!("replay {id} --check"));
+    printed(&mut call(&coordinator, &format!("replay {id} --check --set jammer.budget=0"), None), 1);
 
     assert_eq!(there(&format!("watch {id}")).lines().last().unwrap()[..18], *"done, 12/12 trials");
     let list = there("list");

@@ -7,6 +7,7 @@ mod faults;
 mod graphs;
 mod listens;
 mod n210;
+mod realism;
 mod safeguards;
 mod service;
 mod trials;

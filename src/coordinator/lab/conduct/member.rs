@@ -130,6 +130,7 @@ impl Member {
         let mut report = RadioReport::default();
         (report.name, report.role) = (self.status.name.clone(), self.role.to_string());
         report.kind = self.status.radio.as_ref().map(|radio| radio.kind.clone()).unwrap_or_default();
+        report.realism = self.status.radio.as_ref().map(pb::RadioInfo::realism);
         report.clock_uncertainty_seconds =
             self.uncertainty.lock().unwrap_or_else(PoisonError::into_inner).map(seconds);
         report

@@ -207,6 +207,7 @@ impl DaemonRecord {
             name: status.name.clone(),
             url,
             version: status.version.clone(),
+            realism: radio.realism(),
             kind: radio.kind,
             medium: radio.medium,
             full_duplex: radio.full_duplex,

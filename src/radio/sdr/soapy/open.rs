@@ -1,5 +1,6 @@
 //! Opens a device, finds out what it is, and refuses one that cannot work.
 
+use std::net::IpAddr;
 use std::os::unix::net::UnixDatagram;
 
 use hopyard_dsp::Iq;
@@ -8,6 +9,7 @@ use soapysdr::Direction::{self, Rx, Tx};
 
 use super::library::{find_module, route_logging};
 use super::{OPEN_LIMIT, SETUP_LIMIT, Soapy};
+use crate::radio::sdr::EMULATED;
 use crate::radio::sdr::arguments::Arguments;
 use crate::radio::sdr::clock::ClockSource;
 use crate::radio::sdr::config::{Reference, SdrConfig, SdrOptions};
@@ -93,7 +95,15 @@ fn examine(
     config: &SdrConfig,
     options: SdrOptions,
 ) -> Result<(Capabilities, Hardware), Fault> {
-    let (key, model) = (device.driver_key()?, device.hardware_key()?);
+    let (key, mut model) = (device.driver_key()?, device.hardware_key()?);
+    // UHD cannot tell an emulated N210 from a real one, but no real one has a loopback address.
+    if Arguments(&config.device)
+        .place()
+        .and_then(|it| it.parse().ok())
+        .is_some_and(|it: IpAddr| it.is_loopback())
+    {
+        model += EMULATED;
+    }
     let timed = device.has_hardware_time(None)? && device.full_duplex(Rx, 0)?;
     let family = match key.as_str() {
         "HackRF" => Family::HackRf,

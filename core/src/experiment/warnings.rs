@@ -1,0 +1,177 @@
+//! What an experiment may say, but its author is unlikely to mean.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value as Json;
+
+use super::names::{ProtocolName, Purpose, Strategy};
+use super::network::Backend;
+use super::settings::Settings;
+use super::sweep::Point;
+use crate::catalogue::{JAMMERS, PROTOCOLS};
+use crate::input::{Choice, Document};
+
+const DELAY: &str = "jammer.params.delay";
+const PROTOCOL_KEYS: [&str; 5] = ["constants", "a", "b", "first_epoch_offset", "halt_factor"];
+
+/// The radios of trials on `daemons`, as far as they are known.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Daemons {
+    Unknown,
+    Simulated,
+    /// Real or emulated.
+    Devices,
+}
+
+/// Which keys a file sets.
+#[derive(Clone, Debug)]
+pub(super) struct Given(BTreeSet<&'static str>);
+
+impl Given {
+    pub fn in_file(file: &Document) -> Self {
+        Self(keys().filter(|key| file.value(key).is_some()).collect())
+    }
+
+    /// Whether the file has every default filled in, as a result's does. A key in it then shows no intent.
+    fn is_complete(&self) -> bool {
+        ["name", "jammer.waveform", "air.iq_phase_deg", "lab.max_late_share"]
+            .iter()
+            .all(|key| self.0.contains(key))
+    }
+}
+
+fn keys() -> impl Iterator<Item = &'static str> {
+    Settings::keys().into_iter().chain([DELAY])
+}
+
+pub(super) fn all(points: &[Point], given: &Given, daemons: Daemons) -> Vec<String> {
+    let networks = points.chunk_by(|a, b| a.settings.network == b.settings.network);
+    let cut_off = networks.filter_map(|points| points[0].settings.network.warning()).take(1);
+    let unplaced = points.iter().find_map(|point| unplaced_jammer(&point.settings, daemons));
+    cut_off.chain(unplaced).chain(idle_keys(points, given, daemons)).collect()
+}
+
+fn unplaced_jammer(settings: &Settings, daemons: Daemons) -> Option<String> {
+    let lacks_jammer = |table: &Option<Vec<Vec<f64>>>| {
+        table.as_ref().is_some_and(|rows| rows.len() == settings.network.nodes as usize)
+    };
+    let (key, what) = match &settings.air {
+        _ if settings.jammer.spendable() == 0 || without_air(settings, daemons).is_some() => return None,
+        // Either table is a way to place it.
+        air if [&air.positions, &air.link_gain_db].iter().any(|it| it.is_some() && !lacks_jammer(it)) => {
+            return None;
+        }
+        air if lacks_jammer(&air.positions) => {
+            ("air.positions", "no position, so every node hears it with no path loss")
+        }
+        air if lacks_jammer(&air.link_gain_db) => {
+            ("air.link_gain_db", "no row, so every node hears it with a gain of 0 dB")
+        }
+        _ => return None,
+    };
+    Some(format!("`{key}` gives the jammer {what}; add one for it after the nodes'"))
+}
+
+/// A warning for each reason for which keys that are set or swept have no effect at any point.
+fn idle_keys(points: &[Point], given: &Given, daemons: Daemons) -> Vec<String> {
+    let is_swept = |key: &str| points[0].swept.contains_key(key);
+    let reasons = |key: &'static str| {
+        let each = points.iter().map(|point| why_idle(key, is_swept(key), &point.settings, daemons));
+        let reasons: Vec<String> = each.collect::<Option<BTreeSet<_>>>()?.into_iter().collect();
+        Some((key, reasons.join(", and ")))
+    };
+    let mut idle: Vec<_> =
+        keys().filter(|key| is_swept(key) || given.0.contains(key)).filter_map(reasons).collect();
+    if given.is_complete() {
+        idle.retain(|(key, _)| is_swept(key) || !has_default(&points[0].settings, key));
+    }
+
+    let mut warnings = Vec::new();
+    while let Some((_, reason)) = idle.first().cloned() {
+        let alike: Vec<_> =
+            idle.extract_if(.., |(_, other)| *other == reason).map(|(key, _)| format!("`{key}`")).collect();
+        warnings.push(format!(
+            "{} {} no effect: {reason}",
+            alike.join(", "),
+            if alike.len() == 1 { "has" } else { "have" }
+        ));
+    }
+    warnings
+}
+
+fn has_default(settings: &Settings, key: &str) -> bool {
+    let (pointer, mut unset) = (format!("/{}", key.replace('.', "/")), settings.to_json());
+    let set = unset.pointer_mut(&pointer).map(Json::take);
+    let read =
+        Document::from_json("the experiment", &unset).and_then(|file| Settings::read(&file, Purpose::Show));
+    read.is_ok_and(|read| read.to_json().pointer(&pointer) == set.as_ref())
+}
+
+fn without_air(settings: &Settings, daemons: Daemons) -> Option<&'static str> {
+    match settings.backend {
+        Backend::Model => {
+            Some("`model` is the ideal channel, with no samples and no noise; `loopback` has them")
+        }
+        Backend::Daemons if daemons == Daemons::Devices => {
+            Some("real and emulated radios do not use the simulated air")
+        }
+        _ => None,
+    }
+}
+
+/// Why `key` has no effect on the trials of `settings`, if it has none.
+fn why_idle(key: &str, is_swept: bool, settings: &Settings, daemons: Daemons) -> Option<String> {
+    let on_model = settings.backend == Backend::Model;
+    let on_devices = settings.backend == Backend::Daemons && daemons != Daemons::Simulated;
+    let reason = match key.split_once('.')? {
+        ("protocol", name) => return why_protocol_ignores(name, settings),
+        ("jammer", name) => return why_jammer_ignores(name, is_swept, settings, daemons),
+        ("air", "path_loss_exponent") if settings.air.positions.is_none() => {
+            without_air(settings, daemons).unwrap_or("no radio has a place in `air.positions`")
+        }
+        ("air", _) => without_air(settings, daemons)?,
+        ("lab", _) if !on_devices => "only real and emulated radios keep real time, and these are simulated",
+        // These have a use, but not the one that a sweep over them looks for.
+        ("power", _) if is_swept => "the power profile changes only each node's `joules`",
+        ("phy", "symbol_rate" | "guard") | ("network", "message") => (on_model && is_swept)
+            .then_some("on `model` a slot's length changes only the seconds and the joules")?,
+        ("phy", _) if on_model => without_air(settings, daemons)?,
+        ("phy", "center_frequency") if is_swept && !on_devices && settings.air.clock_ppm == 0.0 => {
+            "simulated air uses it only to turn `air.clock_ppm`, which is 0, into carrier offset"
+        }
+        _ => return None,
+    };
+    Some(reason.into())
+}
+
+fn why_protocol_ignores(name: &str, settings: &Settings) -> Option<String> {
+    let entry = PROTOCOLS.get(settings.protocol.name.name()).ok()?;
+    (PROTOCOL_KEYS.contains(&name) && !entry.section_keys.contains(&name))
+        .then(|| format!("the protocol `{}` has no such constant", entry.name))
+}
+
+fn why_jammer_ignores(name: &str, is_swept: bool, settings: &Settings, daemons: Daemons) -> Option<String> {
+    let jammer = &settings.jammer;
+    let entry = JAMMERS.get(jammer.strategy.name()).ok()?;
+    let has_epochs = matches!(settings.protocol.name, ProtocolName::MulticastAdp | ProtocolName::FixedRate);
+    Some(match name {
+        "params" | "version" => return None,
+        "strategy" if !is_swept || jammer.budget > 0 => return None,
+        "strategy" => "`jammer.budget` is 0".into(),
+        _ if jammer.strategy == Strategy::None => {
+            "there is no jammer, since `jammer.strategy` is `none`".into()
+        }
+        "budget" => return None,
+        _ if jammer.budget == 0 => "`jammer.budget` is 0".into(),
+        "channels" | "on" | "off" if !entry.section_keys.contains(&name) => {
+            format!("the jammer `{}` has no such setting", entry.name)
+        }
+        "on" if jammer.off == 0 => "`jammer.off` is 0, so the pulse never pauses".into(),
+        "power_db" => without_air(settings, daemons)?.into(),
+        "waveform" if settings.backend == Backend::Model => without_air(settings, daemons)?.into(),
+        "params.delay" if entry.name == "park" && has_epochs => {
+            format!("`{}` has no helpers", settings.protocol.name.name())
+        }
+        _ => return None,
+    })
+}
