@@ -125,6 +125,18 @@ def loss(measure: str, frames: int, chart: Path) -> None:
     print(f"Drew {chart}", file=sys.stderr)
 
 
+def loss_by_length(measure: str, frames: int) -> None:
+    curves: dict[int, dict[float, float]] = {}
+    for row in rows_of(measure, "lengths", frames):
+        curves.setdefault(row["bytes"], {})[row["ebn0_db"]] = row["lost"] / row["frames"]
+    print("hopyard's slot receiver by the length of the message, with the carrier 0.6 symbol rates off:\n")
+    lines = [
+        [str(length), one_percent_db(list(curve.items())), f"{curve[9.2]:.1%}"]
+        for length, curve in curves.items()
+    ]
+    table(["bytes", "Eb/N0 for 1% loss", "lost at 9.2 dB"], lines)
+
+
 def claims(measure: str, share: float) -> bool:
     rows = rows_of(measure, "claims", share)
     lines = [[row["claim"], f"{row['slots']:,}", str(row["failures"]), f"{row['allowed']:g}"] for row in rows]
@@ -150,6 +162,7 @@ def main() -> None:
         speed(measure, 1 if options.quick else PASSES)
     if "loss" in parts:
         loss(measure, *((500, Path("target/loss.svg")) if options.quick else (4000, Path("docs/loss.svg"))))
+        loss_by_length(measure, 500 if options.quick else 4000)
     if "claims" in parts and not claims(measure, 0.01 if options.quick else 1):
         sys.exit("a claim does not hold")
 

@@ -1,0 +1,53 @@
+import argparse
+import re
+import shutil
+from pathlib import Path
+
+from . import beyond, bounds, safety, search
+from .runs import ADP, ADV, Runs
+from .text import claims
+
+
+def tables(runs: Runs) -> dict[str, str]:
+    """By the name of the marks that each goes between. The rows on halting count the trials of all before them."""
+    return {
+        "worst": search.by_budget(runs),
+        "search": search.by_candidate(runs),
+        "findings": search.findings(runs),
+        "baselines": beyond.by_protocol(runs, "baselines"),
+        "reactive": beyond.by_protocol(runs, "reactive"),
+        "air": beyond.air(runs),
+        "control": claims([bounds.control(runs)]),
+        ADP: claims([*bounds.rows(runs, ADP), *safety.rows(runs, ADP)]),
+        ADV: claims([*bounds.rows(runs, ADV), *safety.rows(runs, ADV)]),
+    }
+
+
+def update(page: Path, directory: Path, parts: dict[str, str]) -> None:
+    """Puts each part between its marks on the page, and copies in the plots that it names results/RUN.PLOT.svg."""
+    text = page.read_text("utf-8")
+    for name, part in parts.items():
+        before, _, after = re.split(rf"(?m)^<!-- /?{name} -->\n", text)
+        text = f"{before}<!-- {name} -->\n{part}<!-- /{name} -->\n{after}"
+    page.write_text(text, "utf-8")
+    (page.parent / "results").mkdir(exist_ok=True)
+    for run, plot in re.findall(r"\(results/([\w.-]+)\.([\w-]+\.svg)\)", text):
+        shutil.copyfile(
+            directory.joinpath(*run.split("."), "plots", plot), page.parent / f"results/{run}.{plot}"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("hopyard", type=Path)
+    parser.add_argument("lemmas", type=Path, help="the core's example of that name")
+    parser.add_argument("directory", type=Path, help="where to run the experiments into")
+    parser.add_argument("--page", type=Path, help="a Markdown page to put the tables and plots into")
+    arguments = parser.parse_args()
+    parts = tables(Runs(arguments.hopyard, arguments.lemmas, arguments.directory))
+    print("\n".join(f"## {name}\n\n{part}" for name, part in parts.items()))
+    if arguments.page:
+        update(arguments.page, arguments.directory, parts)
+
+
+main()
