@@ -44,7 +44,8 @@ impl Jammer for Unsteady {
 fn install() {
     static DRAWS: AtomicU32 = AtomicU32::new(0);
     static COPIES: AtomicU32 = AtomicU32::new(0);
-    let plans: [(&str, fn(&mut Planner)); 6] = [
+    type Plan = fn(&mut Planner);
+    let plans: [(&str, Plan); 6] = [
         ("steady", |node| if node.informed() { node.send(0, &[7]) } else { node.listen(0) }),
         ("unsteady", |node| node.send(0, &[DRAWS.fetch_add(1, Ordering::Relaxed) as u8])),
         ("off-band", |node| node.listen(64)),
