@@ -4,13 +4,15 @@ use crate::experiment::{Backend, Trial};
 use crate::input::InputError;
 use crate::observer::Observer;
 use crate::results::TrialResult;
-use crate::{loopback, model};
+use crate::{loopback, memory, model};
 
 /// Runs `trial` in this process, on the backend that its settings name. A trial for `daemons` runs on `loopback`,
 /// which gives the same trace as daemons on simulated air.
 pub fn simulate(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, InputError> {
     match trial.settings.backend {
-        Backend::Model => Ok(model::run(trial, observer)),
+        Backend::Model => {
+            memory::check(&trial.settings, memory::Use::Logic).map(|()| model::run(trial, observer))
+        }
         _ => loopback::run(trial, observer),
     }
 }

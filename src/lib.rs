@@ -18,11 +18,13 @@ pub mod coordinator;
 pub mod daemon;
 pub mod dashboard;
 pub mod loopback;
+mod memory;
 mod mutex;
 pub mod radio;
 pub mod recording;
 pub mod report;
 pub mod rpc;
+mod stored_result;
 pub mod sweep;
 
 pub use hopyard_core::{

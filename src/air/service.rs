@@ -2,6 +2,7 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use hopyard_dsp::FloorMeter;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
@@ -12,12 +13,15 @@ use super::Air;
 use super::session::{Input, Session};
 use super::wire::{DEEPEST_QUEUE, LARGEST_MESSAGE};
 use crate::experiment::Experiment;
+use crate::experiment::limits::MAX_SLOT_SAMPLES;
 use crate::input::InputError;
+use crate::memory;
 use crate::observer::MonitorPlan;
-use crate::rpc::Listener;
 use crate::rpc::pb::air_event::{Event, Opened};
+use crate::rpc::pb::air_identity_server::{self, AirIdentityServer};
 use crate::rpc::pb::air_server::{self, AirServer};
-use crate::rpc::pb::{AirEvent, AirReply, OpenAirRequest, RadioMessage};
+use crate::rpc::pb::{AirEvent, AirReply, IdentifyRequest, IdentifyResponse, OpenAirRequest, RadioMessage};
+use crate::rpc::{Listener, random_id};
 
 /// Each takes a thread.
 const MOST_TRIALS: usize = 64;
@@ -25,7 +29,20 @@ const MOST_TRIALS: usize = 64;
 /// Serves simulated air on `listener` until `shutdown`.
 pub async fn serve(listener: Listener, shutdown: CancellationToken) {
     let server = AirServer::new(Service::default()).max_decoding_message_size(LARGEST_MESSAGE);
-    listener.offering(&[air_server::SERVICE_NAME]).serve(Routes::new(server), shutdown).await;
+    let routes = Routes::new(server).add_service(AirIdentityServer::new(Identity(random_id())));
+    listener
+        .offering(&[air_server::SERVICE_NAME, air_identity_server::SERVICE_NAME])
+        .serve(routes, shutdown)
+        .await;
+}
+
+struct Identity(String);
+
+#[tonic::async_trait]
+impl air_identity_server::AirIdentity for Identity {
+    async fn identify(&self, _: Request<IdentifyRequest>) -> Result<Response<IdentifyResponse>, Status> {
+        Ok(Response::new(IdentifyResponse { instance: self.0.clone() }))
+    }
 }
 
 #[derive(Clone, Default)]
@@ -44,7 +61,14 @@ fn read_air(request: &OpenAirRequest) -> Result<(Air, bool), InputError> {
         Experiment::parse("the trial's settings", &request.settings_json, &["backend=daemons".into()])?;
     let mut trial = experiment.points()[0].settings.trial(0);
     trial.seed = request.seed;
-    Ok((Air::new(&trial)?, trial.settings.jammer.spendable() > 0))
+    memory::check(&trial.settings, memory::Use::Air)?;
+    let air = Air::new(&trial)?;
+    let quiet = FloorMeter::new(&air.layout().band).samples_wanted();
+    if quiet as u64 > MAX_SLOT_SAMPLES {
+        return Err(InputError::new(format!("measuring a floor would take {quiet} samples"))
+            .help(format!("allowed on daemons: up to {MAX_SLOT_SAMPLES}, so narrow the band")));
+    }
+    Ok((air, trial.settings.jammer.spendable() > 0))
 }
 
 #[tonic::async_trait]

@@ -5,9 +5,10 @@ use std::sync::OnceLock;
 
 use super::local_lab::LocalLab;
 use crate::experiment::{Backend, Experiment, Settings, Trial};
+use crate::input::InputError;
 use crate::observer::Observer;
 use crate::results::TrialResult;
-use crate::{backend, coordinator};
+use crate::{backend, coordinator, memory};
 
 fn on_daemons(experiment: &Experiment) -> impl Iterator<Item = &Settings> {
     experiment
@@ -19,7 +20,12 @@ fn on_daemons(experiment: &Experiment) -> impl Iterator<Item = &Settings> {
 
 /// How many trials of `experiment` run at a time, if the user would like `wanted`.
 pub(super) fn threads(experiment: &Experiment, wanted: NonZero<usize>) -> NonZero<usize> {
-    if on_daemons(experiment).next().is_some() { NonZero::<usize>::MIN } else { wanted }
+    let room = match memory::largest(experiment.points().iter().map(|point| &point.settings)) {
+        _ if on_daemons(experiment).next().is_some() => 1,
+        ..=memory::SMALL => return wanted,
+        largest => memory::allowance() / largest,
+    };
+    NonZero::new(room as usize).unwrap_or(NonZero::<usize>::MIN).min(wanted)
 }
 
 /// What the trials of one experiment run on. Dropping it stops whatever it started.
@@ -31,12 +37,14 @@ pub(super) struct Backends {
 }
 
 impl Backends {
-    pub(super) fn new(experiment: &Experiment) -> Self {
-        Self {
+    /// Fails if this machine has no room for the daemons.
+    pub(super) fn new(experiment: &Experiment) -> Result<Self, InputError> {
+        on_daemons(experiment).try_for_each(|settings| memory::check(settings, memory::Use::LocalLab))?;
+        Ok(Self {
             nodes: on_daemons(experiment).map(|settings| settings.network.nodes).max().unwrap_or(0),
             jammer: on_daemons(experiment).any(|settings| settings.jammer.spendable() > 0),
             lab: OnceLock::new(),
-        }
+        })
     }
 
     pub(super) fn run(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, String> {

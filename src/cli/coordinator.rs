@@ -71,7 +71,8 @@ impl Args {
             let directory = directory.canonicalize().map_err(|error| {
                 InputError::new(format!("cannot be read: {error}")).at(directory.display())
             })?;
-            for (key, name) in Secrets::KEYS {
+            let of_users = Some(Secrets::USER_KEY).filter(|(_, name)| directory.join(name).exists());
+            for (key, name) in Secrets::KEYS.into_iter().chain(of_users) {
                 set(&format!("security.{key}"), Some(directory.join(name).display().to_string()));
             }
         }

@@ -87,6 +87,9 @@ impl LocalLab {
                     return Err(format!("{name} ended as it started, with {status}"));
                 }
             }
+            if super::interrupt::has_come() {
+                return Err("interrupted while the daemons started".into());
+            }
             if began.elapsed() > START_TIMEOUT {
                 return Err(format!("the daemons have not all registered within {START_TIMEOUT:?}"));
             }

@@ -1,5 +1,5 @@
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::backends::{self, Backends};
 use super::progress::Meter;
@@ -8,8 +8,8 @@ use super::source::Source;
 use super::trace::TraceArgs;
 use super::{Failure, interrupt, output, remote, summary, wall_time};
 use crate::experiment::Experiment;
-use crate::results::{Outcome, Realism, ResultDocument, Shard};
-use crate::sweep::{RunTrial, Runner, Sweep, SweepError};
+use crate::results::{Outcome, Realism, ResultDocument, Shard, Summary};
+use crate::sweep::{RunTrial, Runner, Sweep};
 
 /// Run an experiment, and print its result
 #[derive(clap::Args)]
@@ -44,7 +44,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     if let Some(url) = &args.coordinator {
         let client = args.keys.connect(url)?;
-        return remote::submit::run_there(&client, &args.source, args.json, args.out.as_deref());
+        return remote::run::run_there(&client, &args.source, args.json, args.out.as_deref());
     }
     if std::env::var_os("HOPYARD_COORDINATOR").is_some_and(|url| !url.is_empty()) {
         tracing::warn!(
@@ -53,27 +53,25 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         );
     }
     let experiment = args.source.load(Some(Realism::Simulated))?;
-    let document = run_here(&args, &experiment)?;
-    conclude(&document, args.json)
+    run_here(&args, &experiment)
 }
 
-fn run_here(args: &Args, experiment: &Experiment) -> Result<ResultDocument, Failure> {
+fn run_here(args: &Args, experiment: &Experiment) -> Result<(), Failure> {
     let recordings = args.record.prepare(experiment)?;
     args.trace.check(experiment)?;
     let stop = interrupt::watch()?;
-    let sweep = match &args.out {
+    let mut sweep = match &args.out {
         Some(directory) => Sweep::saved_in(directory, experiment, args.shard)?,
         None => Sweep::new(experiment, args.shard),
     };
     sweep.admit_radios(Realism::Simulated)?;
-    let left: u64 = sweep.pending().iter().sum();
-    if sweep.done() > 0 {
-        tracing::info!("resuming: {} of {} trials are saved", sweep.done(), sweep.done() + left);
+    let left = sweep.left();
+    if say_if_resuming(&sweep) {
         args.trace.warn_that_it_is_saved();
         recordings.iter().for_each(|recordings| recordings.warn_of_saved(sweep.done(), left));
     }
 
-    let backends = Backends::new(experiment);
+    let backends = Backends::new(experiment)?;
     let run_bare: RunTrial<'_> = &|trial, observer| backends.run(trial, observer);
     let run_traced: RunTrial<'_> = &|trial, observer| args.trace.around(trial, observer, run_bare);
     let run_trial: RunTrial<'_> = &|trial, observer| match &recordings {
@@ -85,29 +83,62 @@ fn run_here(args: &Args, experiment: &Experiment) -> Result<ResultDocument, Fail
     wall_time::warn_if_long(experiment, left, runner.threads);
 
     let mut meter = Meter::new();
-    let ran = sweep.run(&runner, &mut |status| meter.show(status));
+    let ran = sweep.run_pending(&runner, &mut |status| meter.show(status));
     drop(meter);
-    match (&ran, args.out.as_ref().map(|directory| directory.display())) {
-        (Ok(_), Some(directory)) => tracing::info!("saved in {directory}"),
-        (Err(SweepError::Stopped), Some(directory)) => {
-            tracing::info!("the trials that ended are saved in {directory}; the same command resumes")
-        }
-        _ => {}
-    }
-    Ok(ran?)
+    finish(&sweep, ran.map_err(Failure::from), args.json, args.out.as_deref())
 }
 
-/// Prints `document`, and then fails if a trial in it was aborted.
-pub(super) fn conclude(document: &ResultDocument, json: bool) -> Result<(), Failure> {
-    if json { output::print_json(document) } else { summary::print(document) }?;
-    let trials = || document.points.iter().flat_map(|point| &point.trials);
-    let aborted = || trials().filter(|trial| trial.outcome == Outcome::Aborted);
-    aborted().next().map_or(Ok(()), |first| {
-        let (count, all, reason) = (aborted().count(), trials().count(), first.reason.as_deref());
-        Err(Failure::could_not_run(format_args!(
-            "{count} of {all} trials aborted, first with seed {}: {}",
-            first.seed,
-            reason.unwrap_or("no reason was given")
-        )))
-    })
+pub(super) fn say_if_resuming(sweep: &Sweep<'_>) -> bool {
+    let done = sweep.done();
+    if done > 0 {
+        tracing::info!("resuming: {done} of {} trials are saved", done + sweep.left());
+    }
+    done > 0
+}
+
+/// Saves in `out` and prints what `sweep` has, however it `ran`.
+pub(super) fn finish(
+    sweep: &Sweep<'_>,
+    ran: Result<(), Failure>,
+    json: bool,
+    out: Option<&Path>,
+) -> Result<(), Failure> {
+    if let (Err(failure), Some(directory)) = (&ran, out) {
+        tracing::info!(
+            "the trials that ended are saved in {}; the same command resumes",
+            directory.display()
+        );
+        if matches!(failure, Failure::Interrupted) {
+            return ran;
+        }
+    }
+    let result = sweep.result()?;
+    let has_trials = result.outline.points.iter().any(|point| point.summary.trials > 0);
+    if ran.is_err() && !has_trials {
+        return ran;
+    }
+    let saved = ran.and_then(|()| Ok(sweep.write_files(&result)?));
+    if let (Ok(()), Some(directory)) = (&saved, out) {
+        tracing::info!("saved in {}", directory.display());
+    }
+    match json {
+        true => output::print(|out| result.write_json(out).and_then(|()| writeln!(out)))?,
+        false => summary::print(&result.outline)?,
+    }
+    saved.and_then(|()| require_no_abort(&result.outline))
+}
+
+/// Fails if a trial was aborted. Of the trials, `document` needs only the first such.
+pub(super) fn require_no_abort(document: &ResultDocument) -> Result<(), Failure> {
+    let mut trials = document.points.iter().flat_map(|point| &point.trials);
+    let Some(first) = trials.find(|trial| trial.outcome == Outcome::Aborted) else { return Ok(()) };
+    let sum =
+        |count: fn(&Summary) -> u64| document.points.iter().map(|point| count(&point.summary)).sum::<u64>();
+    Err(Failure::could_not_run(format_args!(
+        "{} of {} trials aborted, first with seed {}: {}",
+        sum(|summary| summary.aborted),
+        sum(|summary| summary.trials),
+        first.seed,
+        first.reason.as_deref().unwrap_or("no reason was given")
+    )))
 }

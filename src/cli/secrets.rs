@@ -33,10 +33,12 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     if args.hosts.is_empty() {
         tracing::warn!("with no --host, the certificate is good only for localhost");
     }
-    tracing::info!("users need ca.pem and one of the tokens; the machines that serve need all of {place}");
+    tracing::info!(
+        "users need ca.pem and a token from user.token; the machines that serve need all of {place}"
+    );
     output::print(|out| {
         writeln!(out, "[security]")?;
-        Secrets::KEYS.iter().try_for_each(|(key, name)| {
+        Secrets::KEYS.iter().chain([&Secrets::USER_KEY]).try_for_each(|(key, name)| {
             writeln!(out, "{key} = {}", toml::Value::from(directory.join(name).display().to_string()))
         })
     })

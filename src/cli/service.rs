@@ -61,7 +61,7 @@ impl Lifetime {
 }
 
 /// Whether `nohup` started this process, as far as Linux tells. Catching the signal would undo that.
-fn ignores_hangup() -> bool {
+pub(super) fn ignores_hangup() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let ignored =
         status.lines().find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());

@@ -17,7 +17,10 @@ pub(super) struct Source {
 impl Source {
     /// `radios` is what its daemons will be, if that is known.
     pub(super) fn load(&self, radios: Option<Realism>) -> Result<Experiment, InputError> {
-        Experiment::load(&self.file, &self.overrides).inspect(|experiment| warn(experiment, radios))
+        let experiment = Experiment::load(&self.file, &self.overrides)?;
+        crate::memory::check_experiment(&experiment).map_err(|error| error.at(self.file.display()))?;
+        warn(&experiment, radios);
+        Ok(experiment)
     }
 }
 

@@ -16,16 +16,25 @@ use crate::slot::{Heard, SOURCE};
 /// More would scroll the rest off the screen.
 const MOST_NODE_ROWS: usize = 32;
 
+/// It needs only the summaries, unless there is one trial.
 pub(super) fn print(document: &ResultDocument) -> Result<(), Failure> {
     // A newer coordinator's experiment may have keys that this build cannot read. Its results are still worth showing.
     let experiment = Experiment::from_record(&document.experiment).ok();
     output::print(|out| {
         experiment.iter().try_for_each(|experiment| write_heading(out, experiment))?;
-        let realism = document.daemons_realism().or_else(|| Realism::without_daemons(experiment.as_ref()?));
+        let realism = document
+            .realism
+            .or_else(|| document.daemons_realism())
+            .or_else(|| Realism::without_daemons(experiment.as_ref()?));
         realism.iter().try_for_each(|realism| writeln!(out, "radios: {}", realism.describe()))?;
+        let trials: u64 = document.points.iter().map(|point| point.summary.trials).sum();
+        if let Some(all) = experiment.as_ref().map(Experiment::trial_count).filter(|&all| trials < all) {
+            let shard = document.shard.map(|shard| format!(", in shard {shard}")).unwrap_or_default();
+            writeln!(out, "only {} of {} trials{shard}", count(trials), count(all))?;
+        }
         writeln!(out)?;
         match &document.points[..] {
-            [point] if point.trials.len() == 1 => write_trial(out, &point.trials[0])?,
+            [point] if trials == 1 && point.trials.len() == 1 => write_trial(out, &point.trials[0])?,
             points => write_points(out, points)?,
         }
         let mut audit = Audit::default();
@@ -181,7 +190,7 @@ fn write_points(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
         (Outcome::Aborted, "aborted: no mean includes such trials"),
     ];
     for (outcome, note) in notes {
-        let trials: u64 = points.iter().map(|point| point.count(outcome)).sum();
+        let trials: u64 = points.iter().map(|point| point.summary.count(outcome)).sum();
         if trials > 0 {
             writeln!(out, "{} {note}.", counted(trials, "trial"))?;
         }
@@ -190,7 +199,7 @@ fn write_points(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
 }
 
 fn figure_cells(point: &PointResult) -> [String; 6] {
-    let (summary, cut_off) = (&point.summary, point.count(Outcome::SlotLimit));
+    let (summary, cut_off) = (&point.summary, point.summary.count(Outcome::SlotLimit));
     let cost = |estimate: Option<Estimate>| {
         estimate
             .map_or("-".into(), |it| format!("{}{}", if cut_off > 0 { "≥ " } else { "" }, number(it.mean)))

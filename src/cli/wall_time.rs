@@ -11,6 +11,9 @@ use crate::observer::{Observer, Progress};
 use crate::protocol::NodeState;
 
 const TIMING_RUN: Duration = Duration::from_millis(60);
+const LONGEST_TIMING_RUN: Duration = Duration::from_millis(200);
+/// For a trial that is too short or too slow to time.
+const USUAL_SECONDS_PER_WORK: f64 = 2e-8;
 /// Larger sweeps are judged by this many of their points.
 const MOST_POINTS: usize = 256;
 /// What gRPC adds on `daemons`, against the time that `loopback` takes for the same samples.
@@ -61,26 +64,35 @@ fn with_chance(settings: &Settings) -> Forecast {
     ForecastRange::as_one_of(settings, MOST_POINTS).typical
 }
 
-#[derive(Default)]
+/// Times from the first action on, which leaves out the measuring of floors.
 struct TimingRun {
-    began: Option<Instant>,
-    elapsed: Duration,
-    actions: u64,
+    began: Instant,
+    /// The first and the latest count of actions above 0, each with its time.
+    counts: Option<[(u64, Instant); 2]>,
 }
 
 impl Observer for TimingRun {
     fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
-        self.elapsed = self.began.get_or_insert_with(Instant::now).elapsed();
-        self.actions = progress.nodes.iter().map(NodeState::energy).sum();
-        if self.elapsed < TIMING_RUN { ControlFlow::Continue(()) } else { ControlFlow::Break(String::new()) }
+        let now = (progress.nodes.iter().map(NodeState::energy).sum(), Instant::now());
+        if now.0 > self.counts.map_or(0, |[_, latest]| latest.0) {
+            self.counts.get_or_insert([now; 2])[1] = now;
+        }
+        let is_timed = self.counts.is_some_and(|[first, latest]| latest.1 - first.1 >= TIMING_RUN);
+        if is_timed || self.began.elapsed() >= LONGEST_TIMING_RUN {
+            return ControlFlow::Break(String::new());
+        }
+        ControlFlow::Continue(())
     }
 }
 
 fn seconds_per_work(settings: &Settings) -> f64 {
-    let mut timing = TimingRun::default();
+    let mut timing = TimingRun { began: Instant::now(), counts: None };
     let _ = crate::backend::simulate(&settings.trial(0), &mut timing);
     let factor = if settings.backend == Backend::Daemons { DAEMON_FACTOR } else { 1.0 };
-    factor * timing.elapsed.as_secs_f64() / (timing.actions.max(1) as f64 * action_work(settings))
+    let timed = timing.counts.filter(|[first, latest]| latest.0 > first.0).map(|[first, latest]| {
+        (latest.1 - first.1).as_secs_f64() / ((latest.0 - first.0) as f64 * action_work(settings))
+    });
+    factor * timed.unwrap_or(USUAL_SECONDS_PER_WORK)
 }
 
 fn seconds_for(loads: &[Load<'_>], trials: u64, threads: NonZero<usize>) -> f64 {

@@ -26,6 +26,18 @@ pub const MAX_PAGE: usize = 1_000;
 pub const PAGE_BYTES: usize = 1 << 20;
 /// Results and traces being streamed at a time. Each holds a thread.
 pub const MAX_DOWNLOADS: usize = 256;
+/// Those of them that are one user's.
+pub(crate) const DOWNLOADS_EACH: usize = 8;
+/// One user's downloads, with those that wait for their turn.
+pub(crate) const OPEN_DOWNLOADS_EACH: usize = 128;
+/// One user's calls that are not yet answered.
+pub(crate) const OPEN_CALLS_EACH: usize = 256;
+/// One user's watches.
+pub(crate) const WATCHES_EACH: usize = DEFAULT_QUEUE_LENGTH;
+/// Ranges of trials that a submission leaves out.
+pub(crate) const MAX_SKIPPED_RANGES: usize = 50_000;
+/// What is stored of a `loopback` trial's departures from the ideal channel.
+pub(crate) const MAX_DEPARTURE_BYTES: usize = 4 << 20;
 /// Listens of one trial on real radios whose samples are stored, since the audit disagrees with them.
 pub(crate) const MAX_KEPT_LISTENS: usize = 32;
 /// The bytes that those may take.

@@ -4,7 +4,8 @@
 //! [`Coordinator::off_thread`]. [`Client`] calls one over gRPC.
 //!
 //! One lock covers the `queue` and the `lab`'s registry. The scheduler's threads take trials from the queue, and leave
-//! their results with the `store`'s writer, which commits them in batches. `api` serves gRPC and HTTP.
+//! their results with the `store`'s writer, which commits them in batches. `api` serves gRPC and HTTP, and
+//! `serve` keeps each caller within their `shares`.
 
 mod api;
 mod config;
@@ -13,7 +14,9 @@ mod lab;
 #[doc(hidden)]
 pub mod limits;
 mod queue;
+mod serve;
 mod shared;
+mod shares;
 mod start;
 mod store;
 
@@ -27,6 +30,7 @@ pub use lab::conduct;
 pub use lab::stop_all::Stopped;
 pub use queue::spectator::{Attachment, Spectator, Spectators, TrialContext};
 pub use shared::Coordinator;
+pub(crate) use shares::{Turn, Work};
 pub use store::moment::Moment;
 pub use store::records::{
     DaemonRecord, DaemonState, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, LabStatus,

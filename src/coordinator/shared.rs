@@ -2,6 +2,7 @@
 
 use super::api::metrics::Metrics;
 use super::lab::registry::Registry;
+use super::shares::Shares;
 use super::{Error, Moment, Spectators, queue, store};
 use crate::mutex::lock;
 use crate::rpc::{Credentials, Tokens};
@@ -35,6 +36,7 @@ pub(super) struct Shared {
     pub admission: Mutex<()>,
     /// Cancelled, and replaced, to stop the calibrations that are running.
     pub calibrations: Mutex<CancellationToken>,
+    pub shares: Shares,
     pub metrics: Metrics,
     pub runtime: Handle,
     pub stopping: CancellationToken,

@@ -8,6 +8,7 @@ use tokio_util::sync::CancellationToken;
 use super::api::metrics::Metrics;
 use super::api::{grpc, http};
 use super::shared::{Shared, off_thread};
+use super::shares::Shares;
 use super::{Config, Coordinator, Error, Moment, store};
 use crate::mutex::lock;
 use crate::rpc::{ListenConfig, Listener, pb};
@@ -18,9 +19,11 @@ impl Coordinator {
         config.check()?;
         let data = config.data.clone();
         let store = off_thread(move || store::Store::open(data.as_deref())).await?;
-        let grpc = bind(&config.listen)
-            .await?
-            .offering(&[pb::coordinator_server::SERVICE_NAME, pb::recordings_server::SERVICE_NAME]);
+        let grpc = bind(&config.listen).await?.offering(&[
+            pb::coordinator_server::SERVICE_NAME,
+            pb::experiments_server::SERVICE_NAME,
+            pb::recordings_server::SERVICE_NAME,
+        ]);
         let http = match config.http_listen() {
             Some(listen) => Some(bind(&listen).await?),
             None => None,
@@ -41,6 +44,7 @@ impl Coordinator {
             to_save: Condvar::new(),
             admission: Mutex::default(),
             calibrations: Mutex::default(),
+            shares: Shares::new(),
             metrics: Metrics::new(),
             runtime: Handle::current(),
             stopping: CancellationToken::new(),
@@ -48,10 +52,18 @@ impl Coordinator {
             servers: Mutex::default(),
         }));
         coordinator.off_thread(Self::resume).await?;
+        coordinator.recall_on_air();
         if let Err(error) = coordinator.start_threads() {
             coordinator.stop().await;
             return Err(error);
         }
+
+        let cleaning = coordinator.clone();
+        tokio::task::spawn_blocking(move || {
+            if let Err(error) = cleaning.0.store.finish_deleting() {
+                tracing::warn!("the space of deleted experiments is not yet given back: {error}");
+            }
+        });
 
         let mut servers = vec![tokio::spawn(grpc.serve(grpc::routes(&coordinator), coordinator.stopping()))];
         let serve_http =

@@ -8,7 +8,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use axum::{Json, Router};
+use axum::{Extension, Json, Router};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -17,7 +17,7 @@ use super::picture::ALL;
 use super::{Dashboard, Pace, assets, files, guard};
 use crate::coordinator::limits::{MAX_PAGE, MAX_REQUEST_BYTES};
 use crate::coordinator::{Error, ExperimentStatus, Stopped, Submission};
-use crate::rpc::Access;
+use crate::rpc::{Caller, TokenRole};
 use crate::slot::Slot;
 
 pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
@@ -40,9 +40,11 @@ pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
 
 /// What the caller's token allows, so that the page knows whether to ask for one.
 async fn session(State(dashboard): Shared, headers: HeaderMap) -> Json<Value> {
-    let allows = |access| dashboard.coordinator.tokens().check_headers(&headers, access).is_ok();
-    let levels = [(Access::Operator, "operator"), (Access::ReadOnly, "read-only")];
-    let access = levels.into_iter().find(|&(access, _)| allows(access)).map(|(_, name)| name);
+    let access = dashboard.coordinator.tokens().caller(&headers).ok().map(|caller| match caller.role {
+        TokenRole::ReadOnly => "read-only",
+        TokenRole::User => "user",
+        TokenRole::Operator => "operator",
+    });
     Json(json!({ "access": access, "version": access.map(|_| crate::VERSION) }))
 }
 
@@ -53,9 +55,13 @@ struct LabQuery {
     experiments: usize,
 }
 
-async fn lab(State(dashboard): Shared, Query(query): Query<LabQuery>) -> Answer<Json<Value>> {
+async fn lab(
+    State(dashboard): Shared,
+    Extension(caller): Extension<Caller>,
+    Query(query): Query<LabQuery>,
+) -> Answer<Json<Value>> {
     let clocks = dashboard.watched.clocks.all();
-    let reading = dashboard.coordinator.off_thread(move |coordinator| {
+    let reading = dashboard.coordinator.in_turn(&caller, move |coordinator, _| {
         let newest = coordinator.list(None, query.experiments, false)?;
         let more = newest.next.is_some() && newest.items.len() < MAX_PAGE;
         let mut experiments = newest.items;
@@ -78,11 +84,12 @@ struct TrialQuery {
 
 async fn experiment(
     State(dashboard): Shared,
+    Extension(caller): Extension<Caller>,
     Path(id): Path<String>,
     Query(query): Query<TrialQuery>,
 ) -> Answer<Json<Value>> {
     let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
-    Ok(Json(coordinator.off_thread(move |_| dashboard.describe(id, query.trial)).await?))
+    Ok(Json(coordinator.in_turn(&caller, move |_, _| dashboard.describe(id, query.trial)).await?))
 }
 
 #[derive(Deserialize)]
@@ -94,12 +101,13 @@ struct PictureQuery {
 
 async fn picture(
     State(dashboard): Shared,
+    Extension(caller): Extension<Caller>,
     Path((id, number)): Path<(String, u64)>,
     Query(query): Query<PictureQuery>,
 ) -> Answer<Response> {
     let slots = query.from.unwrap_or(ALL.start)..query.to.unwrap_or(ALL.end);
     let wanted = query.latest.map_or(Wanted::Slots(slots), Wanted::Latest);
-    let picture = dashboard.picture((id.parse()?, number), wanted).await?;
+    let picture = dashboard.picture(&caller, (id.parse()?, number), wanted).await?;
     Ok(picture.map_or(StatusCode::NO_CONTENT.into_response(), IntoResponse::into_response))
 }
 
@@ -115,15 +123,17 @@ struct Submitted {
 
 async fn submit(
     State(dashboard): Shared,
+    Extension(caller): Extension<Caller>,
     Json(submitted): Json<Submitted>,
 ) -> Answer<Json<ExperimentStatus>> {
     let Submitted { experiment, priority, pace, request_id } = submitted;
-    let submitting = dashboard.coordinator.off_thread(move |coordinator| {
+    let submitting = dashboard.coordinator.in_turn(&caller, move |coordinator, caller| {
         let submission = Submission { experiment, priority, request_id, ..Submission::default() };
-        coordinator.submit(&match pace {
+        let submission = match pace {
             Some(pace) => Pace::new(pace)?.apply(submission)?,
             None => submission,
-        })
+        };
+        coordinator.submit_as(caller, &submission, &[])
     });
     Ok(Json(submitting.await?))
 }
@@ -135,10 +145,11 @@ struct Nothing {}
 
 async fn cancel(
     State(dashboard): Shared,
+    Extension(caller): Extension<Caller>,
     Path(id): Path<String>,
     _: Json<Nothing>,
 ) -> Answer<Json<ExperimentStatus>> {
-    Ok(Json(dashboard.coordinator.cancel(id.parse()?).await?))
+    Ok(Json(dashboard.coordinator.cancel_as(&caller, id.parse()?).await?))
 }
 
 async fn stop(State(dashboard): Shared, _: Json<Nothing>) -> Answer<Json<Stopped>> {

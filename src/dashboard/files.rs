@@ -2,15 +2,17 @@
 
 use std::io::{self, Write};
 
+use axum::Extension;
 use axum::extract::{Path, State};
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 
 use super::handler::{Answer, Shared};
-use crate::coordinator::{Coordinator, Error, ExperimentId};
+use crate::coordinator::{Coordinator, Error, ExperimentId, Turn, Work};
 use crate::report;
 use crate::results::ResultDocument;
 use crate::results::csv::{self, Rows};
+use crate::rpc::Caller;
 
 /// The result is held in memory, here and in the browser.
 const LARGEST_RESULT: usize = 256 << 20;
@@ -19,6 +21,7 @@ type FromJson = fn(Vec<u8>) -> Result<Vec<u8>, Error>;
 
 pub(super) async fn download(
     State(dashboard): Shared,
+    Extension(caller): Extension<Caller>,
     Path((id, name)): Path<(String, String)>,
 ) -> Answer<Response> {
     let id: ExperimentId = id.parse()?;
@@ -29,14 +32,34 @@ pub(super) async fn download(
         "nodes.csv" => ("text/csv; charset=utf-8", |json| table(Rows::Nodes, json)),
         _ => return Err(Error::NotFound("there is no such file".into()).into()),
     };
-    let bytes = dashboard.coordinator.off_thread(move |coordinator| make(result(coordinator, id)?)).await?;
+    let turn = dashboard.coordinator.join_line(&caller, Work::File)?.turn().await;
+    let making = dashboard.coordinator.at_low_priority(&caller, move |coordinator, pause| {
+        Ok(Body { bytes: make(result(coordinator, id, &|| pause.around(|| Ok(())))?)?, _turn: turn })
+    });
+    let bytes = bytes::Bytes::from_owner(making.await?);
     let disposition = format!("attachment; filename=\"experiment-{id}-{name}\"");
     Ok(([(CONTENT_TYPE, kind), (CONTENT_DISPOSITION, &disposition)], bytes).into_response())
 }
 
-fn result(coordinator: &Coordinator, id: ExperimentId) -> Result<Vec<u8>, Error> {
+/// A file keeps its turn until it is sent, which bounds the memory that one token can hold.
+struct Body {
+    bytes: Vec<u8>,
+    _turn: Turn,
+}
+
+impl AsRef<[u8]> for Body {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+fn result(
+    coordinator: &Coordinator,
+    id: ExperimentId,
+    pause: &dyn Fn() -> Result<(), Error>,
+) -> Result<Vec<u8>, Error> {
     let mut json = Capped(Vec::new());
-    coordinator.write_result(id, true, &mut json)?;
+    coordinator.write_result_pausing(id, true, &mut json, pause)?;
     Ok(json.0)
 }
 

@@ -8,10 +8,11 @@ use tokio_util::sync::CancellationToken;
 use super::live::OVERVIEW;
 use super::picture::{ALL, Picture, Replay, Source};
 use super::{Dashboard, TrialKey};
-use crate::coordinator::Error;
+use crate::coordinator::{Error, Work};
 use crate::experiment::Backend;
 use crate::mutex::lock;
 use crate::results::TrialResult;
+use crate::rpc::Caller;
 use crate::slot::Slot;
 
 /// Which slots of a trial a page wants.
@@ -38,15 +39,17 @@ impl Dashboard {
     /// The picture, if there is one to be had. Dropping the future stops the work on it.
     pub(super) async fn picture(
         self: Arc<Self>,
+        caller: &Caller,
         key: TrialKey,
         wanted: Wanted,
     ) -> Result<Option<Picture>, Error> {
         let dashboard = self.clone();
-        let order = match self.coordinator.off_thread(move |_| dashboard.find(key, wanted)).await? {
+        let order = match self.coordinator.in_turn(caller, move |_, _| dashboard.find(key, wanted)).await? {
             Found::Ready(picture) => return Ok(picture),
             Found::ByReplay(order) => order,
         };
-        let turn = self.pictures.replays.clone().acquire_owned().await;
+        let own_turn = self.coordinator.join_line(caller, Work::Picture)?.turn().await;
+        let turn = (own_turn, self.pictures.replays.clone().acquire_owned().await);
         let unwanted = self.coordinator.stopping();
         let _on_drop = unwanted.clone().drop_guard();
         let (sender, painted) = tokio::sync::oneshot::channel();
@@ -99,6 +102,9 @@ impl Dashboard {
         let checks = is_finished && (slots == ALL || self.coordinator.status(id)?.version != crate::VERSION);
         let source = match trial.settings.backend {
             Backend::Daemons => Source::Trace(&|take| self.coordinator.trace(id, number, take)),
+            Backend::Loopback if is_finished && (slots == ALL || !checks) => {
+                Source::Rebuilt(&|observer| self.coordinator.rebuild(id, number, observer))
+            }
             _ if checks => Source::CheckedSimulation,
             _ => Source::Simulation,
         };

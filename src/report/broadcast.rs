@@ -1,33 +1,51 @@
 //! What happened inside the trials: the message's spread, each node's share of the work, and how they ended.
 
+use std::io;
+
 use super::Figure;
 use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
 use super::text::{Label, counted, grouped, percent};
 use super::view::{Case, Dimension, Series, View, sample};
 use crate::input::Choice;
-use crate::results::{MAX_LISTED_NODES, NodeResult, Outcome, TrialResult};
+use crate::results::{MAX_LISTED_NODES, Outcome, TrialResult};
 
 const MOST_SPREAD_CURVES: usize = 5;
+const MOST_MEDIAN_TRIALS: usize = 1000;
 const MOST_FAINT_TRIALS: usize = 20;
 const MOST_RANGED_TRIALS: usize = 50;
 
-pub(super) fn figures(view: &View<'_>) -> Vec<Figure> {
-    let ran: Vec<Case<'_>> =
-        view.cases.iter().copied().filter(|case| case.trials().next().is_some()).collect();
+pub(super) fn figures(view: &View<'_>) -> io::Result<Vec<Figure>> {
+    let ran: Vec<Case<'_>> = view.cases.iter().copied().filter(|case| case.ran() > 0).collect();
     // The baseline is there to be compared with, not to be looked into.
     let mut subjects: Vec<Case<'_>> = ran.iter().copied().filter(|case| !case.is_baseline()).collect();
     if subjects.is_empty() {
         subjects = ran;
     }
     let is_listed = |case: &&Case<'_>| case.settings.network.nodes as usize <= MAX_LISTED_NODES;
-    let per_node = match subjects.iter().rfind(is_listed) {
-        Some(&case) => energy_per_node(view, case),
-        None => subjects.last().and_then(|&case| energy_range(view, case)),
+    let per_node = match (subjects.iter().rfind(is_listed), subjects.last()) {
+        (Some(&case), _) => energy_per_node(view, case, &node_sums(view, case)?),
+        (_, Some(&case)) => energy_range(view, case, &first_trials(view, case, MOST_RANGED_TRIALS)?),
+        _ => None,
     };
     let success = view
         .main_dimension()
         .map_or_else(|| Vec::from_iter(outcomes(view)), |along| success_rate(view, along));
-    spread(view, &subjects).into_iter().chain(per_node).chain(success).chain(estimates(view)).collect()
+    Ok(spread(view, &subjects)?.into_iter().chain(per_node).chain(success).chain(estimates(view)).collect())
+}
+
+fn first_trials(view: &View<'_>, case: Case<'_>, most: usize) -> io::Result<Vec<TrialResult>> {
+    view.trials(case, false).take(most).collect()
+}
+
+/// Each node's sends and energy, over all trials.
+fn node_sums(view: &View<'_>, case: Case<'_>) -> io::Result<Vec<[f64; 2]>> {
+    let mut sums = vec![[0.0; 2]; case.settings.network.nodes as usize];
+    for trial in view.trials(case, true) {
+        for ([sent, energy], node) in sums.iter_mut().zip(trial?.nodes) {
+            (*sent, *energy) = (*sent + node.sent as f64, *energy + node.energy as f64);
+        }
+    }
+    Ok(sums)
 }
 
 /// Panels of what `mark` makes of each point against `along`, and the caption's note on them.
@@ -57,8 +75,12 @@ fn whereabouts(view: &View<'_>, case: Case<'_>) -> String {
     if view.dimensions.is_empty() { String::new() } else { format!(" ({})", view.label(case, "").html()) }
 }
 
-fn spread(view: &View<'_>, cases: &[Case<'_>]) -> Option<Figure> {
-    let curves: Vec<_> = sample(cases, MOST_SPREAD_CURVES).map(|&case| (case, median_spread(case))).collect();
+fn spread(view: &View<'_>, cases: &[Case<'_>]) -> io::Result<Option<Figure>> {
+    let (mut curves, mut trials) = (Vec::new(), Vec::new());
+    for &case in sample(cases, MOST_SPREAD_CURVES) {
+        trials = first_trials(view, case, MOST_MEDIAN_TRIALS)?;
+        curves.push((case, median_spread(&trials)));
+    }
     let ends =
         || curves.iter().filter_map(|(_, steps)| steps.last()).map(|step| step.0).filter(|&slot| slot > 0.0);
     let is_log = ends().fold(0.0, f64::max) > 20.0 * ends().fold(f64::INFINITY, f64::min);
@@ -68,8 +90,10 @@ fn spread(view: &View<'_>, cases: &[Case<'_>]) -> Option<Figure> {
     let mut caption = String::from(
         "The slot by which each share of the nodes had the message: the median over the trials.",
     );
+    if curves.iter().any(|(case, _)| case.ran() > MOST_MEDIAN_TRIALS as u64) {
+        caption += &format!(" It takes the first {} of a point.", grouped(MOST_MEDIAN_TRIALS as u64));
+    }
     if let [(case, _)] = curves[..] {
-        let trials: Vec<&TrialResult> = case.trials().collect();
         for trial in sample(&trials, MOST_FAINT_TRIALS).filter(|_| trials.len() > 1) {
             let steps = trial.spread.iter().map(|&(slot, count)| (slot as f64, count)).collect();
             plot.layers.push(Layer::new(Pen::Faint(0), staircase(case, steps)));
@@ -86,17 +110,17 @@ fn spread(view: &View<'_>, cases: &[Case<'_>]) -> Option<Figure> {
         let (shown, all) = (cases.len().min(MOST_SPREAD_CURVES), grouped(view.cases.len() as u64));
         caption += &format!(" {shown} of {all} points are shown.");
     }
-    Figure::of("spread", "The spread of the message", plot, caption)
+    Ok(Figure::of("spread", "The spread of the message", plot, caption))
 }
 
 /// For each count of informed nodes that most trials reached, the median slot at which they did.
-fn median_spread(case: Case<'_>) -> Vec<(f64, u32)> {
-    let furthest = case.trials().max_by_key(|trial| trial.spread.last().map(|step| step.1));
+fn median_spread(trials: &[TrialResult]) -> Vec<(f64, u32)> {
+    let furthest = trials.iter().max_by_key(|trial| trial.spread.last().map(|step| step.1));
     let median = |count: u32| {
         let reached = |trial: &TrialResult| {
             trial.spread.iter().find(|step| step.1 >= count).map_or(u64::MAX, |step| step.0)
         };
-        let mut slots: Vec<u64> = case.trials().map(reached).collect();
+        let mut slots: Vec<u64> = trials.iter().map(reached).collect();
         let middle = (slots.len() - 1) / 2;
         Some(*slots.select_nth_unstable(middle).1)
             .filter(|&slot| slot < u64::MAX)
@@ -119,19 +143,15 @@ fn staircase(case: Case<'_>, steps: Vec<(f64, u32)>) -> Vec<(f64, f64)> {
     corners
 }
 
-fn energy_per_node(view: &View<'_>, case: Case<'_>) -> Option<Figure> {
-    let (nodes, trials) = (case.settings.network.nodes as usize, case.trials().count());
-    let means = |part: fn(&NodeResult) -> u64| -> Vec<(f64, f64)> {
-        let sum = |id: usize| {
-            case.trials().filter_map(|trial| Some(part(trial.nodes.get(id)?) as f64)).sum::<f64>()
-        };
-        (0..nodes).map(|id| (id as f64, sum(id) / trials as f64)).collect()
-    };
-    let energies = means(|node| node.energy);
+fn energy_per_node(view: &View<'_>, case: Case<'_>, sums: &[[f64; 2]]) -> Option<Figure> {
+    let trials = case.ran();
+    let [sends, energies] = [0, 1].map(|part| -> Vec<(f64, f64)> {
+        (0..).map(f64::from).zip(sums.iter().map(|sum| sum[part] / trials as f64)).collect()
+    });
     let each = || energies.iter().map(|&(_, energy)| energy);
     let caption = format!(
         "Each node’s {}{}, from {} to {}. Node 0 is the source.{}",
-        if trials == 1 { "energy".into() } else { format!("mean over {} trials", grouped(trials as u64)) },
+        if trials == 1 { "energy".into() } else { format!("mean over {} trials", grouped(trials)) },
         whereabouts(view, case),
         Label::number(each().reduce(f64::min)?, 4).html(),
         Label::number(each().reduce(f64::max)?, 4).html(),
@@ -140,14 +160,14 @@ fn energy_per_node(view: &View<'_>, case: Case<'_>) -> Option<Figure> {
     let y = Axis(Label::plain("Energy (slots awake)"), Scale::FromZero);
     let mut plot = Plot::new(Axis(Label::plain("Node"), Scale::Whole), y);
     plot.layers.push(Layer::new(Pen::Bars(5), energies).labelled(Label::plain("listening")));
-    plot.layers.push(Layer::new(Pen::Bars(0), means(|node| node.sent)).labelled(Label::plain("sending")));
+    plot.layers.push(Layer::new(Pen::Bars(0), sends).labelled(Label::plain("sending")));
     Figure::of("energy-per-node", "Energy per node", plot, caption)
 }
 
-fn energy_range(view: &View<'_>, case: Case<'_>) -> Option<Figure> {
+fn energy_range(view: &View<'_>, case: Case<'_>, trials: &[TrialResult]) -> Option<Figure> {
     let y = Axis(Label::plain("Energy (slots awake)"), Scale::FromZero);
     let mut plot = Plot::new(Axis(Label::plain("Trial"), Scale::Whole), y);
-    let marks = case.trials().take(MOST_RANGED_TRIALS).zip(1..).map(|(trial, number)| Mark {
+    let marks = trials.iter().zip(1..).map(|(trial, number)| Mark {
         range: Some((trial.energy_min as f64, trial.energy_max as f64)),
         ..(f64::from(number), trial.energy_mean).into()
     });
@@ -162,7 +182,7 @@ fn energy_range(view: &View<'_>, case: Case<'_>) -> Option<Figure> {
 }
 
 fn cut_off_note(case: Case<'_>) -> String {
-    match case.result.count(Outcome::SlotLimit) {
+    match case.result.summary.count(Outcome::SlotLimit) {
         0 => String::new(),
         count => format!(" It is too low: the slot limit cut off {}.", counted(count, "trial")),
     }
@@ -173,7 +193,7 @@ const SUCCESS: &str = "A trial succeeds if every node has the message and has ha
 fn success_rate(view: &View<'_>, along: &Dimension<'_>) -> Vec<Figure> {
     let y = Axis(Label::plain("Trials that succeeded"), Scale::Percent);
     let (plots, note) = over_the_sweep(view, along, &y, |case, x| {
-        let summary = case.trials().next().map(|_| &case.result.summary)?;
+        let summary = (case.ran() > 0).then_some(&case.result.summary)?;
         Some(Mark { range: Some(summary.success_rate_ci95), ..(x, summary.success_rate).into() })
     });
     Figure::panels(
@@ -185,9 +205,8 @@ fn success_rate(view: &View<'_>, along: &Dimension<'_>) -> Vec<Figure> {
 }
 
 fn outcomes(view: &View<'_>) -> Option<Figure> {
-    let trials = || view.cases.iter().flat_map(|case| &case.result.trials);
-    let all = trials().next().map(|_| trials().count())?;
-    let count = |outcome: Outcome| trials().filter(|trial| trial.outcome == outcome).count();
+    let all = Some(view.trial_count()).filter(|&all| all > 0)?;
+    let count = |outcome: Outcome| view.count(outcome);
     let names =
         Outcome::CHOICES.iter().map(|&(name, outcome)| Label::plain(format!("{name} ({})", count(outcome))));
     let x = Axis(Label::plain("Outcome"), Scale::Names(names.collect()));
@@ -207,8 +226,7 @@ fn outcomes(view: &View<'_>) -> Option<Figure> {
 fn estimates(view: &View<'_>) -> Vec<Figure> {
     let mark = |case: Case<'_>, x: f64| {
         let nodes = f64::from(case.settings.network.nodes);
-        let ranges = case.trials().filter_map(|trial| trial.estimate_n_range);
-        let (low, high) = ranges.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
+        let (low, high) = view.details.estimate_ranges[case.index]?;
         Some(Mark { range: Some((low / nodes, high / nodes)), ..(x, (low * high).sqrt() / nodes).into() })
     };
     let y = Axis(Label::math("Estimate of *n*, over *n*"), Scale::Log);

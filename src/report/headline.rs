@@ -4,7 +4,7 @@ use super::text::{Label, counted, escape, grouped, percent};
 use super::view::{BUDGET, CHANNELS, NODES, View, symbol, value_label};
 use super::{audit, tables};
 use crate::input::Choice;
-use crate::results::{Outcome, Realism};
+use crate::results::Outcome;
 
 pub(super) fn render(view: &View<'_>) -> String {
     format!("<p class=\"lede\">{}</p>\n{}{}", lede(view), caveats(view), figures(view))
@@ -36,33 +36,31 @@ fn lede(view: &View<'_>) -> String {
         equals(BUDGET, settings.jammer.budget).filter(|_| is_jammed),
         fixed("backend", format!("backend <code>{}</code>", settings.backend.name())),
     ];
-    let trials = view.cases.iter().map(|case| case.result.trials.len() as u64).sum();
+    let trials = view.trial_count();
     let facts: String = facts.into_iter().flatten().map(|fact| format!(", {fact}")).collect();
     let mut lede = format!("{}{facts}.", counted(trials, "trial"));
     if !view.dimensions.is_empty() {
         let keys = Label::list(view.dimensions.iter().map(|dimension| symbol(dimension.key))).html();
         lede += &format!(" Swept over {keys}: {}.", counted(view.cases.len() as u64, "point"));
     }
-    if let Some(realism) = realism(view) {
+    if let Some(realism) = view.document.realism {
         lede += &format!(" The radios were <b>{}</b>.", realism.describe());
     }
     lede
 }
 
-fn realism(view: &View<'_>) -> Option<Realism> {
-    view.document.daemons_realism().or_else(|| Realism::without_daemons(view.experiment))
-}
-
 /// What a reader must know before trusting the figures.
 fn caveats(view: &View<'_>) -> String {
-    let aborted =
-        view.cases.iter().map(|case| (case.result.trials.len() - case.trials().count()) as u64).sum();
-    let cut_off: u64 = view.cases.iter().map(|case| case.result.count(Outcome::SlotLimit)).sum();
+    let (aborted, cut_off) = (view.count(Outcome::Aborted), view.count(Outcome::SlotLimit));
+    let (trials, all) = (view.trial_count(), view.experiment.trial_count());
     let is_reactive = view.cases.iter().any(|case| case.settings.jammer.is_reactive());
     let caveats = [
         view.document
             .shard
             .map(|shard| format!("This is shard {shard} only. <code>hopyard merge</code> joins the shards.")),
+        (trials < all && view.document.shard.is_none()).then(|| {
+            format!("This is only {} of the experiment’s {} trials.", grouped(trials), grouped(all))
+        }),
         (aborted > 0)
             .then(|| format!("{} aborted, and left out of every mean and rate.", counted(aborted, "trial"))),
         (cut_off > 0).then(|| {
@@ -75,8 +73,10 @@ fn caveats(view: &View<'_>) -> String {
             "A reactive jammer sees the slot that it jams. The paper’s claims do not cover it.".into()
         }),
     ];
-    let warnings =
-        realism(view).map_or_else(|| view.experiment.warnings(), |it| view.experiment.warnings_on(it));
+    let warnings = view
+        .document
+        .realism
+        .map_or_else(|| view.experiment.warnings(), |it| view.experiment.warnings_on(it));
     let all = caveats.into_iter().flatten().chain(warnings.iter().map(|warning| with_code(warning) + "."));
     all.map(|caveat| format!("<p class=\"caveat\">{caveat}</p>\n")).collect()
 }
@@ -89,10 +89,7 @@ fn with_code(text: &str) -> String {
 }
 
 fn figures(view: &View<'_>) -> String {
-    let total =
-        |count: fn(&super::view::Case<'_>) -> u64| view.cases.iter().map(count).fold(0, u64::saturating_add);
-    let (successes, ran) =
-        (total(|case| case.result.summary.successes), total(|case| case.trials().count() as u64));
+    let (successes, ran) = (view.count(Outcome::Success), view.trial_count() - view.count(Outcome::Aborted));
     let mut figures = vec![("Successes", format!("{} of {}", grouped(successes), grouped(ran)))];
     if let [case] = view.cases[..] {
         let summary = &case.result.summary;

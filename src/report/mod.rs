@@ -3,6 +3,7 @@
 mod audit;
 mod broadcast;
 mod cost;
+mod details;
 mod exponents;
 mod figure;
 mod fit;
@@ -19,6 +20,7 @@ use view::View;
 
 use crate::input::InputError;
 use crate::results::ResultDocument;
+use crate::stored_result::StoredResult;
 
 /// The report on `document`, or a page that says why there is none.
 pub fn html(document: &ResultDocument) -> String {
@@ -44,8 +46,13 @@ impl Report {
     /// The report on `document`.
     pub fn of(document: &ResultDocument) -> Result<Self, InputError> {
         let experiment = document.read_experiment()?;
-        let view = View::new(document, &experiment);
-        let figures = [scaling::figures(&view), broadcast::figures(&view), audit::figures(&view)].concat();
+        let report = StoredResult::of(document, &experiment).and_then(|result| Self::of_stored(&result));
+        report.map_err(|error| InputError::new(format!("a trial cannot be read: {error}")))
+    }
+
+    pub(crate) fn of_stored(result: &StoredResult<'_>) -> std::io::Result<Self> {
+        let view = View::new(result)?;
+        let figures = [scaling::figures(&view), broadcast::figures(&view)?, audit::figures(&view)].concat();
         let exponents = exponents::fit_all(&view);
         let fits_csv = exponents::csv(&view, &exponents).ok().filter(|_| !exponents.is_empty());
         Ok(Self { html: page::render(&view, &figures, &exponents), figures, fits_csv })

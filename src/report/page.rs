@@ -58,7 +58,7 @@ pub(super) fn render(view: &View<'_>, figures: &[Figure], exponents: &[Exponent<
         "Means over the trials, with 95% confidence intervals. Energy is the slots in which a node sent or listened.",
         Some(tables::points(view)),
     );
-    section("Aborted trials", "These count in the audit only.", tables::aborted(view));
+    section("Aborted trials", "These count in the audit only. Up to 400 are listed.", tables::aborted(view));
     section("Radios", "A late slot is a turn that a radio missed.", tables::radios(view));
     let origin =
         format!("As hopyard {} ran it. Saved as a file, this runs it again.", escape(&view.document.version));

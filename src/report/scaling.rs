@@ -16,9 +16,7 @@ const UNEVEN: f64 = 1.5;
 /// Energy and time against the budget, then against each other swept key.
 pub(super) fn figures(view: &View<'_>) -> Vec<Figure> {
     let mut series = view.series(BUDGET);
-    series.retain(|series| {
-        series.cases.iter().any(|case| case.budget() > 0.0 && case.trials().next().is_some())
-    });
+    series.retain(|series| series.cases.iter().any(|case| case.budget() > 0.0 && case.ran() > 0));
     let is_uneven = view.cases.iter().any(|case| {
         let summary = &case.result.summary;
         summary.energy_max.zip(summary.energy_mean).is_some_and(|(max, mean)| max.mean > UNEVEN * mean.mean)
@@ -72,7 +70,7 @@ fn notes(series: &[Series<'_>], (cost, key): (Cost, &str)) -> String {
     let has_fit = |is_supported| {
         series.iter().filter_map(|one| cost.fit(key, one)).any(|(law, _)| law.is_supported() == is_supported)
     };
-    let has_intervals = any(|case| case.trials().nth(1).is_some());
+    let has_intervals = any(|case| case.ran() > 1);
     let notes = [
         (has_intervals, " Bars are 95% confidence intervals, hidden where smaller than the marker."),
         (!has_intervals, " Each marker is one trial, so there are no confidence intervals."),

@@ -1,7 +1,5 @@
 //! The report's tables, as HTML.
 
-use std::collections::BTreeMap;
-
 use serde_json::Value as Json;
 
 use super::audit::shares;
@@ -87,8 +85,8 @@ pub(super) fn points(view: &View<'_>) -> String {
     table(&header, view.dimensions.len(), &view.cases, |&case: &Case<'_>| {
         let summary = &case.result.summary;
         let mut cells: Vec<String> = keys().map(|key| value_label(key, case.swept(key)).html()).collect();
-        let ran = case.trials().count() as u64;
-        let cut_off = Some(case.result.count(Outcome::SlotLimit)).filter(|&count| count > 0);
+        let ran = case.ran();
+        let cut_off = Some(case.result.summary.count(Outcome::SlotLimit)).filter(|&count| count > 0);
         let cut_off = cut_off.map(|count| format!(" <small>({} cut off)</small>", grouped(count)));
         cells.push(format!("{}/{}{}", grouped(summary.successes), grouped(ran), cut_off.unwrap_or_default()));
         cells.extend([summary.energy_mean, summary.energy_max, summary.slots].map(|mean| cost(case, mean)));
@@ -106,11 +104,10 @@ pub(super) fn points(view: &View<'_>) -> String {
 
 /// The aborted trials, if there are any.
 pub(super) fn aborted(view: &View<'_>) -> Option<String> {
-    let trials =
-        view.cases.iter().flat_map(|&case| case.result.trials.iter().map(move |trial| (case, trial)));
-    let aborted: Vec<_> = trials.filter(|(_, trial)| trial.outcome == Outcome::Aborted).collect();
+    let aborted = &view.details.aborted;
     aborted.first()?;
-    Some(table(&["Point", "Reason", "Seed", "At slot"].map(String::from), 2, &aborted, |&(case, trial)| {
+    Some(table(&["Point", "Reason", "Seed", "At slot"].map(String::from), 2, aborted, |(point, trial)| {
+        let case = view.cases[*point];
         let reason = escape(trial.reason.as_deref().unwrap_or("–"));
         vec![view.label(case, "").html(), reason, trial.seed.to_string(), grouped(trial.slots)]
     }))
@@ -118,12 +115,7 @@ pub(super) fn aborted(view: &View<'_>) -> Option<String> {
 
 /// The daemons that took part, if there are any.
 pub(super) fn radios(view: &View<'_>) -> Option<String> {
-    let mut radios = BTreeMap::<_, (u64, u64)>::new();
-    for radio in view.cases.iter().flat_map(|case| &case.result.trials).flat_map(|trial| &trial.radios) {
-        let (trials, late) = radios.entry([&radio.name, &radio.kind, &radio.role]).or_default();
-        (*trials, *late) = (*trials + 1, late.saturating_add(radio.late_slots));
-    }
-    let radios: Vec<_> = radios.into_iter().collect();
+    let radios: Vec<_> = view.details.radios.iter().collect();
     radios.first()?;
     Some(table(
         &["Daemon", "Radio", "Role", "Trials", "Late slots"].map(String::from),

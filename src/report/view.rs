@@ -1,14 +1,17 @@
 //! A result, arranged for plotting: its swept keys as axes, and its points as series along each.
 
 use std::collections::HashMap;
+use std::io;
 
 use serde_json::Value as Json;
 
+use super::details::Details;
 use super::plot::{Axis, MOST_SERIES, Scale};
 use super::text::Label;
 use crate::experiment::{Experiment, ProtocolName, Settings};
 use crate::input::Choice;
 use crate::results::{Outcome, PointResult, ResultDocument, TrialResult};
+use crate::stored_result::StoredResult;
 
 pub(super) const BUDGET: &str = "jammer.budget";
 pub(super) const NODES: &str = "network.nodes";
@@ -18,7 +21,9 @@ pub(super) const CHANNELS: &str = "network.channels";
 #[derive(Clone, Copy)]
 pub(super) struct Case<'a> {
     pub settings: &'a Settings,
+    /// It lacks the trials.
     pub result: &'a PointResult,
+    pub index: usize,
 }
 
 impl<'a> Case<'a> {
@@ -37,19 +42,19 @@ impl<'a> Case<'a> {
             && !self.settings.jammer.is_reactive()
     }
 
-    /// The trials that were not aborted.
-    pub(super) fn trials(self) -> impl Iterator<Item = &'a TrialResult> + Clone {
-        self.result.trials.iter().filter(|trial| trial.outcome != Outcome::Aborted)
+    /// How many trials were not aborted.
+    pub(super) fn ran(self) -> u64 {
+        self.result.summary.trials - self.result.summary.aborted
     }
 
     /// Whether a trial ran into `max_slots`, which makes the means too low.
     pub(super) fn is_cut_off(self) -> bool {
-        self.result.count(Outcome::SlotLimit) > 0
+        self.result.summary.count(Outcome::SlotLimit) > 0
     }
 
     /// Whether a trial ended with a node uninformed, so that its cost is not that of a broadcast.
     pub(super) fn has_failures(self) -> bool {
-        self.result.count(Outcome::Uninformed) > 0
+        self.result.summary.count(Outcome::Uninformed) > 0
     }
 
     pub(super) fn swept(self, key: &str) -> &'a Json {
@@ -153,27 +158,50 @@ pub(super) struct Series<'a> {
     pub cases: Vec<Case<'a>>,
 }
 
+type Trials<'a> = Box<dyn Iterator<Item = io::Result<TrialResult>> + 'a>;
+
 pub(super) struct View<'a> {
     pub document: &'a ResultDocument,
     pub experiment: &'a Experiment,
+    pub details: Details,
+    read: Box<dyn Fn(usize, bool) -> Trials<'a> + 'a>,
     /// There is at least one.
     pub cases: Vec<Case<'a>>,
     pub dimensions: Vec<Dimension<'a>>,
 }
 
 impl<'a> View<'a> {
-    /// The view of `document`, which has the points of `experiment`.
-    pub(super) fn new(document: &'a ResultDocument, experiment: &'a Experiment) -> Self {
-        let points = experiment.points().iter().zip(&document.points);
-        let cases: Vec<Case<'_>> =
-            points.map(|(point, result)| Case { settings: &point.settings, result }).collect();
-        let keys = experiment.points()[0].swept.keys();
-        Self {
-            document,
-            experiment,
-            dimensions: keys.filter_map(|key| Dimension::new(key, &cases)).collect(),
-            cases,
-        }
+    pub(super) fn new(stored: &'a StoredResult<'_>) -> io::Result<Self> {
+        let (document, experiment) = (&stored.outline, stored.experiment);
+        let points = experiment.points().iter().zip(&document.points).enumerate();
+        let cases: Vec<Case<'_>> = points
+            .map(|(index, (point, result))| Case { settings: &point.settings, result, index })
+            .collect();
+        let dimensions =
+            experiment.points()[0].swept.keys().filter_map(|key| Dimension::new(key, &cases)).collect();
+        let read = Box::new(move |point, with_nodes| -> Trials<'a> {
+            if with_nodes { Box::new(stored.trials(point)) } else { Box::new(stored.brief_trials(point)) }
+        });
+        Ok(Self { document, experiment, details: Details::of(stored)?, read, cases, dimensions })
+    }
+
+    /// The trials of `case` that were not aborted.
+    pub(super) fn trials(
+        &self,
+        case: Case<'_>,
+        with_nodes: bool,
+    ) -> impl Iterator<Item = io::Result<TrialResult>> + use<'a> {
+        (self.read)(case.index, with_nodes)
+            .filter(|trial| !trial.as_ref().is_ok_and(|it| it.outcome == Outcome::Aborted))
+    }
+
+    /// How many trials of all points ended in `outcome`.
+    pub(super) fn count(&self, outcome: Outcome) -> u64 {
+        self.cases.iter().map(|case| case.result.summary.count(outcome)).sum()
+    }
+
+    pub(super) fn trial_count(&self) -> u64 {
+        self.cases.iter().map(|case| case.result.summary.trials).sum()
     }
 
     pub(super) fn dimension(&self, key: &str) -> Option<&Dimension<'a>> {

@@ -1,16 +1,10 @@
 //! Who may call what.
 
 use std::fmt;
-use std::path::Path;
 
+use axum::http::HeaderMap;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
-
-use crate::input::{InputError, read_text};
-
-/// Shorter tokens could be guessed.
-const SHORTEST_TOKEN: usize = 16;
-const LARGEST_TOKEN_FILE: u64 = 1 << 20;
 
 /// What a read-only token may call: a method, or with a closing `/` a whole service.
 const READ_ONLY: &[&str] = &[
@@ -25,10 +19,89 @@ const READ_ONLY: &[&str] = &[
     "/hopyard.v1.Coordinator/ListTrials",
     "/hopyard.v1.Coordinator/StreamTrace",
     "/hopyard.v1.Coordinator/Watch",
+    "/hopyard.v1.Experiments/GetOwners",
+    "/hopyard.v1.Experiments/StreamFrames",
     "/hopyard.v1.Recordings/StreamListens",
 ];
 
-/// What a token allows.
+/// What a user's token may call besides. The coordinator checks whose experiment it is.
+const FOR_USERS: &[&str] = &[
+    "/hopyard.v1.Coordinator/Cancel",
+    "/hopyard.v1.Coordinator/StopAll",
+    "/hopyard.v1.Coordinator/Submit",
+    "/hopyard.v1.Experiments/Delete",
+    "/hopyard.v1.Experiments/SubmitPart",
+];
+
+/// What the holder of a token is. Each may do all that those before it may.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum TokenRole {
+    /// Looks.
+    ReadOnly,
+    /// Submits, cancels and deletes their own experiments, and may stop all radios.
+    User,
+    /// Does everything, registering a daemon included.
+    Operator,
+}
+
+impl TokenRole {
+    /// The least that may call the gRPC method at `path`.
+    pub(super) fn needed_for(path: &str) -> Self {
+        if FOR_USERS.contains(&path) { TokenRole::User } else { Access::needed_for(path).into() }
+    }
+}
+
+impl From<Access> for TokenRole {
+    fn from(access: Access) -> Self {
+        match access {
+            Access::ReadOnly => TokenRole::ReadOnly,
+            Access::Operator => TokenRole::Operator,
+        }
+    }
+}
+
+/// Who a request comes from.
+#[derive(Clone, Debug)]
+pub(crate) struct Caller {
+    pub role: TokenRole,
+    /// The name that the token carries.
+    pub name: Option<String>,
+    /// Tells the token from others. It is a hash of the token's digest, and opens nothing.
+    pub fingerprint: Option<String>,
+    /// The same for all calls that share one user's turns and limits.
+    pub user: String,
+}
+
+impl Caller {
+    /// Whoever calls where no token is asked for, or from within the process.
+    pub(crate) fn anyone() -> Self {
+        Self::new(TokenRole::Operator, None, None)
+    }
+
+    pub(crate) fn new(role: TokenRole, name: Option<String>, fingerprint: Option<String>) -> Self {
+        let named = name.as_ref().map(|name| format!("name {name}"));
+        Self { role, user: named.or(fingerprint.clone()).unwrap_or_default(), name, fingerprint }
+    }
+
+    /// Whether `other` has the same token, or one of the same name.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        self.name.is_some() && self.name == other.name
+            || self.fingerprint.is_some() && self.fingerprint == other.fingerprint
+    }
+
+    /// The error says what is lacking.
+    pub(crate) fn require(&self, needed: TokenRole) -> Result<(), &'static str> {
+        match (self.role, needed) {
+            (role, needed) if role >= needed => Ok(()),
+            (TokenRole::User, _) => Err("this needs an operator token, and the token is a user's"),
+            (_, TokenRole::User) => Err("this needs a user or operator token, and the token is read-only"),
+            _ => Err("this needs an operator token, and the token is read-only"),
+        }
+    }
+}
+
+/// What a token allows. A user's token, which lies between the two, counts as read-only here; see [`TokenRole`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Access {
     /// Looking.
@@ -70,12 +143,20 @@ impl From<Denied> for tonic::Status {
 
 /// The tokens that a listener accepts, kept as digests. With none, it lets everyone in.
 #[derive(Clone, Default)]
-pub struct Tokens(Vec<([u8; 32], Access)>);
+pub struct Tokens(Vec<([u8; 32], Caller)>);
 
 impl Tokens {
     /// Also accepts `token`.
-    pub fn with(mut self, token: &str, access: Access) -> Self {
-        self.0.push((Sha256::digest(token).into(), access));
+    pub fn with(self, token: &str, access: Access) -> Self {
+        self.with_role(token, access.into(), None)
+    }
+
+    /// Also accepts `token`, whose experiments are listed under `name`. Tokens of one name are one user's.
+    pub fn with_role(mut self, token: &str, role: TokenRole, name: Option<&str>) -> Self {
+        let digest: [u8; 32] = Sha256::digest(token).into();
+        let hash = Sha256::new().chain_update("hopyard owner").chain_update(digest).finalize();
+        let fingerprint = hash[..16].iter().map(|byte| format!("{byte:02x}")).collect();
+        self.0.push((digest, Caller::new(role, name.map(Into::into), Some(fingerprint))));
         self
     }
 
@@ -86,51 +167,36 @@ impl Tokens {
 
     /// Checks that the `presented` token allows what is `needed`.
     pub fn check(&self, presented: Option<&str>, needed: Access) -> Result<(), Denied> {
-        if self.is_empty() {
-            return Ok(());
-        }
-        let digest: [u8; 32] = Sha256::digest(presented.ok_or(Denied::Missing)?).into();
-        let matches = self.0.iter().filter(|(known, _)| known[..].ct_eq(&digest[..]).into());
-        let granted = matches.map(|(_, access)| *access).max().ok_or(Denied::Wrong)?;
-        if granted >= needed { Ok(()) } else { Err(Denied::ReadOnly) }
+        self.holder(presented)?.require(needed.into()).map_err(|_| Denied::ReadOnly)
     }
 
     /// As [`Tokens::check`], for the token in a request's `authorization: Bearer` header.
-    pub fn check_headers(&self, headers: &axum::http::HeaderMap, needed: Access) -> Result<(), Denied> {
-        let header = headers.get(axum::http::header::AUTHORIZATION).and_then(|value| value.to_str().ok());
-        let bearer = header.and_then(|header| header.split_once(' '));
-        let token = bearer.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        self.check(token.map(|(_, token)| token.trim()), needed)
+    pub fn check_headers(&self, headers: &HeaderMap, needed: Access) -> Result<(), Denied> {
+        self.check(bearer(headers), needed)
     }
+
+    /// Who sent a request with these `headers`.
+    pub(crate) fn caller(&self, headers: &HeaderMap) -> Result<Caller, Denied> {
+        self.holder(bearer(headers))
+    }
+
+    fn holder(&self, presented: Option<&str>) -> Result<Caller, Denied> {
+        if self.is_empty() {
+            return Ok(Caller::anyone());
+        }
+        let digest: [u8; 32] = Sha256::digest(presented.ok_or(Denied::Missing)?).into();
+        let matches = self.0.iter().filter(|(known, _)| known[..].ct_eq(&digest[..]).into());
+        matches.map(|(_, caller)| caller).max_by_key(|caller| caller.role).cloned().ok_or(Denied::Wrong)
+    }
+}
+
+fn bearer(headers: &HeaderMap) -> Option<&str> {
+    let (scheme, token) = headers.get(axum::http::header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
 }
 
 impl fmt::Debug for Tokens {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "Tokens({})", self.0.len())
     }
-}
-
-/// The tokens in a file, one a line, of which there is at least one. Lines that begin with `#` are comments.
-pub(super) fn read_tokens(path: &Path) -> Result<Vec<String>, InputError> {
-    let text = read_text(path, LARGEST_TOKEN_FILE)?;
-    let lines = text.lines().map(str::trim).zip(1..);
-    let tokens =
-        lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')).map(|(line, number)| {
-            check_token(line).map_err(|error| error.at(format!("{}, line {number}", path.display())))?;
-            Ok(line.to_owned())
-        });
-    let tokens = tokens.collect::<Result<Vec<_>, InputError>>()?;
-    if tokens.is_empty() {
-        return Err(InputError::new("holds no token").at(path.display()));
-    }
-    Ok(tokens)
-}
-
-/// The error does not quote `token`.
-pub(super) fn check_token(token: &str) -> Result<(), InputError> {
-    if token.len() >= SHORTEST_TOKEN && token.bytes().all(|byte| byte.is_ascii_graphic()) {
-        return Ok(());
-    }
-    Err(InputError::new("is not a token")
-        .help(format!("a token is {SHORTEST_TOKEN} or more ASCII characters, with no space")))
 }

@@ -12,8 +12,8 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 use tonic::{Code, Request, Status};
 
-use super::access::{check_token, read_tokens};
 use super::files::LARGEST_PEM_FILE;
+use super::token_file::{check_token, read_tokens};
 use super::{read_path, tuning};
 use crate::input::{Document, InputError, read_text};
 
@@ -48,7 +48,7 @@ impl Credentials {
             credentials.ca = Some(Certificate::from_pem(pem));
         }
         match token {
-            Some(path) => credentials.with_token(&read_tokens(path)?[0]),
+            Some(path) => credentials.with_token(&read_tokens(path)?[0].0),
             None => Ok(credentials),
         }
     }
@@ -111,7 +111,7 @@ pub fn connect(url: &str, credentials: &Credentials) -> Result<Connection, Input
     Ok(InterceptedService::new(endpoint.connect_lazy(), credentials.clone()))
 }
 
-fn is_loopback(host: &str) -> bool {
+pub(super) fn is_loopback(host: &str) -> bool {
     host.eq_ignore_ascii_case("localhost")
         || host.parse().is_ok_and(|ip: IpAddr| ip.to_canonical().is_loopback())
 }

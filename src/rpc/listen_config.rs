@@ -12,9 +12,9 @@ use tokio_rustls::rustls::crypto::ring;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use super::access::read_tokens;
 use super::connection::parse_url;
-use super::{Access, Tokens};
+use super::token_file::read_tokens;
+use super::{TokenRole, Tokens};
 use crate::input::{Document, InputError, Value, read_text};
 
 /// A listener's certificate chain and private key, as PEM.
@@ -80,6 +80,7 @@ impl ListenConfig {
         "security.certificate",
         "security.key",
         "security.operator_tokens",
+        "security.user_tokens",
         "security.read_only_tokens",
     ];
 
@@ -108,11 +109,15 @@ impl ListenConfig {
             }
         };
         let mut tokens = Tokens::default();
-        for (key, access) in
-            [("security.operator_tokens", Access::Operator), ("security.read_only_tokens", Access::ReadOnly)]
-        {
+        for (key, role) in [
+            ("security.operator_tokens", TokenRole::Operator),
+            ("security.user_tokens", TokenRole::User),
+            ("security.read_only_tokens", TokenRole::ReadOnly),
+        ] {
             let listed = path(key)?.map(|path| read_tokens(&path)).transpose()?.unwrap_or_default();
-            tokens = listed.iter().fold(tokens, |tokens, token| tokens.with(token, access));
+            tokens = listed
+                .iter()
+                .fold(tokens, |tokens, (token, name)| tokens.with_role(token, role, name.as_deref()));
         }
         let advertise = document
             .text("advertise", LONGEST_PATH)?

@@ -19,7 +19,7 @@ use tonic_health::ServingStatus;
 
 use super::connection::root_cause;
 
-use super::{Access, ListenConfig, Tokens, pb, socket, tuning};
+use super::{ListenConfig, TokenRole, Tokens, pb, socket, tuning};
 
 /// How long calls may go on once a listener is told to stop.
 const GRACE: Duration = Duration::from_millis(250);
@@ -120,9 +120,17 @@ fn with_reflection(routes: Routes, services: &[&str]) -> Routes {
         .add_service(builder().build_v1alpha().expect(built))
 }
 
-async fn guard(State(tokens): State<Arc<Tokens>>, request: Request, next: Next) -> Response {
-    match tokens.check_headers(request.headers(), Access::needed_for(request.uri().path())) {
-        Ok(()) => next.run(request).await,
-        Err(denied) => Status::from(denied).into_http(),
+/// Lets a call through with its `Caller` among the request's extensions.
+async fn guard(State(tokens): State<Arc<Tokens>>, mut request: Request, next: Next) -> Response {
+    let caller = tokens.caller(request.headers()).map_err(Status::from).and_then(|caller| {
+        caller.require(TokenRole::needed_for(request.uri().path())).map_err(Status::permission_denied)?;
+        Ok(caller)
+    });
+    match caller {
+        Ok(caller) => {
+            request.extensions_mut().insert(caller);
+            next.run(request).await
+        }
+        Err(status) => status.into_http(),
     }
 }

@@ -5,12 +5,15 @@ mod connection;
 mod files;
 mod listen_config;
 mod listener;
+mod own_site;
 mod secrets;
 mod socket;
+mod token_file;
 
+pub(crate) use access::Caller;
 #[doc(hidden)]
 pub use access::Denied;
-pub use access::{Access, Tokens};
+pub use access::{Access, TokenRole, Tokens};
 pub use connection::Credentials;
 #[doc(hidden)]
 pub use connection::{Connection, connect, describe};
@@ -19,6 +22,7 @@ pub use files::read_path;
 pub use listen_config::{ListenConfig, Tls};
 #[doc(hidden)]
 pub use listener::Listener;
+pub(crate) use own_site::foreign_site;
 #[doc(hidden)]
 pub use secrets::{Secrets, random_id};
 

@@ -17,6 +17,7 @@ const CA: &str = "ca.pem";
 const CERTIFICATE: &str = "service.pem";
 const KEY: &str = "service.key";
 const OPERATOR_TOKEN: &str = "operator.token";
+const USER_TOKEN: &str = "user.token";
 const READ_ONLY_TOKEN: &str = "read-only.token";
 const DAY: Duration = Duration::from_secs(24 * 3600);
 /// Every certificate also holds these, so that each service can be called from its own machine.
@@ -32,7 +33,7 @@ pub fn random_id() -> String {
 /// A lab's certificates and tokens. The CA's own key is not kept, so nothing else can ever be signed with it.
 pub struct Secrets {
     /// Each file's name and content, and whether all may read it.
-    files: [(&'static str, String, bool); 5],
+    files: [(&'static str, String, bool); 6],
 }
 
 impl Secrets {
@@ -45,6 +46,9 @@ impl Secrets {
         ("ca", CA),
         ("token", OPERATOR_TOKEN),
     ];
+
+    /// One more, whose file an earlier release did not make.
+    pub const USER_KEY: (&str, &str) = ("user_tokens", USER_TOKEN);
 
     /// New ones, for services on `hosts` (names or IP addresses), and good for so many `days`.
     pub fn new(hosts: &[String], days: u32) -> Result<Self, InputError> {
@@ -71,6 +75,7 @@ impl Secrets {
                 (CERTIFICATE, certificate, true),
                 (KEY, key, false),
                 (OPERATOR_TOKEN, token(), false),
+                (USER_TOKEN, token(), false),
                 (READ_ONLY_TOKEN, token(), false),
             ],
         })

@@ -7,8 +7,9 @@ use std::path::Path;
 use super::SweepError;
 use crate::input::{InputError, decode_text};
 use crate::report::Report;
-use crate::results::csv::{self, Rows};
+use crate::results::csv::Rows;
 use crate::results::{FORMAT, ResultDocument};
+use crate::stored_result::StoredResult;
 
 /// The result document's name in a directory.
 pub const RESULT: &str = "result.json";
@@ -39,13 +40,14 @@ pub fn read_result(path: &Path) -> Result<ResultDocument, InputError> {
 }
 
 /// Writes what a finished sweep leaves in `directory`. The result comes last, as the sign that all is there.
-pub(super) fn write_all(directory: &Path, document: &ResultDocument) -> Result<(), SweepError> {
+pub(super) fn write_all(directory: &Path, result: &StoredResult<'_>) -> Result<(), SweepError> {
     for (name, rows) in [("trials.csv", Rows::Trials), ("nodes.csv", Rows::Nodes)] {
-        write_atomically(&directory.join(name), |out| csv::write(rows, document, out))?;
+        write_atomically(&directory.join(name), |out| result.write_csv(rows, out))?;
     }
-    write_report(&directory.join(REPORT), document)?;
+    let page = directory.join(REPORT);
+    write_pages(&page, &Report::of_stored(result).map_err(cannot_write(&page))?)?;
     write_atomically(&directory.join(RESULT), |out| {
-        serde_json::to_writer(&mut *out, document)?;
+        result.write_json(out)?;
         writeln!(out)
     })
 }
@@ -53,7 +55,10 @@ pub(super) fn write_all(directory: &Path, document: &ResultDocument) -> Result<(
 /// Writes the report on `document` to `page`, with `plots/` and `fits.csv` beside it.
 /// Beside a page called `NAME.html` and not [`REPORT`], their names begin with `NAME-`.
 pub fn write_report(page: &Path, document: &ResultDocument) -> Result<(), SweepError> {
-    let report = Report::of(document)?;
+    write_pages(page, &Report::of(document)?)
+}
+
+fn write_pages(page: &Path, report: &Report) -> Result<(), SweepError> {
     let beside = |name: &str| match page.file_stem().filter(|_| !page.ends_with(REPORT)) {
         Some(stem) => page.with_file_name(format!("{}-{name}", stem.display())),
         None => page.with_file_name(name),

@@ -53,11 +53,11 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
     }
 
     let gaps: Vec<(TrialId, u64)> =
-        trial_ids(&experiment, None).zip(0..).filter(|(id, _)| !trials.contains_key(id)).collect();
+        trial_ids(&experiment, None).filter(|(id, _)| !trials.contains_key(id)).collect();
     if !gaps.is_empty() {
         return Err(missing(&gaps, identity.shard, experiment.trial_count()));
     }
-    let mut document = assemble(&experiment, None, trials);
+    let mut document = assemble(&experiment, trials);
     document.version = version;
     Ok(document)
 }

@@ -19,8 +19,9 @@ mod merge;
 mod runner;
 mod status;
 mod trial_id;
+mod trial_log;
 
-use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::Path;
 
 pub use error::SweepError;
@@ -30,22 +31,31 @@ pub use merge::merge;
 pub use runner::{RunTrial, Runner};
 pub use status::{Status, TrialStatus};
 use trial_id::{TrialId, assemble, trial_ids, trials_of};
+use trial_log::TrialLog;
 
 use crate::experiment::Experiment;
-use crate::results::{Outcome, Realism, ResultDocument, Shard, TrialResult};
+use crate::input::{Choice, InputError};
+use crate::results::{Realism, ResultDocument, Shard, TrialResult};
+use crate::stored_result::StoredResult;
+
+/// A sweep with no directory keeps this much in memory, and the rest in a temporary file.
+const MOST_BYTES_IN_MEMORY: usize = 8 << 20;
 
 /// The trials of an experiment, or of one shard of it, some of which may be done.
 pub struct Sweep<'a> {
     experiment: &'a Experiment,
     shard: Option<Shard>,
-    done: BTreeMap<TrialId, TrialResult>,
+    /// Of the hopyard that runs the trials.
+    version: String,
+    log: TrialLog,
     journal: Option<Journal>,
 }
 
 impl<'a> Sweep<'a> {
-    /// A sweep that is kept in memory only.
+    /// A sweep that is not saved.
     pub fn new(experiment: &'a Experiment, shard: Option<Shard>) -> Self {
-        Self { experiment, shard, done: BTreeMap::new(), journal: None }
+        let log = TrialLog::new(experiment, tempfile::spooled_tempfile(MOST_BYTES_IN_MEMORY));
+        Self { experiment, shard, version: crate::VERSION.into(), log, journal: None }
     }
 
     /// A sweep that is saved in `directory`, and goes on from what that holds. Aborted trials are run again.
@@ -55,31 +65,80 @@ impl<'a> Sweep<'a> {
         experiment: &'a Experiment,
         shard: Option<Shard>,
     ) -> Result<Self, SweepError> {
-        let (journal, mut saved) = Journal::open(directory, experiment, shard)?;
-        let done = trial_ids(experiment, shard).filter_map(|id| Some((id, saved.remove(&id)?)));
-        let done = done.filter(|(_, trial)| trial.outcome != Outcome::Aborted).collect();
-        Ok(Self { experiment, shard, done, journal: Some(journal) })
+        let (journal, log) = Journal::open(directory, experiment, shard)?;
+        Ok(Self { experiment, shard, version: crate::VERSION.into(), log, journal: Some(journal) })
+    }
+
+    /// What the radios of its trials on daemons were, if it has any.
+    pub(crate) fn radios(&self) -> Option<Realism> {
+        self.log.realism
     }
 
     /// Refuses to go on with daemons on `radios`, if the directory has trials on another kind.
-    pub fn admit_radios(&self, radios: Realism) -> Result<(), SweepError> {
-        Ok(self.journal.iter().try_for_each(|journal| journal.admit_radios(radios))?)
+    pub(crate) fn admit_radios(&self, radios: Realism) -> Result<(), SweepError> {
+        let Some((journal, held)) = self.journal.as_ref().zip(self.radios().filter(|&held| held != radios))
+        else {
+            return Ok(());
+        };
+        let error =
+            InputError::new(format!("holds trials on {} radios, not on {} ones", held.name(), radios.name()));
+        Err(error
+            .help("choose another directory, or delete this one")
+            .at(journal.directory().display())
+            .into())
+    }
+
+    pub(crate) fn set_version(&mut self, version: &str) {
+        self.version = version.into();
+    }
+
+    fn numbers(&self) -> impl Iterator<Item = usize> {
+        trial_ids(self.experiment, self.shard).map(|(_, number)| number as usize)
     }
 
     /// How many trials are done.
     pub fn done(&self) -> u64 {
-        self.done.len() as u64
+        self.numbers().filter(|&number| self.log.is_done[number]).count() as u64
+    }
+
+    pub(crate) fn left(&self) -> u64 {
+        self.pending().iter().sum()
+    }
+
+    /// Whether every trial has ended, if only by being aborted.
+    pub(crate) fn is_whole(&self) -> bool {
+        self.numbers().all(|number| self.log.has(number))
+    }
+
+    /// The numbers of the trials that are done.
+    pub(crate) fn done_ranges(&self) -> impl Iterator<Item = Range<u64>> {
+        let mut end = 0;
+        self.log.is_done.chunk_by(|a, b| a == b).filter_map(move |run| {
+            end += run.len() as u64;
+            run[0].then(|| end - run.len() as u64..end)
+        })
     }
 
     /// How many trials are left at each point.
     pub fn pending(&self) -> Vec<u64> {
         let mut counts = vec![0; self.experiment.points().len()];
-        self.pending_ids().for_each(|id| counts[id.point] += 1);
+        pending_ids(self.experiment, self.shard, &self.log.is_done).for_each(|id| counts[id.point] += 1);
         counts
     }
 
-    fn pending_ids(&self) -> impl Iterator<Item = TrialId> {
-        trial_ids(self.experiment, self.shard).filter(|id| !self.done.contains_key(id))
+    /// Keeps a `trial` of `point`, unless that one is already done.
+    pub(crate) fn add(&mut self, point: usize, trial: &TrialResult) -> Result<(), SweepError> {
+        let is_done = self.log.number(point, trial.seed).is_some_and(|number| self.log.is_done[number]);
+        if is_done { Ok(()) } else { self.append(point, trial) }
+    }
+
+    fn append(&mut self, point: usize, trial: &TrialResult) -> Result<(), SweepError> {
+        trial.daemons_realism().into_iter().try_for_each(|radios| self.admit_radios(radios))?;
+        let appended = self.log.append(point, trial);
+        appended.and_then(|()| self.journal.iter_mut().try_for_each(Journal::sync_if_due)).map_err(|error| {
+            let journal = self.journal.as_ref().map(|journal| journal.directory().join(files::JOURNAL));
+            files::cannot_write(&journal.unwrap_or_else(std::env::temp_dir))(error)
+        })
     }
 
     /// Runs the trials that are left, and writes the directory's files if there is one.
@@ -89,28 +148,63 @@ impl<'a> Sweep<'a> {
         runner: &Runner<'_>,
         watch: &mut dyn FnMut(&Status),
     ) -> Result<ResultDocument, SweepError> {
-        let pending: Vec<TrialId> = self.pending_ids().collect();
-        let tracker = status::Tracker::new(self.experiment, &pending, self.done());
-        runner.run(self.experiment, &pending, tracker, watch, &mut |id, trial| {
-            self.journal.iter_mut().try_for_each(|journal| journal.append(id, &trial))?;
-            self.done.insert(id, trial);
-            Ok(())
-        })?;
-        let document = assemble(self.experiment, self.shard, self.done);
-        self.journal.iter().try_for_each(|journal| files::write_all(journal.directory(), &document))?;
-        Ok(document)
+        self.run_pending(runner, watch)?;
+        let result = self.result()?;
+        self.write_files(&result)?;
+        result.to_document().map_err(cannot_read)
     }
+
+    /// Whatever ends it, the trials that have ended are kept.
+    pub(crate) fn run_pending(
+        &mut self,
+        runner: &Runner<'_>,
+        watch: &mut dyn FnMut(&Status),
+    ) -> Result<(), SweepError> {
+        let (experiment, is_done) = (self.experiment, self.log.is_done.clone());
+        let pending = (pending_ids(experiment, self.shard, &is_done), self.left() as usize);
+        let tracker = status::Tracker::new(experiment, &self.pending(), self.done());
+        runner.run(experiment, pending, tracker, watch, &mut |id, trial| self.append(id.point, &trial))
+    }
+
+    /// The result of the trials so far.
+    pub(crate) fn result(&self) -> Result<StoredResult<'_>, SweepError> {
+        let mut result =
+            StoredResult::new(self.experiment, |point| self.log.lines(point)).map_err(cannot_read)?;
+        (result.outline.shard, result.outline.version) = (self.shard, self.version.clone());
+        Ok(result)
+    }
+
+    /// Writes the directory's files, if there is one.
+    pub(crate) fn write_files(&self, result: &StoredResult<'_>) -> Result<(), SweepError> {
+        self.journal.iter().try_for_each(|journal| files::write_all(journal.directory(), result))
+    }
+}
+
+fn pending_ids(
+    experiment: &Experiment,
+    shard: Option<Shard>,
+    is_done: &[bool],
+) -> impl Iterator<Item = TrialId> + Send {
+    trial_ids(experiment, shard).filter(|&(_, number)| !is_done[number as usize]).map(|(id, _)| id)
+}
+
+fn cannot_read(error: std::io::Error) -> SweepError {
+    SweepError::CouldNotRun(format!("cannot read the trials back: {error}"))
 }
 
 /// Makes `directory` hold `document` as if its sweep had run there.
 pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepError> {
     let experiment = document.read_experiment()?;
-    let (mut journal, saved) = Journal::open(directory, &experiment, document.shard)?;
-    document.daemons_realism().into_iter().try_for_each(|radios| journal.admit_radios(radios))?;
-    for (id, trial) in trials_of(document).filter(|(id, trial)| saved.get(id) != Some(trial)) {
-        journal.append(id, trial)?;
+    let mut sweep = Sweep::saved_in(directory, &experiment, document.shard)?;
+    for (point, result) in document.points.iter().enumerate() {
+        let saved = sweep.log.lines(point).map(|json| Ok(serde_json::from_str::<TrialResult>(&json?)?));
+        let saved = saved.collect::<std::io::Result<Vec<_>>>().map_err(cannot_read)?;
+        let is_new = |trial: &&TrialResult| {
+            !saved.binary_search_by_key(&trial.seed, |it| it.seed).is_ok_and(|place| saved[place] == **trial)
+        };
+        result.trials.iter().filter(is_new).try_for_each(|trial| sweep.append(point, trial))?;
     }
-    files::write_all(directory, document)
+    sweep.write_files(&StoredResult::of(document, &experiment).map_err(cannot_read)?)
 }
 
 #[cfg(test)]

@@ -1,16 +1,21 @@
 use std::num::NonZero;
 use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use super::status::{Snapshot, Status, Tracker};
 use super::{SweepError, TrialId};
 use crate::experiment::{Experiment, Trial};
+use crate::mutex::lock;
 use crate::observer::{Observer, Progress};
 use crate::results::{Outcome, TrialResult};
 
+/// Trials wait once this many results are not yet saved, which bounds the memory.
+const WAITING_RESULTS: usize = 32;
 const TICK: Duration = Duration::from_millis(100);
 
 /// Runs one trial on some backend. An error means that it could not run at all, and ends the sweep.
@@ -41,23 +46,25 @@ impl<'a> Runner<'a> {
         Self { run_trial, threads, stop: &NEVER }
     }
 
-    /// Runs `pending`. `watch` and `keep` are called on this thread.
+    /// Runs the `count` trials that are `pending`. `watch` and `keep` are called on this thread.
     pub(super) fn run(
         &self,
         experiment: &Experiment,
-        pending: &[TrialId],
+        (pending, count): (impl Iterator<Item = TrialId> + Send, usize),
         mut tracker: Tracker<'_>,
         watch: &mut dyn FnMut(&Status),
         keep: &mut dyn FnMut(TrialId, TrialResult) -> Result<(), SweepError>,
     ) -> Result<(), SweepError> {
-        let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
+        let (pending, failed) = (Mutex::new(pending), AtomicBool::new(false));
         let stopping = || self.stop.load(Relaxed) || failed.load(Relaxed);
         let work = |events: mpsc::SyncSender<Event>| {
-            while let Some(&id) = pending.get(next.fetch_add(1, Relaxed)).filter(|_| !stopping()) {
+            let next = || lock(&pending).next();
+            while let Some(id) = next().filter(|_| !stopping()) {
                 let trial = Trial::new(&experiment.points()[id.point].settings, id.seed);
                 let mut observer =
                     ProgressObserver { id, events: &events, stopping: &stopping, last: Instant::now() };
-                let ended = (self.run_trial)(&trial, &mut observer);
+                let ended = catch_unwind(AssertUnwindSafe(|| (self.run_trial)(&trial, &mut observer)))
+                    .unwrap_or_else(|_| Err(format!("the trial with seed {} panicked", id.seed)));
                 if ended.is_err() {
                     failed.store(true, Relaxed);
                 }
@@ -74,8 +81,8 @@ impl<'a> Runner<'a> {
         };
         let mut kept = 0;
         std::thread::scope(|scope| {
-            let (sender, events) = mpsc::sync_channel(1024);
-            for _ in 0..self.threads.get().min(pending.len()) {
+            let (sender, events) = mpsc::sync_channel(WAITING_RESULTS);
+            for _ in 0..self.threads.get().min(count) {
                 let sender = sender.clone();
                 if let Err(error) = std::thread::Builder::new().spawn_scoped(scope, || work(sender)) {
                     fail(SweepError::CouldNotRun(format!("cannot start {} threads: {error}", self.threads)));
@@ -105,7 +112,7 @@ impl<'a> Runner<'a> {
             }
         });
         // Ctrl-C also reaches a backend's child processes, so a failure at that time is only its echo.
-        if self.stop.load(Relaxed) && kept < pending.len() {
+        if self.stop.load(Relaxed) && kept < count {
             return Err(SweepError::Stopped);
         }
         failure.map_or(Ok(()), Err)

@@ -73,18 +73,17 @@ pub(super) struct Tracker<'a> {
 }
 
 impl<'a> Tracker<'a> {
-    pub(super) fn new(experiment: &'a Experiment, pending: &[TrialId], done: u64) -> Self {
-        let mut expected = BTreeMap::new();
+    /// `pending` has the trials that are left at each point.
+    pub(super) fn new(experiment: &'a Experiment, pending: &[u64], done: u64) -> Self {
         let forecast = |point: usize| {
             let settings = &experiment.points()[point].settings;
             let Forecast { slots, energy, .. } = Forecast::of(settings);
             Expected { slots, actions: energy.max(1.0) * f64::from(settings.network.nodes) }
         };
-        let actions = pending
-            .iter()
-            .map(|id| expected.entry(id.point).or_insert_with(|| forecast(id.point)).actions)
-            .sum();
-        let trials = done + pending.len() as u64;
+        let points = (0..pending.len()).filter(|&point| pending[point] > 0);
+        let expected: BTreeMap<_, _> = points.map(|point| (point, forecast(point))).collect();
+        let actions = expected.iter().map(|(&point, one)| one.actions * pending[point] as f64).sum();
+        let trials = done + pending.iter().sum::<u64>();
         Self { experiment, expected, running: BTreeMap::new(), done, trials, actions_done: 0.0, actions }
     }
 

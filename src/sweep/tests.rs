@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use super::*;
 use crate::experiment::Trial;
 use crate::observer::Observer;
+use crate::results::Outcome;
 
 fn experiment(overrides: &[&str]) -> Experiment {
     let text = r#"

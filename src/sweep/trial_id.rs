@@ -12,24 +12,21 @@ pub(super) struct TrialId {
     pub(super) seed: u64,
 }
 
-/// Every trial of `shard`, or of the whole `experiment`, in order.
-pub(super) fn trial_ids(experiment: &Experiment, shard: Option<Shard>) -> impl Iterator<Item = TrialId> {
+/// Every trial of `shard`, or of the whole `experiment`, in order, with its number in the whole.
+pub(super) fn trial_ids(
+    experiment: &Experiment,
+    shard: Option<Shard>,
+) -> impl Iterator<Item = (TrialId, u64)> + Send {
     let all = experiment.points().iter().enumerate().flat_map(|(point, Point { settings, .. })| {
         (settings.seed..settings.seed + settings.trials).map(move |seed| TrialId { point, seed })
     });
-    all.zip(0..).filter(move |(_, at)| shard.is_none_or(|shard| shard.holds(*at))).map(|(id, _)| id)
+    all.zip(0..).filter(move |(_, number)| shard.is_none_or(|shard| shard.holds(*number)))
 }
 
-pub(super) fn assemble(
-    experiment: &Experiment,
-    shard: Option<Shard>,
-    trials: BTreeMap<TrialId, TrialResult>,
-) -> ResultDocument {
+pub(super) fn assemble(experiment: &Experiment, trials: BTreeMap<TrialId, TrialResult>) -> ResultDocument {
     let mut points = vec![Vec::new(); experiment.points().len()];
     trials.into_iter().for_each(|(id, trial)| points[id.point].push(trial));
-    let mut document = ResultDocument::new(experiment, points);
-    document.shard = shard;
-    document
+    ResultDocument::new(experiment, points)
 }
 
 pub(super) fn trials_of(document: &ResultDocument) -> impl Iterator<Item = (TrialId, &TrialResult)> {

@@ -7,6 +7,7 @@ mod coordinator;
 mod dashboard;
 mod decode;
 mod invariants;
+mod limits;
 mod manual;
 mod misleading;
 mod own_code;

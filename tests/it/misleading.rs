@@ -5,12 +5,12 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::support::{hopyard, json_of, repository, stderr};
+use crate::support::{hopyard, json_of, stderr};
 
 fn command(words: &str, case: &str) -> Command {
     let mut command = hopyard();
     command.env_remove("HOPYARD_COORDINATOR").args(words.split_whitespace());
-    command.arg(repository().join(format!("tests/data/cases/{case}.toml")));
+    command.arg(crate::support::case(case));
     command
 }
 

@@ -17,6 +17,11 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
+/// An input that once gave a wrong result.
+pub fn case(name: &str) -> PathBuf {
+    repository().join(format!("tests/data/cases/{name}.toml"))
+}
+
 /// Writes `contents` to `name` in `directory`.
 pub fn write(directory: &Path, name: &str, contents: impl AsRef<[u8]>) -> PathBuf {
     let path = directory.join(name);

@@ -26,5 +26,5 @@ pub const MAX_FEEDBACK_LAG: u64 = 100_000;
 pub const MAX_POINTS: usize = 10_000;
 /// Trials over all points.
 pub const MAX_TRIALS: u64 = 10_000_000;
-/// Numbers in `network.links`, `air.link_gain_db` or `air.positions`, times the points, each of which holds a copy.
+/// Numbers in one table such as `network.links`, or in all parameters, times the points, each of which holds a copy.
 pub const MAX_TABLE_CELLS: usize = 4_000_000;

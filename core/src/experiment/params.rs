@@ -21,11 +21,11 @@ pub(super) fn given(file: &Document, key: &str) -> Result<Map<String, Json>, Inp
     if file.value(key).is_some_and(|value| *value != Value::Table(Vec::new())) {
         return Err(file.refuse(key, "allowed: a table, such as { failure = 0.01 }"));
     }
-    let parameter = |full: &str| {
+    let parameter = |(full, value): (&str, &Value)| {
         let name = full.strip_prefix(key)?.strip_prefix('.')?;
-        Some((name.to_owned(), file.value(full)?.to_json()))
+        Some((name.to_owned(), value.to_json()))
     };
-    Ok(file.keys().filter_map(parameter).collect())
+    Ok(file.values().filter_map(parameter).collect())
 }
 
 /// Null, like any key that is not set. Earlier releases can then read an experiment that has no parameters.

@@ -46,6 +46,7 @@ pub(super) fn expand(mut file: Document, purpose: Purpose) -> Result<(Vec<Point>
             return Err(file.refuse(&axis.source(), format!("allowed: a sweep of up to {MAX_POINTS} points")));
         }
     }
+    check_copies(&file, count)?;
 
     let mut points = Vec::with_capacity(count);
     let mut resolved = Json::Null;
@@ -69,19 +70,6 @@ pub(super) fn expand(mut file: Document, purpose: Purpose) -> Result<(Vec<Point>
             return Err(
                 file.refuse("trials", format!("allowed: up to {MAX_TRIALS} trials over all {count} points"))
             );
-        }
-        let cells = |table: &Option<Vec<Vec<f64>>>| table.iter().flatten().map(Vec::len).sum::<usize>();
-        for (key, cells) in [
-            ("air.link_gain_db", cells(&settings.air.link_gain_db)),
-            ("air.positions", cells(&settings.air.positions)),
-            ("network.links", settings.network.links.as_ref().map_or(0, |links| 2 * links.len())),
-        ] {
-            if cells * count > MAX_TABLE_CELLS {
-                return Err(file.refuse(
-                    key,
-                    format!("allowed: up to {MAX_TABLE_CELLS} numbers over all {count} points"),
-                ));
-            }
         }
         let json = settings.to_json();
         let mut swept = Map::new();
@@ -109,6 +97,30 @@ pub(super) fn expand(mut file: Document, purpose: Purpose) -> Result<(Vec<Point>
     }
     resolved["sweep"] = axes.into_iter().map(|axis| axis.key).zip(spelled).collect();
     Ok((points, resolved))
+}
+
+/// Each of `count` points reads and holds its own copy of every value. Parameters count together.
+fn check_copies(file: &Document, count: usize) -> Result<(), InputError> {
+    let mut of_parameters = 0;
+    for (key, value) in file.values() {
+        let mut cells = match value {
+            Value::List(values) if key.starts_with(PREFIX) => {
+                values.iter().map(Value::cells).max().unwrap_or(0)
+            }
+            _ if file.value(&format!("{PREFIX}{key}")).is_some() => 0,
+            _ => value.cells(),
+        };
+        if params::split(key).is_some() {
+            of_parameters += cells;
+            cells = of_parameters;
+        }
+        if cells * count > MAX_TABLE_CELLS {
+            return Err(
+                file.refuse(key, format!("allowed: up to {MAX_TABLE_CELLS} numbers over all {count} points"))
+            );
+        }
+    }
+    Ok(())
 }
 
 fn read_axes(file: &Document) -> Result<Vec<Axis>, InputError> {

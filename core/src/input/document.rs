@@ -8,6 +8,11 @@ use toml::de::{DeTable, DeValue};
 use super::value::shorten;
 use super::{InputError, Value, did_you_mean, read_text};
 
+/// Each key is kept with the names of its tables, so without a limit a long name would be kept once for every key under it.
+const LONGEST_KEY: usize = 256;
+/// Ten times what an experiment can set. It bounds the time for looking a key up.
+const MOST_KEYS: usize = 1_000;
+
 /// A file of settings, flattened to dotted keys, with overrides on top. Each value remembers where it came from.
 #[derive(Clone, Debug)]
 pub struct Document {
@@ -58,7 +63,7 @@ impl Document {
         }
         let mut document = Self { name: name.into(), text: Arc::new(text.to_owned()), entries: Vec::new() };
         let table = DeTable::parse(text).map_err(|error| document.syntax_error(&error))?;
-        document.flatten_toml("", table.get_ref());
+        document.flatten_toml("", table.get_ref())?;
         document.entries.sort_by_key(|entry| match &entry.origin {
             Origin::File { key, .. } => key.start,
             _ => 0,
@@ -72,7 +77,7 @@ impl Document {
             return Err(InputError::new("must be a JSON object").at(name));
         };
         let mut document = Self { name: name.into(), text: Arc::default(), entries: Vec::new() };
-        table.into_iter().for_each(|(key, value)| document.flatten(key, value, &Origin::Json));
+        table.into_iter().try_for_each(|(key, value)| document.flatten(key, value, &Origin::Json))?;
         document.refuse_doubles()
     }
 
@@ -92,30 +97,43 @@ impl Document {
         InputError::new(message).help(help).in_file(&self.name, &self.text, span)
     }
 
-    fn flatten_toml(&mut self, prefix: &str, table: &DeTable<'_>) {
-        for (key, value) in table {
+    fn flatten_toml(&mut self, prefix: &str, table: &DeTable<'_>) -> Result<(), InputError> {
+        table.iter().try_for_each(|(key, value)| {
             let path = format!("{prefix}{}", key.get_ref());
+            let origin = Origin::File { key: key.span(), value: value.span() };
             match value.get_ref() {
-                DeValue::Table(inner) if !inner.is_empty() => self.flatten_toml(&format!("{path}."), inner),
-                other => {
-                    let origin = Origin::File { key: key.span(), value: value.span() };
-                    self.flatten(path, Value::from_toml(other), &origin);
+                DeValue::Table(inner) if !inner.is_empty() => {
+                    self.check_room(&path, &origin)?;
+                    self.flatten_toml(&format!("{path}."), inner)
                 }
+                other => self.flatten(path, Value::from_toml(other), &origin),
+            }
+        })
+    }
+
+    fn flatten(&mut self, key: String, value: Value, origin: &Origin) -> Result<(), InputError> {
+        self.check_room(&key, origin)?;
+        match value {
+            Value::Table(table) if !table.is_empty() => table
+                .into_iter()
+                .try_for_each(|(inner, value)| self.flatten(format!("{key}.{inner}"), value, origin)),
+            value => {
+                self.entries.push(Entry { key: key.into(), value: Arc::new(value), origin: origin.clone() });
+                Ok(())
             }
         }
     }
 
-    fn flatten(&mut self, key: String, value: Value, origin: &Origin) {
-        match value {
-            Value::Table(table) if !table.is_empty() => {
-                table
-                    .into_iter()
-                    .for_each(|(inner, value)| self.flatten(format!("{key}.{inner}"), value, origin));
-            }
-            value => {
-                self.entries.push(Entry { key: key.into(), value: Arc::new(value), origin: origin.clone() })
-            }
-        }
+    fn check_room(&self, key: &str, origin: &Origin) -> Result<(), InputError> {
+        let error = if key.len() > LONGEST_KEY {
+            InputError::new(format!("unknown key `{}`", shorten(key)))
+                .help(format!("it has {} bytes, and no key has more than {LONGEST_KEY}", key.len()))
+        } else if self.entries.len() >= MOST_KEYS {
+            InputError::new("there are too many keys").help(format!("allowed: up to {MOST_KEYS}"))
+        } else {
+            return Ok(());
+        };
+        Err(self.at_origin(key, origin, error))
     }
 
     /// TOML itself allows both `"a.b"` and `a.b`, which are one key here.
@@ -139,7 +157,7 @@ impl Document {
             .map_or_else(|_| Value::Text(typed.to_owned()), |value| Value::from_toml(value.get_ref()));
         self.remove(&key);
         let before = self.entries.len();
-        self.flatten(key.clone(), value, &Origin::Override(typed.into()));
+        self.flatten(key.clone(), value, &Origin::Override(typed.into()))?;
         let added: Vec<Entry> = self.entries.split_off(before);
         self.entries.retain(|entry| added.iter().all(|new| new.key != entry.key));
         self.entries.extend(added);
@@ -166,6 +184,11 @@ impl Document {
     /// Every key that is set, in the file's order.
     pub fn keys(&self) -> impl Iterator<Item = &str> {
         self.entries.iter().map(|entry| &*entry.key)
+    }
+
+    /// Every key with its value, in the same order.
+    pub(crate) fn values(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.entries.iter().map(|entry| (&*entry.key, &*entry.value))
     }
 
     /// The value of `key`, unchecked.
@@ -217,9 +240,13 @@ impl Document {
     }
 
     fn at_key(&self, entry: &Entry, error: InputError) -> InputError {
-        match &entry.origin {
+        self.at_origin(&entry.key, &entry.origin, error)
+    }
+
+    fn at_origin(&self, key: &str, origin: &Origin, error: InputError) -> InputError {
+        match origin {
             Origin::File { key, .. } => error.in_file(&self.name, &self.text, key.clone()),
-            Origin::Override(_) => error.at(format!("--set {}", shorten(&entry.key))),
+            Origin::Override(_) => error.at(format!("--set {}", shorten(key))),
             Origin::Json => error.at(&self.name),
         }
     }

@@ -45,6 +45,19 @@ impl Value {
         if let Value::Text(name) = self { name } else { "" }
     }
 
+    /// How many numbers it holds. Text counts as one, and one more for every 8 bytes past a message's length.
+    pub(crate) fn cells(&self) -> usize {
+        let text = |text: &str| text.len().saturating_sub(256) / 8;
+        match self {
+            Value::Text(content) => 1 + text(content),
+            Value::List(items) => items.iter().map(Self::cells).sum::<usize>().max(1),
+            Value::Table(table) => {
+                table.iter().map(|(key, item)| text(key) + item.cells()).sum::<usize>().max(1)
+            }
+            _ => 1,
+        }
+    }
+
     pub(crate) fn to_json(&self) -> serde_json::Value {
         match self {
             Value::Text(text) => text.as_str().into(),

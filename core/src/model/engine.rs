@@ -1,14 +1,21 @@
 //! The loop in virtual time.
 
 use std::ops::ControlFlow;
+use std::time::Instant;
 
+use super::checkpoint::next_window;
 use super::ideal::IdealChannel;
 use super::logic_nodes::LogicNodes;
 use super::stretch_nodes::StretchNodes;
 use super::world::{Medium, Nodes, World};
 use crate::experiment::Trial;
-use crate::observer::{Observer, Progress};
+use crate::observer::Observer;
 use crate::results::{Ending, TrialResult};
+
+/// With more channels than this, a jammer may take long to choose.
+const FEW_CHANNELS: u32 = 1_024;
+/// The actions in the first window, where they may be slow.
+const SHORT_WINDOW: usize = 16;
 
 /// Runs `trial` on the ideal channel. If its protocol or its jammer fails, the outcome is `aborted`.
 pub fn run(trial: &Trial, observer: &mut dyn Observer) -> TrialResult {
@@ -39,32 +46,45 @@ pub(super) fn play<'a>(
     let (network, max_slots) = (&trial.settings.network, trial.settings.max_slots);
     let ideal = IdealChannel::on_graph(network.channels, network.graph());
     let mut world = World::new(network.nodes as usize, trial.adversary(), ideal, medium, observer);
-    let mut states = Vec::with_capacity(network.nodes as usize);
-    let mut now = 0;
+    let most = world.longest_window(network.nodes as usize);
+    let is_quick = trial.has_stretches() && network.channels <= FEW_CHANNELS && !world.has_medium();
+    world.window_actions = if is_quick { most } else { SHORT_WINDOW };
+    let (mut now, mut is_prepared) = (0, false);
     let aborted = loop {
-        states.clear();
-        nodes.reach(now, &mut states);
-        let jammer_energy = world.adversary.spent_before(now);
-        let flow = world.observer.progress(&Progress::new(now, &states, jammer_energy, world.ledger.audit()));
+        let checkpoint = &mut world.checkpoint;
+        checkpoint.states.clear();
+        nodes.reach(now, &mut checkpoint.states);
+        (checkpoint.slot, checkpoint.ledger) = (now, world.ledger);
+        checkpoint.jammer_energy = world.adversary.spent_before(now);
+        let flow = checkpoint.report(world.observer);
         if let Some(fault) = nodes.fault().or(world.adversary.fault()) {
             break Some(fault.to_owned());
         }
-        if now >= max_slots || states.iter().all(|node| node.halted_slot.is_some()) {
+        if now >= max_slots || checkpoint.states.iter().all(|node| node.halted_slot.is_some()) {
             break None;
         }
         if let ControlFlow::Break(reason) = flow {
             break Some(reason);
         }
+        if !std::mem::replace(&mut is_prepared, true) {
+            world.prepare_medium();
+        }
+        let began = Instant::now();
         now = nodes.play_window(&mut world, now, max_slots);
+        if let Some(reason) = world.checkpoint.abandoned.take() {
+            break Some(reason);
+        }
+        world.window_actions = next_window(world.window_actions, began.elapsed(), most);
     };
 
+    let last = &world.checkpoint;
     let ending = Ending {
-        slots: now,
-        jammer_energy: world.adversary.spent_before(now),
+        slots: last.slot,
+        jammer_energy: last.jammer_energy,
         late_slots: 0,
         slot_seconds: trial.slot_seconds(),
         feedback_lag: network.feedback_lag,
         aborted,
     };
-    world.ledger.close(trial, &states, ending)
+    last.ledger.close(trial, &last.states, ending)
 }

@@ -99,7 +99,7 @@ impl Nodes for LogicNodes {
     }
 
     fn play_window(&mut self, world: &mut World<'_>, mut now: Slot, limit: Slot) -> Slot {
-        let (mut work, most) = (0, world.window_actions(self.runners.len()));
+        let (mut work, most) = (0, world.window_actions);
         while work < most && self.fault.is_none() {
             let next = match self.later.peek() {
                 _ if !self.imminent.is_empty() => now,

@@ -2,6 +2,7 @@
 //!
 //! `loopback` runs the same loop, with the modem's verdicts in place of the ideal ones.
 
+mod checkpoint;
 mod counters;
 mod engine;
 mod grid;
@@ -12,7 +13,7 @@ mod stretch_nodes;
 mod world;
 
 pub use engine::run;
-pub use {engine::simulate, ideal::IdealChannel, world::Medium};
+pub use {checkpoint::Stop, engine::simulate, ideal::IdealChannel, world::Medium};
 
 #[cfg(test)]
 mod tests;

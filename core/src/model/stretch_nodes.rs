@@ -42,7 +42,7 @@ impl Nodes for StretchNodes {
     }
 
     fn play_window(&mut self, world: &mut World<'_>, now: Slot, limit: Slot) -> Slot {
-        let turns = world.window_actions(self.nodes.nodes().len()) as f64;
+        let turns = world.window_actions as f64;
         let length = ((turns / self.activity) as u64).clamp(1, LONGEST_WINDOW);
         let end = (now + length).min(self.next_decision).min(limit);
         // Only one way's buffers are kept at a time, which holds memory under a kilobyte a node.

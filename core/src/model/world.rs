@@ -1,5 +1,6 @@
 //! All of a simulation but the nodes: the jammer, the channel and the ledger. It plays one slot at a time.
 
+use super::checkpoint::{AskObserver, Checkpoint, Stop};
 use super::ideal::IdealChannel;
 use crate::jammer::{Adversary, Knowledge};
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, SlotRecord};
@@ -10,20 +11,23 @@ use crate::slot::{Act, Action, Channel, ChannelSet, Content, Frame, Heard, Measu
 /// Carries a slot's signals as samples.
 #[doc(hidden)]
 pub trait Medium {
+    /// Does what must come before the first listen.
+    fn prepare(&mut self, _stop: &mut dyn Stop) {}
+
     /// Begins `slot`, in which `sends` and jamming are on the air. `frames` has one for each send, or none.
     fn begin(&mut self, slot: Slot, sends: &[Action], frames: &[(NodeId, Frame)], jammed: &ChannelSet);
 
     /// What `node` makes of `channel` in this slot.
-    fn listen(&mut self, node: NodeId, channel: Channel) -> (Heard, Measurement);
+    fn listen(&mut self, node: NodeId, channel: Channel, stop: &mut dyn Stop) -> (Heard, Measurement);
 
     /// The frame that the last listen received, if it did.
     fn received(&self) -> Option<Frame>;
 
     /// Which channels the jammer's receiver finds busy in this slot.
-    fn sense(&mut self) -> &[bool];
+    fn sense(&mut self, stop: &mut dyn Stop) -> &[bool];
 
-    /// This slot as a monitor receives it.
-    fn monitor(&mut self) -> MonitorSlot<'_>;
+    /// This slot as a monitor receives it, if there are samples.
+    fn monitor(&mut self, stop: &mut dyn Stop) -> Option<MonitorSlot<'_>>;
 }
 
 /// The nodes of a simulation, which is played in windows of slots. Progress is reported between windows.
@@ -57,6 +61,9 @@ pub(super) struct World<'a> {
     pub ledger: Ledger,
     pub observer: &'a mut dyn Observer,
     pub monitor_plan: MonitorPlan,
+    pub checkpoint: Checkpoint,
+    /// About how many actions the next window should have.
+    pub window_actions: usize,
     medium: Option<&'a mut dyn Medium>,
     reports_slots: bool,
     actions: Vec<Action>,
@@ -80,6 +87,8 @@ impl<'a> World<'a> {
             reports_slots: observer.wants_slots(),
             monitor_plan: observer.monitor_plan(),
             observer,
+            checkpoint: Checkpoint::new(nodes),
+            window_actions: 1,
             actions: Vec::with_capacity(nodes),
             frames: Vec::new(),
             measurements: Vec::with_capacity(if medium.is_some() { nodes } else { 0 }),
@@ -88,10 +97,20 @@ impl<'a> World<'a> {
         }
     }
 
-    /// About how many actions a window should have, for `nodes` nodes.
-    pub fn window_actions(&self, nodes: usize) -> usize {
+    pub fn has_medium(&self) -> bool {
+        self.medium.is_some()
+    }
+
+    pub fn prepare_medium(&mut self) {
+        if let Some(medium) = &mut self.medium {
+            medium.prepare(&mut AskObserver(&mut self.checkpoint, self.observer));
+        }
+    }
+
+    /// The most actions that a window should have, for `nodes` nodes.
+    pub fn longest_window(&self, nodes: usize) -> usize {
         match self.medium {
-            // Samples are slow, and a trial can be stopped only between windows.
+            // Samples are slow, and progress shows only between windows.
             Some(_) => 256,
             // Enough to spread a window's overhead, few enough to stay in the cache.
             None => (12 * nodes).max(32_768),
@@ -111,7 +130,7 @@ impl<'a> World<'a> {
     /// Plays one slot.
     #[inline]
     pub fn play<T: Turns>(&mut self, slot: Slot, turns: &mut T, is_monitored: bool) {
-        let Self { ideal, ledger, actions, frames, measurements, medium, .. } = self;
+        let Self { ideal, ledger, actions, frames, measurements, medium, checkpoint, observer, .. } = self;
         let knowledge = self.adversary.knowledge();
         actions.clear();
         measurements.clear();
@@ -136,7 +155,8 @@ impl<'a> World<'a> {
         turns.listens(slot, |node, channel| {
             let (expected, sender) = ideal.heard(node, channel, jammed);
             let heard = medium.as_mut().map_or(expected, |medium| {
-                let (heard, measurement) = medium.listen(node, channel);
+                let (heard, measurement) =
+                    medium.listen(node, channel, &mut AskObserver(checkpoint, *observer));
                 measurements.push((node, measurement));
                 heard
             });
@@ -158,11 +178,16 @@ impl<'a> World<'a> {
             frames.iter().for_each(|(node, frame)| ledger.enter_frame(slot, *node, frame));
         }
 
-        if self.reports_slots {
-            self.observer.slot(&SlotRecord { slot, actions, jammed, measurements, frames });
+        if checkpoint.abandoned.is_some() {
+            return;
         }
-        if let Some(medium) = medium.as_mut().filter(|_| is_monitored) {
-            self.observer.monitor(&medium.monitor());
+        if self.reports_slots {
+            observer.slot(&SlotRecord { slot, actions, jammed, measurements, frames });
+        }
+        if let Some(medium) = medium.as_mut().filter(|_| is_monitored)
+            && let Some(samples) = medium.monitor(&mut AskObserver(checkpoint, *observer))
+        {
+            observer.monitor(&samples);
         }
         match knowledge {
             Knowledge::Nothing => {}
@@ -170,7 +195,8 @@ impl<'a> World<'a> {
             Knowledge::Sensing => {
                 match medium {
                     Some(medium) => {
-                        self.busy.extend((0..).zip(medium.sense()).filter(|(_, busy)| **busy).map(|(k, _)| k))
+                        let sensed = medium.sense(&mut AskObserver(checkpoint, *observer));
+                        self.busy.extend((0..).zip(sensed).filter(|(_, busy)| **busy).map(|(k, _)| k))
                     }
                     None => self.busy.extend(actions[..sends].iter().map(|send| send.channel)),
                 }

@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
-use super::{Outcome, Realism, Shard, Summary, TrialResult};
+use super::{Realism, Shard, Summary, TrialResult};
 use crate::experiment::{Experiment, Point};
 use crate::input::InputError;
 
@@ -46,11 +46,6 @@ impl PointResult {
     /// The result of `trials` at `point`.
     pub fn new(point: &Point, trials: Vec<TrialResult>) -> Self {
         Self { settings: point.swept.clone(), summary: Summary::of(&trials), trials }
-    }
-
-    /// How many of the trials ended in `outcome`.
-    pub fn count(&self, outcome: Outcome) -> u64 {
-        self.trials.iter().filter(|trial| trial.outcome == outcome).count() as u64
     }
 }
 

@@ -96,7 +96,7 @@ impl Ledger {
             (None, true) => Outcome::Uninformed,
         };
         let energies = || states.iter().map(NodeState::energy);
-        let estimates = || states.iter().filter_map(|node| node.estimate_n);
+        let estimates = || states.iter().filter_map(|node| node.estimate_n).filter(|n| n.is_finite());
         let listed = states.iter().zip(0..).filter(|_| states.len() <= MAX_LISTED_NODES);
         TrialResult {
             seed: trial.seed,

@@ -1,3 +1,5 @@
+use std::convert::Infallible;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Audit, Outcome, TrialResult};
@@ -23,10 +25,13 @@ impl Estimate {
     pub fn of(values: impl Iterator<Item = f64> + Clone) -> Option<Self> {
         let trials = std::num::NonZero::new(values.clone().count() as u64)?.get();
         let mean = values.clone().sum::<f64>() / trials as f64;
-        let sd =
-            (values.map(|value| (value - mean).powi(2)).sum::<f64>() / (trials - 1).max(1) as f64).sqrt();
+        Some(Self::of_squares(mean, values.map(|value| (value - mean).powi(2)).sum(), trials))
+    }
+
+    fn of_squares(mean: f64, squares: f64, trials: u64) -> Self {
+        let sd = (squares / (trials - 1).max(1) as f64).sqrt();
         let half = (trials > 1).then(|| student_t_975(trials - 1) * sd / (trials as f64).sqrt());
-        Some(Self { mean, sd, ci95: half.map(|half| (mean - half, mean + half)), trials })
+        Self { mean, sd, ci95: half.map(|half| (mean - half, mean + half)), trials }
     }
 }
 
@@ -87,88 +92,85 @@ fn is_zero(count: &u64) -> bool {
 impl Summary {
     /// Sums up `trials`.
     pub fn of(trials: &[TrialResult]) -> Self {
-        let mut sums = Sums::default();
-        trials.iter().for_each(|trial| sums.add(trial));
-        sums.summary()
+        let Ok(summary) = Self::of_passes(|visit| {
+            trials.iter().for_each(visit);
+            Ok::<(), Infallible>(())
+        });
+        summary
     }
-}
 
-/// A [`Summary`] in the making, for trials that are too many to hold whole.
-#[doc(hidden)]
-#[derive(Default)]
-pub struct Sums {
-    /// Of the trials that were not aborted.
-    ran: Vec<Figures>,
-    successes: u64,
-    aborted: u64,
-    slot_limit: u64,
-    late_slots: u64,
-    audit: Audit,
-}
-
-struct Figures {
-    slots: u64,
-    slots_to_inform_all: Option<u64>,
-    air_seconds: f64,
-    energy_mean: f64,
-    energy_max: u64,
-    jammer_energy: u64,
-}
-
-impl Sums {
-    /// Adds a trial.
-    pub fn add(&mut self, trial: &TrialResult) {
-        self.audit += trial.audit;
-        self.late_slots = self.late_slots.saturating_add(trial.late_slots);
-        self.successes += u64::from(trial.outcome == Outcome::Success);
-        self.slot_limit += u64::from(trial.outcome == Outcome::SlotLimit);
-        let TrialResult {
+    /// Sums up trials that are too many to hold. `pass` is called twice, and must visit the same trials each time.
+    #[doc(hidden)]
+    pub fn of_passes<E>(
+        mut pass: impl FnMut(&mut dyn FnMut(&TrialResult)) -> Result<(), E>,
+    ) -> Result<Self, E> {
+        let (mut trials, mut successes, mut aborted, mut slot_limit) = (0, 0, 0, 0);
+        let (mut late_slots, mut audit) = (0u64, Audit::default());
+        let (mut counts, mut sums, mut squares) = ([0u64; 6], [0.0; 6], [0.0; 6]);
+        pass(&mut |trial| {
+            trials += 1;
+            successes += u64::from(trial.outcome == Outcome::Success);
+            aborted += u64::from(trial.outcome == Outcome::Aborted);
+            slot_limit += u64::from(trial.outcome == Outcome::SlotLimit);
+            late_slots = late_slots.saturating_add(trial.late_slots);
+            audit += trial.audit;
+            for (index, value) in figures(trial) {
+                counts[index] += 1;
+                sums[index] += value;
+            }
+        })?;
+        let mean = |index: usize| sums[index] / counts[index] as f64;
+        pass(&mut |trial| {
+            figures(trial).for_each(|(index, value)| squares[index] += (value - mean(index)).powi(2))
+        })?;
+        let [slots, slots_to_inform_all, air_seconds, energy_mean, energy_max, jammer_energy] =
+            std::array::from_fn(|index| {
+                (counts[index] > 0).then(|| Estimate::of_squares(mean(index), squares[index], counts[index]))
+            });
+        Ok(Self {
+            trials,
+            successes,
+            aborted,
+            slot_limit,
+            success_rate: successes as f64 / (trials - aborted).max(1) as f64,
+            success_rate_ci95: wilson(successes as f64, (trials - aborted) as f64),
             slots,
             slots_to_inform_all,
             air_seconds,
             energy_mean,
             energy_max,
             jammer_energy,
-            ..
-        } = *trial;
-        match trial.outcome {
-            Outcome::Aborted => self.aborted += 1,
-            _ => self.ran.push(Figures {
-                slots,
-                slots_to_inform_all,
-                air_seconds,
-                energy_mean,
-                energy_max,
-                jammer_energy,
-            }),
-        }
-    }
-
-    /// What the trials so far come to.
-    pub fn summary(&self) -> Summary {
-        let Self { ref ran, successes, aborted, slot_limit, late_slots, audit } = *self;
-        let mean = |figure: fn(&Figures) -> f64| Estimate::of(ran.iter().map(figure));
-        let count = ran.len() as u64;
-        Summary {
-            trials: count + aborted,
-            successes,
-            aborted,
-            slot_limit,
-            success_rate: successes as f64 / count.max(1) as f64,
-            success_rate_ci95: wilson(successes as f64, count as f64),
-            slots: mean(|trial| trial.slots as f64),
-            slots_to_inform_all: Estimate::of(
-                ran.iter().filter_map(|trial| Some(trial.slots_to_inform_all? as f64)),
-            ),
-            air_seconds: mean(|trial| trial.air_seconds),
-            energy_mean: mean(|trial| trial.energy_mean),
-            energy_max: mean(|trial| trial.energy_max as f64),
-            jammer_energy: mean(|trial| trial.jammer_energy as f64),
             late_slots,
             audit,
             audit_agreement: audit.agreement(),
+        })
+    }
+
+    /// How many of the trials ended in `outcome`.
+    pub fn count(&self, outcome: Outcome) -> u64 {
+        match outcome {
+            Outcome::Success => self.successes,
+            Outcome::Aborted => self.aborted,
+            Outcome::SlotLimit => self.slot_limit,
+            Outcome::Uninformed => [self.successes, self.aborted, self.slot_limit]
+                .into_iter()
+                .fold(self.trials, u64::saturating_sub),
         }
     }
+}
+
+/// What `trial` adds to each of a summary's six means, by their order.
+fn figures(trial: &TrialResult) -> impl Iterator<Item = (usize, f64)> {
+    let all = [
+        Some(trial.slots as f64),
+        trial.slots_to_inform_all.map(|slots| slots as f64),
+        Some(trial.air_seconds),
+        Some(trial.energy_mean),
+        Some(trial.energy_max as f64),
+        Some(trial.jammer_energy as f64),
+    ];
+    let counts = trial.outcome != Outcome::Aborted;
+    all.into_iter().enumerate().filter_map(move |(index, value)| Some((index, value.filter(|_| counts)?)))
 }
 
 fn wilson(successes: f64, trials: f64) -> (f64, f64) {

@@ -182,13 +182,19 @@ fn a_monitor_gets_every_slot_up_to_the_last_halt() {
 
 #[test]
 fn a_protocol_that_misbehaves_aborts_its_trial_with_the_cause() {
-    let cases: [(fn(&mut Planner), &str); 6] = [
+    type Plan = fn(&mut Planner);
+    let cases: [(Plan, &str); 6] = [
         (|node| node.listen(3), "it chose channel 3, and the channels are 0 to 2"),
         (|node| node.send(0, b"abc"), "its data has 3 bytes, and the protocol's `data_bytes` is 2"),
         (|node| node.sleep(0), "it neither acted, slept nor halted"),
         (|node| node.abort("no route"), "no route"),
         (|node| panic!("at {}", node.slot()), "it panicked: at 7"),
-        (|node| std::iter::repeat(0).for_each(|channel| node.listen(channel)), "actions in one call"),
+        (
+            |node| loop {
+                node.listen(0)
+            },
+            "actions in one call",
+        ),
     ];
     for (misbehave, expected) in cases {
         let protocol = install("faulty", move |node, _| {

@@ -25,7 +25,7 @@ pub struct Args {
     /// What a row of CSV stands for [default: trials]
     #[arg(long, ignore_case = true)]
     rows: Option<Rows>,
-    /// The trial whose actions or listens to give, numbered from 0 over all points [default: 0, or for SigMF all]
+    /// The trial whose actions, frames or listens to give, numbered from 0 over all points [default: 0, or for SigMF all]
     #[arg(long, value_name = "N")]
     trial: Option<u64>,
     /// Writes to FILE in place of standard output; for SigMF, a directory
@@ -49,6 +49,8 @@ enum Rows {
     Trials,
     Nodes,
     Actions,
+    /// The sender and the data of each frame that was sent or received
+    Frames,
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
@@ -68,12 +70,15 @@ pub fn run(args: Args) -> Result<(), Failure> {
         require_finished(&client.experiment(id)?.0, args.partial || args.trial.is_some())?;
         return export_listens::write(&client, id, args.trial, &directory);
     }
-    if args.trial.is_some() && args.rows != Some(Rows::Actions) {
-        return Err(InputError::new("is for --rows actions, or --format sigmf").at("--trial").into());
+    let is_of_one_trial = matches!(args.rows, Some(Rows::Actions | Rows::Frames));
+    if args.trial.is_some() && !is_of_one_trial {
+        return Err(InputError::new("is for --rows actions or frames, or --format sigmf")
+            .at("--trial")
+            .into());
     }
     let (client, id) = args.target.connect()?;
     let (status, definition) = client.experiment(id)?;
-    require_finished(&status, args.partial || args.rows == Some(Rows::Actions))?;
+    require_finished(&status, args.partial || is_of_one_trial)?;
     let experiment = Experiment::from_json(&definition, &[]);
     let table = |rows, out: &mut dyn Write| {
         write_table(&client, id, Table::new(rows, &experiment.map_err(io::Error::other)?, out)?)
@@ -83,6 +88,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         (_, None | Some(Rows::Trials)) => table(csv::Rows::Trials, out),
         (_, Some(Rows::Nodes)) => table(csv::Rows::Nodes, out),
         (_, Some(Rows::Actions)) => write_actions(&client, id, args.trial.unwrap_or(0), out),
+        (_, Some(Rows::Frames)) => write_frames(&client, id, args.trial.unwrap_or(0), out),
     })
 }
 
@@ -103,5 +109,15 @@ fn write_actions(client: &Client, id: ExperimentId, trial: u64, out: &mut dyn Wr
         let traced = traced.map_err(io::Error::other)?;
         let (action, act) = (traced.action, traced.act_name());
         writeln!(out, "{},{},{},{act},{}", traced.slot, action.node, action.channel, traced.jammed)
+    })
+}
+
+fn write_frames(client: &Client, id: ExperimentId, trial: u64, out: &mut dyn Write) -> io::Result<()> {
+    let mut frames = client.frames(id, trial).map_err(io::Error::other)?.peekable();
+    frames.next_if(Result::is_err).transpose().map_err(io::Error::other)?;
+    writeln!(out, "slot,node,sender,data")?;
+    frames.try_for_each(|frame| {
+        let frame = frame.map_err(io::Error::other)?;
+        writeln!(out, "{},{},{},{:x}", frame.slot, frame.node, frame.sender, frame.data)
     })
 }

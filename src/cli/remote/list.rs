@@ -37,6 +37,23 @@ pub fn run(args: Args) -> Result<(), Failure> {
     }
     if args.json {
         output::print_json(&listed.items)?;
+    } else if listed.items.iter().any(|status| status.owner.is_some()) {
+        let header = ["ID", "NAME", "OWNER", "BACKEND", "STATE", "TRIALS", "PRIORITY", "SUBMITTED", "NOTE"];
+        let with_owner = |status| {
+            let [id, name, backend, state, trials, priority, submitted, note] = row(status);
+            [
+                id,
+                name,
+                status.owner.clone().unwrap_or_default(),
+                backend,
+                state,
+                trials,
+                priority,
+                submitted,
+                note,
+            ]
+        };
+        output::print(|out| table::write(out, header, listed.items.iter().map(with_owner)))?;
     } else {
         let header = ["ID", "NAME", "BACKEND", "STATE", "TRIALS", "PRIORITY", "SUBMITTED", "NOTE"];
         output::print(|out| table::write(out, header, listed.items.iter().map(row)))?;

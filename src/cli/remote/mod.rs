@@ -2,6 +2,7 @@
 
 pub(super) mod calibrate;
 pub(super) mod cancel;
+pub(super) mod delete;
 pub(super) mod export;
 mod export_listens;
 mod follow;
@@ -9,6 +10,7 @@ pub(super) mod list;
 mod notice;
 pub(super) mod replay;
 pub(super) mod result;
+pub(super) mod run;
 pub(super) mod status;
 pub(super) mod stop_all;
 pub(super) mod submit;

@@ -10,49 +10,61 @@ use crate::experiment::Experiment;
 use crate::input::Choice;
 use crate::results::Realism;
 
-/// Says if `experiment` will transmit, and logs its warnings for the radios that it can run on. Returns what those are,
-/// if they are of one kind.
-pub(super) fn give(
-    client: &Client,
-    experiment: &Experiment,
-    medium: Option<&str>,
-) -> Result<Option<Realism>, Failure> {
-    if let Some(realism) = Realism::without_daemons(experiment) {
-        warn(experiment, None);
-        return Ok(Some(realism));
-    }
-    let mut media = BTreeMap::<_, (Realism, u64)>::new();
-    for daemon in client.lab_status()?.daemons {
-        let name = if daemon.realism == Realism::Simulated { "simulated" } else { &daemon.medium };
-        let is_allowed = medium.is_none_or(|medium| medium == name || medium == daemon.medium);
-        if is_allowed && daemon.state != DaemonState::Offline {
-            media.entry((name.to_owned(), daemon.realism.name())).or_insert((daemon.realism, 0)).1 += 1;
-        }
-    }
-    let kinds = || media.values().map(|&(realism, _)| realism);
-    let realism = kinds().next().filter(|&first| kinds().all(|other| other == first));
-    let realism = realism.or((medium == Some("simulated")).then_some(Realism::Simulated));
-    warn(experiment, realism);
+/// The radios that an experiment can run on.
+pub(super) struct Radios {
+    /// By medium and kind, how many are online.
+    online: BTreeMap<(String, &'static str), (Realism, u64)>,
+    /// Whether it can only be simulated, whatever joins the lab.
+    is_simulated: bool,
+}
 
-    let on_devices = media.iter().filter(|(_, (realism, _))| *realism != Realism::Simulated);
-    let places: Vec<String> = on_devices
-        .map(|((medium, _), &(realism, count))| {
-            let kind = if realism == Realism::Emulated { "emulated radio" } else { "real radio" };
-            format!("`{}`, which has {}", plain(medium), counted(count, kind))
-        })
-        .collect();
-    let (places, advice) = (places.join(", or on "), "`submit --medium simulated` keeps it off them");
-    match realism {
-        Some(Realism::Simulated) => {}
-        _ if media.is_empty() => {
-            tracing::warn!(
-                "no daemon is online, and if real radios join, this will transmit on them; {advice}"
-            )
+impl Radios {
+    pub(super) fn find(
+        client: &Client,
+        experiment: &Experiment,
+        medium: Option<&str>,
+    ) -> Result<Self, Failure> {
+        let simulated = Realism::Simulated.name();
+        let is_simulated = Realism::without_daemons(experiment).is_some() || medium == Some(simulated);
+        let mut online = BTreeMap::new();
+        for daemon in if is_simulated { Vec::new() } else { client.lab_status()?.daemons } {
+            if medium.is_none_or(|medium| medium == daemon.medium) && daemon.state != DaemonState::Offline {
+                online.entry((daemon.medium, daemon.realism.name())).or_insert((daemon.realism, 0)).1 += 1;
+            }
         }
-        None if kinds().any(|kind| kind == Realism::Simulated) => {
-            tracing::warn!("this may transmit on {places}; {advice}")
-        }
-        _ => tracing::warn!("this will transmit on {places}"),
+        Ok(Self { online, is_simulated })
     }
-    Ok(realism)
+
+    fn kinds(&self) -> impl Iterator<Item = Realism> {
+        self.online
+            .values()
+            .map(|&(realism, _)| realism)
+            .chain(self.is_simulated.then_some(Realism::Simulated))
+    }
+
+    /// What they are, if all are of one kind.
+    pub(super) fn kind(&self) -> Option<Realism> {
+        self.kinds().next().filter(|&first| self.kinds().all(|other| other == first))
+    }
+
+    /// Logs the warnings about `experiment`, and whether it will transmit.
+    pub(super) fn announce(&self, experiment: &Experiment) {
+        warn(experiment, self.kind());
+        let on_devices = self.online.iter().filter(|(_, (realism, _))| *realism != Realism::Simulated);
+        let places: Vec<String> = on_devices
+            .map(|((medium, _), &(realism, count))| {
+                let kind = if realism == Realism::Emulated { "emulated radio" } else { "real radio" };
+                format!("`{}`, which has {}", plain(medium), counted(count, kind))
+            })
+            .collect();
+        let (places, advice) = (places.join(", or on "), "`submit --medium simulated` keeps it off them");
+        match (self.kinds().any(|kind| kind == Realism::Simulated), places.is_empty()) {
+            (true, true) => {}
+            (true, false) => tracing::warn!("this may transmit on {places}; {advice}"),
+            (false, true) => tracing::warn!(
+                "no daemon is online, and if real radios join, this will transmit on them; {advice}"
+            ),
+            (false, false) => tracing::warn!("this will transmit on {places}"),
+        }
+    }
 }

@@ -3,8 +3,9 @@ use std::sync::mpsc;
 
 use serde_json::{Value as Json, json};
 
+use super::notice::Radios;
 use super::submit::submit_and_wait;
-use super::{Target, notice, result};
+use super::{Target, result};
 use crate::cli::{Failure, output};
 use crate::coordinator::trace::{self, Difference, Traced, first_difference};
 use crate::coordinator::{Client, Error, ExperimentId, FinishedTrial, Submission};
@@ -57,7 +58,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         let replay = Replay::new(&client, id, &experiment, &trial?, &args)?;
         if replayed == 0 && replay.again.settings.backend == Backend::Daemons {
             let again = Experiment::from_json(&replay.again.settings.to_json(), &[])?;
-            notice::give(&client, &again, status.medium.as_deref())?;
+            Radios::find(&client, &again, status.medium.as_deref())?.announce(&again);
         }
         let (hash, difference) = match replay.again.settings.backend {
             Backend::Daemons => replay.on_daemons(status.medium.clone())?,
@@ -151,8 +152,10 @@ impl<'a> Replay<'a> {
 
     fn on_daemons(&self, medium: Option<String>) -> Result<(String, Option<Difference>), Failure> {
         let experiment = self.again.settings.to_json().to_string();
-        let status =
-            submit_and_wait(self.client, Submission { experiment, medium, ..Submission::default() })?;
+        let submission = Submission { experiment, medium, ..Submission::default() };
+        let (status, false) = submit_and_wait(self.client, submission, &[])? else {
+            return Err(Failure::Interrupted);
+        };
         result::conclude(self.client, &status)?;
         let lost = || Error::Lost(format!("experiment {} has no trial", status.id));
         let hash = self.client.trials(status.id, 0).next().ok_or_else(lost)??.result()?.trace_hash;

@@ -1,5 +1,5 @@
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufReader, BufWriter, Write};
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
@@ -7,6 +7,7 @@ use super::{Target, follow};
 use crate::cli::{Failure, output, summary};
 use crate::coordinator::{Client, Error, ExperimentId, ExperimentStatus};
 use crate::results::ResultDocument;
+use crate::stored_result::read_outline;
 use crate::sweep::write_atomically;
 
 /// Print a submitted experiment's result
@@ -40,7 +41,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
 pub(super) fn print(client: &Client, id: ExperimentId, partial: bool, json: bool) -> Result<(), Failure> {
     match json {
         true => relay(None, |out| copy(client, id, partial, out)),
-        false => summary::print(&fetch(client, id, partial)?),
+        false => summary::print(&outline(client, id, partial)?),
     }
 }
 
@@ -63,11 +64,21 @@ pub(super) fn conclude(client: &Client, status: &ExperimentStatus) -> Result<(),
     })
 }
 
-/// The whole document, in memory.
-pub(super) fn fetch(client: &Client, id: ExperimentId, partial: bool) -> Result<ResultDocument, Failure> {
-    let mut json = Vec::new();
-    client.result(id, partial)?.try_for_each(|chunk| chunk.map(|chunk| json.extend_from_slice(&chunk)))?;
-    Ok(serde_json::from_slice(&json).map_err(Error::from)?)
+/// The document with few of its trials.
+fn outline(client: &Client, id: ExperimentId, partial: bool) -> Result<ResultDocument, Failure> {
+    let (reader, mut writer) = io::pipe().map_err(Failure::could_not_run)?;
+    std::thread::scope(move |scope| {
+        let reading = scope.spawn(|| read_outline(BufReader::new(reader)));
+        // If the reader has given up, its own error says why.
+        let mut chunks =
+            client.result(id, partial)?.map(|chunk| chunk.map(|chunk| writer.write_all(&chunk).is_ok()));
+        let copied = chunks.find(|copied| !matches!(copied, Ok(true))).transpose();
+        drop(chunks);
+        drop(writer);
+        let read = reading.join().map_err(|_| Failure::could_not_run("the result cannot be read"))?;
+        copied?;
+        Ok(read.map_err(Error::from)?)
+    })
 }
 
 /// Passes the document on as it comes.

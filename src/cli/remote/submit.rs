@@ -1,14 +1,14 @@
-use std::path::Path;
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use super::{Remote, follow, notice, result};
+use super::notice::Radios;
+use super::{Remote, follow};
 use crate::cli::source::Source;
 use crate::cli::{Failure, interrupt, output};
-use crate::coordinator::{Client, Error, ExperimentId, ExperimentStatus, Moment, Submission};
+use crate::coordinator::{Client, Error, ExperimentStatus, Moment, Submission};
 use crate::experiment::Experiment;
 use crate::input::{Document, read_text};
 use crate::rpc::random_id;
-use crate::sweep::{self, Sweep};
 
 /// How long to go on with a submission whose fate is unknown.
 const RETRY_FOR: Duration = Duration::from_secs(3);
@@ -46,8 +46,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let submission = Submission { priority, start_time, medium, request_id, ..submission };
     submission.check()?;
     let client = args.remote.connect()?;
-    notice::give(&client, &experiment, submission.medium.as_deref())?;
-    let status = submit(&client, submission)?;
+    Radios::find(&client, &experiment, submission.medium.as_deref())?.announce(&experiment);
+    let status = submit(&client, submission, &[])?;
     if args.json {
         return output::print_json(&status);
     }
@@ -55,43 +55,31 @@ pub fn run(args: Args) -> Result<(), Failure> {
     output::print(|out| writeln!(out, "{}", status.id))
 }
 
-/// `run --coordinator`: submits `source`, waits, and prints its result, which it also saves in `out`.
-pub fn run_there(client: &Client, source: &Source, json: bool, out: Option<&Path>) -> Result<(), Failure> {
-    let (experiment, submission) = read(source)?;
-    let radios = notice::give(client, &experiment, None)?;
-    if let Some((directory, radios)) = out.zip(radios) {
-        Sweep::saved_in(directory, &experiment, None)?.admit_radios(radios)?;
-    }
-    let status = submit_and_wait(client, submission)?;
-    if let Some(directory) = out {
-        sweep::save(directory, &result::fetch(client, status.id, false)?)?;
-        tracing::info!("saved in {}", directory.display());
-    }
-    result::print(client, status.id, false, json)?;
-    result::conclude(client, &status)
-}
-
-/// Runs `submission` to its end. Ctrl-C cancels it, as it would a local run.
-pub(super) fn submit_and_wait(client: &Client, submission: Submission) -> Result<ExperimentStatus, Failure> {
+/// Runs `submission`, but for the `skipped` trials, to its end. Ctrl-C cancels it, as it would a local run; the flag
+/// says whether it did.
+pub(super) fn submit_and_wait(
+    client: &Client,
+    submission: Submission,
+    skipped: &[Range<u64>],
+) -> Result<(ExperimentStatus, bool), Failure> {
     let stop = interrupt::watch()?;
-    let id = submit(client, submission)?.id;
+    let id = submit(client, submission, skipped)?.id;
     tracing::info!("queued as experiment {id}");
-    let ended = follow::wait(client, id, stop);
-    if let Err(Failure::Interrupted) = ended {
-        withdraw(client, id);
+    match follow::wait(client, id, stop) {
+        Err(Failure::Interrupted) => {}
+        ended => return Ok((ended?, false)),
     }
-    ended
-}
-
-fn withdraw(client: &Client, id: ExperimentId) {
-    match client.cancel(id) {
-        Ok(_) => tracing::info!("experiment {id} is cancelled; its finished trials stay"),
-        Err(error) => tracing::warn!("experiment {id} is not cancelled: {error}"),
-    }
+    let cancelled = client
+        .cancel(id)
+        .inspect(|_| tracing::info!("experiment {id} is cancelled; its finished trials stay"));
+    cancelled.map(|status| (status, true)).map_err(|error| {
+        tracing::warn!("experiment {id} is not cancelled: {error}");
+        Failure::Interrupted
+    })
 }
 
 /// Checks the experiment here as well, where an error can name the file and quote its line.
-fn read(source: &Source) -> Result<(Experiment, Submission), Failure> {
+pub(super) fn read(source: &Source) -> Result<(Experiment, Submission), Failure> {
     let text = read_text(&source.file, Document::MAX_BYTES)?;
     let experiment = Experiment::parse(&source.file.display().to_string(), &text, &source.overrides)?;
     Ok((
@@ -101,11 +89,15 @@ fn read(source: &Source) -> Result<(Experiment, Submission), Failure> {
 }
 
 /// A submission whose answer is lost may be queued all the same, so it is sent again under the same request id.
-fn submit(client: &Client, mut submission: Submission) -> Result<ExperimentStatus, Failure> {
+fn submit(
+    client: &Client,
+    mut submission: Submission,
+    skipped: &[Range<u64>],
+) -> Result<ExperimentStatus, Failure> {
     let request_id = submission.request_id.get_or_insert_with(random_id).clone();
     let began = Instant::now();
     loop {
-        match client.submit(&submission) {
+        match client.submit_part(&submission, skipped) {
             Err(Error::Unavailable(cause)) if began.elapsed() > RETRY_FOR => {
                 let advice =
                     format!("with --request-id {request_id}, submitting again cannot queue it twice");

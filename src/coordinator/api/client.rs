@@ -1,11 +1,13 @@
 //! A coordinator, from afar.
 
+use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::runtime::{Builder, Runtime};
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Code, Request, Response, Status, Streaming};
 
 use crate::coordinator::api::grpc::convert::read_error;
 use crate::coordinator::limits::MAX_PAGE;
@@ -16,13 +18,14 @@ use crate::coordinator::{
 use crate::experiment::Experiment;
 use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
 use crate::rpc::pb::coordinator_client::CoordinatorClient;
+use crate::rpc::pb::experiments_client::ExperimentsClient;
 use crate::rpc::pb::recordings_client::RecordingsClient;
 use crate::rpc::{Connection, Credentials, connect, pb};
 
 /// For an answer, or for a stream to begin. Checking the largest sweep takes a good part of it.
 const TIMEOUT: Duration = Duration::from_secs(20);
-/// A large lab of HackRFs takes minutes.
-const CALIBRATION_TIMEOUT: Duration = Duration::from_secs(900);
+/// Calibrating a large lab of HackRFs takes minutes, and so does deleting millions of trials.
+const LONG_TIMEOUT: Duration = Duration::from_secs(900);
 /// An experiment with every default filled in may be several times its file.
 const LARGEST_REPLY: usize = 64 << 20;
 
@@ -31,6 +34,7 @@ const LARGEST_REPLY: usize = 64 << 20;
 pub struct Client {
     url: String,
     stub: CoordinatorClient<Connection>,
+    experiments: ExperimentsClient<Connection>,
     recordings: RecordingsClient<Connection>,
     runtime: Arc<Runtime>,
 }
@@ -39,6 +43,7 @@ pub struct Client {
 pub struct Watch {
     client: Client,
     statuses: Streaming<pb::ExperimentStatus>,
+    owner: Option<String>,
 }
 
 impl Watch {
@@ -47,7 +52,8 @@ impl Watch {
         let next = async { tokio::time::timeout(patience, self.statuses.message()).await };
         let Ok(next) = self.client.runtime.block_on(next) else { return Ok(None) };
         let next = next.and_then(|next| next.ok_or_else(|| Status::unavailable("it ended the watch early")));
-        next.map_err(|status| read_error(&self.client.url, &status))?.try_into().map(Some)
+        let status = next.map_err(|status| read_error(&self.client.url, &status))?.try_into()?;
+        Ok(Some(ExperimentStatus { owner: self.owner.clone(), ..status }))
     }
 }
 
@@ -59,26 +65,69 @@ impl Client {
         let runtime = runtime.map_err(|error| Error::Internal(error.to_string()))?;
         let connection = runtime.block_on(async { connect(url, credentials) })?;
         let recordings = RecordingsClient::new(connection.clone()).max_decoding_message_size(LARGEST_REPLY);
+        let experiments = ExperimentsClient::new(connection.clone()).max_decoding_message_size(LARGEST_REPLY);
         let stub = CoordinatorClient::new(connection).max_decoding_message_size(LARGEST_REPLY);
-        Ok(Self { url: url.into(), stub, recordings, runtime: Arc::new(runtime) })
+        Ok(Self { url: url.into(), stub, experiments, recordings, runtime: Arc::new(runtime) })
     }
 
     /// Queues an experiment.
     pub fn submit(&self, submission: &Submission) -> Result<ExperimentStatus, Error> {
-        self.call(self.stub.clone().submit(with_deadline(submission.into())))?.try_into()
+        self.with_owner(self.call(self.stub.clone().submit(with_deadline(submission.into())))?)
+    }
+
+    /// Queues an experiment without the `skipped` trials. A coordinator of an earlier release runs those too.
+    pub(crate) fn submit_part(
+        &self,
+        submission: &Submission,
+        skipped: &[Range<u64>],
+    ) -> Result<ExperimentStatus, Error> {
+        if skipped.is_empty() {
+            return self.submit(submission);
+        }
+        let skipped =
+            skipped.iter().map(|range| pb::TrialRange { start: range.start, end: range.end }).collect();
+        let request = with_deadline(pb::SubmitPartRequest { submission: Some(submission.into()), skipped });
+        match self.call(if_known(self.experiments.clone().submit_part(request)))? {
+            Some(status) => self.with_owner(status),
+            None => self.submit(submission),
+        }
+    }
+
+    /// Removes a finished experiment, and says how many stored trials went with it.
+    pub fn delete(&self, id: ExperimentId) -> Result<u64, Error> {
+        let request = pb::DeleteRequest { id: id.to_string() };
+        Ok(self.call_within(LONG_TIMEOUT, self.experiments.clone().delete(request))?.trials)
+    }
+
+    /// By id. A coordinator of an earlier release knows none.
+    fn owners(&self, ids: Vec<String>) -> Result<HashMap<String, String>, Error> {
+        let request = with_deadline(pb::GetOwnersRequest { ids });
+        Ok(self.call(if_known(self.experiments.clone().get_owners(request)))?.unwrap_or_default().owners)
+    }
+
+    /// The call that `status` answers has taken effect, so it does not fail for want of the owner's name.
+    fn with_owner(&self, status: pb::ExperimentStatus) -> Result<ExperimentStatus, Error> {
+        Ok(ExperimentStatus { owner: self.owner(&status.id), ..status.try_into()? })
+    }
+
+    fn owner(&self, id: &str) -> Option<String> {
+        self.owners(vec![id.into()]).ok()?.remove(id)
     }
 
     /// Stops an experiment.
     pub fn cancel(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
-        self.call(self.stub.clone().cancel(with_deadline(pb::CancelRequest { id: id.to_string() })))?
-            .try_into()
+        let request = with_deadline(pb::CancelRequest { id: id.to_string() });
+        self.with_owner(self.call(self.stub.clone().cancel(request))?)
     }
 
     /// Where an experiment stands, and its settings with every default filled in.
     pub fn experiment(&self, id: ExperimentId) -> Result<(ExperimentStatus, serde_json::Value), Error> {
         let request = with_deadline(pb::GetExperimentRequest { id: id.to_string() });
         let reply = self.call(self.stub.clone().get_experiment(request))?;
-        Ok((reply.status.unwrap_or_default().try_into()?, serde_json::from_str(&reply.experiment_json)?))
+        Ok((
+            self.with_owner(reply.status.unwrap_or_default())?,
+            serde_json::from_str(&reply.experiment_json)?,
+        ))
     }
 
     /// A page of experiments, newest first, beginning with `from`.
@@ -92,14 +141,18 @@ impl Client {
             (size.min(MAX_PAGE) as u32, from.map(|id| id.to_string()).unwrap_or_default());
         let request = with_deadline(pb::ListExperimentsRequest { page_size, page_token, unfinished_only });
         let reply = self.call(self.stub.clone().list_experiments(request))?;
-        let items = reply.experiments.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
+        let mut owners = self.owners(reply.experiments.iter().map(|status| status.id.clone()).collect())?;
+        let owned = |status: pb::ExperimentStatus| {
+            Ok(ExperimentStatus { owner: owners.remove(&status.id), ..status.try_into()? })
+        };
+        let items = reply.experiments.into_iter().map(owned).collect::<Result<_, Error>>()?;
         Ok(Page { items, next: reply.next_page_token.parse().ok() })
     }
 
     /// Follows an experiment.
     pub fn watch(&self, id: ExperimentId) -> Result<Watch, Error> {
         let statuses = self.call(self.stub.clone().watch(pb::WatchRequest { id: id.to_string() }))?;
-        Ok(Watch { client: self.clone(), statuses })
+        Ok(Watch { client: self.clone(), statuses, owner: self.owner(&id.to_string()) })
     }
 
     /// The result document, in chunks. The experiment must be finished, unless `partial` will do.
@@ -140,6 +193,17 @@ impl Client {
         Ok(flatten(self.messages(chunks).map(|chunk| Ok(chunk?.actions))).map(|action| action?.try_into()))
     }
 
+    /// Every frame that a node of a finished trial sent or received.
+    pub(crate) fn frames(
+        &self,
+        id: ExperimentId,
+        trial: u64,
+    ) -> Result<impl Iterator<Item = Result<pb::TracedFrame, Error>>, Error> {
+        let request = pb::StreamTraceRequest { id: id.to_string(), trial };
+        let chunks = self.call(self.experiments.clone().stream_frames(request))?;
+        Ok(flatten(self.messages(chunks).map(|chunk| Ok(chunk?.frames))))
+    }
+
     /// The samples of a finished trial's listens that the audit disagreed with.
     pub(crate) fn listens(
         &self,
@@ -168,7 +232,7 @@ impl Client {
     ) -> Result<CalibrationReport, Error> {
         let experiment = experiment.points()[0].settings.to_json().to_string();
         let request = pb::CalibrateRequest { experiment, medium: medium.unwrap_or_default().into() };
-        let reply = self.call_within(CALIBRATION_TIMEOUT, self.stub.clone().calibrate(request))?;
+        let reply = self.call_within(LONG_TIMEOUT, self.stub.clone().calibrate(request))?;
         Ok(serde_json::from_str(&reply.calibration_json)?)
     }
 
@@ -196,6 +260,16 @@ impl Client {
     fn messages<T>(&self, mut stream: Streaming<T>) -> impl Iterator<Item = Result<T, Error>> {
         let mut next = move || self.runtime.block_on(stream.message());
         std::iter::from_fn(move || next().map_err(|status| read_error(&self.url, &status)).transpose())
+    }
+}
+
+/// The answer to `call`, or none if the coordinator lacks the method.
+async fn if_known<T>(
+    call: impl Future<Output = Result<Response<T>, Status>>,
+) -> Result<Response<Option<T>>, Status> {
+    match call.await {
+        Err(status) if status.code() == Code::Unimplemented => Ok(Response::new(None)),
+        answer => answer.map(|answer| answer.map(Some)),
     }
 }
 

@@ -1,14 +1,14 @@
 //! The HTTP listener: `/metrics`, and whatever the embedder adds.
 
 use axum::Router;
-use axum::extract::State;
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
-use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
 use crate::coordinator::{Coordinator, Site};
-use crate::rpc::Access;
+use crate::rpc::{Access, foreign_site};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -17,8 +17,11 @@ pub(crate) fn router(coordinator: &Coordinator, site: Option<Site>) -> Router {
     Router::new().route("/metrics", get(metrics)).with_state(coordinator.clone()).merge(site)
 }
 
-async fn metrics(State(coordinator): State<Coordinator>, headers: HeaderMap) -> Response {
-    if let Err(denied) = coordinator.tokens().check_headers(&headers, Access::ReadOnly) {
+async fn metrics(State(coordinator): State<Coordinator>, request: Request) -> Response {
+    if let Some(why) = foreign_site(&request, coordinator.tokens()) {
+        return (StatusCode::FORBIDDEN, why).into_response();
+    }
+    if let Err(denied) = coordinator.tokens().check_headers(request.headers(), Access::ReadOnly) {
         return (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], denied.to_string())
             .into_response();
     }

@@ -40,6 +40,11 @@ impl Coordinator {
     ) -> Result<CalibrationReport, Error> {
         let stop = lock(&self.0.calibrations).child_token();
         let (trial, claim) = self.claim_medium(experiment, medium)?;
+        self.off_thread(|coordinator| {
+            coordinator.save_on_air();
+            Ok(())
+        })
+        .await?;
         let calibrating = conduct::calibration_report(&trial, &claim.1.nodes, claim.1.jammer.as_ref());
         let calibrated = stop.run_until_cancelled(calibrating).await;
         let calibrated = calibrated.ok_or_else(|| Error::WrongState("the calibration was stopped".into()))?;

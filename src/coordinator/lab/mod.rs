@@ -1,5 +1,6 @@
 //! The daemons: which there are, running a trial on them, calibrating them and stopping them.
 
+mod airs;
 mod calibration;
 pub mod conduct;
 mod daemons;

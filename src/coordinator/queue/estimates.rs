@@ -1,6 +1,7 @@
 //! Where each experiment stands in the queue, and when it should start.
 
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 use std::time::Instant;
 
 use super::{Job, Lane, Queue};
@@ -37,40 +38,80 @@ impl Queue {
         ids: impl IntoIterator<Item = ExperimentId>,
         resources: &Resources<'_>,
     ) -> HashMap<ExperimentId, ExperimentStatus> {
-        let wanted: HashSet<ExperimentId> =
-            ids.into_iter().filter(|id| self.priorities.contains_key(id)).collect();
+        let wanted: HashSet<ExperimentId> = ids.into_iter().filter(|id| self.jobs.contains_key(id)).collect();
         let mut statuses = HashMap::new();
         if wanted.is_empty() {
             return statuses;
         }
         let (mut timetable, mut position) = (self.timetable(resources), 0);
-        for job in self.jobs.values() {
-            let is_queued = job.status.state == ExperimentState::Queued && job.ending.is_none();
-            position += u32::from(is_queued);
-            let (wait, shortage) = timetable.book(job, |lane| self.trial_seconds(job, lane));
-            if wanted.contains(&job.status.id) {
-                let failed_start = job
-                    .failed_start
-                    .as_ref()
-                    .map(|failed_start| format!("a trial could not start: {}", failed_start.message));
-                let early = job.status.start_time.filter(|start| *start > resources.date);
-                let reason = shortage
-                    .map(str::to_owned)
-                    .or(failed_start)
-                    .or(early.map(|start| format!("it starts at {start}")));
-                let status = ExperimentStatus {
-                    position: is_queued.then_some(position),
-                    expected_start: wait.filter(|_| is_queued).map(|wait| resources.date.after(wait)),
-                    reason: reason.filter(|_| job.ending.is_none()),
-                    ..job.report()
-                };
-                statuses.insert(job.status.id, status);
-                if statuses.len() == wanted.len() {
-                    break;
+        let lines = self.turns.lines(Lane::Simulation);
+        for equals in lines.chunk_by(|a, b| a.priority == b.priority) {
+            // Each user's experiments, and the one in hand with the trials of it that are booked.
+            let mut users: Vec<_> =
+                equals.iter().map(|line| (line.ids.iter(), None::<(&Job, u64)>)).collect();
+            while !users.is_empty() {
+                // A round in which each user starts one trial.
+                for (ids, in_hand) in &mut users {
+                    if let Some((job, booked)) =
+                        in_hand.as_mut().filter(|(job, booked)| *booked < trials_left(job))
+                    {
+                        timetable.book(job, *booked..*booked + 1, |lane| self.trial_seconds(job, lane));
+                        *booked += 1;
+                        continue;
+                    }
+                    *in_hand = None;
+                    for job in ids.by_ref().map(|id| &self.jobs[id]) {
+                        let is_queued = job.status.state == ExperimentState::Queued && job.ending.is_none();
+                        position += u32::from(is_queued);
+                        let (wait, shortage) =
+                            timetable.book(job, 0..1, |lane| self.trial_seconds(job, lane));
+                        if wanted.contains(&job.status.id) {
+                            let status = ExperimentStatus {
+                                position: is_queued.then_some(position),
+                                expected_start: wait
+                                    .filter(|_| is_queued)
+                                    .map(|wait| resources.date.after(wait)),
+                                reason: self
+                                    .reason(job, shortage, resources.date)
+                                    .filter(|_| job.ending.is_none()),
+                                ..job.report()
+                            };
+                            statuses.insert(job.status.id, status);
+                            if statuses.len() == wanted.len() {
+                                return statuses;
+                            }
+                        }
+                        if wait.is_some() {
+                            *in_hand = Some((job, 1));
+                            break;
+                        }
+                    }
+                }
+                // Then all the rounds until an experiment runs out.
+                users.retain(|(_, in_hand)| in_hand.is_some());
+                let left = users
+                    .iter()
+                    .filter_map(|(_, in_hand)| in_hand.map(|(job, booked)| trials_left(job) - booked));
+                let rounds = left.min().unwrap_or(0);
+                for (job, booked) in users.iter_mut().filter_map(|(_, in_hand)| in_hand.as_mut()) {
+                    timetable.book(job, *booked..*booked + rounds, |lane| self.trial_seconds(job, lane));
+                    *booked += rounds;
                 }
             }
         }
         statuses
+    }
+
+    /// What `job` is waiting for, besides its turn.
+    fn reason(&self, job: &Job, shortage: Option<&str>, date: Moment) -> Option<String> {
+        let failed_start =
+            job.failed_start.as_ref().map(|failed| format!("a trial could not start: {}", failed.message));
+        let early =
+            job.status.start_time.filter(|start| *start > date).map(|start| format!("it starts at {start}"));
+        let lacks_memory = job.running.is_empty() && !self.has_room_for(job);
+        let memory =
+            lacks_memory.then(|| format!("it waits for {} of memory", crate::memory::show(job.memory)));
+        shortage.map(str::to_owned).or(failed_start).or(early).or(job.suspects.reason()).or(memory)
     }
 
     fn trial_seconds(&self, job: &Job, lane: Lane) -> f64 {
@@ -99,14 +140,20 @@ impl Queue {
 }
 
 impl<'a> Timetable<'a> {
-    /// Books the rest of `job`. Gives the seconds until its next trial, if any can start, and the radios that it lacks.
-    fn book(&mut self, job: &'a Job, seconds: impl Fn(Lane) -> f64) -> (Option<f64>, Option<&str>) {
+    /// Books this `part` of the trials that `job` has left in each lane. Gives the seconds until the first, if any can
+    /// start, and the radios that it lacks.
+    fn book(
+        &mut self,
+        job: &'a Job,
+        part: Range<u64>,
+        seconds: impl Fn(Lane) -> f64,
+    ) -> (Option<f64>, Option<&str>) {
         if job.ending.is_some() {
             return (None, None);
         }
         let earliest =
             job.status.start_time.map_or(0.0, |start| start.since(self.resources.date).as_secs_f64());
-        let trials = |lane| job.backlog(lane).left();
+        let trials = |lane| job.backlog(lane).left().min(part.end).saturating_sub(part.start);
         let simulated = (trials(Lane::Simulation) > 0).then(|| {
             share_out(&mut self.workers, earliest, trials(Lane::Simulation), seconds(Lane::Simulation))
         });
@@ -126,6 +173,11 @@ impl<'a> Timetable<'a> {
             Err(shortage) => (simulated, Some(shortage)),
         }
     }
+}
+
+/// In the lane that has more.
+fn trials_left(job: &Job) -> u64 {
+    job.backlog(Lane::Simulation).left().max(job.backlog(Lane::Radios).left())
 }
 
 /// Shares `trials` among servers that are `free` in so many seconds, and says when the first begins.

@@ -7,9 +7,11 @@ use std::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::backlog::{Backlog, Lane};
+use super::crashes::Suspects;
 use crate::coordinator::store::Store;
 use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, RunningTrial};
 use crate::experiment::{Experiment, Trial};
+use crate::memory;
 use crate::mutex::lock;
 
 /// What it takes to make an experiment's trials.
@@ -42,9 +44,14 @@ impl Plan {
 pub struct Job {
     /// Its counts are of what is stored.
     pub status: ExperimentStatus,
-    /// Loaded by the first trial, so that a long queue of large sweeps takes little memory.
+    /// Whose turns it takes.
+    pub user: Arc<str>,
+    /// The bytes that are set aside for each of its running trials; 0 if they are small.
+    pub memory: u64,
+    pub suspects: Suspects,
+    /// Loaded when a trial needs it, so that a long queue of large sweeps takes little memory.
     pub plan: Arc<OnceLock<Result<Plan, Error>>>,
-    backlogs: [Backlog; 2],
+    pub(super) backlogs: [Backlog; 2],
     pub running: Vec<Running>,
     pub failed_start: Option<FailedStart>,
     /// How it ends, once that is settled. No trial starts after that.
@@ -75,8 +82,12 @@ pub struct FailedStart {
 impl Job {
     /// The job of running all trials of `experiment` but the `done` ones.
     pub fn new(status: ExperimentStatus, experiment: &Experiment, done: &[Range<u64>]) -> Self {
+        let largest = memory::largest(experiment.points().iter().map(|point| &point.settings));
         Self {
             status,
+            user: Arc::default(),
+            memory: if largest > memory::SMALL { largest } else { 0 },
+            suspects: Suspects::default(),
             plan: Arc::default(),
             backlogs: Lane::ALL.map(|lane| Backlog::new(experiment, lane, done)),
             running: Vec::new(),
@@ -103,6 +114,7 @@ impl Job {
     pub fn is_due(&self, lane: Lane, now: Instant, date: Moment) -> bool {
         self.ending.is_none()
             && self.backlog(lane).left() > 0
+            && !self.suspects.is_delayed(now)
             && self.status.start_time.is_none_or(|start| start <= date)
             && (lane == Lane::Simulation
                 || self.failed_start.as_ref().is_none_or(|failed_start| failed_start.retry_at <= now))

@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 
 use super::Assignment;
 use crate::coordinator::store::trace::{self, Traced};
-use crate::coordinator::store::{Change, Entry, listens};
+use crate::coordinator::store::{Change, Entry, frames, listens};
 use crate::coordinator::{Attachment, Coordinator, RunningTrial, Spectator, TrialContext};
 use crate::experiment::Backend;
 use crate::mutex::lock;
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
 use crate::recording::ListenRecording;
 use crate::results::TrialResult;
+use crate::rpc::pb::TracedFrame;
 
 /// Counting a large network's nodes at every call would slow the model.
 const REPORT_EVERY: Duration = Duration::from_millis(50);
@@ -23,6 +24,8 @@ pub(crate) struct TrialObserver<'a> {
     /// Only radios' traces are kept, since a simulation's can be made again.
     keeps_trace: bool,
     trace: Vec<Traced>,
+    /// Unless the protocol has stretches.
+    frames: Option<Vec<TracedFrame>>,
     trace_parts: u32,
     spectator: Option<Box<dyn Spectator>>,
     spectator_wants_slots: bool,
@@ -41,6 +44,7 @@ impl<'a> TrialObserver<'a> {
             next_report: Instant::now(),
             keeps_trace: trial.settings.backend == Backend::Daemons,
             trace: Vec::new(),
+            frames: (!trial.has_stretches()).then(Vec::new),
             trace_parts: 0,
             spectator_wants_slots: spectator.as_ref().is_some_and(|spectator| spectator.wants_slots()),
             spectator,
@@ -65,11 +69,14 @@ impl<'a> TrialObserver<'a> {
             Attachment { name: trace::ATTACHMENT, bytes: trace::encode(&self.trace) },
             self.trace_parts,
         );
+        if let Some(bytes) = self.frames.as_mut().map(std::mem::take).map(frames::encode) {
+            self.attach(Attachment { name: frames::ATTACHMENT, bytes }, self.trace_parts);
+        }
         self.trace.clear();
         self.trace_parts += 1;
     }
 
-    fn attach(&self, Attachment { name, bytes }: Attachment, part: u32) {
+    pub fn attach(&self, Attachment { name, bytes }: Attachment, part: u32) {
         let change = Change::Attached { trial: self.assignment.number, name, part, bytes };
         self.coordinator.change(|state| state.unsaved.entries.push(Entry { id: self.assignment.id, change }));
     }
@@ -86,7 +93,8 @@ impl Observer for TrialObserver<'_> {
 
     fn slot(&mut self, record: &SlotRecord<'_>) {
         if self.keeps_trace {
-            self.trace.extend(Traced::all_in(record));
+            Traced::append(record, &mut self.trace);
+            self.frames.iter_mut().for_each(|frames| frames::append(record, frames));
             if self.trace.len() >= trace::CHUNK_ACTIONS {
                 self.save_trace();
             }

@@ -1,13 +1,12 @@
 //! Which trial goes next. It is handed the time, and what it needs stored it hands back.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::backlog::Lane;
-use super::job::{FailedStart, Running};
-use super::job::{Job, Plan};
+use super::job::{FailedStart, Job, Plan, Running};
+use super::turns::Turns;
 use tokio_util::sync::CancellationToken;
 
 use crate::coordinator::lab::registry::{LineUp, Need, Registry};
@@ -22,14 +21,34 @@ const RETRY_PAUSES: (Duration, Duration) = (Duration::from_millis(250), Duration
 const MOST_FAULTS: u32 = 5;
 /// The weight of the latest trial in a backend's pace.
 const PACE_WEIGHT: f64 = 0.3;
+/// So many experiments keep their points in memory between trials.
+const LOADED_PLANS: usize = 16;
 
-#[derive(Default)]
 pub(crate) struct Queue {
-    /// In the order in which they are served.
-    pub(super) jobs: BTreeMap<(Reverse<i32>, ExperimentId), Job>,
-    pub(super) priorities: HashMap<ExperimentId, i32>,
+    pub(super) jobs: BTreeMap<ExperimentId, Job>,
+    pub(super) turns: Turns,
     /// For each backend, how many times longer than guessed its trials have lately taken.
     pub(super) pace: HashMap<&'static str, f64>,
+    /// The bytes that large trials may take together, and those that the running ones do.
+    pub(super) allowance: u64,
+    reserved: u64,
+    has_suspect_running: bool,
+    /// The experiments that last started a trial, the latest first.
+    loaded: VecDeque<ExperimentId>,
+}
+
+impl Default for Queue {
+    fn default() -> Self {
+        Self {
+            jobs: BTreeMap::new(),
+            turns: Turns::default(),
+            pace: HashMap::new(),
+            allowance: crate::memory::allowance(),
+            reserved: 0,
+            has_suspect_running: false,
+            loaded: VecDeque::new(),
+        }
+    }
 }
 
 /// A trial to run. Hand it back to [`Queue::settle`].
@@ -43,6 +62,7 @@ pub(crate) struct Assignment {
     pub line_up: Option<LineUp>,
     lane: Lane,
     need: Option<Need>,
+    is_suspect: bool,
 }
 
 /// What came of an assignment.
@@ -64,14 +84,19 @@ impl Queue {
         self.jobs.values().filter(|job| job.status.state == state).count() as u32
     }
 
+    /// How many of the experiments are those of `user`.
+    pub fn held_by(&self, user: &str) -> usize {
+        self.turns.held_by(user)
+    }
+
     pub fn job(&mut self, id: ExperimentId) -> Option<&mut Job> {
-        self.jobs.get_mut(&(Reverse(*self.priorities.get(&id)?), id))
+        self.jobs.get_mut(&id)
     }
 
     pub fn add(&mut self, mut job: Job, log: &mut Vec<Entry>) {
         end_if_over(&mut job, log);
-        self.priorities.insert(job.status.id, job.status.priority);
-        self.jobs.insert((Reverse(job.status.priority), job.status.id), job);
+        self.turns.add(job.status.priority, &job.user, job.status.id);
+        self.jobs.insert(job.status.id, job);
     }
 
     /// The next trial that can start in `lane`. One that lacks radios does not hold up those behind it.
@@ -83,20 +108,78 @@ impl Queue {
         log: &mut Vec<Entry>,
     ) -> Option<Assignment> {
         let mut unmet = Vec::new();
-        let (job, line_up) =
-            self.jobs.values_mut().filter(|job| job.is_due(lane, now, date)).find_map(|job| {
-                let Some(need) = job.backlog(lane).need() else { return Some((job, None)) };
-                let wish = (need, job.status.medium.clone());
-                if !unmet.contains(&wish) {
-                    match registry.claim(need, wish.1.as_deref(), now) {
-                        Some(line_up) => return Some((job, Some(line_up))),
-                        None => unmet.push(wish),
-                    }
+        let (id, line_up) = self.ready(lane, None, (now, date)).find_map(|job| {
+            let Some(need) = job.backlog(lane).need() else { return Some((job.status.id, None)) };
+            let wish = (need, job.status.medium.as_deref());
+            if !unmet.contains(&wish) {
+                match registry.claim(need, wish.1, now) {
+                    Some(line_up) => return Some((job.status.id, Some(line_up))),
+                    None => unmet.push(wish),
                 }
-                None
-            })?;
+            }
+            None
+        })?;
+        self.start(id, (lane, false), line_up, (now, date), log)
+    }
 
-        let (id, need) = (job.status.id, job.backlog(lane).need());
+    /// A simulation to run beside those of the `workers`, for a user whom they have long left out. Ask often.
+    pub fn take_spare(
+        &mut self,
+        workers: usize,
+        time: (Instant, Moment),
+        log: &mut Vec<Entry>,
+    ) -> Option<Assignment> {
+        let are_all_busy = self.turns.running(Lane::Simulation) >= workers.max(1);
+        let id = self.turns.without_a_worker().iter().find_map(|user| {
+            let next = are_all_busy.then(|| self.ready(Lane::Simulation, Some(user), time).next()).flatten();
+            let next = next.map(|job| job.status.id);
+            self.turns.note_waiting(user, next.is_some(), time.0).then_some(next)?
+        })?;
+        self.start(id, (Lane::Simulation, true), None, time, log)
+    }
+
+    /// The experiments, of `user` or of all, that lack nothing for a trial in `lane` but maybe radios. In their order.
+    fn ready<'a>(
+        &'a self,
+        lane: Lane,
+        user: Option<&'a str>,
+        (now, date): (Instant, Moment),
+    ) -> impl Iterator<Item = &'a Job> {
+        let lines = self
+            .turns
+            .lines(lane)
+            .into_iter()
+            .filter(move |line| user.is_none_or(|user| user == &**line.user));
+        let due = lines.flat_map(|line| line.ids).map(|id| &self.jobs[id]).filter(move |job| {
+            job.is_due(lane, now, date) && (job.suspects.is_empty() || !self.has_suspect_running)
+        });
+        // No large trial passes one that waits for memory, which would then never be free.
+        let mut is_memory_awaited = false;
+        due.filter(move |job| {
+            is_memory_awaited |= !self.has_room_for(job);
+            job.memory == 0 || !is_memory_awaited
+        })
+    }
+
+    pub(super) fn has_room_for(&self, job: &Job) -> bool {
+        job.memory == 0 || self.reserved == 0 || self.reserved + job.memory <= self.allowance
+    }
+
+    fn start(
+        &mut self,
+        id: ExperimentId,
+        (lane, is_spare): (Lane, bool),
+        line_up: Option<LineUp>,
+        (now, date): (Instant, Moment),
+        log: &mut Vec<Entry>,
+    ) -> Option<Assignment> {
+        self.loaded.retain(|other| *other != id);
+        self.loaded.push_front(id);
+        if let Some(job) = self.loaded.remove(LOADED_PLANS).and_then(|oldest| self.jobs.get_mut(&oldest)) {
+            job.plan = Arc::default();
+        }
+        let job = self.jobs.get_mut(&id)?;
+        let (need, is_suspect) = (job.backlog(lane).need(), !job.suspects.is_empty());
         let medium = line_up.as_ref().map(|line_up| line_up.tie.clone()).or(job.status.medium.clone());
         if job.status.started.is_none() || medium != job.status.medium {
             let at = *job.status.started.get_or_insert(date);
@@ -107,6 +190,9 @@ impl Queue {
         let progress = Arc::new(Mutex::new(RunningTrial { number, ..RunningTrial::default() }));
         let medium = line_up.as_ref().map(|line_up| line_up.medium.clone());
         job.running.push(Running { number, began: now, medium, progress: progress.clone() });
+        self.turns.start(&job.user, lane, is_spare);
+        self.reserved += job.memory;
+        self.has_suspect_running |= is_suspect;
         Some(Assignment {
             id,
             number,
@@ -116,22 +202,23 @@ impl Queue {
             line_up,
             lane,
             need,
+            is_suspect,
         })
     }
 
     pub fn settle(&mut self, assignment: &Assignment, verdict: Verdict, now: Instant, log: &mut Vec<Entry>) {
-        let &Assignment { id, number, lane, need, .. } = assignment;
-        let Some(job) =
-            self.priorities.get(&id).and_then(|&priority| self.jobs.get_mut(&(Reverse(priority), id)))
-        else {
-            return;
-        };
+        let &Assignment { id, number, lane, need, is_suspect, .. } = assignment;
+        let Some(job) = self.jobs.get_mut(&id) else { return };
         let Some(place) = job.running.iter().position(|running| running.number == number) else { return };
         let seconds = (now - job.running.remove(place).began).as_secs_f64();
+        self.turns.end(&job.user, lane);
+        self.reserved -= job.memory;
+        self.has_suspect_running &= !is_suspect;
         let failed_start = job.failed_start.take_if(|_| lane == Lane::Radios);
         match verdict {
             Verdict::Ran(trial, outcome) => {
                 log.push(Entry { id, change: Change::Ran { trial, outcome } });
+                job.suspects.clear(number);
                 if outcome != Outcome::Aborted {
                     let backlog = job.backlog_mut(lane);
                     backlog.time(seconds);
@@ -166,7 +253,7 @@ impl Queue {
         let needs_radios = |job: &Job| {
             job.backlog(Lane::Radios).left() > 0 || job.running.iter().any(|trial| trial.medium.is_some())
         };
-        self.jobs.iter().filter(|(_, job)| needs_radios(job)).map(|(&(_, id), _)| id).collect()
+        self.jobs.iter().filter(|(_, job)| needs_radios(job)).map(|(&id, _)| id).collect()
     }
 
     /// Stops an experiment. Says false if its end is already settled otherwise.
@@ -182,7 +269,7 @@ impl Queue {
 
     /// Takes note that `entry` is stored.
     pub fn stored(&mut self, entry: &Entry) {
-        let Some(job) = self.job(entry.id) else { return };
+        let Some(job) = self.jobs.get_mut(&entry.id) else { return };
         match entry.change {
             Change::Ran { outcome, .. } => {
                 job.status.trials_done += 1;
@@ -191,9 +278,8 @@ impl Queue {
             }
             Change::Ended { .. } => {
                 job.gone.cancel();
-                let place = (Reverse(job.status.priority), entry.id);
-                self.jobs.remove(&place);
-                self.priorities.remove(&entry.id);
+                self.turns.remove(job.status.priority, &job.user, entry.id);
+                self.jobs.remove(&entry.id);
             }
             Change::Started { .. } | Change::Attached { .. } => {}
         }

@@ -9,13 +9,23 @@ use super::observer::TrialObserver;
 use super::{Assignment, Lane, Plan, Verdict};
 use crate::coordinator::lab::conduct::ConductError;
 use crate::coordinator::lab::registry::LineUp;
+use crate::coordinator::serve::lower_priority;
 use crate::coordinator::shared::State;
-use crate::coordinator::{Coordinator, Error, FinishedTrial, Moment, TrialContext};
-use crate::experiment::Trial;
+use crate::coordinator::store::departures;
+use crate::coordinator::{Attachment, Coordinator, Error, FinishedTrial, Moment, TrialContext};
+use crate::experiment::{Backend, Trial};
 use crate::mutex::lock;
 
 /// How often an idle thread looks whether a start time or a retry has come.
 const TICK: Duration = Duration::from_millis(100);
+
+/// Who asks the queue for a trial.
+#[derive(Clone, Copy, PartialEq)]
+enum Taker {
+    Worker,
+    Spare,
+    Radios,
+}
 
 impl Coordinator {
     pub(crate) fn start_threads(&self) -> Result<(), Error> {
@@ -28,7 +38,8 @@ impl Coordinator {
             Ok(())
         };
         spawn("writer", Self::save_until_stopped)?;
-        spawn("dispatcher", |coordinator| thread::scope(|scope| coordinator.dispatch(scope)))?;
+        spawn("dispatcher", |coordinator| thread::scope(|scope| coordinator.dispatch(scope, Taker::Radios)))?;
+        spawn("spare", |coordinator| thread::scope(|scope| coordinator.dispatch(scope, Taker::Spare)))?;
         (0..self.0.workers).try_for_each(|_| spawn("worker", Self::work))
     }
 
@@ -53,28 +64,35 @@ impl Coordinator {
     }
 
     fn work(&self) {
-        // Simulations must not make a radio on the same machine late. Elsewhere this would slow the whole process.
-        #[cfg(target_os = "linux")]
-        let _ = rustix::process::nice(5);
-        while let Some(assignment) = self.next(Lane::Simulation) {
+        lower_priority();
+        while let Some(assignment) = self.next(Taker::Worker) {
             self.carry_out(assignment);
         }
     }
 
-    /// Gives each trial on radios a thread, since observers may block and each medium runs its own.
-    fn dispatch<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>) {
-        while let Some(assignment) = self.next(Lane::Radios) {
-            scope.spawn(|| self.carry_out(assignment));
+    /// Gives each trial a thread, since observers may block, each medium runs its own, and so does each waiting user.
+    fn dispatch<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>, taker: Taker) {
+        while let Some(assignment) = self.next(taker) {
+            scope.spawn(move || {
+                if taker == Taker::Spare {
+                    lower_priority();
+                }
+                self.carry_out(assignment);
+                self.0.work_changed.notify_all();
+            });
         }
     }
 
     /// Waits for a trial, or for the coordinator to stop.
-    fn next(&self, lane: Lane) -> Option<Assignment> {
+    fn next(&self, taker: Taker) -> Option<Assignment> {
         let take = |State { queue, registry, unsaved, .. }: &mut State| {
-            if unsaved.is_backed_up() {
-                return None;
+            let time = (Instant::now(), Moment::now());
+            match taker {
+                _ if unsaved.is_backed_up() => None,
+                Taker::Worker => queue.take(Lane::Simulation, registry, time, &mut unsaved.entries),
+                Taker::Spare => queue.take_spare(self.0.workers, time, &mut unsaved.entries),
+                Taker::Radios => queue.take(Lane::Radios, registry, time, &mut unsaved.entries),
             }
-            queue.take(lane, registry, (Instant::now(), Moment::now()), &mut unsaved.entries)
         };
         let mut state = self.state();
         loop {
@@ -101,21 +119,28 @@ impl Coordinator {
             assignment.line_up.iter().for_each(|line_up| registry.release(line_up));
             queue.settle(&assignment, verdict, Instant::now(), &mut unsaved.entries);
         });
-        if assignment.line_up.is_some() {
-            self.0.work_changed.notify_all();
-        }
     }
 
     fn run_assigned(&self, assignment: &Assignment) -> Result<Verdict, Error> {
         let &Assignment { id, number, .. } = assignment;
+        let _marked = self.0.store.running.mark(id, number);
         let plan =
             assignment.plan.get_or_init(|| Plan::load(&self.0.store, id)).as_ref().map_err(Error::clone)?;
         let (point, trial) = plan.trial(number)?;
+        // The coordinator that took the experiment in may have had more memory.
+        crate::memory::check(&trial.settings, crate::memory::Use::of(trial.settings.backend))?;
         let stops = [assignment.stop.clone(), self.0.stopping.clone()];
         let context = TrialContext { id, number, point, trial: &trial, note: &plan.note, stops };
         let mut observer = TrialObserver::new(self, assignment, &context);
         let (began, mut listens) = (Instant::now(), None);
         let result = match &assignment.line_up {
+            None if trial.settings.backend == Backend::Loopback => {
+                let (result, departures) = departures::record(&trial, &mut observer)?;
+                departures
+                    .into_iter()
+                    .for_each(|bytes| observer.attach(Attachment { name: departures::ATTACHMENT, bytes }, 0));
+                result
+            }
             None => crate::backend::simulate(&trial, &mut observer)?,
             Some(line_up) => match self.conduct(&trial, line_up, &mut observer, Some(&mut listens)) {
                 Ok(result) => result,

@@ -40,7 +40,7 @@ pub trait Spectator: Observer {
 /// Bytes that are kept beside a trial's result.
 #[derive(Clone, Debug)]
 pub struct Attachment {
-    /// Anything but `trace` and `listens`, which are the coordinator's own.
+    /// Anything but `trace`, `frames`, `departures` and `listens`, which are the coordinator's own.
     pub name: &'static str,
     /// The content.
     pub bytes: Vec<u8>,

@@ -92,6 +92,37 @@ fn priority_overtakes_between_trials_and_a_start_time_holds_back() {
 }
 
 #[test]
+fn among_equal_priorities_users_take_turns() {
+    let mut lab = Lab::new();
+    for (id, user, priority) in [(1, "a", 0), (2, "a", 0), (3, "b", 0), (4, "c", -1), (5, "b", 0)] {
+        let experiment = experiment("trials = 2");
+        let status = ExperimentStatus::new(&experiment, &Submission { priority, ..Submission::default() });
+        let job = Job::new(ExperimentStatus { id: ExperimentId(id), ..status }, &experiment, &[]);
+        lab.queue.add(Job { user: user.into(), ..job }, &mut lab.log);
+    }
+    assert_eq!([1, 2, 3, 4, 5].map(|id| lab.status(id).position.unwrap()), [1, 3, 2, 5, 4]);
+    let order = std::iter::from_fn(|| lab.take(Lane::Simulation).inspect(|taken| lab.finish(taken)));
+    assert_eq!(order.map(|taken| taken.id.0).collect::<Vec<_>>(), [1, 3, 1, 3, 2, 5, 2, 5, 4, 4]);
+}
+
+#[test]
+fn large_trials_wait_for_memory_in_their_order_and_small_ones_pass() {
+    let mut lab = Lab::new();
+    lab.queue.allowance = 10;
+    for (id, memory) in [(1, 4), (2, 6), (3, 7), (4, 1), (5, 0)] {
+        lab.add(id, "", Submission::default());
+        lab.queue.job(ExperimentId(id)).unwrap().memory = memory;
+    }
+    let running: Vec<_> = std::iter::from_fn(|| lab.take(Lane::Simulation)).collect();
+    assert_eq!(running.iter().map(|taken| taken.id.0).collect::<Vec<_>>(), [1, 2, 5]);
+    assert!(lab.status(3).reason.unwrap().contains("memory"));
+    lab.finish(&running[1]);
+    assert!(lab.take(Lane::Simulation).is_none());
+    lab.finish(&running[0]);
+    assert_eq!([(); 2].map(|()| lab.take(Lane::Simulation).unwrap().id.0), [3, 4]);
+}
+
+#[test]
 fn the_expected_start_follows_the_timed_trials_ahead() {
     let mut lab = Lab::new();
     lab.add(1, "trials = 4", Submission::default());

@@ -2,6 +2,7 @@
 
 use std::fs::{File, TryLockError};
 use std::path::Path;
+use std::sync::atomic::AtomicI64;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -9,12 +10,14 @@ use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ToSqlOutput, ValueRe
 use rusqlite::{Connection, ToSql};
 use rusqlite_migration::{M, Migrations};
 
+use super::on_air_file::OnAirFile;
+use super::running_file::RunningFile;
 use crate::coordinator::{Error, ExperimentId, ExperimentState, Moment};
 use crate::input::{Choice, InputError};
 use crate::mutex::lock;
 
 /// One for each format. A released one is never edited, and each has a fixture in tests/data.
-pub(super) const MIGRATIONS: &[M<'_>] = &[M::up(include_str!("1.sql"))];
+pub(super) const MIGRATIONS: &[M<'_>] = &[M::up(include_str!("1.sql")), M::up(include_str!("2.sql"))];
 const DATABASE: &str = "hopyard.sqlite";
 const LOCK: &str = "coordinator.lock";
 /// A coordinator that was just killed may hold its lock for a moment longer.
@@ -26,6 +29,12 @@ pub(crate) struct Store {
     pub(super) writer: Arc<Mutex<Connection>>,
     /// A second connection if there is a file, so that reads do not wait for the disk to sync.
     pub(super) reader: Arc<Mutex<Connection>>,
+    pub running: RunningFile,
+    pub on_air: OnAirFile,
+    /// No new trial gets a `sequence` up to this, though the trials that had those are deleted.
+    pub(super) spent_sequence: AtomicI64,
+    /// Held while the rows of deleted experiments are removed.
+    pub(super) deleting: Mutex<()>,
     claim: Mutex<Option<File>>,
 }
 
@@ -41,7 +50,7 @@ impl Store {
     pub(crate) fn open(directory: Option<&Path>) -> Result<Self, Error> {
         let Some(directory) = directory else {
             let both = Arc::new(Mutex::new(prepare(Connection::open_in_memory()?).map_err(Error::Internal)?));
-            return Ok(Self { writer: both.clone(), reader: both, claim: Mutex::default() });
+            return Ok(Self::new(both.clone(), both, None));
         };
         if directory.exists() && !directory.is_dir() {
             return Err(InputError::new("is not a directory").at(directory.display()).into());
@@ -55,7 +64,24 @@ impl Store {
         let open = || Connection::open(&path).map_err(|error| error.to_string()).and_then(prepare);
         let shared = |connection| Arc::new(Mutex::new(connection));
         let (writer, reader) = (shared(open().map_err(failed)?), shared(open().map_err(failed)?));
-        Ok(Self { writer, reader, claim: Mutex::new(Some(claim)) })
+        Ok(Self::new(writer, reader, Some((directory, claim))))
+    }
+
+    fn new(
+        writer: Arc<Mutex<Connection>>,
+        reader: Arc<Mutex<Connection>>,
+        place: Option<(&Path, File)>,
+    ) -> Self {
+        let (directory, claim) = place.unzip();
+        Self {
+            writer,
+            reader,
+            running: RunningFile::open(directory),
+            on_air: OnAirFile::open(directory),
+            spent_sequence: AtomicI64::new(0),
+            deleting: Mutex::default(),
+            claim: Mutex::new(claim),
+        }
     }
 
     /// Leaves everything in the one database file, and the directory to the next coordinator.
@@ -64,6 +90,7 @@ impl Store {
         if let Err(error) = lock(&self.writer).execute_batch(sql) {
             tracing::warn!("the store's log is not folded in, which loses nothing: {error}");
         }
+        self.on_air.close();
         lock(&self.claim).take();
     }
 }
@@ -96,6 +123,10 @@ fn prepare(mut connection: Connection) -> Result<Connection, String> {
             "it has format {format}, and this hopyard knows only up to {}",
             MIGRATIONS.len()
         ));
+    }
+    if format == 0 {
+        // Lets the file shrink. It must come before anything is written.
+        connection.execute_batch("PRAGMA auto_vacuum = INCREMENTAL").map_err(|error| error.to_string())?;
     }
     // FULL syncs at each commit, so what is acknowledged survives a power cut as well as a crash.
     let settings = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;

@@ -34,6 +34,6 @@ impl Coordinator {
             let damaged = |_| Error::Lost("a stored listen is damaged".into());
             take(pb::ListenRecording::decode(&bytes[..]).map_err(damaged)?)?;
         }
-        Ok(())
+        self.require_stored(id)
     }
 }

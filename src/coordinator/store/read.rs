@@ -7,16 +7,25 @@ use crate::coordinator::limits::PAGE_BYTES;
 use crate::coordinator::{Error, ExperimentId, ExperimentStatus, FinishedTrial, Page};
 use crate::experiment::Experiment;
 use crate::mutex::lock;
+use crate::rpc::{Caller, TokenRole};
 
 impl Store {
     pub fn totals(&self) -> Result<Totals, Error> {
-        let sql = "SELECT count(*), coalesce(sum(trials_done), 0) FROM experiments";
+        let sql = "SELECT count(*), coalesce(sum(trials_done), 0) FROM experiments WHERE NOT deleted";
         let read = |row: &Row<'_>| Ok(Totals { experiments: count(row, 0)?, trials: count(row, 1)? });
         Ok(self.one(sql, [], read)?.unwrap_or_default())
     }
 
     pub fn status(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
-        self.one("SELECT * FROM experiments WHERE id = ?", [id], status)?.ok_or_else(|| id.not_found())
+        self.one("SELECT * FROM experiments WHERE id = ? AND NOT deleted", [id], status)?
+            .ok_or_else(|| id.not_found())
+    }
+
+    /// Who submitted it. The role is not kept.
+    pub fn owner(&self, id: ExperimentId) -> Result<Caller, Error> {
+        let sql = "SELECT owner, fingerprint FROM experiments WHERE id = ? AND NOT deleted";
+        let read = |row: &Row<'_>| Ok(Caller::new(TokenRole::User, row.get(0)?, row.get(1)?));
+        self.one(sql, [id], read)?.ok_or_else(|| id.not_found())
     }
 
     pub fn requested_as(&self, request_id: &str) -> Result<Option<ExperimentId>, Error> {
@@ -35,7 +44,7 @@ impl Store {
         let sql = if unfinished_only {
             "SELECT * FROM experiments WHERE id <= ? AND finished IS NULL ORDER BY id DESC LIMIT ?"
         } else {
-            "SELECT * FROM experiments WHERE id <= ? ORDER BY id DESC LIMIT ?"
+            "SELECT * FROM experiments WHERE id <= ? AND NOT deleted ORDER BY id DESC LIMIT ?"
         };
         let reader = lock(&self.reader);
         let mut query = reader.prepare_cached(sql)?;
@@ -60,8 +69,11 @@ impl Store {
         Ok((experiment, note))
     }
 
-    /// The numbers of the stored trials, in order.
+    /// The numbers of the trials that are stored or are to be left out, in order.
     pub fn done(&self, id: ExperimentId) -> Result<Vec<Range<u64>>, Error> {
+        let skipped =
+            self.one("SELECT skipped FROM definitions WHERE experiment = ?", [id], |row| row.get(0))?;
+        let skipped: String = skipped.ok_or_else(|| id.not_found())?;
         let reader = lock(&self.reader);
         let mut query =
             reader.prepare_cached("SELECT number FROM trials WHERE experiment = ? ORDER BY number")?;
@@ -72,6 +84,8 @@ impl Store {
                 (number, _) => done.push(number..number + 1),
             }
         }
+        done.extend(serde_json::from_str::<Vec<Range<u64>>>(&skipped)?);
+        done.sort_by_key(|numbers| numbers.start);
         Ok(done)
     }
 
@@ -120,7 +134,7 @@ impl Store {
         self.one(sql, params![id, trial as i64, name, part], |row| row.get(0))
     }
 
-    fn one<T>(
+    pub(super) fn one<T>(
         &self,
         sql: &str,
         values: impl Params,
@@ -155,5 +169,6 @@ fn status(row: &Row<'_>) -> rusqlite::Result<ExperimentStatus> {
         expected_start: None,
         running: Vec::new(),
         version: row.get("version")?,
+        owner: row.get("owner")?,
     })
 }

@@ -127,6 +127,8 @@ pub struct ExperimentStatus {
     pub running: Vec<RunningTrial>,
     /// The version of hopyard that ran it.
     pub version: String,
+    /// The name of the token that submitted it, if that has one.
+    pub owner: Option<String>,
 }
 
 /// How far a trial has come.

@@ -1,6 +1,7 @@
 //! A trial's every action: how it is stored, and where two traces part.
 
 use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
 
 use prost::encoding::{decode_varint, encode_varint};
 
@@ -14,6 +15,8 @@ use crate::slot::{Act, Action, Content, Heard, Slot};
 pub(crate) const ATTACHMENT: &str = "trace";
 /// Actions in a stored part or a streamed chunk, give or take a slot's.
 pub(crate) const CHUNK_ACTIONS: usize = 8_192;
+/// A slow trial hands on what it has this often, if only to learn that nobody wants it any more.
+const FLUSH_EVERY: Duration = Duration::from_millis(100);
 
 /// Each act under its name. The order is part of the store's format.
 const ACTS: [(Act, &str); 7] = [
@@ -46,6 +49,10 @@ impl Traced {
             jammed: record.jammed.contains(action.channel),
         };
         record.actions.iter().map(traced)
+    }
+
+    pub(crate) fn append(record: &SlotRecord<'_>, actions: &mut Vec<Self>) {
+        actions.extend(Self::all_in(record));
     }
 
     /// What the node did, as in `heard noise`.
@@ -93,40 +100,58 @@ pub type Take<'a> = &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send);
 
 /// Runs a `model` or `loopback` trial, and hands `take` its trace.
 pub fn simulate(trial: &Trial, take: Take<'_>) -> Result<TrialResult, Error> {
-    let mut tracer = Tracer { chunk: Vec::new(), take, taken: Ok(()) };
+    let mut tracer = Tracer::new(Traced::append, take);
     let result = crate::backend::simulate(trial, &mut tracer)?;
-    tracer.flush();
-    tracer.taken.map(|()| result)
+    tracer.finish().map(|()| result)
 }
 
-struct Tracer<'a> {
-    chunk: Vec<Traced>,
-    take: Take<'a>,
+/// Gathers rows from each slot, and hands them on in chunks.
+pub(super) struct Tracer<'a, T> {
+    chunk: Vec<T>,
+    of_slot: fn(&SlotRecord<'_>, &mut Vec<T>),
+    take: &'a mut (dyn FnMut(&[T]) -> Result<(), Error> + Send),
     taken: Result<(), Error>,
+    flushed: Instant,
 }
 
-impl Tracer<'_> {
+impl<'a, T> Tracer<'a, T> {
+    pub fn new(
+        of_slot: fn(&SlotRecord<'_>, &mut Vec<T>),
+        take: &'a mut (dyn FnMut(&[T]) -> Result<(), Error> + Send),
+    ) -> Self {
+        Self { chunk: Vec::new(), of_slot, take, taken: Ok(()), flushed: Instant::now() }
+    }
+
+    pub fn finish(mut self) -> Result<(), Error> {
+        self.flush();
+        self.taken
+    }
+
     fn flush(&mut self) {
         if self.taken.is_ok() {
             self.taken = (self.take)(&self.chunk);
         }
         self.chunk.clear();
+        self.flushed = Instant::now();
     }
 }
 
-impl Observer for Tracer<'_> {
+impl<T: Send> Observer for Tracer<'_, T> {
     fn wants_slots(&self) -> bool {
         true
     }
 
     fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.chunk.extend(Traced::all_in(record));
+        (self.of_slot)(record, &mut self.chunk);
         if self.chunk.len() >= CHUNK_ACTIONS {
             self.flush();
         }
     }
 
     fn progress(&mut self, _: &Progress<'_>) -> ControlFlow<String> {
+        if self.flushed.elapsed() >= FLUSH_EVERY {
+            self.flush();
+        }
         self.taken.as_ref().map_or(ControlFlow::Break(String::new()), |()| ControlFlow::Continue(()))
     }
 }

@@ -4,6 +4,8 @@ use super::{Change, Entry};
 
 /// No trial starts while this many entries wait, which bounds memory and what a crash can cost.
 const MOST_UNSAVED: usize = 1_024;
+/// Or this many bytes.
+const MOST_UNSAVED_BYTES: usize = 8 << 20;
 
 #[derive(Default)]
 pub(crate) struct Unsaved {
@@ -16,7 +18,14 @@ pub(crate) struct Unsaved {
 impl Unsaved {
     /// Whether to start no further trial for now.
     pub fn is_backed_up(&self) -> bool {
-        self.error.is_some() || self.entries.len() >= MOST_UNSAVED
+        let bytes = |entry: &Entry| match &entry.change {
+            Change::Attached { bytes, .. } => bytes.len(),
+            Change::Ran { trial, .. } => trial.json.len(),
+            _ => 0,
+        };
+        self.error.is_some()
+            || self.entries.len() >= MOST_UNSAVED
+            || self.entries.iter().map(bytes).sum::<usize>() >= MOST_UNSAVED_BYTES
     }
 
     pub(super) fn is_urgent(&self) -> bool {

@@ -1,3 +1,6 @@
+use std::ops::Range;
+use std::sync::atomic::Ordering;
+
 use rusqlite::{Transaction, TransactionBehavior, params};
 
 use super::{MIGRATIONS, Store};
@@ -25,19 +28,30 @@ pub enum Change {
     Ended { at: Moment, state: ExperimentState, reason: Option<String> },
 }
 
+/// What is stored of a submission besides its status.
+pub struct Definition<'a> {
+    /// The experiment with every default filled in.
+    pub json: &'a str,
+    pub note: &'a str,
+    pub request_id: Option<&'a str>,
+    /// Of the token that submitted it.
+    pub fingerprint: Option<&'a str>,
+    pub skipped: &'a [Range<u64>],
+}
+
 impl Store {
     /// Adds an experiment, and gives it an id in place of the one in `status`.
     pub fn insert(
         &self,
         status: &ExperimentStatus,
-        request_id: Option<&str>,
-        json: &str,
-        note: &str,
+        &Definition { json, note, request_id, fingerprint, skipped }: &Definition<'_>,
     ) -> Result<ExperimentId, Error> {
+        let skipped = serde_json::to_string(skipped)?;
         self.transact(|store| {
             let sql = "INSERT INTO experiments
-                (request_id, name, backend, state, priority, medium, trials, submitted, start_time, version)
-                VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+                (request_id, name, backend, state, priority, medium, trials, submitted, start_time, version,
+                 owner, fingerprint)
+                VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
             let id = store.prepare_cached(sql)?.insert(params![
                 request_id,
                 status.name,
@@ -49,17 +63,22 @@ impl Store {
                 status.submitted,
                 status.start_time,
                 status.version,
+                status.owner,
+                fingerprint,
             ])?;
             store
-                .prepare_cached("INSERT INTO definitions VALUES (?, ?, ?)")?
-                .execute(params![id, json, note])?;
+                .prepare_cached("INSERT INTO definitions VALUES (?, ?, ?, ?)")?
+                .execute(params![id, json, note, skipped])?;
             Ok(ExperimentId(id))
         })
     }
 
     /// Writes all of `entries`, or none. Writing them again changes nothing.
     pub fn commit(&self, entries: &[Entry]) -> Result<(), Error> {
-        self.transact(|store| entries.iter().try_for_each(|entry| apply(store, entry)))
+        self.transact(|store| {
+            let spent_sequence = self.spent_sequence.load(Ordering::Relaxed);
+            entries.iter().try_for_each(|entry| apply(store, entry, spent_sequence))
+        })
     }
 
     /// Makes a write that changes nothing, to see whether writing works.
@@ -67,7 +86,10 @@ impl Store {
         self.transact(|store| store.pragma_update(None, "user_version", MIGRATIONS.len() as i64))
     }
 
-    fn transact<T>(&self, write: impl FnOnce(&Transaction<'_>) -> rusqlite::Result<T>) -> Result<T, Error> {
+    pub(super) fn transact<T>(
+        &self,
+        write: impl FnOnce(&Transaction<'_>) -> rusqlite::Result<T>,
+    ) -> Result<T, Error> {
         let mut writer = lock(&self.writer);
         let done = writer.transaction_with_behavior(TransactionBehavior::Immediate).and_then(|transaction| {
             let written = write(&transaction)?;
@@ -77,7 +99,7 @@ impl Store {
     }
 }
 
-fn apply(store: &Transaction<'_>, Entry { id, change }: &Entry) -> rusqlite::Result<()> {
+fn apply(store: &Transaction<'_>, Entry { id, change }: &Entry, spent_sequence: i64) -> rusqlite::Result<()> {
     let run = |sql, values: &[&dyn rusqlite::ToSql]| store.prepare_cached(sql)?.execute(values);
     match change {
         Change::Started { at, medium } => {
@@ -92,8 +114,10 @@ fn apply(store: &Transaction<'_>, Entry { id, change }: &Entry) -> rusqlite::Res
             run("INSERT INTO attachments VALUES (?, ?, ?, ?, ?)", params![id, trial, name, part, bytes])?;
         }
         Change::Ran { trial, outcome } => {
-            let sql = "INSERT INTO trials (experiment, number, point, json) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING";
-            if run(sql, params![id, trial.number as i64, trial.point as i64, trial.json])? > 0 {
+            let sql = "INSERT INTO trials (sequence, experiment, number, point, json)
+                VALUES (max(?, coalesce((SELECT max(sequence) FROM trials), 0)) + 1, ?, ?, ?, ?) ON CONFLICT DO NOTHING";
+            if run(sql, params![spent_sequence, id, trial.number as i64, trial.point as i64, trial.json])? > 0
+            {
                 let sql = "UPDATE experiments SET trials_done = trials_done + 1, successes = successes + ?,
                     aborted = aborted + ?, version = ? WHERE id = ?";
                 run(

@@ -21,8 +21,8 @@ async function signIn() {
   for (;;) {
     const session = await get('session').catch((error) => say($('offline'), error.message));
     if (session?.access) {
-      document.body.classList.toggle('is-operator', session.access === 'operator');
-      update($('session'), dotted(session.version, session.access === 'read-only' && 'read-only'));
+      document.body.classList.toggle('is-operator', session.access !== 'read-only');
+      update($('session'), dotted(session.version, session.access !== 'operator' && session.access));
       $('sign-out').hidden = !hasToken();
       return;
     }

@@ -11,7 +11,7 @@ use crate::coordinator::trace::Traced;
 use crate::experiment::{Backend, Trial};
 use crate::jammer::Knowledge;
 use crate::loopback::SampledMedium;
-use crate::model::Medium;
+use crate::model::{Medium, Stop};
 use crate::observer::{MonitorPlan, Observer, Progress, SlotRecord};
 use crate::results::TrialResult;
 use crate::slot::{Act, Slot};
@@ -25,6 +25,8 @@ pub(crate) enum Source<'a> {
     Simulation,
     /// Its simulation, run to the end and compared with its hash.
     CheckedSimulation,
+    /// The function that plays it again with no modem, and compares the end with its hash.
+    Rebuilt(&'a dyn Fn(&mut dyn Observer) -> Result<(), Error>),
     /// The function that reads its trace.
     Trace(&'a dyn Fn(TakeChunk<'_>) -> Result<(), Error>),
 }
@@ -70,6 +72,7 @@ impl Replay {
         let end = self.enough;
         match source {
             Source::Trace(read) => self.retrace(read)?,
+            Source::Rebuilt(rebuild) => rebuild(&mut self)?,
             Source::Simulation => drop(self.simulate(result)?),
             Source::CheckedSimulation => {
                 self.enough = Slot::MAX;
@@ -117,6 +120,18 @@ impl Replay {
     }
 }
 
+struct Unwanted<'a>(&'a CancellationToken);
+
+impl Stop for Unwanted<'_> {
+    fn is_due(&mut self) -> bool {
+        self.0.is_cancelled()
+    }
+
+    fn abort(&mut self, _: String) {
+        self.0.cancel();
+    }
+}
+
 impl Observer for Replay {
     fn wants_slots(&self) -> bool {
         true
@@ -135,7 +150,9 @@ impl Observer for Replay {
             let sends = record.actions.partition_point(|action| matches!(action.act, Act::Sent(_)));
             let frames = &record.frames[..sends.min(record.frames.len())];
             air.begin(record.slot, &record.actions[..sends], frames, record.jammed);
-            self.builder.sampled(spectrometer.line(&air.monitor()));
+            if let Some(samples) = air.monitor(&mut Unwanted(&self.unwanted)) {
+                self.builder.sampled(spectrometer.line(&samples));
+            }
         }
     }
 

@@ -2,18 +2,22 @@
 
 use std::os::unix::fs::PermissionsExt;
 
+use hopyard::coordinator::Client;
 use hopyard::rpc::{Credentials, connect, pb};
 use prost::Message;
 use tokio::runtime::Runtime;
 use tonic::{Code, Request};
 use tonic_prost::ProstCodec;
 
-use super::api::http_get;
+use super::api::{http_get, http_get_as};
 use super::lab::*;
 use crate::support::{hopyard, json_of, stderr};
 
 /// Any other method of ours changes something. This list is the test's own, so that a slip in the guard's shows.
-const LOOKING: [&str; 8] = [
+const LOOKING: [&str; 11] = [
+    "GetOwners",
+    "StreamFrames",
+    "StreamListens",
     "Status",
     "GetExperiment",
     "ListExperiments",
@@ -23,6 +27,8 @@ const LOOKING: [&str; 8] = [
     "StreamTrace",
     "GetStatus",
 ];
+
+const FOR_USERS: [&str; 5] = ["Submit", "SubmitPart", "Cancel", "Delete", "StopAll"];
 
 impl Lab {
     /// A lab whose services all have TLS and tokens.
@@ -37,6 +43,10 @@ impl Lab {
 
     fn trusting(&self) -> Credentials {
         Credentials::load(Some(&self.path("secrets/ca.pem")), None).unwrap()
+    }
+
+    pub fn client_with(&self, coordinator: &Service, token: &str) -> Client {
+        Client::new(coordinator.url(), &self.trusting().with_token(token).unwrap()).unwrap()
     }
 
     pub fn token(&self, kind: &str) -> String {
@@ -91,9 +101,11 @@ fn every_rpc_checks_its_token_and_no_secret_is_logged_or_stored() {
         )
     };
     Runtime::new().unwrap().block_on(async {
-        for (service, url) in
-            [("Coordinator", coordinator.url()), ("Daemon", daemons[0].url()), ("Air", air.url())]
-        {
+        let of_coordinator =
+            ["Coordinator", "Experiments", "Recordings"].map(|name| (name, coordinator.url()));
+        let of_daemon = ["Daemon", "Frames", "Diagnostics"].map(|name| (name, daemons[0].url()));
+        let of_air = ["Air", "AirIdentity"].map(|name| (name, air.url()));
+        for (service, url) in of_coordinator.into_iter().chain(of_daemon).chain(of_air) {
             for (path, only_looks) in methods(service) {
                 assert_eq!(first_answer(url, &lab.trusting(), &path).await, Code::Unauthenticated, "{path}");
                 assert_eq!(first_answer(url, &wrong, &path).await, Code::Unauthenticated, "{path}");
@@ -102,16 +114,29 @@ fn every_rpc_checks_its_token_and_no_secret_is_logged_or_stored() {
                     if only_looks { is_let_in(code) } else { code == Code::PermissionDenied },
                     "{path}: {code}"
                 );
+                let code = first_answer(url, &showing(&lab.token("user")), &path).await;
+                let is_for_users = FOR_USERS.iter().any(|name| path.ends_with(&format!("/{name}")));
+                assert!(
+                    if only_looks || is_for_users { is_let_in(code) } else { code == Code::PermissionDenied },
+                    "{path}: {code}"
+                );
                 assert!(is_let_in(first_answer(url, &lab.credentials, &path).await), "{path}");
             }
         }
     });
 
     let key = std::fs::read_to_string(lab.path("secrets/service.key")).unwrap();
+    lab.client_with(&coordinator, &lab.token("user")).submit(&tiny(&["name=by-a-user"])).unwrap();
+    let files =
+        std::fs::read_dir(lab.path("data")).unwrap().map(|file| std::fs::read(file.unwrap().path()).unwrap());
+    let stored = String::from_utf8_lossy(&files.flatten().collect::<Vec<_>>()).into_owned();
+    assert!(stored.contains("by-a-user") && lab.log().contains("queued"), "these are the files to search");
     let shown =
         format!("{} {:?} {:?} {:?}", lab.log(), result_of(&client, id), client.lab_status(), lab.credentials);
-    for secret in [&lab.token("operator"), &lab.token("read-only"), key.lines().nth(1).unwrap()] {
-        assert!(!shown.contains(secret));
+    for secret in
+        [&lab.token("operator"), &lab.token("user"), &lab.token("read-only"), key.lines().nth(1).unwrap()]
+    {
+        assert!(!shown.contains(secret) && !stored.contains(secret));
     }
 }
 
@@ -163,6 +188,15 @@ fn metrics_need_a_token_where_there_are_tokens() {
     assert!(http_get(&coordinator.urls[1], "/metrics", "").starts_with("HTTP/1.1 401"));
     assert!(status(&lab.token("operator")).starts_with("HTTP/1.1 401"));
     assert!(status(&lab.token("read-only")).starts_with("HTTP/1.1 200"));
+}
+
+#[test]
+fn metrics_without_tokens_answer_only_to_a_loopback_name() {
+    let lab = Lab::new();
+    let (coordinator, _) = lab.coordinator("http = '127.0.0.1:0'");
+    for (host, status) in [("localhost", "HTTP/1.1 200"), ("rebound.example", "HTTP/1.1 403")] {
+        assert!(http_get_as(&coordinator.urls[1], host, "/metrics", "").starts_with(status), "{host}");
+    }
 }
 
 /// These read configs and make lazy connections; nothing is bound or dialled.

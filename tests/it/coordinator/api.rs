@@ -16,8 +16,13 @@ use super::lab::*;
 
 /// The whole answer to a plain HTTP request.
 pub fn http_get(url: &str, path: &str, headers: &str) -> String {
+    http_get_as(url, "localhost", path, headers)
+}
+
+/// The same, with this `Host` header.
+pub fn http_get_as(url: &str, host: &str, path: &str, headers: &str) -> String {
     let mut socket = std::net::TcpStream::connect(url.trim_start_matches("http://")).unwrap();
-    write!(socket, "GET {path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n{headers}\r\n").unwrap();
+    write!(socket, "GET {path} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n{headers}\r\n").unwrap();
     let mut answer = String::new();
     socket.read_to_string(&mut answer).unwrap();
     answer
@@ -74,12 +79,11 @@ fn each_refusal_has_its_status_code() {
 }
 
 #[test]
-fn lists_come_in_pages_and_a_large_result_in_chunks_while_a_stalled_watcher_holds_up_nothing() {
+fn lists_come_in_pages_and_a_large_result_in_chunks() {
     let lab = Lab::new();
     let (coordinator, client) = lab.coordinator("http = '127.0.0.1:0'");
     let large = tiny(&["backend=model", "network.nodes=1000", "max_slots=10", "trials=50"]);
     let id = client.submit(&large).unwrap().id;
-    let _never_read = client.watch(id).unwrap();
     let mut ids = vec![id];
     ids.extend((0..4).map(|_| client.submit(&tiny(&["backend=model"])).unwrap().id));
     assert_eq!(result_of(&client, id), undisturbed(&large));
@@ -101,6 +105,24 @@ fn lists_come_in_pages_and_a_large_result_in_chunks_while_a_stalled_watcher_hold
     ] {
         assert!(metrics.lines().any(|found| found == line), "{line} is not in {metrics}");
     }
+}
+
+/// In the same process, since a connection would buffer all that a watcher fails to read.
+#[test]
+fn a_stalled_watcher_holds_up_nothing_and_then_skips_to_the_end() {
+    let runtime = Runtime::new().unwrap();
+    let coordinator =
+        runtime.block_on(Coordinator::start(Config { workers: 1, ..Config::default() })).unwrap();
+    let ahead = coordinator.submit(&endless("model")).unwrap().id;
+    let id = coordinator.submit(&tiny(&["backend=model", "trials=3"])).unwrap().id;
+    let mut stalled = coordinator.watch(id).into_inner();
+    until("the watcher's buffer is full", || (stalled.capacity() == 0 && !stalled.is_empty()).then_some(()));
+    runtime.block_on(coordinator.cancel(ahead)).unwrap();
+    until("it is finished", || coordinator.status(id).ok().filter(|status| status.state.is_finished()));
+    let states: Vec<_> =
+        std::iter::from_fn(|| stalled.blocking_recv()).map(|status| status.unwrap().state).collect();
+    assert_eq!(states, [ExperimentState::Queued, ExperimentState::Done]);
+    runtime.block_on(coordinator.stop());
 }
 
 struct Counter(u8);

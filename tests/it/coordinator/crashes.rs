@@ -9,7 +9,7 @@ use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use rustix::process::Signal;
 
 use super::lab::*;
-use crate::support::{hopyard, repository, stderr};
+use crate::support::{hopyard, stderr};
 
 fn numbered(number: usize) -> Submission {
     let seed = format!("seed={}", 1000 * number);
@@ -140,9 +140,7 @@ fn a_store_that_is_in_use_or_newer_or_no_store_is_refused_and_left_alone() {
 #[test]
 fn a_store_of_format_1_is_read_and_its_work_taken_up() {
     let lab = Lab::new();
-    std::fs::create_dir(lab.path("data")).unwrap();
-    let dump = std::fs::read_to_string(repository().join("tests/data/store-format-1.sql")).unwrap();
-    rusqlite::Connection::open(lab.path("data/hopyard.sqlite")).unwrap().execute_batch(&dump).unwrap();
+    lab.restore(1);
     let (_coordinator, client) = lab.coordinator("");
     let [on_daemons, cancelled, half_done] = ["1", "2", "3"].map(|id| id.parse().unwrap());
 

@@ -95,6 +95,36 @@ fn when_the_air_is_killed_nobody_is_blamed_and_the_queue_waits_for_it() {
 }
 
 #[test]
+fn a_dead_air_holds_up_nothing_while_another_is_there() {
+    let lab = Lab::new();
+    let (coordinator, client) = lab.coordinator("");
+    let mut airs = [(); 2].map(|()| lab.air("127.0.0.1:0"));
+    airs.sort_by_key(|air| air.url().to_owned());
+    let _daemons =
+        [0, 1, 2, 3, 4, 5].map(|index| lab.daemon(&format!("radio-{index}"), &coordinator, &airs[index / 3]));
+    (0..6).for_each(|index| until_daemon(&client, &format!("radio-{index}"), DaemonState::Ready));
+    airs[0].kill();
+    assert_undisturbed(&client, client.submit(&on_daemons()).unwrap().id, &on_daemons());
+}
+
+#[test]
+fn spellings_of_one_air_are_one_medium() {
+    let lab = Lab::new();
+    let (coordinator, client) = lab.coordinator("");
+    let air = lab.air("127.0.0.1:0");
+    let port = air.address().rsplit(':').next().unwrap();
+    let spellings = [air.url().into(), format!("LocalHost:{port}"), format!("http://127.0.0.1:0{port}/")];
+    let daemon = |(index, air)| {
+        lab.start(
+            "daemon",
+            &format!("name = 'radio-{index}'\ncoordinator = '{}'\nradio.air = '{air}'", coordinator.url()),
+        )
+    };
+    let _daemons: Vec<_> = spellings.iter().enumerate().map(daemon).collect();
+    assert_undisturbed(&client, client.submit(&on_daemons()).unwrap().id, &on_daemons());
+}
+
+#[test]
 fn daemons_rejoin_a_restarted_coordinator_and_its_interrupted_trial_runs_again() {
     let lab = Lab::new();
     let (mut coordinator, client) = lab.coordinator("");

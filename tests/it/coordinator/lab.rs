@@ -13,7 +13,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
 pub use crate::support::until;
-use crate::support::{hopyard, write};
+use crate::support::{hopyard, repository, write};
 
 /// A trial of a few hundred actions, on any backend.
 pub const TINY: &str = "network = { nodes = 2, channels = 1 }\nmax_slots = 400\n";
@@ -107,6 +107,15 @@ impl Lab {
         let service = self.start("coordinator", &format!("data = 'data'\nworkers = 2\n{listen}\n{keys}"));
         let client = Client::new(service.url(), &self.credentials).unwrap();
         (service, client)
+    }
+
+    /// Makes its store the fixture of this `format`.
+    pub fn restore(&self, format: u32) {
+        std::fs::create_dir(self.path("data")).unwrap();
+        let dump =
+            std::fs::read_to_string(repository().join(format!("tests/data/store-format-{format}.sql")))
+                .unwrap();
+        rusqlite::Connection::open(self.path("data/hopyard.sqlite")).unwrap().execute_batch(&dump).unwrap();
     }
 
     pub fn air(&self, address: &str) -> Service {

@@ -7,3 +7,7 @@ mod crashes;
 mod faults;
 pub mod lab;
 mod python;
+mod resuming;
+mod sharing;
+mod stopping;
+mod store;

@@ -1,11 +1,12 @@
 //! What every gRPC call has at hand, and the types of its replies.
 
-use crate::coordinator::Coordinator;
 use std::pin::Pin;
-use std::sync::Arc;
-use tokio::sync::Semaphore;
+
 use tokio_stream::Stream;
-use tonic::{Response, Status};
+use tonic::{Request, Response, Status};
+
+use crate::coordinator::Coordinator;
+use crate::rpc::Caller;
 
 pub(super) type Reply<T> = Result<Response<T>, Status>;
 
@@ -14,5 +15,14 @@ pub(super) type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send
 #[derive(Clone)]
 pub(super) struct Service {
     pub coordinator: Coordinator,
-    pub downloads: Arc<Semaphore>,
+}
+
+/// Who calls, and with what. Where there are no tokens, each connection has a user's share of calls and downloads.
+pub(super) fn open<T>(request: Request<T>) -> Result<(Caller, T), Status> {
+    let caller = request.extensions().get::<Caller>().cloned();
+    let mut caller = caller.ok_or_else(|| Status::internal("the call has passed no guard"))?;
+    if caller.fingerprint.is_none() {
+        caller.user = request.remote_addr().map(|peer| peer.to_string()).unwrap_or_default();
+    }
+    Ok((caller, request.into_inner()))
 }

@@ -183,6 +183,7 @@ impl TryFrom<pb::ExperimentStatus> for ExperimentStatus {
             expected_start: read_time(status.expected_start),
             running: status.running.into_iter().map(running).collect(),
             version: status.version,
+            owner: None,
         })
     }
 }

@@ -1,42 +1,76 @@
 //! Streams of any length, made only as fast as they are read.
 
 use std::io::{self, Write};
+use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};
 
 use super::{Replies, Reply, Service};
-use crate::coordinator::limits::MAX_DOWNLOADS;
-use crate::coordinator::{Coordinator, Error};
-use crate::rpc::pb;
+use crate::coordinator::limits::{DOWNLOADS_EACH, MAX_DOWNLOADS};
+use crate::coordinator::serve::Core;
+use crate::coordinator::{Coordinator, Error, Work};
+use crate::rpc::{Caller, pb};
 
 /// Far below the 4 MiB that clients accept by default.
 const CHUNK_BYTES: usize = 256 << 10;
+/// How long a download waits for its turn. The ones before it may never be read.
+const TURN_TIMEOUT: Duration = Duration::from_secs(30);
 
-type Sink<'a, T> = &'a (dyn Fn(T) -> Result<(), Error> + Sync);
+/// Takes a stream's messages. Both methods fail once the caller is gone.
+pub(super) struct Sink<'a, T> {
+    messages: mpsc::Sender<Result<T, Status>>,
+    core: &'a Core,
+}
 
-/// Streams what `produce` sends from a thread of its own. Sending fails once the caller is gone.
+impl<T> Sink<'_, T> {
+    pub fn send(&self, message: T) -> Result<(), Error> {
+        self.core.around(|| self.messages.blocking_send(Ok(message)).map_err(|_| caller_left()))
+    }
+
+    /// Lets other downloads go on. For long work with nothing to send.
+    pub fn pause(&self) -> Result<(), Error> {
+        self.core.around(|| if self.messages.is_closed() { Err(caller_left()) } else { Ok(()) })
+    }
+}
+
+fn caller_left() -> Error {
+    Error::Unavailable("the caller has left".into())
+}
+
+/// Streams what `produce` sends from a thread of its own.
 pub(super) fn download<T: Send + 'static>(
     service: &Service,
-    produce: impl FnOnce(&Coordinator, Sink<'_, T>) -> Result<(), Error> + Send + 'static,
+    caller: Caller,
+    produce: impl FnOnce(&Coordinator, &Sink<'_, T>) -> Result<(), Error> + Send + 'static,
 ) -> Reply<Replies<T>> {
-    let busy = |_| {
-        Status::resource_exhausted(format!("{MAX_DOWNLOADS} downloads are under way, which is the limit"))
-    };
-    let permit = service.downloads.clone().try_acquire_owned().map_err(busy)?;
-    let (sender, receiver) = mpsc::channel(2);
     let coordinator = service.coordinator.clone();
+    let place = coordinator.join_line(&caller, Work::Download)?;
+    let (sender, receiver) = mpsc::channel(2);
     tokio::spawn(async move {
+        let waiting =
+            async { (place.turn().await, coordinator.0.shares.downloads.clone().acquire_owned().await) };
+        let turn = tokio::select! {
+            turn = tokio::time::timeout(TURN_TIMEOUT, waiting) => turn,
+            () = sender.closed() => return,
+        };
         let messages = sender.clone();
-        let send = move |message| {
-            messages.blocking_send(Ok(message)).map_err(|_| Error::Unavailable("the caller has left".into()))
+        let produced = match turn {
+            Ok(_turn) => {
+                let produce = move |coordinator: &Coordinator, core: &Core| {
+                    produce(coordinator, &Sink { messages, core })
+                };
+                coordinator.at_low_priority(&caller, produce).await
+            }
+            Err(_) => Err(Error::Full(format!(
+                "{DOWNLOADS_EACH} downloads of yours, or {MAX_DOWNLOADS} in all, are under way, which is the limit"
+            ))),
         };
         // A panic must also end the stream with an error, or half a result would pass for a whole one.
-        if let Err(error) = coordinator.off_thread(move |coordinator| produce(coordinator, &send)).await {
+        if let Err(error) = produced {
             let _ = sender.send(Err(error.into())).await;
         }
-        drop(permit);
     });
     Ok(Response::new(Box::pin(ReceiverStream::new(receiver))))
 }
@@ -44,16 +78,16 @@ pub(super) fn download<T: Send + 'static>(
 /// Cuts what is written to it into chunks of a result.
 pub(super) struct Chunker<'a> {
     chunk: Vec<u8>,
-    send: Sink<'a, pb::ResultChunk>,
+    sink: &'a Sink<'a, pb::ResultChunk>,
 }
 
 impl<'a> Chunker<'a> {
-    pub fn new(send: Sink<'a, pb::ResultChunk>) -> Self {
-        Self { chunk: Vec::new(), send }
+    pub fn new(sink: &'a Sink<'a, pb::ResultChunk>) -> Self {
+        Self { chunk: Vec::new(), sink }
     }
 
     pub fn finish(&mut self) -> Result<(), Error> {
-        (self.send)(pb::ResultChunk { json: std::mem::take(&mut self.chunk).into() })
+        self.sink.send(pb::ResultChunk { json: std::mem::take(&mut self.chunk).into() })
     }
 }
 

@@ -11,7 +11,7 @@ use tonic::{Request, Status, Streaming};
 use super::Replies;
 use crate::coordinator::lab::conduct::Participant;
 use crate::coordinator::lab::registry::HEARTBEAT_TIMEOUT;
-use crate::coordinator::queue::experiments::check_label;
+use crate::coordinator::queue::check_label;
 use crate::coordinator::{Coordinator, Error};
 use crate::rpc::pb::daemon_client::DaemonClient;
 use crate::rpc::{connect, describe, pb};
@@ -31,7 +31,7 @@ pub(super) async fn register(
     let first = first??.unwrap_or_default();
     let url = reachable_url(&first.url, peer);
     let participant = call_back(coordinator, &url, &first.status.unwrap_or_default().name).await?;
-    let registration = coordinator.join(participant, &url, &first.instance)?;
+    let registration = coordinator.join(participant, &url, &first.instance).await?;
 
     let (replies, receiver) = mpsc::channel(1);
     let coordinator = coordinator.clone();

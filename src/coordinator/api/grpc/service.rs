@@ -1,21 +1,20 @@
 //! The gRPC methods, each a call of the coordinator's.
 
 use super::download::{Chunker, download};
-use super::{Replies, Reply, Service, convert, register};
-use crate::coordinator::limits::{MAX_DOWNLOADS, MAX_REQUEST_BYTES};
-use crate::coordinator::{Coordinator, ExperimentId, Stopped, Submission};
+use super::{Replies, Reply, Service, convert, open, register};
+use crate::coordinator::limits::MAX_REQUEST_BYTES;
+use crate::coordinator::{Coordinator, ExperimentId, Stopped, Submission, Work};
 use crate::experiment::Experiment;
+use crate::rpc::pb::experiments_server::ExperimentsServer;
 use crate::rpc::pb::{self, coordinator_server::CoordinatorServer, recordings_server::RecordingsServer};
-use std::sync::Arc;
-use tokio::sync::Semaphore;
 use tokio_stream::StreamExt;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
 pub(crate) fn routes(coordinator: &Coordinator) -> Routes {
-    let service =
-        Service { coordinator: coordinator.clone(), downloads: Arc::new(Semaphore::new(MAX_DOWNLOADS)) };
+    let service = Service { coordinator: coordinator.clone() };
     Routes::new(CoordinatorServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
+        .add_service(ExperimentsServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
         .add_service(RecordingsServer::new(service))
 }
 
@@ -37,23 +36,29 @@ impl pb::coordinator_server::Coordinator for Service {
     }
 
     async fn submit(&self, request: Request<pb::SubmitRequest>) -> Reply<pb::ExperimentStatus> {
-        let submission = Submission::try_from(request.into_inner())?;
-        let status = self.coordinator.off_thread(move |coordinator| coordinator.submit(&submission)).await?;
-        Ok(Response::new(status.into()))
+        let (caller, request) = open(request)?;
+        let submission = Submission::try_from(request)?;
+        let submitting = self
+            .coordinator
+            .in_turn(&caller, move |coordinator, caller| coordinator.submit_as(caller, &submission, &[]));
+        Ok(Response::new(submitting.await?.into()))
     }
 
     async fn cancel(&self, request: Request<pb::CancelRequest>) -> Reply<pb::ExperimentStatus> {
-        Ok(Response::new(self.coordinator.cancel(request.get_ref().id.parse()?).await?.into()))
+        let (caller, request) = open(request)?;
+        Ok(Response::new(self.coordinator.cancel_as(&caller, request.id.parse()?).await?.into()))
     }
 
     async fn get_experiment(
         &self,
         request: Request<pb::GetExperimentRequest>,
     ) -> Reply<pb::GetExperimentResponse> {
-        let id = request.get_ref().id.parse()?;
-        let both =
-            move |coordinator: &Coordinator| Ok((coordinator.status(id)?, coordinator.definition(id)?));
-        let (status, experiment_json) = self.coordinator.off_thread(both).await?;
+        let (caller, request) = open(request)?;
+        let id = request.id.parse()?;
+        let both = self.coordinator.in_turn(&caller, move |coordinator, _| {
+            Ok((coordinator.status(id)?, coordinator.definition(id)?))
+        });
+        let (status, experiment_json) = both.await?;
         Ok(Response::new(pb::GetExperimentResponse { status: Some(status.into()), experiment_json }))
     }
 
@@ -61,11 +66,12 @@ impl pb::coordinator_server::Coordinator for Service {
         &self,
         request: Request<pb::ListExperimentsRequest>,
     ) -> Reply<pb::ListExperimentsResponse> {
-        let pb::ListExperimentsRequest { page_size, page_token, unfinished_only } = request.into_inner();
+        let (caller, pb::ListExperimentsRequest { page_size, page_token, unfinished_only }) = open(request)?;
         let from: Option<ExperimentId> = cursor(&page_token)?;
-        let list =
-            move |coordinator: &Coordinator| coordinator.list(from, page_size as usize, unfinished_only);
-        let page = self.coordinator.off_thread(list).await?;
+        let listing = self.coordinator.in_turn(&caller, move |coordinator, _| {
+            coordinator.list(from, page_size as usize, unfinished_only)
+        });
+        let page = listing.await?;
         Ok(Response::new(pb::ListExperimentsResponse {
             experiments: page.items.into_iter().map(Into::into).collect(),
             next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
@@ -73,24 +79,29 @@ impl pb::coordinator_server::Coordinator for Service {
     }
 
     async fn watch(&self, request: Request<pb::WatchRequest>) -> Reply<Self::WatchStream> {
-        let statuses = self.coordinator.watch(request.get_ref().id.parse()?);
+        let (caller, request) = open(request)?;
+        let place = self.coordinator.join_line(&caller, Work::Watch)?;
+        let statuses = self.coordinator.watch_from(request.id.parse()?, Some(place));
         Ok(Response::new(Box::pin(statuses.map(|status| Ok(status?.into())))))
     }
 
     async fn get_result(&self, request: Request<pb::GetResultRequest>) -> Reply<Self::GetResultStream> {
-        let (id, partial) = (request.get_ref().id.parse()?, request.get_ref().partial);
-        download(self, move |coordinator, send| {
-            let mut chunker = Chunker::new(send);
-            coordinator.write_result(id, partial, &mut chunker)?;
+        let (caller, pb::GetResultRequest { id, partial }) = open(request)?;
+        let id = id.parse()?;
+        download(self, caller, move |coordinator, sink| {
+            let mut chunker = Chunker::new(sink);
+            coordinator.write_result_pausing(id, partial, &mut chunker, &|| sink.pause())?;
             chunker.finish()
         })
     }
 
     async fn list_trials(&self, request: Request<pb::ListTrialsRequest>) -> Reply<pb::ListTrialsResponse> {
-        let request = request.into_inner();
+        let (caller, request) = open(request)?;
         let (id, from) = (request.id.parse()?, cursor(&request.page_token)?.unwrap_or(request.first_number));
-        let list = move |coordinator: &Coordinator| coordinator.trials(id, from, request.page_size as usize);
-        let page = self.coordinator.off_thread(list).await?;
+        let listing = self
+            .coordinator
+            .in_turn(&caller, move |coordinator, _| coordinator.trials(id, from, request.page_size as usize));
+        let page = listing.await?;
         Ok(Response::new(pb::ListTrialsResponse {
             trials: page.items.into_iter().map(Into::into).collect(),
             next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
@@ -98,10 +109,12 @@ impl pb::coordinator_server::Coordinator for Service {
     }
 
     async fn stream_trace(&self, request: Request<pb::StreamTraceRequest>) -> Reply<Self::StreamTraceStream> {
-        let (id, trial) = (request.get_ref().id.parse()?, request.get_ref().trial);
-        download(self, move |coordinator, send| {
-            coordinator.trace(id, trial, &mut |actions| {
-                send(pb::TraceChunk { actions: actions.iter().copied().map(Into::into).collect() })
+        let (caller, pb::StreamTraceRequest { id, trial }) = open(request)?;
+        let id = id.parse()?;
+        download(self, caller, move |coordinator, sink| {
+            coordinator.trace(id, trial, &mut |actions| match actions {
+                [] => sink.pause(),
+                _ => sink.send(pb::TraceChunk { actions: actions.iter().copied().map(Into::into).collect() }),
             })
         })
     }
@@ -129,8 +142,10 @@ impl pb::coordinator_server::Coordinator for Service {
         Ok(Response::new(pb::StopAllResponse { cancelled, daemons, unconfirmed }))
     }
 
-    async fn get_status(&self, _: Request<pb::GetStatusRequest>) -> Reply<pb::LabStatus> {
-        let (lab, statuses) = self.coordinator.lab_report();
+    async fn get_status(&self, request: Request<pb::GetStatusRequest>) -> Reply<pb::LabStatus> {
+        let (caller, _) = open(request)?;
+        let (lab, statuses) =
+            self.coordinator.in_turn(&caller, |coordinator, _| Ok(coordinator.lab_report())).await?;
         Ok(Response::new(convert::write_lab(lab, statuses)))
     }
 }
@@ -143,7 +158,10 @@ impl pb::recordings_server::Recordings for Service {
         &self,
         request: Request<pb::StreamListensRequest>,
     ) -> Reply<Self::StreamListensStream> {
-        let (id, trial) = (request.get_ref().id.parse()?, request.get_ref().trial);
-        download(self, move |coordinator, send| coordinator.listens(id, trial, send))
+        let (caller, pb::StreamListensRequest { id, trial }) = open(request)?;
+        let id = id.parse()?;
+        download(self, caller, move |coordinator, sink| {
+            coordinator.listens(id, trial, |listen| sink.send(listen))
+        })
     }
 }

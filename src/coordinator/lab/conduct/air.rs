@@ -3,7 +3,7 @@
 use serde_json::json;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-use tonic::{Status, Streaming};
+use tonic::{Code, Status, Streaming};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
 
@@ -13,7 +13,8 @@ use crate::air::LARGEST_MESSAGE;
 use crate::experiment::{Settings, Trial};
 use crate::observer::MonitorPlan;
 use crate::rpc::pb::air_client::AirClient;
-use crate::rpc::pb::{AirEvent, OpenAirRequest, air_event};
+use crate::rpc::pb::air_identity_client::AirIdentityClient;
+use crate::rpc::pb::{AirEvent, IdentifyRequest, OpenAirRequest, air_event};
 use crate::rpc::{Connection, Credentials, connect, describe};
 
 fn failed(url: &str, cause: &str) -> ConductError {
@@ -50,8 +51,12 @@ pub(super) async fn open(
         monitor_step: plan.step,
     };
     let mut client = AirClient::new(connection.clone()).max_decoding_message_size(LARGEST_MESSAGE);
-    let stream =
-        with_timeout(client.open(request)).await.map_err(|status| failed(url, &describe(&status)))?;
+    let stream = with_timeout(client.open(request)).await.map_err(|status| match status.code() {
+        Code::InvalidArgument => {
+            ConductError::refusal(format!("the simulated air at {url} refuses: {}", describe(&status)))
+        }
+        _ => failed(url, &describe(&status)),
+    })?;
 
     let (url, events) = (url.to_owned(), events.clone());
     tasks.spawn(async move {
@@ -62,6 +67,15 @@ pub(super) async fn open(
         let _ = events.send(Event::Failed(failed(&url, &describe(&status)))).await;
     });
     Ok(())
+}
+
+/// Which air answers on `connection`. One of an earlier release does not say.
+pub(crate) async fn identify(connection: Connection) -> Result<Option<String>, String> {
+    match with_timeout(AirIdentityClient::new(connection).identify(IdentifyRequest {})).await {
+        Ok(reply) => Ok(Some(reply.into_inner().instance)),
+        Err(status) if status.code() == Code::Unimplemented => Ok(None),
+        Err(status) => Err(describe(&status)),
+    }
 }
 
 async fn follow(mut stream: Streaming<AirEvent>, events: &mpsc::Sender<Event>) -> Status {

@@ -13,6 +13,8 @@ use crate::recording::{ListenRecording, Misheard};
 
 /// How long the end of a trial waits for samples that are still to come.
 const LAST_FETCH_TIMEOUT: Duration = Duration::from_secs(3);
+/// The same when the trial was cancelled, or lost its lab.
+const HURRIED_FETCH_TIMEOUT: Duration = Duration::from_millis(200);
 
 /// Fetches one listen at a time, so that no radio is kept from its slots.
 pub(super) struct ListenFetcher {
@@ -51,8 +53,9 @@ impl ListenFetcher {
     }
 
     /// All that could be had. Drop the sender first.
-    pub(super) async fn finish(mut self) -> Vec<ListenRecording> {
-        let (mut recordings, deadline) = (Vec::new(), tokio::time::Instant::now() + LAST_FETCH_TIMEOUT);
+    pub(super) async fn finish(mut self, is_hurried: bool) -> Vec<ListenRecording> {
+        let timeout = if is_hurried { HURRIED_FETCH_TIMEOUT } else { LAST_FETCH_TIMEOUT };
+        let (mut recordings, deadline) = (Vec::new(), tokio::time::Instant::now() + timeout);
         while let Ok(Some(recording)) = tokio::time::timeout_at(deadline, self.fetched.recv()).await {
             recordings.push(recording);
         }

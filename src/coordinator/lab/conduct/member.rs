@@ -32,8 +32,8 @@ pub(super) const RENEW_EVERY: Duration = Duration::from_millis(250);
 const MOST_MISSED_RENEWALS: u32 = 14;
 /// Real radios take seconds to tune and to measure their floor.
 const PREPARE_TIMEOUT: Duration = Duration::from_secs(60);
-/// A daemon that does not answer an abort stops by its lease.
-const ABORT_TIMEOUT: Duration = Duration::from_secs(1);
+/// A daemon that does not answer an abort stops by its lease. This is part of the time that cancelling takes.
+const ABORT_TIMEOUT: Duration = Duration::from_millis(500);
 /// Of several readings of a clock, one is likely to have met no delay.
 const FIRST_CLOCK_READINGS: usize = 16;
 const CLOCK_READINGS: usize = 2;

@@ -13,6 +13,7 @@ mod plan;
 mod real_radios;
 mod run;
 
+pub(super) use air::identify;
 pub use events::ConductError;
 pub use member::Participant;
 pub use run::{Conducted, calibrate, conduct};

@@ -88,7 +88,9 @@ pub(crate) async fn conduct_keeping(
     let others = members.iter().filter(|member| Some(member.name()) != culprit);
     others.cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
     if let Some((kept, fetcher)) = kept.zip(fetcher) {
-        *kept = Some(fetcher.finish().await);
+        let is_hurried =
+            culprit.is_none() && !conducted.as_ref().is_ok_and(|done| done.result.reason.is_none());
+        *kept = Some(fetcher.finish(is_hurried).await);
     }
     conducted
 }

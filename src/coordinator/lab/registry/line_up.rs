@@ -11,7 +11,7 @@ use crate::coordinator::lab::conduct::Participant;
 use crate::experiment::{Settings, Strategy};
 
 /// The kind of a simulated radio, and so the name that stands for any simulated air: all give the same results.
-const SIMULATED: &str = "simulated";
+pub(crate) const SIMULATED: &str = "simulated";
 
 /// The radios that a trial needs, all on one medium.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -69,7 +69,10 @@ struct Candidates<'a> {
 impl Registry {
     /// Takes a free medium that meets `need`. With a `tie`, only that one will do.
     pub fn claim(&mut self, need: Need, tie: Option<&str>, now: Instant) -> Option<LineUp> {
-        let found = self.candidates(need, tie, now).find(|found| self.is_free(found.medium, now))?;
+        let free = self.candidates(need, tie, now).filter(|found| self.is_free(found.medium, now));
+        let found = free.min_by_key(|found| self.failed_media.get(found.medium))?;
+        let addresses: Vec<_> =
+            found.nodes.iter().chain(&found.jammer).map(|member| member.address()).collect();
         let line_up = LineUp {
             medium: found.medium.into(),
             tie: tie.unwrap_or(if found.nodes[0].is_simulated() { SIMULATED } else { found.medium }).into(),
@@ -77,7 +80,13 @@ impl Registry {
             jammer: found.jammer.map(|member| member.participant.clone()),
         };
         self.in_use.insert(line_up.medium.clone(), line_up.names().map(str::to_owned).collect());
+        addresses.into_iter().for_each(|address| self.set_on_air(address, true, now));
         Some(line_up)
+    }
+
+    /// Puts the medium of `line_up` behind the others, since it failed a trial and no daemon is to blame.
+    pub fn demote(&mut self, line_up: &LineUp, now: Instant) {
+        self.failed_media.insert(line_up.medium.clone(), now);
     }
 
     /// Frees the medium of `line_up`.
@@ -87,9 +96,11 @@ impl Registry {
 
     /// Clears the record of those who saw a trial through.
     pub fn clear_failures(&mut self, line_up: &LineUp) {
+        self.failed_media.remove(&line_up.medium);
         for name in line_up.names() {
             if let Some(member) = self.members.get_mut(name) {
                 (member.failures, member.last_failure) = (0, None);
+                self.on_air.remove(&member.address());
             }
         }
     }
@@ -113,13 +124,25 @@ impl Registry {
                 }
             }
         });
-        Err(format!("it needs {need} on {place}, and {found}"))
+        let wanted = self.members.values().filter(|member| member.is_online(now) && self.meets(member, tie));
+        let outage = wanted.filter_map(|member| self.airs.outage(member.spelled_medium())).next();
+        let outage = outage.map(|outage| format!("; {outage}")).unwrap_or_default();
+        Err(format!("it needs {need} on {place}, and {found}{outage}"))
     }
 
     fn is_free(&self, medium: &str, now: Instant) -> bool {
-        let may_be_on_air = |member: &Member| member.has_old_trial && member.is_online(now);
+        let may_be_on_air = |member: &Member| {
+            member.has_old_trial && member.is_online(now) || self.is_in_trial(member.name())
+        };
         !self.in_use.contains_key(medium)
-            && !self.members.values().any(|member| member.medium() == medium && may_be_on_air(member))
+            && !self.members.values().any(|member| may_be_on_air(member) && self.medium_of(member) == medium)
+    }
+
+    fn meets(&self, member: &Member, tie: Option<&str>) -> bool {
+        tie.is_none_or(|tie| match tie {
+            SIMULATED if member.is_simulated() => true,
+            _ => self.airs.medium(tie) == self.medium_of(member),
+        })
     }
 
     fn by_medium(&self, tie: Option<&str>, now: Instant) -> BTreeMap<&str, Vec<&Member>> {
@@ -127,8 +150,8 @@ impl Registry {
         for member in
             self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now))
         {
-            if tie.is_none_or(|tie| tie == member.medium() || tie == SIMULATED && member.is_simulated()) {
-                media.entry(member.medium()).or_default().push(member);
+            if self.meets(member, tie) && self.airs.outage(member.spelled_medium()).is_none() {
+                media.entry(self.medium_of(member)).or_default().push(member);
             }
         }
         media

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
+use super::airs::{Airs, Identity};
 use crate::coordinator::lab::conduct::Participant;
 use crate::coordinator::limits::MAX_DAEMONS;
 use crate::coordinator::{DaemonRecord, DaemonState, Error, Moment};
@@ -22,6 +23,11 @@ pub(crate) struct Registry {
     pub(super) members: BTreeMap<String, Member>,
     /// Each medium on which a trial is running, with the daemons in that trial.
     pub(super) in_use: BTreeMap<String, BTreeSet<String>>,
+    /// By name and URL, the daemons that may be transmitting, with when that was last seen.
+    pub(super) on_air: BTreeMap<(String, String), Instant>,
+    pub(super) airs: Airs,
+    /// When each medium last failed a trial through no daemon's fault.
+    pub(super) failed_media: BTreeMap<String, Instant>,
     registrations: u64,
 }
 
@@ -40,6 +46,8 @@ pub(super) struct Member {
     last_heartbeat: Instant,
     /// Why it is not to be counted on until its next heartbeat.
     absence: Option<String>,
+    /// Its connection closed while its heartbeats still came, as when it is shut down.
+    pub(super) has_left: bool,
     /// It came with a trial, as after a coordinator's crash, and may be on the air until that one's lease lapses.
     pub(super) has_old_trial: bool,
     pub(super) failures: u32,
@@ -52,8 +60,17 @@ impl Member {
         &self.participant.status.name
     }
 
-    pub fn medium(&self) -> &str {
+    pub fn address(&self) -> (String, String) {
+        (self.name().into(), self.url.clone())
+    }
+
+    /// Its medium, as its config spells it.
+    pub fn spelled_medium(&self) -> &str {
         self.participant.status.radio.as_ref().map_or("", |radio| &radio.medium)
+    }
+
+    pub fn is_remembered(&self, now: Instant) -> bool {
+        now < self.last_heartbeat + REMEMBERED_FOR
     }
 
     pub fn is_online(&self, now: Instant) -> bool {
@@ -74,7 +91,7 @@ impl Registry {
         instance: &str,
         now: Instant,
     ) -> Result<Registration, Error> {
-        self.members.retain(|_, member| now < member.last_heartbeat + REMEMBERED_FOR);
+        self.members.retain(|_, member| member.is_remembered(now));
         if self.members.len() >= MAX_DAEMONS {
             self.members.retain(|_, member| member.is_online(now));
         }
@@ -98,6 +115,7 @@ impl Registry {
             serial: self.registrations,
             last_heartbeat: now,
             absence: None,
+            has_left: false,
             // A restart earns one more try, not a clean slate: a daemon that crashes is restarted each time.
             set_aside_until: earlier
                 .as_ref()
@@ -106,6 +124,7 @@ impl Registry {
             failures: earlier.as_ref().map_or(0, |earlier| earlier.failures),
             last_failure: earlier.and_then(|earlier| earlier.last_failure),
         };
+        self.set_on_air(member.address(), member.has_old_trial, now);
         self.members.insert(name.clone(), member);
         Ok(Registration { name, serial: self.registrations })
     }
@@ -115,16 +134,45 @@ impl Registry {
         let Some(member) = self.holder(registration).filter(|_| status.name == registration.name) else {
             return false;
         };
-        member.has_old_trial &= !status.trial_id.is_empty();
+        let (has_trial, address) = (!status.trial_id.is_empty(), member.address());
+        // A trial that it kept through an absence has been given up here.
+        member.has_old_trial = has_trial && (member.has_old_trial || !member.is_online(now));
         member.participant.status = status;
         member.last_heartbeat = now;
         member.absence = None;
+        self.set_on_air(address, has_trial, now);
         true
     }
 
     /// Ends a registration, and says whether `registration` still held.
-    pub fn leave(&mut self, registration: &Registration, why: &str) -> bool {
-        self.holder(registration).map(|member| member.absence = Some(why.into())).is_some()
+    pub fn leave(&mut self, registration: &Registration, why: &str, now: Instant) -> bool {
+        let Some(member) = self.holder(registration) else { return false };
+        member.has_left = now < member.last_heartbeat + HEARTBEAT_TIMEOUT;
+        member.absence = Some(why.into());
+        true
+    }
+
+    /// Takes what the simulated air at `url` answered, if it has yet. Says whether that URL is new.
+    pub fn note_air(&mut self, url: &str, identity: Option<Identity>) -> bool {
+        self.airs.note(url, identity)
+    }
+
+    /// Whether a daemon on the air at `url` is online. If none is even remembered, that air is forgotten too.
+    pub fn is_air_needed(&mut self, url: &str, now: Instant) -> Option<bool> {
+        let users = self.members.values().filter(|member| member.spelled_medium() == url);
+        users.map(|member| member.is_online(now)).max().or_else(|| {
+            self.airs.forget(url);
+            self.failed_media.remove(url);
+            None
+        })
+    }
+
+    pub(super) fn medium_of<'a>(&'a self, member: &'a Member) -> &'a str {
+        self.airs.medium(member.spelled_medium())
+    }
+
+    pub(super) fn is_in_trial(&self, name: &str) -> bool {
+        self.in_use.values().any(|names| names.contains(name))
     }
 
     fn holder(&mut self, registration: &Registration) -> Option<&mut Member> {
@@ -162,12 +210,16 @@ impl Registry {
         members.sort_by_key(|member| natural_order(member.name()));
         members
             .into_iter()
-            .map(|member| (self.record(member, now), member.participant.status.clone()))
+            .map(|member| {
+                let mut status = member.participant.status.clone();
+                status.radio.iter_mut().for_each(|radio| radio.medium = self.medium_of(member).into());
+                (self.record(member, &status, now), status)
+            })
             .collect()
     }
 
-    fn record(&self, member: &Member, now: Instant) -> DaemonRecord {
-        let in_trial = self.in_use.get(member.medium()).is_some_and(|names| names.contains(member.name()));
+    fn record(&self, member: &Member, status: &pb::DaemonStatus, now: Instant) -> DaemonRecord {
+        let in_trial = self.is_in_trial(member.name());
         let failure = member.last_failure.clone();
         let (state, reason) = if member.is_set_aside(now) {
             let reason = failure
@@ -178,18 +230,11 @@ impl Registry {
         } else if in_trial || member.has_old_trial {
             (DaemonState::Busy, failure)
         } else {
-            (DaemonState::Ready, failure)
+            (DaemonState::Ready, self.airs.outage(member.spelled_medium()).or(failure))
         };
         let silent_for = now.saturating_duration_since(member.last_heartbeat);
         let last_heartbeat = Moment::from(std::time::SystemTime::now() - silent_for);
-        DaemonRecord::new(
-            &member.participant.status,
-            member.url.clone(),
-            state,
-            reason,
-            member.failures,
-            last_heartbeat,
-        )
+        DaemonRecord::new(status, member.url.clone(), state, reason, member.failures, last_heartbeat)
     }
 }
 

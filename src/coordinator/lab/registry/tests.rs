@@ -119,7 +119,7 @@ async fn a_name_is_held_while_its_heartbeats_come() {
     assert!(matches!(rival(now), Err(Error::Taken(_))));
     assert!(rival(now + HEARTBEAT_TIMEOUT).is_ok());
     assert!(!registry.heartbeat(&first, status("a", "bench"), now + HEARTBEAT_TIMEOUT));
-    assert!(!registry.leave(&first, "gone"));
+    assert!(!registry.leave(&first, "gone", now));
     assert_eq!(registry.usable(now + HEARTBEAT_TIMEOUT), 1);
 }
 

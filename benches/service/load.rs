@@ -1,86 +1,24 @@
 //! The coordinator under load: a large trial on daemons, many clients, and a full store.
-//!
-//! Run with `cargo bench --bench service`, on Linux. It starts the built binary, and reads its use from /proc.
 
-use std::io::{BufRead, BufReader};
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::io::BufRead;
+use std::process::Command;
+use std::time::Duration;
 
-use hopyard::coordinator::{Client, DaemonState, ExperimentId, ExperimentState, Submission};
+use hopyard::coordinator::{Client, DaemonState, ExperimentId, ExperimentState};
 use hopyard::experiment::{Experiment, Trial};
 use hopyard::results::TrialResult;
-use hopyard::rpc::Credentials;
-use tempfile::TempDir;
 
-type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+use crate::lab::{Result, Service, cpu_seconds, peak_mib, submit, timed};
 
 const SMALL: &str = "backend = 'model'\nnetwork = { nodes = 8, channels = 8 }";
 const CLIENTS: usize = 50;
 const SUBMISSIONS_EACH: usize = 20;
-/// Linux reports a process's time in these.
-const TICKS_A_SECOND: f64 = 100.0;
 
-fn main() -> Result {
+pub fn run() -> Result {
     sixty_four_daemons()?;
     fifty_clients()?;
     a_full_store()?;
     one_large_experiment()
-}
-
-struct Service {
-    child: Child,
-    url: String,
-}
-
-impl Service {
-    fn start(kind: &str, directory: &TempDir, keys: &str) -> Result<Self> {
-        let config = directory.path().join("config.toml");
-        std::fs::write(&config, format!("listen = '127.0.0.1:0'\n{keys}"))?;
-        let mut command = Command::new(env!("CARGO_BIN_EXE_hopyard"));
-        command.args([kind, "--exit-with-stdin", "--config"]).arg(config).env("HOPYARD_LOG", "error");
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
-        let printed = BufReader::new(child.stdout.take().ok_or("no output")?).lines().next();
-        Ok(Self { child, url: printed.ok_or("it did not start")?? })
-    }
-
-    fn coordinator() -> Result<(TempDir, Self, Client)> {
-        // On the disk that the build is on, since the system's temporary directory may be in memory.
-        let directory = TempDir::new_in(env!("CARGO_TARGET_TMPDIR"))?;
-        let service = Self::start("coordinator", &directory, "data = 'data'")?;
-        let client = service.client()?;
-        Ok((directory, service, client))
-    }
-
-    fn client(&self) -> Result<Client> {
-        Ok(Client::new(&self.url, &Credentials::default())?)
-    }
-
-    fn cpu_seconds(&self) -> Result<f64> {
-        cpu_seconds(self.child.id())
-    }
-
-    fn peak_mib(&self) -> Result<f64> {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
-        let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("no VmHWM")?;
-        Ok(line.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
-    }
-}
-
-impl Drop for Service {
-    fn drop(&mut self) {
-        // Waiting closes its standard input, which stops it.
-        let _ = self.child.wait();
-    }
-}
-
-fn cpu_seconds(process: u32) -> Result<f64> {
-    let stat = std::fs::read_to_string(format!("/proc/{process}/stat"))?;
-    let user_and_system = stat.rsplit(") ").next().unwrap_or_default().split(' ').skip(11).take(2);
-    Ok(user_and_system.map(str::parse::<f64>).sum::<std::result::Result<f64, _>>()? / TICKS_A_SECOND)
-}
-
-fn submit(client: &Client, experiment: String) -> Result<ExperimentId> {
-    Ok(client.submit(&Submission { experiment, ..Submission::default() })?.id)
 }
 
 fn watch_to_the_end(client: &Client, id: ExperimentId) -> Result {
@@ -108,11 +46,6 @@ fn spread(mut times: Vec<Duration>) -> String {
     format!("median {:.1} ms, 99% {:.1} ms, worst {:.1} ms", millis(0.5), millis(0.99), millis(1.0))
 }
 
-fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, Duration)> {
-    let began = Instant::now();
-    Ok((work()?, began.elapsed()))
-}
-
 fn sixty_four_daemons() -> Result {
     let (directory, coordinator, client) = Service::coordinator()?;
     let air = Service::start("air", &directory, "")?;
@@ -131,8 +64,9 @@ fn sixty_four_daemons() -> Result {
     let id = submit(&client, experiment.into())?;
     let ((), wall) = timed(|| watch_to_the_end(&client, id))?;
     let result = client.trials(id, 0).next().ok_or("no trial")??.result()?;
-    let others = daemons.iter().chain([&air]).map(Service::cpu_seconds).sum::<Result<f64>>()?;
-    let own = coordinator.cpu_seconds()?;
+    let others =
+        daemons.iter().chain([&air]).map(|service| cpu_seconds(service.id())).sum::<Result<f64>>()?;
+    let own = cpu_seconds(coordinator.id())?;
     let (peer, peer_seconds) = run_here(experiment, |trial| Ok(hopyard::loopback::run(trial, &mut ())?))?;
     assert_eq!(result.trace_hash, peer.trace_hash);
     let actions: u64 = result.nodes.iter().map(|node| node.energy).sum();
@@ -144,7 +78,7 @@ fn sixty_four_daemons() -> Result {
         "  {wall:.1?}; CPU {:.1} s, {:.1} times loopback's, of which the coordinator {own:.2} s with a peak of {:.0} MiB",
         own + others,
         (own + others) / peer_seconds,
-        coordinator.peak_mib()?
+        peak_mib(coordinator.id())?
     );
     Ok(())
 }
@@ -201,7 +135,7 @@ fn a_full_store() -> Result {
         let oldest = "50".parse().ok();
         let call =
             (0..100).map(|_| Ok(timed(|| Ok(client.list(oldest, 50, false)?))?.1)).collect::<Result<_>>()?;
-        println!("  {trials} trials: the coordinator's peak is {:.1} MiB", coordinator.peak_mib()?);
+        println!("  {trials} trials: the coordinator's peak is {:.1} MiB", peak_mib(coordinator.id())?);
         println!("    `hopyard list`: {}\n    the oldest page over gRPC: {}", spread(command), spread(call));
     }
     Ok(())
@@ -212,7 +146,7 @@ fn one_large_experiment() -> Result {
     let experiment = format!("trials = 100_000\n{SMALL}");
     let id = submit(&client, experiment.clone())?;
     let ((), wall) = timed(|| watch_to_the_end(&client, id))?;
-    let seconds = coordinator.cpu_seconds()?;
+    let seconds = cpu_seconds(coordinator.id())?;
     let (_, peer_seconds) = run_here(&experiment, |trial| Ok(hopyard::model::run(trial, &mut ())))?;
     println!("one experiment of 100,000 trials");
     println!("  {wall:.1?}; CPU {seconds:.1} s, {:.2} times the bare model's", seconds / peer_seconds);
@@ -221,7 +155,7 @@ fn one_large_experiment() -> Result {
     println!(
         "  its result, {} MiB, streams in {wall:.1?}; the coordinator's peak is {:.1} MiB",
         bytes >> 20,
-        coordinator.peak_mib()?
+        peak_mib(coordinator.id())?
     );
     Ok(())
 }

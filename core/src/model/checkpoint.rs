@@ -1,0 +1,77 @@
+//! Keeps a trial quick to stop, however slow its slots are.
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use crate::observer::{Observer, Progress};
+use crate::protocol::NodeState;
+use crate::results::Ledger;
+use crate::slot::Slot;
+
+/// The observer hears of progress about this often, or more.
+const REPORT_EVERY: Duration = Duration::from_millis(100);
+
+/// Lets a [`Medium`](super::Medium) give up in the middle of a slot. What it answers from then on is not used.
+#[doc(hidden)]
+pub trait Stop {
+    /// Whether to give up. Ask between any two pieces of slow work.
+    fn is_due(&mut self) -> bool;
+
+    /// Aborts the trial.
+    fn abort(&mut self, reason: String);
+}
+
+/// The trial as it stood before the window in hand. One that is stopped within the window ends here.
+pub(super) struct Checkpoint {
+    pub slot: Slot,
+    pub states: Vec<NodeState>,
+    pub jammer_energy: u64,
+    pub ledger: Ledger,
+    /// Why the window in hand was given up.
+    pub abandoned: Option<String>,
+    reported: Instant,
+}
+
+impl Checkpoint {
+    pub fn new(nodes: usize) -> Self {
+        Self {
+            slot: 0,
+            states: Vec::with_capacity(nodes),
+            jammer_energy: 0,
+            ledger: Ledger::default(),
+            abandoned: None,
+            reported: Instant::now(),
+        }
+    }
+
+    pub fn report(&mut self, observer: &mut dyn Observer) -> ControlFlow<String> {
+        self.reported = Instant::now();
+        observer.progress(&Progress::new(self.slot, &self.states, self.jammer_energy, self.ledger.audit()))
+    }
+}
+
+/// Asks an observer, by reporting the checkpoint again.
+pub(super) struct AskObserver<'a>(pub &'a mut Checkpoint, pub &'a mut dyn Observer);
+
+impl Stop for AskObserver<'_> {
+    fn is_due(&mut self) -> bool {
+        let Self(checkpoint, observer) = self;
+        if checkpoint.abandoned.is_none() && checkpoint.reported.elapsed() >= 2 * REPORT_EVERY {
+            checkpoint.abandoned = checkpoint.report(*observer).break_value();
+        }
+        checkpoint.abandoned.is_some()
+    }
+
+    fn abort(&mut self, reason: String) {
+        self.0.abandoned.get_or_insert(reason);
+    }
+}
+
+/// How many actions the next window should have, if the last had `actions` and `took` so long. No trace depends on it.
+pub(super) fn next_window(actions: usize, took: Duration, most: usize) -> usize {
+    match took {
+        _ if took > REPORT_EVERY => actions.div_ceil(4),
+        _ if took < REPORT_EVERY / 4 => most.min(4 * actions),
+        _ => actions,
+    }
+}

@@ -1,0 +1,32 @@
+use serde_json::json;
+
+use super::Remote;
+use crate::cli::table::counted;
+use crate::cli::{Failure, output};
+use crate::coordinator::ExperimentId;
+
+/// Delete finished experiments from a coordinator, with their trials, and give the space back
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  hopyard delete 17 18 --coordinator 127.0.0.1:7400")]
+pub struct Args {
+    /// The experiments, as `list` shows them; it stops at the first that cannot be deleted
+    #[arg(required = true, value_name = "ID")]
+    ids: Vec<String>,
+    #[command(flatten)]
+    remote: Remote,
+    /// Prints a line of JSON for each
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    let client = args.remote.connect()?;
+    let ids = args.ids.iter().map(|id| id.parse()).collect::<Result<Vec<ExperimentId>, _>>()?;
+    ids.into_iter().try_for_each(|id| {
+        let trials = client.delete(id)?;
+        if args.json {
+            return output::print_json(&json!({ "id": id, "trials": trials }));
+        }
+        output::print(|out| writeln!(out, "deleted experiment {id}, with {}", counted(trials, "trial")))
+    })
+}

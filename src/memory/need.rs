@@ -1,0 +1,168 @@
+//! The memory that a trial takes, worked out from its settings.
+
+use std::cmp::Reverse;
+
+use hopyard_dsp::Iq;
+
+use super::machine::{VARIABLE, allowance};
+use crate::air::SlotLayout;
+use crate::experiment::{Backend, Experiment, Forecast, Settings};
+use crate::input::InputError;
+use crate::jammer::Knowledge;
+
+/// A trial that takes no more than this is neither refused nor made to wait.
+pub(crate) const SMALL: u64 = 128_000_000;
+const NODE_BYTES: f64 = 1_024.0;
+/// An action that a jammer has yet to be told of, in a list that may have doubled.
+const WITHHELD_BYTES: f64 = 24.0;
+/// The same with its frame, and what a node that plans ahead keeps of it.
+const PLANNED_BYTES: f64 = 256.0;
+/// A daemon that does nothing.
+const PROCESS_BYTES: f64 = 4e6;
+/// A floor is measured over somewhat fewer symbols than this.
+const QUIET_SYMBOLS: f64 = 2_100.0;
+/// Buffers of a slot's length: a listener's, and those of what jams and senses.
+const SLOT_BUFFERS: (f64, f64) = (2.0, 7.0);
+/// Slots of each radio that the air service holds: two under way each way, and one unpacked.
+const SLOTS_ON_AIR: f64 = 5.0;
+/// A forecast takes a while, so only so many points of a sweep get one when the largest is looked for.
+const FORECAST_POINTS: usize = 16;
+
+/// What the memory is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Use {
+    /// The nodes and the jammer: all of `model`, and a coordinator's part in a trial on daemons.
+    Logic,
+    /// Those and the samples: `loopback`.
+    Samples,
+    /// The air service.
+    Air,
+    /// The air service and every daemon, on this machine.
+    LocalLab,
+}
+
+impl Use {
+    /// What the process that runs or conducts a trial on `backend` has it for.
+    pub(crate) fn of(backend: Backend) -> Self {
+        if backend == Backend::Loopback { Use::Samples } else { Use::Logic }
+    }
+}
+
+/// How busy a trial gets.
+struct Load {
+    /// The most nodes that send in one slot.
+    senders: f64,
+    /// The bytes of the actions that the feedback lag holds back.
+    held_back: f64,
+}
+
+impl Load {
+    /// Every node acts in every slot.
+    fn at_worst(settings: &Settings) -> Self {
+        let nodes = f64::from(settings.network.nodes);
+        Self { senders: nodes, held_back: lag_slots(settings) * nodes * frame_bytes(settings) }
+    }
+
+    /// By the forecast, with room for chance.
+    fn likely(settings: &Settings) -> Self {
+        let (nodes, forecast) = (f64::from(settings.network.nodes), Forecast::of(settings));
+        let (mut send, mut act) = if forecast.schedule.is_empty() { (1.0, 1.0) } else { (0.0f64, 0.0f64) };
+        for stretch in forecast.schedule.iter().map(|planned| planned.stretch) {
+            (send, act) = (send.max(stretch.send), act.max(stretch.send + stretch.listen));
+        }
+        let in_all = if forecast.is_known { 2.0 * forecast.energy } else { f64::INFINITY };
+        let bytes = match settings.trial(0).adversary().knowledge() {
+            _ if !settings.protocol.has_stretches() => frame_bytes(settings),
+            Knowledge::Nothing => 0.0,
+            _ => WITHHELD_BYTES,
+        };
+        Self {
+            senders: (nodes * send + 4.0 * (nodes * send).sqrt() + 1.0).min(nodes),
+            held_back: (lag_slots(settings) * act).min(in_all) * nodes * bytes,
+        }
+    }
+
+    fn bytes(&self, settings: &Settings, purpose: Use) -> u64 {
+        let (nodes, channels) = (f64::from(settings.network.nodes), settings.network.channels);
+        let logic = nodes * NODE_BYTES + self.held_back;
+        let layout = || SlotLayout::new(&settings.phy, channels, settings.payload_bytes()).ok();
+        let Some(layout) = (purpose != Use::Logic).then(layout).flatten() else { return logic as u64 };
+        let [slot, frame, quiet] =
+            [layout.slot as f64, layout.frame as f64, QUIET_SYMBOLS * layout.band.samples_per_symbol()]
+                .map(|samples| samples * size_of::<Iq>() as f64);
+        let jammer = if settings.jammer.spendable() > 0 { SLOT_BUFFERS.1 * slot } else { 0.0 };
+        let air = (nodes + 1.0) * (SLOTS_ON_AIR * slot).max(quiet);
+        let daemon = PROCESS_BYTES + 2.0 * quiet + (SLOT_BUFFERS.0 + SLOTS_ON_AIR) * slot;
+        let floors = nodes * f64::from(channels) * size_of::<f32>() as f64;
+        (match purpose {
+            Use::Air => air,
+            Use::LocalLab => 3.0 * logic + air + (nodes + 1.0) * daemon + jammer,
+            _ => logic + floors + SLOT_BUFFERS.0 * slot + jammer + quiet.max(self.senders * frame),
+        }) as u64
+    }
+}
+
+fn lag_slots(settings: &Settings) -> f64 {
+    (settings.network.feedback_lag + 1).min(settings.max_slots) as f64
+}
+
+fn frame_bytes(settings: &Settings) -> f64 {
+    PLANNED_BYTES + settings.protocol.data_bytes() as f64
+}
+
+/// The bytes that a trial of `settings` takes at its peak. Up to [`SMALL`], it is only an upper bound.
+pub(crate) fn need(settings: &Settings, purpose: Use) -> u64 {
+    match Load::at_worst(settings).bytes(settings, purpose) {
+        bound @ ..=SMALL => bound,
+        _ => Load::likely(settings).bytes(settings, purpose),
+    }
+}
+
+/// The need of the largest of some `points`, in the process that runs or conducts them.
+pub(crate) fn largest<'a>(points: impl Iterator<Item = &'a Settings>) -> u64 {
+    let mut points: Vec<_> = points.collect();
+    points.sort_by_cached_key(|settings| {
+        Reverse(Load::at_worst(settings).bytes(settings, Use::of(settings.backend)))
+    });
+    points
+        .iter()
+        .take(FORECAST_POINTS)
+        .map(|settings| need(settings, Use::of(settings.backend)))
+        .max()
+        .unwrap_or(0)
+}
+
+/// Refuses a trial that this machine has no room for.
+pub(crate) fn check(settings: &Settings, purpose: Use) -> Result<(), InputError> {
+    let room = allowance().max(SMALL);
+    if Load::at_worst(settings).bytes(settings, purpose) <= room {
+        return Ok(());
+    }
+    let needed = need(settings, purpose);
+    if needed <= room {
+        return Ok(());
+    }
+    let advice = match purpose == Use::Logic || need(settings, Use::Logic) > needed / 2 {
+        true => "take fewer nodes or a shorter `feedback_lag`",
+        false => "take fewer nodes or channels, a shorter message, or the `model` backend",
+    };
+    let (nodes, channels) = (settings.network.nodes, settings.network.channels);
+    let (needed, room) = (show(needed), show(room));
+    let message = format!(
+        "a trial with n = {nodes} and C = {channels} needs about {needed} of memory, and trials may take {room} here"
+    );
+    Err(InputError::new(message).help(format!("{advice}, or allow more with {VARIABLE}")))
+}
+
+/// Refuses an experiment with a point that this process could neither run nor conduct.
+pub(crate) fn check_experiment(experiment: &Experiment) -> Result<(), InputError> {
+    experiment.points().iter().try_for_each(|point| check(&point.settings, Use::of(point.settings.backend)))
+}
+
+/// `bytes`, for people.
+pub(crate) fn show(bytes: u64) -> String {
+    match bytes as f64 {
+        bytes if bytes < 1e9 => format!("{:.0} MB", bytes / 1e6),
+        bytes => format!("{:.1} GB", bytes / 1e9),
+    }
+}

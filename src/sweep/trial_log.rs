@@ -1,0 +1,101 @@
+//! A sweep's trials as lines of JSON, and where each is. Memory holds nine bytes for each trial.
+
+use std::borrow::Cow;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::sync::Mutex;
+
+use serde::{Deserialize, Serialize};
+
+use crate::experiment::Experiment;
+use crate::mutex::lock;
+use crate::results::{Outcome, Realism, TrialResult};
+use crate::stored_result::Lines;
+
+/// What follows a line's point.
+const TRIAL_KEY: &str = r#","trial":"#;
+
+#[derive(Serialize, Deserialize)]
+struct Entry<'a> {
+    point: usize,
+    trial: Cow<'a, TrialResult>,
+}
+
+pub(super) trait Storage: Read + Write + Seek + Send {}
+
+impl<T: Read + Write + Seek + Send> Storage for T {}
+
+pub(super) struct TrialLog {
+    storage: Mutex<Box<dyn Storage>>,
+    /// For each point, its first seed and its trials' numbers.
+    points: Vec<(u64, Range<usize>)>,
+    /// By number, where a trial's latest line begins, plus 1; or 0.
+    places: Vec<u64>,
+    /// By number, whether it is there and was not aborted.
+    pub is_done: Vec<bool>,
+    /// That of its trials on daemons.
+    pub realism: Option<Realism>,
+}
+
+impl TrialLog {
+    pub(super) fn new(experiment: &Experiment, storage: impl Storage + 'static) -> Self {
+        let mut end = 0;
+        let points = experiment.points().iter().map(|point| {
+            let start = end;
+            end += point.settings.trials as usize;
+            (point.settings.seed, start..end)
+        });
+        let (points, storage) = (points.collect(), Mutex::new(Box::new(storage) as _));
+        Self { storage, points, places: vec![0; end], is_done: vec![false; end], realism: None }
+    }
+
+    /// The number of the trial with this `seed` at `point`, if the experiment has one.
+    pub(super) fn number(&self, point: usize, seed: u64) -> Option<usize> {
+        let (first, numbers) = self.points.get(point)?;
+        numbers.clone().nth(usize::try_from(seed.checked_sub(*first)?).ok()?)
+    }
+
+    pub(super) fn has(&self, number: usize) -> bool {
+        self.places[number] > 0
+    }
+
+    /// Takes note of a `line` that is already stored at `place`, and says whether it could be read.
+    pub(super) fn note_line(&mut self, line: &[u8], place: u64) -> bool {
+        let entry = std::str::from_utf8(line).ok().filter(|line| trial_in(line).is_some());
+        let entry = entry.and_then(|line| serde_json::from_str::<Entry<'_>>(line).ok());
+        entry.map(|Entry { point, trial }| self.note(point, &trial, place)).is_some()
+    }
+
+    fn note(&mut self, point: usize, trial: &TrialResult, place: u64) {
+        if let Some(number) = self.number(point, trial.seed) {
+            (self.places[number], self.is_done[number]) = (place + 1, trial.outcome != Outcome::Aborted);
+            self.realism = self.realism.or_else(|| trial.daemons_realism());
+        }
+    }
+
+    pub(super) fn append(&mut self, point: usize, trial: &TrialResult) -> io::Result<()> {
+        let mut line = serde_json::to_vec(&Entry { point, trial: Cow::Borrowed(trial) })?;
+        line.push(b'\n');
+        let mut storage = lock(&self.storage);
+        let place = storage.seek(SeekFrom::End(0))?;
+        storage.write_all(&line)?;
+        drop(storage);
+        self.note(point, trial, place);
+        Ok(())
+    }
+
+    pub(super) fn lines(&self, point: usize) -> Lines<'_> {
+        let places =
+            self.places[self.points[point].1.clone()].iter().filter_map(|place| place.checked_sub(1));
+        Box::new(places.map(|place| {
+            let (mut storage, mut line) = (lock(&self.storage), String::new());
+            storage.seek(SeekFrom::Start(place))?;
+            BufReader::new(&mut *storage).read_line(&mut line)?;
+            trial_in(&line).map(str::to_owned).ok_or_else(|| io::Error::other("the journal has changed"))
+        }))
+    }
+}
+
+fn trial_in(line: &str) -> Option<&str> {
+    line.strip_prefix(r#"{"point":"#)?.split_once(TRIAL_KEY)?.1.trim_end().strip_suffix('}')
+}

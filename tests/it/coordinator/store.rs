@@ -1,0 +1,89 @@
+//! What the store keeps, and what it gives back.
+
+use hopyard::coordinator::{Error, ExperimentState};
+
+use super::lab::*;
+
+#[test]
+fn a_stored_trial_gives_its_actions_after_the_modem_has_changed() {
+    let lab = Lab::new();
+    let (mut coordinator, client) = lab.coordinator("");
+    let id = client.submit(&tiny(&["backend=loopback", "air.ebn0_db=5"])).unwrap().id;
+    let audit = trials(result_of(&client, id))[0].audit;
+    assert!(audit.agreeing() < audit.listens());
+    let before: Vec<_> = client.trace(id, 0).unwrap().map(Result::unwrap).collect();
+    coordinator.kill();
+
+    // Other noise stands in for another modem.
+    let store = rusqlite::Connection::open(lab.path("data/hopyard.sqlite")).unwrap();
+    let change = r#"UPDATE definitions SET json = replace(json, '"ebn0_db":5', '"ebn0_db":25') WHERE json LIKE '%"ebn0_db":5%'"#;
+    assert_eq!(store.execute(change, []).unwrap(), 1);
+    let (_coordinator, client) = lab.coordinator("");
+    assert_eq!(client.trace(id, 0).unwrap().map(Result::unwrap).collect::<Vec<_>>(), before);
+    store.execute("DELETE FROM attachments", []).unwrap();
+    assert!(matches!(client.trace(id, 0).unwrap().last(), Some(Err(Error::Lost(_)))));
+}
+
+#[test]
+fn deleting_gives_the_space_back_and_leaves_the_rest_in_a_new_store_and_an_old_one() {
+    for format in [None, Some(1)] {
+        let lab = Lab::new();
+        format.into_iter().for_each(|format| lab.restore(format));
+        let (coordinator, client) = lab.coordinator("");
+        let size = || {
+            std::fs::read_dir(lab.path("data"))
+                .unwrap()
+                .map(|file| file.unwrap().metadata().unwrap().len())
+                .sum::<u64>()
+        };
+        let small = tiny(&["backend=model", "trials=3"]);
+        let large = tiny(&["backend=model", "network.nodes=1000", "max_slots=10", "trials=40"]);
+        let [kept, deleted] = [&small, &large].map(|submission| client.submit(submission).unwrap().id);
+        until_status(&client, deleted, |status| status.state.is_finished());
+        assert!(size() > 4 << 20);
+
+        let output = call(&coordinator, &format!("delete {deleted}"), None).output().unwrap();
+        assert_eq!(
+            String::from_utf8_lossy(&output.stdout),
+            format!("deleted experiment {deleted}, with 40 trials\n")
+        );
+        assert!(size() < 1 << 20, "{}", size());
+        assert!(matches!(client.experiment(deleted), Err(Error::NotFound(_))));
+        assert_eq!(
+            call(&coordinator, &format!("delete {deleted}"), None).output().unwrap().status.code(),
+            Some(2)
+        );
+        assert_undisturbed(&client, kept, &small);
+        assert!(client.submit(&small).unwrap().id > deleted, "an id is never used again");
+    }
+}
+
+#[test]
+fn a_trial_that_the_coordinator_keeps_dying_with_is_given_up() {
+    let lab = Lab::new();
+    let (mut coordinator, mut client) = lab.coordinator("");
+    let id = client.submit(&endless("model")).unwrap().id;
+    for _ in 0..5 {
+        until_status(&client, id, |status| status.running.iter().any(|trial| trial.slot > 0));
+        coordinator.kill();
+        (coordinator, client) = lab.coordinator("");
+    }
+    let status = client.experiment(id).unwrap().0;
+    assert!(status.state == ExperimentState::Failed && status.reason.unwrap().contains("died 5 times"));
+}
+
+#[test]
+fn a_submission_that_would_not_fit_is_refused() {
+    let lab = Lab::new();
+    let (_coordinator, client) = lab.coordinator("");
+    let huge = [
+        "backend=model",
+        "network={nodes=65536, channels=1, feedback_lag=1e5}",
+        "protocol.name=decay",
+        "max_slots=1e9",
+    ];
+    assert!(
+        matches!(client.submit(&tiny(&huge)), Err(Error::BadInput(error)) if error.to_string().contains("GB of memory"))
+    );
+    assert_eq!(client.lab_status().unwrap().stored_experiments, 0);
+}
