@@ -57,3 +57,18 @@ impl Suspects {
         ))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_delay_begins_at_the_second_crash_and_doubles() {
+        let now = Instant::now();
+        for (crashes, seconds) in [(1, 0), (2, 1), (3, 2), (4, 4)] {
+            let suspects = Suspects::new([(7, crashes)].into(), now).unwrap();
+            let start = (0..9).find(|&after| !suspects.is_delayed(now + Duration::from_secs(after)));
+            assert_eq!(start, Some(seconds));
+        }
+    }
+}

@@ -54,6 +54,9 @@ fn deleting_gives_the_space_back_and_leaves_the_rest_in_a_new_store_and_an_old_o
             Some(2)
         );
         assert_undisturbed(&client, kept, &small);
+        let listed = client.list(None, 9, false).unwrap().items;
+        let left: u64 = listed.iter().map(|it| trials(result_of(&client, it.id)).len() as u64).sum();
+        assert_eq!(client.lab_status().unwrap().stored_trials, left);
         assert!(client.submit(&small).unwrap().id > deleted, "an id is never used again");
     }
 }
@@ -86,4 +89,21 @@ fn a_submission_that_would_not_fit_is_refused() {
         matches!(client.submit(&tiny(&huge)), Err(Error::BadInput(error)) if error.to_string().contains("GB of memory"))
     );
     assert_eq!(client.lab_status().unwrap().stored_experiments, 0);
+}
+
+/// The fixture has a trial on rough air, one of `epidemic` on daemons, and an experiment that was deleted.
+#[test]
+fn a_store_of_format_2_is_read_whole() {
+    let lab = Lab::new();
+    lab.restore(2);
+    let (coordinator, client) = lab.coordinator("");
+    for (id, hash, actions) in [("1", "c89c9eb2317b2217", 102), ("2", "cf6f91e740e0544e", 29)] {
+        let id = id.parse().unwrap();
+        assert_eq!(client.experiment(id).unwrap().0.owner.as_deref(), Some("group-a"));
+        assert_eq!(trials(result_of(&client, id))[0].trace_hash, hash);
+        assert_eq!(client.trace(id, 0).unwrap().map(Result::unwrap).count(), actions);
+    }
+    let frames = call(&coordinator, "export 2 --rows frames", None).output().unwrap().stdout;
+    assert!(frames.starts_with(b"slot,node,sender,data\n2,0,0,\n3,0,0,\n3,1,0,\n"));
+    assert_eq!(client.submit(&tiny(&["backend=model"])).unwrap().id.to_string(), "4");
 }
