@@ -35,7 +35,7 @@ fn action_work(settings: &Settings) -> f64 {
     (settings.backend != Backend::Model).then(layout).flatten().map_or(1.0, |layout| layout.slot as f64)
 }
 
-fn loads(experiment: &Experiment, forecast: fn(&Settings) -> Forecast) -> Vec<Load<'_>> {
+fn loads(experiment: &Experiment, forecast: impl Fn(&Settings) -> Forecast) -> Vec<Load<'_>> {
     let points = experiment.points();
     let taken = points.len().min(MOST_POINTS);
     // Golden-ratio steps, which fall in step with no axis of the sweep.
@@ -59,9 +59,10 @@ fn loads(experiment: &Experiment, forecast: fn(&Settings) -> Forecast) -> Vec<Lo
     (0..taken).map(load).collect()
 }
 
-/// The slower and better forecast.
-fn with_chance(settings: &Settings) -> Forecast {
-    ForecastRange::as_one_of(settings, MOST_POINTS).typical
+/// By the slower and better forecast. A large sweep gets fewer runs of it, so that it is still checked in a second.
+fn loads_with_chance(experiment: &Experiment) -> Vec<Load<'_>> {
+    let points = experiment.points().len().clamp(MOST_POINTS, 4 * MOST_POINTS);
+    loads(experiment, |settings| ForecastRange::as_one_of(settings, points).typical)
 }
 
 /// Times from the first action on, which leaves out the measuring of floors.
@@ -107,7 +108,7 @@ fn seconds_for(loads: &[Load<'_>], trials: u64, threads: NonZero<usize>) -> f64 
 
 /// The seconds that `experiment` should take in simulation, with `threads` trials at a time, if it has a forecast.
 pub(super) fn estimate(experiment: &Experiment, threads: NonZero<usize>) -> Option<f64> {
-    let loads = loads(experiment, with_chance);
+    let loads = loads_with_chance(experiment);
     loads.iter().all(|load| load.is_known).then(|| seconds_for(&loads, experiment.trial_count(), threads))
 }
 
@@ -117,7 +118,7 @@ pub(super) fn warn_if_long(experiment: &Experiment, pending: u64, threads: NonZe
     if loads(experiment, Forecast::of).iter().map(|load| load.work).sum::<f64>() * share < HARMLESS_WORK {
         return;
     }
-    let seconds = seconds_for(&loads(experiment, with_chance), pending, threads) * share;
+    let seconds = seconds_for(&loads_with_chance(experiment), pending, threads) * share;
     if seconds > 3600.0 {
         tracing::warn!(
             "this run should take about {}, more than an hour; `hopyard check` shows why, and --out DIR lets a sweep resume",
