@@ -143,6 +143,13 @@ fn a_cost_that_disagrees_with_the_choice_aborts_the_trial() {
     }
     assert_eq!(against(|_| Claims(|slots| 2 * (slots.end - slots.start))).outcome, Outcome::Success);
 
+    let never_idle =
+        settings("protocol.name=epidemic network.nodes=64 network.channels=32 jammer.budget=100 max_slots=3");
+    assert_eq!(
+        model::run(&never_idle.trial(0).with_jammer(|_| Claims(|_| 0)), &mut ()).outcome,
+        Outcome::Aborted
+    );
+
     let entry = JammerEntry::new("pays-nothing", |_| Ok(|_: &Briefing| Claims(|_| 0)));
     Catalogue::new().with_jammer(entry).install().unwrap();
     assert_eq!(run("jammer.strategy=pays-nothing").outcome, Outcome::Aborted);
