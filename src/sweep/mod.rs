@@ -161,8 +161,9 @@ impl<'a> Sweep<'a> {
         watch: &mut dyn FnMut(&Status),
     ) -> Result<(), SweepError> {
         let (experiment, is_done) = (self.experiment, self.log.is_done.clone());
-        let pending = (pending_ids(experiment, self.shard, &is_done), self.left() as usize);
-        let tracker = status::Tracker::new(experiment, &self.pending(), self.done());
+        let left = self.pending();
+        let pending = (pending_ids(experiment, self.shard, &is_done), left.iter().sum::<u64>() as usize);
+        let tracker = status::Tracker::new(experiment, &left, self.done());
         runner.run(experiment, pending, tracker, watch, &mut |id, trial| self.append(id.point, &trial))
     }
 

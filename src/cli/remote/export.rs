@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use super::result::{copy, relay, require_finished};
 use super::{Target, export_listens};
 use crate::cli::Failure;
-use crate::coordinator::{Client, ExperimentId};
+use crate::coordinator::{Client, Error, ExperimentId};
 use crate::experiment::Experiment;
 use crate::input::InputError;
 use crate::results::csv::{self, Table};
@@ -101,23 +101,27 @@ fn write_table(client: &Client, id: ExperimentId, mut table: Table<impl Write>) 
 }
 
 fn write_actions(client: &Client, id: ExperimentId, trial: u64, out: &mut dyn Write) -> io::Result<()> {
-    let mut actions = client.trace(id, trial).map_err(io::Error::other)?.peekable();
-    // A trial that is not there leaves no header behind.
-    actions.next_if(Result::is_err).transpose().map_err(io::Error::other)?;
-    writeln!(out, "slot,node,channel,act,jammed")?;
-    actions.try_for_each(|traced| {
-        let traced = traced.map_err(io::Error::other)?;
+    write_rows(out, "slot,node,channel,act,jammed", client.trace(id, trial), |out, traced| {
         let (action, act) = (traced.action, traced.act_name());
         writeln!(out, "{},{},{},{act},{}", traced.slot, action.node, action.channel, traced.jammed)
     })
 }
 
 fn write_frames(client: &Client, id: ExperimentId, trial: u64, out: &mut dyn Write) -> io::Result<()> {
-    let mut frames = client.frames(id, trial).map_err(io::Error::other)?.peekable();
-    frames.next_if(Result::is_err).transpose().map_err(io::Error::other)?;
-    writeln!(out, "slot,node,sender,data")?;
-    frames.try_for_each(|frame| {
-        let frame = frame.map_err(io::Error::other)?;
+    write_rows(out, "slot,node,sender,data", client.frames(id, trial), |out, frame| {
         writeln!(out, "{},{},{},{:x}", frame.slot, frame.node, frame.sender, frame.data)
     })
+}
+
+fn write_rows<T>(
+    out: &mut dyn Write,
+    header: &str,
+    rows: Result<impl Iterator<Item = Result<T, Error>>, Error>,
+    write: impl Fn(&mut dyn Write, T) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut rows = rows.map_err(io::Error::other)?.peekable();
+    // A trial that is not there leaves no header behind.
+    rows.next_if(Result::is_err).transpose().map_err(io::Error::other)?;
+    writeln!(out, "{header}")?;
+    rows.try_for_each(|row| write(out, row.map_err(io::Error::other)?))
 }

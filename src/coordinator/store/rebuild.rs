@@ -1,6 +1,6 @@
 //! Gives back every action of a finished trial: from the store if it ran on daemons, or else by playing it again.
 
-use super::trace::{self, Traced, Tracer};
+use super::trace::{self, TakeRows, Traced, Tracer};
 use super::{departures, frames};
 use crate::coordinator::queue::Plan;
 use crate::coordinator::{Coordinator, Error, ExperimentId};
@@ -18,8 +18,6 @@ struct Rows<T> {
     of_slot: fn(&SlotRecord<'_>, &mut Vec<T>),
 }
 
-type Take<'a, T> = &'a mut (dyn FnMut(&[T]) -> Result<(), Error> + Send);
-
 impl Coordinator {
     /// Hands `take` every action of a finished trial, in chunks, until it fails. A chunk may be empty.
     ///
@@ -35,7 +33,7 @@ impl Coordinator {
         &self,
         id: ExperimentId,
         number: u64,
-        take: Take<'_, pb::TracedFrame>,
+        take: TakeRows<'_, pb::TracedFrame>,
     ) -> Result<(), Error> {
         let rows = Rows { attachment: frames::ATTACHMENT, decode: frames::decode, of_slot: frames::append };
         self.rows(id, number, rows, take)
@@ -46,7 +44,7 @@ impl Coordinator {
         id: ExperimentId,
         number: u64,
         rows: Rows<T>,
-        take: Take<'_, T>,
+        take: TakeRows<'_, T>,
     ) -> Result<(), Error> {
         let (stored, trial) = self.stored_trial(id, number)?;
         if trial.settings.backend == Backend::Daemons {

@@ -105,20 +105,19 @@ pub fn simulate(trial: &Trial, take: Take<'_>) -> Result<TrialResult, Error> {
     tracer.finish().map(|()| result)
 }
 
+pub(super) type TakeRows<'a, T> = &'a mut (dyn FnMut(&[T]) -> Result<(), Error> + Send);
+
 /// Gathers rows from each slot, and hands them on in chunks.
 pub(super) struct Tracer<'a, T> {
     chunk: Vec<T>,
     of_slot: fn(&SlotRecord<'_>, &mut Vec<T>),
-    take: &'a mut (dyn FnMut(&[T]) -> Result<(), Error> + Send),
+    take: TakeRows<'a, T>,
     taken: Result<(), Error>,
     flushed: Instant,
 }
 
 impl<'a, T> Tracer<'a, T> {
-    pub fn new(
-        of_slot: fn(&SlotRecord<'_>, &mut Vec<T>),
-        take: &'a mut (dyn FnMut(&[T]) -> Result<(), Error> + Send),
-    ) -> Self {
+    pub fn new(of_slot: fn(&SlotRecord<'_>, &mut Vec<T>), take: TakeRows<'a, T>) -> Self {
         Self { chunk: Vec::new(), of_slot, take, taken: Ok(()), flushed: Instant::now() }
     }
 
