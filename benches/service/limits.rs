@@ -50,7 +50,7 @@ pub fn run() -> Result {
     let (directory, coordinator, client) = Service::coordinator()?;
     let (here, there) = (directory.path(), format!("--coordinator {}", coordinator.url));
     println!("peak memory, under a cap of {CAP_MIB} MiB");
-    for nodes in [1024, 4096] {
+    for nodes in [1024, 4096, 10_240] {
         let words = format!("run a.toml --set network.nodes={nodes}");
         measure(&format!("largest-band, {nodes} nodes"), here, &case("largest-band")?, &words)?;
     }
@@ -65,14 +65,13 @@ pub fn run() -> Result {
         measure(&format!("long-sweep, {trials} trials"), here, &sweep, &words)?;
         std::fs::remove_dir_all(here.join("out"))?;
     }
-    measure(
-        "long-sweep, 3000 trials on a coordinator",
-        here,
-        &sweep,
-        &format!("run a.toml --out out {there}"),
-    )?;
-    measure("its `result`", here, "", &format!("result 1 {there}"))?;
-    println!("  the coordinator: {:.0} MiB", peak_mib(coordinator.id())?);
+    for (id, trials) in [(1, 3_000), (2, 30_000)] {
+        let words = format!("run a.toml --set trials={trials} --out out {there}");
+        measure(&format!("long-sweep, {trials} trials on a coordinator"), here, &sweep, &words)?;
+        std::fs::remove_dir_all(here.join("out"))?;
+        measure("its `result`", here, "", &format!("result {id} {there}"))?;
+        println!("  the coordinator: {:.0} MiB", peak_mib(coordinator.id())?);
+    }
 
     println!("a sweep of 10,000 points");
     let values = |first: u32| format!("{:?}", Vec::from_iter(first..first + 100));
