@@ -16,3 +16,13 @@ pub fn simulate(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResul
         _ => loopback::run(trial, observer),
     }
 }
+
+/// Starts `trial` in this process, for the caller to play a few slots at a time.
+#[doc(hidden)]
+pub fn stepper(trial: Trial) -> Result<model::Stepper, InputError> {
+    let medium: Option<Box<dyn model::Medium>> = match trial.settings.backend {
+        Backend::Model => memory::check(&trial.settings, memory::Use::Logic).map(|()| None)?,
+        _ => Some(Box::new(loopback::SampledMedium::new(&trial)?)),
+    };
+    Ok(model::Stepper::new(trial, medium))
+}

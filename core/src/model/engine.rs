@@ -7,7 +7,7 @@ use super::checkpoint::next_window;
 use super::ideal::IdealChannel;
 use super::logic_nodes::LogicNodes;
 use super::stretch_nodes::StretchNodes;
-use super::world::{Medium, Nodes, World};
+use super::world::{HeldMedium, Medium, Nodes, World};
 use crate::experiment::Trial;
 use crate::observer::Observer;
 use crate::results::{Ending, TrialResult};
@@ -29,12 +29,15 @@ pub fn simulate<'a>(
     medium: Option<&'a mut dyn Medium>,
     observer: &'a mut dyn Observer,
 ) -> TrialResult {
+    play(trial, nodes_of(trial).as_mut(), medium, observer)
+}
+
+pub(super) fn nodes_of(trial: &Trial) -> Box<dyn Nodes> {
     let (ids, channels) = (0..trial.settings.network.nodes, trial.settings.network.channels);
-    let mut nodes: Box<dyn Nodes> = match trial.has_stretches() {
+    match trial.has_stretches() {
         true => Box::new(StretchNodes::new(ids.map(|id| trial.node(id)).collect(), channels)),
         false => Box::new(LogicNodes::new(ids.map(|id| trial.runner(id)).collect())),
-    };
-    play(trial, nodes.as_mut(), medium, observer)
+    }
 }
 
 pub(super) fn play<'a>(
@@ -45,6 +48,7 @@ pub(super) fn play<'a>(
 ) -> TrialResult {
     let (network, max_slots) = (&trial.settings.network, trial.settings.max_slots);
     let ideal = IdealChannel::on_graph(network.channels, network.graph());
+    let medium = medium.map(HeldMedium::Borrowed);
     let mut world = World::new(network.nodes as usize, trial.adversary(), ideal, medium, observer);
     let most = world.longest_window(network.nodes as usize);
     let is_quick = trial.has_stretches() && network.channels <= FEW_CHANNELS && !world.has_medium();

@@ -107,7 +107,7 @@ impl Nodes for LogicNodes {
                 None => self.last_stop,
             };
             let monitored = world.monitor_plan.next_from(now).unwrap_or(Slot::MAX);
-            now = next.min(monitored).max(now);
+            now = next.min(monitored).min(limit).max(now);
             work += self.wake(now);
             let is_over = self.imminent.is_empty() && self.later.is_empty();
             if now >= limit || is_over && now >= self.last_stop || self.fault.is_some() {

@@ -9,11 +9,12 @@ mod grid;
 mod ideal;
 mod logic_nodes;
 mod sorted_turns;
+mod stepper;
 mod stretch_nodes;
 mod world;
 
 pub use engine::run;
-pub use {checkpoint::Stop, engine::simulate, ideal::IdealChannel, world::Medium};
+pub use {checkpoint::Stop, engine::simulate, ideal::IdealChannel, stepper::Stepper, world::Medium};
 
 #[cfg(test)]
 mod tests;

@@ -1,5 +1,7 @@
 //! All of a simulation but the nodes: the jammer, the channel and the ledger. It plays one slot at a time.
 
+use std::ops::{Deref, DerefMut};
+
 use super::checkpoint::{AskObserver, Checkpoint, Stop};
 use super::ideal::IdealChannel;
 use crate::jammer::{Adversary, Knowledge};
@@ -10,7 +12,7 @@ use crate::slot::{Act, Action, Channel, ChannelSet, Content, Frame, Heard, Measu
 
 /// Carries a slot's signals as samples.
 #[doc(hidden)]
-pub trait Medium {
+pub trait Medium: Send {
     /// Does what must come before the first listen.
     fn prepare(&mut self, _stop: &mut dyn Stop) {}
 
@@ -30,8 +32,34 @@ pub trait Medium {
     fn monitor(&mut self, stop: &mut dyn Stop) -> Option<MonitorSlot<'_>>;
 }
 
+/// A world's medium, which is its own if the world outlives the call that made it.
+pub(super) enum HeldMedium<'a> {
+    Borrowed(&'a mut dyn Medium),
+    Owned(Box<dyn Medium>),
+}
+
+impl<'a> Deref for HeldMedium<'a> {
+    type Target = dyn Medium + 'a;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Borrowed(medium) => *medium,
+            Self::Owned(medium) => medium.as_ref(),
+        }
+    }
+}
+
+impl DerefMut for HeldMedium<'_> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        match self {
+            Self::Borrowed(medium) => *medium,
+            Self::Owned(medium) => medium.as_mut(),
+        }
+    }
+}
+
 /// The nodes of a simulation, which is played in windows of slots. Progress is reported between windows.
-pub(super) trait Nodes {
+pub(super) trait Nodes: Send {
     /// Brings the nodes to slot `now`, and adds each one's state to `states`.
     fn reach(&mut self, now: Slot, states: &mut Vec<NodeState>);
 
@@ -64,7 +92,7 @@ pub(super) struct World<'a> {
     pub checkpoint: Checkpoint,
     /// About how many actions the next window should have.
     pub window_actions: usize,
-    medium: Option<&'a mut dyn Medium>,
+    medium: Option<HeldMedium<'a>>,
     reports_slots: bool,
     actions: Vec<Action>,
     frames: Vec<(NodeId, Frame)>,
@@ -77,7 +105,7 @@ impl<'a> World<'a> {
         nodes: usize,
         adversary: Adversary,
         ideal: IdealChannel,
-        medium: Option<&'a mut dyn Medium>,
+        medium: Option<HeldMedium<'a>>,
         observer: &'a mut dyn Observer,
     ) -> Self {
         Self {
