@@ -1,5 +1,9 @@
+use std::ffi::OsStr;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+
+use clap::builder::{EnumValueParser, PossibleValue, TypedValueParser};
+use clap::{Arg, Command, ValueEnum};
 
 use super::{Failure, output};
 use crate::input::InputError;
@@ -24,17 +28,45 @@ const LAB: &[(&str, &str)] = &[
 /// Write a commented experiment, daemon or lab to start from
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  hopyard init && hopyard run experiment.toml\n  hopyard init daemon bench-3.toml"
+    after_help = "Examples:\n  hopyard init && hopyard run experiment.toml\n  hopyard init my.toml\n  \
+    hopyard init daemon bench-3.toml"
 )]
 pub(super) struct Args {
-    /// What to write
-    #[arg(default_value = "experiment", ignore_case = true)]
-    kind: Kind,
-    /// Where; `-` for standard output [default: KIND.toml, or the directory `lab`]
+    /// What to write. A file's name, such as my.toml, writes an experiment to that file
+    #[arg(default_value = "experiment", value_parser = KindOrFile, ignore_case = true)]
+    kind: First,
+    /// Where to write it; `-` for standard output [default: KIND.toml, or the directory `lab`]
     path: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+/// The first argument.
+#[derive(Clone)]
+enum First {
+    Kind(Kind),
+    File(PathBuf),
+}
+
+/// A bare word must be a kind, so that a slip such as `deamon` is refused and not taken for a file's name.
+#[derive(Clone)]
+struct KindOrFile;
+
+impl TypedValueParser for KindOrFile {
+    type Value = First;
+
+    fn parse_ref(&self, command: &Command, arg: Option<&Arg>, word: &OsStr) -> Result<First, clap::Error> {
+        let is_path = word == "-" || word.to_string_lossy().contains(['.', '/']);
+        match EnumValueParser::new().parse_ref(command, arg, word) {
+            Err(_) if is_path || Path::new(word).is_dir() => Ok(First::File(word.into())),
+            kind => kind.map(First::Kind),
+        }
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        Some(Box::new(Kind::value_variants().iter().filter_map(Kind::to_possible_value)))
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 enum Kind {
     /// The quick start, with the other keys in comments
     Experiment,
@@ -55,7 +87,15 @@ enum Kind {
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
-    let (name, text) = match args.kind {
+    let (kind, path) = match (args.kind, args.path) {
+        (First::Kind(kind), path) => (kind, path),
+        (First::File(path), None) => (Kind::Experiment, Some(path)),
+        (First::File(path), Some(_)) => {
+            let error = InputError::new("is a file's name, and the kind must come first");
+            return Err(error.help("write `hopyard init KIND PATH`").at(path.display()).into());
+        }
+    };
+    let (name, text) = match kind {
         Kind::Experiment => ("experiment.toml", template!("experiment.toml")),
         Kind::Daemon => ("daemon.toml", template!("simulated-lab/node-0.toml")),
         Kind::Hackrf => ("hackrf.toml", template!("lab/hackrf-node.toml")),
@@ -63,11 +103,13 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         Kind::B200mini => ("b200mini.toml", template!("lab/b200mini-node.toml")),
         Kind::N2xx => ("n2xx.toml", template!("lab/n2xx-node.toml")),
         Kind::X3xx => ("x3xx.toml", template!("lab/x3xx-node.toml")),
-        Kind::Lab => return write_lab(&args.path.unwrap_or("lab".into())),
+        Kind::Lab => return write_lab(&path.unwrap_or("lab".into())),
     };
-    match args.path.unwrap_or(name.into()) {
+    match path.unwrap_or(name.into()) {
         path if path == Path::new("-") => output::print(|out| out.write_all(text.as_bytes())),
-        path if path.is_dir() => write_new(&[(path.join(name), text)]),
+        path if path.is_dir() || path.to_string_lossy().ends_with('/') => {
+            write_new(&[(path.join(name), text)])
+        }
         path => write_new(&[(path, text)]),
     }
 }

@@ -21,7 +21,7 @@ pub(super) struct Args {
     /// Prints the result document in place of a summary
     #[arg(long)]
     json: bool,
-    /// Saves the result, CSV tables and a report in DIR, and resumes the sweep that is there
+    /// Saves the result, CSV tables and a report in DIR. If DIR holds some of the trials, runs only the others
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Runs only part K of N, with K from 1; `hopyard merge` joins the parts
@@ -92,6 +92,12 @@ pub(super) fn say_if_resuming(sweep: &Sweep<'_>) -> bool {
     let done = sweep.done();
     if done > 0 {
         tracing::info!("resuming: {done} of {} trials are saved", done + sweep.left());
+    }
+    if let moved @ 1.. = sweep.done_for_other_shards() {
+        tracing::info!(
+            "{moved} saved trials belong to other shards since the sweep grew; they stay in the journal, and those \
+             shards run them again"
+        );
     }
     done > 0
 }

@@ -16,6 +16,7 @@ mod text;
 mod view;
 
 pub use figure::Figure;
+pub(crate) use page::figure_names;
 use view::View;
 
 use crate::input::InputError;

@@ -20,6 +20,11 @@ pub(super) fn frame(title: &str, body: &str) -> String {
     )
 }
 
+/// The names of the figures on a `page` that [`render`] wrote.
+pub(crate) fn figure_names(page: &str) -> impl Iterator<Item = &str> {
+    page.lines().filter_map(|line| line.strip_prefix("<figure id=\"")?.strip_suffix("\">"))
+}
+
 pub(super) fn render(view: &View<'_>, figures: &[Figure], exponents: &[Exponent<'_>]) -> String {
     let mut body = headline::render(view);
     let is_shown =

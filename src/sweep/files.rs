@@ -1,12 +1,14 @@
 //! The files of a result's directory.
 
+use std::collections::HashSet;
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::io::{self, BufRead, BufReader, BufWriter, Write};
+use std::path::{Path, PathBuf};
 
 use super::SweepError;
+use super::identity::Identity;
 use crate::input::{InputError, decode_text};
-use crate::report::Report;
+use crate::report::{Report, figure_names};
 use crate::results::csv::Rows;
 use crate::results::{FORMAT, ResultDocument};
 use crate::stored_result::StoredResult;
@@ -36,7 +38,20 @@ pub fn read_result(path: &Path) -> Result<ResultDocument, InputError> {
         )));
     }
     document.read_experiment().map_err(|error| refuse(error.to_string()))?;
+    let unfinished =
+        journal_header(path).filter(|header| header.difference(&Identity::of(&document)).is_some());
+    if unfinished.is_some() {
+        tracing::warn!(
+            "{} is the result from before the sweep grew; repeat the last `hopyard run` to finish the larger one",
+            file.display()
+        );
+    }
     Ok(document)
+}
+
+fn journal_header(directory: &Path) -> Option<Identity> {
+    let line = BufReader::new(File::open(directory.join(JOURNAL)).ok()?).lines().next()?.ok()?;
+    serde_json::from_str(&line).ok()
 }
 
 /// Writes what a finished sweep leaves in `directory`. The result comes last, as the sign that all is there.
@@ -66,11 +81,29 @@ fn write_pages(page: &Path, report: &Report) -> Result<(), SweepError> {
     let write = |path: &Path, text: &str| write_atomically(path, |out| out.write_all(text.as_bytes()));
     let plots = beside("plots");
     std::fs::create_dir_all(&plots).map_err(cannot_write(&plots))?;
+    remove_outdated(page, &plots, report);
     for figure in &report.figures {
         write(&plots.join(format!("{}.svg", figure.name)), &figure.svg)?;
     }
     report.fits_csv.iter().try_for_each(|fits| write(&beside("fits.csv"), fits))?;
     write(page, &report.html)
+}
+
+/// Removes the `plots` of the old `page` that the new `report` does not have. The user's own files stay.
+fn remove_outdated(page: &Path, plots: &Path, report: &Report) {
+    let old_page = std::fs::read_to_string(page).unwrap_or_default();
+    let old: HashSet<&str> = figure_names(&old_page).collect();
+    let new: HashSet<&str> = report.figures.iter().map(|figure| figure.name.as_str()).collect();
+    for entry in std::fs::read_dir(plots).into_iter().flatten().flatten() {
+        let file_name = entry.file_name();
+        let Some(name) = file_name.to_str().and_then(|name| name.strip_suffix(".svg")) else { continue };
+        // A large page shows only the first panel of each figure.
+        let first_panel = name.rsplit_once('-').filter(|(_, number)| number.parse::<u32>().is_ok());
+        if !new.contains(name) && (old.contains(name) || first_panel.is_some_and(|(it, _)| old.contains(it)))
+        {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
 }
 
 /// Lets `write` fill the file at `path`. A reader, or a crash, finds the old file or the new one, never a part.
@@ -79,7 +112,7 @@ pub fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
 ) -> Result<(), SweepError> {
-    let partial = path.with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().display()));
+    let partial = partial_path(path);
     let written = File::create(&partial).map(BufWriter::new).and_then(|mut out| {
         write(&mut out)?;
         out.into_inner()?.sync_data()?;
@@ -89,6 +122,11 @@ pub fn write_atomically(
         let _ = std::fs::remove_file(&partial);
     }
     written.map_err(cannot_write(path))
+}
+
+/// Where a file is written before it takes the place of the one at `path`.
+pub(super) fn partial_path(path: &Path) -> PathBuf {
+    path.with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().display()))
 }
 
 pub(super) fn cannot_write(path: &Path) -> impl Fn(io::Error) -> SweepError {

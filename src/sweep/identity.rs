@@ -2,6 +2,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use crate::experiment::Experiment;
+use crate::input::InputError;
 use crate::results::{FORMAT, ResultDocument, Shard};
 
 /// What must agree before trials from two places may stand in one result.
@@ -28,10 +29,29 @@ impl Identity {
         Self { format: *format, version: version.clone(), experiment: experiment.clone(), shard: *shard }
     }
 
+    pub(super) fn read_experiment(&self) -> Result<Experiment, InputError> {
+        Experiment::from_record(&self.experiment)
+    }
+
+    /// Refuses a directory with this identity unless it has the `wanted` version and shard.
+    pub(super) fn admit(&self, wanted: &Self) -> Result<(), InputError> {
+        let part = |it: &Self| it.shard.map_or("the whole sweep".into(), |shard| format!("shard {shard}"));
+        let refusal = match self.other_version(wanted) {
+            Some(difference) => format!("holds another experiment ({difference})"),
+            None if self.shard != wanted.shard => format!("holds {}, not {}", part(self), part(wanted)),
+            None => return Ok(()),
+        };
+        Err(InputError::new(refusal).help("choose another directory, or delete this one"))
+    }
+
+    fn other_version(&self, wanted: &Self) -> Option<String> {
+        (self.version != wanted.version)
+            .then(|| format!("it was run by hopyard {:?}, not {:?}", self.version, wanted.version))
+    }
+
     /// The experiment with the defaults of any keys that were added since it was saved.
     fn filled_in(&self) -> Json {
-        Experiment::from_record(&self.experiment)
-            .map_or(self.experiment.clone(), |read| read.to_json().clone())
+        self.read_experiment().map_or(self.experiment.clone(), |read| read.to_json().clone())
     }
 
     /// How this experiment differs from the `wanted` one, if it does. Shards are not compared.
@@ -44,18 +64,24 @@ impl Identity {
                 .flat_map(|axes| axes.keys().cloned())
                 .collect()
         };
-        if self.version != wanted.version {
-            Some(format!("it was run by hopyard {:?}, not {:?}", self.version, wanted.version))
+        if let Some(difference) = self.other_version(wanted) {
+            Some(difference)
         } else if axes(self) != axes(wanted) {
             Some(format!("it sweeps {:?}, not {:?}", axes(self), axes(wanted)))
         } else {
-            let mut differences = Vec::new();
-            compare("", &self.filled_in(), &wanted.filled_in(), &mut differences);
+            let mut differences = differences(&self.filled_in(), &wanted.filled_in());
             // A derived default comes along with the key that the user changed, so name several.
             differences.truncate(4);
             (!differences.is_empty()).then(|| differences.join("; "))
         }
     }
+}
+
+/// A sentence for each key whose value is not the `wanted` one.
+pub(super) fn differences(found: &Json, wanted: &Json) -> Vec<String> {
+    let mut differences = Vec::new();
+    compare("", found, wanted, &mut differences);
+    differences
 }
 
 fn compare(key: &str, found: &Json, wanted: &Json, differences: &mut Vec<String>) {

@@ -2,16 +2,18 @@
 
 use std::fs::{File, TryLockError};
 use std::io::{self, BufRead, BufReader, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::files::{JOURNAL, RESULT, cannot_write, read_result};
+use super::files::{JOURNAL, RESULT, cannot_write, partial_path, read_result};
+use super::growth::Growth;
 use super::identity::Identity;
 use super::trial_log::TrialLog;
-use super::{SweepError, trials_of};
+use super::{SweepError, TrialId, trials_of};
 use crate::experiment::Experiment;
 use crate::input::InputError;
-use crate::results::Shard;
+use crate::results::{Outcome, ResultDocument, Shard, TrialResult};
 
 /// A killed process loses no line that it wrote. A power cut loses the trials of at most this long.
 const SYNC_EVERY: Duration = Duration::from_secs(5);
@@ -24,7 +26,8 @@ pub(super) struct Journal {
 }
 
 impl Journal {
-    /// Opens or starts the journal in `directory`, and returns the trials that the directory holds.
+    /// Opens or starts the journal in `directory`, and returns the trials that the directory holds. If those are of a
+    /// smaller sweep, the journal becomes that of `experiment`. A directory that is refused is left as it was.
     pub(super) fn open(
         directory: &Path,
         experiment: &Experiment,
@@ -34,33 +37,41 @@ impl Journal {
         if directory.exists() && !directory.is_dir() {
             return Err(InputError::new("is not a directory").at(directory.display()).into());
         }
+        let place = |found: &Identity, saved: &Experiment, trials: &mut dyn Iterator<Item = TrialId>| {
+            let placed = found.admit(&wanted).and_then(|()| Growth::new(saved, experiment).place(trials));
+            placed.map_err(|error| error.at(directory.display()))
+        };
+
         // A result that was copied without its journal is neither overwritten nor run again.
-        let has_journal = path.metadata().is_ok_and(|journal| journal.len() > 0);
-        let result =
-            (!has_journal && directory.join(RESULT).exists()).then(|| read_result(directory)).transpose()?;
-        result.iter().try_for_each(|result| admit(directory, &Identity::of(result), &wanted))?;
-
-        std::fs::create_dir_all(directory).map_err(cannot_write(directory))?;
-        let file =
-            File::options().read(true).append(true).create(true).open(&path).map_err(cannot_write(&path))?;
-        match file.try_lock() {
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => {
-                return Err(SweepError::CouldNotRun(format!(
-                    "{} is in use by another run",
-                    directory.display()
-                )));
-            }
-            // Clusters often mount their shared file system without locks.
-            Err(TryLockError::Error(error)) => tracing::warn!("cannot lock {}: {error}", path.display()),
+        let has_journal = || path.metadata().is_ok_and(|journal| journal.len() > 0);
+        let mut copied = None;
+        if !has_journal() && directory.join(RESULT).exists() {
+            let result = read_result(directory)?;
+            let saved = result.read_experiment()?;
+            let points = place(&Identity::of(&result), &saved, &mut ended(&result).map(|(id, _)| id))?;
+            copied = Some((result, points));
         }
+        std::fs::create_dir_all(directory).map_err(cannot_write(directory))?;
+        let journal = Self::lock(directory, &path)?;
 
-        let mut log = TrialLog::new(experiment, file.try_clone().map_err(cannot_write(&path))?);
-        let mut journal = Self { directory: directory.into(), file, synced: Instant::now() };
-        journal.replay(&wanted, &mut log)?;
-        let mut copied = result.iter().flat_map(trials_of);
-        copied.try_for_each(|(id, trial)| log.append(id.point, trial)).map_err(cannot_write(&path))?;
-        Ok((journal, log))
+        let Some((found, header_bytes)) = journal.read_header()? else {
+            let trials = copied.iter().flat_map(|(result, points)| points.iter().zip(ended(result)));
+            return journal.rewrite(
+                experiment,
+                &wanted,
+                trials.map(|(&point, (_, it))| Ok((point, it.clone()))),
+            );
+        };
+        found.admit(&wanted).map_err(|error| error.at(directory.display()))?;
+        if found.difference(&wanted).is_none() {
+            let log = journal.replay(experiment, header_bytes)?;
+            return Ok((journal, log));
+        }
+        let saved = found.read_experiment().map_err(|error| error.at(path.display()))?;
+        let log = journal.replay(&saved, header_bytes)?;
+        let points = place(&found, &saved, &mut log.done_ids())?;
+        let trials = points.into_iter().zip(log.done_ids()).map(|(point, id)| Ok((point, log.trial(id)?)));
+        journal.rewrite(experiment, &wanted, trials)
     }
 
     pub(super) fn directory(&self) -> &Path {
@@ -75,48 +86,90 @@ impl Journal {
         Ok(())
     }
 
-    /// Shows `log` the trials, and leaves the file with its header and with whole lines only.
-    fn replay(&mut self, wanted: &Identity, log: &mut TrialLog) -> Result<(), SweepError> {
-        let path = self.directory.join(JOURNAL);
-        let foreign = || {
-            InputError::new("is not a sweep's journal").help("choose another directory").at(path.display())
+    fn lock(directory: &Path, path: &Path) -> Result<Self, SweepError> {
+        let file =
+            File::options().read(true).append(true).create(true).open(path).map_err(cannot_write(path))?;
+        let is_free = match file.try_lock() {
+            // Between the opening and the locking, another run may have replaced the file.
+            Ok(()) => file.metadata().map(|it| it.ino()).ok() == path.metadata().map(|it| it.ino()).ok(),
+            Err(TryLockError::WouldBlock) => false,
+            // Clusters often mount their shared file system without locks.
+            Err(TryLockError::Error(error)) => {
+                if path.ends_with(JOURNAL) {
+                    tracing::warn!("cannot lock {}: {error}", path.display());
+                }
+                true
+            }
         };
-        let (mut reader, mut line) = (BufReader::new(&self.file), Vec::new());
-        let mut whole_bytes = 0;
-        for number in 1u64.. {
-            line.clear();
-            reader.read_until(b'\n', &mut line).map_err(cannot_write(&path))?;
-            if !line.ends_with(b"\n") {
-                break;
+        match is_free {
+            true => Ok(Self { directory: directory.into(), file, synced: Instant::now() }),
+            false => {
+                Err(SweepError::CouldNotRun(format!("{} is in use by another run", directory.display())))
             }
-            if number == 1 {
-                admit(&self.directory, &serde_json::from_slice(&line).map_err(|_| foreign())?, wanted)?;
-            } else if !log.note_line(&line, whole_bytes) {
-                tracing::warn!("{}, line {number} is damaged and is left out", path.display());
+        }
+    }
+
+    /// The first line and its length, unless the journal has no whole line yet.
+    fn read_header(&self) -> Result<Option<(Identity, u64)>, SweepError> {
+        let (path, mut line) = (self.directory.join(JOURNAL), Vec::new());
+        BufReader::new(&self.file).read_until(b'\n', &mut line).map_err(cannot_write(&path))?;
+        let header = match line.ends_with(b"\n") {
+            true => serde_json::from_slice(&line).ok().map(|found| Some((found, line.len() as u64))),
+            false => line.iter().zip(br#"{"format":"#).all(|(found, ours)| found == ours).then_some(None),
+        };
+        let foreign = InputError::new("is not a sweep's journal").help("choose another directory");
+        Ok(header.ok_or_else(|| foreign.at(path.display()))?)
+    }
+
+    /// Reads the trials that follow the header, and cuts off a last line that is not whole.
+    fn replay(&self, experiment: &Experiment, header_bytes: u64) -> Result<TrialLog, SweepError> {
+        let path = self.directory.join(JOURNAL);
+        let replay = || {
+            let mut log = TrialLog::new(experiment, self.file.try_clone()?);
+            let (mut reader, mut line, mut whole_bytes) =
+                (BufReader::new(&self.file), Vec::new(), header_bytes);
+            io::Seek::seek(&mut reader, io::SeekFrom::Start(header_bytes))?;
+            for number in 2u64.. {
+                line.clear();
+                reader.read_until(b'\n', &mut line)?;
+                if !line.ends_with(b"\n") {
+                    break;
+                }
+                if !log.note_line(&line, whole_bytes) {
+                    tracing::warn!("{}, line {number} is damaged and is left out", path.display());
+                }
+                whole_bytes += line.len() as u64;
             }
-            whole_bytes += line.len() as u64;
-        }
-        if whole_bytes == 0 && !line.iter().zip(br#"{"format":"#).all(|(found, ours)| found == ours) {
-            return Err(foreign().into());
-        }
-        self.file.set_len(whole_bytes).map_err(cannot_write(&path))?;
-        if whole_bytes == 0 {
-            let header = format!("{}\n", serde_json::json!(wanted));
-            self.file.write_all(header.as_bytes()).map_err(cannot_write(&path))?;
-        }
-        Ok(())
+            self.file.set_len(whole_bytes).map(|()| log)
+        };
+        replay().map_err(cannot_write(&path))
+    }
+
+    /// Replaces the journal with one of `trials`, each with its point. A crash leaves the old one or the new one.
+    fn rewrite(
+        self,
+        experiment: &Experiment,
+        header: &Identity,
+        mut trials: impl Iterator<Item = io::Result<(usize, TrialResult)>>,
+    ) -> Result<(Self, TrialLog), SweepError> {
+        let path = self.directory.join(JOURNAL);
+        let partial = partial_path(&path);
+        let new = Self::lock(&self.directory, &partial)?;
+        let mut write = || {
+            new.file.set_len(0)?;
+            (&new.file).write_all(format!("{}\n", serde_json::json!(header)).as_bytes())?;
+            let mut log = TrialLog::new(experiment, new.file.try_clone()?);
+            trials.try_for_each(|entry| entry.and_then(|(point, trial)| log.append(point, &trial)))?;
+            new.file.sync_data()?;
+            std::fs::rename(&partial, &path).map(|()| log)
+        };
+        let log =
+            write().inspect_err(|_| drop(std::fs::remove_file(&partial))).map_err(cannot_write(&path))?;
+        Ok((new, log))
     }
 }
 
-fn admit(directory: &Path, found: &Identity, wanted: &Identity) -> Result<(), InputError> {
-    let part =
-        |shard: Option<Shard>| shard.map_or("the whole sweep".into(), |shard| format!("shard {shard}"));
-    let refusal = match found.difference(wanted) {
-        Some(difference) => format!("holds another experiment ({difference})"),
-        None if found.shard != wanted.shard => {
-            format!("holds {}, not {}", part(found.shard), part(wanted.shard))
-        }
-        None => return Ok(()),
-    };
-    Err(InputError::new(refusal).help("choose another directory, or delete this one").at(directory.display()))
+/// The trials of `result` that were not aborted.
+fn ended(result: &ResultDocument) -> impl Iterator<Item = (TrialId, &TrialResult)> {
+    trials_of(result).filter(|(_, trial)| trial.outcome != Outcome::Aborted)
 }

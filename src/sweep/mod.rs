@@ -13,6 +13,7 @@
 
 mod error;
 mod files;
+mod growth;
 mod identity;
 mod journal;
 mod merge;
@@ -26,6 +27,7 @@ use std::path::Path;
 
 pub use error::SweepError;
 pub use files::{REPORT, RESULT, read_result, write_atomically, write_report};
+use growth::Growth;
 use journal::Journal;
 pub use merge::merge;
 pub use runner::{RunTrial, Runner};
@@ -59,7 +61,8 @@ impl<'a> Sweep<'a> {
     }
 
     /// A sweep that is saved in `directory`, and goes on from what that holds. Aborted trials are run again.
-    /// The directory is locked until the sweep ends.
+    /// The directory may hold a smaller sweep, if `experiment` has all of its trials.
+    /// It is locked until the sweep ends.
     pub fn saved_in(
         directory: &Path,
         experiment: &'a Experiment,
@@ -101,6 +104,11 @@ impl<'a> Sweep<'a> {
         self.numbers().filter(|&number| self.log.is_done[number]).count() as u64
     }
 
+    /// How many saved trials belong to other shards, as happens when a sharded sweep grows.
+    pub(crate) fn done_for_other_shards(&self) -> u64 {
+        self.log.done_ids().count() as u64 - self.done()
+    }
+
     pub(crate) fn left(&self) -> u64 {
         self.pending().iter().sum()
     }
@@ -126,10 +134,24 @@ impl<'a> Sweep<'a> {
         counts
     }
 
-    /// Keeps a `trial` of `point`, unless that one is already done.
-    pub(crate) fn add(&mut self, point: usize, trial: &TrialResult) -> Result<(), SweepError> {
-        let is_done = self.log.number(point, trial.seed).is_some_and(|number| self.log.is_done[number]);
-        if is_done { Ok(()) } else { self.append(point, trial) }
+    /// Keeps those `trials` of an `earlier` experiment that this one lacks. Each comes with its point there.
+    pub(crate) fn add_all<E: From<SweepError>>(
+        &mut self,
+        earlier: &Experiment,
+        trials: impl Iterator<Item = Result<(usize, TrialResult), E>>,
+    ) -> Result<(), E> {
+        let growth = (earlier != self.experiment).then(|| Growth::new(earlier, self.experiment));
+        for trial in trials {
+            let (point, trial) = trial?;
+            let lacks =
+                |&point: &usize| self.log.number(point, trial.seed).is_some_and(|it| !self.log.is_done[it]);
+            let place = match &growth {
+                Some(growth) => growth.points_with(TrialId { point, seed: trial.seed }).find(lacks),
+                None => Some(point).filter(lacks),
+            };
+            place.into_iter().try_for_each(|point| self.append(point, &trial))?;
+        }
+        Ok(())
     }
 
     fn append(&mut self, point: usize, trial: &TrialResult) -> Result<(), SweepError> {
@@ -169,8 +191,8 @@ impl<'a> Sweep<'a> {
 
     /// The result of the trials so far.
     pub(crate) fn result(&self) -> Result<StoredResult<'_>, SweepError> {
-        let mut result =
-            StoredResult::new(self.experiment, |point| self.log.lines(point)).map_err(cannot_read)?;
+        let mut result = StoredResult::new(self.experiment, |point| self.log.lines(point, self.shard))
+            .map_err(cannot_read)?;
         (result.outline.shard, result.outline.version) = (self.shard, self.version.clone());
         Ok(result)
     }
@@ -198,7 +220,7 @@ pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepErro
     let experiment = document.read_experiment()?;
     let mut sweep = Sweep::saved_in(directory, &experiment, document.shard)?;
     for (point, result) in document.points.iter().enumerate() {
-        let saved = sweep.log.lines(point).map(|json| Ok(serde_json::from_str::<TrialResult>(&json?)?));
+        let saved = sweep.log.lines(point, None).map(|json| Ok(serde_json::from_str::<TrialResult>(&json?)?));
         let saved = saved.collect::<std::io::Result<Vec<_>>>().map_err(cannot_read)?;
         let is_new = |trial: &&TrialResult| {
             !saved.binary_search_by_key(&trial.seed, |it| it.seed).is_ok_and(|place| saved[place] == **trial)

@@ -139,3 +139,107 @@ fn shards_merge_into_the_whole_and_into_nothing_less() {
         refusal(&[shard("1/2", &[]), shard("2/2", &["protocol.a=5"])]).contains("`protocol.a` is 5, not 4")
     );
 }
+
+/// The contents of every file under `directory` but the journal, whose order is that in which trials ended.
+fn contents(directory: &Path) -> Vec<(std::ffi::OsString, String)> {
+    let entries = [directory.into(), directory.join("plots")].map(|it| std::fs::read_dir(it).unwrap());
+    let files = entries.into_iter().flatten().flatten().filter(|entry| entry.file_name() != files::JOURNAL);
+    let mut all: Vec<_> = files
+        .filter_map(|file| Some((file.file_name(), std::fs::read_to_string(file.path()).ok()?)))
+        .collect();
+    all.sort();
+    all
+}
+
+/// Runs the sweep with `overrides` in `directory`, checks that this gives the files of a fresh run, and returns how
+/// many trials it took.
+fn grow(directory: &Path, overrides: &[&str], shard: Option<Shard>) -> u64 {
+    let (experiment, fresh, ran) = (experiment(overrides), tempfile::tempdir().unwrap(), AtomicU64::new(0));
+    let counting: RunTrial<'_> = &|trial, observer| {
+        ran.fetch_add(1, Relaxed);
+        model(trial, observer)
+    };
+    run(Sweep::saved_in(directory, &experiment, shard).unwrap(), 2, counting).unwrap();
+    run(Sweep::saved_in(fresh.path(), &experiment, shard).unwrap(), 1, &model).unwrap();
+    assert!(contents(directory) == contents(fresh.path()), "{overrides:?}");
+    ran.into_inner()
+}
+
+#[test]
+fn a_sweep_grows_by_the_missing_trials_only() {
+    let budgets = "sweep.jammer.budget=[1e4, 5, 0]";
+    for keeps_journal in [true, false] {
+        let directory = tempfile::tempdir().unwrap();
+        for (overrides, missing) in [
+            (&["jammer.budget=1e4"][..], 3),
+            (&[], 3),
+            (&["trials=4"], 2),
+            (&["trials=4", "sweep.jammer.budget=[0, 5, 1e4]"], 4),
+            (&["trials=4", budgets, "name=renamed"], 0),
+            (&["trials=5", "seed=0", budgets], 3),
+            // The defaults of `protocol.a` and `jammer.channels` change along with these.
+            (&["trials=5", "seed=0", "sweep.network.nodes, network.channels=[[4, 2], [8, 4]]", budgets], 15),
+        ] {
+            assert_eq!(grow(directory.path(), overrides, None), missing, "{overrides:?}");
+            if !keeps_journal {
+                std::fs::remove_file(directory.path().join(files::JOURNAL)).unwrap();
+            }
+        }
+    }
+    let directory = tempfile::tempdir().unwrap();
+    assert_eq!(grow(directory.path(), &["sweep.seed=[1, 2]"], None), 12);
+    assert_eq!(
+        grow(directory.path(), &["sweep.seed=[0, 2, 1, 1]", "sweep.network.message_bytes=[4]"], None),
+        12
+    );
+}
+
+#[test]
+fn a_sweep_that_would_lose_a_saved_trial_is_refused_and_changes_nothing() {
+    let directory = tempfile::tempdir().unwrap();
+    let journal = || std::fs::read(directory.path().join(files::JOURNAL)).ok();
+    grow(directory.path(), &[], None);
+    for _ in 0..2 {
+        let before = (contents(directory.path()), journal());
+        for (overrides, cause) in [
+            (&["trials=2"][..], "(`trials` is 3, not 2), and this one lacks 2 of its 6 saved trials"),
+            (&["trials=9", "sweep.jammer.budget=[0, 1e3, 1e5]"], "`jammer.budget` is 10000, not "),
+            (&["jammer.budget=0"], "lacks 3 of its 6"),
+            (&["sweep.network.feedback_lag=[1, 2]"], "(`network.feedback_lag` is 0, not 1)"),
+        ] {
+            let error =
+                Sweep::saved_in(directory.path(), &experiment(overrides), None).err().unwrap().to_string();
+            assert!(error.contains(cause), "{error}");
+            assert!((contents(directory.path()), journal()) == before);
+        }
+        let _ = std::fs::remove_file(directory.path().join(files::JOURNAL));
+    }
+}
+
+/// The journal has only the keys that release 92eeeee knew. It was cut off in the first point's third trial.
+#[test]
+fn an_unfinished_sweep_of_an_earlier_release_grows_and_may_drop_values_that_never_ran() {
+    for (overrides, missing) in [(&[][..], 4), (&["trials=4", "sweep.jammer.budget=[5, 0]"], 6)] {
+        let directory = tempfile::tempdir().unwrap();
+        let journal = include_str!("../../tests/data/journal-format-1.jsonl");
+        std::fs::write(directory.path().join(files::JOURNAL), journal).unwrap();
+        assert_eq!(grow(directory.path(), overrides, None), missing);
+    }
+}
+
+#[test]
+fn shards_grow_and_keep_the_trials_that_pass_to_another_shard() {
+    let directories = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let paths = directories.each_ref().map(|directory| directory.path().to_owned());
+    let grow_all = |overrides: &[&str]| {
+        let ran = [("1/2", &paths[0]), ("2/2", &paths[1])]
+            .map(|(shard, path)| grow(path, overrides, shard.parse().ok()));
+        assert_eq!(merge(&paths).unwrap(), run(Sweep::new(&experiment(overrides), None), 1, &model).unwrap());
+        ran.iter().sum::<u64>()
+    };
+    assert_eq!(grow_all(&[]), 6);
+    assert_eq!(grow_all(&["sweep.jammer.budget=[0, 1e4, 5]"]), 3);
+    // Each trial of the second point changes its shard, and then changes back.
+    assert_eq!(grow_all(&["sweep.jammer.budget=[0, 1e4, 5]", "trials=4"]), 6);
+    assert_eq!(grow_all(&["sweep.jammer.budget=[0, 1e4, 5]", "trials=5"]), 4);
+}

@@ -7,9 +7,10 @@ use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
+use super::TrialId;
 use crate::experiment::Experiment;
 use crate::mutex::lock;
-use crate::results::{Outcome, Realism, TrialResult};
+use crate::results::{Outcome, Realism, Shard, TrialResult};
 use crate::stored_result::Lines;
 
 /// What follows a line's point.
@@ -84,15 +85,31 @@ impl TrialLog {
         Ok(())
     }
 
-    pub(super) fn lines(&self, point: usize) -> Lines<'_> {
-        let places =
-            self.places[self.points[point].1.clone()].iter().filter_map(|place| place.checked_sub(1));
-        Box::new(places.map(|place| {
-            let (mut storage, mut line) = (lock(&self.storage), String::new());
-            storage.seek(SeekFrom::Start(place))?;
-            BufReader::new(&mut *storage).read_line(&mut line)?;
-            trial_in(&line).map(str::to_owned).ok_or_else(|| io::Error::other("the journal has changed"))
-        }))
+    /// The trials that are done, in order.
+    pub(super) fn done_ids(&self) -> impl Iterator<Item = TrialId> {
+        self.points.iter().enumerate().flat_map(move |(point, (first, numbers))| {
+            let seeds = self.is_done[numbers.clone()].iter().zip(*first..);
+            seeds.filter(|(is_done, _)| **is_done).map(move |(_, seed)| TrialId { point, seed })
+        })
+    }
+
+    pub(super) fn trial(&self, id: TrialId) -> io::Result<TrialResult> {
+        let number = self.number(id.point, id.seed).ok_or(io::ErrorKind::NotFound)?;
+        Ok(serde_json::from_str(&self.read(number)?)?)
+    }
+
+    /// The trials of `point` that belong to `shard`. A shard that has grown may hold others too.
+    pub(super) fn lines(&self, point: usize, shard: Option<Shard>) -> Lines<'_> {
+        let belongs = move |number: usize| shard.is_none_or(|shard| shard.holds(number as u64));
+        let numbers = self.points[point].1.clone().filter(move |&number| self.has(number) && belongs(number));
+        Box::new(numbers.map(|number| self.read(number)))
+    }
+
+    fn read(&self, number: usize) -> io::Result<String> {
+        let (mut storage, mut line) = (lock(&self.storage), String::new());
+        storage.seek(SeekFrom::Start(self.places[number].checked_sub(1).ok_or(io::ErrorKind::NotFound)?))?;
+        BufReader::new(&mut *storage).read_line(&mut line)?;
+        trial_in(&line).map(str::to_owned).ok_or_else(|| io::Error::other("the journal has changed"))
     }
 }
 

@@ -97,6 +97,14 @@ fn init_writes_files_that_work_outside_the_checkout_and_overwrites_none() {
         }
         assert_eq!(there(kind).output().unwrap().status.code(), Some(2));
     }
+    let read = |path: &str| std::fs::read(directory.path().join(path)).unwrap();
+    for path in ["my.toml", "new/place/first"] {
+        assert_eq!(stdout_of(&mut there(&["init", path])), format!("{path}\n"));
+        assert_eq!(read(path), read("experiment.toml"));
+    }
+    for slip in [&["init", "my.toml"][..], &["init", "deamon"], &["init", "other.toml", "daemon"]] {
+        assert_eq!(there(slip).output().unwrap().status.code(), Some(2), "{slip:?}");
+    }
     let trial =
         |command: &mut Command| json_of(command.args(["--json", "--set", "backend=model"]))["points"].take();
     assert_eq!(

@@ -60,9 +60,7 @@ impl Experiment {
         purpose: Purpose,
     ) -> Result<Self, InputError> {
         for assignment in overrides {
-            // Setting a swept key pins it; otherwise the sweep would silently undo the override.
-            let key = document.set(assignment)?;
-            document.remove(&format!("sweep.{key}"));
+            sweep::set(&mut document, assignment)?;
         }
         let given = Given::in_file(&document);
         let (points, resolved) = sweep::expand(document, purpose)?;

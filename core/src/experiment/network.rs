@@ -34,8 +34,10 @@ section! {
         nodes: u32 = required(file, key, 2, backend.limits().0, backend)?;
         /// C, the number of channels.
         channels: u32 = required(file, key, 1, backend.limits().1, backend)?;
+        /// The length of the message, if that was given in place of its text.
+        message_bytes: Option<u32> = file.count(key, 0..=MAX_MESSAGE_BYTES as u32)?;
         /// What the source broadcasts.
-        message: String = file.text(key, MAX_MESSAGE_BYTES)?.unwrap_or_else(|| "ping".into());
+        message: String = read_message(file, key, message_bytes)?;
         /// What is heard in slot t can be used from slot `t + 1 + feedback_lag`.
         feedback_lag: u64 = file.count(key, 0..=MAX_FEEDBACK_LAG)?.unwrap_or(0);
         /// Who hears whom, by name. With neither this nor `links`, the network is a clique.
@@ -72,6 +74,37 @@ impl Network {
                 names.join(", ")
             )
         })
+    }
+}
+
+pub(super) const MESSAGE: &str = "network.message";
+const MESSAGE_BYTES: &str = "network.message_bytes";
+const DEFAULT_MESSAGE: &str = "ping";
+
+/// Of the two keys that give the message, the one that `key` is not.
+pub(super) fn other_message_key(key: &str) -> Option<&'static str> {
+    match key {
+        MESSAGE => Some(MESSAGE_BYTES),
+        MESSAGE_BYTES => Some(MESSAGE),
+        _ => None,
+    }
+}
+
+/// A result's experiment has both keys, so both are allowed where they agree.
+fn read_message(file: &Document, key: &str, bytes: Option<u32>) -> Result<String, InputError> {
+    let text = match file.value(key) {
+        Some(Value::Integer(number)) if file.typed(key).is_none() => Some(number.to_string()),
+        _ => file.text(key, MAX_MESSAGE_BYTES)?,
+    };
+    match (text, bytes.map(|bytes| bytes as usize)) {
+        (Some(text), Some(bytes)) if text.len() != bytes => Err(file.refuse(
+            MESSAGE_BYTES,
+            format!("`{MESSAGE}` is given too, and has {} bytes; give only one of them", text.len()),
+        )),
+        (Some(text), _) => Ok(text),
+        (None, bytes) => {
+            Ok(DEFAULT_MESSAGE.chars().cycle().take(bytes.unwrap_or(DEFAULT_MESSAGE.len())).collect())
+        }
     }
 }
 

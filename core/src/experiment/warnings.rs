@@ -1,15 +1,15 @@
 //! What an experiment may say, but its author is unlikely to mean.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use serde_json::Value as Json;
 
 use super::names::{ProtocolName, Purpose, Strategy};
-use super::network::Backend;
+use super::network::{Backend, MESSAGE};
 use super::settings::Settings;
-use super::sweep::Point;
+use super::sweep::{self, Point};
 use crate::catalogue::{JAMMERS, PROTOCOLS};
-use crate::input::{Choice, Document};
+use crate::input::{Choice, Document, Value};
 
 const DELAY: &str = "jammer.params.delay";
 const PROTOCOL_KEYS: [&str; 5] = ["constants", "a", "b", "first_epoch_offset", "halt_factor"];
@@ -23,20 +23,31 @@ pub(super) enum Daemons {
     Devices,
 }
 
-/// Which keys a file sets.
+/// What a file says that its settings do not show.
 #[derive(Clone, Debug)]
-pub(super) struct Given(BTreeSet<&'static str>);
+pub(super) struct Given {
+    /// The keys that it sets.
+    keys: BTreeSet<&'static str>,
+    /// A message that is written as a number, without quotes.
+    numeric_message: Option<String>,
+}
 
 impl Given {
     pub fn in_file(file: &Document) -> Self {
-        Self(keys().filter(|key| file.value(key).is_some()).collect())
+        let is_number = |value: &Value| matches!(value, Value::Integer(_) | Value::Float(_));
+        let numeric_message = match sweep::values_of(file, MESSAGE) {
+            Some(swept) => swept.into_iter().rfind(is_number).map(|number| number.to_string()),
+            None => (file.value(MESSAGE).filter(|value| is_number(value)))
+                .map(|number| file.typed(MESSAGE).map_or(number.to_string(), Into::into)),
+        };
+        Self { keys: keys().filter(|key| file.value(key).is_some()).collect(), numeric_message }
     }
 
     /// Whether the file has every default filled in, as a result's does. A key in it then shows no intent.
     fn is_complete(&self) -> bool {
         ["name", "jammer.waveform", "air.iq_phase_deg", "lab.max_late_share"]
             .iter()
-            .all(|key| self.0.contains(key))
+            .all(|key| self.keys.contains(key))
     }
 }
 
@@ -48,7 +59,39 @@ pub(super) fn all(points: &[Point], given: &Given, daemons: Daemons) -> Vec<Stri
     let networks = points.chunk_by(|a, b| a.settings.network == b.settings.network);
     let cut_off = networks.filter_map(|points| points[0].settings.network.warning()).take(1);
     let unplaced = points.iter().find_map(|point| unplaced_jammer(&point.settings, daemons));
-    cut_off.chain(unplaced).chain(idle_keys(points, given, daemons)).collect()
+    let message = given.numeric_message.as_ref().map(|text| {
+        let length = text.len();
+        format!(
+            "`{MESSAGE}` is the text to send, so {text} is sent as {length} character{}; to choose the message's \
+             length, set `network.message_bytes`, and to send these digits, put them in quotes",
+            if length == 1 { "" } else { "s" }
+        )
+    });
+    let others = [unplaced, message, overlapping_seeds(points)].into_iter().flatten();
+    cut_off.chain(others).chain(idle_keys(points, given, daemons)).collect()
+}
+
+/// Warns of two points that differ in their first seed, and yet run some of the same trials.
+fn overlapping_seeds(points: &[Point]) -> Option<String> {
+    let mut seeds: HashMap<Vec<&Json>, Vec<(u64, u64)>> = HashMap::new();
+    for Point { swept, settings } in points.iter().filter(|point| point.swept.contains_key("seed")) {
+        let others = swept.iter().filter(|(key, _)| *key != "seed" && *key != "trials");
+        let range = (settings.seed, settings.seed + settings.trials);
+        seeds.entry(others.map(|(_, value)| value).collect()).or_default().push(range);
+    }
+    let overlap = |mut ranges: Vec<(u64, u64)>| {
+        ranges.sort_unstable();
+        let pair = ranges.windows(2).find(|pair| pair[0].0 < pair[1].0 && pair[1].0 < pair[0].1)?;
+        Some((pair[0], pair[1]))
+    };
+    let ((first, end), (second, other_end)) = seeds.into_values().filter_map(overlap).min()?;
+    Some(format!(
+        "the swept values of `seed` make trials overlap: trial k uses seed + k, so the points with seed {first} and \
+         seed {second} have {} of their trials in common, and are not independent; put the seeds at least {} apart, \
+         or use one seed with more `trials`",
+        end.min(other_end) - second,
+        end - first
+    ))
 }
 
 fn unplaced_jammer(settings: &Settings, daemons: Daemons) -> Option<String> {
@@ -81,7 +124,7 @@ fn idle_keys(points: &[Point], given: &Given, daemons: Daemons) -> Vec<String> {
         Some((key, reasons.join(", and ")))
     };
     let mut idle: Vec<_> =
-        keys().filter(|key| is_swept(key) || given.0.contains(key)).filter_map(reasons).collect();
+        keys().filter(|key| is_swept(key) || given.keys.contains(key)).filter_map(reasons).collect();
     if given.is_complete() {
         idle.retain(|(key, _)| is_swept(key) || !has_default(&points[0].settings, key));
     }
@@ -133,7 +176,7 @@ fn why_idle(key: &str, is_swept: bool, settings: &Settings, daemons: Daemons) ->
         ("lab", _) if !on_devices => "only real and emulated radios keep real time, and these are simulated",
         // These have a use, but not the one that a sweep over them looks for.
         ("power", _) if is_swept => "the power profile changes only each node's `joules`",
-        ("phy", "symbol_rate" | "guard") | ("network", "message") => (on_model && is_swept)
+        ("phy", "symbol_rate" | "guard") | ("network", "message" | "message_bytes") => (on_model && is_swept)
             .then_some("on `model` a slot's length changes only the seconds and the joules")?,
         ("phy", _) if on_model => without_air(settings, daemons)?,
         ("phy", "center_frequency") if is_swept && !on_devices && settings.air.clock_ppm == 0.0 => {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use toml::de::{DeTable, DeValue};
 
 use super::value::shorten;
-use super::{InputError, Value, did_you_mean, read_text};
+use super::{InputError, Value, did_you_mean, pasted, read_text};
 
 /// Each key is kept with the names of its tables, so without a limit a long name would be kept once for every key under it.
 const LONGEST_KEY: usize = 256;
@@ -55,7 +55,7 @@ impl Document {
                 InputError::new(format!("is larger than the limit of {} bytes", Self::MAX_BYTES)).at(name)
             );
         }
-        let text = text.trim_start_matches('\u{FEFF}');
+        let text = &pasted::clean(text);
         if text.trim_start().starts_with('{') {
             let json =
                 serde_json::from_str(text).map_err(|error| InputError::new(error.to_string()).at(name))?;
@@ -88,8 +88,8 @@ impl Document {
         let line = self.text[line_start..].lines().next().unwrap_or("");
         let help = if line.contains(['“', '”', '‘', '’']) {
             "use straight quotes (\"), not typographic ones"
-        } else if line.contains(['\u{A0}', '\u{200B}', '\u{202F}', '\u{FEFF}']) {
-            "the line has a no-break or invisible space; retype it"
+        } else if line.trim_start().starts_with("```") {
+            "a code fence may only be the first and the last line; delete the text outside it"
         } else {
             "write `key = value`, with text and units in quotes (\"5 ms\") and numbers as 1000, 1e3 or 0.5"
         };
@@ -113,6 +113,7 @@ impl Document {
 
     fn flatten(&mut self, key: String, value: Value, origin: &Origin) -> Result<(), InputError> {
         self.check_room(&key, origin)?;
+        let key = tidy(&key);
         match value {
             Value::Table(table) if !table.is_empty() => table
                 .into_iter()
@@ -152,8 +153,8 @@ impl Document {
         let (key, typed) = assignment.split_once('=').ok_or_else(|| {
             InputError::new("has no `=`").help("write KEY=VALUE").at(format!("--set {}", shorten(assignment)))
         })?;
-        let key = key.trim().replace(['"', '\''], "");
-        let value = DeValue::parse(typed.trim())
+        let key = tidy(pasted::plain_spaces(&key.replace(['"', '\''], "")).trim());
+        let value = DeValue::parse(pasted::plain_spaces(typed).trim())
             .map_or_else(|_| Value::Text(typed.to_owned()), |value| Value::from_toml(value.get_ref()));
         self.remove(&key);
         let before = self.entries.len();
@@ -181,6 +182,13 @@ impl Document {
         self.entries.push(Entry { key: key.into(), value: Arc::new(value), origin });
     }
 
+    /// Puts `key` with its `value` in the place of the key `old`.
+    pub(crate) fn replace(&mut self, old: &str, key: &str, value: Value) {
+        if let Some(entry) = self.entries.iter_mut().find(|entry| &*entry.key == old) {
+            (entry.key, entry.value) = (key.into(), Arc::new(value));
+        }
+    }
+
     /// Every key that is set, in the file's order.
     pub fn keys(&self) -> impl Iterator<Item = &str> {
         self.entries.iter().map(|entry| &*entry.key)
@@ -197,7 +205,7 @@ impl Document {
     }
 
     /// What was typed after `--set key=`, if that is where the value came from.
-    pub(super) fn typed(&self, key: &str) -> Option<&str> {
+    pub(crate) fn typed(&self, key: &str) -> Option<&str> {
         match &self.entry(key)?.origin {
             Origin::Override(typed) => Some(typed),
             _ => None,
@@ -249,6 +257,14 @@ impl Document {
             Origin::Override(_) => error.at(format!("--set {}", shorten(key))),
             Origin::Json => error.at(&self.name),
         }
+    }
+}
+
+/// A list of keys, as `[sweep]` allows, is the same key however it is spaced.
+fn tidy(key: &str) -> String {
+    match key.contains(',') {
+        true => key.split(',').map(str::trim).collect::<Vec<_>>().join(", "),
+        false => key.into(),
     }
 }
 

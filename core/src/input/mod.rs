@@ -9,6 +9,7 @@ mod getters;
 mod names;
 mod number;
 mod params;
+mod pasted;
 #[cfg(feature = "quote")]
 mod quote;
 mod section;

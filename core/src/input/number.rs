@@ -23,8 +23,19 @@ pub enum Unit {
 }
 
 impl Unit {
+    pub(crate) const ALL: [Self; 8] = [
+        Self::Plain,
+        Self::Hertz,
+        Self::Seconds,
+        Self::Decibels,
+        Self::Ppm,
+        Self::Watts,
+        Self::Degrees,
+        Self::Share,
+    ];
+
     /// The base unit's symbol with a space before it, or nothing.
-    pub(super) fn suffix(self) -> &'static str {
+    pub(crate) fn suffix(self) -> &'static str {
         match self {
             Unit::Plain | Unit::Share => "",
             Unit::Hertz => " Hz",

@@ -6,6 +6,7 @@ mod forecasts;
 mod graphs;
 mod jammers;
 mod logic;
+mod sweeps;
 mod warnings;
 
 use hopyard_core::experiment::{Experiment, Settings};

@@ -53,6 +53,40 @@ fn a_key_that_has_an_effect_at_some_point_gets_none() {
 }
 
 #[test]
+fn seeds_that_overlap_are_named() {
+    let text = warnings("trials=20 sweep.seed=[100,3,1] sweep.network.nodes=[2,3]");
+    assert!(
+        text.contains("seed 1 and seed 3 have 18 of their trials in common") && text.contains("20 apart"),
+        "{text}"
+    );
+    assert!(warnings("sweep.seed,trials=[[1,10],[5,2]]").contains("have 2 of their trials"));
+    for words in
+        ["trials=20 sweep.seed=[1,21]", "sweep.seed=[1,2]", "trials=9 sweep.seed,network.nodes=[[1,2],[2,3]]"]
+    {
+        assert_eq!(warnings(words), "", "{words}");
+    }
+}
+
+#[test]
+fn a_number_for_a_message_is_sent_as_text_with_a_warning() {
+    let file =
+        Experiment::parse("test", "network = { nodes = 2, channels = 1, message = 200 }", &[]).unwrap();
+    for experiment in [
+        file,
+        parse("network.message=200").unwrap(),
+        parse("backend=loopback sweep.network.message=[200]").unwrap(),
+    ] {
+        assert_eq!(experiment.points()[0].settings.network.message, "200");
+        let text = experiment.warnings().join("\n");
+        assert!(
+            text.contains("200 is sent as 3 characters") && text.contains("`network.message_bytes`"),
+            "{text}"
+        );
+    }
+    assert_eq!(warnings("network.message='200'") + &warnings("network.message_bytes=200"), "");
+}
+
+#[test]
 fn the_radios_decide_whether_air_or_lab_is_idle() {
     let experiment = parse("backend=daemons air.ebn0_db=9 lab.slot=0.1").unwrap();
     assert_eq!(experiment.warnings(), [""; 0]);

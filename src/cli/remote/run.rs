@@ -1,6 +1,9 @@
 //! `run --coordinator`.
 
+use std::ops::Range;
 use std::path::Path;
+
+use serde::{Deserialize, Serialize};
 
 use super::notice::Radios;
 use super::submit::{read, submit_and_wait};
@@ -9,13 +12,23 @@ use crate::cli::source::Source;
 use crate::cli::{Failure, run};
 use crate::coordinator::limits::MAX_SKIPPED_RANGES;
 use crate::coordinator::{Client, Submission};
+use crate::experiment::Experiment;
 use crate::input::Choice;
 use crate::results::Realism;
 use crate::rpc::random_id;
 use crate::sweep::{Sweep, write_atomically};
 
-/// Holds the request id of a submission whose trials are not yet in the directory.
+/// Holds the [`Note`] of a submission whose trials are not yet in the directory.
 const SUBMITTED: &str = ".submitted";
+
+/// What it takes to send a submission again. The sweep may have grown by then.
+#[derive(Serialize, Deserialize)]
+struct Note {
+    request_id: String,
+    experiment: String,
+    overrides: Vec<String>,
+    skipped: Vec<Range<u64>>,
+}
 
 /// Submits `source`, waits, and prints its result. With `out`, it submits only the trials that are not saved there.
 pub fn run_there(client: &Client, source: &Source, json: bool, out: Option<&Path>) -> Result<(), Failure> {
@@ -47,19 +60,34 @@ pub fn run_there(client: &Client, source: &Source, json: bool, out: Option<&Path
 /// Has the coordinator run the trials that `sweep` lacks. It first takes up the submission that `note` names, if a run
 /// that was killed has left one.
 fn fill(client: &Client, sweep: &mut Sweep<'_>, submission: &Submission, note: &Path) -> Result<(), Failure> {
-    let mut earlier = std::fs::read_to_string(note).ok().filter(|id| !id.is_empty());
+    let mut earlier = std::fs::read_to_string(note).ok().filter(|text| !text.is_empty());
     while sweep.left() > 0 {
         let is_new = earlier.is_none();
-        let request_id = earlier.take().unwrap_or_else(random_id);
-        write_atomically(note, |out| std::io::Write::write_all(out, request_id.as_bytes()))?;
-        let submission = Submission { request_id: Some(request_id), ..submission.clone() };
-        let saved: Vec<_> = sweep.done_ranges().take(MAX_SKIPPED_RANGES).collect();
-        let (status, is_interrupted) = submit_and_wait(client, submission, &saved)?;
+        let text = earlier.take().unwrap_or_else(random_id);
+        // Earlier releases noted only the request id.
+        let sent = serde_json::from_str(&text).unwrap_or_else(|_| Note {
+            request_id: text,
+            experiment: submission.experiment.clone(),
+            overrides: submission.overrides.clone(),
+            skipped: sweep.done_ranges().take(MAX_SKIPPED_RANGES).collect(),
+        });
+        write_atomically(note, |out| Ok(serde_json::to_writer(out, &sent)?))?;
+        let Note { request_id, experiment, overrides, skipped } = sent;
+        let submitted = Experiment::parse(&note.display().to_string(), &experiment, &overrides)?;
+        let submission =
+            Submission { request_id: Some(request_id), experiment, overrides, ..submission.clone() };
+        let (status, is_interrupted) = match submit_and_wait(client, submission, &skipped) {
+            // An id alone does not say which experiment it stood for.
+            Err(Failure::BadInput(error)) if !is_new => {
+                tracing::warn!("the earlier submission is not taken up: {error}");
+                continue;
+            }
+            ended => ended?,
+        };
         sweep.set_version(&status.version);
-        for trial in client.trials(status.id, 0) {
-            let trial = trial?;
-            sweep.add(trial.point, &trial.result()?)?;
-        }
+        let trials =
+            client.trials(status.id, 0).map(|trial| trial.and_then(|it| Ok((it.point, it.result()?))));
+        sweep.add_all(&submitted, trials.map(|trial| trial.map_err(Failure::from)))?;
         if status.state.is_finished() {
             let _ = std::fs::remove_file(note);
         }

@@ -41,6 +41,36 @@ fn only_the_missing_trials_are_submitted_and_another_experiment_is_refused_at_on
 }
 
 #[test]
+fn a_sweep_grows_by_what_is_missing_also_after_a_run_that_was_killed() {
+    let lab = Lab::new();
+    let (coordinator, client) = lab.coordinator("");
+    let sweep =
+        |lags: &str| format!("--set backend=daemons --set trials=2 --set sweep.network.feedback_lag={lags}");
+    let mut killed = run(&lab, &coordinator, &sweep("[1]")).stderr(Stdio::null()).spawn().unwrap();
+    until_status(&client, "1".parse().unwrap(), |status| status.state == ExperimentState::Queued);
+    killed.kill().and_then(|()| killed.wait()).unwrap();
+
+    let _bench = lab.bench(2, &coordinator, &client);
+    let hashes = |document: serde_json::Value| -> Vec<String> {
+        let points = document["points"].as_array().unwrap().iter();
+        points
+            .flat_map(|it| it["trials"].as_array().unwrap())
+            .map(|it| it["trace_hash"].to_string())
+            .collect()
+    };
+    for (lags, stored) in [("[0,1]", (2, 4)), ("[1,2,0]", (3, 6))] {
+        let grown = json_of(&mut run(&lab, &coordinator, &sweep(lags)));
+        let mut fresh = hopyard();
+        fresh.args(["run", "--json"]).arg(lab.path("tiny.toml")).args(sweep(lags).split(' '));
+        assert_eq!(hashes(grown), hashes(json_of(fresh.arg("--set=backend=model"))));
+        assert_eq!(
+            client.lab_status().map(|lab| (lab.stored_experiments, lab.stored_trials)).unwrap(),
+            stored
+        );
+    }
+}
+
+#[test]
 fn a_run_that_was_killed_is_taken_up_and_one_that_was_cancelled_goes_on() {
     let lab = Lab::new();
     let (coordinator, client) = lab.coordinator("");
