@@ -1,8 +1,7 @@
 //! What listeners heard, against what the paper's ideal channel would have given them.
 
 use super::Figure;
-use super::broadcast::over_the_sweep;
-use super::plot::{Axis, Canvas, Scale, WIDTH};
+use super::plot::{Canvas, WIDTH};
 use super::text::{Label, counted, grouped, percent};
 use super::view::View;
 use crate::experiment::Backend;
@@ -24,16 +23,14 @@ pub(super) fn total(view: &View<'_>) -> Audit {
     audit
 }
 
-pub(super) fn figures(view: &View<'_>) -> Vec<Figure> {
+pub(super) fn figure(view: &View<'_>) -> Option<Figure> {
     let audit = total(view);
     let mut caption =
-        format!("The {} of all trials. Shares are of each row.", counted(audit.listens(), "listen"));
+        format!("The {} of all trials. Each row adds up to 100%.", counted(audit.listens(), "listen"));
     if view.cases.iter().all(|case| case.settings.backend == Backend::Model) {
-        caption += " The model is that channel, so it cannot disagree.";
+        caption += " The model is the ideal channel, so it cannot disagree with it.";
     }
-    let (name, title) = ("audit".into(), Label::plain("The audit"));
-    let matrix = Figure { name, title, svg: matrix(&audit), caption, is_further_panel: false };
-    (audit.listens() > 0).then_some(matrix).into_iter().chain(over_sweep(view, &audit)).collect()
+    (audit.listens() > 0).then(|| Figure::drawn("audit", "The audit", matrix(&audit), caption))
 }
 
 fn matrix(audit: &Audit) -> String {
@@ -68,26 +65,4 @@ fn matrix(audit: &Audit) -> String {
         }
     }
     canvas.finish("The audit", place(0.0, 4.0).1 + 10.0)
-}
-
-/// The frames received, if any listen disagrees, and likewise silence and noise if any of theirs does.
-fn over_sweep(view: &View<'_>, total: &Audit) -> Vec<Figure> {
-    let Some(along) = view.main_dimension().filter(|_| total.agreeing() < total.listens()) else {
-        return Vec::new();
-    };
-    let names = ["audit-over-sweep", "silence-over-sweep", "noise-over-sweep"];
-    let kinds = shares(total)
-        .into_iter()
-        .enumerate()
-        .filter(|(kind, (_, all))| *kind == 0 || all.agreeing < all.listens);
-    let figures = kinds.flat_map(|(kind, (title, _))| {
-        let (plots, note) =
-            over_the_sweep(view, along, &Axis(Label::plain(title), Scale::Percent), |case, x| {
-                Some((x, shares(&case.result.summary.audit)[kind].1.share()?).into())
-            });
-        let caption =
-            format!("Of the listens for which the ideal channel gives this, the share that gave it.{note}");
-        Figure::panels(names[kind], title, plots, caption)
-    });
-    figures.collect()
 }

@@ -4,8 +4,9 @@ use std::io;
 
 use super::Figure;
 use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
+use super::rates::{SUCCESS, single_estimate};
 use super::text::{Label, counted, grouped, percent};
-use super::view::{Case, Dimension, Series, View, sample};
+use super::view::{Case, View, sample};
 use crate::input::Choice;
 use crate::results::{MAX_LISTED_NODES, Outcome, TrialResult};
 
@@ -27,10 +28,12 @@ pub(super) fn figures(view: &View<'_>) -> io::Result<Vec<Figure>> {
         (_, Some(&case)) => energy_range(view, case, &first_trials(view, case, MOST_RANGED_TRIALS)?),
         _ => None,
     };
-    let success = view
-        .main_dimension()
-        .map_or_else(|| Vec::from_iter(outcomes(view)), |along| success_rate(view, along));
-    Ok(spread(view, &subjects)?.into_iter().chain(per_node).chain(success).chain(estimates(view)).collect())
+    let unswept = view.dimensions.is_empty().then(|| [outcomes(view), single_estimate(view)]);
+    Ok([spread(view, &subjects)?, per_node]
+        .into_iter()
+        .chain(unswept.into_iter().flatten())
+        .flatten()
+        .collect())
 }
 
 fn first_trials(view: &View<'_>, case: Case<'_>, most: usize) -> io::Result<Vec<TrialResult>> {
@@ -46,28 +49,6 @@ fn node_sums(view: &View<'_>, case: Case<'_>) -> io::Result<Vec<[f64; 2]>> {
         }
     }
     Ok(sums)
-}
-
-/// Panels of what `mark` makes of each point against `along`, and the caption's note on them.
-pub(super) fn over_the_sweep(
-    view: &View<'_>,
-    along: &Dimension<'_>,
-    y: &Axis,
-    mark: impl Fn(Case<'_>, f64) -> Option<Mark>,
-) -> (Vec<Plot>, &'static str) {
-    let pen = if along.is_numeric() { Pen::Joined } else { Pen::Dots };
-    let panel = |series: &[Series<'_>]| {
-        let mut plot = Plot::new(along.axis(), y.clone());
-        for (index, one) in series.iter().enumerate() {
-            let marks = one.cases.iter().filter_map(|&case| mark(case, along.place(case)));
-            plot.layers.push(Layer::new(pen(index), marks).labelled(one.label.clone()));
-        }
-        plot.dodges = plot.layers.iter().filter(|layer| !layer.marks.is_empty()).count() > 1;
-        plot
-    };
-    let plots: Vec<Plot> = view.panels(along.key, &view.series(along.key)).map(panel).collect();
-    let dodges = plots.iter().any(|plot| plot.dodges);
-    (plots, if dodges { " The series are set a little apart, so that each can be seen." } else { "" })
 }
 
 /// Names `case` in brackets, unless it is the only point.
@@ -188,22 +169,6 @@ fn cut_off_note(case: Case<'_>) -> String {
     }
 }
 
-const SUCCESS: &str = "A trial succeeds if every node has the message and has halted.";
-
-fn success_rate(view: &View<'_>, along: &Dimension<'_>) -> Vec<Figure> {
-    let y = Axis(Label::plain("Trials that succeeded"), Scale::Percent);
-    let (plots, note) = over_the_sweep(view, along, &y, |case, x| {
-        let summary = (case.ran() > 0).then_some(&case.result.summary)?;
-        Some(Mark { range: Some(summary.success_rate_ci95), ..(x, summary.success_rate).into() })
-    });
-    Figure::panels(
-        "success-rate",
-        "Success rate",
-        plots,
-        format!("{SUCCESS} Bars are 95% Wilson intervals.{note}"),
-    )
-}
-
 fn outcomes(view: &View<'_>) -> Option<Figure> {
     let all = Some(view.trial_count()).filter(|&all| all > 0)?;
     let count = |outcome: Outcome| view.count(outcome);
@@ -220,26 +185,4 @@ fn outcomes(view: &View<'_>) -> Option<Figure> {
     let caption =
         format!("{SUCCESS} The rate’s 95% Wilson interval is {} to {}.", percent(low), percent(high));
     Figure::of("success-rate", "Success rate", plot, caption)
-}
-
-/// The range of the nodes' estimates of n, over n.
-fn estimates(view: &View<'_>) -> Vec<Figure> {
-    let mark = |case: Case<'_>, x: f64| {
-        let nodes = f64::from(case.settings.network.nodes);
-        let (low, high) = view.details.estimate_ranges[case.index]?;
-        Some(Mark { range: Some((low / nodes, high / nodes)), ..(x, (low * high).sqrt() / nodes).into() })
-    };
-    let y = Axis(Label::math("Estimate of *n*, over *n*"), Scale::Log);
-    let (mut plots, note) = match view.main_dimension() {
-        Some(along) => over_the_sweep(view, along, &y, mark),
-        None => {
-            let mut plot =
-                Plot::new(Axis(Label::default(), Scale::Names(vec![view.label(view.cases[0], "")])), y);
-            plot.layers.push(Layer::new(Pen::Dots(0), mark(view.cases[0], 0.0)));
-            (vec![plot], "")
-        }
-    };
-    plots.iter_mut().for_each(|plot| plot.levels = vec![4.0, 1.0 / 256.0]);
-    let caption = "Bars span the estimates of all nodes in all trials. The dotted lines are the paper’s bounds, 1/256 and 4.";
-    Figure::panels("estimate-n", "The nodes’ estimates of *n*", plots, format!("{caption}{note}"))
 }

@@ -1,11 +1,12 @@
 //! What a broadcast costs, and its power laws.
 
+use super::dimension::{BUDGET, CHANNELS, NODES};
 use super::fit::PowerLaw;
 use super::plot::{Axis, Mark, Scale};
 use super::text::Label;
-use super::view::{BUDGET, CHANNELS, Case, NODES, Series};
+use super::view::{Case, Series};
 use crate::experiment::Forecast;
-use crate::results::Estimate;
+use crate::results::{Estimate, TrialResult};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Cost {
@@ -13,6 +14,8 @@ pub(super) enum Cost {
     Time,
     /// That of the costliest node, which the paper's theorems bound.
     HighestEnergy,
+    TimeToInform,
+    JammerEnergy,
 }
 
 impl Cost {
@@ -24,6 +27,10 @@ impl Cost {
             Cost::HighestEnergy => {
                 ["Highest energy", "energy_max", "Energy of the costliest node (slots awake)"]
             }
+            Cost::TimeToInform => {
+                ["Time to inform all", "slots_to_inform_all", "Slots until all nodes have the message"]
+            }
+            Cost::JammerEnergy => ["Jammer energy", "jammer_energy", "Jammer’s energy (channel-slots)"],
         }
     }
 
@@ -39,22 +46,37 @@ impl Cost {
         Axis(Label::plain(self.words()[2]), scale)
     }
 
-    /// The name of its plot against `key`.
-    pub(super) fn file_name(self, key: &str) -> String {
-        format!("{}-vs-{key}", self.name().to_lowercase()).replace([' ', '.', '_'], "-")
-    }
-
     pub(super) fn of(self, case: Case<'_>) -> Option<Estimate> {
         let summary = &case.result.summary;
         match self {
             Cost::Energy => summary.energy_mean,
             Cost::Time => summary.slots,
             Cost::HighestEnergy => summary.energy_max,
+            Cost::TimeToInform => summary.slots_to_inform_all,
+            Cost::JammerEnergy => summary.jammer_energy,
+        }
+    }
+
+    pub(super) fn of_trial(self, trial: &TrialResult) -> Option<f64> {
+        Some(match self {
+            Cost::Energy => trial.energy_mean,
+            Cost::Time => trial.slots as f64,
+            Cost::HighestEnergy => trial.energy_max as f64,
+            Cost::TimeToInform => trial.slots_to_inform_all? as f64,
+            Cost::JammerEnergy => trial.jammer_energy as f64,
+        })
+    }
+
+    /// Whether its mean at `case` leaves out trials, or includes some that did not finish a broadcast.
+    pub(super) fn is_doubtful(self, case: Case<'_>) -> bool {
+        match self {
+            Cost::TimeToInform => self.of(case).map_or(0, |time| time.trials) < case.ran(),
+            _ => case.is_cut_off() || case.has_failures(),
         }
     }
 
     pub(super) fn mark(self, case: Case<'_>, x: f64) -> Option<Mark> {
-        let hollow = case.is_cut_off() || case.has_failures();
+        let hollow = self.is_doubtful(case);
         self.of(case).map(|cost| Mark { x, y: cost.mean, range: cost.ci95, hollow })
     }
 
@@ -67,6 +89,7 @@ impl Cost {
             Some((case.swept(key).as_f64()?, cost.mean, cost.sd / (cost.trials as f64).sqrt()))
         };
         match key {
+            _ if matches!(self, Cost::TimeToInform | Cost::JammerEnergy) => None,
             NODES | CHANNELS => Some((PowerLaw::fit(whole().filter_map(point))?, false)),
             BUDGET => {
                 // The theorems are about large T: enough to jam all of an undisturbed run.

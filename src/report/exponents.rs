@@ -5,15 +5,18 @@ use std::io;
 use serde_json::{Value as Json, json};
 
 use super::cost::Cost;
+use super::dimension::{BUDGET, CHANNELS, NODES, symbol};
 use super::fit::PowerLaw;
 use super::text::Label;
-use super::view::{BUDGET, CHANNELS, Case, NODES, View};
+use super::view::{Case, View};
 use crate::results::csv::cell;
 
 /// A cost's power law in one key, along one series.
 pub(super) struct Exponent<'a> {
     pub cost: Cost,
     pub key: &'static str,
+    /// The key, and any that move with it.
+    pub along: Label,
     pub series: Label,
     pub law: PowerLaw,
     /// Whether the budgets are too small for the paper's claims.
@@ -26,17 +29,27 @@ pub(super) fn fit_all<'a>(view: &View<'a>) -> Vec<Exponent<'a>> {
     let mut all = Vec::new();
     for key in [BUDGET, NODES, CHANNELS].into_iter().filter(|key| view.dimension(key).is_some()) {
         let series = view.series(key);
+        let along = symbol(key).then(view.dimension(key).map(|it| it.companion_note()).unwrap_or_default());
         for cost in [Cost::Energy, Cost::Time, Cost::HighestEnergy] {
             all.extend(series.iter().filter_map(|one| {
                 let (law, is_small_t) = cost.fit(key, one)?;
-                Some(Exponent { cost, key, series: one.label.clone(), law, is_small_t, case: one.cases[0] })
+                let series = one.label.clone();
+                Some(Exponent {
+                    cost,
+                    key,
+                    along: along.clone(),
+                    series,
+                    law,
+                    is_small_t,
+                    case: one.cases[0],
+                })
             }));
         }
     }
     all
 }
 
-/// A row for each of `exponents` that its points carry: the swept keys that name its series, then the fit.
+/// A row for each of `exponents` that is well enough determined: the swept keys that name its series, then the fit.
 pub(super) fn csv(view: &View<'_>, exponents: &[Exponent<'_>]) -> io::Result<String> {
     let mut out = csv::Writer::from_writer(Vec::new());
     let keys = || view.dimensions.iter().map(|dimension| dimension.key);
@@ -46,7 +59,9 @@ pub(super) fn csv(view: &View<'_>, exponents: &[Exponent<'_>]) -> io::Result<Str
     for Exponent { cost, key, law, is_small_t, case, .. } in
         exponents.iter().filter(|it| it.law.is_supported())
     {
-        let series = keys().map(|other| if other == *key { Json::Null } else { case.swept(other).clone() });
+        let series = keys().map(|other| {
+            if view.keys_except(key).any(|it| it == other) { case.swept(other).clone() } else { Json::Null }
+        });
         let PowerLaw { exponent, margin, factor, range: (from, to), points } = law;
         let fit = json!([cost.field(), key, exponent, margin, factor, from, to, points, is_small_t]);
         out.write_record(

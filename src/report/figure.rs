@@ -13,9 +13,32 @@ pub struct Figure {
     pub(super) caption: String,
     /// Whether it is a further panel of the figure before it.
     pub(super) is_further_panel: bool,
+    /// Whether it is another figure under a second name. The page leaves it out.
+    pub(super) is_copy: bool,
 }
 
 impl Figure {
+    pub(super) fn drawn(name: &str, title: &str, svg: String, caption: String) -> Self {
+        Self {
+            name: name.into(),
+            svg,
+            title: Label::math(title),
+            caption,
+            is_further_panel: false,
+            is_copy: false,
+        }
+    }
+
+    /// The `panels` of a figure under a second `name`.
+    pub(super) fn copies(panels: &[Self], name: &str) -> Vec<Self> {
+        let copy = |(panel, number): (&Self, usize)| Self {
+            name: panel_name(name, number),
+            is_copy: true,
+            ..panel.clone()
+        };
+        panels.iter().zip(1..).map(copy).collect()
+    }
+
     /// The figure of `plot`, unless that is empty. `title` is in the notation of [`Label::math`].
     pub(super) fn of(name: &str, title: &str, plot: Plot, caption: String) -> Option<Self> {
         Self::panels(name, title, vec![plot], caption).pop()
@@ -28,7 +51,7 @@ impl Figure {
             plots.into_iter().filter_map(|plot| plot.render(&title.replace('*', ""))).collect();
         let count = images.len();
         let panel = |(svg, number): (String, usize)| Self {
-            name: if number == 1 { name.into() } else { format!("{name}-{number}") },
+            name: panel_name(name, number),
             svg,
             title: Label::math(&if count > 1 {
                 format!("{title}, panel {number} of {count}")
@@ -37,7 +60,12 @@ impl Figure {
             }),
             caption: std::mem::take(&mut caption),
             is_further_panel: number > 1,
+            is_copy: false,
         };
         images.into_iter().zip(1..).map(panel).collect()
     }
+}
+
+fn panel_name(name: &str, number: usize) -> String {
+    if number == 1 { name.into() } else { format!("{name}-{number}") }
 }

@@ -1,7 +1,8 @@
 //! The top of the page: what was run, what a reader must know, and the main figures.
 
+use super::dimension::{BUDGET, CHANNELS, NODES, symbol, value_label};
 use super::text::{Label, counted, escape, grouped, percent};
-use super::view::{BUDGET, CHANNELS, NODES, View, symbol, value_label};
+use super::view::View;
 use super::{audit, tables};
 use crate::input::Choice;
 use crate::results::Outcome;

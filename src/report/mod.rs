@@ -2,14 +2,18 @@
 
 mod audit;
 mod broadcast;
+mod comparison;
 mod cost;
 mod details;
+mod dimension;
 mod exponents;
 mod figure;
 mod fit;
 mod headline;
 mod page;
 mod plot;
+mod rates;
+mod ratio;
 mod scaling;
 mod tables;
 mod text;
@@ -17,6 +21,7 @@ mod view;
 
 pub use figure::Figure;
 pub(crate) use page::figure_names;
+use text::Label;
 use view::View;
 
 use crate::input::InputError;
@@ -41,6 +46,8 @@ pub struct Report {
     pub figures: Vec<Figure>,
     /// The fitted exponents as CSV, if T, n or C was swept.
     pub fits_csv: Option<String>,
+    /// The ratios between protocols as CSV, if `protocol.name` was swept.
+    pub ratios_csv: Option<String>,
 }
 
 impl Report {
@@ -53,10 +60,30 @@ impl Report {
 
     pub(crate) fn of_stored(result: &StoredResult<'_>) -> std::io::Result<Self> {
         let view = View::new(result)?;
-        let figures = [scaling::figures(&view), broadcast::figures(&view)?, audit::figures(&view)].concat();
+        let comparisons = comparison::all(&view)?;
+        let mut sections = vec![(Label::plain("Beside the lower bounds"), scaling::at_one_budget(&view))];
+        let mut dimensions: Vec<_> = view.dimensions.iter().collect();
+        dimensions.sort_by_key(|along| (along.key != dimension::BUDGET, !along.is_numeric()));
+        for along in dimensions {
+            let series = view.series(along.key);
+            let figures = [scaling::figures(&view, along, &series), rates::figures(&view, along, &series)];
+            sections.push((Label::plain("Against ").then(dimension::symbol(along.key)), figures.concat()));
+        }
+        sections.push((Label::plain("Ratios between protocols"), comparison::figures(&view, &comparisons)));
+        let inside = broadcast::figures(&view)?.into_iter().chain(audit::figure(&view));
+        sections.push((Label::plain("Inside the trials"), inside.collect()));
+        sections.retain(|(_, figures)| !figures.is_empty());
+
         let exponents = exponents::fit_all(&view);
         let fits_csv = exponents::csv(&view, &exponents).ok().filter(|_| !exponents.is_empty());
-        Ok(Self { html: page::render(&view, &figures, &exponents), figures, fits_csv })
+        let ratios_csv = comparison::csv(&view, &comparisons).ok().filter(|_| !comparisons.is_empty());
+        let html = page::render(&view, &sections, &exponents, &comparisons);
+        Ok(Self {
+            html,
+            figures: sections.into_iter().flat_map(|(_, figures)| figures).collect(),
+            fits_csv,
+            ratios_csv,
+        })
     }
 }
 

@@ -1,12 +1,15 @@
 //! The page around the figures and tables.
 
+use super::comparison::Comparison;
+use super::cost::Cost;
 use super::exponents::Exponent;
-use super::text::{escape, grouped};
+use super::rates::SHORT_NAMES;
+use super::text::{Label, escape, grouped};
 use super::view::View;
 use super::{Figure, headline, tables};
 
-/// With more points, all panels would make a page that a browser is slow to open.
-const MOST_POINTS_WITH_ALL_PANELS: usize = 1000;
+/// More would make a page that a browser is slow to open.
+const MOST_BYTES_OF_PANELS: usize = 3_000_000;
 
 /// A whole page. `body` is HTML.
 pub(super) fn frame(title: &str, body: &str) -> String {
@@ -20,16 +23,24 @@ pub(super) fn frame(title: &str, body: &str) -> String {
     )
 }
 
-/// The names of the figures on a `page` that [`render`] wrote.
+/// The names of the figures on a `page` that [`render`] wrote, and of the copies that may go with them.
 pub(crate) fn figure_names(page: &str) -> impl Iterator<Item = &str> {
-    page.lines().filter_map(|line| line.strip_prefix("<figure id=\"")?.strip_suffix("\">"))
+    let shown = page.lines().filter_map(|line| line.strip_prefix("<figure id=\"")?.strip_suffix("\">"));
+    shown.chain(SHORT_NAMES.iter().filter(|_| !page.is_empty()).map(|(_, name)| *name))
 }
 
-pub(super) fn render(view: &View<'_>, figures: &[Figure], exponents: &[Exponent<'_>]) -> String {
+/// Each of `sections` is a heading with its figures.
+pub(super) fn render(
+    view: &View<'_>,
+    sections: &[(Label, Vec<Figure>)],
+    exponents: &[Exponent<'_>],
+    comparisons: &[Comparison<'_>],
+) -> String {
     let mut body = headline::render(view);
-    let is_shown =
-        |figure: &&Figure| !figure.is_further_panel || view.cases.len() <= MOST_POINTS_WITH_ALL_PANELS;
-    let left_out = figures.len() - figures.iter().filter(is_shown).count();
+    let all = || sections.iter().flat_map(|(_, figures)| figures).filter(|figure| !figure.is_copy);
+    let has_room = all().map(|figure| figure.svg.len()).sum::<usize>() <= MOST_BYTES_OF_PANELS;
+    let is_shown = |figure: &&Figure| !figure.is_copy && (has_room || !figure.is_further_panel);
+    let left_out = all().count() - all().filter(is_shown).count();
     if left_out > 0 {
         body += &format!(
             "<p class=\"caveat\">This page has only each figure’s first panel. <code>hopyard report</code> writes the \
@@ -37,25 +48,40 @@ pub(super) fn render(view: &View<'_>, figures: &[Figure], exponents: &[Exponent<
             grouped(left_out as u64)
         );
     }
-    body += "<div class=\"figures\">\n";
-    for (Figure { name, title, svg, caption, .. }, number) in figures.iter().filter(is_shown).zip(1..) {
-        let title = title.html();
-        body += &format!(
-            "<figure id=\"{name}\">\n{svg}<figcaption><b>Figure {number}. {title}.</b> {caption}</figcaption>\n</figure>\n"
-        );
+    if !comparisons.is_empty() {
+        body += "<h2>Protocols compared</h2>\n<p>Each ratio is one protocol’s mean cost divided by the other’s, over trials \
+                 that are paired by their seed. Its 95% confidence interval is in brackets. Below 1, the protocol that is \
+                 named first has the lower cost. If the interval includes 1, these trials do not show a difference.";
+        if comparisons.iter().any(|it| it.is_doubtful(Cost::Energy)) {
+            body += " † marks a ratio where a trial failed or was cut off, so that it does not compare whole broadcasts.";
+        }
+        body += &format!("</p>\n{}", tables::ratios(view, comparisons));
     }
-    body += "</div>\n";
+    let mut numbers = 1..;
+    for (heading, figures) in sections {
+        body += &format!("<h2>{}</h2>\n<div class=\"figures\">\n", heading.html());
+        for (Figure { name, title, svg, caption, .. }, number) in
+            figures.iter().filter(is_shown).zip(&mut numbers)
+        {
+            let title = title.html();
+            body += &format!(
+                "<figure id=\"{name}\">\n{svg}<figcaption><b>Figure {number}. {title}.</b> {caption}</figcaption>\n</figure>\n"
+            );
+        }
+        body += "</div>\n";
+    }
 
     let mut section = |title: &str, words: &str, content: Option<String>| {
         body.extend(content.map(|content| format!("<h2>{title}</h2>\n<p>{words}</p>\n{content}")));
     };
     section(
         "Fitted exponents",
-        "Cost ≈ factor · <i>x</i><sup>exponent</sup>, by least squares on the logarithms of the means, with a 95% \
-         confidence interval from their scatter. A fit in <i>T</i> takes the budgets that could jam all of an \
-         undisturbed run. If fewer than three could, it takes all, and is marked as for small <i>T</i>, about which \
-         the paper claims nothing. An exponent needs three points and an interval within ± 0.25. Costs rise in \
-         steps, an epoch at a time, so that takes many budgets over several decades.",
+        "Each row fits cost ≈ factor · <i>x</i><sup>exponent</sup> by least squares on the logarithms of the means. The \
+         95% confidence interval comes from the points’ scatter around the line. The paper’s claims are about large \
+         <i>T</i>, so a fit in <i>T</i> uses only budgets that could jam every channel for as long as an unjammed run \
+         lasts. If fewer than three budgets are that large, it uses all, and says “small <i>T</i>”. An exponent is given \
+         only with three points or more and an interval within ± 0.25. Costs rise in steps, one for each epoch, so a good \
+         fit needs many budgets over several decades.",
         (!exponents.is_empty()).then(|| tables::exponents(exponents)),
     );
     section(
@@ -63,10 +89,16 @@ pub(super) fn render(view: &View<'_>, figures: &[Figure], exponents: &[Exponent<
         "Means over the trials, with 95% confidence intervals. Energy is the slots in which a node sent or listened.",
         Some(tables::points(view)),
     );
-    section("Aborted trials", "These count in the audit only. Up to 400 are listed.", tables::aborted(view));
+    section(
+        "Aborted trials",
+        "These trials count only in the audit. Up to 400 are listed.",
+        tables::aborted(view),
+    );
     section("Radios", "A late slot is a turn that a radio missed.", tables::radios(view));
-    let origin =
-        format!("As hopyard {} ran it. Saved as a file, this runs it again.", escape(&view.document.version));
+    let origin = format!(
+        "The settings that hopyard {} ran. Save them as a file to run the experiment again.",
+        escape(&view.document.version)
+    );
     section("Experiment", &origin, Some(tables::experiment(&view.document.experiment)));
 
     let name = &view.cases[0].settings.name;

@@ -1,10 +1,11 @@
-//! How energy and time grow with the budget and with the other swept keys.
+//! How each cost grows with the budget and with the other swept keys.
 
 use super::Figure;
 use super::cost::Cost;
-use super::plot::{Axis, Layer, MOST_SERIES, Pen, Plot, Scale};
+use super::dimension::{BUDGET, CHANNELS, Dimension, NODES, file_name, notation};
+use super::plot::{Axis, Layer, Pen, Plot, Scale};
 use super::text::{Label, grouped};
-use super::view::{BUDGET, CHANNELS, Case, Dimension, NODES, Series, View, notation};
+use super::view::{Case, Series, View};
 
 /// Without a swept budget, more points than this would only pile up in one column.
 const MOST_POINTS_AT_ONE_BUDGET: usize = 4;
@@ -13,29 +14,29 @@ const REACH_AT_ONE_BUDGET: f64 = 10.0;
 /// Where the costliest node spends this many times the mean, the mean alone would mislead.
 const UNEVEN: f64 = 1.5;
 
-/// Energy and time against the budget, then against each other swept key.
-pub(super) fn figures(view: &View<'_>) -> Vec<Figure> {
-    let mut series = view.series(BUDGET);
-    series.retain(|series| series.cases.iter().any(|case| case.budget() > 0.0 && case.ran() > 0));
+/// Every cost against the swept key `along`, whose `series` these are.
+pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'_>]) -> Vec<Figure> {
+    let is_jammed = view.cases.iter().any(|case| case.budget() > 0.0);
+    let costs = [Cost::Energy, Cost::Time, Cost::HighestEnergy, Cost::TimeToInform];
+    let figures = costs.into_iter().chain(is_jammed.then_some(Cost::JammerEnergy)).filter_map(|cost| {
+        let has_bound = along.key == BUDGET && !matches!(cost, Cost::TimeToInform | Cost::JammerEnergy);
+        let with_bound = has_bound.then(|| against_budget(view, cost)).flatten();
+        with_bound.or_else(|| against(view, along, series, cost))
+    });
+    figures.flatten().collect()
+}
+
+/// Energy and time beside their lower bounds, for a few points that do not sweep the budget.
+pub(super) fn at_one_budget(view: &View<'_>) -> Vec<Figure> {
+    if view.dimension(BUDGET).is_some() || view.cases.len() > MOST_POINTS_AT_ONE_BUDGET {
+        return Vec::new();
+    }
     let is_uneven = view.cases.iter().any(|case| {
         let summary = &case.result.summary;
         summary.energy_max.zip(summary.energy_mean).is_some_and(|(max, mean)| max.mean > UNEVEN * mean.mean)
     });
-    let costs = || [Cost::Energy, Cost::Time].into_iter().chain(is_uneven.then_some(Cost::HighestEnergy));
-    let mut figures = Vec::new();
-    if view.dimension(BUDGET).is_some() || view.cases.len() <= MOST_POINTS_AT_ONE_BUDGET {
-        figures.extend(costs().filter_map(|cost| against_budget(view, &series, cost)).flatten());
-    }
-    let has_numbers = view.dimensions.iter().any(Dimension::is_numeric);
-    // Names show as the series of the plots against numbers, unless there are too many.
-    let is_wanted = |along: &&Dimension<'_>| match along.key {
-        BUDGET => series.is_empty(),
-        _ => !has_numbers || !matches!(&along.scale, Scale::Names(names) if names.len() <= MOST_SERIES),
-    };
-    for along in view.dimensions.iter().filter(is_wanted) {
-        figures.extend(costs().filter_map(|cost| against(view, along, cost)).flatten());
-    }
-    figures
+    let costs = [Cost::Energy, Cost::Time].into_iter().chain(is_uneven.then_some(Cost::HighestEnergy));
+    costs.filter_map(|cost| against_budget(view, cost)).flatten().collect()
 }
 
 /// Adds the marks of `series`, each placed by `x`, with their fits in `key`.
@@ -57,7 +58,7 @@ fn draw(
                 .push(Layer::new(Pen::Dashed(index), [law.range.0, law.range.1].into_iter().filter_map(end)));
             let small = if is_small_t { " at small *T*" } else { "" };
             let slope = Label::math(&format!(": slope {}{small}", law.describe()));
-            label = label.cut(46 - small.len()).then(slope);
+            label = label.then(slope);
         }
         let marks = series.cases.iter().filter_map(|&case| cost.mark(case, x(case)));
         plot.layers.push(Layer::new(pen(index), marks).labelled(label));
@@ -71,24 +72,36 @@ fn notes(series: &[Series<'_>], (cost, key): (Cost, &str)) -> String {
         series.iter().filter_map(|one| cost.fit(key, one)).any(|(law, _)| law.is_supported() == is_supported)
     };
     let has_intervals = any(|case| case.ran() > 1);
+    let leaves_out = series.iter().flat_map(|series| &series.cases).any(|&case| cost.is_doubtful(case));
+    let is_of_all = cost != Cost::TimeToInform;
     let notes = [
         (has_intervals, " Bars are 95% confidence intervals, hidden where smaller than the marker."),
         (!has_intervals, " Each marker is one trial, so there are no confidence intervals."),
+        (series.len() > 1, " Markers that would hide each other are set a little apart."),
         (has_fit(true), " Dashed lines in colour are fitted power laws."),
         (has_fit(false), " A series has no slope where its points are too few or too scattered for one."),
         (
-            any(|case| case.is_cut_off()),
+            is_of_all && any(|case| case.is_cut_off()),
             " Hollow markers include trials cut off at the slot limit: they are too low, and no fit uses them.",
         ),
         (
-            any(|case| case.has_failures()),
+            is_of_all && any(|case| case.has_failures()),
             " Markers are hollow where a trial left a node uninformed: a broadcast that fails can be cheap.",
+        ),
+        (
+            !is_of_all && leaves_out,
+            " Only trials that informed every node count. A marker is hollow if some did not, and missing if none did.",
         ),
     ];
     notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note).collect()
 }
 
-fn against_budget(view: &View<'_>, series: &[Series<'_>], cost: Cost) -> Option<Vec<Figure>> {
+/// A cost that the paper bounds from below, with that bound.
+fn against_budget(view: &View<'_>, cost: Cost) -> Option<Vec<Figure>> {
+    let mut series = view.series(BUDGET);
+    let all_series = series.len();
+    series.retain(|series| series.cases.iter().any(|case| case.budget() > 0.0 && case.ran() > 0));
+    let series = &series[..];
     let shown = || series.iter().flat_map(|series| &series.cases).filter(|case| case.budget() > 0.0);
     let x = |case: Case<'_>| match cost {
         Cost::Time => case.budget() / f64::from(case.settings.network.channels),
@@ -106,7 +119,7 @@ fn against_budget(view: &View<'_>, series: &[Series<'_>], cost: Cost) -> Option<
         Cost::Time => (
             "*T*/*C*",
             "*T*/*C* (slots of jamming on every channel)",
-            "A jammer can silence every channel for <i>T</i>/<i>C</i> slots, so no protocol is sure to be faster.",
+            "A jammer can silence every channel for <i>T</i>/<i>C</i> slots, so no protocol can be sure to finish sooner.",
         ),
         _ => (
             "*T*",
@@ -114,8 +127,11 @@ fn against_budget(view: &View<'_>, series: &[Series<'_>], cost: Cost) -> Option<
             "The paper’s lower bound, for protocols that succeed on a clique, is a multiple of √(<i>T</i>/<i>n</i>).",
         ),
     };
+    let companions = view.dimension(BUDGET).map(Dimension::companion_note).unwrap_or_default();
+    let scale = Scale::log_for(series.iter().flat_map(|series| &series.cases).map(|&case| x(case)).collect());
+    let x_axis = Axis(Label::math(x_title).then(companions), scale);
     let panel = |series: &[Series<'_>]| {
-        let mut plot = Plot::new(Axis(Label::math(x_title), Scale::Log), cost.axis(Scale::Log));
+        let mut plot = Plot::new(x_axis.clone(), cost.axis(Scale::Log));
         if cost == Cost::Time {
             plot.layers
                 .push(Layer::new(Pen::Guide("1.5 2.5"), ends.map(|x| (x, x))).labelled(Label::math(against)));
@@ -136,36 +152,40 @@ fn against_budget(view: &View<'_>, series: &[Series<'_>], cost: Cost) -> Option<
     if shown().any(is_thrifty) {
         caption += " At some points the jammer spent under half of its budget.";
     }
-    if view.cases.iter().any(|case| case.budget() == 0.0) {
-        caption += " Points without jamming are in the table only.";
+    if series.len() < all_series {
+        caption += " Series with no jamming, or with no trial, are left out.";
     }
-    let (name, title) = (cost.file_name("budget"), format!("{} against {against}", cost.name()));
+    let (name, title) = (file_name(cost.name(), BUDGET), format!("{} against {against}", cost.name()));
     Some(Figure::panels(&name, &title, view.panels(BUDGET, series).map(panel).collect(), caption))
 }
 
-fn against(view: &View<'_>, along: &Dimension<'_>, cost: Cost) -> Option<Vec<Figure>> {
+fn against(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'_>], cost: Cost) -> Option<Vec<Figure>> {
     let means = || view.cases.iter().filter_map(|&case| Some(cost.of(case)?.mean));
     let (low, high) = means().reduce(f64::min).zip(means().reduce(f64::max))?;
+    let swept: Vec<f64> = series[0].cases.iter().map(|case| along.place(case.index)).collect();
     let is_log = low > 0.0 && (along.scale.is_log() || high > 20.0 * low);
     let panel = |series: &[Series<'_>]| {
         let mut plot = Plot::new(along.axis(), cost.axis(if is_log { Scale::Log } else { Scale::FromZero }));
-        plot.dodges = !along.is_numeric();
+        (plot.dodges, plot.swept) = (!along.is_numeric(), swept.clone());
         let pen = if along.is_numeric() { Pen::Joined } else { Pen::Dots };
-        draw(&mut plot, series, (cost, along.key), |case| along.place(case), pen);
+        draw(&mut plot, series, (cost, along.key), |case| along.place(case.index), pen);
         plot
     };
 
     let claim = match (cost, along.key) {
-        _ if !view.cases.iter().all(|case| case.is_the_papers()) => "",
+        _ if !along.companions.is_empty()
+            || !view.cases.iter().all(|case| case.is_the_papers() && case.budget() > 0.0) =>
+        {
+            ""
+        }
         (Cost::Energy | Cost::HighestEnergy, NODES) => {
             "For large <i>T</i> the paper claims a slope of −½, times logarithms."
         }
         (Cost::Time, CHANNELS) => "For large <i>T</i> the paper claims a slope of −1.",
         _ => "",
     };
-    let series = view.series(along.key);
-    let name = cost.file_name(along.key.strip_prefix("network.").unwrap_or(along.key));
+    let name = file_name(cost.name(), along.key);
     let title = format!("{} against {}", cost.name(), notation(along.key));
-    let caption = claim.to_owned() + &notes(&series, (cost, along.key));
-    Some(Figure::panels(&name, &title, view.panels(along.key, &series).map(panel).collect(), caption))
+    let caption = claim.to_owned() + &notes(series, (cost, along.key));
+    Some(Figure::panels(&name, &title, view.panels(along.key, series).map(panel).collect(), caption))
 }

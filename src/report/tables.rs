@@ -3,9 +3,12 @@
 use serde_json::Value as Json;
 
 use super::audit::shares;
+use super::comparison::{COSTS, Comparison};
+use super::dimension::{PROTOCOL, symbol};
 use super::exponents::Exponent;
-use super::text::{Label, escape, grouped, percent};
-use super::view::{Case, View, sample, symbol, value_label};
+use super::ratio::Ratio;
+use super::text::{Label, counted, escape, grouped, percent};
+use super::view::{Case, View, sample};
 use crate::experiment::Backend;
 use crate::results::{Audit, Estimate, Outcome};
 
@@ -54,10 +57,10 @@ pub(super) fn cost(case: Case<'_>, cost: Option<Estimate>) -> String {
 
 pub(super) fn exponents(exponents: &[Exponent<'_>]) -> String {
     let header = ["Cost", "In", "Series", "Exponent", "Factor", "From", "To", "Points"].map(String::from);
-    table(&header, 3, exponents, |Exponent { cost, key, series, law, is_small_t, .. }| {
+    table(&header, 3, exponents, |Exponent { cost, along, series, law, is_small_t, .. }| {
         let number = |number| Label::number(number, 3).html();
         let small = if *is_small_t { "small " } else { "" };
-        let words = [cost.name().into(), format!("{small}{}", symbol(key).html()), series.html()];
+        let words = [cost.name().into(), format!("{small}{}", along.html()), series.html()];
         let fit = match law.margin {
             _ if law.is_supported() => [law.describe(), number(law.factor)],
             Some(_) => ["too scattered".into(), "–".into()],
@@ -68,6 +71,29 @@ pub(super) fn exponents(exponents: &[Exponent<'_>]) -> String {
             .chain(fit)
             .chain([law.range.0, law.range.1, law.points as f64].map(number))
             .collect()
+    })
+}
+
+pub(super) fn ratios(view: &View<'_>, comparisons: &[Comparison<'_>]) -> String {
+    let keys = || view.keys_except(PROTOCOL);
+    let costs = COSTS.map(|cost| cost.name()).into_iter().chain(["Seeds"]).map(String::from);
+    let header: Vec<_> =
+        ["Protocols".into()].into_iter().chain(keys().map(|key| symbol(key).html())).chain(costs).collect();
+    table(&header, 1 + keys().count(), comparisons, |comparison| {
+        let (number, seeds) = (|value| Label::number(value, 3).html(), comparison.ratios[0].pairs);
+        let cell = |(ratio, cost): (&Ratio, _)| {
+            let Some(value) = ratio.value() else { return "–".into() };
+            let interval = ratio
+                .factor_interval()
+                .map(|(low, high)| format!(" <small>({} to {})</small>", number(low), number(high)));
+            let some =
+                (ratio.pairs < seeds).then(|| format!(" <small>in {}</small>", counted(ratio.pairs, "seed")));
+            let mark = if comparison.is_doubtful(cost) { " †" } else { "" };
+            format!("{}{}{}{mark}", number(value), interval.unwrap_or_default(), some.unwrap_or_default())
+        };
+        let values = keys().map(|key| view.value(comparison.case, key).html());
+        let cells = comparison.ratios.iter().zip(COSTS).map(cell).chain([grouped(seeds)]);
+        [escape(&comparison.protocols().join(" / "))].into_iter().chain(values).chain(cells).collect()
     })
 }
 
@@ -84,7 +110,7 @@ pub(super) fn points(view: &View<'_>) -> String {
         .collect();
     table(&header, view.dimensions.len(), &view.cases, |&case: &Case<'_>| {
         let summary = &case.result.summary;
-        let mut cells: Vec<String> = keys().map(|key| value_label(key, case.swept(key)).html()).collect();
+        let mut cells: Vec<String> = keys().map(|key| view.value(case, key).html()).collect();
         let ran = case.ran();
         let cut_off = Some(case.result.summary.count(Outcome::SlotLimit)).filter(|&count| count > 0);
         let cut_off = cut_off.map(|count| format!(" <small>({} cut off)</small>", grouped(count)));

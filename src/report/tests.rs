@@ -40,31 +40,112 @@ fn report(overrides: &[&str]) -> Report {
     report
 }
 
+fn names(report: &Report) -> Vec<&str> {
+    report.figures.iter().map(|figure| figure.name.as_str()).collect()
+}
+
 #[test]
-fn each_result_gets_the_figures_that_make_sense_for_it() {
+fn a_single_point_gets_the_figures_that_make_sense_for_it() {
     let (budget, always) = ("energy-vs-budget time-vs-budget ", "spread energy-per-node success-rate audit");
     for (overrides, first) in [
         (&[][..], budget),
         (&["jammer.strategy=none"], ""),
         (&["jammer.budget=0", "trials=3"], ""),
-        (&["sweep.jammer.budget=[0, 1e3, 1e4]"], budget),
-        (&["sweep.jammer.budget=[1e3, 1e4]", "max_slots=1000"], budget),
         (
             &["network.nodes=1025", "network.channels=1024", "protocol.a=0.01", "jammer.budget=1"],
             "energy-vs-budget time-vs-budget highest-energy-vs-budget ",
         ),
-        (&["sweep.network.nodes=[2, 4, 8, 16, 32]"], "energy-vs-nodes time-vs-nodes "),
-        (
-            &["jammer.budget=0", "sweep.jammer.power_db=[-3, 0]"],
-            "energy-vs-jammer-power-db time-vs-jammer-power-db ",
-        ),
-        (&["jammer.budget=0", "sweep.seed=[1, 99]"], "energy-vs-seed time-vs-seed "),
     ] {
-        let names: Vec<String> = report(overrides).figures.into_iter().map(|figure| figure.name).collect();
-        assert_eq!(names.join(" "), format!("{first}{always}"), "{overrides:?}");
+        assert_eq!(names(&report(overrides)).join(" "), format!("{first}{always}"), "{overrides:?}");
     }
     let unknown_n = report(&["protocol.name=multicast-adv-adp", "network.nodes=4", "network.channels=4"]);
-    assert!(unknown_n.figures.iter().any(|figure| figure.name == "estimate-n"));
+    assert!(names(&unknown_n).contains(&"estimate-n"));
+}
+
+#[test]
+fn every_measure_is_plotted_against_each_swept_key() {
+    let measures = [
+        "energy",
+        "time",
+        "highest-energy",
+        "time-to-inform-all",
+        "jammer-energy",
+        "success-rate",
+        "frames-received",
+    ];
+    for (overrides, keys) in [
+        (&["sweep.jammer.budget=[0, 1e3, 1e4]"][..], &["budget"][..]),
+        (&["sweep.jammer.budget=[1e3, 1e4]", "max_slots=1000"], &["budget"]),
+        (
+            &["jammer.budget=9", "sweep.jammer.power_db=[-3, 0]", "sweep.seed=[1, 99]"],
+            &["jammer-power-db", "seed"],
+        ),
+        (
+            &[
+                "jammer.budget=9",
+                "sweep.protocol.name=['decay', 'epidemic']",
+                "sweep.network.nodes,network.channels=[[4, 2], [8, 4]]",
+            ],
+            &["protocol-name", "nodes", "channels"],
+        ),
+    ] {
+        let report = report(overrides);
+        let wanted = keys.iter().flat_map(|key| measures.map(|measure| format!("{measure}-vs-{key}")));
+        for name in wanted.chain(["success-rate".into(), "spread".into()]) {
+            assert_eq!(names(&report).iter().filter(|it| **it == name).count(), 1, "{overrides:?}: {name}");
+        }
+    }
+}
+
+fn svg<'a>(report: &'a Report, name: &str) -> &'a str {
+    &report.figures.iter().find(|figure| figure.name == name).unwrap().svg
+}
+
+/// The places of the round markers, which the first series has. The last is the legend's.
+fn first_markers(svg: &str) -> Vec<&str> {
+    svg.split('M').filter_map(|part| Some(part.split_once("m-2.8 0a")?.0)).collect()
+}
+
+#[test]
+fn keys_that_move_together_make_one_series_and_a_budget_of_0_has_its_place() {
+    let together =
+        report(&["jammer.budget=0", "sweep.network.nodes,network.channels=[[4, 2], [8, 4], [16, 8]]"]);
+    let plot = svg(&together, "time-to-inform-all-vs-nodes");
+    assert!(first_markers(plot).len() == 4 && plot.contains("changes with it"), "{plot}");
+    assert!(!together.html.contains("the paper claims a slope"));
+
+    let with_zero = report(&["sweep.jammer.budget=[0, 1e3, 1e4]"]);
+    for name in ["energy-vs-budget", "time-vs-budget", "success-rate-vs-budget"] {
+        let plot = svg(&with_zero, name);
+        assert!(first_markers(plot).len() == 4 && plot.contains(">0</text>"), "{plot}");
+    }
+}
+
+#[test]
+fn protocols_are_paired_by_seed_and_a_seed_that_either_lacks_is_left_out() {
+    let overrides =
+        ["jammer.budget=500", "seed=95", "trials=6", "sweep.protocol.name=['multicast-adp', 'decay']"];
+    let mut document = result(&overrides);
+    document.points[0].trials.remove(0);
+    document.points[1].trials.remove(2);
+    let sum = |point: usize| -> f64 {
+        let paired = document.points[point].trials.iter().filter(|trial| [96, 98, 100].contains(&trial.seed));
+        paired.map(|trial| trial.energy_mean).sum()
+    };
+    let report = Report::of(&document).unwrap();
+    let row: Vec<&str> = report.ratios_csv.as_ref().unwrap().lines().nth(1).unwrap().split(',').collect();
+    assert_eq!([row[0], row[1], row[2], row[6]], ["decay", "multicast-adp", "energy_mean", "3"]);
+    let [ratio, low, high] = [3, 4, 5].map(|column| row[column].parse::<f64>().unwrap());
+    assert!((ratio / (sum(1) / sum(0)) - 1.0).abs() < 1e-12 && low < ratio && ratio < high, "{row:?}");
+    let [ratio, low, high] = [ratio, low, high].map(|value| Label::number(value, 3).html());
+    assert!(report.html.contains(&format!("{ratio} <small>({low} to {high})")));
+    assert!(svg(&report, "ratios").contains("decay / multicast-adp"));
+
+    let over_budgets = self::report(&["sweep.jammer.budget=[0, 10]", overrides[3]]);
+    assert_eq!(first_markers(svg(&over_budgets, "energy-ratio-vs-budget")).len(), 3);
+    let other_seeds =
+        self::report(&["jammer.budget=0", "sweep.protocol.name,seed=[['decay', 1], ['epidemic', 2]]"]);
+    assert_eq!(other_seeds.ratios_csv, None);
 }
 
 #[test]

@@ -124,16 +124,47 @@ impl Label {
         self
     }
 
-    /// About how wide it is in Helvetica, in units of the font's size.
+    /// The most that it may be wide, in units of the font's size. That is in DejaVu Sans, which is wider than
+    /// Helvetica and takes its place on many Linux machines.
     pub(super) fn width(&self) -> f64 {
-        let of_char = |c: char| match c {
-            'i' | 'j' | 'l' | 't' | 'f' | 'r' | ' ' | '.' | ',' | '-' | '/' | '(' | ')' | ':' => 0.3,
-            'm' | 'w' | 'M' | 'W' | '%' | '\u{2E80}'.. => 0.9,
-            'A'..='Z' => 0.7,
-            _ => 0.56,
-        };
-        let scale = |style: Style| if style == Style::Raised { 0.75 } else { 1.0 };
-        self.0.iter().map(|(style, text)| scale(*style) * text.chars().map(of_char).sum::<f64>()).sum()
+        self.chars().map(width_of).sum()
+    }
+
+    fn chars(&self) -> impl Iterator<Item = (Style, char)> {
+        self.0.iter().flat_map(|(style, text)| text.chars().map(|c| (*style, c)))
+    }
+
+    /// The width of its widest part within which a line should not end.
+    pub(super) fn widest_word(&self) -> f64 {
+        let chars: Vec<_> = self.chars().collect();
+        chars
+            .split_inclusive(ends_word)
+            .map(|word| word.iter().copied().map(width_of).sum())
+            .fold(0.0, f64::max)
+    }
+
+    /// Its lines, none wider than `room`. They end after a comma if they can, and else after a word.
+    pub(super) fn wrap(&self, room: f64) -> Vec<Label> {
+        let (chars, mut lines): (Vec<_>, _) = (self.chars().collect(), Vec::new());
+        let mut rest = &chars[..];
+        while !rest.is_empty() {
+            let mut used = 0.0;
+            let fits = |&&c: &&(Style, char)| {
+                used += width_of(c);
+                used <= room
+            };
+            let mut end = rest.iter().take_while(fits).count().max(1);
+            if end < rest.len() {
+                let is_pause = |pair: &[(Style, char)]| matches!(pair, [(_, ',' | ':'), (_, ' ')]);
+                let pause =
+                    rest[..end].windows(2).rposition(is_pause).map(|at| at + 2).filter(|at| 2 * at > end);
+                end = pause.or_else(|| Some(rest[..end].iter().rposition(ends_word)? + 1)).unwrap_or(end);
+            }
+            let runs = rest[..end].chunk_by(|a, b| a.0 == b.0);
+            lines.push(Self(runs.map(|run| (run[0].0, run.iter().map(|c| c.1).collect())).collect()));
+            rest = &rest[end..];
+        }
+        lines
     }
 
     pub(super) fn html(&self) -> String {
@@ -164,6 +195,25 @@ impl Label {
         }
         svg
     }
+}
+
+fn ends_word(&(_, c): &(Style, char)) -> bool {
+    matches!(c, ' ' | '-' | '_' | ']')
+}
+
+fn width_of((style, c): (Style, char)) -> f64 {
+    let width = match c {
+        'i' | 'j' | 'l' | 'I' | 'J' | ' ' | '.' | ',' | '\'' | '’' => 0.32,
+        't' | 'f' | 'r' | '-' | '/' | '(' | ')' | '[' | ']' | ':' | ';' | '!' => 0.42,
+        'c' | 's' | 'z' | '_' | '"' => 0.55,
+        'm' | 'W' | '%' | '@' | '…' => 1.0,
+        'w' | 'M' | '=' | '+' | '<' | '>' | '#' | '&' | '^' | '~' | '±' | '×' | '−' => 0.87,
+        'A'..='Z' => 0.79,
+        ..='\u{7F}' | '√' => 0.64,
+        '\u{80}'..='\u{FF}' => 1.0,
+        _ => 1.3,
+    };
+    if style == Style::Raised { 0.75 * width } else { width }
 }
 
 #[cfg(test)]

@@ -67,7 +67,7 @@ pub(super) fn write_all(directory: &Path, result: &StoredResult<'_>) -> Result<(
     })
 }
 
-/// Writes the report on `document` to `page`, with `plots/` and `fits.csv` beside it.
+/// Writes the report on `document` to `page`, with `plots/`, `fits.csv` and `ratios.csv` beside it.
 /// Beside a page called `NAME.html` and not [`REPORT`], their names begin with `NAME-`.
 pub fn write_report(page: &Path, document: &ResultDocument) -> Result<(), SweepError> {
     write_pages(page, &Report::of(document)?)
@@ -85,7 +85,9 @@ fn write_pages(page: &Path, report: &Report) -> Result<(), SweepError> {
     for figure in &report.figures {
         write(&plots.join(format!("{}.svg", figure.name)), &figure.svg)?;
     }
-    report.fits_csv.iter().try_for_each(|fits| write(&beside("fits.csv"), fits))?;
+    for (name, table) in [("fits.csv", &report.fits_csv), ("ratios.csv", &report.ratios_csv)] {
+        table.iter().try_for_each(|table| write(&beside(name), table))?;
+    }
     write(page, &report.html)
 }
 

@@ -5,6 +5,11 @@ const NARROWEST_RATIO: f64 = 6.5;
 /// The share of an axis that is left free at each end.
 const PADDING: f64 = 0.04;
 
+/// Of an axis with 0 on it, this share has no ticks.
+const BREAK_AT: f64 = 0.15;
+/// No more fit side by side, even upright.
+const MOST_NAMES: usize = 18;
+
 /// How values are laid along an axis.
 #[derive(Clone, Debug)]
 pub(in crate::report) enum Scale {
@@ -16,6 +21,8 @@ pub(in crate::report) enum Scale {
     /// Shares, from 0 to 100%.
     Percent,
     Log,
+    /// Logarithmic, with 0 drawn in the place of this value, which is below all others.
+    LogAndZero(f64),
     /// Logarithmic, with ticks at just these values.
     LogAt(Vec<f64>),
     /// Value `k` stands for name number `k`.
@@ -23,19 +30,33 @@ pub(in crate::report) enum Scale {
 }
 
 impl Scale {
+    /// A logarithmic scale for `values`, with a place for 0 if that is among them.
+    pub(in crate::report) fn log_for(mut values: Vec<f64>) -> Self {
+        values.sort_by(f64::total_cmp);
+        match (values.first(), values.iter().find(|&&value| value > 0.0), values.last()) {
+            (Some(0.0), Some(&least), Some(&most)) => {
+                Scale::LogAndZero(least / (most / least).powf(0.25).max(4.0))
+            }
+            _ => Scale::Log,
+        }
+    }
+
     pub(in crate::report) fn is_log(&self) -> bool {
-        matches!(self, Scale::Log | Scale::LogAt(_))
+        matches!(self, Scale::Log | Scale::LogAndZero(_) | Scale::LogAt(_))
     }
 
     /// Whether `value` has a place on this scale.
     pub(super) fn admits(&self, value: f64) -> bool {
-        value.abs() < 1e100 && (value > 1e-100 || !self.is_log())
+        value.abs() < 1e100
+            && (value > 1e-100 || !self.is_log() || value == 0.0 && matches!(self, Scale::LogAndZero(_)))
     }
 }
 
 /// A scale with its ends and ticks. A tick without a label is a minor one.
 pub(super) struct Ruler {
     is_log: bool,
+    /// The value in whose place 0 is drawn.
+    pub zero_at: Option<f64>,
     /// The ends, as logarithms on a logarithmic scale.
     ends: (f64, f64),
     pub ticks: Vec<(f64, Option<Label>)>,
@@ -45,7 +66,10 @@ impl Ruler {
     /// The ruler that holds `values`.
     pub(super) fn new(scale: &Scale, values: impl Iterator<Item = f64>) -> Self {
         let is_log = scale.is_log();
-        let values = values.filter(|&value| scale.admits(value)).map(|v| if is_log { v.log10() } else { v });
+        let zero_at = if let Scale::LogAndZero(at) = scale { Some(*at) } else { None };
+        let values = values.filter(|&value| scale.admits(value)).chain(zero_at);
+        let values =
+            values.map(|value| if is_log { value.max(zero_at.unwrap_or(0.0)).log10() } else { value });
         let bounds = values.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         let (low, high) = bounds.unwrap_or((0.0, 1.0));
         let widened = |least: f64| {
@@ -57,7 +81,7 @@ impl Ruler {
             Scale::FromZero => (0.0, if high > 0.0 { high * (1.0 + 2.0 * PADDING) } else { 1.0 }),
             Scale::Whole => widened((high - low + 1.2).max(high.abs() * 1e-9)),
             Scale::Percent => (-PADDING, 1.0 + PADDING),
-            Scale::Log => widened(NARROWEST_RATIO.log10()),
+            Scale::Log | Scale::LogAndZero(_) => widened(NARROWEST_RATIO.log10()),
             Scale::LogAt(_) => widened(0.1),
             Scale::Names(names) => (-0.5, names.len().max(1) as f64 - 0.5),
         };
@@ -68,22 +92,30 @@ impl Ruler {
                 (0..=5).map(|k| (f64::from(k) / 5.0, Some(Label::plain(format!("{}%", k * 20))))).collect()
             }
             Scale::Log => log_ticks(ends),
+            Scale::LogAndZero(at) => {
+                let zero = (0.0, Some(Label::plain("0")));
+                let least = (at.log10() + (high - at.log10()) * BREAK_AT).max(at.log10() + 0.45);
+                std::iter::once(zero)
+                    .chain(log_ticks((least, ends.1)).into_iter().filter(|it| it.0.log10() > least))
+                    .collect()
+            }
             Scale::LogAt(values) => {
                 values.iter().map(|&value| (value, Some(Label::number(value, 6)))).collect()
             }
             Scale::Names(names) => {
-                let named = names.iter().enumerate().step_by(names.len().div_ceil(16).max(1));
-                named.map(|(index, name)| (index as f64, Some(name.clone().cut(20)))).collect()
+                let named = names.iter().enumerate().step_by(names.len().div_ceil(MOST_NAMES).max(1));
+                named.map(|(index, name)| (index as f64, Some(name.clone()))).collect()
             }
         };
-        let mut ruler = Self { is_log, ends, ticks: Vec::new() };
+        let mut ruler = Self { is_log, zero_at, ends, ticks: Vec::new() };
         ruler.ticks = ticks.into_iter().filter(|(at, _)| (0.0..=1.0).contains(&ruler.place(*at))).collect();
         ruler
     }
 
     /// Where `value` lies: 0 at the low end, 1 at the high end. Far outside, it is only kept outside.
     pub(super) fn place(&self, value: f64) -> f64 {
-        let value = if self.is_log { value.max(f64::MIN_POSITIVE).log10() } else { value };
+        let value =
+            if self.is_log { value.max(self.zero_at.unwrap_or(f64::MIN_POSITIVE)).log10() } else { value };
         ((value - self.ends.0) / (self.ends.1 - self.ends.0).max(f64::MIN_POSITIVE)).clamp(-100.0, 100.0)
     }
 

@@ -18,7 +18,7 @@ const MARKERS: [&str; 8] = [
 /// How many series a plot can tell apart.
 pub(in crate::report) const MOST_SERIES: usize = COLOURS.len();
 /// With more points than this, markers would hide each other, and a line in a band takes their place.
-const MOST_MARKERS: usize = 100;
+pub(super) const MOST_MARKERS: usize = 100;
 
 /// One point of a layer.
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +54,7 @@ pub(in crate::report) enum Pen {
 }
 
 /// Points that are drawn alike.
+#[derive(Clone)]
 pub(in crate::report) struct Layer {
     pub pen: Pen,
     /// Its entry in the legend.

@@ -2,7 +2,10 @@
 
 mod axis;
 mod canvas;
+mod labels;
 mod layer;
+
+use std::collections::HashMap;
 
 use axis::Ruler;
 pub(super) use axis::Scale;
@@ -15,17 +18,17 @@ use super::text::Label;
 const TOP: f64 = 10.0;
 const BOTTOM: f64 = 262.0;
 const RIGHT: f64 = WIDTH - 18.0;
-const LINE_HEIGHT: f64 = 16.0;
 /// The pixels between layers that dodge each other.
 const DODGE: f64 = 3.0;
-/// How far names that do not fit side by side are turned.
-const SLANT_DEGREES: i32 = 35;
+/// The same on an axis of names, where the names are far enough apart.
+const DODGE_AT_NAMES: f64 = 9.0;
 
 /// An axis's title and scale.
 #[derive(Clone, Debug)]
 pub(super) struct Axis(pub Label, pub Scale);
 
 /// Layers over two axes, with a legend below. Later layers are drawn on top.
+#[derive(Clone)]
 pub(super) struct Plot {
     x: Axis,
     y: Axis,
@@ -34,13 +37,23 @@ pub(super) struct Plot {
     pub levels: Vec<f64>,
     /// Sets the layers a little apart sideways, for values that would otherwise hide each other.
     pub dodges: bool,
+    /// Values that the lower axis shows even if they have no mark.
+    pub swept: Vec<f64>,
     /// Places that the axes reach, though nothing is drawn there.
     corners: Vec<(f64, f64)>,
 }
 
 impl Plot {
     pub(super) fn new(x: Axis, y: Axis) -> Self {
-        Self { x, y, layers: Vec::new(), levels: Vec::new(), dodges: false, corners: Vec::new() }
+        Self {
+            x,
+            y,
+            layers: Vec::new(),
+            levels: Vec::new(),
+            dodges: false,
+            swept: Vec::new(),
+            corners: Vec::new(),
+        }
     }
 
     /// Makes the axes of each of `plots` reach as far as those of all.
@@ -70,7 +83,7 @@ impl Plot {
         self.layers.first()?;
 
         let places = || self.places().chain(self.corners.iter().copied());
-        let across = Ruler::new(&self.x.1, places().map(|place| place.0));
+        let across = Ruler::new(&self.x.1, places().map(|place| place.0).chain(self.swept.iter().copied()));
         let up = Ruler::new(&self.y.1, places().map(|place| place.1).chain(self.levels.iter().copied()));
         let frame = Frame { left: (30.0 + widest(&up)).max(62.0), across, up };
 
@@ -89,37 +102,48 @@ impl Plot {
                 0.0,
             );
         }
-        for (index, layer) in self.layers.iter().enumerate() {
-            let from_middle = index as f64 - (self.layers.len() - 1) as f64 / 2.0;
-            let shift = if self.dodges { DODGE * from_middle } else { 0.0 };
-            let marks: Vec<Mark> = layer.marks.iter().map(|mark| frame.to_pixels(mark, shift)).collect();
+        for (layer, marks) in self.layers.iter().zip(self.in_pixels(&frame)) {
             let pitch = frame.x(layer.marks[0].x + 1.0) - frame.x(layer.marks[0].x);
             layer.pen.draw(&mut canvas, &marks, frame.y(0.0), pitch);
         }
         canvas.put(format_args!("</svg>"));
-        let below = frame.draw_axes(&mut canvas, &self.x.0, &self.y.0);
-        let end = self.draw_legend(&mut canvas, frame.left, below + 6.0);
+        let below = frame.draw_axes(&mut canvas, &self.x, &self.y.0);
+        let mut entries: Vec<_> =
+            self.layers.iter().filter_map(|it| Some((it.pen, it.label.as_ref()?))).collect();
+        // Measurements come first.
+        entries.sort_by_key(|(pen, _)| matches!(pen, Pen::Guide(_) | Pen::Faint(_)));
+        let end = labels::legend(&mut canvas, frame.left, below + 6.0, &entries);
         Some(canvas.finish(title, end + 8.0))
     }
 
-    /// Lays the entries out in rows from `top` on, measurements first, and returns the last baseline.
-    fn draw_legend(&self, canvas: &mut Canvas, left: f64, top: f64) -> f64 {
-        let entries = self.layers.iter().filter_map(|layer| Some((layer.pen, layer.label.clone()?.cut(68))));
-        let mut entries: Vec<_> = entries.collect();
-        entries.sort_by_key(|(pen, _)| matches!(pen, Pen::Guide(_) | Pen::Faint(_)));
-        let pitch = entries.iter().map(|(_, label)| 38.0 + label.width() * FONT).fold(1.0, f64::max);
-        let columns = ((WIDTH / pitch) as usize).clamp(1, entries.len().max(1));
-        let left = left.min(WIDTH - columns as f64 * pitch).max(2.0);
-        let mut y = top;
-        for row in entries.chunks(columns) {
-            y += LINE_HEIGHT;
-            for (column, (pen, label)) in row.iter().enumerate() {
-                let x = left + column as f64 * pitch;
-                pen.sample(canvas, (x + 10.0, y - 4.0));
-                canvas.text((x + 26.0, y), "start", 0, label);
+    /// Each layer's marks. Markers that would hide each other are set side by side.
+    fn in_pixels(&self, frame: &Frame) -> Vec<Vec<Mark>> {
+        let count = self.layers.len() as f64;
+        let dodge = match self.x.1 {
+            _ if !self.dodges => 0.0,
+            Scale::Names(_) => DODGE_AT_NAMES.min(0.7 * (frame.x(1.0) - frame.x(0.0)) / count),
+            _ => DODGE,
+        };
+        let (mut layers, mut piles) = (Vec::new(), HashMap::<_, Vec<_>>::new());
+        for (index, layer) in self.layers.iter().enumerate() {
+            let shift = dodge * (index as f64 - (count - 1.0) / 2.0);
+            let marks: Vec<Mark> = layer.marks.iter().map(|mark| frame.to_pixels(mark, shift)).collect();
+            if !self.dodges && matches!(layer.pen, Pen::Joined(_)) && marks.len() <= layer::MOST_MARKERS {
+                for (number, mark) in marks.iter().enumerate() {
+                    piles
+                        .entry((mark.x.to_bits(), (mark.y / DODGE) as i64))
+                        .or_default()
+                        .push((index, number));
+                }
+            }
+            layers.push(marks);
+        }
+        for pile in piles.values() {
+            for (place, &(index, number)) in pile.iter().enumerate() {
+                layers[index][number].x += DODGE * (place as f64 - (pile.len() - 1) as f64 / 2.0);
             }
         }
-        y
+        layers
     }
 }
 
@@ -155,7 +179,7 @@ impl Frame {
     }
 
     /// Returns the baseline of the lower title.
-    fn draw_axes(&self, canvas: &mut Canvas, x_title: &Label, y_title: &Label) -> f64 {
+    fn draw_axes(&self, canvas: &mut Canvas, Axis(x_title, x_scale): &Axis, y_title: &Label) -> f64 {
         let (left, style) = (self.left, r##"fill="none" stroke="#111" stroke-width="0.8""##);
         canvas.lines([[(left, TOP), (RIGHT, TOP), (RIGHT, BOTTOM), (left, BOTTOM), (left, TOP)]], style);
         let length = |label: &Option<Label>| if label.is_some() { 4.5 } else { 2.5 };
@@ -174,22 +198,18 @@ impl Frame {
         for (at, label) in self.up.labels() {
             canvas.text((left - 7.0, self.y(at) + 4.0), "end", 0, label);
         }
-        let labels: Vec<(f64, &Label)> =
-            self.across.labels().map(|(at, label)| (self.x(at), label)).collect();
-        let touch = |pair: &[(f64, &Label)]| {
-            pair[1].0 - pair[0].0 < (pair[0].1.width() + pair[1].1.width()) * FONT / 2.0 + 4.0
-        };
-        let is_crowded = labels.windows(2).any(touch);
-        for (x, label) in labels {
-            match is_crowded {
-                true => canvas.text((x + 4.0, BOTTOM + 15.0), "end", SLANT_DEGREES, label),
-                false => canvas.text((x, BOTTOM + 19.0), "middle", 0, label),
-            }
+        if self.across.zero_at.is_some() {
+            // Two strokes across the axis show that 0 is not on its scale.
+            let stroke = |x: f64| [(x - 2.0, BOTTOM + 4.0), (x + 2.0, BOTTOM - 4.0)];
+            canvas.lines([18.0, 22.0].map(|shift| stroke(self.x(0.0) + shift)), style);
         }
-        let drop =
-            if is_crowded { widest(&self.across) * f64::from(SLANT_DEGREES).to_radians().sin() } else { 0.0 };
-        let baseline = BOTTOM + 38.0 + drop;
-        canvas.text(((left + RIGHT) / 2.0, baseline), "middle", 0, x_title);
+        let ticks: Vec<(f64, &Label)> = self.across.labels().map(|(at, label)| (self.x(at), label)).collect();
+        let pitch = ticks.get(1).map_or(RIGHT - left, |second| second.0 - ticks[0].0);
+        let end = match x_scale {
+            Scale::Names(_) => labels::names(canvas, BOTTOM, pitch, &ticks),
+            _ => labels::numbers(canvas, BOTTOM, &ticks),
+        };
+        let baseline = labels::title(canvas, (left + RIGHT) / 2.0, end, x_title);
         canvas.text((14.0, (TOP + BOTTOM) / 2.0), "middle", 90, y_title);
         baseline
     }

@@ -1,0 +1,112 @@
+//! The measures that are not costs, against a swept key: successes, the audit's shares, late slots and estimates of n.
+
+use super::Figure;
+use super::audit::shares;
+use super::dimension::{Dimension, file_name, notation};
+use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
+use super::text::Label;
+use super::view::{Case, Series, View};
+use crate::experiment::Backend;
+use crate::results::Audit;
+
+pub(super) const SUCCESS: &str = "A trial succeeds if every node has the message and has halted.";
+const AUDIT_CAPTIONS: [&str; 3] = [
+    "Of the listens that would give a frame on the ideal channel, the share that gave that frame.",
+    "Of the listens that would give silence on the ideal channel, the share that gave silence.",
+    "Of the listens that would give noise on the ideal channel, the share that gave noise.",
+];
+/// For each measure, the further name of its figure against the main swept key. Programs look for these.
+pub(super) const SHORT_NAMES: [(&str, &str); 5] = [
+    ("Success rate", "success-rate"),
+    ("Frames received", "audit-over-sweep"),
+    ("Silence kept", "silence-over-sweep"),
+    ("Noise kept", "noise-over-sweep"),
+    (ESTIMATE, "estimate-n"),
+];
+const ESTIMATE: &str = "Estimate of *n*";
+const ESTIMATE_CAPTION: &str = "Bars span the estimates of all nodes in all trials. The dotted lines are the paper’s bounds, 1/256 and 4.";
+
+pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'_>]) -> Vec<Figure> {
+    let mut figures = Vec::new();
+    let mut add =
+        |measure: &str, empty: Plot, caption: &str, mark: &dyn Fn(Case<'_>, f64) -> Option<Mark>| {
+            let pen = if along.is_numeric() { Pen::Joined } else { Pen::Dots };
+            let panel = |series: &[Series<'_>]| {
+                let mut plot = empty.clone();
+                for (index, one) in series.iter().enumerate() {
+                    let marks = one.cases.iter().filter_map(|&case| mark(case, along.place(case.index)));
+                    plot.layers.push(Layer::new(pen(index), marks).labelled(one.label.clone()));
+                }
+                plot.dodges = plot.layers.iter().filter(|layer| !layer.marks.is_empty()).count() > 1;
+                plot
+            };
+            let plots: Vec<Plot> = view.panels(along.key, series).map(panel).collect();
+            let apart = " The series are set a little apart, so that each can be seen.";
+            let caption =
+                format!("{caption}{}", if plots.iter().any(|plot| plot.dodges) { apart } else { "" });
+            let title = format!("{measure} against {}", notation(along.key));
+            let panels = Figure::panels(&file_name(measure, along.key), &title, plots, caption);
+            let is_main = view.main_dimension().is_some_and(|main| main.key == along.key);
+            let short = SHORT_NAMES.iter().filter(|(name, _)| is_main && *name == measure);
+            let copies: Vec<_> = short.flat_map(|(_, name)| Figure::copies(&panels, name)).collect();
+            figures.extend(panels.into_iter().chain(copies));
+        };
+    let plot = |title: &str, scale| Plot::new(along.axis(), Axis(Label::plain(title), scale));
+
+    let caption = format!("{SUCCESS} Bars are 95% Wilson intervals.");
+    add("Success rate", plot("Trials that succeeded", Scale::Percent), &caption, &|case, x| {
+        let summary = (case.ran() > 0).then_some(&case.result.summary)?;
+        Some(Mark { range: Some(summary.success_rate_ci95), ..(x, summary.success_rate).into() })
+    });
+
+    let has_air = view.cases.iter().any(|case| case.settings.backend != Backend::Model);
+    let note = match has_air {
+        true => "Bars are 95% confidence intervals, from the differences between trials.",
+        false => "The model is the ideal channel, so it loses none.",
+    };
+    for (kind, (measure, _)) in
+        shares(&Audit::default()).into_iter().enumerate().take(if has_air { 3 } else { 1 })
+    {
+        add(
+            measure,
+            plot(measure, Scale::Percent),
+            &format!("{} {note}", AUDIT_CAPTIONS[kind]),
+            &|case, x| {
+                let share = shares(&case.result.summary.audit)[kind].1.share()?;
+                Some(Mark {
+                    range: view.details.shares[case.index][kind].share_interval(),
+                    ..(x, share).into()
+                })
+            },
+        );
+    }
+
+    if view.cases.iter().any(|case| case.result.summary.late_slots > 0) {
+        let caption = "A late slot is a turn that a radio missed.";
+        add("Late slots", plot("Late slots per trial", Scale::FromZero), caption, &|case, x| {
+            let summary = &case.result.summary;
+            (summary.trials > 0).then(|| (x, summary.late_slots as f64 / summary.trials as f64).into())
+        });
+    }
+    add(ESTIMATE, estimate_plot(along.axis()), ESTIMATE_CAPTION, &|case, x| estimate_mark(view, case, x));
+    figures
+}
+
+/// The nodes' estimates of n where nothing is swept.
+pub(super) fn single_estimate(view: &View<'_>) -> Option<Figure> {
+    let mut plot = estimate_plot(Axis(Label::default(), Scale::Names(vec![view.label(view.cases[0], "")])));
+    plot.layers.push(Layer::new(Pen::Dots(0), estimate_mark(view, view.cases[0], 0.0)));
+    Figure::of("estimate-n", "The nodes’ estimates of *n*", plot, ESTIMATE_CAPTION.into())
+}
+
+fn estimate_plot(x: Axis) -> Plot {
+    let mut plot = Plot::new(x, Axis(Label::math("Estimate of *n*, divided by *n*"), Scale::Log));
+    plot.levels = vec![4.0, 1.0 / 256.0];
+    plot
+}
+
+fn estimate_mark(view: &View<'_>, case: Case<'_>, x: f64) -> Option<Mark> {
+    let nodes = f64::from(case.settings.network.nodes);
+    let (low, high) = view.details.estimate_ranges[case.index]?;
+    Some(Mark { range: Some((low / nodes, high / nodes)), ..(x, (low * high).sqrt() / nodes).into() })
+}
