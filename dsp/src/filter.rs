@@ -21,7 +21,8 @@ impl Lowpass {
         taps.iter().map(|tap| (tap / sum) as f32).collect()
     }
 
-    fn at(&self, time: f64) -> f64 {
+    /// The response `time` samples from the centre, to no particular scale.
+    pub fn at(&self, time: f64) -> f64 {
         let inside = 1.0 - (time / self.half_len).powi(2);
         if inside < 0.0 {
             return 0.0;

@@ -24,6 +24,7 @@
 
 mod balance;
 mod band;
+mod capture;
 mod channelizer;
 mod error;
 mod filter;
@@ -34,11 +35,13 @@ mod jam;
 mod kernel;
 mod modulator;
 mod receive;
+mod resample;
 pub mod samples;
 mod spectrum;
 
 pub use balance::IqBalance;
 pub use band::Band;
+pub use capture::CaptureDecoder;
 pub use channelizer::Channelizer;
 pub use error::Error;
 pub use frame::{Frame, FrameKind, MAX_FRAME_BYTES, MAX_PAYLOAD, Payload};

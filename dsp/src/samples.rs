@@ -103,3 +103,119 @@ impl FromStr for Format {
         })
     }
 }
+
+/// How one complex sample of a recording is stored: as any of SigMF's complex datatypes, or as the 24-bit
+/// integers of a WAV file. It reads more than [`Format`] does, and writes nothing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Datatype {
+    number: Number,
+    big_endian: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Number {
+    F64,
+    F32,
+    I32,
+    I24,
+    I16,
+    I8,
+    U32,
+    U16,
+    U8,
+}
+
+impl Number {
+    const ALL: [Self; 9] =
+        [Self::F64, Self::F32, Self::I32, Self::I24, Self::I16, Self::I8, Self::U32, Self::U16, Self::U8];
+
+    /// SigMF's letter for it, and its size in bytes.
+    fn parts(self) -> (char, usize) {
+        match self {
+            Self::F64 => ('f', 8),
+            Self::F32 => ('f', 4),
+            Self::I32 => ('i', 4),
+            Self::I24 => ('i', 3),
+            Self::I16 => ('i', 2),
+            Self::I8 => ('i', 1),
+            Self::U32 => ('u', 4),
+            Self::U16 => ('u', 2),
+            Self::U8 => ('u', 1),
+        }
+    }
+}
+
+impl Datatype {
+    /// Every datatype.
+    pub fn all() -> impl Iterator<Item = Self> {
+        let both = |number| [false, true].map(|big_endian| Self { number, big_endian });
+        Number::ALL.into_iter().flat_map(both).filter(|it| !it.big_endian || it.bytes_per_sample() > 2)
+    }
+
+    /// Bytes in one complex sample.
+    pub fn bytes_per_sample(self) -> usize {
+        2 * self.number.parts().1
+    }
+
+    /// The same as a [`Format`], if it is one.
+    pub fn format(self) -> Option<Format> {
+        Format::ALL.into_iter().find(|&format| Self::from(format) == self)
+    }
+
+    /// Converts as many whole samples as both slices hold, and returns how many. Integers map their full range to ±1.
+    pub fn decode(self, bytes: &[u8], out: &mut [Iq]) -> usize {
+        if let Some(format) = self.format() {
+            return format.decode(bytes, out);
+        }
+        let count = out.len().min(bytes.len() / self.bytes_per_sample());
+        let out = floats_mut(&mut out[..count]);
+        let scaled = |value: i32| value as f32 / 2_147_483_648.0;
+        dispatch!(Level::new(), _ => match self.number {
+            Number::F64 => self.read(bytes, out, |b| f64::from_le_bytes(b) as f32),
+            Number::F32 => self.read(bytes, out, f32::from_le_bytes),
+            Number::I32 => self.read(bytes, out, |b| scaled(i32::from_le_bytes(b))),
+            Number::I24 => self.read(bytes, out, |[a, b, c]| scaled(i32::from_le_bytes([0, a, b, c]))),
+            Number::I16 => self.read(bytes, out, |b| f32::from(i16::from_le_bytes(b)) / 32768.0),
+            // The middle is taken off first, or a float would lose a weak signal in it.
+            Number::U32 => self.read(bytes, out, |b| scaled(i32::from_le_bytes(b) ^ i32::MIN)),
+            Number::U16 => self.read(bytes, out, |b| f32::from(u16::from_le_bytes(b)) / 32768.0 - 1.0),
+            Number::I8 | Number::U8 => unreachable!("each is a `Format`"),
+        });
+        count
+    }
+
+    /// `convert` takes little-endian bytes.
+    #[inline(always)]
+    fn read<const N: usize>(self, bytes: &[u8], out: &mut [f32], convert: impl Fn([u8; N]) -> f32) {
+        if self.big_endian {
+            read(bytes, out, |b: [u8; N]| convert(std::array::from_fn(|i| b[N - 1 - i])));
+        } else {
+            read(bytes, out, convert);
+        }
+    }
+}
+
+impl From<Format> for Datatype {
+    fn from(format: Format) -> Self {
+        let number = match format {
+            Format::Cf32 => Number::F32,
+            Format::Ci16 => Number::I16,
+            Format::Ci8 => Number::I8,
+            Format::Cu8 => Number::U8,
+        };
+        Self { number, big_endian: false }
+    }
+}
+
+/// SigMF's name for it, such as `ci32_be`.
+impl fmt::Display for Datatype {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (letter, bytes) = self.number.parts();
+        let order = match (bytes, self.big_endian) {
+            (1, _) => "",
+            (_, false) => "_le",
+            (_, true) => "_be",
+        };
+        write!(f, "c{letter}{}{order}", 8 * bytes)
+    }
+}

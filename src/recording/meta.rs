@@ -1,16 +1,22 @@
 //! Reading a SigMF meta file.
 
-use hopyard_dsp::samples::Format;
+use hopyard_dsp::samples::{Datatype, Format};
 use serde_json::{Map, Value as Json};
 
-use super::parse_format;
+use super::parse_datatype;
 use crate::input::{InputError, Unit, parse_count, parse_quantity};
 
-/// What a SigMF meta file says of its samples. Sample numbers count from the start of the data file.
+/// Room for about a million annotations.
+pub(super) const MAX_META_BYTES: u64 = 1 << 29;
+
+/// What a SigMF meta file, or a WAV file's header, says of its samples.
+/// Sample numbers count from the start of the data file.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Meta {
     /// `core:datatype`.
+    pub datatype: Option<Datatype>,
+    /// The same, if it is a [`Format`].
     pub format: Option<Format>,
     /// `core:sample_rate`.
     pub sample_rate: Option<f64>,
@@ -18,6 +24,8 @@ pub struct Meta {
     pub offset: u64,
     /// `core:dataset`: the data file's name, if it is not the meta file's.
     pub dataset: Option<String>,
+    /// `core:metadata_only`: there is meant to be no data file.
+    pub metadata_only: bool,
     /// `core:trailing_bytes`.
     pub trailing_bytes: u64,
     /// `core:sha512`, in lower case.
@@ -31,6 +39,26 @@ pub struct Meta {
     /// `hopyard:symbol_rate`.
     pub symbol_rate: Option<f64>,
     /// `hopyard:channel_spacing`.
+    pub channel_spacing: Option<f64>,
+    /// The band's centre in hertz, as `phy.center_frequency` in `hopyard:experiment`.
+    pub centre: Option<f64>,
+}
+
+/// What the user knows of a recording. Where one of these is set, the file's own value is not read, so it may be wrong.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Overrides {
+    /// How the samples are stored.
+    pub datatype: Option<Datatype>,
+    /// Samples a second.
+    pub sample_rate: Option<f64>,
+    /// What the radio was tuned to in every capture, in hertz.
+    pub frequency: Option<f64>,
+    /// The number of channels.
+    pub channels: Option<u64>,
+    /// Symbols a second.
+    pub symbol_rate: Option<f64>,
+    /// Hertz between neighbouring channels.
     pub channel_spacing: Option<f64>,
 }
 
@@ -49,10 +77,11 @@ pub struct Capture {
 impl Meta {
     /// Reads the text of a meta file.
     pub fn parse(text: &str) -> Result<Self, InputError> {
-        let json: Json = serde_json::from_str(text).map_err(|error| {
-            let fault = if error.is_eof() { "is cut short" } else { "is not JSON" };
-            InputError::new(format!("{fault}: {error}"))
-        })?;
+        Self::parse_with(text, &Overrides::default())
+    }
+
+    pub(super) fn parse_with(text: &str, given: &Overrides) -> Result<Self, InputError> {
+        let json = parse_json(text)?;
         let global = json.get("global").and_then(Json::as_object).map(Fields);
         let global = global.ok_or_else(|| InputError::new("is not SigMF: it has no `global` object"))?;
         if let Some(streams) = global.count("core:num_channels")?.filter(|&streams| streams != 1) {
@@ -65,7 +94,7 @@ impl Meta {
             captures.push(Capture {
                 start: capture.count("core:sample_start")?.unwrap_or(0),
                 header_bytes: capture.count("core:header_bytes")?.unwrap_or(0),
-                frequency: capture.hertz("core:frequency")?,
+                frequency: unless(given.frequency, || capture.hertz("core:frequency"))?,
             });
         }
         captures.sort_by_key(|capture| capture.start);
@@ -79,23 +108,44 @@ impl Meta {
         let offset = if captures.first().is_some_and(|first| first.start < offset) { 0 } else { offset };
         captures.iter_mut().for_each(|capture| capture.start -= offset);
 
-        let format = global.text("core:datatype")?.map(|name| {
-            parse_format(name)
+        let datatype = |name: &str| {
+            parse_datatype(name)
                 .map_err(|help| InputError::new(format!("`core:datatype` is {name:?}")).help(help))
-        });
-        Ok(Self {
-            format: format.transpose()?,
-            sample_rate: global.hertz("core:sample_rate")?,
+        };
+        let meta = Self {
+            datatype: unless(given.datatype, || global.text("core:datatype")?.map(datatype).transpose())?,
+            format: None,
+            sample_rate: unless(given.sample_rate, || global.hertz("core:sample_rate"))?,
             offset,
             dataset: global.text("core:dataset")?.map(file_name).transpose()?,
+            metadata_only: json["global"]["core:metadata_only"] == true,
             trailing_bytes: global.count("core:trailing_bytes")?.unwrap_or(0),
             sha512: global.text("core:sha512")?.map(|hash| hash.trim().to_ascii_lowercase()),
             captures,
             least_samples: end.saturating_sub(offset),
-            channels: global.count("hopyard:channels")?,
-            symbol_rate: global.hertz("hopyard:symbol_rate")?,
-            channel_spacing: global.hertz("hopyard:channel_spacing")?,
-        })
+            channels: unless(given.channels, || global.count("hopyard:channels"))?,
+            symbol_rate: unless(given.symbol_rate, || global.hertz("hopyard:symbol_rate"))?,
+            channel_spacing: unless(given.channel_spacing, || global.hertz("hopyard:channel_spacing"))?,
+            centre: json["global"]["hopyard:experiment"]["phy"]["center_frequency"].as_f64(),
+        };
+        Ok(meta.with(given))
+    }
+
+    /// The same, with what is `given` in place of its own values.
+    pub(super) fn with(mut self, given: &Overrides) -> Self {
+        self.datatype = given.datatype.or(self.datatype);
+        self.format = self.datatype.and_then(Datatype::format);
+        self.sample_rate = given.sample_rate.or(self.sample_rate);
+        self.channels = given.channels.or(self.channels);
+        self.symbol_rate = given.symbol_rate.or(self.symbol_rate);
+        self.channel_spacing = given.channel_spacing.or(self.channel_spacing);
+        if given.frequency.is_some() {
+            if self.captures.is_empty() {
+                self.captures.push(Capture { start: 0, header_bytes: 0, frequency: None });
+            }
+            self.captures.iter_mut().for_each(|capture| capture.frequency = given.frequency);
+        }
+        self
     }
 
     /// The bytes of the data file that are no samples.
@@ -105,6 +155,21 @@ impl Meta {
             .map(|capture| capture.header_bytes)
             .fold(self.trailing_bytes, u64::saturating_add)
     }
+}
+
+pub(super) fn parse_json(text: &str) -> Result<Json, InputError> {
+    serde_json::from_str(text).map_err(|error| {
+        let fault = if error.is_eof() { "is cut short" } else { "is not JSON" };
+        InputError::new(format!("{fault}: {error}"))
+    })
+}
+
+/// What is `given`, or else what `read` finds.
+fn unless<T>(
+    given: Option<T>,
+    read: impl FnOnce() -> Result<Option<T>, InputError>,
+) -> Result<Option<T>, InputError> {
+    given.map_or_else(read, |given| Ok(Some(given)))
 }
 
 /// A meta file may name only a file beside itself.
@@ -200,7 +265,8 @@ mod tests {
     #[test]
     fn a_refusal_names_the_key() {
         for (global, cause) in [
-            (json!({"core:datatype": "rf32_le"}), "allowed: cf32_le, ci16_le, ci8, cu8"),
+            (json!({"core:datatype": "rf32_le"}), "real samples, and decoding needs I and Q"),
+            (json!({"core:datatype": "cf16_le"}), "\"cf16_le\"; allowed: cf32_le, ci16_le, ci8, cu8"),
             (json!({"core:sample_rate": "fast"}), "`core:sample_rate` is \"fast\""),
             (json!({"core:num_channels": 2}), "`core:num_channels` is 2"),
             (json!({"core:trailing_bytes": -1}), "`core:trailing_bytes` is -1"),

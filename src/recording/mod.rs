@@ -1,15 +1,19 @@
-//! IQ recordings: reading SigMF and raw files, and writing a trial's air as SigMF.
+//! IQ recordings: reading SigMF, WAV and raw files, and writing a trial's air as SigMF.
 
 mod annotation;
+mod archive;
+mod collection;
+mod data;
 mod listen;
 mod meta;
 mod reader;
 mod recorder;
 mod source;
+mod wav;
 
-use hopyard_dsp::samples::Format;
+use hopyard_dsp::samples::{Datatype, Format};
 pub(crate) use listen::{ListenRecording, Misheard};
-pub use meta::{Capture, Meta};
+pub use meta::{Capture, Meta, Overrides};
 pub use reader::SampleReader;
 pub use recorder::{RecordError, Recorder};
 pub use source::Recording;
@@ -27,6 +31,33 @@ pub fn parse_format(name: &str) -> Result<Format, String> {
         "cu8" | "cu8le" | "rtlsdr" => Ok(Format::Cu8),
         _ => Err(format!("allowed: {}", Format::ALL.map(Format::name).join(", "))),
     }
+}
+
+/// The datatype that SigMF calls `name`, or that [`parse_format`] knows by it. Without a byte order it is
+/// little-endian. The error says what is allowed.
+pub fn parse_datatype(name: &str) -> Result<Datatype, String> {
+    let plain = |name: &str| name.trim().to_ascii_lowercase().replace(['-', '_', ' '], "");
+    let find = |name: &str| {
+        let name = match name {
+            "complex128" | "fc64" => "cf64",
+            "cs32" | "sc32" => "ci32",
+            "ci8be" => "ci8",
+            "cu8be" => "cu8",
+            name => name,
+        };
+        let is_named =
+            |it: &Datatype| [name.to_owned(), format!("{name}le")].contains(&plain(&it.to_string()));
+        parse_format(name).map(Datatype::from).ok().or_else(|| Datatype::all().find(is_named))
+    };
+    let name = plain(name);
+    find(&name).ok_or_else(|| {
+        let is_real = name.strip_prefix('r').is_some_and(|rest| find(&format!("c{rest}")).is_some());
+        let cause = if is_real { "those are real samples, and decoding needs I and Q; " } else { "" };
+        format!(
+            "{cause}allowed: cf32_le, ci16_le, ci8, cu8, and each of cf64, cf32, ci32, ci16, cu32 and cu16 \
+             with _le or _be"
+        )
+    })
 }
 
 /// `bytes` in lower-case hexadecimal.

@@ -3,9 +3,10 @@
 use std::io::Read;
 
 use hopyard_dsp::Iq;
-use hopyard_dsp::samples::Format;
+use hopyard_dsp::samples::Datatype;
 use sha2::{Digest, Sha512};
 
+use super::data::unreadable;
 use super::{Meta, hex};
 use crate::input::InputError;
 
@@ -15,8 +16,10 @@ const BLOCK_SAMPLES: u64 = 1 << 15;
 pub struct SampleReader {
     name: String,
     input: Box<dyn Read>,
-    format: Format,
+    datatype: Datatype,
     meta: Meta,
+    /// A WAV file may end inside a sample, as it does when its recorder is stopped.
+    is_wav: bool,
     /// How many samples there are, if the input's length is known.
     total: Option<u64>,
     samples_read: u64,
@@ -32,14 +35,16 @@ impl SampleReader {
         name: &str,
         input: Box<dyn Read>,
         length: Option<u64>,
-        format: Format,
+        datatype: Datatype,
         meta: &Meta,
+        is_wav: bool,
     ) -> Result<Self, InputError> {
         let mut reader = Self {
             name: name.to_owned(),
             input,
-            format,
+            datatype,
             meta: meta.clone(),
+            is_wav,
             total: None,
             samples_read: 0,
             bytes_read: 0,
@@ -64,7 +69,7 @@ impl SampleReader {
             self.next_capture += 1;
         }
         self.fill((end - self.samples_read).min(BLOCK_SAMPLES) * self.sample_bytes())?;
-        let count = self.format.decode(&self.bytes, &mut self.block);
+        let count = self.datatype.decode(&self.bytes, &mut self.block);
         if count == 0 {
             return self.check_end().map(|()| None);
         }
@@ -78,7 +83,7 @@ impl SampleReader {
     }
 
     fn sample_bytes(&self) -> u64 {
-        self.format.bytes_per_sample() as u64
+        self.datatype.bytes_per_sample() as u64
     }
 
     /// The samples in an input of `length` bytes, if that length fits the format and the meta file.
@@ -86,17 +91,18 @@ impl SampleReader {
         let (size, overhead) = (self.sample_bytes(), self.meta.overhead_bytes());
         let bytes = length.saturating_sub(overhead);
         let (samples, least) = (bytes / size, self.meta.least_samples);
+        let describer = if self.is_wav { "header" } else { "meta file" };
         let fault = if length == 0 {
             "is empty".to_owned()
         } else if bytes == 0 {
             format!("is truncated: it has {length} bytes, and its headers alone take {overhead}")
-        } else if bytes % size != 0 {
+        } else if bytes % size != 0 && !self.is_wav {
             format!(
                 "is truncated, or is not {}: {bytes} bytes are not a whole number of {size}-byte samples",
-                self.format
+                self.datatype
             )
         } else if samples < least {
-            format!("is truncated: it has {samples} samples, and its meta file describes {least}")
+            format!("is truncated: it has {samples} samples, and its {describer} describes {least}")
         } else {
             return Ok(samples);
         };
@@ -125,7 +131,7 @@ impl SampleReader {
     fn fill(&mut self, count: u64) -> Result<(), InputError> {
         self.bytes.clear();
         let read = self.input.by_ref().take(count).read_to_end(&mut self.bytes);
-        read.map_err(|error| InputError::new(format!("cannot be read: {error}")).at(&self.name))?;
+        read.map_err(|error| unreadable(error).at(&self.name))?;
         self.bytes_read += self.bytes.len() as u64;
         self.hash.iter_mut().for_each(|hash| hash.update(&self.bytes));
         Ok(())
@@ -136,6 +142,7 @@ impl SampleReader {
 mod tests {
     use std::io::Cursor;
 
+    use hopyard_dsp::samples::Format;
     use proptest::prelude::*;
     use serde_json::json;
 
@@ -144,7 +151,7 @@ mod tests {
     fn read_all(bytes: &[u8], length_known: bool, meta: &Meta) -> Result<Vec<Iq>, InputError> {
         let length = length_known.then_some(bytes.len() as u64);
         let input = Box::new(Cursor::new(bytes.to_vec()));
-        let mut reader = SampleReader::new("data", input, length, Format::Ci8, meta)?;
+        let mut reader = SampleReader::new("data", input, length, Format::Ci8.into(), meta, false)?;
         let mut samples = Vec::new();
         while let Some(block) = reader.next_block()? {
             samples.extend_from_slice(block);

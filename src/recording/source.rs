@@ -1,41 +1,62 @@
-//! Finding a recording's files from whichever name a user has at hand.
+//! Finding recordings from whichever name a user has at hand.
 
+use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::fs::File;
+use std::io::{self, BufReader, Cursor, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use hopyard_dsp::samples::Format;
+use hopyard_dsp::samples::{Datatype, Format};
 
-use super::{DATA_EXTENSION, META_EXTENSION, Meta, SampleReader, parse_format};
-use crate::input::{InputError, read_text};
+use super::archive::{self, Packing};
+use super::data::{Data, Stream, read_up_to, unreadable};
+use super::meta::MAX_META_BYTES;
+use super::wav::{Wav, is_wav};
+use super::{DATA_EXTENSION, META_EXTENSION, Meta, Overrides, SampleReader, collection, parse_datatype};
+use crate::input::{InputError, decode_text, read_text};
 
-/// Room for about a million annotations.
-const MAX_META_BYTES: u64 = 1 << 29;
+const COLLECTION_EXTENSION: &str = "sigmf-collection";
+/// Enough of a file to tell its kind.
+const HEAD_BYTES: u64 = 512;
+
+/// Each recording, or why it cannot be read.
+type Found = Vec<Result<Recording, InputError>>;
 
 /// A file of samples, and what is known of it.
 #[derive(Clone, Debug)]
 pub struct Recording {
-    /// What its meta file says. A raw file has only the format that its extension names, if that.
+    /// What its meta file or its WAV header says. A raw file has only the format that its extension names, if that.
     pub meta: Meta,
-    /// `None` for standard input.
-    data: Option<PathBuf>,
+    name: String,
+    data: Data,
+    is_wav: bool,
 }
 
 impl Recording {
-    /// The recording at `path`: a SigMF meta file, data file or their stem, a raw file, or `-` for standard input.
+    /// The one recording that [`Self::find_all`] finds at `path`.
     pub fn find(path: &Path) -> Result<Self, InputError> {
-        if path == Path::new("-") {
-            return Ok(Self { meta: Meta::default(), data: None });
+        match <[_; 1]>::try_from(Self::find_all(path, &Overrides::default())?) {
+            Ok([only]) => only,
+            Err(all) => Err(InputError::new(format!("holds {} recordings", all.len())).at(path.display())),
         }
-        let extension = path.extension().and_then(OsStr::to_str).unwrap_or_default().to_ascii_lowercase();
-        let meta_path = match extension.as_str() {
+    }
+
+    /// Each recording at `path`, or why it cannot be read. The path is a SigMF meta file, data file or their stem, a
+    /// SigMF archive or collection, a WAV file, a raw file, or `-` for standard input.
+    pub fn find_all(path: &Path, given: &Overrides) -> Result<Vec<Result<Self, InputError>>, InputError> {
+        if path == Path::new("-") {
+            let stream: Stream =
+                if io::stdin().is_terminal() { Box::new(io::empty()) } else { Box::new(io::stdin()) };
+            let piped = Self::piped(Path::new("standard input"), stream, given);
+            return Ok(vec![Ok(piped.map_err(|error| error.at("standard input"))?)]);
+        }
+        let meta_path = match extension(path).as_str() {
+            COLLECTION_EXTENSION => {
+                let listed = collection::meta_files(path)?.into_iter();
+                return Ok(listed.map(|meta_path| Self::sigmf(&meta_path?, given)).collect());
+            }
             META_EXTENSION => Some(path.to_owned()),
             DATA_EXTENSION => existing(&path.with_extension(""), META_EXTENSION),
-            "sigmf" if path.is_file() => {
-                return Err(InputError::new("is a SigMF archive")
-                    .help("unpack it with `tar -xf`, and give the .sigmf-meta file")
-                    .at(path.display()));
-            }
             _ if path.exists() && !path.is_dir() => None,
             // Completing a name in a shell stops where the two files' names part.
             "" | "sigmf" | "sigmf-" => {
@@ -43,37 +64,169 @@ impl Recording {
             }
             _ => existing(path, META_EXTENSION),
         };
-        let Some(meta_path) = meta_path else {
-            match path.metadata() {
-                Ok(found) if found.is_dir() => Err("is a directory; give a recording in it".to_owned()),
-                found => found.map_err(|error| format!("cannot be read: {error}")),
-            }
-            .map_err(|fault| InputError::new(fault).at(path.display()))?;
-            let meta = Meta { format: parse_format(&extension).ok(), ..Meta::default() };
-            return Ok(Self { meta, data: Some(path.to_owned()) });
-        };
+        match meta_path {
+            Some(meta_path) => Ok(vec![Ok(Self::sigmf(&meta_path, given)?)]),
+            None => Self::by_content(path, given),
+        }
+    }
 
-        let text = read_text(&meta_path, MAX_META_BYTES)?;
-        let meta = Meta::parse(&text).map_err(|error| error.at(meta_path.display()))?;
+    /// Its name without the extension. In an archive, the directories are part of it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What messages call its samples.
+    pub(crate) fn place(&self) -> &str {
+        &self.data.name
+    }
+
+    /// Whether its samples can be opened only once.
+    pub(crate) fn is_pipe(&self) -> bool {
+        self.data.is_pipe
+    }
+
+    /// Opens the samples as `format`. A file whose length does not fit is refused at once, a pipe at its end.
+    pub fn samples(&self, format: Format) -> Result<SampleReader, InputError> {
+        self.samples_as(format.into())
+    }
+
+    /// The same as [`Self::samples`], for any datatype. A WAV file that is truncated is refused at its end.
+    pub fn samples_as(&self, datatype: Datatype) -> Result<SampleReader, InputError> {
+        let (stream, length) = self.data.open()?;
+        let length = length.filter(|_| !self.is_wav);
+        SampleReader::new(&self.data.name, stream, length, datatype, &self.meta, self.is_wav)
+    }
+
+    fn new(path: &Path, meta: Meta, data: Data) -> Self {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        Self { meta, name, data, is_wav: false }
+    }
+
+    fn sigmf(meta_path: &Path, given: &Overrides) -> Result<Self, InputError> {
+        let text = read_text(meta_path, MAX_META_BYTES)?;
+        let meta = Meta::parse_with(&text, given).map_err(|error| error.at(meta_path.display()))?;
         let data = match &meta.dataset {
             Some(name) => meta_path.with_file_name(name),
             None => existing(&meta_path.with_extension(""), DATA_EXTENSION)
                 .unwrap_or_else(|| meta_path.with_extension(DATA_EXTENSION)),
         };
-        Ok(Self { meta, data: Some(data) })
+        if meta.metadata_only && !data.exists() {
+            return Err(
+                InputError::new("has no samples: it says `core:metadata_only`").at(meta_path.display())
+            );
+        }
+        Ok(Self::new(meta_path, meta, Data::file(data)))
     }
 
-    /// Opens the samples as `format`. A file whose length does not fit is refused at once, a pipe at its end.
-    pub fn samples(&self, format: Format) -> Result<SampleReader, InputError> {
-        let Some(path) = &self.data else {
-            return SampleReader::new("standard input", Box::new(std::io::stdin()), None, format, &self.meta);
+    /// A file with no meta file: an archive, WAV or raw samples.
+    fn by_content(path: &Path, given: &Overrides) -> Result<Found, InputError> {
+        let here = |error: InputError| error.at(path.display());
+        if path.is_dir() {
+            return Err(here(InputError::new("is a directory; give a recording in it")));
+        }
+        let mut file = File::open(path).map_err(unreadable).map_err(here)?;
+        if !path.is_file() {
+            return Ok(vec![Ok(Self::piped(path, Box::new(file), given).map_err(here)?)]);
+        }
+        let head = read_up_to(&mut file, HEAD_BYTES).map_err(unreadable).map_err(here)?;
+        let only = match Packing::of(&head) {
+            Some(packing) => return Self::archived(path, packing, given),
+            None if is_wav(&head) => Self::wav(path, file, given),
+            None => {
+                raw_meta(path, &head, given).map(|meta| Self::new(path, meta, Data::file(path.to_owned())))
+            }
         };
-        let (found, file) = File::open(path)
-            .and_then(|file| Ok((file.metadata()?, file)))
-            .map_err(|error| InputError::new(format!("cannot be read: {error}")).at(path.display()))?;
-        let length = found.is_file().then_some(found.len());
-        SampleReader::new(&path.display().to_string(), Box::new(file), length, format, &self.meta)
+        Ok(vec![Ok(only.map_err(here)?)])
     }
+
+    fn wav(path: &Path, mut file: File, given: &Overrides) -> Result<Self, InputError> {
+        file.rewind().map_err(unreadable)?;
+        let mut file = BufReader::new(file);
+        let mut wav = Wav::read_header(&mut file)?;
+        let len = wav.read_trailer(&mut file).map_err(unreadable)?;
+        let (meta, shown) = (wav.meta(path, given)?, path.display().to_string());
+        if len > wav.stated_bytes() {
+            tracing::warn!("{shown}: its recorder did not finish the header; reading to the end of the file");
+        }
+        Ok(Self { is_wav: true, ..Self::new(path, meta, Data::part(shown, path.to_owned(), wav.start, len)) })
+    }
+
+    fn piped(path: &Path, mut stream: Stream, given: &Overrides) -> Result<Self, InputError> {
+        let head = read_up_to(&mut stream, HEAD_BYTES).map_err(unreadable)?;
+        if Packing::of(&head).is_some() {
+            return Err(InputError::new("is an archive or is compressed, and so cannot be read from a pipe")
+                .help("give the file's name"));
+        }
+        let (is_wav, mut stream) = (is_wav(&head), Cursor::new(head.clone()).chain(stream));
+        let meta = match is_wav {
+            true => Wav::read_header(&mut stream)?.meta(path, given)?,
+            false => raw_meta(path, &head, given)?,
+        };
+        Ok(Self { is_wav, ..Self::new(path, meta, Data::pipe(path.display().to_string(), Box::new(stream))) })
+    }
+
+    fn archived(path: &Path, packing: Packing, given: &Overrides) -> Result<Found, InputError> {
+        let files = archive::files(path, packing)?;
+        let by_name: HashMap<&str, &Data> = files.iter().map(|(name, data)| (&name[..], data)).collect();
+        let recording = |stem: &str, meta_file: &Data| {
+            let here = |error: InputError| error.at(&meta_file.name);
+            let (mut stream, length) = meta_file.open()?;
+            if length > Some(MAX_META_BYTES) {
+                return Err(here(InputError::new(format!(
+                    "is larger than the limit of {MAX_META_BYTES} bytes"
+                ))));
+            }
+            let bytes = read_up_to(&mut stream, MAX_META_BYTES).map_err(unreadable).map_err(here)?;
+            let meta = decode_text(&bytes).and_then(|text| Meta::parse_with(&text, given)).map_err(here)?;
+            let directory = &stem[..stem.rfind('/').map_or(0, |at| at + 1)];
+            let names = meta.dataset.iter().map(|name| format!("{directory}{name}"));
+            let mut names = names.chain([DATA_EXTENSION, "SIGMF-DATA"].map(|end| format!("{stem}.{end}")));
+            let data = names.find_map(|name| by_name.get(&name[..]).copied().cloned());
+            let data =
+                data.ok_or_else(|| here(InputError::new("has no data file beside it in the archive")))?;
+            Ok(Self { meta, name: stem.trim_start_matches("./").to_owned(), data, is_wav: false })
+        };
+        let found: Found = files
+            .iter()
+            .filter_map(|(name, file)| {
+                let (stem, extension) = name.rsplit_once('.')?;
+                // macOS adds a file of attributes, `._NAME`, for each file.
+                let is_attributes = stem.rsplit('/').next()?.starts_with("._");
+                (extension.eq_ignore_ascii_case(META_EXTENSION) && !is_attributes)
+                    .then(|| recording(stem, file))
+            })
+            .collect();
+        if found.is_empty() {
+            let error = InputError::new("is an archive with no .sigmf-meta file in it");
+            return Err(error.help("unpack it, and give the file of samples").at(path.display()));
+        }
+        Ok(found)
+    }
+}
+
+/// What is known of a file that begins with `head`, which is no header that we know.
+fn raw_meta(path: &Path, head: &[u8], given: &Overrides) -> Result<Meta, InputError> {
+    let extension = extension(path);
+    let promised = match extension.as_str() {
+        "wav" | "rf64" => "a WAV file",
+        "sigmf" | "tar" | "gz" | "tgz" | "xz" | "zip" => "an archive",
+        _ => "",
+    };
+    let fault = match head {
+        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] | [0x28, 0xB5, 0x2F, 0xFD, ..] => {
+            "is compressed with bzip2 or zstd; unpack it first".to_owned()
+        }
+        [] if !promised.is_empty() => "is empty".to_owned(),
+        _ if !promised.is_empty() && given.datatype.is_none() => format!(
+            "is named as {promised}, but has no whole header of one; if it is raw samples, give --rate and --format"
+        ),
+        _ => return Ok(Meta { datatype: parse_datatype(&extension).ok(), ..Meta::default() }.with(given)),
+    };
+    Err(InputError::new(fault))
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().and_then(OsStr::to_str).unwrap_or_default().to_ascii_lowercase()
 }
 
 /// `stem` with `extension` added, in lower or upper case, if there is such a file.

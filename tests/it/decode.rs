@@ -1,5 +1,9 @@
 //! `hopyard decode` on recordings that GNU Radio modulated, saved in the many ways that people save them.
 
+mod containers;
+mod scene;
+mod tuning;
+
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -135,7 +139,11 @@ fn a_bad_recording_gets_status_2_and_its_cause() {
         (&meta[..60], &data, "is cut short"),
         (&annotated, &data[..4000], "it has 1000 samples, and its meta file describes 147448"),
         (&with("/global", "core:sha512", "00".repeat(64).into()), &data, "does not match `core:sha512`"),
-        (&with("/global", "core:datatype", "ri16_le".into()), &data, "allowed: cf32_le"),
+        (
+            &with("/global", "core:datatype", "ri16_le".into()),
+            &data,
+            "real samples, and decoding needs I and Q; allowed: cf32_le",
+        ),
         (&with("/global", "core:sample_rate", 0.into()), &data, "sample rate is 0"),
         (&with("/global", "core:sample_rate", Json::Null), &data, "give --rate"),
         (&with("/global", "core:dataset", "gone.dat".into()), &data, "gone.dat: cannot be read"),

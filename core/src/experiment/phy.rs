@@ -29,7 +29,7 @@ section! {
         /// What a listener makes of two signals at once.
         collisions: Collisions = file.choice(key)?.unwrap_or(Collisions::Strict);
         /// The band's centre, in hertz.
-        center_frequency: f64 = file.quantity(key, Unit::Hertz, 1e6..=1e11)?.unwrap_or(915e6);
+        center_frequency: f64 = file.quantity(key, Unit::Hertz, 1e6..=1e11)?.unwrap_or(Self::DEFAULT_CENTER_FREQUENCY);
         /// Samples a second. Unset, simulated air takes the least that holds the band, and a device its own.
         sample_rate: Option<f64> = file.quantity(key, Unit::Hertz, 100.0..=1e9)?;
         /// The seconds by which a slot is longer than a frame. Real radios may need more.
@@ -44,6 +44,8 @@ impl PhySettings {
     pub const DEFAULT_SYMBOL_RATE: f64 = 62_500.0;
     /// `channel_spacing`, unless a file gives it.
     pub const DEFAULT_CHANNEL_SPACING: f64 = 250_000.0;
+    /// `center_frequency`, unless a file gives it.
+    pub const DEFAULT_CENTER_FREQUENCY: f64 = 915e6;
 
     /// Refuses what the modem cannot do. The `model` backend has no modem, and no need of this.
     pub(super) fn check(

@@ -1,12 +1,14 @@
 //! The crate through its public interface.
 
 mod allocation;
+mod capture;
 mod frame;
 mod impair;
 mod leakage;
 mod noise;
 mod outside;
 mod samples;
+mod sender;
 mod slot;
 mod spectra;
 mod stream;

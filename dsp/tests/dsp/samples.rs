@@ -1,5 +1,5 @@
 use hopyard_dsp::Iq;
-use hopyard_dsp::samples::Format;
+use hopyard_dsp::samples::{Datatype, Format};
 use proptest::prelude::*;
 
 #[test]
@@ -15,6 +15,29 @@ fn each_format_has_its_scale_and_byte_order() {
         assert_eq!((name.parse::<Format>().unwrap().decode(bytes, &mut out), out[0]), (1, expected));
     }
     assert!("ri8".parse::<Format>().unwrap_err().to_string().contains("cf32_le, ci16_le, ci8 or cu8"));
+}
+
+#[test]
+fn each_datatype_has_its_scale_and_byte_order() {
+    // 0.5 and −1, with the most significant byte first.
+    let cases: [(&str, &[u8], &[u8]); 7] = [
+        ("cf64", &[0x3F, 0xE0, 0, 0, 0, 0, 0, 0], &[0xBF, 0xF0, 0, 0, 0, 0, 0, 0]),
+        ("cf32", &[0x3F, 0, 0, 0], &[0xBF, 0x80, 0, 0]),
+        ("ci32", &[0x40, 0, 0, 0], &[0x80, 0, 0, 0]),
+        ("ci24", &[0x40, 0, 0], &[0x80, 0, 0]),
+        ("ci16", &[0x40, 0], &[0x80, 0]),
+        ("cu32", &[0xC0, 0, 0, 0], &[0, 0, 0, 0]),
+        ("cu16", &[0xC0, 0], &[0, 0]),
+    ];
+    assert_eq!(Datatype::all().count(), 2 * cases.len() + 2);
+    for (name, i, q) in cases {
+        let little: Vec<u8> = i.iter().rev().chain(q.iter().rev()).copied().collect();
+        for (name, bytes) in [(format!("{name}_be"), [i, q].concat()), (format!("{name}_le"), little)] {
+            let datatype = Datatype::all().find(|it| it.to_string() == name).unwrap();
+            let mut out = [Iq::ZERO; 2];
+            assert_eq!((datatype.decode(&bytes, &mut out), out[0]), (1, Iq::new(0.5, -1.0)), "{name}");
+        }
+    }
 }
 
 #[test]
