@@ -14,6 +14,7 @@ use serde_json::{Value, json};
 
 use super::find_picture::Wanted;
 use super::picture::ALL;
+use super::sweep::SweepQuery;
 use super::{Dashboard, Pace, assets, files, guard};
 use crate::coordinator::limits::{MAX_PAGE, MAX_REQUEST_BYTES};
 use crate::coordinator::{Error, ExperimentStatus, Stopped, Submission};
@@ -27,6 +28,7 @@ pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
         .route("/api/stop", post(stop))
         .route("/api/experiments", post(submit))
         .route("/api/experiments/{id}", get(experiment))
+        .route("/api/experiments/{id}/sweep", get(sweep))
         .route("/api/experiments/{id}/cancel", post(cancel))
         .route("/api/experiments/{id}/files/{name}", get(files::download))
         .route("/api/experiments/{id}/trials/{number}/picture", get(picture))
@@ -90,6 +92,19 @@ async fn experiment(
 ) -> Answer<Json<Value>> {
     let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
     Ok(Json(coordinator.in_turn(&caller, move |_, _| dashboard.describe(id, query.trial)).await?))
+}
+
+async fn sweep(
+    State(dashboard): Shared,
+    Extension(caller): Extension<Caller>,
+    Path(id): Path<String>,
+    Query(query): Query<SweepQuery>,
+) -> Answer<Json<Value>> {
+    let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
+    let reading = coordinator.in_turn(&caller, move |coordinator, _| {
+        dashboard.sweeps.describe(coordinator, (id, &*dashboard.experiment(id)?), &query)
+    });
+    Ok(Json(reading.await?))
 }
 
 #[derive(Deserialize)]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tokio_util::sync::CancellationToken;
 
-use super::live::OVERVIEW;
+use super::live::{OVERVIEW, UNMARKED_OVERVIEW};
 use super::picture::{ALL, Picture, Replay, Source};
 use super::{Dashboard, TrialKey};
 use crate::coordinator::{Error, Work};
@@ -74,8 +74,13 @@ impl Dashboard {
         };
         let (ready, result, is_finished) = match (self.stored(key)?, live) {
             (Some(result), _) => {
-                let stored =
-                    if slots == ALL { self.coordinator.attachment(key.0, key.1, OVERVIEW)? } else { None };
+                let overview = |name| {
+                    if slots == ALL { self.coordinator.attachment(key.0, key.1, name) } else { Ok(None) }
+                };
+                let stored = match overview(OVERVIEW)? {
+                    None if result.audit.agreeing() == result.audit.listens() => overview(UNMARKED_OVERVIEW)?,
+                    stored => stored,
+                };
                 (stored.map(Picture::from).or_else(|| self.pictures.cached(key, &slots)), result, true)
             }
             (None, Some(live)) => {

@@ -238,4 +238,6 @@ impl Drop for Watcher {
 pub(super) type TrialKey = (ExperimentId, u64);
 
 /// The name of a stored overview among a trial's attachments. Its number goes up when the encoding changes.
-pub(super) const OVERVIEW: &str = "overview-1";
+pub(super) const OVERVIEW: &str = "overview-2";
+/// An overview that has no marks for misheard listens.
+pub(super) const UNMARKED_OVERVIEW: &str = "overview-1";

@@ -1,7 +1,7 @@
 //! The dashboard: a page in the binary, and the HTTP API that it reads a [`Coordinator`] through.
 //!
 //! `guard` decides who may ask, `api` answers, and `assets` is the page. `live` watches running trials, `trial` says
-//! how one stands, and `find_picture` finds or draws the `picture`s of any.
+//! how one stands, `sweep` sums up many, and `find_picture` finds or draws the `picture`s of any.
 
 mod api;
 mod assets;
@@ -15,6 +15,7 @@ mod pace;
 mod picture;
 mod picture_cache;
 mod state;
+mod sweep;
 mod trial;
 
 use std::sync::{Arc, Mutex};
@@ -38,6 +39,7 @@ pub fn attach(config: Config) -> Config {
             watched: watched.clone(),
             pictures: picture_cache::PictureCache::new(),
             last_read: Mutex::default(),
+            sweeps: sweep::Sweeps::default(),
         }))
     };
     Config {

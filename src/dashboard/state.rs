@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use super::live::WatchedTrials;
 use super::picture_cache::PictureCache;
+use super::sweep::Sweeps;
 use crate::coordinator::{Coordinator, ExperimentId};
 use crate::experiment::Experiment;
 
@@ -13,4 +14,5 @@ pub(super) struct Dashboard {
     pub(super) pictures: PictureCache,
     /// A page asks about one experiment several times a second, and a large sweep is slow to read.
     pub(super) last_read: Mutex<Option<(ExperimentId, Arc<Experiment>)>>,
+    pub(super) sweeps: Sweeps,
 }

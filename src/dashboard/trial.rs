@@ -64,7 +64,8 @@ impl Dashboard {
             (None, None) => (if running.is_some() { "running" } else { "waiting" }, None, None, false),
         };
         let informed = result.as_ref().and_then(|result| result.spread.last()).map_or(0, |step| step.1);
-        result.iter_mut().for_each(|result| result.nodes.clear());
+        let nodes = result.as_mut().map(|result| std::mem::take(&mut result.nodes)).unwrap_or_default();
+        let informed_slots: Vec<_> = nodes.iter().map(|node| node.informed_slot).collect();
         let trial = json!({
             "number": number,
             // A seed may have more digits than a JavaScript number keeps.
@@ -74,10 +75,11 @@ impl Dashboard {
             "phase": phase,
             "watchable": watchable,
             "informed": informed,
+            "informed_slots": informed_slots,
             "halted": halted,
             "result": result,
         });
-        Ok(json!({ "status": status, "trial": trial }))
+        Ok(json!({ "status": status, "points": self.experiment(id)?.points().len(), "trial": trial }))
     }
 }
 

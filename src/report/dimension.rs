@@ -2,10 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 
 use super::plot::{Axis, Scale};
 use super::text::Label;
+use crate::experiment::Experiment;
 
 pub(super) const BUDGET: &str = "jammer.budget";
 pub(super) const NODES: &str = "network.nodes";
@@ -25,9 +26,10 @@ pub(super) struct Dimension<'a> {
 }
 
 impl<'a> Dimension<'a> {
-    /// The dimensions of `keys`, each of which comes with its value at every point.
-    pub(super) fn all(keys: impl Iterator<Item = (&'a str, Vec<&'a Json>)>) -> Vec<Self> {
-        let mut all: Vec<Self> = keys.filter_map(|(key, values)| Self::new(key, &values)).collect();
+    pub(super) fn all(experiment: &'a Experiment) -> Vec<Self> {
+        let values = |key: &str| Vec::from_iter(experiment.points().iter().map(|point| &point.swept[key]));
+        let keys = experiment.points()[0].swept.keys();
+        let mut all: Vec<Self> = keys.filter_map(|key| Self::new(key, &values(key))).collect();
         for index in 0..all.len() {
             let others = all.iter().filter(|other| other.key != all[index].key);
             all[index].companions =
@@ -107,6 +109,25 @@ impl<'a> Dimension<'a> {
         let number = self.numbers[index];
         self.values[number].0.as_f64().filter(|_| self.is_numeric()).unwrap_or(number as f64)
     }
+}
+
+/// The dimensions of `experiment`, for the dashboard to plot along.
+pub(crate) fn describe_axes(experiment: &Experiment) -> Json {
+    let describe = |it: Dimension<'_>| {
+        let value = |(value, label): &(&Json, Label)| {
+            if it.is_numeric() { (*value).clone() } else { label.text().into() }
+        };
+        let scale = if it.scale.is_log() {
+            "log"
+        } else if it.is_numeric() {
+            "linear"
+        } else {
+            "names"
+        };
+        let values: Json = it.values.iter().map(value).collect();
+        json!({ "key": it.key, "scale": scale, "companions": it.companions, "values": values, "numbers": it.numbers })
+    };
+    Dimension::all(experiment).into_iter().map(describe).collect()
 }
 
 /// The name of the plot of `measure` against `key`.

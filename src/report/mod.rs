@@ -19,8 +19,10 @@ mod tables;
 mod text;
 mod view;
 
+pub(crate) use dimension::describe_axes;
 pub use figure::Figure;
 pub(crate) use page::figure_names;
+pub(crate) use ratio::Ratio;
 use text::Label;
 use view::View;
 

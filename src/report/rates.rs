@@ -61,7 +61,7 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
 
     let has_air = view.cases.iter().any(|case| case.settings.backend != Backend::Model);
     let note = match has_air {
-        true => "Bars are 95% confidence intervals, from the differences between trials.",
+        true => "Bars are 95% confidence intervals.",
         false => "The model is the ideal channel, so it loses none.",
     };
     for (kind, (measure, _)) in
@@ -74,7 +74,7 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
             &|case, x| {
                 let share = shares(&case.result.summary.audit)[kind].1.share()?;
                 Some(Mark {
-                    range: view.details.shares[case.index][kind].share_interval(),
+                    range: view.details.shares[case.index][kind].share_interval().filter(|_| has_air),
                     ..(x, share).into()
                 })
             },

@@ -1,6 +1,6 @@
 //! The ratio of two means, with its interval.
 
-use crate::results::student_t_975;
+use crate::results::{student_t_975, wilson};
 
 /// Gathers pairs of values, one pair for each trial, and gives the mean of the first over the mean of the second.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,10 +34,13 @@ impl Ratio {
         Some(student_t_975(self.pairs - 1) * error)
     }
 
-    /// The interval of a share, which lies between 0 and 1.
+    /// The interval of a share of counted things. Trials can agree by chance, as when none has a lost frame, so it is
+    /// at least as wide as Wilson's for the total counts.
     pub(crate) fn share_interval(&self) -> Option<(f64, f64)> {
-        let (share, margin) = self.value().zip(self.margin())?;
-        Some(((share - margin).max(0.0), (share + margin).min(1.0)))
+        let (share, margin) = (self.value()?, self.margin().unwrap_or(0.0));
+        let [part, all] = self.means.map(|mean| (mean * self.pairs as f64).round());
+        let (low, high) = wilson(part, all);
+        Some(((share - margin).clamp(0.0, low.max(0.0)), (share + margin).clamp(high.min(1.0), 1.0)))
     }
 
     /// The interval of a factor. It is even on a logarithmic scale, so that the inverse ratio has the inverse interval.
@@ -71,6 +74,13 @@ mod tests {
         // Whatever the two have in common does not widen it.
         assert!(of([(2.0, 1.0), (200.0, 100.0), (14.0, 7.0)]).margin().unwrap() < 1e-6);
         assert_eq!((of([(1.0, 0.0)]).value(), of([(1.0, 2.0)]).margin()), (None, None));
+    }
+
+    #[test]
+    fn a_share_is_no_surer_than_its_counts_allow_or_its_trials_agree() {
+        let (low, high) = of([(4.0, 5.0), (4.0, 5.0)]).share_interval().unwrap();
+        assert!((low - 0.4902).abs() < 0.001 && (high - 0.9433).abs() < 0.001);
+        assert_eq!(of([(0.0, 1000.0), (1000.0, 1000.0)]).share_interval(), Some((0.0, 1.0)));
     }
 
     #[test]

@@ -167,6 +167,10 @@ impl Label {
         lines
     }
 
+    pub(super) fn text(&self) -> String {
+        self.chars().map(|(_, c)| c).collect()
+    }
+
     pub(super) fn html(&self) -> String {
         let span = |(style, text): &(Style, String)| match style {
             Style::Plain => escape(text),

@@ -84,8 +84,7 @@ impl<'a> View<'a> {
         let cases: Vec<Case<'_>> = points
             .map(|(index, (point, result))| Case { settings: &point.settings, result, index })
             .collect();
-        let values = |key: &'a String| (key.as_str(), cases.iter().map(|case| case.swept(key)).collect());
-        let dimensions = Dimension::all(experiment.points()[0].swept.keys().map(values));
+        let dimensions = Dimension::all(experiment);
         let read = Box::new(move |point, with_nodes| -> Trials<'a> {
             if with_nodes { Box::new(stored.trials(point)) } else { Box::new(stored.brief_trials(point)) }
         });

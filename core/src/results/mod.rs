@@ -13,7 +13,7 @@ pub use document::{FORMAT, PointResult, ResultDocument};
 pub use ledger::{Ending, Ledger};
 pub use realism::Realism;
 pub use shard::Shard;
-pub use summary::{Estimate, Summary, student_t_975};
+pub use summary::{Estimate, Summary, student_t_975, wilson};
 pub use trace_csv::TraceCsv;
 pub use trial::{MAX_LISTED_NODES, NodeResult, Outcome, RadioReport, TrialResult};
 

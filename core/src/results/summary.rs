@@ -173,7 +173,9 @@ fn figures(trial: &TrialResult) -> impl Iterator<Item = (usize, f64)> {
     all.into_iter().enumerate().filter_map(move |(index, value)| Some((index, value.filter(|_| counts)?)))
 }
 
-fn wilson(successes: f64, trials: f64) -> (f64, f64) {
+/// The 95% confidence interval of a success rate.
+#[doc(hidden)]
+pub fn wilson(successes: f64, trials: f64) -> (f64, f64) {
     let centre = (successes + Z * Z / 2.0) / (trials + Z * Z);
     let half =
         Z / (trials + Z * Z) * (successes * (trials - successes) / trials.max(1.0) + Z * Z / 4.0).sqrt();

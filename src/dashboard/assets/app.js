@@ -1,7 +1,7 @@
 // Signs in, keeps the page up to date, and wires the operator's buttons.
 
 import { get, hasToken, poll, post } from './api.js';
-import { askForToken, offerSubmission } from './dialogs.js';
+import { askForToken, confirmCancel, offerSubmission } from './dialogs.js';
 import { $, dotted, notify, plural, say, update } from './dom.js';
 import { showQueue, showRadios } from './lab.js';
 import { showTrial } from './trial.js';
@@ -10,6 +10,8 @@ const PAGE = 20;
 let listed = PAGE;
 /** Shown while the address names no experiment: what is running, or else the newest. */
 let featured = null;
+/** The status of the experiment on the screen, which for a moment may not be the one selected. */
+let shown = null;
 
 /** The address is #ID or #ID/TRIAL. */
 function selection() {
@@ -53,9 +55,10 @@ async function refreshTrial() {
   const { id, number } = selection();
   if (id === null) return 1000;
   try {
-    const { status, trial } = await get(`experiments/${id}${number === null ? '' : `?trial=${number}`}`);
-    showTrial(status, trial);
-    return { running: 150, queued: 500 }[status.state] ?? 5000;
+    const answer = await get(`experiments/${id}${number === null ? '' : `?trial=${number}`}`);
+    showTrial(answer);
+    shown = answer.status;
+    return { running: 150, queued: 500 }[shown.state] ?? 5000;
   } catch (error) {
     // Other faults are the lab's too, and are told there.
     if (error.status === 404) {
@@ -80,12 +83,15 @@ async function stopAll() {
   const { cancelled, daemons, unconfirmed } = await post('stop');
   notify([
     `${plural(daemons.length, 'radio')} off the air, and ${plural(cancelled.length, 'experiment')} cancelled.`,
-    ...unconfirmed.map((cause) => `Not confirmed by ${cause}. It stops when its lease lapses.`),
+    ...unconfirmed.map((cause) => `Not confirmed by ${cause}. It stops by itself when its lease runs out.`),
   ].join(' '));
 }
 
-/** The experiment on the screen, which for a moment may not be the one selected. */
-const cancel = () => post(`experiments/${$('experiment').dataset.id}/cancel`);
+async function cancel() {
+  // Another experiment may come onto the screen while the question is open.
+  const asked = shown;
+  if (await confirmCancel(asked)) await post(`experiments/${asked.id}/cancel`);
+}
 
 addEventListener('hashchange', hurry);
 document.addEventListener('visibilitychange', hurry);

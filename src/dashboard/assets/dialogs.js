@@ -1,7 +1,7 @@
-// The two dialogs: a token, and a new experiment.
+// The dialogs: a token, a new experiment, and the question before one is cancelled.
 
 import { hasToken, post, setToken } from './api.js';
-import { $, say } from './dom.js';
+import { $, exact, plural, say, update } from './dom.js';
 
 /** Resolves once a token has been entered. */
 export function askForToken() {
@@ -17,6 +17,22 @@ export function askForToken() {
       dialog.close();
     };
   });
+}
+
+/** Resolves to whether the user really wants to cancel the experiment with this status. */
+export function confirmCancel({ id, name, owner, trials, trials_done }) {
+  const dialog = $('cancel-dialog');
+  update($('cancel-title'), `Cancel experiment ${id}${name ? `, “${name}”` : ''}?`);
+  update($('cancel-text'), [
+    owner && `It was submitted by ${owner}.`,
+    `It has finished ${exact(trials_done)} of ${plural(trials, 'trial')}, and finished trials are kept.`,
+    'Running trials are stopped, and the others will not run.',
+  ].filter(Boolean).join(' '));
+  dialog.returnValue = '';
+  dialog.showModal();
+  $('cancel-no').onclick = () => dialog.close();
+  $('cancel-yes').onclick = () => dialog.close('yes');
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === 'yes')));
 }
 
 /** UTF-8, or UTF-16 as Windows saves it. Throws on anything else, rather than guess a code page. */

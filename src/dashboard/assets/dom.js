@@ -42,10 +42,22 @@ export function notify(text) {
 
 const whole = new Intl.NumberFormat('en', { maximumFractionDigits: 0 });
 const short = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
+const formats = new Map();
 
 export const exact = (number) => whole.format(number);
 export const brief = (number) => short.format(number).replace('K', 'k').replace('B', 'G');
 export const figure = (number) => (number >= 100 && number < 1e8 ? exact(number) : brief(number));
+/** With about so many `digits`, but every digit of a whole number below a million. */
+export function significant(number, digits) {
+  const size = Math.abs(number);
+  if (size >= 1e15 || (size > 0 && size < 1e-4)) return Number(number.toPrecision(digits)).toExponential();
+  const notation = size >= 1e6 ? 'compact' : 'standard';
+  const maximumSignificantDigits = size >= 1e6 ? digits : Math.max(digits, String(Math.round(size)).length);
+  const key = notation + maximumSignificantDigits;
+  if (!formats.has(key)) formats.set(key, new Intl.NumberFormat('en', { notation, maximumSignificantDigits }));
+  return formats.get(key).format(number).replace('B', 'G');
+}
+
 export const plural = (count, noun) => `${figure(count)} ${noun}${count === 1 ? '' : 's'}`;
 export const dotted = (...parts) => parts.filter(Boolean).join(' · ');
 

@@ -1,7 +1,7 @@
 // Draws pictures on the canvases of the air panel. A view is the slots from `from` to `to`, which need not be whole.
 
 import { exact, ticks } from './dom.js';
-import { BEACON, COLLISION, JAMMED, LISTENED, LOST, MARK_COLOURS, MESSAGE, SENDS, colour } from './picture.js';
+import { BEACON, COLLISION, JAMMED, LISTENED, LOST, MARK_COLOURS, MESSAGE, MISHEARD, SENDS, colour } from './picture.js';
 
 /** Pixels left of every plot, for its labels. */
 export const GUTTER = 44;
@@ -69,6 +69,26 @@ function drawCells({ pen, x, height, perSlot }, picture, first, last) {
   layer(WELL, speck, speck, (has) => has(LISTENED) && SENDS.some(has));
 }
 
+/** A triangle on each cell with a misheard listen, which is never too small to see. Close up, the cell has a frame too. */
+function drawMisheard({ pen, x, height, perSlot }, picture, first, last, lanes = picture.rows) {
+  const [lane, width] = [height / lanes, perSlot * picture.step];
+  const isClose = lanes === picture.rows && picture.step === 1 && width >= 5 && lane >= 5;
+  const size = Math.max(5, Math.min(9, lane / 2));
+  const frames = new Path2D();
+  pen.beginPath();
+  for (const [column, row] of picture.misheardCells) {
+    if (column < first || column >= last) continue;
+    const [left, top] = [x(picture.from + column * picture.step), height - (Math.min(row, lanes - 1) + 1) * lane];
+    if (isClose) frames.rect(left + 1, top + 1, width - 2, lane - 2);
+    pen.moveTo(left + width / 2 - size / 2, top);
+    pen.lineTo(left + width / 2 + size / 2, top);
+    pen.lineTo(left + width / 2, top + size);
+  }
+  Object.assign(pen, { fillStyle: MARK_COLOURS[MISHEARD], strokeStyle: MARK_COLOURS[MISHEARD], lineWidth: 2 });
+  pen.fill();
+  pen.stroke(frames);
+}
+
 /** `pictures` go from coarse to fine. */
 export function drawMap(canvas, view, pictures, channels) {
   const on = surface(canvas, view);
@@ -82,6 +102,7 @@ export function drawMap(canvas, view, pictures, channels) {
     if (first === last) continue;
     if (picture.step === 1 && on.perSlot >= ROOMY) drawCells(on, picture, first, last);
     else stretch(on, picture, picture.map(canvas.height), first, last);
+    drawMisheard(on, picture, first, last);
   }
 }
 
@@ -124,12 +145,13 @@ export function drawStrip(canvas, view, overview, slots) {
   enterWell(on);
   if (!overview?.columns) return;
   stretch(on, overview, overview.map(canvas.height, 1), 0, overview.columns);
+  drawMisheard(on, overview, 0, overview.columns, 1);
   const left = Math.min(width - 4, x(view.from));
   const right = Math.max(left + 4, x(Math.min(slots, view.to)));
   pen.fillStyle = `${WELL}a0`;
   pen.fillRect(0, 0, left, height);
   pen.fillRect(right, 0, width, height);
-  pen.strokeStyle = TEXT;
+  Object.assign(pen, { strokeStyle: TEXT, lineWidth: 1 });
   pen.beginPath();
   pen.roundRect(left + 0.5, 0.5, right - left - 1, height - 1, 4);
   pen.stroke();

@@ -1,14 +1,13 @@
 // A picture of some slots, as picture/wire.rs encodes it, and its bitmaps.
 
-export const [MESSAGE, BEACON, COLLISION, LOST, LISTENED, JAMMED] = [0, 1, 2, 3, 4, 5];
+export const [MESSAGE, BEACON, COLLISION, LOST, LISTENED, JAMMED, MISHEARD] = [0, 1, 2, 3, 4, 5, 6];
 /** What a send comes to. A channel has at most one of these in a slot. */
 export const SENDS = [MESSAGE, BEACON, COLLISION, LOST];
-const MARKS = 6;
 const SHARES = Array.from({ length: 256 }, (_, byte) => (byte === 0 ? 0 : 2 ** ((byte - 255) / 12)));
 
 const style = getComputedStyle(document.documentElement);
 export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
-export const MARK_COLOURS = ['message', 'beacon', 'collision', 'lost', 'listened', 'jammed'].map(colour);
+export const MARK_COLOURS = ['message', 'beacon', 'collision', 'lost', 'listened', 'jammed', 'misheard'].map(colour);
 
 const rgb = (hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
 const blend = (from, to, share) => from.map((value, index) => value + (to[index] - value) * share);
@@ -33,6 +32,9 @@ function bitmap(width, height, paint) {
 }
 
 export class Picture {
+  // An overview that an earlier release stored has neither of these in its header.
+  marks = MISHEARD;
+  misheard = [];
   #cells;
   #spectra;
   #bitmaps = new Map();
@@ -40,7 +42,7 @@ export class Picture {
   constructor(buffer) {
     const end = 4 + new DataView(buffer).getUint32(0, true);
     Object.assign(this, JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, end - 4))));
-    this.#cells = new Uint8Array(buffer, end, this.columns * this.rows * MARKS);
+    this.#cells = new Uint8Array(buffer, end, this.columns * this.rows * this.marks);
     this.#spectra = new Uint8Array(buffer, end + this.#cells.length);
     const sampled = Array.from({ length: this.columns }).filter((_, column) => this.#spectra[column * this.bins]);
     /** Columns for each one that has samples; 0 if none has. */
@@ -54,7 +56,15 @@ export class Picture {
 
   /** The share of a cell's channel-slots that have `mark`. */
   share(column, row, mark) {
-    return SHARES[this.#cells[(column * this.rows + row) * MARKS + mark]];
+    return mark < this.marks ? SHARES[this.#cells[(column * this.rows + row) * this.marks + mark]] : 0;
+  }
+
+  /** The column and the row of each cell with a misheard listen. */
+  get misheardCells() {
+    return this.#cached('misheard', () => {
+      const cells = Array.from({ length: this.columns * this.rows }, (_, cell) => [Math.floor(cell / this.rows), cell % this.rows]);
+      return cells.filter(([column, row]) => this.share(column, row, MISHEARD) > 0);
+    });
   }
 
   /** The column whose samples stand for `column`: itself, or one shortly before. */
@@ -88,10 +98,11 @@ export class Picture {
 
   /** Each mark's share for each column of each of `lanes`, over which the rows are averaged. */
   #sharesIn(lanes) {
-    const shares = new Float32Array(this.columns * lanes * MARKS);
+    const { marks } = this;
+    const shares = new Float32Array(this.columns * lanes * marks);
     const merged = this.rows / lanes;
     this.#cells.forEach((byte, at) => {
-      if (byte) shares[Math.floor(at / MARKS / merged) * MARKS + (at % MARKS)] += SHARES[byte] / merged;
+      if (byte) shares[Math.floor(at / marks / merged) * marks + (at % marks)] += SHARES[byte] / merged;
     });
     return shares;
   }
@@ -101,27 +112,27 @@ export class Picture {
    * whose height follows their share, and which fades where that is less than a pixel.
    */
   map(height, lanes = this.rows) {
-    const { columns } = this;
+    const { columns, marks } = this;
     const lane = Math.max(1, Math.round(height / lanes));
     const [tinted, room] = lane < 6 ? [lane, lane] : [lane - 1, Math.round(lane * 0.8)];
     return this.#cached(`map ${lanes} ${lane}`, () => bitmap(columns, lanes * lane, (pixels) => {
       const shares = this.#sharesIn(lanes);
       const sent = Array.from({ length: columns * lanes }, (_, cell) =>
-        SENDS.reduce((sum, mark) => sum + shares[cell * MARKS + mark], 0));
+        SENDS.reduce((sum, mark) => sum + shares[cell * marks + mark], 0));
       const busiest = sent.reduce((most, share) => Math.max(most, share), 0);
       sent.forEach((all, cell) => {
         const corner = (lanes - 1 - (cell % lanes)) * lane * columns + Math.floor(cell / lanes);
         const fill = (from, to, ink) => {
           for (let y = Math.round(from); y < Math.round(to); y++) pixels[corner + y * columns] = ink;
         };
-        const ground = blend(WELL, INKS[JAMMED], shares[cell * MARKS + JAMMED] ** 0.7);
+        const ground = blend(WELL, INKS[JAMMED], shares[cell * marks + JAMMED] ** 0.7);
         fill(0, tinted, pixel(ground));
         if (all === 0) return;
         const exact = room * (all / busiest) ** 0.6;
         const bar = Math.max(1, Math.round(exact));
         let y = Math.floor((lane - bar) / 2);
         for (const mark of SENDS) {
-          const end = y + (bar * shares[cell * MARKS + mark]) / all;
+          const end = y + (bar * shares[cell * marks + mark]) / all;
           if (end > y) fill(y, end, pixel(blend(ground, INKS[mark], Math.min(1, exact + 0.15))));
           y = end;
         }

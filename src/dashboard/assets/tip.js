@@ -2,7 +2,7 @@
 
 import { $, exact, percent } from './dom.js';
 
-const MARK_NAMES = ['message', 'beacon', 'collision', 'sent into jamming', 'listening', 'jammed'];
+const MARK_NAMES = ['message', 'beacon', 'collision', 'sent into jamming', 'listening', 'jammed', 'audit disagrees'];
 
 const span = (noun, from, to) => (to - from > 1 ? `${noun}s ${exact(from)}–${exact(to - 1)}` : `${noun} ${exact(from)}`);
 
@@ -20,7 +20,10 @@ function aboutCell(picture, column, height) {
     const share = picture.share(column, row, mark);
     return share === 0 ? [] : single ? name : `${name}: about ${percent(share)}`;
   });
-  return [`${slotsOf(picture, column)}, ${channels}`, ...(marks.length > 0 ? marks : ['idle'])].join('\n');
+  const listens = picture.misheard
+    .filter(([at, [channel]]) => at === column && Math.floor(channel / picture.channels_per_row) === row)
+    .map(([, [, node, ideal, heard]]) => `node ${node} heard ${heard}, not ${ideal}`);
+  return [`${slotsOf(picture, column)}, ${channels}`, ...(marks.length > 0 ? marks : ['idle']), ...listens].join('\n');
 }
 
 function aboutSpectrum(picture, column, height, centre) {

@@ -4,7 +4,9 @@ import { AirView } from './air.js';
 import { download } from './api.js';
 import { agreementOf, showAudit, showEnergy, showSpread } from './charts.js';
 import { $, dotted, duration, exact, figure, html, notify, percent, plural, say, update } from './dom.js';
+import { showGraph } from './graph.js';
 import { nameOf } from './lab.js';
+import { showSweep } from './sweep.js';
 
 const OUTCOMES = {
   success: 'Success',
@@ -24,6 +26,7 @@ function showCharts() {
   showSpread(shown.trial);
   showEnergy(shown.trial, air.overview);
   showAudit(shown.trial);
+  showGraph(shown.trial);
 }
 
 function facts(status, { settings, swept, seed }) {
@@ -35,7 +38,7 @@ function facts(status, { settings, swept, seed }) {
     plural(network.nodes, 'node'),
     plural(network.channels, 'channel'),
     jammer.strategy === 'none' ? 'no jammer' : `${jammer.strategy} jammer, T = ${figure(jammer.budget)}`,
-    `message “${network.message}”`,
+    network.message_bytes === null ? `message “${network.message}”` : `message of ${plural(network.message_bytes, 'byte')}`,
     `seed ${seed}`,
     ...Object.entries(swept).map(([key, value]) => `${key} = ${JSON.stringify(value)}`),
     status.trials > 1 && `${exact(status.successes)} of ${plural(status.trials_done, 'finished trial')} succeeded`,
@@ -84,11 +87,10 @@ function showPicker(status, trial) {
   }
 }
 
-export function showTrial(status, trial) {
+export function showTrial({ status, points, trial }) {
   shown = { status, trial };
   document.title = `${nameOf(status)} · hopyard`;
   $('experiment').hidden = false;
-  $('experiment').dataset.id = status.id;
   $('state').dataset.state = status.state;
   $('cancel').hidden = status.state !== 'queued' && status.state !== 'running';
   $('downloads').hidden = status.trials_done === 0;
@@ -98,6 +100,7 @@ export function showTrial(status, trial) {
   update($('tiles'), ...tiles(trial));
   say($('reason'), trial.result?.reason ?? status.reason);
   showPicker(status, trial);
+  showSweep(status.id, points > 1, trial.number);
   air.show(`experiments/${status.id}/trials/${trial.number}`, trial);
   showCharts();
 }
@@ -111,4 +114,4 @@ for (const button of $('downloads').children) {
     button.disabled = false;
   };
 }
-new ResizeObserver(showCharts).observe($('spread').parentNode);
+for (const id of ['spread', 'graph']) new ResizeObserver(() => requestAnimationFrame(showCharts)).observe($(id).parentNode);

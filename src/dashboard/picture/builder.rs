@@ -16,6 +16,9 @@ use crate::slot::{Act, Action, ChannelSet, Heard, Slot};
 /// Slots of a wide column in which jamming is looked for. Visiting all would make run time proportional to the slots.
 const PROBES_PER_COLUMN: u64 = 64;
 
+/// So many of a slot's misheard listens are described. All are marked.
+const MOST_DESCRIBED: usize = 16;
+
 /// Is told of slots in order, as an observer is, and makes a [`Picture`] of them.
 pub(crate) struct PictureBuilder {
     grid: Grid,
@@ -28,8 +31,8 @@ pub(crate) struct PictureBuilder {
     /// The run of slots that `next_probe` was drawn from ends here.
     stratum_end: Slot,
     ideal: IdealChannel,
-    /// For each channel, whether the slot in hand has had its mark for listens, and for sends.
-    marked: Vec<(bool, bool)>,
+    /// For each channel, whether the slot in hand has had its mark for sends, for listens, and for misheard listens.
+    marked: Vec<[bool; 3]>,
     /// Lines of slots that are not yet painted. On `daemons`, the air may be far ahead of the logs.
     early: VecDeque<Line>,
     sample_rate: Option<f64>,
@@ -47,8 +50,8 @@ impl PictureBuilder {
             now: 0,
             next_probe: grid.from,
             stratum_end: grid.from + 1,
-            ideal: IdealChannel::new(network.channels),
-            marked: vec![(false, false); network.channels as usize],
+            ideal: IdealChannel::on_graph(network.channels, network.graph()),
+            marked: vec![[false; 3]; network.channels as usize],
             early: VecDeque::new(),
             sample_rate: None,
             grid,
@@ -99,22 +102,34 @@ impl PictureBuilder {
         self.place_lines();
 
         let channels_per_row = self.grid.channels_per_row;
+        let is_single = self.grid.column(slot).is_some() && self.grid.step == 1;
         let Some(column) = self.grid.column(slot) else { return };
         column.node_energy = self.node_energy;
         actions.iter().for_each(|&action| self.ideal.enter(action));
-        for &Action { channel, act, .. } in actions {
-            let (mark, marked) = match (act, self.ideal.carried(channel, jammed)) {
-                (Act::Missed, _) => continue,
-                (Act::Heard(_), _) => (Mark::Listened, &mut self.marked[channel as usize].0),
-                (Act::Sent(_), carried) => {
-                    (sent_mark(carried, jammed.contains(channel)), &mut self.marked[channel as usize].1)
+        for &Action { node, channel, act } in actions {
+            let mut mark_once = |kind: usize, mark: Mark| {
+                if !std::mem::replace(&mut self.marked[channel as usize][kind], true) {
+                    column.mark(channel, channels_per_row, mark);
                 }
             };
-            if !std::mem::replace(marked, true) {
-                column.mark(channel, channels_per_row, mark);
+            match act {
+                Act::Missed => {}
+                Act::Sent(_) => {
+                    mark_once(0, sent_mark(self.ideal.carried(channel, jammed), jammed.contains(channel)))
+                }
+                Act::Heard(heard) => {
+                    mark_once(1, Mark::Listened);
+                    let (ideal, _) = self.ideal.heard(node, channel, jammed);
+                    if heard != ideal {
+                        mark_once(2, Mark::Misheard);
+                        if is_single && column.misheard.len() < MOST_DESCRIBED {
+                            column.misheard.push((channel, node, ideal, heard));
+                        }
+                    }
+                }
             }
         }
-        actions.iter().for_each(|action| self.marked[action.channel as usize] = (false, false));
+        actions.iter().for_each(|action| self.marked[action.channel as usize] = [false; 3]);
         self.ideal.clear(actions);
     }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::slot::{Channel, Slot};
+use crate::slot::{Channel, Heard, NodeId, Slot};
 
 /// More channels than this share rows.
 const MOST_ROWS: u32 = 128;
@@ -24,9 +24,14 @@ pub(super) enum Mark {
     Listened,
     /// Jamming. Counted only in probed slots.
     Jammed,
+    /// A listener heard something other than what the ideal channel gives.
+    Misheard,
 }
 
-pub(super) const MARKS: usize = Mark::Jammed as usize + 1;
+pub(super) const MARKS: usize = Mark::Misheard as usize + 1;
+
+/// A listen on this channel by this node: what the ideal channel gives, and what it heard.
+pub(super) type Misheard = (Channel, NodeId, Heard, Heard);
 
 /// Some consecutive slots.
 #[derive(Clone, Default)]
@@ -39,6 +44,8 @@ pub(super) struct Column {
     pub node_energy: u64,
     /// The jammer's.
     pub jammer_energy: u64,
+    /// Some of the listens behind [`Mark::Misheard`], if the column is one slot.
+    pub misheard: Vec<Misheard>,
     /// The spectrum of one of the slots, if any was sampled.
     pub spectrum: Option<Arc<[u8]>>,
 }
@@ -135,6 +142,7 @@ impl Grid {
     fn widen(&mut self) {
         let mut narrow = std::mem::take(&mut self.columns).into_iter();
         while let Some(mut column) = narrow.next() {
+            column.misheard = Vec::new();
             narrow.next().into_iter().for_each(|later| column.absorb(later));
             self.columns.push_back(column);
         }

@@ -9,6 +9,7 @@ use crate::slot::{Action, ChannelSet, Slot};
 pub(super) struct Retrace {
     jammer: ReplayedJammer,
     plan: MonitorPlan,
+    nodes: u32,
     /// Slots before this one are played.
     now: Slot,
     actions: Vec<Action>,
@@ -20,6 +21,7 @@ impl Retrace {
         Self {
             jammer: ReplayedJammer::new(trial),
             plan: observer.monitor_plan(),
+            nodes: trial.settings.network.nodes,
             now: 0,
             actions: Vec::new(),
             jammed: ChannelSet::new(trial.settings.network.channels),
@@ -52,9 +54,9 @@ impl Retrace {
         self.jammed.extend(self.jammer.jammed(slot).iter().filter(is_unused));
         self.jammed.extend(traced.iter().filter(|traced| traced.jammed).map(|traced| traced.action.channel));
         self.actions.clear();
-        // A damaged store could name any channel.
-        let in_band = |action: &Action| action.channel < self.jammed.band_size();
-        self.actions.extend(traced.iter().map(|traced| traced.action).filter(in_band));
+        // A damaged store could name any channel or node.
+        let exists = |action: &Action| action.channel < self.jammed.band_size() && action.node < self.nodes;
+        self.actions.extend(traced.iter().map(|traced| traced.action).filter(exists));
         let record = SlotRecord::new(slot, &self.actions, &self.jammed);
         observer.slot(&record);
         self.jammer.learn(&record);

@@ -11,7 +11,7 @@ use crate::coordinator::trace::Traced;
 use crate::experiment::{Experiment, Trial};
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, SlotRecord};
 use crate::results::TrialResult;
-use crate::slot::{Act, Content};
+use crate::slot::{Act, Content, Heard};
 use crate::{loopback, model};
 
 fn trial(words: &str) -> Trial {
@@ -77,6 +77,11 @@ impl Observer for Truth {
             let (sent, heard): (Vec<Act>, Vec<Act>) = acts.partition(|act| matches!(act, Act::Sent(_)));
             let jammed = record.jammed.contains(channel);
             let alone = |content| !jammed && sent == [Act::Sent(content)];
+            let on_clique = match sent[..] {
+                [] if !jammed => Heard::Silence,
+                [Act::Sent(content)] if !jammed => content.into(),
+                _ => Heard::Noise,
+            };
             let marks = [
                 alone(Content::Message),
                 alone(Content::Beacon),
@@ -84,6 +89,7 @@ impl Observer for Truth {
                 jammed && !sent.is_empty(),
                 !heard.is_empty(),
                 jammed,
+                heard.iter().any(|&act| act != Act::Heard(on_clique)),
             ];
             self.cells.push(marks.map(|has| if has { 255 } else { 0 }));
         }
@@ -192,4 +198,37 @@ fn a_trial_that_is_not_repeated_or_not_wanted_is_not_drawn() {
     let unwanted = CancellationToken::new();
     unwanted.cancel();
     assert!(paint(&result, unwanted).unwrap_err().to_string().contains("given up"));
+}
+
+#[test]
+fn the_marked_listens_are_those_that_the_audit_disagrees_with() {
+    for words in
+        ["air.ebn0_db=6", "air.ebn0_db=6 network.topology=line", "network.topology=line backend=model"]
+    {
+        let trial = trial(&format!(
+            "backend=loopback network.channels=2 jammer.strategy=random jammer.channels=1 max_slots=300 {words}"
+        ));
+        let mut truth = Truth::default();
+        let result = crate::backend::simulate(&trial, &mut truth).unwrap();
+        assert_eq!(result.audit.agreeing() < result.audit.listens(), words.contains("ebn0"));
+        let mut unsampled = trial.clone();
+        unsampled.settings.backend = crate::experiment::Backend::Model;
+        let picture = replay(&unsampled, &result, ALL, Source::Trace(&|take| take(&truth.trace)));
+
+        let listens: Vec<(usize, grid::Misheard)> =
+            serde_json::from_value(picture.header["misheard"].clone()).unwrap();
+        for (ideal, heard) in Heard::ALL.into_iter().flat_map(|ideal| Heard::ALL.map(|heard| (ideal, heard)))
+        {
+            let listed = listens.iter().filter(|(_, listen)| (listen.2, listen.3) == (ideal, heard)).count();
+            assert_eq!(
+                listed as u64,
+                if ideal == heard { 0 } else { result.audit.count(ideal, heard) },
+                "{words}"
+            );
+        }
+        for (cell, marks) in picture.cells.iter().enumerate() {
+            let is_listed = listens.iter().any(|(column, listen)| column * 2 + listen.0 as usize == cell);
+            assert_eq!(marks[Mark::Misheard as usize] > 0, is_listed, "{words}");
+        }
+    }
 }

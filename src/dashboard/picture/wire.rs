@@ -32,12 +32,16 @@ pub(super) fn encode(
     let from = grid.from + first * grid.step;
     let to = (grid.from + last * grid.step).min(end).max(from);
     let columns = || grid.columns.range(first as usize..last as usize);
+    let misheard =
+        columns().enumerate().flat_map(|(index, column)| column.misheard.iter().map(move |it| (index, it)));
     let header = json!({
         "from": from,
         "to": to,
         "step": grid.step,
         "columns": columns().len(),
         "rows": grid.rows(),
+        "marks": MARKS,
+        "misheard": Vec::from_iter(misheard),
         "channels": grid.channels,
         "channels_per_row": grid.channels_per_row,
         "sample_rate": sample_rate,

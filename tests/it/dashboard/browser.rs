@@ -88,6 +88,25 @@ impl Browser {
         until(&format!("{text:?} in {selector}"), || self.text(selector).contains(text).then_some(()));
     }
 
+    /// The texts of the drawings with this `selector` that touch another text or leave their drawing.
+    pub fn overprinted(&self, selector: &str) -> Vec<String> {
+        let found = self.evaluate(&format!(
+            "[...document.querySelectorAll({selector:?})].flatMap((drawing) => {{
+                const frame = drawing.getBoundingClientRect();
+                const texts = [...drawing.querySelectorAll('text')].map((it) => [it.textContent, it.getBoundingClientRect()]);
+                const touch = (a, b) => a !== b && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+                const leaves = (a) => Math.max(frame.left - a.left, a.right - frame.right, frame.top - a.top, a.bottom - frame.bottom) > 0.5;
+                const bad = texts.filter(([, a]) => leaves(a) || texts.some(([, b]) => touch(a, b)));
+                return texts.length === 0 ? 'a drawing with no text' : bad.map(([text]) => text);
+            }})"
+        ));
+        serde_json::from_value(found).unwrap()
+    }
+
+    pub fn count(&self, selector: &str) -> u64 {
+        self.evaluate(&format!("document.querySelectorAll({selector:?}).length")).as_u64().unwrap()
+    }
+
     fn act_on(&self, selector: &str, action: &str, body: Json) {
         let is_visible = || self.evaluate(&format!("$({selector:?})?.checkVisibility()")).as_bool();
         until(selector, || is_visible().filter(|&visible| visible));
@@ -98,6 +117,11 @@ impl Browser {
 
     pub fn click(&self, selector: &str) {
         self.act_on(selector, "click", json!({}));
+    }
+
+    /// Picks the option of a list that has this `text`, as typing it would.
+    pub fn choose(&self, selector: &str, text: &str) {
+        self.act_on(selector, "value", json!({ "text": text }));
     }
 
     pub fn fill(&self, selector: &str, text: &str) {

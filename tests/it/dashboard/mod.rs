@@ -4,6 +4,8 @@ mod api;
 mod browser;
 mod http;
 mod page;
+mod plots;
+mod sweep;
 
 use std::path::Path;
 

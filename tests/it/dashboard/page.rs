@@ -22,7 +22,7 @@ impl Drop for Demo {
 }
 
 impl Browser {
-    fn submit(&self, experiment: &str, pace: &str) {
+    pub fn submit(&self, experiment: &str, pace: &str) {
         self.click("#new");
         self.fill("#text", experiment);
         self.fill("#pace", pace);
@@ -42,7 +42,7 @@ impl Browser {
         self.evaluate(&format!("new Set(new Uint32Array({pixels})).size")).as_u64().unwrap()
     }
 
-    fn assert_quiet(&self) {
+    pub fn assert_quiet(&self) {
         let is_ours = |line: &Json| !line["message"].as_str().unwrap().contains("willReadFrequently");
         assert_eq!(Vec::from_iter(self.console().into_iter().filter(is_ours)), Vec::<Json>::new());
     }

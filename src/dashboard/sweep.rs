@@ -1,0 +1,182 @@
+//! A sweep's points as its trials come in. Each stored trial is read once, however often a page asks.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use serde::Deserialize;
+use serde_json::{Value as Json, json};
+
+use crate::coordinator::{Coordinator, Error, ExperimentId};
+use crate::experiment::Experiment;
+use crate::mutex::lock;
+use crate::report::{Ratio, describe_axes};
+use crate::results::{Outcome, TrialResult, wilson};
+
+/// The sweeps that are kept in memory.
+const KEPT: usize = 4;
+/// A request reads for about this long, since its user's other requests wait for it. The next one goes on from there.
+const READ_FOR: Duration = Duration::from_millis(60);
+const TRIALS_AT_A_TIME: u64 = 100;
+
+type Cost = (&'static str, fn(&TrialResult) -> Option<f64>);
+
+const COSTS: [Cost; 5] = [
+    ("energy_mean", |trial| Some(trial.energy_mean)),
+    ("energy_max", |trial| Some(trial.energy_max as f64)),
+    ("slots", |trial| Some(trial.slots as f64)),
+    ("slots_to_inform_all", |trial| trial.slots_to_inform_all.map(|slots| slots as f64)),
+    ("jammer_energy", |trial| Some(trial.jammer_energy as f64)),
+];
+
+#[derive(Deserialize)]
+pub(super) struct SweepQuery {
+    /// The number of trials in the points that the page has.
+    seen: Option<u64>,
+    /// Whether the page wants no points yet, but only that reading goes on.
+    #[serde(default)]
+    brief: bool,
+}
+
+/// The sweeps that pages asked about last, the newest at the end.
+#[derive(Default)]
+pub(super) struct Sweeps(Mutex<VecDeque<(ExperimentId, Arc<Mutex<Sweep>>)>>);
+
+impl Sweeps {
+    /// Reads on in experiment `id`, and gives its points over the trials that have been read, if the page needs them.
+    pub(super) fn describe(
+        &self,
+        coordinator: &Coordinator,
+        (id, experiment): (ExperimentId, &Experiment),
+        query: &SweepQuery,
+    ) -> Result<Json, Error> {
+        let status = coordinator.status(id)?;
+        let sweep = self.find(id, experiment);
+        let mut sweep = lock(&sweep);
+        let is_behind = sweep.read_on(coordinator, id, status.trials_done)?;
+        let is_final = status.state.is_finished() && sweep.read >= status.trials_done;
+        let mut answer = json!({ "read": sweep.read, "behind": is_behind, "final": is_final });
+        if !query.brief && query.seen != Some(sweep.read) {
+            answer["axes"] = sweep.axes.clone();
+            answer["points"] = sweep.points.iter().map(PointSums::describe).collect();
+        }
+        Ok(answer)
+    }
+
+    fn find(&self, id: ExperimentId, experiment: &Experiment) -> Arc<Mutex<Sweep>> {
+        let mut kept = lock(&self.0);
+        let found = kept.iter().position(|(other, _)| *other == id).and_then(|place| kept.remove(place));
+        let sweep = found.map_or_else(|| Arc::new(Mutex::new(Sweep::new(experiment))), |(_, sweep)| sweep);
+        if kept.len() == KEPT {
+            kept.pop_front();
+        }
+        kept.push_back((id, sweep.clone()));
+        sweep
+    }
+}
+
+struct Sweep {
+    axes: Json,
+    points: Vec<PointSums>,
+    read: u64,
+    /// The numbers of the trials that have not been read. Trials end in any order, and some are never run.
+    unread: VecDeque<Range<u64>>,
+}
+
+impl Sweep {
+    fn new(experiment: &Experiment) -> Self {
+        let mut end = 0;
+        let points = experiment.points().iter().map(|point| {
+            end += point.settings.trials;
+            PointSums { numbers: end - point.settings.trials..end, ..PointSums::default() }
+        });
+        let points = points.collect();
+        Self { axes: describe_axes(experiment), points, read: 0, unread: std::iter::once(0..end).collect() }
+    }
+
+    /// Reads until it has the `stored` number of trials, or has looked everywhere. Says whether time ran out first.
+    fn read_on(&mut self, coordinator: &Coordinator, id: ExperimentId, stored: u64) -> Result<bool, Error> {
+        let (began, mut to_visit) = (Instant::now(), self.unread.len());
+        while self.read < stored && to_visit > 0 {
+            let Some(numbers) = self.unread.front().cloned() else { break };
+            let wanted = TRIALS_AT_A_TIME.min(numbers.end - numbers.start);
+            let page = coordinator.trials(id, numbers.start, wanted as usize)?;
+            let found = page.items.iter().filter(|trial| numbers.contains(&trial.number));
+            let found: Vec<_> =
+                found.map(|it| Ok((it.number, it.point, it.result()?))).collect::<Result<_, Error>>()?;
+
+            self.unread.pop_front();
+            let mut next = numbers.start;
+            for (number, point, trial) in found {
+                self.unread.extend((next < number).then_some(next..number));
+                self.points.get_mut(point).into_iter().for_each(|point| point.add(&trial));
+                (next, self.read) = (number + 1, self.read + 1);
+            }
+            if next < numbers.end && page.next.is_some_and(|more| more < numbers.end) {
+                self.unread.push_front(next..numbers.end);
+            } else {
+                self.unread.extend((next < numbers.end).then_some(next..numbers.end));
+                to_visit -= 1;
+            }
+            if began.elapsed() > READ_FOR {
+                return Ok(self.read < stored);
+            }
+        }
+        Ok(false)
+    }
+}
+
+/// What a result's summary has, in a form that takes one trial at a time.
+#[derive(Default)]
+struct PointSums {
+    numbers: Range<u64>,
+    done: u64,
+    /// Those that were not aborted.
+    ran: u64,
+    successes: u64,
+    cut_off: u64,
+    costs: [Ratio; COSTS.len()],
+    frames: Ratio,
+}
+
+impl PointSums {
+    fn add(&mut self, trial: &TrialResult) {
+        self.done += 1;
+        let frames = trial.audit.frames();
+        self.frames.add(frames.agreeing as f64, frames.listens as f64);
+        if trial.outcome == Outcome::Aborted {
+            return;
+        }
+        self.ran += 1;
+        self.successes += u64::from(trial.outcome == Outcome::Success);
+        self.cut_off += u64::from(trial.outcome == Outcome::SlotLimit);
+        for (mean, (_, cost)) in self.costs.iter_mut().zip(COSTS) {
+            cost(trial).into_iter().for_each(|cost| mean.add(cost, 1.0));
+        }
+    }
+
+    /// Each measure is its value and the ends of its 95% interval.
+    fn describe(&self) -> Json {
+        let Self { numbers, done, ran, successes, cut_off, costs, frames } = self;
+        let mut point = json!({
+            "first": numbers.start, "trials": numbers.end - numbers.start, "done": done, "ran": ran,
+            "successes": successes, "cut_off": cut_off, "informed": costs[3].pairs,
+        });
+        let mut put = |name: &str, value: Option<f64>, interval: Option<(f64, f64)>| {
+            let (low, high) = interval.unzip();
+            value.into_iter().for_each(|value| point[name] = json!([value, low, high]));
+        };
+        for (mean, (name, _)) in costs.iter().zip(COSTS) {
+            put(
+                name,
+                mean.value(),
+                mean.value().zip(mean.margin()).map(|(it, margin)| (it - margin, it + margin)),
+            );
+        }
+        let (successes, ran) = (*successes as f64, *ran as f64);
+        put("success_rate", (ran > 0.0).then(|| successes / ran), Some(wilson(successes, ran)));
+        put("frames_received", frames.value(), frames.share_interval());
+        point
+    }
+}
