@@ -68,7 +68,7 @@ impl TypedValueParser for KindOrFile {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Kind {
-    /// The quick start, with the other keys in comments
+    /// An experiment to start from, with the optional keys in comments
     Experiment,
     /// A daemon with a simulated radio
     Daemon,
@@ -82,7 +82,7 @@ enum Kind {
     N2xx,
     /// A daemon with a USRP X300 or X310
     X3xx,
-    /// A directory with a coordinator, the air, four daemons and an experiment
+    /// A directory with the configs of a coordinator, simulated air and four daemons, and an experiment
     Lab,
 }
 

@@ -7,7 +7,7 @@ use crate::sweep;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  hopyard merge results/shard-* --out results/all")]
 pub(super) struct Args {
-    /// Each shard's directory, or the result file that its run printed
+    /// Each shard's --out directory, or a file with the output of its `run --json`
     #[arg(required = true, value_name = "SHARD")]
     shards: Vec<PathBuf>,
     /// Prints the result document in place of a summary

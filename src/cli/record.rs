@@ -9,7 +9,7 @@ use super::Failure;
 use crate::experiment::{Backend, Experiment, Trial};
 use crate::input::{InputError, Unit, parse_count, parse_quantity};
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
-use crate::recording::{RecordError, Recorder};
+use crate::recording::{META_EXTENSION, RecordError, Recorder};
 use crate::results::TrialResult;
 use crate::slot::Slot;
 use crate::sweep::RunTrial;
@@ -35,6 +35,8 @@ pub(super) struct Recordings<'a> {
     directory: &'a Path,
     slots: Range<Slot>,
     bytes_each: u64,
+    /// Whether a file in the directory may be the recording of a saved trial.
+    has_saved: bool,
 }
 
 impl RecordArgs {
@@ -59,13 +61,20 @@ impl RecordArgs {
         }
         std::fs::create_dir_all(directory)
             .map_err(|cause| Failure::could_not_run(RecordError { path: directory.clone(), cause }))?;
-        Ok(Some(Recordings { experiment, directory, slots: self.record_slots.clone(), bytes_each }))
+        Ok(Some(Recordings {
+            experiment,
+            directory,
+            slots: self.record_slots.clone(),
+            bytes_each,
+            has_saved: false,
+        }))
     }
 }
 
 impl Recordings<'_> {
     /// Warns that some trials are already `saved`, so that only those `left` are recorded.
-    pub(super) fn warn_of_saved(&self, saved: u64, left: u64) {
+    pub(super) fn warn_of_saved(&mut self, saved: u64, left: u64) {
+        self.has_saved = true;
         let what =
             if left == 0 { "nothing".into() } else { format!("only {left} of {} trials", saved + left) };
         tracing::warn!("--record records {what}: trials that are saved are not run again; leave out --out");
@@ -83,6 +92,12 @@ impl Recordings<'_> {
             Some(point) if points.len() > 1 => format!("point-{point}-seed-{}", trial.seed),
             _ => format!("seed-{}", trial.seed),
         };
+        // Growing a sweep can give a new point the number of a saved one.
+        let is_free = |name: &String| {
+            !self.has_saved || !self.directory.join(format!("{name}.{META_EXTENSION}")).exists()
+        };
+        let further = (2..).map(|copy| format!("{name}-{copy}"));
+        let name = std::iter::once(name.clone()).chain(further).find(is_free).unwrap_or_default();
         let recorder = Recorder::new(trial, self.directory, &name, self.slots.clone(), self.bytes_each);
         let mut both = Watched { recorder: recorder.map_err(|error| error.to_string())?, watcher };
         let result = run_trial(trial, &mut both);

@@ -11,7 +11,7 @@ use crate::sweep;
 pub(super) struct Args {
     /// A directory that `run --out` made, or a file that `run --json` printed
     result: PathBuf,
-    /// A directory for the report, or the page's own name if it ends in .html [default: beside the result]
+    /// A directory for the report, or a file for it if the name ends in .html [default: beside the result]
     #[arg(long, short, value_name = "PATH")]
     out: Option<PathBuf>,
 }

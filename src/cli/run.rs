@@ -24,7 +24,7 @@ pub(super) struct Args {
     /// Saves the result, CSV tables and a report in DIR. If DIR holds some of the trials, runs only the others
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Runs only part K of N, with K from 1; `hopyard merge` joins the parts
+    /// Splits the trials into N parts and runs only part K, counted from 1. `hopyard merge` joins the parts
     #[arg(long, value_name = "K/N")]
     shard: Option<Shard>,
     /// Runs this many trials at a time [default: one on each core]
@@ -34,7 +34,7 @@ pub(super) struct Args {
     record: RecordArgs,
     #[command(flatten)]
     trace: TraceArgs,
-    /// Runs it in that coordinator's queue and on its daemons; Ctrl-C cancels it there
+    /// Runs the experiment on this coordinator and its daemons. Ctrl-C cancels it there
     #[arg(long, value_name = "URL", conflicts_with_all = ["shard", "threads", "record", "trace"])]
     coordinator: Option<String>,
     #[command(flatten)]
@@ -48,8 +48,8 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     }
     if std::env::var_os("HOPYARD_COORDINATOR").is_some_and(|url| !url.is_empty()) {
         tracing::warn!(
-            "this runs here, in simulation, though HOPYARD_COORDINATOR is set; \
-             add --coordinator \"$HOPYARD_COORDINATOR\" to run it there"
+            "HOPYARD_COORDINATOR is set, but `run` ignores it and simulates on this machine; \
+             add --coordinator \"$HOPYARD_COORDINATOR\" to use the coordinator"
         );
     }
     let experiment = args.source.load(Some(Realism::Simulated))?;
@@ -57,7 +57,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 }
 
 fn run_here(args: &Args, experiment: &Experiment) -> Result<(), Failure> {
-    let recordings = args.record.prepare(experiment)?;
+    let mut recordings = args.record.prepare(experiment)?;
     args.trace.check(experiment)?;
     let stop = interrupt::watch()?;
     let mut sweep = match &args.out {
@@ -68,7 +68,7 @@ fn run_here(args: &Args, experiment: &Experiment) -> Result<(), Failure> {
     let left = sweep.left();
     if say_if_resuming(&sweep) {
         args.trace.warn_that_it_is_saved();
-        recordings.iter().for_each(|recordings| recordings.warn_of_saved(sweep.done(), left));
+        recordings.iter_mut().for_each(|recordings| recordings.warn_of_saved(sweep.done(), left));
     }
 
     let backends = Backends::new(experiment)?;
@@ -111,7 +111,7 @@ pub(super) fn finish(
 ) -> Result<(), Failure> {
     if let (Err(failure), Some(directory)) = (&ran, out) {
         tracing::info!(
-            "the trials that ended are saved in {}; the same command resumes",
+            "the trials that ended are saved in {}; the same command resumes the sweep",
             directory.display()
         );
         if matches!(failure, Failure::Interrupted) {

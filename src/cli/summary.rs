@@ -139,7 +139,7 @@ fn write_nodes(out: &mut dyn Write, nodes: &[NodeResult]) -> io::Result<()> {
             .chain(rest)
             .collect()
     };
-    let estimates = if nodes.iter().any(|node| node.estimate_n.is_some()) { "its n" } else { "" };
+    let estimates = if nodes.iter().any(|node| node.estimate_n.is_some()) { "estimate of n" } else { "" };
     let header = [
         "node",
         "informed in slot",

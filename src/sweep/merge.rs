@@ -39,7 +39,10 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
             for trial in result.trials {
                 let id = TrialId { point, seed: trial.seed };
                 if !(settings.seed..settings.seed + settings.trials).contains(&id.seed) {
-                    return Err(refuse(format!("has {}, which its experiment does not", describe(id))));
+                    return Err(refuse(format!(
+                        "has {}, which is not a trial of its experiment",
+                        describe(id)
+                    )));
                 }
                 if let Some(other) = sources.insert(id, path) {
                     let shard = document.shard.map(|shard| format!(" (shard {shard})")).unwrap_or_default();

@@ -111,7 +111,7 @@ impl<'a> Runner<'a> {
                 }
             }
         });
-        // Ctrl-C also reaches a backend's child processes, so a failure at that time is only its echo.
+        // Ctrl-C also reaches a backend's child processes, so a failure at that time is only a consequence of it.
         if self.stop.load(Relaxed) && kept < count {
             return Err(SweepError::Stopped);
         }

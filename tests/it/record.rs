@@ -125,6 +125,21 @@ fn each_trial_gets_its_range_and_its_share_of_the_limit() {
 }
 
 #[test]
+fn a_sweep_that_grows_keeps_the_recordings_of_its_saved_trials() {
+    let directory = tempfile::tempdir().unwrap();
+    let samples =
+        |name: &str| std::fs::read(directory.path().join(format!("air/{name}.sigmf-data"))).unwrap();
+    let grow = |budgets: &str| {
+        let mut command = run(directory.path());
+        command.args(["--record-slots", "0..2", "--set", &format!("sweep.jammer.budget={budgets}"), "--out"]);
+        json_of(command.arg(directory.path().join("out")));
+        samples("point-0-seed-7")
+    };
+    let saved = grow("[0,100]");
+    assert!(grow("[50,0,100]") == saved && samples("point-0-seed-7-2") != saved);
+}
+
+#[test]
 fn what_cannot_be_recorded_is_refused_before_anything_is_written() {
     let directory = tempfile::tempdir().unwrap();
     for (arguments, cause) in [

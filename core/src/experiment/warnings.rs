@@ -173,7 +173,7 @@ fn why_idle(key: &str, is_swept: bool, settings: &Settings, daemons: Daemons) ->
             without_air(settings, daemons).unwrap_or("no radio has a place in `air.positions`")
         }
         ("air", _) => without_air(settings, daemons)?,
-        ("lab", _) if !on_devices => "only real and emulated radios keep real time, and these are simulated",
+        ("lab", _) if !on_devices => "it applies only to real and emulated radios, and these are simulated",
         // These have a use, but not the one that a sweep over them looks for.
         ("power", _) if is_swept => "the power profile changes only each node's `joules`",
         ("phy", "symbol_rate" | "guard") | ("network", "message" | "message_bytes") => (on_model && is_swept)

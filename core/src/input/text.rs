@@ -40,7 +40,7 @@ fn utf8(bytes: &[u8]) -> Result<String, InputError> {
         let (good, bad) = bytes.split_at(error.valid_up_to());
         let line = 1 + good.iter().filter(|&&byte| byte == b'\n').count();
         InputError::new(format!("line {line} has the byte {:#04X}, which is not UTF-8", bad[0]))
-            .help("a legacy code page cannot be told from the bytes, so save the file as UTF-8")
+            .help("it seems to use an older encoding, which cannot be identified; save the file as UTF-8")
     })
 }
 

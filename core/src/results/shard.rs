@@ -23,7 +23,7 @@ impl Shard {
     }
 
     /// Whether it holds the trial at `position`, counted from 0 over all points.
-    /// Trials are dealt like cards, so that every shard gets its share of the costly points.
+    /// A shard takes every Nth trial, so that every shard gets its share of the costly points.
     pub fn holds(self, position: u64) -> bool {
         position % u64::from(self.count) == u64::from(self.number - 1)
     }
