@@ -61,23 +61,43 @@ impl JamSynth {
     /// Overwrites `out` with one ramped burst that has unit mean power on each of `channels`, as a frame
     /// has. Channels outside the band are left out.
     pub fn fill(&mut self, channels: &[u32], seed: u64, out: &mut [Iq]) {
+        self.noise.reseed(seed);
+        self.period.fill(Iq::ZERO);
+        channels.iter().for_each(|&channel| self.draw_lines(channel));
+        self.synthesize(channels.len(), out);
+    }
+
+    /// The same with a seed for each channel, so that what one carries does not depend on which others are jammed.
+    pub fn fill_each(&mut self, channels: &[(u32, u64)], out: &mut [Iq]) {
+        self.period.fill(Iq::ZERO);
+        for &(channel, seed) in channels {
+            self.noise.reseed(seed);
+            self.draw_lines(channel);
+        }
+        self.synthesize(channels.len(), out);
+    }
+
+    /// Puts one channel's part of the spectrum in `period`.
+    fn draw_lines(&mut self, channel: u32) {
+        if channel >= self.band.channels() {
+            return;
+        }
         let per_channel = self.period.len() / self.band.bins();
         let half_width = match self.waveform {
             Waveform::Noise => (per_channel as f64 * HALF_WIDTH / self.band.spacing_ratio()) as usize,
             Waveform::Tone => 0,
         };
-        self.noise.reseed(seed);
-        self.period.fill(Iq::ZERO);
-        for &channel in channels.iter().filter(|&&channel| channel < self.band.channels()) {
-            let centre = self.band.bin(channel) * per_channel + per_channel / 2;
-            let lines = &mut self.period[centre - half_width..=centre + half_width];
-            self.noise.fill(lines, 1.0);
-            let scale = energy(self.level, lines).max(f32::MIN_POSITIVE).sqrt().recip();
-            lines.iter_mut().for_each(|line| *line *= scale);
-        }
+        let centre = self.band.bin(channel) * per_channel + per_channel / 2;
+        let lines = &mut self.period[centre - half_width..=centre + half_width];
+        self.noise.fill(lines, 1.0);
+        let scale = energy(self.level, lines).max(f32::MIN_POSITIVE).sqrt().recip();
+        lines.iter_mut().for_each(|line| *line *= scale);
+    }
+
+    fn synthesize(&mut self, jammed_channels: usize, out: &mut [Iq]) {
         self.fft.process_with_scratch(&mut self.period, &mut self.scratch);
         // The rare burst that peaks too high is turned down as a whole: clipping would splatter.
-        let excess = peak(self.level, &self.period) * self.safe_scale(channels.len());
+        let excess = peak(self.level, &self.period) * self.safe_scale(jammed_channels);
         if excess > 0.9999 {
             self.period.iter_mut().for_each(|sample| *sample *= 0.9999 / excess);
         }

@@ -50,7 +50,8 @@ pub use jam::{JamSynth, Waveform};
 pub use kernel::simd_level;
 pub use modulator::Modulator;
 pub use receive::{
-    BandSensor, Collisions, Decoded, FloorMeter, NoiseFloor, Reception, SlotReceiver, StreamDecoder, Verdict,
+    BandSensor, Collisions, Decoded, FloorMeter, NoiseFloor, Reception, SlotReceiver, StreamDecoder, Tuned,
+    Verdict,
 };
 pub use spectrum::Spectrum;
 

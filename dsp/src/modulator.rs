@@ -2,12 +2,12 @@
 
 use std::f64::consts::{LN_2, PI, SQRT_2, TAU};
 
-use fearless_simd::Level;
+use fearless_simd::{Level, dispatch};
 use num_complex::Complex64;
 
 use crate::band::whole_samples;
 use crate::frame::{MAX_FRAME_BYTES, RAMP_SYMBOLS, bit, burst_symbols};
-use crate::kernel::{Mixer, phasor};
+use crate::kernel::{Mixer, floats, floats_mut, phasor};
 use crate::{Band, Frame, Iq};
 
 const BANDWIDTH_TIME: f64 = 1.0;
@@ -62,18 +62,18 @@ impl Modulator {
         };
         let grid_per_symbol = self.band.samples_per_symbol() * self.steps as f64;
         let (mut bits, mut start, mut step) = (symbol(0), 0, 0);
-        for k in 0..symbols {
+        dispatch!(self.level, _ => for k in 0..symbols {
             bits = (bits << 1 | symbol(k + 1)) & 7;
             let edge = ((k + 1) as f64 * grid_per_symbol + 0.5) as usize;
             let next = if self.steps == 1 { edge } else { edge.div_ceil(self.steps) };
             let end = if k + 1 == symbols { len } else { next.min(len) };
             let shape = &self.shapes[(step * 8 + bits) * self.shape_len..][..self.shape_len];
             let sign = if k % 2 == 0 { 1.0 } else { -1.0 };
-            for (out, value) in out[start..end].iter_mut().zip(shape) {
+            for (out, value) in floats_mut(&mut out[start..end]).iter_mut().zip(floats(shape)) {
                 *out = value * sign;
             }
             (start, step) = (end, next * self.steps - edge);
-        }
+        });
         self.ramp.apply(out, whole);
         Mixer::new(self.level, self.band.channel_frequency(channel)).shift(Complex64::ONE, out);
         len

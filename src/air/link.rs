@@ -1,36 +1,21 @@
+//! A radio's end of the `Air` service, which carries the whole band's samples.
+
 use hopyard_dsp::Iq;
 use tokio::runtime::Handle;
-use tokio::sync::mpsc;
-use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
 
 use super::SlotLayout;
-use super::wire::{DEEPEST_QUEUE, LARGEST_MESSAGE, pack, unpack};
+use super::stream::{LinkError, Stream};
+use super::wire::{BYTES_UNDER_WAY, DEEPEST_QUEUE, LARGEST_MESSAGE, pack, unpack};
+use crate::rpc::Connection;
 use crate::rpc::pb::air_client::AirClient;
 use crate::rpc::pb::radio_message::{Hello, Operation};
 use crate::rpc::pb::{AirReply, RadioMessage};
-use crate::rpc::{Connection, describe};
 use crate::slot::{Channel, Slot};
 
-/// The samples that a radio keeps under way: enough to hide the round trip, few enough to stay in the cache.
-const BYTES_UNDER_WAY: usize = 2 << 20;
-
-/// Why a [`Link`] gave no reply.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum LinkError {
-    /// It was told to stop.
-    Stopped,
-    /// The air refused, failed or closed.
-    Lost(String),
-}
-
-/// One radio's connection to the air service for one trial. Its calls block.
+/// One radio's connection to the air service for one trial on `wideband`. Its calls block.
 pub struct Link {
-    runtime: Handle,
-    stop: CancellationToken,
-    outgoing: mpsc::UnboundedSender<RadioMessage>,
-    incoming: mpsc::UnboundedReceiver<Result<AirReply, Status>>,
+    stream: Stream<RadioMessage, AirReply>,
     unsent: Vec<Operation>,
     horizon: Slot,
 }
@@ -46,25 +31,12 @@ impl Link {
         quiet_samples: usize,
         stop: CancellationToken,
     ) -> Self {
-        let (outgoing, messages) = mpsc::unbounded_channel();
-        let (replies, incoming) = mpsc::unbounded_channel();
         let hello = Hello { trial_id: trial_id.into(), radio_index, quiet_samples: quiet_samples as u32 };
-        let _ = outgoing.send(RadioMessage { hello: Some(hello), ..Default::default() });
-        runtime.spawn(async move {
-            let relay = async {
-                let mut client = AirClient::new(air).max_decoding_message_size(LARGEST_MESSAGE);
-                let mut stream = client.attach(UnboundedReceiverStream::new(messages)).await?.into_inner();
-                while let Some(reply) = stream.message().await? {
-                    let _ = replies.send(Ok(reply));
-                }
-                Ok(())
-            };
-            tokio::select! {
-                ended = relay => if let Err(status) = ended { let _ = replies.send(Err(status)); },
-                () = replies.closed() => {}
-            }
+        let hello = RadioMessage { hello: Some(hello), ..Default::default() };
+        let stream = Stream::open(runtime, stop, hello, |messages| async {
+            AirClient::new(air).max_decoding_message_size(LARGEST_MESSAGE).attach(messages).await
         });
-        Self { runtime: runtime.clone(), stop, outgoing, incoming, unsent: Vec::new(), horizon: 0 }
+        Self { stream, unsent: Vec::new(), horizon: 0 }
     }
 
     /// How many operations to have awaiting their replies.
@@ -85,21 +57,19 @@ impl Link {
         }
     }
 
-    /// A broken connection shows when the reply is awaited.
     fn send(&mut self, leaving: bool) {
         let operations = std::mem::take(&mut self.unsent);
-        let _ = self.outgoing.send(RadioMessage { hello: None, operations, horizon: self.horizon, leaving });
+        self.stream.send(RadioMessage { hello: None, operations, horizon: self.horizon, leaving });
     }
 
     /// Whether [`Link::reply`] would return at once.
     pub fn reply_is_ready(&self) -> bool {
-        !self.incoming.is_empty()
+        self.stream.is_ready()
     }
 
     /// Waits for the next reply, and puts its `expected` samples in `samples`.
     pub fn reply(&mut self, expected: usize, samples: &mut Vec<Iq>) -> Result<(), LinkError> {
-        let reply = self.wait()?.ok_or_else(|| LinkError::Lost("it closed the trial".into()))?;
-        unpack(&reply.samples, samples);
+        unpack(&self.stream.reply()?.samples, samples);
         if samples.len() != expected {
             return Err(LinkError::Lost(format!("it sent {} samples in place of {expected}", samples.len())));
         }
@@ -109,11 +79,6 @@ impl Link {
     /// Leaves the trial, and waits until the air has heard that.
     pub fn leave(&mut self) -> Result<(), LinkError> {
         self.send(true);
-        self.wait().map(drop)
-    }
-
-    fn wait(&mut self) -> Result<Option<AirReply>, LinkError> {
-        let next = self.runtime.block_on(self.stop.run_until_cancelled(self.incoming.recv()));
-        next.ok_or(LinkError::Stopped)?.transpose().map_err(|status| LinkError::Lost(describe(&status)))
+        self.stream.reply_or_end().map(drop)
     }
 }

@@ -1,17 +1,30 @@
-//! Simulated air: wideband samples with a lab's impairments, in virtual time.
+//! Simulated air: samples with a lab's impairments, in virtual time.
 //!
-//! [`Air`] is the physics, which `loopback` uses in its own process. [`serve`] offers it over gRPC to daemons,
-//! which reach it through a [`Link`].
+//! `paths` has what the seed decides about radios and links. [`Air`] is the `wideband` engine, `narrowband` the other,
+//! and `engine` turns a slot's `scene` into what a radio receives by either. `loopback` uses that in its own process.
+//! [`serve`] offers it over gRPC, to daemons through a `TunedLink`, and with the whole band's samples through a [`Link`].
 
+mod engine;
 mod layout;
 mod link;
 mod mixer;
+mod narrowband;
+mod orders;
+mod paths;
+mod scene;
 mod service;
 mod session;
+mod stream;
+mod tuned_link;
 mod wire;
 
+pub(crate) use engine::AirEngine;
 pub use layout::SlotLayout;
-pub use link::{Link, LinkError};
+pub use link::Link;
 pub use mixer::{Air, Burst};
+pub(crate) use narrowband::sub_band;
+pub(crate) use scene::{IsDue, Scene, Signal};
 pub use service::serve;
-pub(crate) use wire::{LARGEST_MESSAGE, unpack};
+pub use stream::LinkError;
+pub(crate) use tuned_link::TunedLink;
+pub(crate) use wire::{BYTES_UNDER_WAY, LARGEST_MESSAGE, unpack};

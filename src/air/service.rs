@@ -9,9 +9,10 @@ use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::Air;
-use super::session::{Input, Session};
-use super::wire::{DEEPEST_QUEUE, LARGEST_MESSAGE};
+use super::AirEngine;
+use super::orders::{Limits, Orders};
+use super::session::{Caller, Input, Sender, Session};
+use super::wire::{DEEPEST_JAMMER_QUEUE, LARGEST_MESSAGE};
 use crate::experiment::Experiment;
 use crate::experiment::limits::MAX_SLOT_SAMPLES;
 use crate::input::InputError;
@@ -20,7 +21,11 @@ use crate::observer::MonitorPlan;
 use crate::rpc::pb::air_event::{Event, Opened};
 use crate::rpc::pb::air_identity_server::{self, AirIdentityServer};
 use crate::rpc::pb::air_server::{self, AirServer};
-use crate::rpc::pb::{AirEvent, AirReply, IdentifyRequest, IdentifyResponse, OpenAirRequest, RadioMessage};
+use crate::rpc::pb::tuned_air_server::{self, TunedAirServer};
+use crate::rpc::pb::{
+    AirEvent, AirReply, IdentifyRequest, IdentifyResponse, OpenAirRequest, RadioMessage, TunedOrders,
+    TunedReports,
+};
 use crate::rpc::{Listener, random_id};
 
 /// Each takes a thread.
@@ -28,10 +33,16 @@ const MOST_TRIALS: usize = 64;
 
 /// Serves simulated air on `listener` until `shutdown`.
 pub async fn serve(listener: Listener, shutdown: CancellationToken) {
-    let server = AirServer::new(Service::default()).max_decoding_message_size(LARGEST_MESSAGE);
-    let routes = Routes::new(server).add_service(AirIdentityServer::new(Identity(random_id())));
+    let service = Service::default();
+    let routes = Routes::new(AirServer::new(service.clone()).max_decoding_message_size(LARGEST_MESSAGE))
+        .add_service(TunedAirServer::new(service))
+        .add_service(AirIdentityServer::new(Identity(random_id())));
     listener
-        .offering(&[air_server::SERVICE_NAME, air_identity_server::SERVICE_NAME])
+        .offering(&[
+            air_server::SERVICE_NAME,
+            tuned_air_server::SERVICE_NAME,
+            air_identity_server::SERVICE_NAME,
+        ])
         .serve(routes, shutdown)
         .await;
 }
@@ -45,30 +56,66 @@ impl air_identity_server::AirIdentity for Identity {
     }
 }
 
+/// The way into an open trial.
+type Inputs = (mpsc::Sender<Input>, Limits);
+
 #[derive(Clone, Default)]
 struct Service {
-    sessions: Arc<Mutex<HashMap<String, mpsc::Sender<Input>>>>,
+    sessions: Arc<Mutex<HashMap<String, Inputs>>>,
 }
 
 impl Service {
-    fn sessions(&self) -> MutexGuard<'_, HashMap<String, mpsc::Sender<Input>>> {
+    fn sessions(&self) -> MutexGuard<'_, HashMap<String, Inputs>> {
         self.sessions.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Puts `radio` on the air of a trial, and passes on its messages from the `first` on.
+    async fn attach_radio<In: Send + 'static, Out: Send + 'static>(
+        &self,
+        (trial_id, radio): (&str, u32),
+        (first, mut messages): (In, Streaming<In>),
+        caller: impl FnOnce(Sender<Out>) -> Caller,
+        read: impl Fn(&Limits, In) -> Orders + Send + 'static,
+    ) -> Result<Response<ReceiverStream<Result<Out, Status>>>, Status> {
+        let open = self.sessions().get(trial_id).cloned();
+        let (inputs, limits) = open.ok_or_else(|| Status::not_found("that trial is not open on this air"))?;
+        // Room for the first reply and for a refusal, besides the orders.
+        let (replies, stream) = mpsc::channel(limits.most + 2);
+        let while_attached = replies.downgrade();
+        let _ = inputs.send(Input::Attach { radio, caller: caller(replies) }).await;
+        tokio::spawn(async move {
+            let mut next = Some(first);
+            // Once the session has let go of its replies, this caller no longer speaks for the radio.
+            while let Some(message) = next.filter(|_| while_attached.strong_count() > 0) {
+                if inputs.send(Input::Orders { radio, orders: read(&limits, message) }).await.is_err() {
+                    break;
+                }
+                next = messages.message().await.ok().flatten();
+            }
+        });
+        Ok(Response::new(stream.into()))
     }
 }
 
-fn read_air(request: &OpenAirRequest) -> Result<(Air, bool), InputError> {
+fn no_hello() -> Status {
+    Status::invalid_argument("the first message needs a hello")
+}
+
+fn read_air(request: &OpenAirRequest) -> Result<(AirEngine, Limits, bool), InputError> {
     let experiment =
         Experiment::parse("the trial's settings", &request.settings_json, &["backend=daemons".into()])?;
     let mut trial = experiment.points()[0].settings.trial(0);
     trial.seed = request.seed;
     memory::check(&trial.settings, memory::Use::Air)?;
-    let air = Air::new(&trial)?;
-    let quiet = FloorMeter::new(&air.layout().band).samples_wanted();
+    let mut air = AirEngine::new(&trial)?;
+    let quiet = FloorMeter::new(&air.listening().band).samples_wanted();
     if quiet as u64 > MAX_SLOT_SAMPLES {
         return Err(InputError::new(format!("measuring a floor would take {quiet} samples"))
             .help(format!("allowed on daemons: up to {MAX_SLOT_SAMPLES}, so narrow the band")));
     }
-    Ok((air, trial.settings.jammer.spendable() > 0))
+    let (layout, payload_bytes) = (*air.whole_band().layout(), trial.settings.payload_bytes());
+    let limits = Limits { layout, payload_bytes, jammer: air.jammer(), most: DEEPEST_JAMMER_QUEUE };
+    Ok((air, limits, trial.settings.jammer.spendable() > 0))
 }
 
 #[tonic::async_trait]
@@ -78,7 +125,7 @@ impl air_server::Air for Service {
 
     async fn open(&self, request: Request<OpenAirRequest>) -> Result<Response<Self::OpenStream>, Status> {
         let request = request.into_inner();
-        let (air, has_jammer) =
+        let (air, limits, has_jammer) =
             read_air(&request).map_err(|error| Status::invalid_argument(error.to_string()))?;
         let plan =
             MonitorPlan { slots: request.monitor_start..request.monitor_end, step: request.monitor_step };
@@ -98,7 +145,7 @@ impl air_server::Air for Service {
         let session = Session::new(air, has_jammer, plan, events.clone());
         let thread = std::thread::Builder::new().name("air".into()).spawn(move || session.run(inbox));
         thread.map_err(|error| Status::resource_exhausted(format!("no thread for the trial: {error}")))?;
-        place.insert(inputs.clone());
+        place.insert((inputs.clone(), limits));
 
         let service = self.clone();
         tokio::spawn(async move {
@@ -115,26 +162,31 @@ impl air_server::Air for Service {
     ) -> Result<Response<Self::AttachStream>, Status> {
         let mut messages = request.into_inner();
         let mut first = messages.message().await?.unwrap_or_default();
-        let hello =
-            first.hello.take().ok_or_else(|| Status::invalid_argument("the first message needs a hello"))?;
-        let inputs = self.sessions().get(&hello.trial_id).cloned();
-        let inputs = inputs.ok_or_else(|| Status::not_found("that trial is not open on this air"))?;
+        let hello = first.hello.take().ok_or_else(no_hello)?;
+        let caller = |replies| Caller::Samples { replies, quiet_samples: hello.quiet_samples };
+        self.attach_radio(
+            (&hello.trial_id, hello.radio_index),
+            (first, messages),
+            caller,
+            Limits::read_samples,
+        )
+        .await
+    }
+}
 
-        // Room for the quiet samples and for a refusal, besides the operations.
-        let (replies, stream) = mpsc::channel(DEEPEST_QUEUE + 2);
-        let while_attached = replies.downgrade();
-        let radio = hello.radio_index;
-        let _ = inputs.send(Input::Attach { radio, quiet_samples: hello.quiet_samples, replies }).await;
-        tokio::spawn(async move {
-            let mut next = Some(first);
-            // Once the session has let go of its replies, this caller no longer speaks for the radio.
-            while let Some(message) = next.filter(|_| while_attached.strong_count() > 0) {
-                if inputs.send(Input::Message { radio, message }).await.is_err() {
-                    break;
-                }
-                next = messages.message().await.ok().flatten();
-            }
-        });
-        Ok(Response::new(stream.into()))
+#[tonic::async_trait]
+impl tuned_air_server::TunedAir for Service {
+    type AttachStream = ReceiverStream<Result<TunedReports, Status>>;
+
+    async fn attach(
+        &self,
+        request: Request<Streaming<TunedOrders>>,
+    ) -> Result<Response<Self::AttachStream>, Status> {
+        let mut messages = request.into_inner();
+        let mut first = messages.message().await?.unwrap_or_default();
+        let hello = first.hello.take().ok_or_else(no_hello)?;
+        let caller = |replies| Caller::Tuned { replies, needs_history: hello.needs_history };
+        let read = move |limits: &Limits, message| limits.read_tuned(hello.radio_index, message);
+        self.attach_radio((&hello.trial_id, hello.radio_index), (first, messages), caller, read).await
     }
 }

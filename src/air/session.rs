@@ -1,27 +1,46 @@
 //! One trial on the air service: plays each slot once every radio has said what it does in it.
 
 use std::collections::VecDeque;
+use std::time::{Duration, Instant};
 
-use hopyard_dsp::Iq;
+use hopyard_dsp::{Iq, NoiseFloor};
 use tokio::sync::mpsc;
 use tonic::Status;
 
-use super::wire::{DEEPEST_QUEUE, pack, unpack};
-use super::{Air, Burst};
+use super::orders::{Order, Orders, Receive};
+use super::wire::{BYTES_UNDER_WAY, DEEPEST_JAMMER_QUEUE, DEEPEST_QUEUE, append, pack};
+use super::{AirEngine, Scene};
 use crate::experiment::limits::MAX_SLOT_SAMPLES;
 use crate::observer::MonitorPlan;
 use crate::rpc::pb::air_event::{Ended, Event, MonitoredSlot};
-use crate::rpc::pb::radio_message::Operation;
-use crate::rpc::pb::{AirEvent, AirReply, RadioMessage};
+use crate::rpc::pb::tuned_reports::{Report, Setup};
+use crate::rpc::pb::{AirEvent, AirReply, TunedReports};
 use crate::slot::Slot;
 
-pub(super) type Replies = mpsc::Sender<Result<AirReply, Status>>;
-pub(super) type Events = mpsc::Sender<Result<AirEvent, Status>>;
+/// While time moves, no report is held back for longer, so that the coordinator sees progress.
+const LONGEST_HOLD: Duration = Duration::from_millis(500);
+
+pub(super) type Sender<T> = mpsc::Sender<Result<T, Status>>;
 
 pub(super) enum Input {
-    Attach { radio: u32, quiet_samples: u32, replies: Replies },
-    Message { radio: u32, message: RadioMessage },
+    Attach { radio: u32, caller: Caller },
+    Orders { radio: u32, orders: Orders },
     Close,
+}
+
+/// A radio's stream of replies, with what it asked for on attaching.
+pub(super) enum Caller {
+    Samples { replies: Sender<AirReply>, quiet_samples: u32 },
+    Tuned { replies: Sender<TunedReports>, needs_history: bool },
+}
+
+impl Caller {
+    fn refuse(self, status: Status) {
+        match self {
+            Caller::Samples { replies, .. } => drop(replies.try_send(Err(status))),
+            Caller::Tuned { replies, .. } => drop(replies.try_send(Err(status))),
+        }
+    }
 }
 
 /// One radio on the air.
@@ -29,170 +48,255 @@ pub(super) enum Input {
 struct Attached {
     taken: bool,
     /// None before it attaches, and after it has left or broken the rules.
-    replies: Option<Replies>,
-    operations: VecDeque<Operation>,
+    caller: Option<Caller>,
+    orders: VecDeque<Order>,
+    /// The most that `orders` may hold.
+    depth: usize,
     horizon: Slot,
     left: bool,
-    /// What it transmits in the slot being played.
-    samples: Vec<Iq>,
-    frame_channel: Option<u32>,
+    floor: Option<NoiseFloor>,
+    /// Reports that wait to go out together, since each message costs a switch of process at both ends.
+    held: Vec<Report>,
+    held_samples: Vec<u8>,
 }
 
 impl Attached {
     fn reply(&mut self, samples: &[Iq]) {
-        let sent =
-            self.replies.as_ref().map(|replies| replies.try_send(Ok(AirReply { samples: pack(samples) })));
-        if matches!(sent, Some(Err(_))) {
-            self.replies = None;
+        if let Some(Caller::Samples { replies, .. }) = &self.caller
+            && replies.try_send(Ok(AirReply { samples: pack(samples) })).is_err()
+        {
+            self.caller = None;
+        }
+    }
+
+    fn send_held(&mut self, setup: Option<Setup>) {
+        if self.held.is_empty() && setup.is_none() {
+            return;
+        }
+        let (reports, samples) =
+            (std::mem::take(&mut self.held), std::mem::take(&mut self.held_samples).into());
+        if let Some(Caller::Tuned { replies, .. }) = &self.caller
+            && replies.try_send(Ok(TunedReports { setup, reports, samples })).is_err()
+        {
+            self.caller = None;
         }
     }
 }
 
 pub(super) struct Session {
-    air: Air,
+    engine: AirEngine,
     /// The nodes, then the jammer if there is one.
     radios: Vec<Attached>,
     plan: MonitorPlan,
-    events: Events,
+    events: Sender<AirEvent>,
     /// Slots before this one are played.
     now: Slot,
     ended: bool,
-    window: Vec<Iq>,
+    /// Whether reports may be held back: not if the jammer waits for the nodes' logs.
+    may_hold: bool,
+    all_sent: Instant,
+    scene: Scene,
+    /// The radios that have an order in the slot being played, and what they receive.
+    acting: Vec<(u32, Receive)>,
+    busy: Vec<bool>,
 }
 
 impl Session {
-    pub(super) fn new(air: Air, has_jammer: bool, plan: MonitorPlan, events: Events) -> Self {
-        let radios = (0..air.jammer() + u32::from(has_jammer)).map(|_| Attached::default()).collect();
-        let window = vec![Iq::ZERO; air.layout().slot];
-        Self { air, radios, plan, events, now: 0, ended: false, window }
+    pub(super) fn new(
+        mut engine: AirEngine,
+        has_jammer: bool,
+        plan: MonitorPlan,
+        events: Sender<AirEvent>,
+    ) -> Self {
+        let channels = engine.whole_band().layout().band.channels();
+        Self {
+            radios: (0..engine.jammer() + u32::from(has_jammer)).map(|_| Attached::default()).collect(),
+            engine,
+            plan,
+            events,
+            now: 0,
+            ended: false,
+            may_hold: true,
+            all_sent: Instant::now(),
+            scene: Scene::new(channels),
+            acting: Vec::new(),
+            busy: vec![false; channels as usize],
+        }
     }
 
     /// Runs until it is closed. A radio that vanishes just holds time still: the coordinator sees who it was.
     pub(super) fn run(mut self, mut inputs: mpsc::Receiver<Input>) {
         while let Some(input) = inputs.blocking_recv() {
             match input {
-                Input::Attach { radio, quiet_samples, replies } => {
-                    if let Err(status) = self.attach(radio, quiet_samples, &replies) {
-                        let _ = replies.try_send(Err(status));
-                    }
-                }
-                Input::Message { radio, message } => self.accept(radio, message),
+                Input::Attach { radio, caller } => match self.admit(radio, &caller) {
+                    Ok(floor) => self.attach(radio, caller, floor),
+                    Err(status) => caller.refuse(status),
+                },
+                Input::Orders { radio, orders } => self.accept(radio, orders),
                 Input::Close => return,
             }
             self.advance();
         }
     }
 
-    fn attach(&mut self, radio: u32, quiet_samples: u32, replies: &Replies) -> Result<(), Status> {
-        if u64::from(quiet_samples) > MAX_SLOT_SAMPLES {
-            return Err(Status::invalid_argument(format!(
-                "up to {MAX_SLOT_SAMPLES} quiet samples are allowed"
-            )));
+    /// Checks a radio that would attach, and measures its floor unless it does that itself.
+    fn admit(&mut self, radio: u32, caller: &Caller) -> Result<Option<NoiseFloor>, Status> {
+        match self.radios.get(radio as usize).map(|attached| attached.taken) {
+            None => return Err(Status::invalid_argument(format!("the trial has no radio {radio}"))),
+            Some(true) => return Err(Status::already_exists(format!("radio {radio} has attached before"))),
+            Some(false) => {}
         }
-        let attached = self.radios.get_mut(radio as usize);
-        let attached =
-            attached.ok_or_else(|| Status::invalid_argument(format!("the trial has no radio {radio}")))?;
-        if std::mem::replace(&mut attached.taken, true) {
-            return Err(Status::already_exists(format!("radio {radio} has attached before")));
+        match *caller {
+            Caller::Samples { quiet_samples, .. } if u64::from(quiet_samples) > MAX_SLOT_SAMPLES => {
+                Err(Status::invalid_argument(format!("up to {MAX_SLOT_SAMPLES} quiet samples are allowed")))
+            }
+            Caller::Samples { .. } if !self.engine.is_wideband() => Err(Status::failed_precondition(
+                "this radio takes the whole band's samples, which `air.engine = \"narrowband\"` does not make; \
+                 update its daemon, or use `wideband`",
+            )),
+            Caller::Samples { .. } => Ok(None),
+            Caller::Tuned { .. } => self
+                .engine
+                .floor(radio, &mut || false)
+                .map(Some)
+                .map_err(|error| Status::internal(error.to_string())),
         }
-        let mut quiet = vec![Iq::ZERO; quiet_samples as usize];
-        self.air.receive_quiet(radio, &mut quiet);
-        attached.replies = Some(replies.clone());
-        attached.reply(&quiet);
-        Ok(())
     }
 
-    fn accept(&mut self, radio: u32, message: RadioMessage) {
-        let layout = self.air.layout();
-        let Some(attached) = self
-            .radios
-            .get_mut(radio as usize)
-            .filter(|attached| attached.replies.is_some() && !attached.left)
-        else {
+    fn attach(&mut self, radio: u32, caller: Caller, floor: Option<NoiseFloor>) {
+        let (attached, is_jammer) = (&mut self.radios[radio as usize], radio == self.engine.jammer());
+        (attached.taken, attached.floor) = (true, floor);
+        match *attached.caller.insert(caller) {
+            Caller::Samples { quiet_samples, .. } => {
+                let mut quiet = vec![Iq::ZERO; quiet_samples as usize];
+                self.engine.whole_band().receive_quiet(radio, &mut quiet);
+                attached.depth = DEEPEST_QUEUE;
+                attached.reply(&quiet);
+                self.may_hold &= !is_jammer;
+            }
+            Caller::Tuned { needs_history, .. } => {
+                let listens = BYTES_UNDER_WAY / (self.engine.tuned_len() * size_of::<Iq>());
+                attached.depth =
+                    if is_jammer { DEEPEST_JAMMER_QUEUE } else { listens.clamp(2, DEEPEST_QUEUE) };
+                let sample_rate = self.engine.listening().band.sample_rate();
+                attached.send_held(Some(Setup { sample_rate, depth: attached.depth as u32 }));
+                self.may_hold &= !needs_history;
+            }
+        }
+        if self.radios.iter().all(|attached| attached.taken) {
+            self.engine.end_floors();
+        }
+    }
+
+    fn accept(&mut self, radio: u32, Orders { orders, horizon, leaving }: Orders) {
+        let attached = self.radios.get_mut(radio as usize);
+        let Some(attached) = attached.filter(|attached| attached.caller.is_some() && !attached.left) else {
             return;
         };
-        for operation in message.operations {
-            let fault = if operation.slot < attached.horizon || operation.slot == Slot::MAX {
-                "is out of order"
-            } else if operation.transmit.len() > layout.slot * size_of::<Iq>() {
-                "is longer than the slot"
-            } else if operation.frame_channel.is_some_and(|channel| channel >= layout.band.channels()) {
-                "is outside the band"
-            } else if attached.operations.len() >= DEEPEST_QUEUE {
-                "is too far ahead of the replies"
-            } else {
-                attached.horizon = operation.slot + 1;
-                attached.operations.push_back(operation);
-                continue;
-            };
-            let refusal =
-                Status::invalid_argument(format!("the operation for slot {} {fault}", operation.slot));
-            let _ = attached.replies.take().map(|replies| replies.try_send(Err(refusal)));
-            return;
+        let queue = |order: Order| match order.slot {
+            slot if slot < attached.horizon || slot == Slot::MAX => Err((slot, "is out of order")),
+            slot if attached.orders.len() >= attached.depth => Err((slot, "is too far ahead of the replies")),
+            slot => {
+                attached.horizon = slot + 1;
+                attached.orders.push_back(order);
+                Ok(())
+            }
+        };
+        if let Err((slot, flaw)) = orders.and_then(|orders| orders.into_iter().try_for_each(queue)) {
+            let refusal = Status::invalid_argument(format!("the operation for slot {slot} {flaw}"));
+            return attached.caller.take().into_iter().for_each(|caller| caller.refuse(refusal.clone()));
         }
-        attached.horizon = attached.horizon.max(message.horizon);
-        attached.left = message.leaving;
+        attached.horizon = attached.horizon.max(horizon);
+        attached.left = leaving;
     }
 
     fn advance(&mut self) {
-        let nodes = &self.radios[..self.air.jammer() as usize];
+        let nodes = &self.radios[..self.engine.jammer() as usize];
         let end =
             nodes.iter().all(|node| node.left).then(|| nodes.iter().map(|node| node.horizon).max()).flatten();
         let staying = self.radios.iter().filter(|attached| !attached.left).map(|attached| attached.horizon);
         let known = staying.chain(end).min().unwrap_or(0);
         while !self.events.is_closed() {
             let monitored = self.plan.next_from(self.now);
-            let queued = self.radios.iter().filter_map(|attached| Some(attached.operations.front()?.slot));
+            let queued = self.radios.iter().filter_map(|attached| Some(attached.orders.front()?.slot));
             let Some(slot) = queued.chain(monitored).min().filter(|&slot| slot < known) else { break };
             self.play(slot, monitored == Some(slot));
             self.now = slot + 1;
+            if self.all_sent.elapsed() > LONGEST_HOLD {
+                self.send_all_held();
+            }
+        }
+        if !self.may_hold || end == Some(known) {
+            self.send_all_held();
         }
         // Closing a radio's replies tells it that its leaving has been heard.
         self.radios
             .iter_mut()
-            .filter(|attached| attached.left && attached.operations.is_empty())
-            .for_each(|attached| attached.replies = None);
+            .filter(|attached| attached.left && attached.orders.is_empty())
+            .for_each(|attached| attached.caller = None);
         if end == Some(known) && !std::mem::replace(&mut self.ended, true) {
             self.tell(Event::Ended(Ended {}));
         }
     }
 
+    fn send_all_held(&mut self) {
+        self.radios.iter_mut().for_each(|attached| attached.send_held(None));
+        self.all_sent = Instant::now();
+    }
+
     fn play(&mut self, slot: Slot, monitored: bool) {
-        let due = |attached: &Attached| {
-            attached.operations.front().filter(|operation| operation.slot == slot).cloned()
-        };
-        let anyone_listens =
-            monitored || self.radios.iter().filter_map(due).any(|operation| operation.receive);
-        for attached in &mut self.radios {
-            let operation = due(attached).filter(|_| anyone_listens).unwrap_or_default();
-            unpack(&operation.transmit, &mut attached.samples);
-            attached.frame_channel = operation.frame_channel;
-        }
-        for radio in 0..self.radios.len() {
-            let Some(operation) =
-                self.radios[radio].operations.pop_front_if(|operation| operation.slot == slot)
-            else {
-                continue;
-            };
-            if operation.receive {
-                self.receive(radio as u32, slot);
+        self.scene.begin(slot);
+        self.acting.clear();
+        for (attached, radio) in self.radios.iter_mut().zip(0..) {
+            if let Some(order) = attached.orders.pop_front_if(|order| order.slot == slot) {
+                self.acting.push((radio, order.receive));
+                self.scene.jammed.extend(order.jammed);
+                order.transmit.into_iter().for_each(|signal| self.scene.push(radio, signal));
             }
-            self.radios[radio].reply(if operation.receive { &self.window } else { &[] });
+        }
+        let is_rendered =
+            self.engine.is_wideband() && self.acting.iter().any(|acting| acting.1 != Receive::Nothing);
+        if is_rendered {
+            self.scene.render_jobs().for_each(|job| self.engine.render(job));
+        }
+        for index in 0..self.acting.len() {
+            self.answer(self.acting[index].0, self.acting[index].1);
         }
         if monitored {
-            self.receive(self.air.monitor(), slot);
-            self.tell(Event::Monitored(MonitoredSlot { slot, samples: pack(&self.window) }));
+            let samples = pack(self.engine.monitor(&self.scene, is_rendered, &mut || false));
+            self.tell(Event::Monitored(MonitoredSlot { slot, samples }));
         }
     }
 
-    fn receive(&mut self, listener: u32, slot: Slot) {
-        let sending = self.radios.iter().zip(0..).filter(|(attached, _)| !attached.samples.is_empty());
-        let bursts = sending.map(|(attached, radio)| Burst {
-            radio,
-            samples: &attached.samples,
-            frame_channel: attached.frame_channel,
-        });
-        self.air.receive(listener, slot, bursts, &mut self.window);
+    fn answer(&mut self, radio: u32, receive: Receive) {
+        let Self { engine, scene, busy, .. } = self;
+        let attached = &mut self.radios[radio as usize];
+        let Some(floor) = &attached.floor else {
+            let wanted = receive == Receive::Band;
+            return attached.reply(if wanted {
+                engine.receive(scene, radio, 0, &mut || false).0
+            } else {
+                &[]
+            });
+        };
+        let mut report = Report::default();
+        match receive {
+            Receive::Tuned(channel) => {
+                let tuned = engine.down_convert(scene, radio, channel, floor);
+                (report.noise, report.leakage) = (tuned.noise, tuned.leakage);
+                append(tuned.samples, &mut attached.held_samples);
+            }
+            Receive::Busy => {
+                engine.sense_jobs(busy).for_each(|job| engine.sense(scene, floor, job, &mut || false));
+                report.busy.extend((0..).zip(busy).filter(|(_, busy)| **busy).map(|(channel, _)| channel));
+            }
+            Receive::Nothing | Receive::Band => {}
+        }
+        attached.held.push(report);
+        // With half of its orders left, it has time to give more before the air needs them.
+        if attached.orders.is_empty() || 2 * attached.held.len() >= attached.depth {
+            attached.send_held(None);
+        }
     }
 
     /// Waits for the coordinator if need be, which only slows virtual time. If it has gone, a close follows.

@@ -10,11 +10,21 @@ use crate::experiment::limits::MAX_SLOT_SAMPLES;
 pub(crate) const LARGEST_MESSAGE: usize = 2 * size_of::<Iq>() * MAX_SLOT_SAMPLES as usize + (1 << 20);
 /// The most operations that a radio may have awaiting their replies.
 pub(super) const DEEPEST_QUEUE: usize = 128;
+/// A jammer acts in most slots, and its reports are small.
+pub(super) const DEEPEST_JAMMER_QUEUE: usize = 1024;
+/// The samples that a radio keeps under way: enough to hide the round trip, few enough to stay in the cache.
+pub(crate) const BYTES_UNDER_WAY: usize = 2 << 20;
 
 pub(super) fn pack(samples: &[Iq]) -> Bytes {
-    let mut bytes = vec![0; size_of_val(samples)];
-    Format::Cf32.encode(samples, &mut bytes);
+    let mut bytes = Vec::new();
+    append(samples, &mut bytes);
     bytes.into()
+}
+
+pub(super) fn append(samples: &[Iq], bytes: &mut Vec<u8>) {
+    let start = bytes.len();
+    bytes.resize(start + size_of_val(samples), 0);
+    Format::Cf32.encode(samples, &mut bytes[start..]);
 }
 
 /// Makes `samples` hold those in `bytes`.

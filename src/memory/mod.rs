@@ -4,4 +4,4 @@ mod machine;
 mod need;
 
 pub(crate) use machine::allowance;
-pub(crate) use need::{SMALL, Use, check, check_experiment, largest, need, show};
+pub(crate) use need::{SMALL, Use, check, check_experiment, largest, need, room_for_threads, show};

@@ -5,8 +5,8 @@ use std::cmp::Reverse;
 use hopyard_dsp::Iq;
 
 use super::machine::{VARIABLE, allowance};
-use crate::air::SlotLayout;
-use crate::experiment::{Backend, Experiment, Forecast, Settings};
+use crate::air::{BYTES_UNDER_WAY, SlotLayout, sub_band};
+use crate::experiment::{Backend, Engine, Experiment, Forecast, Settings};
 use crate::input::InputError;
 use crate::jammer::Knowledge;
 
@@ -23,8 +23,8 @@ const PROCESS_BYTES: f64 = 4e6;
 const QUIET_SYMBOLS: f64 = 2_100.0;
 /// Buffers of a slot's length: a listener's, and those of what jams and senses.
 const SLOT_BUFFERS: (f64, f64) = (2.0, 7.0);
-/// Slots of each radio that the air service holds: two under way each way, and one unpacked.
-const SLOTS_ON_AIR: f64 = 5.0;
+/// A listen on daemons has this many samples a symbol.
+const TUNED_SAMPLES: f64 = 4.0;
 /// A forecast takes a while, so only so many points of a sweep get one when the largest is looked for.
 const FORECAST_POINTS: usize = 16;
 
@@ -83,23 +83,64 @@ impl Load {
     }
 
     fn bytes(&self, settings: &Settings, purpose: Use) -> u64 {
-        let (nodes, channels) = (f64::from(settings.network.nodes), settings.network.channels);
+        let nodes = f64::from(settings.network.nodes);
         let logic = nodes * NODE_BYTES + self.held_back;
-        let layout = || SlotLayout::new(&settings.phy, channels, settings.payload_bytes()).ok();
-        let Some(layout) = (purpose != Use::Logic).then(layout).flatten() else { return logic as u64 };
-        let [slot, frame, quiet] =
-            [layout.slot as f64, layout.frame as f64, QUIET_SYMBOLS * layout.band.samples_per_symbol()]
-                .map(|samples| samples * size_of::<Iq>() as f64);
-        let jammer = if settings.jammer.spendable() > 0 { SLOT_BUFFERS.1 * slot } else { 0.0 };
-        let air = (nodes + 1.0) * (SLOTS_ON_AIR * slot).max(quiet);
-        let daemon = PROCESS_BYTES + 2.0 * quiet + (SLOT_BUFFERS.0 + SLOTS_ON_AIR) * slot;
-        let floors = nodes * f64::from(channels) * size_of::<f32>() as f64;
+        let Some(samples) = (purpose != Use::Logic).then(|| Samples::of(settings)).flatten() else {
+            return logic as u64;
+        };
+        let engine = nodes * samples.floor
+            + samples.thread
+            + samples.monitor
+            + samples.quiet.max(self.senders * samples.burst);
+        let air = engine + nodes * samples.under_way;
         (match purpose {
             Use::Air => air,
-            Use::LocalLab => 3.0 * logic + air + (nodes + 1.0) * daemon + jammer,
-            _ => logic + floors + SLOT_BUFFERS.0 * slot + jammer + quiet.max(self.senders * frame),
+            Use::LocalLab => 3.0 * logic + air + (nodes + 1.0) * (PROCESS_BYTES + samples.under_way),
+            _ => logic + engine,
         }) as u64
     }
+}
+
+/// The bytes that a trial's samples take.
+struct Samples {
+    /// A radio's floor.
+    floor: f64,
+    /// What that is measured from.
+    quiet: f64,
+    /// A frame that is kept for all listeners of its slot.
+    burst: f64,
+    /// What a thread listens, jams and senses with.
+    thread: f64,
+    /// What a recording or a waterfall takes besides.
+    monitor: f64,
+    /// A daemon's listens on their way from the air.
+    under_way: f64,
+}
+
+impl Samples {
+    fn of(settings: &Settings) -> Option<Self> {
+        let whole =
+            SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes()).ok()?;
+        let (narrow, sample) = (sub_band(settings), size_of::<Iq>() as f64);
+        let heard = narrow.unwrap_or(whole);
+        let buffers = SLOT_BUFFERS.0 + if settings.jammer.spendable() > 0 { SLOT_BUFFERS.1 } else { 0.0 };
+        let tuned = heard.slot as f64 / heard.band.samples_per_symbol() * TUNED_SAMPLES * sample;
+        Some(Self {
+            floor: f64::from(heard.band.channels()) * size_of::<f32>() as f64,
+            quiet: QUIET_SYMBOLS * heard.band.samples_per_symbol() * sample,
+            burst: narrow.map_or(whole.frame as f64 * sample, |_| size_of::<hopyard_dsp::Frame>() as f64),
+            thread: buffers * heard.slot as f64 * sample,
+            monitor: narrow.map_or(0.0, |_| buffers * whole.slot as f64 * sample),
+            under_way: (2.0 * tuned).max(BYTES_UNDER_WAY as f64),
+        })
+    }
+}
+
+/// How many further threads of a `loopback` trial the memory has room for.
+pub(crate) fn room_for_threads(settings: &Settings) -> usize {
+    let spare = allowance().saturating_sub(need(settings, Use::Samples)) as f64;
+    Samples::of(settings)
+        .map_or(0, |samples| (spare / (samples.thread + samples.quiet + PROCESS_BYTES)) as usize)
 }
 
 fn lag_slots(settings: &Settings) -> f64 {
@@ -144,6 +185,9 @@ pub(crate) fn check(settings: &Settings, purpose: Use) -> Result<(), InputError>
     }
     let advice = match purpose == Use::Logic || need(settings, Use::Logic) > needed / 2 {
         true => "take fewer nodes or a shorter `feedback_lag`",
+        false if settings.air.engine == Engine::Wideband && settings.air.needs_wideband().is_none() => {
+            "set `air.engine = \"narrowband\"`, take fewer nodes or channels, a shorter message, or the `model` backend"
+        }
         false => "take fewer nodes or channels, a shorter message, or the `model` backend",
     };
     let (nodes, channels) = (settings.network.nodes, settings.network.channels);

@@ -13,6 +13,7 @@ mod simulated;
 pub use booking::Booking;
 pub use device::{Device, DeviceInfo, Order, Radio, Report};
 pub use error::RadioError;
+pub(crate) use modem::JamSource;
 pub use modem::Modem;
 #[doc(hidden)]
 pub use simulated::SimulatedDevice;

@@ -1,6 +1,6 @@
 use hopyard_dsp::{
     self as dsp, Band, BandSensor, Frame, FrameKind, Iq, JamSynth, Modulator, NoiseFloor, Payload, Reception,
-    SlotReceiver, Verdict,
+    SlotReceiver, Tuned, Verdict,
 };
 
 use crate::experiment::{Assignment, Collisions, Waveform};
@@ -21,8 +21,28 @@ pub struct Modem {
     jamming: Option<Jamming>,
 }
 
-struct Jamming {
+/// What a jammer's bursts are made from.
+#[derive(Clone, Copy)]
+pub(crate) struct JamSource {
     key: Key,
+    pub waveform: dsp::Waveform,
+}
+
+impl JamSource {
+    /// For the jammer with this `key`.
+    pub(crate) fn new(key: Key, waveform: Waveform) -> Self {
+        let waveform = if waveform == Waveform::Tone { dsp::Waveform::Tone } else { dsp::Waveform::Noise };
+        // Apart from the keys that choose channels, which are indexed by slot.
+        Self { key: key.at(Slot::MAX), waveform }
+    }
+
+    pub(crate) fn seed(&self, slot: Slot) -> u64 {
+        self.key.at(slot).0
+    }
+}
+
+struct Jamming {
+    source: JamSource,
     synth: JamSynth,
     sensor: BandSensor,
     channels: Vec<Channel>,
@@ -36,14 +56,10 @@ impl Modem {
             _ => dsp::Collisions::Strict,
         };
         let jamming = assignment.jammer.as_ref().map(|jammer| {
-            let waveform = match jammer.waveform {
-                Waveform::Tone => dsp::Waveform::Tone,
-                _ => dsp::Waveform::Noise,
-            };
+            let source = JamSource::new(assignment.key, jammer.waveform);
             Ok(Jamming {
-                // Apart from the keys that choose channels, which are indexed by slot.
-                key: assignment.key.at(Slot::MAX),
-                synth: JamSynth::new(band, waveform, slot_samples)?,
+                source,
+                synth: JamSynth::new(band, source.waveform, slot_samples)?,
                 sensor: BandSensor::new(band, slot_samples)?,
                 channels: Vec::with_capacity(band.channels() as usize),
             })
@@ -91,12 +107,17 @@ impl Modem {
         content: Content,
         out: &mut [Iq],
     ) -> usize {
+        let frame = self.unmodulated(sender, slot, content);
+        self.modulator.modulate(&frame, channel, out)
+    }
+
+    /// The frame that `sender` sends in `slot`.
+    pub(crate) fn unmodulated(&self, sender: NodeId, slot: Slot, content: Content) -> Frame {
         let frame = match content {
-            Content::Message => &mut self.message,
-            Content::Beacon => &mut self.beacon,
+            Content::Message => &self.message,
+            Content::Beacon => &self.beacon,
         };
-        (frame.sender, frame.slot) = (sender as u16, slot as u16);
-        self.modulator.modulate(frame, channel, out)
+        Frame { sender: sender as u16, slot: slot as u16, ..*frame }
     }
 
     /// Fills `out` with the jamming of `slot`, at a frame's power on each of `channels`.
@@ -104,7 +125,7 @@ impl Modem {
         let Some(jamming) = &mut self.jamming else { return out.fill(Iq::ZERO) };
         jamming.channels.clear();
         jamming.channels.extend(channels.iter());
-        jamming.synth.fill(&jamming.channels, jamming.key.at(slot).0, out);
+        jamming.synth.fill(&jamming.channels, jamming.source.seed(slot), out);
     }
 
     /// Judges `channel` in the `window` of `slot`, where a frame on time begins at sample `expected_start`.
@@ -118,6 +139,22 @@ impl Modem {
     ) -> (Heard, Measurement) {
         let reception = self.receiver.listen(window, channel, floor);
         self.interpret(&reception, slot, expected_start)
+    }
+
+    /// As [`Modem::hear`], for a window that is down-converted already.
+    pub(crate) fn hear_tuned(
+        &mut self,
+        tuned: Tuned<'_>,
+        slot: Slot,
+        expected_start: f64,
+    ) -> (Heard, Measurement) {
+        let reception = self.receiver.listen_tuned(tuned);
+        self.interpret(&reception, slot, expected_start)
+    }
+
+    /// How many samples [`Modem::hear_tuned`] takes.
+    pub(crate) fn tuned_len(&self) -> usize {
+        self.receiver.tuned_len()
     }
 
     /// Judges `channel` in a `window` of `slot` that is cut from frames repeated back to back.

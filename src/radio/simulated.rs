@@ -1,15 +1,18 @@
-//! A radio on simulated air. It sends and receives samples, as a real one does.
+//! A radio on simulated air. The air modulates its frames and filters its listens down to one channel, as the FPGA of
+//! an SDR does. The verdict is its own, from that channel's samples.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use hopyard_dsp::{FloorMeter, Iq, NoiseFloor};
+use hopyard_dsp::{Iq, MAX_FRAME_BYTES, Tuned, Waveform};
 use tokio::runtime::Handle;
 
-use super::{Booking, Device, DeviceInfo, Modem, Order, Radio, RadioError, Report};
-use crate::air::{Link, LinkError, SlotLayout};
+use super::{Booking, Device, DeviceInfo, JamSource, Modem, Order, Radio, RadioError, Report};
+use crate::air::{LinkError, SlotLayout, TunedLink};
+use crate::jammer::Knowledge;
 use crate::rpc::Connection;
-use crate::slot::{Channel, Frame, NodeId, Slot};
+use crate::rpc::pb::tuned_orders::{self, Hello, order::Kind};
+use crate::slot::{Frame, NodeId, Slot};
 
 /// Nothing real is transmitted, so a coordinator that was only suspended may as well find its trial alive.
 const LEASE: Duration = Duration::from_secs(60);
@@ -46,65 +49,71 @@ impl Device for SimulatedDevice {
     fn prepare(&self, booking: &Booking) -> Result<Box<dyn Radio>, RadioError> {
         let failed = |error: &dyn std::error::Error| RadioError::Failed(error.to_string());
         let Booking { trial_id, radio_index, assignment, stop, .. } = booking;
-        let layout = SlotLayout::new(&assignment.phy, assignment.channels, assignment.payload_bytes());
-        let layout = layout.map_err(|error| failed(&error))?;
-        let mut meter = FloorMeter::new(&layout.band);
-        let quiet = meter.samples_wanted();
-        let mut link =
-            Link::attach(&self.runtime, self.air.clone(), trial_id, *radio_index, quiet, stop.clone());
-        let mut samples = Vec::new();
-        link.reply(quiet, &mut samples)?;
-        meter.push(&samples);
+        let needs_history =
+            assignment.adversary().is_some_and(|jammer| jammer.knowledge() == Knowledge::History);
+        let hello = Hello { trial_id: trial_id.clone(), radio_index: *radio_index, needs_history };
+        let (link, setup) = TunedLink::attach(&self.runtime, self.air.clone(), hello, stop.clone())?;
+
+        // Its modem neither tunes nor jams, so one channel will do.
+        let mut listener = assignment.clone();
+        listener.phy.sample_rate = Some(setup.sample_rate);
+        let jam_source = listener.jammer.take().map(|jammer| JamSource::new(assignment.key, jammer.waveform));
+        let layout =
+            SlotLayout::new(&listener.phy, 1, assignment.payload_bytes()).map_err(|error| failed(&error))?;
         Ok(Box::new(SimulatedRadio {
             sender: *radio_index,
-            modem: Modem::new(assignment, &layout.band, layout.slot).map_err(|error| failed(&error))?,
-            floor: meter.finish().map_err(|error| failed(&error))?,
-            burst: vec![Iq::ZERO; layout.slot],
-            window: samples,
-            awaited: VecDeque::new(),
-            layout,
+            depth: (setup.depth as usize).max(1),
+            lead: layout.lead as f64,
+            modem: Modem::new(&listener, &layout.band, layout.slot).map_err(|error| failed(&error))?,
+            jam_source,
             link,
+            samples: Vec::new(),
+            busy: vec![false; assignment.channels as usize],
+            awaited: VecDeque::new(),
         }))
     }
 }
 
 enum Awaited {
     Sent,
-    Heard(Slot, Channel),
+    Heard(Slot),
     Sensed,
 }
 
 struct SimulatedRadio {
     sender: NodeId,
-    layout: SlotLayout,
+    depth: usize,
+    /// Where a frame that is on time begins.
+    lead: f64,
     modem: Modem,
-    floor: NoiseFloor,
-    link: Link,
-    burst: Vec<Iq>,
-    window: Vec<Iq>,
+    jam_source: Option<JamSource>,
+    link: TunedLink,
+    samples: Vec<Iq>,
+    busy: Vec<bool>,
     awaited: VecDeque<Awaited>,
 }
 
 impl Radio for SimulatedRadio {
     fn depth(&self) -> usize {
-        Link::depth(&self.layout)
+        self.depth
     }
 
     fn queue(&mut self, slot: Slot, order: Order<'_>) -> Result<(), RadioError> {
-        let (length, frame_channel, awaited) = match order {
-            Order::Send { channel, content } => (
-                self.modem.frame(self.sender, slot, channel, content, &mut self.burst),
-                Some(channel),
-                Awaited::Sent,
-            ),
-            Order::Listen { channel } => (0, None, Awaited::Heard(slot, channel)),
+        let (kind, awaited) = match order {
+            Order::Send { channel, content } => {
+                let frame = self.modem.unmodulated(self.sender, slot, content);
+                let frame = frame.encode(&mut [0; MAX_FRAME_BYTES]).to_vec().into();
+                (Kind::Send(tuned_orders::Send { channel, frame }), Awaited::Sent)
+            }
+            Order::Listen { channel } => (Kind::Listen(channel), Awaited::Heard(slot)),
             Order::Jam { channels, sense } => {
-                let length = if channels.is_empty() { 0 } else { self.burst.len() };
-                self.modem.jam(slot, channels, &mut self.burst[..length]);
-                (length, None, if sense { Awaited::Sensed } else { Awaited::Sent })
+                let source = self.jam_source.ok_or_else(|| RadioError::Failed("a node cannot jam".into()))?;
+                let (channels, tone) = (channels.iter().collect(), source.waveform == Waveform::Tone);
+                let jam = tuned_orders::Jam { channels, tone, seed: source.seed(slot), sense };
+                (Kind::Jam(jam), if sense { Awaited::Sensed } else { Awaited::Sent })
             }
         };
-        self.link.queue(slot, &self.burst[..length], frame_channel, !matches!(awaited, Awaited::Sent));
+        self.link.queue(slot, kind);
         self.awaited.push_back(awaited);
         Ok(())
     }
@@ -126,21 +135,27 @@ impl Radio for SimulatedRadio {
     fn next_report(&mut self) -> Result<Report<'_>, RadioError> {
         let awaited =
             self.awaited.pop_front().ok_or_else(|| RadioError::Failed("no order awaits a report".into()))?;
-        let expected = if matches!(awaited, Awaited::Sent) { 0 } else { self.layout.slot };
-        self.link.reply(expected, &mut self.window)?;
+        let expected = if matches!(awaited, Awaited::Heard(_)) { self.modem.tuned_len() } else { 0 };
+        let report = self.link.report(expected, &mut self.samples)?;
         Ok(match awaited {
             Awaited::Sent => Report::Sent,
-            Awaited::Heard(slot, channel) => {
-                let (heard, measurement) =
-                    self.modem.hear(&self.window, slot, channel, &self.floor, self.layout.lead as f64);
+            Awaited::Heard(slot) => {
+                let tuned = Tuned::new(&self.samples, report.noise, report.leakage);
+                let (heard, measurement) = self.modem.hear_tuned(tuned, slot, self.lead);
                 Report::Heard(heard, measurement)
             }
-            Awaited::Sensed => Report::Sensed(self.modem.sense(&self.window, &self.floor)),
+            Awaited::Sensed => {
+                self.busy.fill(false);
+                for channel in report.busy {
+                    self.busy.get_mut(channel as usize).into_iter().for_each(|busy| *busy = true);
+                }
+                Report::Sensed(&self.busy)
+            }
         })
     }
 
     fn report_is_ready(&mut self) -> bool {
-        self.link.reply_is_ready()
+        self.link.report_is_ready()
     }
 
     fn finish(&mut self) -> Result<(), RadioError> {

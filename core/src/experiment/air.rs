@@ -2,7 +2,7 @@ use std::ops::RangeInclusive;
 
 use serde::Serialize;
 
-use crate::input::{Unit, Value, section};
+use crate::input::{InputError, Unit, Value, choice, section};
 
 const MAX_ECHOES: usize = 8;
 
@@ -15,9 +15,21 @@ pub struct Echo {
     pub gain_db: f64,
 }
 
+choice! {
+    /// How much of the band is simulated for a listener.
+    Engine {
+        /// All of it.
+        Wideband = "wideband",
+        /// Its channel, and the neighbours that can leak into it.
+        Narrowband = "narrowband",
+    }
+}
+
 section! {
     /// The `[air]` section: the simulated air. Radios are numbered as the nodes are, and the jammer comes last.
     AirSettings("air.", file, key, radios: RangeInclusive<usize>) {
+        /// How much of the band is simulated for a listener.
+        engine: Engine = file.choice(key)?.unwrap_or(Engine::Wideband);
         /// Eb/N0 on a link without extra gain or loss.
         ebn0_db: f64 = file.quantity(key, Unit::Decibels, -30.0..=100.0)?.unwrap_or(25.0);
         /// Each link's gain is drawn from a range this wide, upward.
@@ -51,6 +63,32 @@ section! {
         /// The receivers clip this many dB over a frame at `ebn0_db`. A converter needs a full scale, so with `bits`
         /// the default leaves room for a few loud signals at once.
         headroom_db: Option<f64> = file.quantity(key, Unit::Decibels, -20.0..=100.0)?.or(bits.map(|_| 20.0));
+    }
+}
+
+impl AirSettings {
+    /// The first key that is set and that only the `wideband` engine can simulate, with the reason.
+    pub fn needs_wideband(&self) -> Option<(&'static str, &'static str)> {
+        const IMAGE: &str = "an IQ image comes from the far side of the band";
+        [
+            (self.dc_db.is_some(), ("air.dc_db", "the spike lies at the centre of the whole band")),
+            (self.iq_gain_db != 0.0, ("air.iq_gain_db", IMAGE)),
+            (self.iq_phase_deg != 0.0, ("air.iq_phase_deg", IMAGE)),
+            (self.bits.is_some(), ("air.bits", "a converter quantises the sum of all channels")),
+            (self.headroom_db.is_some(), ("air.headroom_db", "a receiver clips the sum of all channels")),
+        ]
+        .into_iter()
+        .find_map(|(is_set, named)| is_set.then_some(named))
+    }
+
+    /// Refuses an impairment that the engine cannot simulate.
+    #[doc(hidden)]
+    pub fn check_engine(&self) -> Result<(), (&'static str, InputError)> {
+        let Some((key, reason)) = self.needs_wideband().filter(|_| self.engine == Engine::Narrowband) else {
+            return Ok(());
+        };
+        let error = InputError::new(format!("the `narrowband` engine cannot simulate `{key}`: {reason}"));
+        Err((key, error.help(format!("leave `{key}` out, or set `air.engine = \"wideband\"`"))))
     }
 }
 

@@ -22,7 +22,7 @@ mod sweep;
 mod trial;
 mod warnings;
 
-pub use air::{AirSettings, Echo};
+pub use air::{AirSettings, Echo, Engine};
 pub use assignment::{Assignment, Role};
 pub use file::Experiment;
 pub use forecast::{Forecast, PlannedStretch};

@@ -78,6 +78,7 @@ impl Settings {
         }
         if settings.backend != Backend::Model {
             settings.phy.check(file, settings.network.channels, settings.payload_bytes())?;
+            settings.air.check_engine().map_err(|(key, error)| file.locate(key, error))?;
         }
         Ok(settings)
     }

@@ -135,6 +135,10 @@ impl Turns for LogicNodes {
         }
     }
 
+    fn peek_listens(&self, _: Slot, listens: &mut Vec<(NodeId, Channel)>) {
+        listens.extend(&self.listens);
+    }
+
     #[inline]
     fn listens(&mut self, _: Slot, mut listen: impl FnMut(NodeId, Channel) -> (Heard, Option<Frame>)) {
         for (node, channel) in self.listens.drain(..) {

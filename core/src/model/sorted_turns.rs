@@ -93,6 +93,7 @@ fn insertion_sort(entries: &mut [Entry]) {
 }
 
 /// Hands out a window's turns, slot by slot.
+#[derive(Clone)]
 pub(super) struct Cursor<'a> {
     start: Slot,
     rest: &'a [Entry],

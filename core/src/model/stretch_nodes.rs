@@ -115,6 +115,10 @@ impl Turns for Window<'_> {
         });
     }
 
+    fn peek_listens(&self, slot: Slot, listens: &mut Vec<(NodeId, Channel)>) {
+        self.cursor.clone().take(slot, true, |turn| listens.push((turn.node(), turn.channel())));
+    }
+
     #[inline]
     fn listens(&mut self, slot: Slot, mut listen: impl FnMut(NodeId, Channel) -> (Heard, Option<Frame>)) {
         self.cursor.take(slot, true, |turn| {

@@ -19,6 +19,9 @@ pub trait Medium: Send {
     /// Begins `slot`, in which `sends` and jamming are on the air. `frames` has one for each send, or none.
     fn begin(&mut self, slot: Slot, sends: &[Action], frames: &[(NodeId, Frame)], jammed: &ChannelSet);
 
+    /// Names the slot's listens in the order in which they will be asked for, so that they can be worked on together.
+    fn announce(&mut self, _listens: &[(NodeId, Channel)], _stop: &mut dyn Stop) {}
+
     /// What `node` makes of `channel` in this slot.
     fn listen(&mut self, node: NodeId, channel: Channel, stop: &mut dyn Stop) -> (Heard, Measurement);
 
@@ -79,6 +82,9 @@ pub(super) trait Turns {
 
     fn sends(&mut self, slot: Slot, send: impl FnMut(NodeId, Channel, Content, Option<Frame>));
 
+    /// Adds the listens to `listens`, once the sends are taken. They are still to be taken after that.
+    fn peek_listens(&self, slot: Slot, listens: &mut Vec<(NodeId, Channel)>);
+
     /// `listen` answers with what is heard.
     fn listens(&mut self, slot: Slot, listen: impl FnMut(NodeId, Channel) -> (Heard, Option<Frame>));
 }
@@ -97,6 +103,7 @@ pub(super) struct World<'a> {
     actions: Vec<Action>,
     frames: Vec<(NodeId, Frame)>,
     measurements: Vec<(NodeId, Measurement)>,
+    listens: Vec<(NodeId, Channel)>,
     busy: Vec<Channel>,
 }
 
@@ -120,6 +127,7 @@ impl<'a> World<'a> {
             actions: Vec::with_capacity(nodes),
             frames: Vec::new(),
             measurements: Vec::with_capacity(if medium.is_some() { nodes } else { 0 }),
+            listens: Vec::with_capacity(if medium.is_some() { nodes } else { 0 }),
             busy: Vec::new(),
             medium,
         }
@@ -139,7 +147,7 @@ impl<'a> World<'a> {
     pub fn longest_window(&self, nodes: usize) -> usize {
         match self.medium {
             // Samples are slow, and progress shows only between windows.
-            Some(_) => 256,
+            Some(_) => nodes.max(256),
             // Enough to spread a window's overhead, few enough to stay in the cache.
             None => (12 * nodes).max(32_768),
         }
@@ -179,6 +187,9 @@ impl<'a> World<'a> {
         let jammed = self.adversary.decide_on(slot, actions);
         if let Some(medium) = medium {
             medium.begin(slot, actions, frames, jammed);
+            self.listens.clear();
+            turns.peek_listens(slot, &mut self.listens);
+            medium.announce(&self.listens, &mut AskObserver(checkpoint, *observer));
         }
         turns.listens(slot, |node, channel| {
             let (expected, sender) = ideal.heard(node, channel, jammed);

@@ -29,7 +29,7 @@ impl FrontEnd {
     pub fn apply(&self, window: &mut [Iq], seed: u64) {
         let level = Level::new();
         if self.phase_noise_linewidth > 0.0 {
-            dispatch!(level, simd => wander(simd, self.phase_noise_linewidth, seed, window));
+            dispatch!(level, simd => wander::<_, false>(simd, self.phase_noise_linewidth, seed, window));
         }
         if self.dc != Iq::ZERO || self.iq_gain_db != 0.0 || self.iq_phase_deg != 0.0 {
             let gain = libm::powf(10.0, self.iq_gain_db / 20.0);
@@ -53,16 +53,31 @@ impl FrontEnd {
     }
 }
 
+/// The phase noise of [`FrontEnd`], for a `window` that stands for a few channels of a much wider band.
+///
+/// Sampling folds a random walk's far spectrum back, which a quarter of the sample rate from the carrier adds 0.9 dB.
+/// Here the steps are smoothed by just enough to take that out.
+pub fn add_narrowband_phase_noise(window: &mut [Iq], linewidth: f64, seed: u64) {
+    dispatch!(Level::new(), simd => wander::<_, true>(simd, linewidth, seed, window));
+}
+
 #[inline(always)]
-fn wander<S: Simd>(simd: S, linewidth: f64, seed: u64, window: &mut [Iq]) {
+fn wander<S: Simd, const SMOOTH: bool>(simd: S, linewidth: f64, seed: u64, window: &mut [Iq]) {
     const BLOCK: usize = 256;
     // A step has a variance of 2π · linewidth square radians; the phase counts 2⁻³² turns.
     let deviation = ((linewidth / TAU).sqrt() * 4_294_967_296.0) as f32;
     let mut noise = Gaussian::new(seed);
     let (mut steps, mut phases, mut turns) = ([Iq::ZERO; BLOCK / 2], [0; BLOCK], [Iq::ZERO; BLOCK]);
-    let mut phase = 0_u32;
+    let (mut phase, mut rough) = (0_u32, [0.0; BLOCK + 2]);
     for block in window.chunks_mut(BLOCK) {
         noise.fill(&mut steps, 2.0);
+        if SMOOTH {
+            rough.copy_within(BLOCK.., 0);
+            rough[2..].copy_from_slice(floats(&steps));
+            for (i, step) in floats_mut(&mut steps).iter_mut().enumerate() {
+                *step = rough[i + 1] * (11.0 / 12.0) + (rough[i] + rough[i + 2]) * (1.0 / 24.0);
+            }
+        }
         for (steps, phases) in floats(&steps).chunks_exact(LANES).zip(phases.chunks_exact_mut(LANES)) {
             let whole: fearless_simd::i32x16<S> = (load(simd, steps) * deviation).to_int_precise();
             for (out, &step) in phases.iter_mut().zip(whole.as_slice()) {

@@ -3,5 +3,5 @@
 mod front_end;
 mod path;
 
-pub use front_end::FrontEnd;
-pub use path::{Echo, Path};
+pub use front_end::{FrontEnd, add_narrowband_phase_noise};
+pub use path::{Echo, Path, PathSum};

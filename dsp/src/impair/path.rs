@@ -5,11 +5,13 @@ use num_complex::Complex64;
 
 use crate::Iq;
 use crate::filter::lagrange;
-use crate::kernel::{Mixer, add_scaled, fir, floats, floats_mut, phasor};
+use crate::kernel::{Mixer, add_all_scaled, add_scaled, fir, floats, floats_mut, phasor};
 
 /// Samples over which a drifting delay is held still. At 100 ppm it moves by 0.03 samples in that time.
 const BLOCK: usize = 256;
 const TAPS: usize = 6;
+/// The most bursts that are added in one pass.
+const GROUP: usize = 8;
 
 /// A late copy of the signal.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -111,5 +113,56 @@ impl Path<'_> {
             up.shift(phasor(arrival * start - centre * (from + delay * rate)), &mut block);
             add_scaled(level, &block, gain, out);
         }
+    }
+}
+
+/// Adds many bursts to one window. It gives the same samples as [`Path::add_to`] for each in turn, and is quicker
+/// where they arrive together and only their gains differ. The window is complete once this is dropped.
+pub struct PathSum<'a> {
+    out: &'a mut [Iq],
+    /// Bursts of one length with their gains, which all begin at `start`.
+    waiting: [(&'a [Iq], Iq); GROUP],
+    count: usize,
+    start: usize,
+}
+
+impl<'a> PathSum<'a> {
+    /// Will add to `out`.
+    pub fn new(out: &'a mut [Iq]) -> Self {
+        Self { out, waiting: [(&[], Iq::ZERO); GROUP], count: 0, start: 0 }
+    }
+
+    /// Adds `burst`, as it arrives over `path`.
+    pub fn add(&mut self, path: &Path<'_>, burst: &'a [Iq]) {
+        let start = path.delay_samples as usize;
+        let is_plain = (path.frequency_offset, path.rate_error, path.delay_samples)
+            == (0.0, 0.0, start as f64)
+            && path.echoes.is_empty()
+            && start.saturating_add(burst.len()) <= self.out.len();
+        if !is_plain || self.count == GROUP || (start, burst.len()) != (self.start, self.waiting[0].0.len()) {
+            self.flush();
+        }
+        if !is_plain {
+            return path.add_to(burst, self.out);
+        }
+        self.waiting[self.count] = (burst, path.gain);
+        (self.count, self.start) = (self.count + 1, start);
+    }
+
+    fn flush(&mut self) {
+        let (level, out) = (Level::new(), &mut self.out[self.start..][..self.waiting[0].0.len()]);
+        let (eights, rest) = self.waiting[..std::mem::take(&mut self.count)].as_chunks::<GROUP>();
+        let (fours, rest) = rest.as_chunks::<4>();
+        let (twos, rest) = rest.as_chunks::<2>();
+        eights.iter().for_each(|terms| add_all_scaled(level, terms, out));
+        fours.iter().for_each(|terms| add_all_scaled(level, terms, out));
+        twos.iter().for_each(|terms| add_all_scaled(level, terms, out));
+        rest.iter().for_each(|&(burst, gain)| add_scaled(level, burst, gain, out));
+    }
+}
+
+impl Drop for PathSum<'_> {
+    fn drop(&mut self) {
+        self.flush();
     }
 }

@@ -89,6 +89,28 @@ pub(crate) fn add_scaled(level: Level, input: &[Iq], gain: Iq, out: &mut [Iq]) {
     dispatch!(level, simd => add_scaled_in(simd, input, gain, out));
 }
 
+/// [`add_scaled`] for each of `terms` in turn, to the same bits, in one pass over `out`. No input is shorter than `out`.
+pub(crate) fn add_all_scaled<const N: usize>(level: Level, terms: &[(&[Iq], Iq); N], out: &mut [Iq]) {
+    dispatch!(level, simd => {
+        let (vectors, rest) = out.as_chunks_mut::<8>();
+        let (mut inputs, mut factors) = ([&[][..]; N], [Factor::splat(simd, Iq::ZERO); N]);
+        for k in 0..N {
+            inputs[k] = &terms[k].0.as_chunks::<8>().0[..vectors.len()];
+            factors[k] = Factor::splat(simd, terms[k].1);
+        }
+        for i in 0..vectors.len() {
+            let mut sum = load(simd, floats(&vectors[i]));
+            for k in 0..N {
+                sum += factors[k].times(load(simd, floats(&inputs[k][i])));
+            }
+            sum.store_slice(floats_mut(&mut vectors[i]));
+        }
+        for (input, gain) in terms {
+            add_scaled_in(simd, &input[8 * vectors.len()..], *gain, rest);
+        }
+    });
+}
+
 #[inline(always)]
 fn add_scaled_in<S: Simd>(simd: S, input: &[Iq], gain: Iq, out: &mut [Iq]) {
     let len = input.len().min(out.len());

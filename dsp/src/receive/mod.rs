@@ -20,7 +20,7 @@ mod tuner;
 
 pub use floor::{FloorMeter, NoiseFloor};
 pub use sensor::BandSensor;
-pub use slot::{Collisions, Reception, SlotReceiver, Verdict};
+pub use slot::{Collisions, Reception, SlotReceiver, Tuned, Verdict};
 pub use stream::{Decoded, StreamDecoder};
 
 /// Samples a symbol after the narrow filter, whatever the band.

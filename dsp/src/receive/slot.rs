@@ -72,15 +72,52 @@ pub struct SlotReceiver {
     neighbour: Vec<Iq>,
 }
 
-/// One listen's window, and what has been measured on it.
+/// One channel of a window after the receiver's filters: what a digital down-converter hands on.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Tuned<'a> {
+    /// Four samples a symbol.
+    pub samples: &'a [Iq],
+    /// The floor's power in them.
+    pub noise: f32,
+    /// The power that other channels may have leaked into them.
+    pub leakage: f32,
+}
+
+impl<'a> Tuned<'a> {
+    /// The parts of what [`SlotReceiver::down_convert`] gave, put together again.
+    pub fn new(samples: &'a [Iq], noise: f32, leakage: f32) -> Self {
+        Self { samples, noise, leakage }
+    }
+}
+
+/// One listen, whose channel is in the receiver's `samples`.
 struct Listen<'a> {
-    window: &'a [Iq],
-    channel: u32,
+    /// The window's length.
+    len: usize,
     /// The floor's power after the narrow filter.
     noise: f32,
-    floor: &'a NoiseFloor,
-    /// What other channels may have leaked into this one. Measured only when a verdict hangs on it.
-    leaked: Option<f32>,
+    /// The power of bare carriers in the channel.
+    carrier: f32,
+    leakage: Leakage<'a>,
+}
+
+/// What other channels may have leaked into this one. It is measured only as far as a verdict hangs on it.
+enum Leakage<'a> {
+    /// `total` is the window's mean power.
+    Unmeasured {
+        around: Around<'a>,
+        total: Option<f32>,
+    },
+    Known(f32),
+}
+
+/// Where to measure leakage.
+#[derive(Clone, Copy)]
+struct Around<'a> {
+    window: &'a [Iq],
+    channel: u32,
+    image_share: f32,
 }
 
 impl SlotReceiver {
@@ -105,36 +142,86 @@ impl SlotReceiver {
 
     /// Judges a window in which each sender sends one burst. Samples that are not finite are noise.
     pub fn listen(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> Reception {
-        self.judge(window, channel, floor, false)
+        let listen = self.tune(window, channel, floor);
+        self.judge(listen, false)
     }
 
     /// Judges a window cut anywhere from bursts that each sender repeats back to back. To hold a whole
     /// one it must be two bursts long. Cut-off repetitions around that one are no collision.
     pub fn listen_repeated(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> Reception {
-        self.judge(window, channel, floor, true)
+        let listen = self.tune(window, channel, floor);
+        self.judge(listen, true)
+    }
+
+    /// Whether [`Self::listen`] would hear anything but silence.
+    pub fn is_busy(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> bool {
+        let mut listen = self.tune(window, channel, floor);
+        let power = self.power(&listen);
+        self.is_above_silence(&mut listen, power)
+    }
+
+    /// The first half of [`Self::listen`], for a `window` of the greatest length. It leaves far fewer samples.
+    pub fn down_convert(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> Tuned<'_> {
+        let mut listen = self.tune(window, channel, floor);
+        // Leakage has no bearing on a channel that is silent without it.
+        let is_quiet = self.excess(&listen, self.power(&listen)) <= listen.carrier;
+        let leaked = if is_quiet { 0.0 } else { self.leakage(&mut listen, 0.0) };
+        Tuned::new(&self.samples[..self.tuner.outputs(listen.len)], listen.noise, listen.carrier + leaked)
+    }
+
+    /// How many samples [`Self::down_convert`] leaves.
+    pub fn tuned_len(&self) -> usize {
+        self.samples.len()
+    }
+
+    /// The second half of [`Self::listen`]. Missing samples count as zeros.
+    pub fn listen_tuned(&mut self, tuned: Tuned<'_>) -> Reception {
+        let given = tuned.samples.len().min(self.samples.len());
+        self.samples[..given].copy_from_slice(&tuned.samples[..given]);
+        self.samples[given..].fill(Iq::ZERO);
+        let leakage = Leakage::Known(tuned.leakage);
+        self.judge(Listen { len: self.max_window, noise: tuned.noise, carrier: 0.0, leakage }, false)
     }
 
     /// The mean power in `channel` above the floor, where a full-scale frame has 1, and its standard error on noise.
     pub fn excess_power(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> (f32, f32) {
-        let window = &window[..window.len().min(self.max_window)];
-        let noise = floor.level(channel) * self.tuner.narrow.noise_gain;
-        let error = noise * self.detector.deviation(self.tuner.settled(window.len()).len() as f32);
-        (self.tune(window, channel) - noise, error)
+        let listen = self.tune(window, channel, floor);
+        let error = listen.noise * self.detector.deviation(self.tuner.settled(listen.len).len() as f32);
+        (self.power(&listen) - listen.noise, error)
     }
 
-    /// Puts `channel` in `samples`, and returns its mean power.
-    fn tune(&mut self, window: &[Iq], channel: u32) -> f32 {
-        let (len, settled) = (self.tuner.outputs(window.len()), self.tuner.settled(window.len()));
-        self.tuner.tune(window, self.band.channel_frequency(channel), &mut self.samples[..len]);
+    /// Puts `channel` in `samples`.
+    fn tune<'a>(&mut self, window: &'a [Iq], channel: u32, floor: &NoiseFloor) -> Listen<'a> {
+        let window = &window[..window.len().min(self.max_window)];
+        let outputs = self.tuner.outputs(window.len());
+        self.tuner.tune(window, self.band.channel_frequency(channel), &mut self.samples[..outputs]);
+        let around = Around { window, channel, image_share: floor.image_share() };
+        Listen {
+            len: window.len(),
+            noise: floor.level(channel) * self.tuner.narrow.noise_gain,
+            carrier: floor.carrier(channel),
+            leakage: Leakage::Unmeasured { around, total: None },
+        }
+    }
+
+    /// The channel's mean power.
+    fn power(&self, listen: &Listen) -> f32 {
+        let settled = self.tuner.settled(listen.len);
         energy(self.level, &self.samples[settled.clone()]) / settled.len().max(1) as f32
     }
 
-    fn judge(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor, repeated: bool) -> Reception {
-        let window = &window[..window.len().min(self.max_window)];
-        let (len, settled) = (self.tuner.outputs(window.len()), self.tuner.settled(window.len()));
-        let power = self.tune(window, channel);
-        let noise = floor.level(channel) * self.tuner.narrow.noise_gain;
-        let bandwidth = self.tuner.narrow.bandwidth;
+    /// How much of the channel's `power` noise cannot explain.
+    fn excess(&self, listen: &Listen, power: f32) -> f32 {
+        power - listen.noise * self.detector.margin(self.tuner.settled(listen.len).len() as f32)
+    }
+
+    fn is_above_silence(&mut self, listen: &mut Listen, power: f32) -> bool {
+        !power.is_finite() || self.exceeds_leakage(listen, self.excess(listen, power))
+    }
+
+    fn judge(&mut self, mut listen: Listen, repeated: bool) -> Reception {
+        let (len, settled) = (self.tuner.outputs(listen.len), self.tuner.settled(listen.len));
+        let (power, noise, bandwidth) = (self.power(&listen), listen.noise, self.tuner.narrow.bandwidth);
         let snr_db = |power: f32| decibels((power - noise) / noise * bandwidth).max(-30.0);
         let mut reception = Reception {
             verdict: Verdict::Silence,
@@ -143,9 +230,7 @@ impl SlotReceiver {
             carrier_offset_hz: None,
             start_sample: None,
         };
-        let mut listen = Listen { window, channel, noise, floor, leaked: None };
-        let excess = power - noise * self.detector.margin(settled.len() as f32);
-        if power.is_finite() && !self.exceeds_leakage(&mut listen, excess) {
+        if !self.is_above_silence(&mut listen, power) {
             return reception;
         }
         reception.verdict = Verdict::Noise;
@@ -180,7 +265,7 @@ impl SlotReceiver {
         frame: &Frame,
         repeated: bool,
     ) -> bool {
-        let samples = &self.samples[..self.tuner.outputs(listen.window.len())];
+        let samples = &self.samples[..self.tuner.outputs(listen.len)];
         if repeated {
             while let Ok(next) = self.demodulator.search(samples, self.demodulator.frame_end(), false) {
                 if next != *frame {
@@ -189,7 +274,7 @@ impl SlotReceiver {
             }
             return false;
         }
-        let settled = self.tuner.settled(listen.window.len());
+        let settled = self.tuner.settled(listen.len);
         let inside = |position: usize| position.clamp(settled.start, settled.end);
         let start = inside((self.demodulator.burst_start() as usize).saturating_sub(SPS));
         let end = inside(self.demodulator.frame_end() + (RAMP_SYMBOLS + 2) * SPS);
@@ -204,33 +289,46 @@ impl SlotReceiver {
 
     /// Whether `excess` power is more than carriers and other channels can have leaked into this one.
     fn exceeds_leakage(&mut self, listen: &mut Listen, excess: f32) -> bool {
-        let excess = excess - listen.floor.carrier(listen.channel);
+        let excess = excess - listen.carrier;
         if excess <= 0.0 {
             return false;
         }
-        let window = listen.window;
-        let total = energy(self.level, window) / window.len().max(1) as f32;
+        !excess.is_finite() || excess > self.leakage(listen, excess)
+    }
+
+    /// What other channels may have leaked into this one, or a bound on it if that is below `excess`.
+    fn leakage(&mut self, listen: &mut Listen, excess: f32) -> f32 {
+        let (around, total) = match &mut listen.leakage {
+            Leakage::Known(leaked) => return *leaked,
+            Leakage::Unmeasured { around, total } => {
+                let mean_power = || energy(self.level, around.window) / around.window.len().max(1) as f32;
+                (*around, *total.get_or_insert_with(mean_power))
+            }
+        };
         // No neighbour is louder than the whole band, which settles most cases without tuning to them.
-        let image_share = listen.floor.image_share();
-        if excess > 2.0 * (self.detector.worst_leakage + image_share) * total || !excess.is_finite() {
-            return true;
+        let bound = 2.0 * (self.detector.worst_leakage + around.image_share) * total;
+        if excess > bound {
+            return bound;
         }
-        let leaked = *listen.leaked.get_or_insert_with(|| {
-            let (len, settled) = (self.tuner.outputs(window.len()), self.tuner.settled(window.len()));
-            let adjacent = [-1.0, 1.0].map(|side| {
-                let frequency = self.band.channel_frequency(listen.channel) + side / self.band.bins() as f64;
-                self.tuner.tune(window, frequency, &mut self.neighbour[..len]);
-                let (turn, energy) = autocorrelation(self.level, &self.neighbour[settled.clone()], 1);
-                self.detector.leakage(side as f32, turn) * energy / settled.len().max(1) as f32
-            });
-            let image =
-                self.band.mirror(listen.channel).filter(|_| image_share > 0.0).map_or(0.0, |mirror| {
-                    self.tuner.tune(window, self.band.channel_frequency(mirror), &mut self.neighbour[..len]);
-                    image_share * energy(self.level, &self.neighbour[settled.clone()])
-                        / settled.len().max(1) as f32
-                });
-            adjacent[0] + adjacent[1] + FAR_LEAKAGE * total + image
+        let measured = self.measure_leakage(around, total);
+        let leaked = if measured.is_finite() { measured.min(bound) } else { 0.0 };
+        listen.leakage = Leakage::Known(leaked);
+        leaked
+    }
+
+    /// `total` is the window's mean power.
+    fn measure_leakage(&mut self, Around { window, channel, image_share }: Around, total: f32) -> f32 {
+        let (len, settled) = (self.tuner.outputs(window.len()), self.tuner.settled(window.len()));
+        let adjacent = [-1.0, 1.0].map(|side| {
+            let frequency = self.band.channel_frequency(channel) + side / self.band.bins() as f64;
+            self.tuner.tune(window, frequency, &mut self.neighbour[..len]);
+            let (turn, energy) = autocorrelation(self.level, &self.neighbour[settled.clone()], 1);
+            self.detector.leakage(side as f32, turn) * energy / settled.len().max(1) as f32
         });
-        excess > leaked || !leaked.is_finite()
+        let image = self.band.mirror(channel).filter(|_| image_share > 0.0).map_or(0.0, |mirror| {
+            self.tuner.tune(window, self.band.channel_frequency(mirror), &mut self.neighbour[..len]);
+            image_share * energy(self.level, &self.neighbour[settled.clone()]) / settled.len().max(1) as f32
+        });
+        adjacent[0] + adjacent[1] + FAR_LEAKAGE * total + image
     }
 }

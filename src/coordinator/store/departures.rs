@@ -135,6 +135,10 @@ impl Medium for Recorder {
         self.samples.begin(slot, sends, frames, jammed);
     }
 
+    fn announce(&mut self, listens: &[(NodeId, Channel)], stop: &mut dyn Stop) {
+        self.samples.announce(listens, stop);
+    }
+
     fn listen(&mut self, node: NodeId, channel: Channel, stop: &mut dyn Stop) -> (Heard, Measurement) {
         let (heard, measurement) = self.samples.listen(node, channel, stop);
         let frame = (self.ideal.has_frames && heard.is_frame()).then(|| self.samples.received()).flatten();

@@ -10,7 +10,7 @@ use tonic_health::pb::health_client::HealthClient;
 use super::events::{ConductError, Event};
 use super::member::{RENEW_EVERY, with_timeout};
 use crate::air::LARGEST_MESSAGE;
-use crate::experiment::{Settings, Trial};
+use crate::experiment::{Engine, Settings, Trial};
 use crate::observer::MonitorPlan;
 use crate::rpc::pb::air_client::AirClient;
 use crate::rpc::pb::air_identity_client::AirIdentityClient;
@@ -28,6 +28,10 @@ fn settings_for_air(settings: &Settings) -> String {
     json["protocol"] = json!({});
     json["jammer"] =
         json!({"strategy": "blanket", "budget": jammer.spendable(), "power_db": jammer.power_db});
+    if settings.air.engine == Engine::Wideband {
+        // An air of an earlier release does not know the key.
+        json["air"].as_object_mut().map(|air| air.remove("engine"));
+    }
     json.to_string()
 }
 

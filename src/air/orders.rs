@@ -1,0 +1,114 @@
+//! What radios ask of the air, from the messages of either service.
+
+use hopyard_dsp::{Frame, Iq, Waveform};
+
+use super::{Signal, SlotLayout};
+use crate::rpc::pb::tuned_orders::{self, order::Kind};
+use crate::rpc::pb::{RadioMessage, TunedOrders, radio_message};
+use crate::slot::{Channel, Slot};
+
+/// What a radio does in one slot.
+pub(super) struct Order {
+    pub slot: Slot,
+    pub transmit: Option<Signal>,
+    pub jammed: Vec<Channel>,
+    pub receive: Receive,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Receive {
+    Nothing,
+    /// The whole band's samples.
+    Band,
+    /// One channel's.
+    Tuned(Channel),
+    /// Which channels are busy.
+    Busy,
+}
+
+/// An order's slot, and what is wrong with it.
+pub(super) type Flaw = (Slot, &'static str);
+
+/// One message of a radio.
+pub(super) struct Orders {
+    pub orders: Result<Vec<Order>, Flaw>,
+    pub horizon: Slot,
+    pub leaving: bool,
+}
+
+/// What a radio's orders must keep to.
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    pub layout: SlotLayout,
+    pub payload_bytes: usize,
+    /// The jammer's radio.
+    pub jammer: u32,
+    /// The most orders in one message.
+    pub most: usize,
+}
+
+impl Limits {
+    pub fn read_samples(&self, RadioMessage { operations, horizon, leaving, .. }: RadioMessage) -> Orders {
+        let read = |radio_message::Operation { slot, transmit, receive, frame_channel }| {
+            if transmit.len() > self.layout.slot * size_of::<Iq>() {
+                return Err((slot, "is longer than the slot"));
+            }
+            self.check_channels(slot, frame_channel)?;
+            Ok(Order {
+                slot,
+                transmit: (transmit.len() >= size_of::<Iq>())
+                    .then_some(Signal::Samples(transmit, frame_channel)),
+                jammed: Vec::new(),
+                receive: if receive { Receive::Band } else { Receive::Nothing },
+            })
+        };
+        Orders { orders: operations.into_iter().take(self.most + 1).map(read).collect(), horizon, leaving }
+    }
+
+    pub fn read_tuned(
+        &self,
+        radio: u32,
+        TunedOrders { orders, horizon, leaving, .. }: TunedOrders,
+    ) -> Orders {
+        let read = |tuned_orders::Order { slot, kind }| {
+            let mut order = Order { slot, transmit: None, jammed: Vec::new(), receive: Receive::Nothing };
+            match kind.ok_or((slot, "is of no known kind"))? {
+                Kind::Send(send) => {
+                    self.check_channels(slot, [send.channel])?;
+                    let frame =
+                        Frame::parse(&send.frame).ok().filter(|it| it.payload.len() == self.payload_bytes);
+                    let frame = frame.ok_or((slot, "has no frame of the trial's length"))?;
+                    order.transmit = Some(Signal::Frame(send.channel, frame));
+                }
+                Kind::Listen(_) if radio == self.jammer => {
+                    return Err((slot, "is one that only a node may give"));
+                }
+                Kind::Listen(channel) => {
+                    self.check_channels(slot, [channel])?;
+                    order.receive = Receive::Tuned(channel);
+                }
+                Kind::Jam(_) if radio != self.jammer => {
+                    return Err((slot, "is one that only the jammer may give"));
+                }
+                Kind::Jam(jam) => {
+                    self.check_channels(slot, jam.channels.iter().copied())?;
+                    if jam.channels.len() > self.layout.band.channels() as usize {
+                        return Err((slot, "has more channels than the band"));
+                    }
+                    let waveform = if jam.tone { Waveform::Tone } else { Waveform::Noise };
+                    order.transmit =
+                        (!jam.channels.is_empty()).then_some(Signal::Jamming(waveform, jam.seed));
+                    order.receive = if jam.sense { Receive::Busy } else { Receive::Nothing };
+                    order.jammed = jam.channels;
+                }
+            }
+            Ok(order)
+        };
+        Orders { orders: orders.into_iter().take(self.most + 1).map(read).collect(), horizon, leaving }
+    }
+
+    fn check_channels(&self, slot: Slot, channels: impl IntoIterator<Item = Channel>) -> Result<(), Flaw> {
+        let is_inside = channels.into_iter().all(|channel| channel < self.layout.band.channels());
+        is_inside.then_some(()).ok_or((slot, "is outside the band"))
+    }
+}

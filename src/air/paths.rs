@@ -1,0 +1,128 @@
+//! What a trial's seed decides about its radios and the links between them. Both engines draw it here.
+
+use std::f32::consts::TAU;
+
+use hopyard_dsp::Iq;
+use hopyard_dsp::impair::{Echo, FrontEnd};
+
+use crate::experiment::{AirSettings, Trial};
+use crate::random::{Key, Rng};
+use crate::slot::Slot;
+use crate::topology::Graph;
+
+/// Nearer radios count as this far apart, so that a shared position has a finite gain.
+const NEAREST_METRES: f64 = 0.01;
+
+/// The faults that a radio keeps for a whole trial.
+pub(super) struct Faults {
+    pub clock_ppm: f64,
+    pub late_seconds: f64,
+    /// But for the phase noise, which depends on the sample rate.
+    pub front_end: FrontEnd,
+}
+
+/// The radios are the nodes, then the jammer, then a monitor with a perfect clock that never transmits.
+pub(super) struct Paths {
+    pub settings: AirSettings,
+    pub center_frequency: f64,
+    pub jammer: u32,
+    pub radios: Vec<Faults>,
+    graph: Graph,
+    jammer_power_db: f64,
+    link_keys: Key,
+    slot_keys: Key,
+}
+
+impl Paths {
+    pub fn new(trial: &Trial) -> Self {
+        let settings = &trial.settings;
+        let [radio_keys, link_keys, slot_keys] = [0, 1, 2].map(|index| Key::for_air(trial.seed).at(index));
+        let jammer = settings.network.nodes;
+        let draw = |radio: u32| draw_faults(&settings.air, radio_keys.at(radio.into()).rng());
+        let monitor = Faults { clock_ppm: 0.0, late_seconds: 0.0, ..draw(jammer + 1) };
+        Self {
+            settings: settings.air.clone(),
+            center_frequency: settings.phy.center_frequency,
+            jammer,
+            radios: (0..=jammer).map(draw).chain([monitor]).collect(),
+            graph: settings.network.graph(),
+            jammer_power_db: settings.jammer.power_db,
+            link_keys,
+            slot_keys,
+        }
+    }
+
+    /// The key to the noise and the phases that `listener` meets in `slot`.
+    pub fn listen_key(&self, slot: Slot, listener: u32) -> Key {
+        self.slot_keys.at(slot).at(listener.into())
+    }
+
+    /// The graph is among the nodes. The jammer and the monitor are in reach of all.
+    pub fn reaches(&self, sender: u32, listener: u32) -> bool {
+        sender != listener && (sender.max(listener) >= self.jammer || self.graph.has_link(sender, listener))
+    }
+
+    /// How much faster the sender's clock runs than the listener's.
+    pub fn ppm(&self, sender: u32, listener: u32) -> f64 {
+        self.radios[sender as usize].clock_ppm - self.radios[listener as usize].clock_ppm
+    }
+
+    /// Where a burst that should begin at sample `lead` does, at this `sample_rate`.
+    pub fn delay_samples(&self, sender: u32, listener: u32, lead: usize, sample_rate: f64) -> f64 {
+        let late = |radio: u32| self.radios[radio as usize].late_seconds * sample_rate;
+        lead as f64 + late(sender) - late(listener)
+    }
+
+    /// The link's gain in dB, and its echoes at this `sample_rate`.
+    pub fn draw(&self, sender: u32, listener: u32, sample_rate: f64) -> (f64, impl Iterator<Item = Echo>) {
+        // A link is the same in both directions.
+        let (low, high) = (sender.min(listener), sender.max(listener));
+        let mut link = self.link_keys.at(u64::from(low) << 32 | u64::from(high)).rng();
+        let gain_db = link.unit() * self.settings.power_spread_db + self.placed_gain_db(sender, listener);
+        let echoes = self.settings.echoes.iter().map(move |echo| Echo {
+            delay_samples: echo.delay * sample_rate,
+            gain: phasor(echo.gain_db, link.unit()),
+        });
+        (gain_db, echoes)
+    }
+
+    /// The gain that the experiment gives a link outright. Radios that a table leaves out get none from it.
+    fn placed_gain_db(&self, sender: u32, listener: u32) -> f64 {
+        let (from, to) = (sender as usize, listener as usize);
+        let tabled = self.settings.link_gain_db.as_ref().and_then(|rows| rows.get(from)?.get(to).copied());
+        let metres = self.settings.positions.as_ref().and_then(|rows| {
+            let squares = rows.get(from)?.iter().zip(rows.get(to)?).map(|(a, b)| (a - b).powi(2));
+            Some(squares.sum::<f64>().sqrt().max(NEAREST_METRES))
+        });
+        let path_loss =
+            metres.map_or(0.0, |metres| 10.0 * self.settings.path_loss_exponent * libm::log10(metres));
+        let jammer = if sender == self.jammer { self.jammer_power_db } else { 0.0 };
+        tabled.unwrap_or(0.0) - path_loss + jammer
+    }
+}
+
+fn draw_faults(air: &AirSettings, mut rng: Rng) -> Faults {
+    let dc_phase = rng.unit();
+    Faults {
+        clock_ppm: rng.within(air.clock_ppm),
+        late_seconds: rng.within(air.timing_offset),
+        front_end: FrontEnd {
+            dc: air.dc_db.map_or(Iq::ZERO, |db| phasor(db, dc_phase)),
+            iq_gain_db: rng.within(air.iq_gain_db) as f32,
+            iq_phase_deg: rng.within(air.iq_phase_deg) as f32,
+            phase_noise_linewidth: 0.0,
+            bits: air.bits,
+            full_scale: air.headroom_db.map(amplitude),
+        },
+    }
+}
+
+fn amplitude(db: f64) -> f32 {
+    libm::exp10(db / 20.0) as f32
+}
+
+/// A gain of `db`, with a phase of so many `turns`.
+pub(super) fn phasor(db: f64, turns: f64) -> Iq {
+    let (sin, cos) = libm::sincosf(TAU * turns as f32);
+    Iq::new(cos, sin) * amplitude(db)
+}

@@ -1,0 +1,93 @@
+//! A daemon's end of the `TunedAir` service.
+
+use bytes::Bytes;
+use hopyard_dsp::Iq;
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use super::stream::{LinkError, Stream};
+use super::wire::{LARGEST_MESSAGE, unpack};
+use crate::rpc::Connection;
+use crate::rpc::pb::tuned_air_client::TunedAirClient;
+use crate::rpc::pb::tuned_orders::{Hello, Order, order};
+use crate::rpc::pb::tuned_reports::{Report, Setup};
+use crate::rpc::pb::{TunedOrders, TunedReports};
+use crate::slot::Slot;
+
+/// One radio's connection to the air service for one trial. Its calls block.
+pub(crate) struct TunedLink {
+    stream: Stream<TunedOrders, TunedReports>,
+    unsent: Vec<Order>,
+    horizon: Slot,
+    /// What is left of the latest message.
+    reports: std::vec::IntoIter<Report>,
+    samples: Bytes,
+}
+
+impl TunedLink {
+    /// Attaches a radio to a trial, and waits until it has measured its floor. Every wait ends once `stop` is cancelled.
+    pub fn attach(
+        runtime: &Handle,
+        air: Connection,
+        hello: Hello,
+        stop: CancellationToken,
+    ) -> Result<(Self, Setup), LinkError> {
+        let hello = TunedOrders { hello: Some(hello), ..Default::default() };
+        let mut stream = Stream::open(runtime, stop, hello, |messages| async {
+            TunedAirClient::new(air).max_decoding_message_size(LARGEST_MESSAGE).attach(messages).await
+        });
+        let setup = stream.reply()?.setup.ok_or_else(|| LinkError::Lost("it sent no setup".into()))?;
+        let (unsent, reports, samples) = Default::default();
+        Ok((Self { stream, unsent, horizon: 0, reports, samples }, setup))
+    }
+
+    /// Adds an order, which goes out with the next promise.
+    pub fn queue(&mut self, slot: Slot, kind: order::Kind) {
+        self.unsent.push(Order { slot, kind: Some(kind) });
+    }
+
+    /// Tells the air that no further order is for a slot before `horizon`.
+    pub fn promise(&mut self, horizon: Slot) {
+        if horizon > self.horizon || !self.unsent.is_empty() {
+            self.horizon = horizon;
+            self.send(false);
+        }
+    }
+
+    fn send(&mut self, leaving: bool) {
+        let orders = std::mem::take(&mut self.unsent);
+        self.stream.send(TunedOrders { hello: None, orders, horizon: self.horizon, leaving });
+    }
+
+    /// Whether [`TunedLink::report`] would return at once.
+    pub fn report_is_ready(&self) -> bool {
+        self.reports.len() > 0 || self.stream.is_ready()
+    }
+
+    /// Waits for the next report, and puts its `expected` samples in `samples`.
+    pub fn report(&mut self, expected: usize, samples: &mut Vec<Iq>) -> Result<Report, LinkError> {
+        let report = loop {
+            if let Some(report) = self.reports.next() {
+                break report;
+            }
+            // Let go first, so that the connection can use its buffer again.
+            self.samples = Bytes::new();
+            let message = self.stream.reply()?;
+            (self.reports, self.samples) = (message.reports.into_iter(), message.samples);
+        };
+        let bytes = expected * size_of::<Iq>();
+        if self.samples.len() < bytes {
+            return Err(LinkError::Lost(format!("it sent fewer than {expected} samples for a listen")));
+        }
+        if bytes > 0 {
+            unpack(&self.samples.split_to(bytes), samples);
+        }
+        Ok(report)
+    }
+
+    /// Leaves the trial, and waits until the air has heard that.
+    pub fn leave(&mut self) -> Result<(), LinkError> {
+        self.send(true);
+        self.stream.reply_or_end().map(drop)
+    }
+}

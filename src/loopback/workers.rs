@@ -1,0 +1,143 @@
+//! Spreads independent jobs over the cores that are free.
+
+use std::num::NonZero;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use rayon_core::{ThreadPool, ThreadPoolBuilder};
+
+use crate::air::IsDue;
+use crate::model::Stop;
+use crate::mutex::lock;
+
+/// A thread is worth waking for about this many samples.
+const SAMPLES_PER_THREAD: usize = 32_768;
+/// The last jobs mostly end within this time, and sleeping would take longer.
+const BUSY_WAIT: Duration = Duration::from_millis(2);
+
+static CORE_LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
+/// The trials that share the cores.
+static RUNNING: AtomicUsize = AtomicUsize::new(0);
+
+/// Keeps the `loopback` trials of this process to so many `cores` together, though each always has one.
+pub fn limit_cores(cores: NonZero<usize>) {
+    CORE_LIMIT.store(cores.get(), Relaxed);
+}
+
+fn cores() -> usize {
+    static CORES: OnceLock<usize> = OnceLock::new();
+    CORE_LIMIT
+        .load(Relaxed)
+        .min(*CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, NonZero::get)))
+}
+
+/// A thread's own buffers and filters.
+pub(super) trait Worker: Send + Sized {
+    /// One for another thread.
+    fn another(&self) -> Option<Self>;
+}
+
+/// The calling thread's worker, and those of the threads that help it. Helpers are started when first needed.
+pub(super) struct Workers<W> {
+    pub own: W,
+    helpers: Vec<W>,
+    pool: Option<ThreadPool>,
+    /// Unless this is set, it takes its share of the cores.
+    threads: Option<NonZero<usize>>,
+    /// The most helpers that the memory allows if no other trial is running.
+    room: usize,
+}
+
+impl<W: Worker> Workers<W> {
+    pub fn new(own: W, threads: Option<NonZero<usize>>, room: usize) -> Self {
+        RUNNING.fetch_add(1, Relaxed);
+        Self { own, helpers: Vec::new(), pool: None, threads, room }
+    }
+
+    pub fn all(&mut self) -> impl Iterator<Item = &mut W> {
+        std::iter::once(&mut self.own).chain(&mut self.helpers)
+    }
+
+    /// Does all `jobs`, of about `samples` each, in any order, unless it is told to `stop`.
+    pub fn for_each<J>(
+        &mut self,
+        jobs: impl ExactSizeIterator<Item = J> + Send,
+        samples: usize,
+        stop: &mut dyn Stop,
+        work: impl Fn(&mut W, J, IsDue<'_>) + Sync,
+    ) {
+        let helpers =
+            self.start_helpers(jobs.len().min(jobs.len().saturating_mul(samples) / SAMPLES_PER_THREAD));
+        let (jobs, stopped, helping) = (Mutex::new(jobs), AtomicBool::new(false), AtomicUsize::new(0));
+        let drain = |worker: &mut W, is_due: IsDue<'_>| {
+            let next = || lock(&jobs).next();
+            while let Some(job) = next().filter(|_| !is_due()) {
+                work(worker, job, is_due);
+            }
+        };
+        // Only this thread can ask the observer.
+        let mut is_due = || stop.is_due() && (stopped.store(true, Relaxed), true).1;
+        let Some(pool) = self.pool.as_ref().filter(|_| helpers > 0) else {
+            return drain(&mut self.own, &mut is_due);
+        };
+        pool.in_place_scope(|scope| {
+            for helper in &mut self.helpers[..helpers] {
+                let counted = Counted::new(&helping);
+                scope.spawn(|_| {
+                    let _counted = counted;
+                    drain(helper, &mut || stopped.load(Relaxed));
+                });
+            }
+            drain(&mut self.own, &mut is_due);
+            let began = Instant::now();
+            while helping.load(Relaxed) > 0 && !is_due() {
+                match began.elapsed() < BUSY_WAIT {
+                    true => std::thread::yield_now(),
+                    false => std::thread::sleep(BUSY_WAIT / 10),
+                }
+            }
+        });
+    }
+
+    /// Returns how many are to help, where `wanted` threads would pay. If they cannot be had, it goes on with fewer.
+    fn start_helpers(&mut self, wanted: usize) -> usize {
+        if wanted < 2 {
+            return 0;
+        }
+        let (most, running) =
+            self.threads.map_or_else(|| (cores(), RUNNING.load(Relaxed)), |threads| (threads.get(), 1));
+        let helpers = (wanted.min(most / running).saturating_sub(1)).min(self.room / running);
+        if self.pool.as_ref().map_or(0, ThreadPool::current_num_threads) < helpers {
+            self.pool =
+                ThreadPoolBuilder::new().num_threads(helpers).thread_name(|_| "loopback".into()).build().ok();
+            self.room = if self.pool.is_some() { self.room } else { 0 };
+        }
+        let missing = helpers.saturating_sub(self.helpers.len());
+        self.helpers.extend((0..missing).map_while(|_| self.own.another()));
+        helpers.min(self.helpers.len())
+    }
+}
+
+impl<W> Drop for Workers<W> {
+    fn drop(&mut self) {
+        RUNNING.fetch_sub(1, Relaxed);
+    }
+}
+
+/// Counts a helper until it ends, even by a panic.
+struct Counted<'a>(&'a AtomicUsize);
+
+impl<'a> Counted<'a> {
+    fn new(count: &'a AtomicUsize) -> Self {
+        count.fetch_add(1, Relaxed);
+        Self(count)
+    }
+}
+
+impl Drop for Counted<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
+    }
+}
