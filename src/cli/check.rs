@@ -38,7 +38,9 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let experiment = args.source.load(None)?;
     let cores = std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
     let seconds = wall_time::estimate(&experiment, backends::threads(&experiment, cores));
+    let hint = wall_time::engine_hint(&experiment);
     if args.json {
+        hint.iter().for_each(|hint| tracing::info!("{hint}"));
         let point = |Point { swept, settings, .. }: &Point| {
             let range = ForecastRange::as_one_of(settings, experiment.points().len());
             let known = Some(&range.typical).filter(|forecast| forecast.is_known);
@@ -69,6 +71,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         if experiment.points().iter().any(|point| point.settings.backend != Backend::Model) {
             writeln!(out, "Forecasts are for the ideal channel.")?;
         }
+        hint.iter().try_for_each(|hint| writeln!(out, "{hint}."))?;
         let Some(seconds) = seconds else {
             return writeln!(
                 out,

@@ -27,7 +27,7 @@ pub(super) struct Args {
     /// Splits the trials into N parts and runs only part K, counted from 1. `hopyard merge` joins the parts
     #[arg(long, value_name = "K/N")]
     shard: Option<Shard>,
-    /// Runs this many trials at a time [default: one on each core]
+    /// Uses this many cores: one for each trial at a time, or several for a large `loopback` trial [default: all]
     #[arg(long, value_name = "N")]
     threads: Option<NonZero<usize>>,
     #[command(flatten)]
@@ -79,6 +79,7 @@ fn run_here(args: &Args, experiment: &Experiment) -> Result<(), Failure> {
         None => run_traced(trial, observer),
     };
     let mut runner = Runner { stop, ..Runner::new(run_trial) };
+    crate::loopback::limit_cores(args.threads.unwrap_or(runner.threads));
     runner.threads = backends::threads(experiment, args.threads.unwrap_or(runner.threads));
     wall_time::warn_if_long(experiment, left, runner.threads);
 

@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use super::table::duration;
-use crate::air::SlotLayout;
-use crate::experiment::{Backend, Experiment, Forecast, ForecastRange, Settings, Strategy};
+use crate::air::{SlotLayout, sub_band};
+use crate::experiment::{Backend, Engine, Experiment, Forecast, ForecastRange, Settings};
 use crate::observer::{Observer, Progress};
 use crate::protocol::NodeState;
 
@@ -18,6 +18,8 @@ const USUAL_SECONDS_PER_WORK: f64 = 2e-8;
 const MOST_POINTS: usize = 256;
 /// What gRPC adds on `daemons`, against the time that `loopback` takes for the same samples.
 const DAEMON_FACTOR: f64 = 3.0;
+/// A band this many times as wide as a sub-band is worth a hint.
+const MUCH_WIDER: usize = 6;
 /// No machine takes a microsecond for a unit of work, so less than this cannot last an hour.
 const HARMLESS_WORK: f64 = 3.6e9;
 
@@ -29,9 +31,29 @@ struct Load<'a> {
     is_known: bool,
 }
 
+fn whole_band(settings: &Settings) -> Option<SlotLayout> {
+    SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes()).ok()
+}
+
+/// Says that the `narrowband` engine would be much quicker, if it would be and can simulate the air of `experiment`.
+pub(super) fn engine_hint(experiment: &Experiment) -> Option<String> {
+    let sampled = || experiment.points().iter().map(|point| &point.settings).filter(|it| it.backend != Backend::Model);
+    if sampled().any(|settings| settings.air.engine != Engine::Wideband || settings.air.needs_wideband().is_some()) {
+        return None;
+    }
+    let mut widest = sampled().max_by_key(|settings| whole_band(settings).map(|layout| layout.band.bins()))?.clone();
+    widest.air.engine = Engine::Narrowband;
+    let (whole, part) = (whole_band(&widest)?.band.bins(), sub_band(&widest)?.band.bins());
+    (whole >= MUCH_WIDER * part).then(|| {
+        format!(
+            "`--set air.engine=narrowband` would be much quicker: it simulates {part} channels for a listen, not {whole}"
+        )
+    })
+}
+
 /// The work in one action.
 fn action_work(settings: &Settings) -> f64 {
-    let layout = || SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes()).ok();
+    let layout = || sub_band(settings).or_else(|| whole_band(settings));
     (settings.backend != Backend::Model).then(layout).flatten().map_or(1.0, |layout| layout.slot as f64)
 }
 
@@ -43,16 +65,7 @@ fn loads(experiment: &Experiment, forecast: impl Fn(&Settings) -> Forecast) -> V
     let load = |k: usize| {
         let settings = &points[if taken == points.len() { k } else { scattered(k) }].settings;
         let forecast = forecast(settings);
-        let mut actions = forecast.energy * f64::from(settings.network.nodes);
-        if settings.backend == Backend::Daemons && settings.jammer.strategy != Strategy::None {
-            // A daemon cannot know that nobody listens, so it sends every slot that it jams.
-            let width = if settings.jammer.strategy.is_partial() {
-                settings.jammer.channels
-            } else {
-                settings.network.channels
-            };
-            actions += forecast.jammer_energy / f64::from(width.max(1));
-        }
+        let actions = forecast.energy * f64::from(settings.network.nodes);
         let trials = settings.trials as f64 * points.len() as f64 / taken as f64;
         Load { settings, work: actions * action_work(settings) * trials, is_known: forecast.is_known }
     };
@@ -86,9 +99,14 @@ impl Observer for TimingRun {
     }
 }
 
-fn seconds_per_work(settings: &Settings) -> f64 {
+/// For a trial that has `cores` to itself.
+fn seconds_per_work(settings: &Settings, cores: NonZero<usize>) -> f64 {
     let mut timing = TimingRun { began: Instant::now(), counts: None };
-    let _ = crate::backend::simulate(&settings.trial(0), &mut timing);
+    let _ = match settings.backend {
+        Backend::Loopback => crate::loopback::run_on(&settings.trial(0), cores, &mut timing),
+        Backend::Daemons => crate::loopback::run_on(&settings.trial(0), NonZero::<usize>::MIN, &mut timing),
+        _ => crate::backend::simulate(&settings.trial(0), &mut timing),
+    };
     let factor = if settings.backend == Backend::Daemons { DAEMON_FACTOR } else { 1.0 };
     let timed = timing.counts.filter(|[first, latest]| latest.0 > first.0).map(|[first, latest]| {
         (latest.1 - first.1).as_secs_f64() / ((latest.0 - first.0) as f64 * action_work(settings))
@@ -97,13 +115,15 @@ fn seconds_per_work(settings: &Settings) -> f64 {
 }
 
 fn seconds_for(loads: &[Load<'_>], trials: u64, threads: NonZero<usize>) -> f64 {
+    let at_once = (threads.get() as u64).min(trials).max(1) as usize;
+    let cores = NonZero::new(threads.get() / at_once).unwrap_or(NonZero::<usize>::MIN);
     let on = |backend: Backend| {
         let here = || loads.iter().filter(move |load| load.settings.backend == backend);
         let heaviest = here().max_by(|a, b| a.work.total_cmp(&b.work))?;
-        Some(here().map(|load| load.work).sum::<f64>() * seconds_per_work(heaviest.settings))
+        Some(here().map(|load| load.work).sum::<f64>() * seconds_per_work(heaviest.settings, cores))
     };
     let alone: f64 = [Backend::Model, Backend::Loopback, Backend::Daemons].into_iter().filter_map(on).sum();
-    alone / (threads.get() as u64).min(trials) as f64
+    alone / at_once as f64
 }
 
 /// The seconds that `experiment` should take in simulation, with `threads` trials at a time, if it has a forecast.
@@ -112,8 +132,9 @@ pub(super) fn estimate(experiment: &Experiment, threads: NonZero<usize>) -> Opti
     loads.iter().all(|load| load.is_known).then(|| seconds_for(&loads, experiment.trial_count(), threads))
 }
 
-/// Warns if the `pending` trials of `experiment` should take more than an hour.
+/// Warns if the `pending` trials of `experiment` should take more than an hour, and says how to be much quicker.
 pub(super) fn warn_if_long(experiment: &Experiment, pending: u64, threads: NonZero<usize>) {
+    engine_hint(experiment).filter(|_| pending > 0).iter().for_each(|hint| tracing::info!("{hint}"));
     let share = pending as f64 / experiment.trial_count() as f64;
     if loads(experiment, Forecast::of).iter().map(|load| load.work).sum::<f64>() * share < HARMLESS_WORK {
         return;

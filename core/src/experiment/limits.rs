@@ -1,10 +1,10 @@
 //! The largest experiment that is accepted. docs/experiment.md lists these for users.
 
-/// Nodes in a network: the frame has 16 bits for the sender.
-pub const MAX_NODES: u32 = 65_536;
+/// Nodes on the `model` backend.
+pub const MAX_NODES: u32 = 1 << 20;
 /// Channels on the `model` backend.
 pub const MAX_CHANNELS: u32 = 65_536;
-/// Nodes on `loopback`.
+/// Nodes on `loopback`. The frame has 16 bits for the sender.
 pub const MAX_LOOPBACK_NODES: u32 = 4_096;
 /// Nodes on `daemons`, where each is a process.
 pub const MAX_DAEMON_NODES: u32 = 256;

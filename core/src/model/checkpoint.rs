@@ -10,6 +10,8 @@ use crate::slot::Slot;
 
 /// The observer hears of progress about this often, or more.
 const REPORT_EVERY: Duration = Duration::from_millis(100);
+/// Or less often, in a network so large that looking at every node would take over.
+const WINDOW_TO_OVERHEAD: u32 = 40;
 
 /// Lets a [`Medium`](super::Medium) give up in the middle of a slot. What it answers from then on is not used.
 #[doc(hidden)]
@@ -67,11 +69,13 @@ impl Stop for AskObserver<'_> {
     }
 }
 
-/// How many actions the next window should have, if the last had `actions` and `took` so long. No trace depends on it.
-pub(super) fn next_window(actions: usize, took: Duration, most: usize) -> usize {
+/// How many actions the next window should have, if the last had `actions` and `took` so long, and going over the nodes
+/// between two windows takes `overhead`. No trace depends on it.
+pub(super) fn next_window(actions: usize, took: Duration, overhead: Duration, most: usize) -> usize {
+    let longest = REPORT_EVERY.max(WINDOW_TO_OVERHEAD * overhead);
     match took {
-        _ if took > REPORT_EVERY => actions.div_ceil(4),
-        _ if took < REPORT_EVERY / 4 => most.min(4 * actions),
+        _ if took > longest => actions.div_ceil(4),
+        _ if took < longest / 4 => most.min(4 * actions),
         _ => actions,
     }
 }

@@ -18,11 +18,18 @@ pub(super) struct CountedNodes {
 
 impl CountedNodes {
     pub(super) fn new(nodes: Vec<Node>) -> Self {
-        let counters = nodes
-            .iter()
-            .map(|node| Counters { relays_from: node.relays_from(), ..Counters::default() })
-            .collect();
-        Self { nodes, counters }
+        Self { nodes, counters: Vec::new() }
+    }
+
+    /// Gets ready for [`CountedNodes::send`] and [`CountedNodes::hear`].
+    pub(super) fn count_apart(&mut self) {
+        let fresh = |node: &Node| Counters { relays_from: node.relays_from(), ..Counters::default() };
+        self.counters.extend(self.nodes[self.counters.len()..].iter().map(fresh));
+    }
+
+    /// For a window whose turns are reported to the nodes themselves.
+    pub(super) fn drop_counters(&mut self) {
+        self.counters = Vec::new();
     }
 
     /// The nodes, which know of the turns up to the last [`CountedNodes::report`].

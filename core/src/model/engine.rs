@@ -1,7 +1,7 @@
 //! The loop in virtual time.
 
 use std::ops::ControlFlow;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::checkpoint::next_window;
 use super::ideal::IdealChannel;
@@ -53,11 +53,14 @@ pub(super) fn play<'a>(
     let most = world.longest_window(network.nodes as usize);
     let is_quick = trial.has_stretches() && network.channels <= FEW_CHANNELS && !world.has_medium();
     world.window_actions = if is_quick { most } else { SHORT_WINDOW };
-    let (mut now, mut is_prepared) = (0, false);
+    let (mut now, mut is_prepared, mut overhead) = (0, false, Duration::MAX);
     let aborted = loop {
         let checkpoint = &mut world.checkpoint;
         checkpoint.states.clear();
+        let began = Instant::now();
         nodes.reach(now, &mut checkpoint.states);
+        // The least, since a protocol's own code runs in some.
+        overhead = overhead.min(began.elapsed());
         (checkpoint.slot, checkpoint.ledger) = (now, world.ledger);
         checkpoint.jammer_energy = world.adversary.spent_before(now);
         let flow = checkpoint.report(world.observer);
@@ -78,7 +81,7 @@ pub(super) fn play<'a>(
         if let Some(reason) = world.checkpoint.abandoned.take() {
             break Some(reason);
         }
-        world.window_actions = next_window(world.window_actions, began.elapsed(), most);
+        world.window_actions = next_window(world.window_actions, began.elapsed(), overhead, most);
     };
 
     let last = &world.checkpoint;

@@ -1,17 +1,20 @@
 //! The general path, for any protocol: nodes wait in a queue, by the slot in which each may next act.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
+use super::wake_queue::WakeQueue;
 use super::world::{Nodes, Turns, World};
 use crate::protocol::{NodeRunner, NodeState};
 use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, Slot};
 
+/// More nodes than this do not fit the cache.
+const CACHED_NODES: usize = 2048;
+/// So many nodes are fetched from memory side by side.
+const FETCHED_AT_A_TIME: usize = 64;
+
 pub(super) struct LogicNodes {
     runners: Vec<NodeRunner>,
-    /// The nodes that are due in the first slot not yet played. Those that act in every slot never enter the heap.
+    /// The nodes that are due in the first slot not yet played. Those that act in every slot never enter `later`.
     imminent: Vec<NodeId>,
-    later: BinaryHeap<Reverse<(Slot, NodeId)>>,
+    later: WakeQueue,
     /// The last slot at which a finished node stopped.
     last_stop: Slot,
     /// The nodes of the slot in hand, and what they do in it.
@@ -25,7 +28,7 @@ impl LogicNodes {
     pub fn new(runners: Vec<NodeRunner>) -> Self {
         let mut nodes = Self {
             imminent: Vec::new(),
-            later: BinaryHeap::new(),
+            later: WakeQueue::new(),
             last_stop: 0,
             due: Vec::new(),
             sends: Vec::new(),
@@ -52,22 +55,26 @@ impl LogicNodes {
         match runner.horizon() {
             stop if runner.is_finished() => self.last_stop = self.last_stop.max(stop),
             slot if slot == now => self.imminent.push(node),
-            slot => self.later.push(Reverse((slot, node))),
+            slot => self.later.push(slot, node),
         }
     }
 
     /// Queues anew the nodes whose sleep ends at `now`, so that each of the imminent ones has a step there.
     /// Returns how many there were.
     fn wake(&mut self, now: Slot) -> usize {
-        let mut woken = 0;
-        while let Some(&Reverse((slot, node))) = self.later.peek()
-            && slot == now
-        {
-            self.later.pop();
-            self.enqueue(node, now);
-            woken += 1;
+        let mut woken = std::mem::take(&mut self.due);
+        self.later.take(now, &mut woken);
+        woken.sort_unstable();
+        for nodes in woken.chunks(FETCHED_AT_A_TIME) {
+            if self.runners.len() > CACHED_NODES {
+                NodeRunner::fetch(nodes.iter().map(|&node| &self.runners[node as usize]));
+            }
+            nodes.iter().for_each(|&node| self.enqueue(node, now));
         }
-        woken
+        let count = woken.len();
+        woken.clear();
+        self.due = woken;
+        count
     }
 
     /// Plays `slot`, and returns the number of nodes that act in it.
@@ -101,15 +108,11 @@ impl Nodes for LogicNodes {
     fn play_window(&mut self, world: &mut World<'_>, mut now: Slot, limit: Slot) -> Slot {
         let (mut work, most) = (0, world.window_actions);
         while work < most && self.fault.is_none() {
-            let next = match self.later.peek() {
-                _ if !self.imminent.is_empty() => now,
-                Some(&Reverse((slot, _))) => slot,
-                None => self.last_stop,
-            };
+            let next = if self.imminent.is_empty() { self.later.next_slot().unwrap_or(self.last_stop) } else { now };
             let monitored = world.monitor_plan.next_from(now).unwrap_or(Slot::MAX);
             now = next.min(monitored).min(limit).max(now);
             work += self.wake(now);
-            let is_over = self.imminent.is_empty() && self.later.is_empty();
+            let is_over = self.imminent.is_empty() && self.later.next_slot().is_none();
             if now >= limit || is_over && now >= self.last_stop || self.fault.is_some() {
                 break;
             }

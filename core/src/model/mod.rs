@@ -11,6 +11,7 @@ mod logic_nodes;
 mod sorted_turns;
 mod stepper;
 mod stretch_nodes;
+mod wake_queue;
 mod world;
 
 pub use engine::run;

@@ -4,11 +4,15 @@
 
 use std::ops::Range;
 
+use crate::experiment::limits::{MAX_CHANNELS, MAX_NODES};
 use crate::protocol::Node;
 use crate::slot::{Channel, NodeId, Slot};
 
-/// The most slots in a window, so that a turn fits 64 bits.
-pub(super) const LONGEST_WINDOW: u64 = 1 << 31;
+/// The bits of an [`Entry`] that hold the node and the channel.
+const LOW_BITS: u32 = 36;
+const _: () = assert!(MAX_NODES as u64 * MAX_CHANNELS as u64 <= 1 << LOW_BITS && MAX_CHANNELS <= 1 << 16);
+/// The most slots in a window with turns, so that a turn fits 64 bits.
+pub(super) const LONGEST_WINDOW: u64 = 1 << (63 - LOW_BITS);
 
 /// A turn, packed so that numeric order is by slot, then sends before listens, then by node.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,12 +22,12 @@ impl Entry {
     /// Twice the slot's offset in the window, plus 1 for a listen.
     #[inline]
     fn key(self) -> u32 {
-        (self.0 >> 32) as u32
+        (self.0 >> LOW_BITS) as u32
     }
 
     #[inline]
     pub(super) fn node(self) -> NodeId {
-        (self.0 >> 16) as u16 as NodeId
+        ((self.0 % (1 << LOW_BITS)) >> 16) as NodeId
     }
 
     #[inline]
@@ -55,7 +59,7 @@ impl SortedTurns {
             node.turns(window.end, |turn| {
                 let key = (turn.slot - window.start) << 1 | u64::from(turn.listens);
                 counts[(key >> shift) as usize] += 1;
-                drawn.push(Entry(key << 32 | id << 16 | u64::from(turn.channel)));
+                drawn.push(Entry(key << LOW_BITS | id << 16 | u64::from(turn.channel)));
             });
         }
         self.drawn = drawn;
@@ -93,7 +97,7 @@ fn insertion_sort(entries: &mut [Entry]) {
 }
 
 /// Hands out a window's turns, slot by slot.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Cursor<'a> {
     start: Slot,
     rest: &'a [Entry],

@@ -16,6 +16,8 @@ pub(super) struct StretchNodes {
     grid: Grid,
     /// The first slot at which some node halts or begins a stretch.
     next_decision: Slot,
+    /// The first slot in which some node acts.
+    next_turn: Slot,
     /// The turns that the nodes together take in a slot until then.
     activity: f64,
 }
@@ -23,39 +25,48 @@ pub(super) struct StretchNodes {
 impl StretchNodes {
     pub fn new(nodes: Vec<Node>, channels: u32) -> Self {
         let (sorted, grid) = Default::default();
-        Self { nodes: CountedNodes::new(nodes), channels, sorted, grid, next_decision: 0, activity: 0.0 }
+        Self { nodes: CountedNodes::new(nodes), channels, sorted, grid, next_decision: 0, next_turn: 0, activity: 0.0 }
     }
 }
 
 impl Nodes for StretchNodes {
     fn reach(&mut self, now: Slot, states: &mut Vec<NodeState>) {
-        let (mut next_decision, mut activity) = (Slot::MAX, 0.0);
+        let (mut next_decision, mut next_turn, mut activity) = (Slot::MAX, Slot::MAX, 0.0);
         for node in self.nodes.nodes() {
             if node.decision_slot() == Some(now) {
                 node.conclude();
             }
             next_decision = next_decision.min(node.decision_slot().unwrap_or(Slot::MAX));
+            next_turn = next_turn.min(node.next_slot().unwrap_or(Slot::MAX));
             activity += node.activity();
             states.push(node.state());
         }
-        (self.next_decision, self.activity) = (next_decision, activity);
+        (self.next_decision, self.next_turn, self.activity) = (next_decision, next_turn, activity);
     }
 
     fn play_window(&mut self, world: &mut World<'_>, now: Slot, limit: Slot) -> Slot {
         let turns = world.window_actions as f64;
         let length = ((turns / self.activity) as u64).clamp(1, LONGEST_WINDOW);
         let end = (now + length).min(self.next_decision).min(limit);
+        if self.next_turn >= end {
+            // However long all sleep, it takes one window.
+            let end = self.next_turn.min(self.next_decision).min(limit);
+            Window { cursor: Cursor::default(), nodes: &mut self.nodes }.play(world, now..end);
+            return end;
+        }
         // Only one way's buffers are kept at a time, which holds memory under a kilobyte a node.
         if world.needs_actions() || !Grid::suits(self.channels, self.activity) {
             self.grid = Grid::default();
+            self.nodes.count_apart();
             let cursor = self.sorted.draw(self.nodes.nodes(), now..end, self.activity);
             Window { cursor, nodes: &mut self.nodes }.play(world, now..end);
+            self.nodes.report();
         } else {
             self.sorted = SortedTurns::default();
+            self.nodes.drop_counters();
             let World { adversary, ledger, .. } = world;
             self.grid.play(self.nodes.nodes(), adversary, self.channels, now..end, ledger);
         }
-        self.nodes.report();
         end
     }
 }

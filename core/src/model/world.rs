@@ -149,7 +149,8 @@ impl<'a> World<'a> {
             // Samples are slow, and progress shows only between windows.
             Some(_) => nodes.max(256),
             // Enough to spread a window's overhead, few enough to stay in the cache.
-            None => (12 * nodes).max(32_768),
+            // The largest networks have fewer for each node, to save memory.
+            None => (12 * nodes).clamp(32_768, 4 << 20),
         }
     }
 

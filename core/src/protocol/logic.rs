@@ -90,7 +90,7 @@ impl Planner {
             all_usable_from: 0,
             informed: false,
             plans_ahead: false,
-            planned: VecDeque::new(),
+            planned: VecDeque::with_capacity(1),
             fault: None,
         }
     }

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::collections::VecDeque;
+use std::hint::black_box;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::logic::{Decision, NodeLogic, Planned, Planner, Reception};
@@ -69,8 +70,9 @@ impl NodeRunner {
             max_slots: bounds.max_slots,
             decides_at: 0,
             halted: false,
-            open: VecDeque::new(),
-            heard: Vec::new(),
+            // Most nodes never need more, and room for four each would double a large network's memory.
+            open: VecDeque::with_capacity(1),
+            heard: Vec::with_capacity(1),
             sent: 0,
             listened: 0,
             informed_slot,
@@ -86,6 +88,19 @@ impl NodeRunner {
             && !self.has_no_more_plans()
             && !self.awaits(self.decides_at, |open| open.listens);
         if is_due { self.call_logic().map(|()| true) } else { Ok(false) }
+    }
+
+    /// Reads a little of each part of the `runners`, which are about to act. These loops have their cache misses side
+    /// by side, where acting would meet them one after the other.
+    #[inline]
+    pub(crate) fn fetch<'a>(runners: impl Iterator<Item = &'a Self> + Clone) {
+        let inline = |it: &Self| {
+            let lengths = it.open.len() ^ it.heard.len() ^ it.planner.planned.len();
+            it.sent ^ it.decides_at ^ it.relays_from ^ it.planner.slot ^ it.informed_slot.unwrap_or(0) ^ lengths as u64
+        };
+        let planned = |it: &Self| it.planner.planned.front().map_or(0, |next| next.slot ^ u64::from(next.frame.is_some()));
+        black_box(runners.clone().map(inline).fold(0, |all, read| all ^ read));
+        black_box(runners.map(planned).fold(0, |all, read| all ^ read));
     }
 
     fn call_logic(&mut self) -> Result<(), String> {
