@@ -26,5 +26,9 @@ pub fn print() {
 
 fn print_row(name: &str, rates: &Rates) {
     let [wide, narrow, error] = [rates.wideband, rates.narrowband, rates.error].map(|share| 100.0 * share);
-    println!("| {name} | {} | {wide:.2}% | {narrow:.2}% | {:+.2} ± {error:.2} |", rates.listens, narrow - wide);
+    println!(
+        "| {name} | {} | {wide:.2}% | {narrow:.2}% | {:+.2} ± {error:.2} |",
+        rates.listens,
+        narrow - wide
+    );
 }

@@ -70,7 +70,11 @@ fn childrens_seconds() -> f64 {
 fn run_once(words: &str, threads: u32) -> Run {
     let file = tempfile::NamedTempFile::new().expect("a temporary file");
     let mut command = Command::new(std::env::current_exe().expect("the benchmark's own path"));
-    command.env(AS_HOPYARD, "1").arg("run").arg(file.path()).args(["--json", &format!("--threads={threads}")]);
+    command
+        .env(AS_HOPYARD, "1")
+        .arg("run")
+        .arg(file.path())
+        .args(["--json", &format!("--threads={threads}")]);
     command.args(words.split_whitespace().flat_map(|word| ["--set", word]));
     let (cpu_before, began) = (childrens_seconds(), Instant::now());
     let output = command.output().expect("the benchmark runs itself");
@@ -128,12 +132,16 @@ fn targets() {
 
     assert_eq!(one.trace_hash, two.trace_hash);
     let gain = one.wall_seconds / two.wall_seconds;
-    let measured = format!("{gain:.2} times as fast: {:.1} s against {:.1}", two.wall_seconds, one.wall_seconds);
+    let measured =
+        format!("{gain:.2} times as fast: {:.1} s against {:.1}", two.wall_seconds, one.wall_seconds);
     row("that trial on two cores", measured, "1.6 times", gain >= 1.6);
 
     model_row("`model`, 2²⁰ nodes", "protocol.name=fixed-rate jammer.strategy=blanket");
     for engine in ["wideband", "narrowband"] {
-        daemons_row(&format!("64 simulated daemons, `{engine}`"), &format!("network.channels=8 air.engine={engine}"));
+        daemons_row(
+            &format!("64 simulated daemons, `{engine}`"),
+            &format!("network.channels=8 air.engine={engine}"),
+        );
     }
 }
 
@@ -144,7 +152,9 @@ fn endless(slots: u64) -> String {
 
 fn model_row(what: &str, words: &str) {
     // Tens of millions of actions at either size, on 64 channels.
-    let on = |nodes: u32, rest: String| format!("backend=model network.nodes={nodes} network.channels=64 {words} {rest}");
+    let on = |nodes: u32, rest: String| {
+        format!("backend=model network.nodes={nodes} network.channels=64 {words} {rest}")
+    };
     let [small, large] = match words.contains("epidemic") {
         true => [on(16, "trials=1000".into()), on(MILLION, "max_slots=500000".into())],
         false => [(16, 12_500_000), (MILLION, 3_125_000)]
@@ -152,7 +162,8 @@ fn model_row(what: &str, words: &str) {
     };
     let [small, large] = best_of_three([(&small, 1), (&large, 1)]);
     let [few, many] = [&small, &large].map(|run| 1e3 * run.microseconds_per_action());
-    let measured = format!("{:.0} MB; {:.1} times: {many:.0} ns against {few:.1}", large.megabytes, many / few);
+    let measured =
+        format!("{:.0} MB; {:.1} times: {many:.0} ns against {few:.1}", large.megabytes, many / few);
     let is_met = large.megabytes < 600.0 && many <= 6.0 * few;
     row(what, measured, "under 600 MB; an action at most 6 times its cost at n = 16", is_met);
 }
@@ -167,7 +178,9 @@ fn daemons_row(what: &str, words: &str) {
 }
 
 fn more() {
-    println!("| 1,024 nodes, 512 channels, `narrowband`, 1,000 slots | µs an action | times real time |\n|---|---|---|");
+    println!(
+        "| 1,024 nodes, 512 channels, `narrowband`, 1,000 slots | µs an action | times real time |\n|---|---|---|"
+    );
     for (what, words) in [
         ("clean air", ""),
         ("rough air", scenes::ROUGH_AIR),

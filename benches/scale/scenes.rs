@@ -25,8 +25,16 @@ const FALSE_SIGNAL: Mistake = Mistake(&[Silence], &[Message, Beacon, Noise]);
 
 /// A name, the settings on top of [`ROUGH_AIR`], and what is counted. Each is set so that the mistake is frequent.
 pub const SCENES: [(&str, &str, Mistake); 12] = [
-    ("collision heard as a frame, strict, links 50 dB apart", "air.ebn0_db=-5 air.power_spread_db=50", FALSE_FRAME),
-    ("the same with capture, links 15 dB apart", "air.power_spread_db=15 phy.collisions=capture", FALSE_FRAME),
+    (
+        "collision heard as a frame, strict, links 50 dB apart",
+        "air.ebn0_db=-5 air.power_spread_db=50",
+        FALSE_FRAME,
+    ),
+    (
+        "the same with capture, links 15 dB apart",
+        "air.power_spread_db=15 phy.collisions=capture",
+        FALSE_FRAME,
+    ),
     ("collision at -3 dB heard as silence", "air.ebn0_db=-3", FALSE_SILENCE),
     (
         "frame lost beside neighbours up to 70 dB louder",
@@ -38,7 +46,11 @@ pub const SCENES: [(&str, &str, Mistake); 12] = [
         "air.ebn0_db=12 air.power_spread_db=40 air.phase_noise_hz=0 phy.channel_spacing=156250",
         FRAME_LOST,
     ),
-    ("silence lost to loud neighbours and phase noise", "air.ebn0_db=15 air.power_spread_db=30", FALSE_SIGNAL),
+    (
+        "silence lost to loud neighbours and phase noise",
+        "air.ebn0_db=15 air.power_spread_db=30",
+        FALSE_SIGNAL,
+    ),
     (
         "silence lost to loud jamming nearby and phase noise",
         "jammer.strategy=random jammer.channels=3 jammer.power_db=18",
@@ -51,7 +63,11 @@ pub const SCENES: [(&str, &str, Mistake); 12] = [
         "jammer.strategy=blanket jammer.power_db=-27 jammer.waveform=tone",
         FALSE_SILENCE,
     ),
-    ("frame heard over noise jamming 21 dB weaker", "jammer.strategy=blanket jammer.power_db=-21", FALSE_FRAME),
+    (
+        "frame heard over noise jamming 21 dB weaker",
+        "jammer.strategy=blanket jammer.power_db=-21",
+        FALSE_FRAME,
+    ),
     (
         "frame heard over tone jamming 21 dB weaker",
         "jammer.strategy=blanket jammer.power_db=-21 jammer.waveform=tone",

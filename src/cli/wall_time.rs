@@ -37,11 +37,15 @@ fn whole_band(settings: &Settings) -> Option<SlotLayout> {
 
 /// Says that the `narrowband` engine would be much quicker, if it would be and can simulate the air of `experiment`.
 pub(super) fn engine_hint(experiment: &Experiment) -> Option<String> {
-    let sampled = || experiment.points().iter().map(|point| &point.settings).filter(|it| it.backend != Backend::Model);
-    if sampled().any(|settings| settings.air.engine != Engine::Wideband || settings.air.needs_wideband().is_some()) {
+    let sampled =
+        || experiment.points().iter().map(|point| &point.settings).filter(|it| it.backend != Backend::Model);
+    if sampled()
+        .any(|settings| settings.air.engine != Engine::Wideband || settings.air.needs_wideband().is_some())
+    {
         return None;
     }
-    let mut widest = sampled().max_by_key(|settings| whole_band(settings).map(|layout| layout.band.bins()))?.clone();
+    let mut widest =
+        sampled().max_by_key(|settings| whole_band(settings).map(|layout| layout.band.bins()))?.clone();
     widest.air.engine = Engine::Narrowband;
     let (whole, part) = (whole_band(&widest)?.band.bins(), sub_band(&widest)?.band.bins());
     (whole >= MUCH_WIDER * part).then(|| {

@@ -100,6 +100,18 @@ fn reactive_gives_one_trace_on_model_and_loopback() {
 }
 
 #[test]
+fn narrowband_gives_one_trace() {
+    assert_one_trace(&[
+        "air.engine=narrowband",
+        "network={nodes=5, channels=19}",
+        "jammer={budget=900, channels=3}",
+        "sweep.jammer.strategy=['random', 'follow', 'lower-bound']",
+        "sweep.jammer.waveform=['noise', 'tone']",
+        "max_slots=300",
+    ]);
+}
+
+#[test]
 fn a_long_message_and_another_phy_give_one_trace() {
     let message = format!("network.message={}", "é".repeat(127));
     let phy = "phy={symbol_rate='100 kbaud', channel_spacing='500 kHz'}";
@@ -117,14 +129,20 @@ fn frames_are_lost_at_two_decibels() {
 
 #[test]
 fn daemons_hear_what_loopback_hears_on_rough_air() {
-    let air = "air={ebn0_db=6, clock_ppm=10, power_spread_db=3, timing_offset='20 us', bits=8, dc_db=0}";
-    let on = |backend: &str| {
-        let sets =
-            [backend, air, "network.nodes=4", "jammer.channels=2", "max_slots=400"].map(|set| ["--set", set]);
-        let document =
-            json_of(hopyard().args(["run", "configs/quickstart.toml", "--json"]).args(sets.concat()));
-        assert!(document["points"][0]["summary"]["audit_agreement"].as_f64().unwrap() < 1.0);
-        document["points"][0]["trials"][0]["trace_hash"].clone()
-    };
-    assert_eq!(on("backend=daemons"), on("backend=loopback"));
+    let rough = "ebn0_db=6, clock_ppm=10, timing_offset='20 us'";
+    for air in [
+        format!("air={{{rough}, power_spread_db=3, bits=8, dc_db=0}}"),
+        format!("air={{{rough}, power_spread_db=60}}"),
+        format!("air={{{rough}, power_spread_db=60, phase_noise_hz=20, engine='narrowband'}}"),
+    ] {
+        let on = |backend: &str| {
+            let sets = [backend, &air, "network={nodes=4, channels=6}", "jammer.channels=2", "max_slots=400"];
+            let mut command = hopyard();
+            command.args(["run", "configs/quickstart.toml", "--json"]);
+            let document = json_of(command.args(sets.into_iter().flat_map(|set| ["--set", set])));
+            assert!(document["points"][0]["summary"]["audit_agreement"].as_f64().unwrap() < 1.0);
+            document["points"][0]["trials"][0]["trace_hash"].clone()
+        };
+        assert_eq!(on("backend=daemons"), on("backend=loopback"), "{air}");
+    }
 }

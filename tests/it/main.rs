@@ -1,11 +1,13 @@
 //! Tests of the library's public face and of the built binary. One program, since each takes long to link.
 
 mod air;
+mod air_service;
 mod allocation;
 mod backends;
 mod coordinator;
 mod dashboard;
 mod decode;
+mod engines;
 mod invariants;
 mod limits;
 mod manual;

@@ -108,7 +108,8 @@ impl Nodes for LogicNodes {
     fn play_window(&mut self, world: &mut World<'_>, mut now: Slot, limit: Slot) -> Slot {
         let (mut work, most) = (0, world.window_actions);
         while work < most && self.fault.is_none() {
-            let next = if self.imminent.is_empty() { self.later.next_slot().unwrap_or(self.last_stop) } else { now };
+            let next =
+                if self.imminent.is_empty() { self.later.next_slot().unwrap_or(self.last_stop) } else { now };
             let monitored = world.monitor_plan.next_from(now).unwrap_or(Slot::MAX);
             now = next.min(monitored).min(limit).max(now);
             work += self.wake(now);

@@ -25,7 +25,15 @@ pub(super) struct StretchNodes {
 impl StretchNodes {
     pub fn new(nodes: Vec<Node>, channels: u32) -> Self {
         let (sorted, grid) = Default::default();
-        Self { nodes: CountedNodes::new(nodes), channels, sorted, grid, next_decision: 0, next_turn: 0, activity: 0.0 }
+        Self {
+            nodes: CountedNodes::new(nodes),
+            channels,
+            sorted,
+            grid,
+            next_decision: 0,
+            next_turn: 0,
+            activity: 0.0,
+        }
     }
 }
 

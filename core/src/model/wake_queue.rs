@@ -55,7 +55,9 @@ impl WakeQueue {
     /// If `now` is the [next slot](Self::next_slot), moves its nodes to `woken`, in no particular order.
     #[inline]
     pub fn take(&mut self, now: Slot, woken: &mut Vec<NodeId>) {
-        let Some(index) = self.first_bucket().filter(|&index| self.buckets[index].first == now) else { return };
+        let Some(index) = self.first_bucket().filter(|&index| self.buckets[index].first == now) else {
+            return;
+        };
         self.now = now;
         self.occupied[index >> DIGIT_BITS] &= !(1 << (index % (1 << DIGIT_BITS)));
         let mut sleepers = std::mem::take(&mut self.buckets[index].sleepers);

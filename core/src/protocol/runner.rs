@@ -96,9 +96,16 @@ impl NodeRunner {
     pub(crate) fn fetch<'a>(runners: impl Iterator<Item = &'a Self> + Clone) {
         let inline = |it: &Self| {
             let lengths = it.open.len() ^ it.heard.len() ^ it.planner.planned.len();
-            it.sent ^ it.decides_at ^ it.relays_from ^ it.planner.slot ^ it.informed_slot.unwrap_or(0) ^ lengths as u64
+            it.sent
+                ^ it.decides_at
+                ^ it.relays_from
+                ^ it.planner.slot
+                ^ it.informed_slot.unwrap_or(0)
+                ^ lengths as u64
         };
-        let planned = |it: &Self| it.planner.planned.front().map_or(0, |next| next.slot ^ u64::from(next.frame.is_some()));
+        let planned = |it: &Self| {
+            it.planner.planned.front().map_or(0, |next| next.slot ^ u64::from(next.frame.is_some()))
+        };
         black_box(runners.clone().map(inline).fold(0, |all, read| all ^ read));
         black_box(runners.map(planned).fold(0, |all, read| all ^ read));
     }

@@ -1,6 +1,6 @@
 use std::f64::consts::TAU;
 
-use hopyard_dsp::impair::{Echo, FrontEnd, Path};
+use hopyard_dsp::impair::{Echo, FrontEnd, Path, PathSum, add_narrowband_phase_noise};
 use hopyard_dsp::{Gaussian, Iq};
 use proptest::prelude::*;
 
@@ -10,7 +10,41 @@ fn cis(turns: f64) -> Iq {
     Iq::cis((TAU * turns.fract()) as f32)
 }
 
+#[test]
+fn narrowband_phase_noise_has_the_unsampled_spectrum_a_quarter_of_the_rate_away() {
+    const LINEWIDTH: f64 = 1e-4;
+    const LEN: usize = 64;
+    let mut carrier = vec![Iq::ONE; 4000 * LEN];
+    add_narrowband_phase_noise(&mut carrier, LINEWIDTH, 1);
+    let hann = |n: usize| 1.0 - cis(n as f64 / LEN as f64).re;
+    let line = |block: &[Iq]| (0..LEN).map(|n| block[n] * hann(n) * cis(n as f64 / 4.0)).sum::<Iq>();
+    let lines: Vec<Iq> = carrier.chunks(LEN).map(line).collect();
+    let ratio = mean_power(&lines) / (1.5 * LEN as f64) / (LINEWIDTH / TAU / 0.25f64.powi(2));
+    assert!((0.95..1.1).contains(&ratio), "{ratio}");
+}
+
 proptest! {
+    #[test]
+    fn a_sum_of_paths_has_the_bits_of_each_in_turn(
+        links in prop::collection::vec((-2.0..2.0f32, prop_oneof![30 => Just(0), 1 => 1..6]), 0..40),
+        len in 1..100usize,
+    ) {
+        let mut noise = vec![Iq::ZERO; 200];
+        Gaussian::new(1).fill(&mut noise, 1.0);
+        let (mut in_turn, mut together) = (noise[..120].to_vec(), noise[..120].to_vec());
+        let mut sum = PathSum::new(&mut together);
+        for (index, (gain, oddity)) in links.into_iter().enumerate() {
+            let delay_samples = [7.0, 7.5, -3.0, 110.0, 7.0, 7.0][oddity as usize];
+            let frequency_offset = if oddity == 4 { 0.01 } else { 0.0 };
+            let path = Path { gain: Iq::new(gain, 0.3), delay_samples, frequency_offset, ..Path::default() };
+            let burst = &noise[index..][..len + usize::from(oddity == 5)];
+            path.add_to(burst, &mut in_turn);
+            sum.add(&path, burst);
+        }
+        drop(sum);
+        prop_assert_eq!(together, in_turn);
+    }
+
     /// A tone's delayed, resampled and shifted form is known exactly.
     #[test]
     fn a_path_does_to_a_tone_what_the_formula_says(

@@ -175,3 +175,25 @@ proptest! {
         prop_assert!(Spectrum::new(64).unwrap().measure_db(window).iter().all(|db| db.is_finite()));
     }
 }
+
+#[test]
+fn a_listen_in_two_halves_and_a_look_at_the_energy_agree_with_a_whole_listen() {
+    let mut scene = Scene::new(default_band(), 4, 32.0, 1);
+    let mut far_end = SlotReceiver::new(&scene.band, Collisions::Strict, scene.window.len()).unwrap();
+    let mut verdicts = [0; 3];
+    for _ in 0..1500 {
+        scene.next_slot();
+        for (step, loudest) in [(0, 30.0), (0, 10.0), (1, 80.0), (7, 80.0)] {
+            let (frame, ebn0_db) = (scene.frame(), scene.uniform(-60.0, loudest));
+            let link = scene.link(ebn0_db, 0.6);
+            scene.send(&frame, Link { channel: (scene.channel + step) % 8, ..link });
+        }
+        let whole = scene.listen();
+        let Scene { receiver, window, channel, floor, .. } = &mut scene;
+        assert_eq!(far_end.listen_tuned(receiver.down_convert(window, *channel, floor)), whole);
+        assert_eq!(receiver.is_busy(window, *channel, floor), whole.verdict != Verdict::Silence);
+        verdicts[usize::from(whole.verdict != Verdict::Silence)
+            + usize::from(whole.verdict == Verdict::Noise)] += 1;
+    }
+    assert!(verdicts.iter().all(|&count| count > 100), "{verdicts:?}");
+}
