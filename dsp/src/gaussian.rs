@@ -5,6 +5,9 @@ use fearless_simd::{Level, dispatch, f32x16, prelude::*, u32x16};
 use crate::Iq;
 use crate::kernel::{LANES, cos_sin, floats, floats_mut, ln, load};
 
+/// Blocks that are worked on side by side. One alone is a long chain of steps that each wait for the last.
+const GROUP: usize = 4;
+
 /// Fresh complex Gaussian noise: Box-Muller over sixteen xoshiro128++ generators side by side.
 ///
 /// A seed gives the same samples on every machine. Samples are drawn sixteen at a time, and a call
@@ -63,13 +66,17 @@ fn generate<S: Simd, const ADD: bool>(simd: S, saved: &mut [[u32; LANES]; 4], ou
         *word = u32x16::from_slice(simd, saved);
     }
     let (blocks, rest) = out.as_chunks_mut::<LANES>();
+    let (groups, blocks) = blocks.as_chunks_mut::<GROUP>();
+    for group in groups {
+        draw::<S, ADD, GROUP>(simd, &mut state, group, power);
+    }
     for block in blocks {
-        draw::<S, ADD>(simd, &mut state, block, power);
+        draw::<S, ADD, 1>(simd, &mut state, std::array::from_mut(block), power);
     }
     if !rest.is_empty() {
         let mut block = [Iq::ZERO; LANES];
         block[..rest.len()].copy_from_slice(rest);
-        draw::<S, ADD>(simd, &mut state, &mut block, power);
+        draw::<S, ADD, 1>(simd, &mut state, std::array::from_mut(&mut block), power);
         rest.copy_from_slice(&block[..rest.len()]);
     }
     for (word, saved) in state.iter().zip(saved) {
@@ -78,14 +85,30 @@ fn generate<S: Simd, const ADD: bool>(simd: S, saved: &mut [[u32; LANES]; 4], ou
 }
 
 #[inline(always)]
-fn draw<S: Simd, const ADD: bool>(simd: S, state: &mut [u32x16<S>; 4], block: &mut [Iq; LANES], power: f32) {
-    let uniform = (next(state).to_float::<f32x16<S>>() + 0.5) * (1.0 / 4_294_967_296.0);
-    let radius = (ln(uniform) * -power).sqrt();
-    let (cos, sin) = cos_sin(next(state));
-    let (low, high) = (radius * cos).interleave(radius * sin);
-    for (half, noise) in block.as_chunks_mut::<8>().0.iter_mut().zip([low, high]) {
-        let value = if ADD { noise + load(simd, floats(half)) } else { noise };
-        value.store_slice(floats_mut(half));
+fn draw<S: Simd, const ADD: bool, const N: usize>(
+    simd: S,
+    state: &mut [u32x16<S>; 4],
+    blocks: &mut [[Iq; LANES]; N],
+    power: f32,
+) {
+    let (mut radii, mut angles) = ([f32x16::splat(simd, 0.0); N], [state[0]; N]);
+    for (uniform, angle) in radii.iter_mut().zip(&mut angles) {
+        *uniform = (next(state).to_float::<f32x16<S>>() + 0.5) * (1.0 / 4_294_967_296.0);
+        *angle = next(state);
+    }
+    for radius in &mut radii {
+        *radius = ln(*radius) * -power;
+    }
+    for radius in &mut radii {
+        *radius = radius.sqrt();
+    }
+    for ((block, radius), angle) in blocks.iter_mut().zip(radii).zip(angles) {
+        let (cos, sin) = cos_sin(angle);
+        let (low, high) = (radius * cos).interleave(radius * sin);
+        for (half, noise) in block.as_chunks_mut::<8>().0.iter_mut().zip([low, high]) {
+            let value = if ADD { noise + load(simd, floats(half)) } else { noise };
+            value.store_slice(floats_mut(half));
+        }
     }
 }
 

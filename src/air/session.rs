@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 use tonic::Status;
 
 use super::orders::{Order, Orders, Receive};
-use super::wire::{BYTES_UNDER_WAY, DEEPEST_JAMMER_QUEUE, DEEPEST_QUEUE, append, pack};
+use super::wire::{BYTES_UNDER_WAY, DEEPEST_JAMMER_QUEUE, DEEPEST_NODE_QUEUE, DEEPEST_QUEUE, append, pack};
 use super::{AirEngine, Scene};
 use crate::experiment::limits::MAX_SLOT_SAMPLES;
 use crate::observer::MonitorPlan;
@@ -17,8 +17,8 @@ use crate::rpc::pb::tuned_reports::{Report, Setup};
 use crate::rpc::pb::{AirEvent, AirReply, TunedReports};
 use crate::slot::Slot;
 
-/// While time moves, no report is held back for longer, so that the coordinator sees progress.
-const LONGEST_HOLD: Duration = Duration::from_millis(500);
+/// While time moves, no report is held back for twice as long, so that the coordinator sees progress.
+const LONG_HOLD: Duration = Duration::from_millis(500);
 
 pub(super) type Sender<T> = mpsc::Sender<Result<T, Status>>;
 
@@ -58,6 +58,8 @@ struct Attached {
     /// Reports that wait to go out together, since each message costs a switch of process at both ends.
     held: Vec<Report>,
     held_samples: Vec<u8>,
+    /// Whether some were sent since the last look for old ones.
+    sent_lately: bool,
 }
 
 impl Attached {
@@ -75,6 +77,7 @@ impl Attached {
         }
         let (reports, samples) =
             (std::mem::take(&mut self.held), std::mem::take(&mut self.held_samples).into());
+        self.sent_lately = true;
         if let Some(Caller::Tuned { replies, .. }) = &self.caller
             && replies.try_send(Ok(TunedReports { setup, reports, samples })).is_err()
         {
@@ -94,7 +97,7 @@ pub(super) struct Session {
     ended: bool,
     /// Whether reports may be held back: not if the jammer waits for the nodes' logs.
     may_hold: bool,
-    all_sent: Instant,
+    looked_for_old: Instant,
     scene: Scene,
     /// The radios that have an order in the slot being played, and what they receive.
     acting: Vec<(u32, Receive)>,
@@ -117,7 +120,7 @@ impl Session {
             now: 0,
             ended: false,
             may_hold: true,
-            all_sent: Instant::now(),
+            looked_for_old: Instant::now(),
             scene: Scene::new(channels),
             acting: Vec::new(),
             busy: vec![false; channels as usize],
@@ -177,7 +180,7 @@ impl Session {
             Caller::Tuned { needs_history, .. } => {
                 let listens = BYTES_UNDER_WAY / (self.engine.tuned_len() * size_of::<Iq>());
                 attached.depth =
-                    if is_jammer { DEEPEST_JAMMER_QUEUE } else { listens.clamp(2, DEEPEST_QUEUE) };
+                    if is_jammer { DEEPEST_JAMMER_QUEUE } else { listens.clamp(2, DEEPEST_NODE_QUEUE) };
                 let sample_rate = self.engine.listening().band.sample_rate();
                 attached.send_held(Some(Setup { sample_rate, depth: attached.depth as u32 }));
                 self.may_hold &= !needs_history;
@@ -222,12 +225,12 @@ impl Session {
             let Some(slot) = queued.chain(monitored).min().filter(|&slot| slot < known) else { break };
             self.play(slot, monitored == Some(slot));
             self.now = slot + 1;
-            if self.all_sent.elapsed() > LONGEST_HOLD {
-                self.send_all_held();
+            if self.looked_for_old.elapsed() > LONG_HOLD {
+                self.send_old_reports();
             }
         }
         if !self.may_hold || end == Some(known) {
-            self.send_all_held();
+            self.radios.iter_mut().for_each(|attached| attached.send_held(None));
         }
         // Closing a radio's replies tells it that its leaving has been heard.
         self.radios
@@ -239,9 +242,14 @@ impl Session {
         }
     }
 
-    fn send_all_held(&mut self) {
-        self.radios.iter_mut().for_each(|attached| attached.send_held(None));
-        self.all_sent = Instant::now();
+    fn send_old_reports(&mut self) {
+        for attached in &mut self.radios {
+            if !attached.sent_lately {
+                attached.send_held(None);
+            }
+            attached.sent_lately = false;
+        }
+        self.looked_for_old = Instant::now();
     }
 
     fn play(&mut self, slot: Slot, monitored: bool) {
@@ -284,6 +292,12 @@ impl Session {
             Receive::Tuned(channel) => {
                 let tuned = engine.down_convert(scene, radio, channel, floor);
                 (report.noise, report.leakage) = (tuned.noise, tuned.leakage);
+                if attached.held_samples.is_empty() {
+                    // Room for the listens that will go out together, so that none is copied again.
+                    let with_it = attached.orders.iter().take(attached.depth / 2);
+                    let listens = 1 + with_it.filter(|order| order.receive != Receive::Nothing).count();
+                    attached.held_samples.reserve(listens * size_of_val(tuned.samples));
+                }
                 append(tuned.samples, &mut attached.held_samples);
             }
             Receive::Busy => {

@@ -10,8 +10,10 @@ use crate::experiment::limits::MAX_SLOT_SAMPLES;
 pub(crate) const LARGEST_MESSAGE: usize = 2 * size_of::<Iq>() * MAX_SLOT_SAMPLES as usize + (1 << 20);
 /// The most operations that a radio may have awaiting their replies.
 pub(super) const DEEPEST_QUEUE: usize = 128;
+/// The same for a node on `TunedAir`, whose replies are smaller.
+pub(super) const DEEPEST_NODE_QUEUE: usize = 256;
 /// A jammer acts in most slots, and its reports are small.
-pub(super) const DEEPEST_JAMMER_QUEUE: usize = 1024;
+pub(super) const DEEPEST_JAMMER_QUEUE: usize = 2048;
 /// The samples that a radio keeps under way: enough to hide the round trip, few enough to stay in the cache.
 pub(crate) const BYTES_UNDER_WAY: usize = 2 << 20;
 

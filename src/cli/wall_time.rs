@@ -12,8 +12,8 @@ use crate::protocol::NodeState;
 
 const TIMING_RUN: Duration = Duration::from_millis(60);
 const LONGEST_TIMING_RUN: Duration = Duration::from_millis(200);
-/// For a trial that is too short or too slow to time.
-const USUAL_SECONDS_PER_WORK: f64 = 2e-8;
+/// For a trial that is too short or too slow to time: an action on `model`, and a sample elsewhere.
+const USUAL_SECONDS_PER_WORK: (f64, f64) = (4e-8, 2e-9);
 /// Larger sweeps are judged by this many of their points.
 const MOST_POINTS: usize = 256;
 /// What gRPC adds on `daemons`, against the time that `loopback` takes for the same samples.
@@ -115,7 +115,9 @@ fn seconds_per_work(settings: &Settings, cores: NonZero<usize>) -> f64 {
     let timed = timing.counts.filter(|[first, latest]| latest.0 > first.0).map(|[first, latest]| {
         (latest.1 - first.1).as_secs_f64() / ((latest.0 - first.0) as f64 * action_work(settings))
     });
-    factor * timed.unwrap_or(USUAL_SECONDS_PER_WORK)
+    let usual =
+        if settings.backend == Backend::Model { USUAL_SECONDS_PER_WORK.0 } else { USUAL_SECONDS_PER_WORK.1 };
+    factor * timed.unwrap_or(usual)
 }
 
 fn seconds_for(loads: &[Load<'_>], trials: u64, threads: NonZero<usize>) -> f64 {

@@ -12,7 +12,8 @@ use crate::jammer::Knowledge;
 
 /// A trial that takes no more than this is neither refused nor made to wait.
 pub(crate) const SMALL: u64 = 128_000_000;
-const NODE_BYTES: f64 = 1_024.0;
+/// A node, and the same with the copy of it that a jammer may keep if it knows the history.
+const NODE_BYTES: (f64, f64) = (640.0, 1_024.0);
 /// An action that a jammer has yet to be told of, in a list that may have doubled.
 const WITHHELD_BYTES: f64 = 24.0;
 /// The same with its frame, and what a node that plans ahead keeps of it.
@@ -50,6 +51,7 @@ impl Use {
 
 /// How busy a trial gets.
 struct Load {
+    node_bytes: f64,
     /// The most nodes that send in one slot.
     senders: f64,
     /// The bytes of the actions that the feedback lag holds back.
@@ -60,7 +62,11 @@ impl Load {
     /// Every node acts in every slot.
     fn at_worst(settings: &Settings) -> Self {
         let nodes = f64::from(settings.network.nodes);
-        Self { senders: nodes, held_back: lag_slots(settings) * nodes * frame_bytes(settings) }
+        Self {
+            node_bytes: NODE_BYTES.1,
+            senders: nodes,
+            held_back: lag_slots(settings) * nodes * frame_bytes(settings),
+        }
     }
 
     /// By the forecast, with room for chance.
@@ -71,12 +77,14 @@ impl Load {
             (send, act) = (send.max(stretch.send), act.max(stretch.send + stretch.listen));
         }
         let in_all = if forecast.is_known { 2.0 * forecast.energy } else { f64::INFINITY };
-        let bytes = match settings.trial(0).adversary().knowledge() {
+        let knowledge = settings.trial(0).adversary().knowledge();
+        let bytes = match knowledge {
             _ if !settings.protocol.has_stretches() => frame_bytes(settings),
             Knowledge::Nothing => 0.0,
             _ => WITHHELD_BYTES,
         };
         Self {
+            node_bytes: if knowledge == Knowledge::History { NODE_BYTES.1 } else { NODE_BYTES.0 },
             senders: (nodes * send + 4.0 * (nodes * send).sqrt() + 1.0).min(nodes),
             held_back: (lag_slots(settings) * act).min(in_all) * nodes * bytes,
         }
@@ -84,7 +92,7 @@ impl Load {
 
     fn bytes(&self, settings: &Settings, purpose: Use) -> u64 {
         let nodes = f64::from(settings.network.nodes);
-        let logic = nodes * NODE_BYTES + self.held_back;
+        let logic = nodes * self.node_bytes + self.held_back;
         let Some(samples) = (purpose != Use::Logic).then(|| Samples::of(settings)).flatten() else {
             return logic as u64;
         };

@@ -2,17 +2,19 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use axum::extract::{Request, State};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
+use axum::routing::any;
 use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
 use tokio_stream::StreamExt;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
+use tonic::codegen::Service;
 use tonic::service::Routes;
 use tonic::transport::Server;
 use tonic_health::ServingStatus;
@@ -69,7 +71,7 @@ impl Listener {
         for service in self.services {
             reporter.set_service_status(service, ServingStatus::Serving).await;
         }
-        let routes = with_reflection(routes.add_service(health), self.services).into_axum_router();
+        let routes = with_reflection(routes.add_service(health).into_axum_router(), self.services);
         let guarded = routes.layer(from_fn_with_state(Arc::new(self.config.tokens.clone()), guard));
         self.serve_router(guarded, false, shutdown).await;
     }
@@ -106,7 +108,16 @@ impl Listener {
 }
 
 /// Adds both versions of reflection, since many clients know only the older.
-fn with_reflection(routes: Routes, services: &[&str]) -> Routes {
+///
+/// They are built on the first call, since decoding the descriptors takes a fifth of the time that a daemon needs to start.
+fn with_reflection(router: axum::Router, services: &'static [&'static str]) -> axum::Router {
+    let built = Arc::new(LazyLock::new(move || reflection(services).into_axum_router()));
+    let answer = any(move |request: Request| axum::Router::clone(&built).call(request));
+    let path = |version| format!("/grpc.reflection.{version}.ServerReflection/{{*method}}");
+    router.route(&path("v1"), answer.clone()).route(&path("v1alpha"), answer)
+}
+
+fn reflection(services: &[&str]) -> Routes {
     let builder = || {
         let builder = tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(pb::DESCRIPTORS)
@@ -115,9 +126,7 @@ fn with_reflection(routes: Routes, services: &[&str]) -> Routes {
         services.iter().chain(health).fold(builder, |builder, service| builder.with_service_name(*service))
     };
     let built = "the descriptors are compiled in";
-    routes
-        .add_service(builder().build_v1().expect(built))
-        .add_service(builder().build_v1alpha().expect(built))
+    Routes::new(builder().build_v1().expect(built)).add_service(builder().build_v1alpha().expect(built))
 }
 
 /// Lets a call through with its `Caller` among the request's extensions.

@@ -132,7 +132,7 @@ fn daemons_hear_what_loopback_hears_on_rough_air() {
     let rough = "ebn0_db=6, clock_ppm=10, timing_offset='20 us'";
     for air in [
         format!("air={{{rough}, power_spread_db=3, bits=8, dc_db=0}}"),
-        format!("air={{{rough}, power_spread_db=60}}"),
+        format!("air={{{rough}, power_spread_db=60, phase_noise_hz=20}}"),
         format!("air={{{rough}, power_spread_db=60, phase_noise_hz=20, engine='narrowband'}}"),
     ] {
         let on = |backend: &str| {

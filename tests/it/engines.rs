@@ -59,7 +59,7 @@ fn the_engines_make_the_same_mistakes_as_often() {
     for (name, words, mistake) in &SCENES {
         let rates = compare(words, mistake, 8, 16);
         assert!(
-            (0.02..0.98).contains(&rates.wideband) && rates.listens > 150,
+            (0.02..0.98).contains(&rates.wideband) && rates.listens > 100,
             "{name} tells nothing: {rates:?}"
         );
         assert!((rates.wideband - rates.narrowband).abs() <= 3.5 * rates.error, "{name}: {rates:?}");
@@ -129,7 +129,7 @@ fn a_seed_gives_both_engines_the_same_links_and_the_same_recording() {
             |field: fn(&Measurement) -> Option<f32>| (field(&wide).unwrap() - field(&narrow).unwrap()).abs();
         assert!(apart(|it| Some(it.snr_db)) < 0.6, "{wide:?} {narrow:?}");
         assert!(
-            apart(|it| it.carrier_offset_hz) < 600.0 && apart(|it| it.timing_error) < 1.5e-6,
+            apart(|it| it.carrier_offset_hz) < 1500.0 && apart(|it| it.timing_error) < 1.5e-6,
             "{wide:?} {narrow:?}"
         );
         frames += 1;

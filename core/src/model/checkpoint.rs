@@ -11,7 +11,7 @@ use crate::slot::Slot;
 /// The observer hears of progress about this often, or more.
 const REPORT_EVERY: Duration = Duration::from_millis(100);
 /// Or less often, in a network so large that looking at every node would take over.
-const WINDOW_TO_OVERHEAD: u32 = 40;
+const WINDOW_TO_OVERHEAD: u32 = 100;
 
 /// Lets a [`Medium`](super::Medium) give up in the middle of a slot. What it answers from then on is not used.
 #[doc(hidden)]

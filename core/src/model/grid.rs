@@ -2,11 +2,15 @@
 //!
 //! With an oblivious jammer, order matters only for who has the message. So all sends are marked in a table of slots
 //! by channels, the few turns that can spread the message are played in order, and then each node reads its listens off.
+//!
+//! A large network's table does not fit the cache. So the loops that touch it have no branch that depends on it, and
+//! the processor can fetch many cells at once.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::ideal::with_sender;
+use super::sorted_turns::count_to_starts;
 use crate::jammer::Adversary;
 use crate::protocol::{Node, Turn};
 use crate::results::Ledger;
@@ -15,13 +19,25 @@ use crate::slot::{Act, Content, Heard, NodeId, Slot};
 /// In an emptier table, clearing the cells would cost more than sorting the turns.
 const MOST_CELLS_PER_TURN: f64 = 16.0;
 
-/// A turn. The derived order is by slot, then sends before listens.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// A turn.
+#[derive(Clone, Copy)]
 struct Mark {
     /// The slot's offset in the window.
     row: u32,
-    listens: bool,
     channel: u16,
+    listens: bool,
+    /// Once it is looked up, what its cell carries.
+    carried: Heard,
+}
+
+/// A turn of an uninformed node on a cell with a lone sender.
+#[derive(Clone, Copy, Default)]
+struct Spreading {
+    /// Twice the row, plus 1 for a listen.
+    order: u32,
+    cell: u32,
+    /// The node's place in `uninformed`.
+    place: u32,
 }
 
 #[derive(Default)]
@@ -33,9 +49,13 @@ pub(super) struct Grid {
     salts: Vec<u64>,
     /// Node by node.
     marks: Vec<Mark>,
-    /// Each node's part of `marks`.
-    spans: Vec<Range<u32>>,
-    spreading: Vec<(Mark, NodeId)>,
+    /// Where each node's marks end.
+    ends: Vec<u32>,
+    /// Each node that lacked the message when the window began, and the row from which it relays it.
+    uninformed: Vec<(NodeId, u32)>,
+    spreading: Vec<Spreading>,
+    sorted: Vec<Spreading>,
+    bucket_ends: Vec<u32>,
 }
 
 impl Grid {
@@ -57,8 +77,11 @@ impl Grid {
         let any_clear = self.mark_jamming(adversary, window.clone());
         self.draw(nodes, window.end);
         if any_clear {
-            self.mark_sends(nodes);
-            self.spread_message(nodes);
+            self.mark_sends();
+            self.look_up();
+        }
+        if any_clear && self.spread_message(nodes) {
+            self.look_up();
         }
         self.read_off(nodes, ledger);
     }
@@ -90,58 +113,89 @@ impl Grid {
     fn draw(&mut self, nodes: &mut [Node], end: Slot) {
         let (start, mut marks) = (self.start, std::mem::take(&mut self.marks));
         marks.clear();
-        self.spans.clear();
-        for node in nodes {
-            let first = marks.len() as u32;
+        self.ends.clear();
+        self.uninformed.clear();
+        for (node, id) in nodes.iter_mut().zip(0..) {
+            let relays_from = node.relays_from();
             node.turns(end, |Turn { slot, channel, listens }| {
-                marks.push(Mark { row: (slot - start) as u32, listens, channel: channel as u16 });
+                // Until it is looked up: what a send carries, and what a listen hears if all is jammed.
+                let carried =
+                    select_unpredictable(listens, Heard::Noise, Content::at(slot, relays_from).into());
+                marks.push(Mark { row: (slot - start) as u32, listens, channel: channel as u16, carried });
             });
-            self.spans.push(first..marks.len() as u32);
+            self.ends.push(marks.len() as u32);
+            if relays_from == Slot::MAX {
+                self.uninformed.push((id, u32::MAX));
+            }
         }
         self.marks = marks;
     }
 
-    fn mark_sends(&mut self, nodes: &[Node]) {
-        let (start, channels, cells) = (self.start, self.channels, self.cells.as_mut_slice());
-        for (node, span) in nodes.iter().zip(&self.spans) {
-            let relays_from = node.relays_from();
-            for mark in own(&self.marks, span) {
-                let cell = &mut cells[mark.cell(channels)];
-                let sent_on = with_sender(*cell, Content::at(start + u64::from(mark.row), relays_from));
-                *cell = select_unpredictable(mark.listens, *cell, sent_on);
-            }
+    fn mark_sends(&mut self) {
+        let (channels, cells) = (self.channels, self.cells.as_mut_slice());
+        for mark in &self.marks {
+            let cell = &mut cells[mark.cell(channels)];
+            *cell = select_unpredictable(mark.listens, *cell, with_sender(*cell, mark.carried));
         }
+    }
+
+    fn look_up(&mut self) {
+        let (channels, cells) = (self.channels, self.cells.as_slice());
+        self.marks.iter_mut().for_each(|mark| mark.carried = cells[mark.cell(channels)]);
     }
 
     /// Plays in order what the uninformed nodes do on cells with a lone sender, and corrects those that they relay on.
-    fn spread_message(&mut self, nodes: &mut [Node]) {
+    /// Returns whether it corrected any.
+    fn spread_message(&mut self, nodes: &mut [Node]) -> bool {
         self.spreading.clear();
-        for ((node, span), id) in nodes.iter().zip(&self.spans).zip(0..) {
-            if node.relays_from() == Slot::MAX {
-                let has_frame = |mark: &&Mark| {
-                    matches!(self.cells[mark.cell(self.channels)], Heard::Message | Heard::Beacon)
-                };
-                self.spreading
-                    .extend(own(&self.marks, span).iter().filter(has_frame).map(|&mark| (mark, id)));
+        for (&(id, _), place) in self.uninformed.iter().zip(0..) {
+            let first = id.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
+            let own = &self.marks[first as usize..self.ends[id as usize] as usize];
+            self.spreading.extend(own.iter().filter(|mark| mark.carried.is_frame()).map(|mark| Spreading {
+                order: mark.row << 1 | u32::from(mark.listens),
+                cell: mark.cell(self.channels) as u32,
+                place,
+            }));
+        }
+        self.sort_spreading();
+        let mut corrected = false;
+        for &Spreading { order, cell, place } in &self.sorted {
+            let ((id, relays_from), cell) =
+                (&mut self.uninformed[place as usize], &mut self.cells[cell as usize]);
+            let (row, listens) = (order >> 1, order & 1 == 1);
+            if !listens & (row >= *relays_from) {
+                (*cell, corrected) = (Heard::Message, true);
+            } else if listens & (*cell == Heard::Message) {
+                let node = &mut nodes[*id as usize];
+                node.receive_message(self.start + u64::from(row));
+                *relays_from = (node.relays_from() - self.start).try_into().unwrap_or(u32::MAX);
             }
         }
-        self.spreading.sort_unstable();
-        for &(mark, id) in &self.spreading {
-            let (node, cell) = (&mut nodes[id as usize], &mut self.cells[mark.cell(self.channels)]);
-            let slot = self.start + u64::from(mark.row);
-            if !mark.listens {
-                *cell = node.content(slot).into();
-            } else if *cell == Heard::Message {
-                node.receive_message(slot);
-            }
+        corrected
+    }
+
+    /// A counting sort. Turns of one order cannot affect each other.
+    fn sort_spreading(&mut self) {
+        self.sorted.resize(self.spreading.len(), Spreading::default());
+        self.bucket_ends.clear();
+        self.bucket_ends.resize(if self.sorted.is_empty() { 0 } else { 2 * self.salts.len() }, 0);
+        self.spreading.iter().for_each(|turn| self.bucket_ends[turn.order as usize] += 1);
+        count_to_starts(&mut self.bucket_ends);
+        for &turn in &self.spreading {
+            let end = &mut self.bucket_ends[turn.order as usize];
+            self.sorted[*end as usize] = turn;
+            *end += 1;
         }
     }
 
+    #[inline(never)]
     fn read_off(&self, nodes: &mut [Node], ledger: &mut Ledger) {
-        for ((node, span), id) in nodes.iter_mut().zip(&self.spans).zip(0..) {
+        let mut first = 0;
+        for ((node, &end), id) in nodes.iter_mut().zip(&self.ends).zip(0..) {
+            let own = &self.marks[std::mem::replace(&mut first, end as usize)..end as usize];
             let (mut counts, mut hashes, relays_from) = ([0u32; 8], 0u64, node.relays_from());
-            for mark in own(&self.marks, span) {
-                let heard = Ledger::code(Act::Heard(self.cells[mark.cell(self.channels)]));
+            for mark in own {
+                let heard = Ledger::code(Act::Heard(mark.carried));
                 let sent =
                     Ledger::code(Act::Sent(Content::at(self.start + u64::from(mark.row), relays_from)));
                 let code = select_unpredictable(mark.listens, heard, sent);
@@ -154,7 +208,7 @@ impl Grid {
                 ));
             }
             let listens = Heard::ALL.map(|heard| counts[heard as usize]);
-            node.report_all(span.len() as u32 - listens.iter().sum::<u32>(), listens);
+            node.report_all(own.len() as u32 - listens.iter().sum::<u32>(), listens);
             ledger.enter_all(hashes, listens);
         }
     }
@@ -165,8 +219,4 @@ impl Mark {
     fn cell(self, channels: usize) -> usize {
         self.row as usize * channels + usize::from(self.channel)
     }
-}
-
-fn own<'a>(marks: &'a [Mark], span: &Range<u32>) -> &'a [Mark] {
-    &marks[span.start as usize..span.end as usize]
 }

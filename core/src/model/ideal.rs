@@ -7,7 +7,7 @@ use crate::topology::Graph;
 
 /// What a listener hears once a sender of `content` joins what it `heard`. Jamming counts as noise that was there first.
 #[inline]
-pub(super) fn with_sender(heard: Heard, content: Content) -> Heard {
+pub(super) fn with_sender(heard: Heard, content: impl Into<Heard>) -> Heard {
     select_unpredictable(heard == Heard::Silence, content.into(), Heard::Noise)
 }
 

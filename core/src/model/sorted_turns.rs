@@ -69,10 +69,7 @@ impl SortedTurns {
 
     /// Sorts the drawn turns, given the count of each bucket.
     fn sort(&mut self, shift: u32) {
-        let mut total = 0;
-        for count in &mut self.bucket_ends {
-            total += std::mem::replace(count, total);
-        }
+        count_to_starts(&mut self.bucket_ends);
         self.sorted.resize(self.drawn.len(), Entry::default());
         let (sorted, ends) = (self.sorted.as_mut_slice(), self.bucket_ends.as_mut_slice());
         for &entry in &self.drawn {
@@ -84,6 +81,14 @@ impl SortedTurns {
         if shift > 0 {
             insertion_sort(&mut self.sorted);
         }
+    }
+}
+
+/// Replaces each bucket's count with the place where it starts.
+pub(super) fn count_to_starts(buckets: &mut [u32]) {
+    let mut total = 0;
+    for count in buckets {
+        total += std::mem::replace(count, total);
     }
 }
 
