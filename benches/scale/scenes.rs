@@ -37,13 +37,13 @@ pub const SCENES: [(&str, &str, Mistake); 12] = [
     ),
     ("collision at -3 dB heard as silence", "air.ebn0_db=-3", FALSE_SILENCE),
     (
-        "frame lost beside neighbours up to 70 dB louder",
-        "air.ebn0_db=12 air.power_spread_db=70 air.phase_noise_hz=0",
+        "frame lost beside neighbours up to 90 dB louder",
+        "air.ebn0_db=10 air.power_spread_db=90 air.phase_noise_hz=0",
         FRAME_LOST,
     ),
     (
-        "the same at a spacing of 2.5 symbol rates, up to 40 dB",
-        "air.ebn0_db=12 air.power_spread_db=40 air.phase_noise_hz=0 phy.channel_spacing=156250",
+        "the same at a spacing of 2.5 symbol rates, up to 60 dB",
+        "air.ebn0_db=10 air.power_spread_db=60 air.phase_noise_hz=0 phy.channel_spacing=156250",
         FRAME_LOST,
     ),
     (
@@ -64,13 +64,13 @@ pub const SCENES: [(&str, &str, Mistake); 12] = [
         FALSE_SILENCE,
     ),
     (
-        "frame heard over noise jamming 21 dB weaker",
-        "jammer.strategy=blanket jammer.power_db=-21",
+        "frame heard over noise jamming 23 dB weaker",
+        "jammer.strategy=blanket jammer.power_db=-23",
         FALSE_FRAME,
     ),
     (
-        "frame heard over tone jamming 21 dB weaker",
-        "jammer.strategy=blanket jammer.power_db=-21 jammer.waveform=tone",
+        "frame heard over tone jamming 23 dB weaker",
+        "jammer.strategy=blanket jammer.power_db=-23 jammer.waveform=tone",
         FALSE_FRAME,
     ),
 ];

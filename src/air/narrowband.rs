@@ -18,6 +18,8 @@ use crate::slot::{Channel, Slot};
 
 /// A frame whose carrier is this many symbol rates away leaks less than −80 dB through the receiver's filters.
 const LEAKING_SYMBOL_RATES: f64 = 5.4;
+/// The standard deviation of the distance between a signal's frequencies and those that a receiver's filter passes.
+const SPREAD_SYMBOL_RATES: f64 = 0.95;
 
 /// How far away a carrier is still mixed in. The receiver measures both adjacent channels, so they always are.
 fn reach(band: &Band) -> f64 {
@@ -66,13 +68,18 @@ impl Narrowband {
         let highest = paths.center_frequency + whole.sample_rate() / 2.0;
         let furthest = reach(&whole) + 2e-6 * air.clock_ppm * highest / whole.spacing();
         // The spectrum of a phase that takes a random step with each wideband sample.
-        let density = |distance: usize| {
-            let sine = libm::sin(PI * distance as f64 / bins as f64);
+        let density = |distance: f64| {
+            let sine = libm::sin(PI * distance / bins as f64);
             air.phase_noise_hz / TAU * (PI / (whole.sample_rate() * sine)).powi(2)
         };
         let echo_power: f64 = air.echoes.iter().map(|echo| libm::exp10(echo.gain_db / 10.0)).sum();
-        let share =
-            |distance: usize| density(distance.max(1)) * layout.band.sample_rate() * (1.0 + echo_power);
+        let spread = SPREAD_SYMBOL_RATES * whole.symbol_rate() / whole.spacing();
+        let share = |distance: usize| {
+            let mean =
+                [-spread, spread].map(|side| density(distance.max(1) as f64 + side)).iter().sum::<f64>()
+                    / 2.0;
+            mean * layout.band.sample_rate() * (1.0 + echo_power)
+        };
         Self {
             reciprocal_mixing: (0..=bins / 2).filter(|_| air.phase_noise_hz > 0.0).map(share).collect(),
             whole,

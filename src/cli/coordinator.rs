@@ -42,6 +42,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let config = args.read_config()?;
+    std::num::NonZero::new(config.workers).into_iter().for_each(crate::loopback::limit_cores);
     args.lifetime.run_on_all_cores(async |shutdown| {
         // With this caught, a limit on file sizes is one more reason why the store cannot be written, and kills nothing.
         let _file_too_large =

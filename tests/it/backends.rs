@@ -129,7 +129,7 @@ fn frames_are_lost_at_two_decibels() {
 
 #[test]
 fn daemons_hear_what_loopback_hears_on_rough_air() {
-    let rough = "ebn0_db=6, clock_ppm=10, timing_offset='20 us'";
+    let rough = "ebn0_db=4, clock_ppm=10, timing_offset='20 us'";
     for air in [
         format!("air={{{rough}, power_spread_db=3, bits=8, dc_db=0}}"),
         format!("air={{{rough}, power_spread_db=60, phase_noise_hz=20}}"),
