@@ -53,7 +53,7 @@ pub const SCENES: [(&str, &str, Mistake); 12] = [
     ),
     (
         "silence lost to loud jamming nearby and phase noise",
-        "jammer.strategy=random jammer.channels=3 jammer.power_db=18",
+        "jammer.strategy=random jammer.channels=2 jammer.power_db=16",
         FALSE_SIGNAL,
     ),
     ("silence lost to carriers up to 2 channels off", "air.clock_ppm=270", FALSE_SIGNAL),
