@@ -20,6 +20,8 @@ pub mod dashboard;
 pub mod loopback;
 mod memory;
 mod mutex;
+#[doc(hidden)]
+pub mod plugins;
 pub mod radio;
 pub mod recording;
 pub mod report;

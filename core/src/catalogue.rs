@@ -37,11 +37,17 @@ impl Catalogue {
     /// Makes these known to the whole process. Each takes the place of any installed earlier under its name.
     /// A name that is built in, or is given twice, is refused, and then nothing is installed.
     pub fn install(self) -> Result<(), InputError> {
-        PROTOCOLS.check(&self.protocols)?;
-        JAMMERS.check(&self.jammers)?;
+        self.check()?;
         PROTOCOLS.add(self.protocols);
         JAMMERS.add(self.jammers);
         Ok(())
+    }
+
+    /// Refuses what [`Catalogue::install`] would.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<(), InputError> {
+        PROTOCOLS.check(&self.protocols)?;
+        JAMMERS.check(&self.jammers)
     }
 }
 

@@ -93,15 +93,16 @@ fn check_service(source: &Source) -> Result<Option<&'static str>, InputError> {
     source.overrides.iter().try_for_each(|assignment| file.set(assignment).map(drop))?;
     let has = |names: &[&str]| file.keys().any(|key| names.contains(&key.split('.').next().unwrap_or(key)));
     let directory = source.file.parent().unwrap_or(Path::new(""));
-    Ok(Some(match () {
+    let kind = match () {
         () if has(&["network"]) => return Ok(None),
         () if has(&["radio", "coordinator"]) => DaemonConfig::read(&file, directory).map(|_| "daemon")?,
-        () if has(&["data", "http", "workers", "queue_length"]) => {
+        () if has(&["data", "http", "workers", "queue_length", "plugins"]) => {
             crate::coordinator::Config::read(&file, directory).map(|_| "coordinator")?
         }
         () if has(&["listen"]) => air::read(&file, directory).map(|_| "air")?,
         () => return Ok(None),
-    }))
+    };
+    crate::plugins::load_listed(&file, directory).map(|()| Some(kind))
 }
 
 fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {

@@ -77,8 +77,9 @@ impl Args {
                 set(&format!("security.{key}"), Some(directory.join(name).display().to_string()));
             }
         }
-        let mut config =
-            Config::read(&file, self.config.as_deref().and_then(Path::parent).unwrap_or(Path::new("")))?;
+        let directory = self.config.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let mut config = Config::read(&file, directory)?;
+        crate::plugins::load_listed(&file, directory)?;
         let missing = || file.refuse("data", "name the directory for results there, or with --data");
         config.data = Some(self.data.clone().or(config.data).ok_or_else(missing)?);
         Ok(dashboard::attach(config))

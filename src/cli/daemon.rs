@@ -1,8 +1,10 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::Failure;
 use super::service::{Lifetime, announce};
 use crate::daemon::{Daemon, DaemonConfig, DaemonError};
+use crate::input::Document;
+use crate::plugins;
 
 /// Serve one radio, and print its URL
 #[derive(clap::Args)]
@@ -16,7 +18,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
-    let config = DaemonConfig::load(&args.config)?;
+    let (file, directory) = (Document::load(&args.config)?, args.config.parent().unwrap_or(Path::new("")));
+    let config = DaemonConfig::read(&file, directory)?;
+    plugins::load_listed(&file, directory)?;
     args.lifetime.run(async |shutdown| {
         let daemon = Daemon::open(config).await?;
         announce(&daemon.url())?;

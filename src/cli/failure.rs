@@ -1,7 +1,9 @@
 use std::fmt::Display;
 use std::io::Write;
-use std::process::ExitCode;
 
+use serde_json::json;
+
+use super::events;
 use crate::input::InputError;
 use crate::sweep::SweepError;
 
@@ -22,7 +24,7 @@ impl Failure {
     }
 
     /// Says why on standard error, and returns the status.
-    pub(super) fn report(self) -> ExitCode {
+    pub(super) fn report(self) -> u8 {
         let (status, text) = match self {
             Failure::BadInput(error) => (
                 2,
@@ -34,9 +36,11 @@ impl Failure {
             Failure::CouldNotRun(cause) => (1, format!("error: {cause}")),
             Failure::Interrupted => (130, "interrupted".to_owned()),
         };
-        // With standard error gone, the status is all that is left to say it.
-        let _ = writeln!(std::io::stderr(), "{text}");
-        ExitCode::from(status)
+        if !events::emit(|| json!({"failure": text})) {
+            // With standard error gone, the status is all that is left to say it.
+            let _ = writeln!(std::io::stderr(), "{text}");
+        }
+        status
     }
 }
 

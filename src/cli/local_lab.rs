@@ -2,7 +2,7 @@
 
 use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::Runtime;
@@ -54,8 +54,7 @@ impl LocalLab {
     }
 
     fn spawn(&mut self, name: String, arguments: &[&Path], output: Stdio) -> Result<(), String> {
-        let started = std::env::current_exe().and_then(|hopyard| {
-            let mut command = Command::new(hopyard);
+        let started = crate::plugins::own_command(arguments[0] != "air").and_then(|mut command| {
             command.args(arguments).arg("--exit-with-stdin").stdin(Stdio::piped()).stdout(output);
             // The result says what went wrong in a trial; ten processes need not each say so too.
             command.env("HOPYARD_LOG", std::env::var_os("HOPYARD_LOG").unwrap_or("error".into()));

@@ -10,6 +10,7 @@ mod decode;
 mod demo;
 mod devices;
 mod doctor;
+mod events;
 mod failure;
 mod init;
 mod interrupt;
@@ -30,12 +31,18 @@ mod table;
 mod trace;
 mod wall_time;
 
+use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use failure::Failure;
 
 use crate::catalogue::Catalogue;
+use crate::plugins;
+
+#[doc(hidden)]
+pub use summary::write as write_summary;
 
 /// A testbed for jamming-resistant radio broadcast.
 #[derive(Parser)]
@@ -44,6 +51,12 @@ use crate::catalogue::Catalogue;
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Loads the protocols and jammers of a Python file; may be repeated. Needs the Python package's command
+    #[arg(long = "plugin", value_name = "FILE", global = true, display_order = 100)]
+    plugins: Vec<PathBuf>,
+    /// Reports progress and failure as JSON, and stops when standard input closes
+    #[arg(long, hide = true)]
+    events: bool,
 }
 
 #[derive(Subcommand)]
@@ -84,11 +97,23 @@ pub fn main() -> ExitCode {
 /// The same, with the protocols and jammers of `catalogue` beside the built-in ones. This is all that a program of
 /// your own needs in order to have every command, `daemon` and `coordinator` included.
 pub fn main_with(catalogue: Catalogue) -> ExitCode {
-    let cli = Cli::parse();
+    main_from(std::env::args_os(), catalogue).into()
+}
+
+/// The same, for a process whose own arguments are not the command's. Returns the exit status.
+#[doc(hidden)]
+pub fn main_from(arguments: impl IntoIterator<Item = OsString>, catalogue: Catalogue) -> u8 {
+    let cli = Cli::parse_from(arguments);
+    if cli.events {
+        events::enable();
+    }
     if let Err(error) = catalogue.install() {
         return Failure::could_not_run(error).report();
     }
     output::start_logging();
+    if let Err(error) = plugins::load(&cli.plugins) {
+        return Failure::BadInput(error).report();
+    }
     let done = match cli.command {
         Command::Init(args) => init::run(args),
         Command::Run(args) => run::run(args),
@@ -117,5 +142,5 @@ pub fn main_with(catalogue: Catalogue) -> ExitCode {
         Command::Merge(args) => merge::run(args),
         Command::Completions(args) => completions::run(args, Cli::command()),
     };
-    done.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+    done.map_or_else(Failure::report, |()| 0)
 }

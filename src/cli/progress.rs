@@ -4,7 +4,9 @@ use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
+use serde_json::json;
 
+use super::events;
 use crate::sweep::Status;
 
 const STEPS: u64 = 1000;
@@ -27,6 +29,9 @@ impl Meter {
 
     pub(super) fn show(&mut self, status: &Status) {
         let elapsed = self.started.elapsed();
+        if events::emit(|| json!({"share": status.share, "text": describe(status, elapsed)})) {
+            return;
+        }
         if !self.bar.is_hidden() {
             self.bar.set_message(describe(status, elapsed));
             self.bar.set_position((status.share * STEPS as f64) as u64);

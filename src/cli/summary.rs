@@ -16,31 +16,33 @@ use crate::slot::{Heard, SOURCE};
 /// More would scroll the rest off the screen.
 const MOST_NODE_ROWS: usize = 32;
 
-/// It needs only the summaries, unless there is one trial.
 pub(super) fn print(document: &ResultDocument) -> Result<(), Failure> {
+    output::print(|out| write(out, document))
+}
+
+/// Writes what `run` prints. It needs only the summaries, unless there is one trial.
+pub fn write(out: &mut dyn Write, document: &ResultDocument) -> io::Result<()> {
     // A newer coordinator's experiment may have keys that this build cannot read. Its results are still worth showing.
     let experiment = Experiment::from_record(&document.experiment).ok();
-    output::print(|out| {
-        experiment.iter().try_for_each(|experiment| write_heading(out, experiment))?;
-        let realism = document
-            .realism
-            .or_else(|| document.daemons_realism())
-            .or_else(|| Realism::without_daemons(experiment.as_ref()?));
-        realism.iter().try_for_each(|realism| writeln!(out, "radios: {}", realism.describe()))?;
-        let trials: u64 = document.points.iter().map(|point| point.summary.trials).sum();
-        if let Some(all) = experiment.as_ref().map(Experiment::trial_count).filter(|&all| trials < all) {
-            let shard = document.shard.map(|shard| format!(", in shard {shard}")).unwrap_or_default();
-            writeln!(out, "only {} of {} trials{shard}", count(trials), count(all))?;
-        }
-        writeln!(out)?;
-        match &document.points[..] {
-            [point] if trials == 1 && point.trials.len() == 1 => write_trial(out, &point.trials[0])?,
-            points => write_points(out, points)?,
-        }
-        let mut audit = Audit::default();
-        document.points.iter().for_each(|point| audit += point.summary.audit);
-        write_audit(out, &audit)
-    })
+    experiment.iter().try_for_each(|experiment| write_heading(out, experiment))?;
+    let realism = document
+        .realism
+        .or_else(|| document.daemons_realism())
+        .or_else(|| Realism::without_daemons(experiment.as_ref()?));
+    realism.iter().try_for_each(|realism| writeln!(out, "radios: {}", realism.describe()))?;
+    let trials: u64 = document.points.iter().map(|point| point.summary.trials).sum();
+    if let Some(all) = experiment.as_ref().map(Experiment::trial_count).filter(|&all| trials < all) {
+        let shard = document.shard.map(|shard| format!(", in shard {shard}")).unwrap_or_default();
+        writeln!(out, "only {} of {} trials{shard}", count(trials), count(all))?;
+    }
+    writeln!(out)?;
+    match &document.points[..] {
+        [point] if trials == 1 && point.trials.len() == 1 => write_trial(out, &point.trials[0])?,
+        points => write_points(out, points)?,
+    }
+    let mut audit = Audit::default();
+    document.points.iter().for_each(|point| audit += point.summary.audit);
+    write_audit(out, &audit)
 }
 
 /// What the experiment is. Swept settings show as `*`.

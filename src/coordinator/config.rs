@@ -50,7 +50,7 @@ impl Default for Config {
 impl Config {
     /// Reads a config file, whose paths start from `config_dir`.
     pub fn read(file: &Document, config_dir: &Path) -> Result<Self, InputError> {
-        let own = ["http", "data", "workers", "queue_length"];
+        let own = ["http", "data", "workers", "queue_length", crate::plugins::KEY];
         file.allow_only(&[ListenConfig::KEYS, Credentials::KEYS, &own].concat())?;
         let count = |key, most: u32| file.count(key, 1..=most).map(|count| count.map(|count| count as usize));
         let default = Self::default();

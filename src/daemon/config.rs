@@ -64,7 +64,7 @@ pub struct DaemonConfig {
 }
 
 impl DaemonConfig {
-    const KEYS: &[&str] = &["name", "role", "coordinator", "radio.kind"];
+    const KEYS: &[&str] = &["name", "role", "coordinator", "radio.kind", crate::plugins::KEY];
 
     /// Reads the file at `path`.
     pub fn load(path: &Path) -> Result<Self, InputError> {

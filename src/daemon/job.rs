@@ -67,6 +67,7 @@ impl Job {
         let mut thread = JobThread { runtime: Handle::current(), booking, chunks, past };
         tokio::task::spawn_blocking(move || {
             let _over = over;
+            crate::plugins::prepare_daemon(&thread.booking);
             let mut radio = match device.prepare(&thread.booking) {
                 Ok(radio) => radio,
                 Err(error) => return drop(ready.send(Err(error))),

@@ -1,5 +1,7 @@
 //! What a radio did, slot by slot, on its way to the coordinator.
 
+use std::time::Duration;
+
 use crate::protocol::NodeState;
 use crate::radio::RadioError;
 use crate::radio::sdr::calibration::Findings;
@@ -7,6 +9,9 @@ use crate::slot::{Act, Action, Channel, Frame, Measurement, Slot};
 
 /// A chunk is passed on at this size, even if the radio has more reports ready.
 const LONGEST_CHUNK: usize = 1024;
+
+/// A role that has planned for this long first passes on what it has, since its code may be slow.
+pub(super) const LONGEST_PLANNING: Duration = Duration::from_millis(20);
 
 /// What a radio did in one slot.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,8 +1,9 @@
 //! Plays the jammer on a radio, queueing as far ahead as its knowledge allows.
 
 use std::collections::VecDeque;
+use std::time::Instant;
 
-use super::log::{Activity, History, Log};
+use super::log::{Activity, History, LONGEST_PLANNING, Log};
 use crate::experiment::Assignment;
 use crate::jammer::{Adversary, Knowledge};
 use crate::radio::{Order, Radio, RadioError, Report};
@@ -82,11 +83,12 @@ impl Player<'_> {
     }
 
     fn queue_ahead(&mut self) -> Result<(), RadioError> {
-        let stride_end = self.next.saturating_add(LONGEST_STRIDE);
+        let (stride_end, began) = (self.next.saturating_add(LONGEST_STRIDE), Instant::now());
         while !self.is_done()
             && self.can_decide()
             && self.awaited.len() < self.radio.depth()
             && self.next < stride_end
+            && began.elapsed() < LONGEST_PLANNING
         {
             let sense = self.adversary.knowledge() == Knowledge::Sensing;
             let channels = self.adversary.decide(self.next);

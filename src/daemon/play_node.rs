@@ -1,8 +1,9 @@
 //! Plays a node on a radio, queueing as far ahead as the node's knowledge allows.
 
 use std::collections::VecDeque;
+use std::time::Instant;
 
-use super::log::{Activity, Log};
+use super::log::{Activity, LONGEST_PLANNING, Log};
 use crate::protocol::{NodeRunner, Step};
 use crate::radio::{Order, Radio, RadioError, Report};
 use crate::slot::{Act, Slot};
@@ -46,6 +47,7 @@ struct Player<'a> {
 
 impl Player<'_> {
     fn queue_ahead(&mut self) -> Result<(), RadioError> {
+        let began = Instant::now();
         for _ in 0..MOST_PLANS {
             while self.awaited.len() < self.radio.depth()
                 && let Some(step) = self.node.take()
@@ -61,7 +63,7 @@ impl Player<'_> {
                 self.awaited.push_back(step);
             }
             // The protocol's fault says nothing against the radio.
-            if !self.node.plan().map_err(RadioError::Refused)? {
+            if began.elapsed() > LONGEST_PLANNING || !self.node.plan().map_err(RadioError::Refused)? {
                 break;
             }
         }

@@ -7,7 +7,8 @@ use serde_json::Value as Json;
 use super::names::Purpose;
 use super::sweep::{self, Point};
 use super::warnings::{self, Daemons, Given};
-use crate::input::{Document, InputError};
+use super::{params, versions};
+use crate::input::{Choice, Document, InputError};
 use crate::results::Realism;
 
 /// A checked experiment.
@@ -54,6 +55,23 @@ impl Experiment {
         Ok(experiment)
     }
 
+    /// Reads `text` if it is valid but for naming a protocol or a jammer that this program lacks.
+    #[doc(hidden)]
+    pub fn parse_for_other_program(text: &str, overrides: &[String]) -> Option<Self> {
+        let read = Self::from_document(Document::parse("", text).ok()?, overrides, Purpose::Show).ok()?;
+        read.points.iter().any(|point| !point.settings.is_in_catalogue()).then_some(read)
+    }
+
+    /// The overrides that hold another program to the versions of the code that this one has.
+    #[doc(hidden)]
+    pub fn version_overrides(&self) -> impl Iterator<Item = String> {
+        let versions = params::SECTIONS.map(|section| (section, &self.resolved[section]["version"]));
+        versions
+            .into_iter()
+            .filter(|(_, it)| !it.is_null())
+            .map(|(section, it)| format!("{section}.version={it}"))
+    }
+
     fn from_document(
         mut document: Document,
         overrides: &[String],
@@ -63,7 +81,17 @@ impl Experiment {
             sweep::set(&mut document, assignment)?;
         }
         let given = Given::in_file(&document);
-        let (points, resolved) = sweep::expand(document, purpose)?;
+        let (points, mut resolved) = sweep::expand(document, purpose)?;
+        let protocols = points.iter().map(|point| &point.settings.protocol);
+        versions::record(
+            &mut resolved["protocol"],
+            protocols.map(|it| (it.name.name(), it.version.as_deref())),
+        );
+        let jammers = points.iter().map(|point| &point.settings.jammer);
+        versions::record(
+            &mut resolved["jammer"],
+            jammers.map(|it| (it.strategy.name(), it.version.as_deref())),
+        );
         Ok(Self { points, resolved, given })
     }
 

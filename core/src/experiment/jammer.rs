@@ -4,8 +4,8 @@ use serde_json::{Map, Value as Json};
 
 use super::limits::{MAX_CHANNELS, MAX_SLOTS};
 use super::names::{Purpose, Strategy};
-use super::params::{self, LONGEST_VERSION};
 use super::protocol::ProtocolSettings;
+use super::{params, versions};
 use crate::catalogue::{JAMMERS, PROTOCOLS};
 use crate::input::{Choice, Document, InputError, Params, Unit, choice, section};
 use crate::jammer::{JammedShare, JammerEntry, JammerFactory, JammerSetup, Quiet};
@@ -46,7 +46,7 @@ section! {
         #[serde(serialize_with = "params::null_if_empty")]
         params: Map<String, Json> = params::given(file, key)?;
         /// The version of its code, if it names one. A program that has another does not run it.
-        version: Option<String> = file.text(key, LONGEST_VERSION)?;
+        version: Option<String> = versions::read(file, key, strategy.name())?;
     }
 }
 

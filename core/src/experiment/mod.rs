@@ -20,6 +20,7 @@ mod roles;
 mod settings;
 mod sweep;
 mod trial;
+mod versions;
 mod warnings;
 
 pub use air::{AirSettings, Echo, Engine};

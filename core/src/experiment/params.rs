@@ -8,7 +8,6 @@ use serde_json::{Map, Value as Json, json};
 use crate::input::{Document, InputError, Value, did_you_mean, shorten};
 
 pub(super) const SECTIONS: [&str; 2] = ["protocol", "jammer"];
-pub(super) const LONGEST_VERSION: usize = 200;
 
 /// The section and the name of the parameter that `key` sets or sweeps, if it does.
 pub(super) fn split(key: &str) -> Option<(&str, &str)> {

@@ -1,7 +1,7 @@
 use serde_json::{Map, Value as Json};
 
 use super::names::{ProtocolName, Purpose};
-use super::params::{self, LONGEST_VERSION};
+use super::{params, versions};
 use crate::catalogue::PROTOCOLS;
 use crate::input::{Choice, Document, InputError, Params, Unit, choice, section};
 use crate::protocol::{
@@ -51,7 +51,7 @@ section! {
         #[serde(serialize_with = "params::null_if_empty")]
         params: Map<String, Json> = params::given(file, key)?;
         /// The version of its code, if it names one. A program that has another does not run it.
-        version: Option<String> = file.text(key, LONGEST_VERSION)?;
+        version: Option<String> = versions::read(file, key, name.name())?;
     }
 }
 

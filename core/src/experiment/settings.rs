@@ -10,7 +10,7 @@ use super::params;
 use super::phy::{PhySettings, PowerProfile};
 use super::protocol::ProtocolSettings;
 use crate::catalogue::{JAMMERS, PROTOCOLS};
-use crate::input::{Choice, Document, InputError, section};
+use crate::input::{Choice, Document, InputError, section, write_whole_numbers_plainly};
 
 section! {
     /// Everything about one point of an experiment, with every default filled in.
@@ -123,18 +123,4 @@ pub(super) fn check_payload(
         format!("the message has {} bytes, and `{name}` sends {data_bytes} of data beside it", message.len());
     let error = InputError::new(error).help(format!("allowed: up to {MAX_MESSAGE_BYTES} together"));
     Err(file.locate("network.message", error))
-}
-
-/// People wrote `62500`, and programs look for that, not for `62500.0`.
-fn write_whole_numbers_plainly(json: &mut Json) {
-    match json {
-        Json::Array(items) => items.iter_mut().for_each(write_whole_numbers_plainly),
-        Json::Object(table) => table.values_mut().for_each(write_whole_numbers_plainly),
-        _ if json.is_f64() => {
-            if let Some(whole) = json.as_f64().filter(|number| number.fract() == 0.0 && number.abs() < 1e15) {
-                *json = (whole as i64).into();
-            }
-        }
-        _ => {}
-    }
 }

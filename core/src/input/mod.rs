@@ -25,7 +25,7 @@ pub use params::Params;
 pub(crate) use section::section;
 pub use text::{decode_text, read_text};
 pub use value::Value;
-pub(crate) use value::shorten;
+pub(crate) use value::{shorten, write_whole_numbers_plainly};
 
 #[doc(hidden)]
 pub use crate::choice;

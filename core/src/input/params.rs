@@ -2,7 +2,8 @@ use std::ops::RangeInclusive;
 
 use serde_json::{Map, Value as Json};
 
-use super::{Document, InputError, Unit};
+use super::value::write_whole_numbers_plainly;
+use super::{Document, InputError, Unit, Value};
 
 const LONGEST_TEXT: usize = 4096;
 
@@ -62,6 +63,19 @@ impl<'a> Params<'a> {
     ) -> Result<String, InputError> {
         let given = self.file.text(&self.key(name), LONGEST_TEXT)?;
         self.keep(name, given.or(default.into().map(str::to_owned)))
+    }
+
+    /// A value of any type, unchecked. A whole number is given as one, however it was written.
+    pub fn any(&mut self, name: &str, default: Option<Json>) -> Result<Json, InputError> {
+        let mut value = self.file.value(&self.key(name)).map(Value::to_json).or(default);
+        value.iter_mut().for_each(write_whole_numbers_plainly);
+        self.keep(name, value)
+    }
+
+    /// The names of the parameters that the experiment sets.
+    pub fn given(&self) -> Vec<String> {
+        let prefix = self.key("");
+        self.file.keys().filter_map(|key| key.strip_prefix(&prefix)).map(Into::into).collect()
     }
 
     /// An error that points at the parameter, for a check of the constructor's own. `help` says what is allowed.

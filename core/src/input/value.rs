@@ -114,3 +114,18 @@ pub(crate) fn shorten(text: &str) -> String {
     }
     short
 }
+
+/// People wrote `62500`, and programs look for that, not for `62500.0`.
+pub(crate) fn write_whole_numbers_plainly(json: &mut serde_json::Value) {
+    use serde_json::Value as Json;
+    match json {
+        Json::Array(items) => items.iter_mut().for_each(write_whole_numbers_plainly),
+        Json::Object(table) => table.values_mut().for_each(write_whole_numbers_plainly),
+        _ if json.is_f64() => {
+            if let Some(whole) = json.as_f64().filter(|number| number.fract() == 0.0 && number.abs() < 1e15) {
+                *json = (whole as i64).into();
+            }
+        }
+        _ => {}
+    }
+}

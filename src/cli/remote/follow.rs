@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::table::relative;
-use crate::cli::Failure;
 use crate::cli::table::plain;
+use crate::cli::{Failure, events};
 use crate::coordinator::{Client, Error, ExperimentId, ExperimentState, ExperimentStatus};
 use crate::input::Choice;
 
@@ -71,6 +71,10 @@ pub(super) fn wait(
     let bar = bar.with_finish(ProgressFinish::AndClear);
     let (began, mut next_line, mut reason) = (Instant::now(), PAUSES.0, None);
     follow(client, id, stop, |status| {
+        let share = status.trials_done as f64 / status.trials.max(1) as f64;
+        if events::emit(|| serde_json::json!({"share": share, "text": describe(status)})) {
+            return Ok(());
+        }
         bar.set_length(status.trials);
         bar.set_position(status.trials_done);
         bar.set_message(describe(status));

@@ -32,7 +32,8 @@ struct Note {
 
 /// Submits `source`, waits, and prints its result. With `out`, it submits only the trials that are not saved there.
 pub fn run_there(client: &Client, source: &Source, json: bool, out: Option<&Path>) -> Result<(), Failure> {
-    let (experiment, mut submission) = read(source)?;
+    // A directory's trials are matched by their full settings, which only a program that has the code can fill in.
+    let (experiment, mut submission) = read(source, out.is_none().then_some(client))?;
     let Some(directory) = out else {
         Radios::find(client, &experiment, None)?.announce(&experiment);
         let (status, is_interrupted) = submit_and_wait(client, submission, &[])?;

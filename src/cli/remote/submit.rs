@@ -42,10 +42,10 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let Args { priority, start: start_time, medium, request_id, .. } = args;
-    let (experiment, submission) = read(&args.source)?;
+    let client = args.remote.connect()?;
+    let (experiment, submission) = read(&args.source, Some(&client))?;
     let submission = Submission { priority, start_time, medium, request_id, ..submission };
     submission.check()?;
-    let client = args.remote.connect()?;
     Radios::find(&client, &experiment, submission.medium.as_deref())?.announce(&experiment);
     let status = submit(&client, submission, &[])?;
     if args.json {
@@ -79,13 +79,18 @@ pub(super) fn submit_and_wait(
 }
 
 /// Checks the experiment here as well, where an error can name the file and quote its line.
-pub(super) fn read(source: &Source) -> Result<(Experiment, Submission), Failure> {
-    let text = read_text(&source.file, Document::MAX_BYTES)?;
-    let experiment = Experiment::parse(&source.file.display().to_string(), &text, &source.overrides)?;
-    Ok((
-        experiment,
-        Submission { experiment: text, overrides: source.overrides.clone(), ..Submission::default() },
-    ))
+/// A protocol or a jammer that this program lacks is left to the `judge`, if there is one and it answers.
+pub(super) fn read(source: &Source, judge: Option<&Client>) -> Result<(Experiment, Submission), Failure> {
+    let (text, mut overrides) = (read_text(&source.file, Document::MAX_BYTES)?, source.overrides.clone());
+    let experiment =
+        Experiment::parse(&source.file.display().to_string(), &text, &overrides).or_else(|error| {
+            Experiment::parse_for_other_program(&text, &overrides)
+                .filter(|_| judge.is_some_and(|client| client.lab_status().is_ok()))
+                .ok_or(error)
+        })?;
+    // The coordinator then refuses to run other code under the same name.
+    overrides.extend(experiment.version_overrides());
+    Ok((experiment, Submission { experiment: text, overrides, ..Submission::default() }))
 }
 
 /// A submission whose answer is lost may be queued all the same, so it is sent again under the same request id.

@@ -1,0 +1,144 @@
+from collections.abc import Callable, Iterable
+from os import PathLike
+from pathlib import Path
+from random import Random
+from typing import Literal, SupportsIndex, final
+
+VERSION: str
+
+@final
+class Action:
+    """What a node is to do. Nothing happens until it is yielded."""
+
+@final
+class Heard:
+    """What came of a listen."""
+
+    @property
+    def kind(self) -> Literal["silence", "message", "beacon", "noise"]: ...
+    @property
+    def sender(self) -> int | None:
+        """The node that sent the message or the beacon."""
+    @property
+    def data(self) -> bytes | None:
+        """The frame's data, always `data_bytes` long."""
+    @property
+    def slot(self) -> int: ...
+    @property
+    def channel(self) -> int: ...
+    @property
+    def missed(self) -> bool:
+        """Whether a real radio was late or lost the samples. `kind` is then "noise"."""
+
+@final
+class Node:
+    """One node, as its protocol sees it."""
+
+    estimate_n: float | None
+    """Set it to have the result record the node's estimate of the network's size."""
+    @property
+    def id(self) -> int:
+        """From 0, which is the source."""
+    @property
+    def channels(self) -> int: ...
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def max_degree(self) -> int:
+        """The most neighbours that any node has."""
+    @property
+    def feedback_lag(self) -> int: ...
+    @property
+    def slot(self) -> int:
+        """The slot of the next action."""
+    @property
+    def informed(self) -> bool: ...
+    @property
+    def random(self) -> Random:
+        """The node's own randomness, which follows from the trial's seed and its id."""
+    def send(self, channel: SupportsIndex, data: bytes | bytearray | None = None) -> Action:
+        """Sends the message if the node has it, and else a beacon."""
+    def listen(self, channel: SupportsIndex) -> Action:
+        """Listens. Yielding this gives a `Heard`."""
+    def probe(self, channel: SupportsIndex) -> Action:
+        """Listens, but does not keep the message."""
+    def sleep(self, slots: SupportsIndex | None = None) -> Action:
+        """Sleeps for `slots`, or for one, at no cost."""
+
+@final
+class Jam:
+    """Channels to jam for some slots. Nothing happens until it is yielded."""
+
+@final
+class Jammer:
+    """The jammer, as its generator sees it."""
+
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def channels(self) -> int: ...
+    @property
+    def budget(self) -> int: ...
+    @property
+    def spent(self) -> int: ...
+    @property
+    def feedback_lag(self) -> int: ...
+    @property
+    def slot(self) -> int:
+        """The next slot to decide."""
+    @property
+    def random(self) -> Random: ...
+    def jam(self, channels: Iterable[SupportsIndex], slots: SupportsIndex | None = None) -> Jam:
+        """Jams `channels` for `slots`, or for one. Yielding this gives a list of `PastSlot`."""
+
+@final
+class PastSlot:
+    """What the jammer knows of a past slot."""
+
+    @property
+    def slot(self) -> int: ...
+    @property
+    def busy(self) -> list[int]:
+        """The channels on which a node sent. A jammer that senses does not see those that it jammed."""
+    @property
+    def actions(self) -> list[PastAction]:
+        """Empty unless it knows the history."""
+
+@final
+class PastAction:
+    """What one node did in a past slot."""
+
+    @property
+    def node(self) -> int: ...
+    @property
+    def channel(self) -> int: ...
+    @property
+    def sent(self) -> bool:
+        """True for a send, and False for a listen."""
+    @property
+    def kind(self) -> Literal["silence", "message", "beacon", "noise", "missed"]:
+        """What it sent or heard."""
+    @property
+    def sender(self) -> int | None: ...
+    @property
+    def data(self) -> bytes | None: ...
+
+_Step = tuple[bytearray, float, int, int, bool]
+
+@final
+class Game:
+    def __new__(cls, file: str, overrides: list[str], knows: str, rows: int, slots_per_step: int) -> Game: ...
+    def settings(self) -> str: ...
+    def reset(self, seed: int) -> _Step: ...
+    def step(self, action: bytes) -> _Step: ...
+    def result(self) -> str: ...
+
+def main(arguments: list[str], python: list[str]) -> int: ...
+def serve(load: Callable[[list[tuple[Path, bytes]]], str]) -> None: ...
+def is_overdue() -> bool: ...
+def install(descriptions: str) -> None: ...
+def check_name(is_jammer: bool, name: str) -> None: ...
+def read_result(path: str | PathLike[str]) -> str: ...
+def csv(json: str, of_nodes: bool) -> bytes: ...
+def report(json: str) -> tuple[str, list[tuple[str, str]]]: ...
+def summary(json: str) -> str: ...

@@ -1,0 +1,122 @@
+"""A result, as a dict, as tables and as plots."""
+
+from __future__ import annotations
+
+import html
+import io
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._errors import AbortedError, Error
+from ._settings import FilePath
+
+if TYPE_CHECKING:
+    import pandas
+
+# The apostrophe that keeps a spreadsheet from running text as a formula.
+GUARD = r"^'(?=[\t\r\n]|\s*[-=+@])"
+
+
+@dataclass(frozen=True)
+class Plot:
+    """One plot of the report. A notebook shows it."""
+
+    name: str
+    svg: str = field(repr=False)
+
+    def save(self, path: FilePath) -> None:
+        """Writes it as SVG."""
+        Path(path).write_text(self.svg, encoding="utf-8")
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
+class Result:
+    """The result of an experiment. Printing it gives the command's summary, and a notebook adds the plots."""
+
+    def __init__(self, document: str) -> None:
+        self._json = document
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        """What `hopyard run --json` prints."""
+        return dict(json.loads(self._json))
+
+    @cached_property
+    def trials(self) -> pandas.DataFrame:
+        """A row for each trial, with the columns of trials.csv."""
+        return self._table(of_nodes=False)
+
+    @cached_property
+    def nodes(self) -> pandas.DataFrame:
+        """A row for each node in each trial, with the columns of nodes.csv."""
+        return self._table(of_nodes=True)
+
+    @cached_property
+    def plots(self) -> dict[str, Plot]:
+        """The report's plots, by name."""
+        return {name: Plot(name, svg) for name, svg in _native.report(self._json)[1]}
+
+    def save(self, path: FilePath) -> None:
+        """Writes the document, for `hopyard.load` and `hopyard report`."""
+        Path(path).write_text(self._json, encoding="utf-8")
+
+    def save_report(self, path: FilePath) -> None:
+        """Writes the report as one HTML file."""
+        Path(path).write_text(_native.report(self._json)[0], encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return _native.summary(self._json).rstrip()
+
+    def _repr_html_(self) -> str:
+        plots = "".join(plot.svg for plot in self.plots.values())
+        return f'<pre>{html.escape(repr(self))}</pre><div style="display:flex;flex-wrap:wrap;gap:8px">{plots}</div>'
+
+    def _table(self, *, of_nodes: bool) -> pandas.DataFrame:
+        try:
+            import pandas
+        except ModuleNotFoundError as error:
+            raise ModuleNotFoundError("tables need pandas: pip install pandas", name=error.name) from None
+        # Left to guess, pandas would read the hash 123e4567 as a number, and the name NA as missing.
+        text = {"trace_hash", "reason", *_text_keys(self.document["experiment"], "")}
+        table = pandas.read_csv(
+            io.BytesIO(_native.csv(self._json, of_nodes)),
+            dtype=dict.fromkeys(text, str),
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+            low_memory=False,
+        )
+        for column in text.intersection(table.columns):
+            table[column] = table[column].replace(GUARD, "", regex=True)
+        return table
+
+
+def _text_keys(settings: Any, key: str) -> list[str]:
+    if isinstance(settings, dict):
+        return [found for name, value in settings.items() for found in _text_keys(value, f"{key}.{name}")]
+    return [key[1:]] if isinstance(settings, str) else []
+
+
+def load(path: FilePath) -> Result:
+    """Reads a directory that `out=` or `--out` made, or a file that `run --json` printed."""
+    return Result(_native.read_result(path))
+
+
+def conclude(printed: str, failure: Error | None) -> Result:
+    """The result that the command printed. If it failed, the exception holds that."""
+    result = Result(printed)
+    if failure is None:
+        return result
+    if printed.endswith("}\n"):
+        trials = (trial for point in result.document["points"] for trial in point["trials"])
+        reason = next((trial["reason"] for trial in trials if trial["outcome"] == "aborted"), None)
+        if reason:
+            failure = AbortedError(str(failure) if reason in str(failure) else f"{failure}\n{reason}")
+        failure.result = result
+    raise failure

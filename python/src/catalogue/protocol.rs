@@ -1,0 +1,74 @@
+//! A generator as a node's logic.
+
+use std::sync::Arc;
+
+use hopyard::protocol::{Decision, NodeLogic, Planner, ProtocolEntry, Reception};
+
+use super::{Description, Host};
+use crate::role::Call;
+use crate::role::node::{Move, NodeRole, Plan, Start, Turn};
+
+pub fn entry<H: Host>(plugin: Description) -> ProtocolEntry {
+    let (name, version) = (plugin.name.clone(), plugin.version.clone());
+    let Description { data_bytes, knows_n, .. } = plugin;
+    let entry = ProtocolEntry::new(&name, move |setup| {
+        let size = if knows_n { Some((setup.nodes()?, setup.max_degree()?)) } else { None };
+        let shared = Arc::new(Shared { call: plugin.call(&mut setup.params)?, data_bytes, size });
+        Ok(move |_| Logic::<H> { shared: shared.clone(), player: None, estimate_n: None })
+    });
+    let entry = entry.version(&version).data_bytes(data_bytes);
+    if knows_n { entry } else { entry.without_n() }
+}
+
+/// What all nodes of a trial are started with.
+struct Shared {
+    call: Call,
+    data_bytes: usize,
+    size: Option<(u32, u32)>,
+}
+
+struct Logic<H: Host> {
+    shared: Arc<Shared>,
+    player: Option<H::Player<NodeRole>>,
+    estimate_n: Option<f64>,
+}
+
+impl<H: Host> Logic<H> {
+    fn step(&mut self, node: &mut Planner, heard: &[Reception]) -> Result<Plan, String> {
+        let player = match &mut self.player {
+            Some(player) => player,
+            unstarted => {
+                let Shared { ref call, data_bytes, size } = *self.shared;
+                let (id, channels, feedback_lag) = (node.id(), node.channels(), node.feedback_lag());
+                let start = Start { id, channels, feedback_lag, data_bytes, size, seed: node.rng().bits() };
+                unstarted.insert(H::start::<NodeRole>(call, start)?)
+            }
+        };
+        let heard = heard.iter().map(Into::into).collect();
+        H::step::<NodeRole>(player, Turn { slot: node.slot(), informed: node.informed(), heard })
+    }
+}
+
+impl<H: Host> NodeLogic for Logic<H> {
+    fn plan(&mut self, node: &mut Planner, heard: &[Reception]) -> Decision {
+        let Ok(plan) = self.step(node, heard).map_err(|fault| node.abort(fault)) else {
+            return Decision::Halt;
+        };
+        self.estimate_n = plan.estimate_n;
+        let Some(moves) = plan.moves else { return Decision::Halt };
+        for each in moves {
+            match each {
+                Move::Send(channel, data) => node.send(channel, &data),
+                Move::Listen(channel) => node.listen(channel),
+                Move::Probe(channel) => node.probe(channel),
+                Move::Sleep(slots) => node.sleep(slots),
+            }
+        }
+        node.await_listens();
+        Decision::Continue
+    }
+
+    fn estimate_n(&self) -> Option<f64> {
+        self.estimate_n
+    }
+}

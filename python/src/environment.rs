@@ -1,0 +1,179 @@
+//! The Rust side of `hopyard/Jammer-v0`: a trial whose jammer is told what to do at each step.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+use hopyard::experiment::{Backend, Experiment, Settings, Trial};
+use hopyard::input::InputError;
+use hopyard::jammer::{Jammer, Knowledge, PastSlot};
+use hopyard::model::Stepper;
+use hopyard::protocol::NodeState;
+use hopyard::slot::{Act, Channel, ChannelSet, Content, Slot};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::PyByteArray;
+
+use crate::worker::lock;
+use crate::{AbortedError, bad_input, catalogue};
+
+/// What passes between the agent and its jammer.
+#[derive(Default)]
+struct Exchange {
+    chosen: Vec<Channel>,
+    /// What it has learned since the last step: a row of channels for each kind of event.
+    counts: Vec<f32>,
+}
+
+struct Agent {
+    exchange: Arc<Mutex<Exchange>>,
+    knowledge: Knowledge,
+    channels: usize,
+}
+
+impl Jammer for Agent {
+    fn choose(&mut self, _: Slot, channels: &mut ChannelSet) {
+        channels.extend(lock(&self.exchange).chosen.iter().copied());
+    }
+
+    fn knowledge(&self) -> Knowledge {
+        self.knowledge
+    }
+
+    fn observe(&mut self, past: &PastSlot) {
+        let counts = &mut lock(&self.exchange).counts;
+        past.busy().iter().for_each(|&channel| counts[channel as usize] += 1.0);
+        for action in past.actions() {
+            let row = match action.act {
+                Act::Sent(Content::Message) => 0,
+                Act::Sent(Content::Beacon) => 1,
+                Act::Heard(heard) => 2 + heard as usize,
+                Act::Missed => continue,
+            };
+            counts[row * self.channels + action.channel as usize] += 1.0;
+        }
+    }
+}
+
+/// The observation as float32, the reward, the slot, the budget left, and whether the trial is over.
+type Step<'py> = (Bound<'py, PyByteArray>, f64, Slot, u64, bool);
+
+#[pyclass(module = "hopyard._native")]
+pub struct Game {
+    settings: Settings,
+    knowledge: Knowledge,
+    slots_per_step: u64,
+    exchange: Arc<Mutex<Exchange>>,
+    /// In a mutex only because Python may move it between threads.
+    stepper: Option<Mutex<Stepper>>,
+    energy: u64,
+}
+
+#[pymethods]
+impl Game {
+    #[new]
+    fn new(
+        file: PathBuf,
+        overrides: Vec<String>,
+        knows: &str,
+        rows: usize,
+        slots_per_step: u64,
+    ) -> PyResult<Self> {
+        let refuse = |why: &str| Err(bad_input(InputError::new(why)));
+        let experiment = Experiment::load(&file, &overrides).map_err(bad_input)?;
+        let settings = match experiment.points() {
+            [point] if point.settings.backend != Backend::Daemons => point.settings.clone(),
+            [_] => {
+                return refuse(
+                    "the environment cannot run on daemons; set `backend` to `model` or `loopback`",
+                );
+            }
+            _ => {
+                return refuse(
+                    "the environment cannot run a sweep; give each swept key one value with `set`",
+                );
+            }
+        };
+        let counts = vec![0.0; rows * settings.network.channels as usize];
+        let exchange = Arc::new(Mutex::new(Exchange { counts, ..Exchange::default() }));
+        let knowledge = catalogue::knowledge(knows);
+        Ok(Self { settings, knowledge, slots_per_step, exchange, stepper: None, energy: 0 })
+    }
+
+    /// The experiment, with every default filled in.
+    fn settings(&self) -> String {
+        self.settings.to_json().to_string()
+    }
+
+    fn reset<'py>(&mut self, py: Python<'py>, seed: u64) -> PyResult<Step<'py>> {
+        let (exchange, knowledge) = (self.exchange.clone(), self.knowledge);
+        let channels = self.settings.network.channels as usize;
+        let agent = move |_: &_| Agent { exchange: exchange.clone(), knowledge, channels };
+        (self.stepper, self.energy) = (None, 0);
+        lock(&self.exchange).counts.fill(0.0);
+        let trial = Trial::new(&self.settings, seed).with_jammer(agent);
+        self.stepper = Some(Mutex::new(hopyard::backend::stepper(trial).map_err(bad_input)?));
+        self.observe(py)
+    }
+
+    /// `action` has a byte for each channel.
+    fn step<'py>(&mut self, py: Python<'py>, action: &[u8]) -> PyResult<Step<'py>> {
+        let channels = self.settings.network.channels;
+        if action.len() != channels as usize || action.iter().any(|&flag| flag > 1) {
+            return Err(PyValueError::new_err(format!(
+                "an action has a 0 or a 1 for each of the {channels} channels"
+            )));
+        }
+        let mut exchange = lock(&self.exchange);
+        exchange.chosen.clear();
+        exchange.chosen.extend((0..).zip(action).filter(|(_, flag)| **flag == 1).map(|(channel, _)| channel));
+        drop(exchange);
+        let slots = self.slots_per_step;
+        let stepper = Some(self.stepper()?).filter(|stepper| !stepper.is_over()).ok_or_else(needs_reset)?;
+        let end = stepper.slot().saturating_add(slots);
+        stepper.advance(end);
+        while stepper.slot() < end && !stepper.is_over() {
+            py.check_signals()?;
+            stepper.advance(end);
+        }
+        self.observe(py)
+    }
+
+    /// The trial's result, once it is over.
+    fn result(&mut self) -> PyResult<String> {
+        Ok(serde_json::to_string(&self.stepper()?.result()).map_err(std::io::Error::other)?)
+    }
+}
+
+fn needs_reset() -> PyErr {
+    PyRuntimeError::new_err("no episode is under way; call reset()")
+}
+
+impl Game {
+    fn stepper(&mut self) -> PyResult<&mut Stepper> {
+        self.stepper.as_mut().and_then(|stepper| stepper.get_mut().ok()).ok_or_else(needs_reset)
+    }
+
+    fn observe<'py>(&mut self, py: Python<'py>) -> PyResult<Step<'py>> {
+        let budget = self.settings.jammer.budget;
+        let stepper = self.stepper()?;
+        stepper.fault().map_or(Ok(()), |fault| Err(AbortedError::new_err(fault.to_owned())))?;
+        let (slot, left, is_over) = (stepper.slot(), budget - stepper.jammer_energy(), stepper.is_over());
+        let energy = stepper.nodes().iter().map(NodeState::energy).sum();
+        let reward = energy - std::mem::replace(&mut self.energy, energy);
+
+        let counts = &mut lock(&self.exchange).counts;
+        let own = [left as f32 / budget.max(1) as f32, (slot as f32 + 1.0).log2()];
+        let observation =
+            PyByteArray::new_with(py, size_of::<f32>() * (counts.len() + own.len()), |bytes| {
+                let values = counts.iter_mut().map(std::mem::take).chain(own);
+                bytes
+                    .as_chunks_mut()
+                    .0
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(place, value)| *place = value.to_ne_bytes());
+                Ok(())
+            })?;
+        Ok((observation, reward as f64, slot, left, is_over))
+    }
+}

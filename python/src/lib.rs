@@ -1,0 +1,49 @@
+//! `hopyard._native`: the Rust side of the Python package. docs/architecture.md says which process runs what.
+
+mod catalogue;
+mod environment;
+mod results;
+mod role;
+mod worker;
+
+use std::ffi::OsString;
+
+use hopyard::catalogue::Catalogue;
+use pyo3::prelude::*;
+
+/// Runs the `hopyard` command, and returns its exit status. `python` is the command line that starts this package.
+#[pyfunction]
+fn main(py: Python<'_>, arguments: Vec<OsString>, python: Vec<OsString>) -> u8 {
+    worker::install_runtime(python);
+    py.detach(|| hopyard::cli::main_from(arguments, Catalogue::new()))
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("VERSION", hopyard::VERSION)?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(catalogue::check_name, module)?)?;
+    module.add_function(wrap_pyfunction!(catalogue::install, module)?)?;
+    module.add_function(wrap_pyfunction!(results::read_result, module)?)?;
+    module.add_function(wrap_pyfunction!(results::csv, module)?)?;
+    module.add_function(wrap_pyfunction!(results::report, module)?)?;
+    module.add_function(wrap_pyfunction!(results::summary, module)?)?;
+    module.add_function(wrap_pyfunction!(role::watchdog::is_overdue, module)?)?;
+    module.add_function(wrap_pyfunction!(worker::serve, module)?)?;
+    module.add_class::<environment::Game>()?;
+    module.add_class::<role::node::Action>()?;
+    module.add_class::<role::node::Heard>()?;
+    module.add_class::<role::node::Node>()?;
+    module.add_class::<role::jammer::Jam>()?;
+    module.add_class::<role::jammer::Jammer>()?;
+    module.add_class::<role::past::PastAction>()?;
+    module.add_class::<role::past::PastSlot>()
+}
+
+pyo3::import_exception!(hopyard._errors, InputError);
+pyo3::import_exception!(hopyard._errors, AbortedError);
+
+/// `error` as the command would print it.
+fn bad_input(error: hopyard::input::InputError) -> PyErr {
+    InputError::new_err(error.quote().map_or_else(|| error.to_string(), |quote| format!("{error}\n{quote}")))
+}

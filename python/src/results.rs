@@ -1,0 +1,50 @@
+//! What the command makes of a result document, for one that Python holds as JSON.
+
+use std::path::PathBuf;
+
+use hopyard::input::InputError;
+use hopyard::report::Report;
+use hopyard::results::ResultDocument;
+use hopyard::results::csv::Rows;
+use pyo3::prelude::*;
+
+use crate::bad_input;
+
+fn parse(json: &str) -> PyResult<ResultDocument> {
+    serde_json::from_str(json)
+        .map_err(|error| bad_input(InputError::new(format!("this is not a result document: {error}"))))
+}
+
+/// The document in a file or in a sweep's directory.
+#[pyfunction]
+pub fn read_result(path: PathBuf) -> PyResult<String> {
+    let document = hopyard::sweep::read_result(&path).map_err(bad_input)?;
+    Ok(serde_json::to_string(&document).map_err(std::io::Error::other)?)
+}
+
+/// The text of nodes.csv, or of trials.csv.
+#[pyfunction]
+pub fn csv(json: &str, of_nodes: bool) -> PyResult<Vec<u8>> {
+    let mut table = Vec::new();
+    hopyard::results::csv::write(
+        if of_nodes { Rows::Nodes } else { Rows::Trials },
+        &parse(json)?,
+        &mut table,
+    )?;
+    Ok(table)
+}
+
+/// The report's page, and the name and the SVG of each plot.
+#[pyfunction]
+pub fn report(json: &str) -> PyResult<(String, Vec<(String, String)>)> {
+    let report = Report::of(&parse(json)?).map_err(bad_input)?;
+    Ok((report.html, report.figures.into_iter().map(|figure| (figure.name, figure.svg)).collect()))
+}
+
+/// What `hopyard run` prints.
+#[pyfunction]
+pub fn summary(json: &str) -> PyResult<String> {
+    let mut text = Vec::new();
+    hopyard::cli::write_summary(&mut text, &parse(json)?)?;
+    Ok(String::from_utf8_lossy(&text).into())
+}

@@ -1,0 +1,265 @@
+//! What a protocol's generator works with: `node`, the actions that it yields, and what it hears.
+
+use std::borrow::Cow;
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use hopyard::protocol::Reception;
+use hopyard::slot::{self, Channel, NodeId, Slot};
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::{PyAttributeError, PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyList, PyString, PyTuple};
+use serde::{Deserialize, Serialize};
+
+use super::generator::{Generator, LazyRandom, whole_number};
+use super::past::kind_name;
+use super::{Call, Role};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Move {
+    Send(Channel, Vec<u8>),
+    Listen(Channel),
+    Probe(Channel),
+    Sleep(u64),
+}
+
+/// What a node is to do. Nothing happens until it is yielded.
+#[pyclass(frozen, module = "hopyard")]
+pub struct Action(Move);
+
+#[pymethods]
+impl Action {
+    fn __repr__(&self) -> String {
+        format!("<Action {:?}>", self.0)
+    }
+}
+
+/// What came of a listen.
+#[pyclass(frozen, module = "hopyard")]
+#[derive(Serialize, Deserialize)]
+pub struct Heard {
+    heard: slot::Heard,
+    #[pyo3(get)]
+    slot: Slot,
+    #[pyo3(get)]
+    channel: Channel,
+    #[pyo3(get)]
+    sender: Option<NodeId>,
+    #[pyo3(get)]
+    data: Option<Vec<u8>>,
+    #[pyo3(get)]
+    missed: bool,
+}
+
+impl From<&Reception> for Heard {
+    #[inline]
+    fn from(&Reception { slot, channel, heard, ref frame, missed, .. }: &Reception) -> Self {
+        let (sender, data) = frame.as_ref().map(|frame| (frame.sender(), frame.data().to_vec())).unzip();
+        Self { heard, slot, channel, sender, data, missed }
+    }
+}
+
+#[pymethods]
+impl Heard {
+    #[getter]
+    fn kind<'py>(&self, py: Python<'py>) -> &Bound<'py, PyString> {
+        kind_name(py, self.heard)
+    }
+
+    fn __repr__(&self) -> String {
+        let from = self.sender.map(|sender| format!(" from node {sender}")).unwrap_or_default();
+        format!("<Heard {}{from} on channel {} in slot {}>", self.heard.name(), self.channel, self.slot)
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Start {
+    pub id: NodeId,
+    pub channels: u32,
+    pub feedback_lag: u64,
+    pub data_bytes: usize,
+    /// n and the highest degree, if the protocol is told them.
+    pub size: Option<(u32, u32)>,
+    pub seed: u64,
+}
+
+/// One node, as its protocol sees it.
+#[pyclass(frozen, module = "hopyard")]
+pub struct Node {
+    start: Start,
+    random: LazyRandom,
+    slot: AtomicU64,
+    informed: AtomicBool,
+    estimate_n: Mutex<Option<f64>>,
+}
+
+impl Node {
+    fn channel(&self, channel: &Bound<'_, PyAny>) -> PyResult<Channel> {
+        Ok(whole_number(channel, "a channel", 0..=u64::from(self.start.channels) - 1)? as Channel)
+    }
+
+    fn size(&self) -> PyResult<(u32, u32)> {
+        let untold =
+            || PyAttributeError::new_err("a protocol with knows_n=False is not told the network's size");
+        self.start.size.ok_or_else(untold)
+    }
+}
+
+#[pymethods]
+impl Node {
+    #[getter]
+    fn id(&self) -> NodeId {
+        self.start.id
+    }
+
+    #[getter]
+    fn channels(&self) -> u32 {
+        self.start.channels
+    }
+
+    #[getter]
+    fn feedback_lag(&self) -> u64 {
+        self.start.feedback_lag
+    }
+
+    #[getter]
+    fn nodes(&self) -> PyResult<u32> {
+        Ok(self.size()?.0)
+    }
+
+    #[getter]
+    fn max_degree(&self) -> PyResult<u32> {
+        Ok(self.size()?.1)
+    }
+
+    #[getter]
+    fn random(&self, py: Python<'_>) -> PyResult<&Py<PyAny>> {
+        self.random.get(py)
+    }
+
+    #[getter]
+    fn slot(&self) -> Slot {
+        self.slot.load(Relaxed)
+    }
+
+    #[getter]
+    fn informed(&self) -> bool {
+        self.informed.load(Relaxed)
+    }
+
+    #[getter]
+    fn estimate_n(&self) -> Option<f64> {
+        self.estimate_n.lock().ok().and_then(|estimate| *estimate)
+    }
+
+    #[setter]
+    fn set_estimate_n(&self, estimate: Option<f64>) {
+        self.estimate_n.lock().into_iter().for_each(|mut kept| *kept = estimate.filter(|n| n.is_finite()));
+    }
+
+    #[pyo3(signature = (channel, data = None))]
+    fn send(&self, channel: &Bound<'_, PyAny>, data: Option<&Bound<'_, PyAny>>) -> PyResult<Action> {
+        let not_bytes = |_| PyTypeError::new_err("a frame's data must be bytes");
+        let data: Cow<'_, [u8]> =
+            data.map_or(Ok(Cow::default()), |data| data.extract().map_err(not_bytes))?;
+        let (given, most) = (data.len(), self.start.data_bytes);
+        if given > most {
+            return Err(PyValueError::new_err(format!(
+                "the data has {given} bytes, and the protocol's `data_bytes` is {most}"
+            )));
+        }
+        Ok(Action(Move::Send(self.channel(channel)?, data.into_owned())))
+    }
+
+    fn listen(&self, channel: &Bound<'_, PyAny>) -> PyResult<Action> {
+        Ok(Action(Move::Listen(self.channel(channel)?)))
+    }
+
+    fn probe(&self, channel: &Bound<'_, PyAny>) -> PyResult<Action> {
+        Ok(Action(Move::Probe(self.channel(channel)?)))
+    }
+
+    #[pyo3(signature = (slots = None))]
+    fn sleep(&self, slots: Option<&Bound<'_, PyAny>>) -> PyResult<Action> {
+        let slots = slots.map_or(Ok(1), |slots| whole_number(slots, "the slots to sleep", 0..=u64::MAX))?;
+        Ok(Action(Move::Sleep(slots)))
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<Node {} in slot {}>", self.start.id, self.slot())
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Turn {
+    pub slot: Slot,
+    pub informed: bool,
+    /// What came of each listen of the last plan.
+    pub heard: Vec<Heard>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Plan {
+    /// `None` halts.
+    pub moves: Option<Vec<Move>>,
+    pub estimate_n: Option<f64>,
+}
+
+pub struct NodeRole {
+    node: Py<Node>,
+    generator: Generator,
+    /// If it last yielded a list, which of its actions were listens.
+    listens: Option<Vec<bool>>,
+}
+
+impl NodeRole {
+    fn answer<'py>(&mut self, py: Python<'py>, heard: Vec<Heard>) -> PyResult<Bound<'py, PyAny>> {
+        let mut heard = heard.into_iter();
+        let Some(listens) = self.listens.take() else { return heard.next().into_bound_py_any(py) };
+        let results = listens.into_iter().map(|listened| if listened { heard.next() } else { None });
+        PyList::new(py, results).map(Bound::into_any)
+    }
+
+    fn moves(&mut self, yielded: &Bound<'_, PyAny>) -> Result<Vec<Move>, String> {
+        let wanted = "node.send(...), node.listen(...) or node.sleep(...), or a list of those";
+        let read = |item: &Bound<'_, PyAny>| match item.cast_exact::<Action>() {
+            Ok(action) => Ok(action.get().0.clone()),
+            Err(_) => Err(self.generator.refuse(yielded, wanted)),
+        };
+        let moves: Vec<Move> = if yielded.is_exact_instance_of::<Action>() {
+            return Ok(vec![read(yielded)?]);
+        } else if let Ok(list) = yielded.cast::<PyList>() {
+            list.iter().map(|item| read(&item)).collect::<Result<_, _>>()?
+        } else if let Ok(tuple) = yielded.cast::<PyTuple>() {
+            tuple.iter().map(|item| read(&item)).collect::<Result<_, _>>()?
+        } else {
+            return Err(self.generator.refuse(yielded, wanted));
+        };
+        self.listens = Some(moves.iter().map(|it| matches!(it, Move::Listen(_) | Move::Probe(_))).collect());
+        Ok(moves)
+    }
+}
+
+impl Role for NodeRole {
+    type Start = Start;
+    type Turn = Turn;
+    type Plan = Plan;
+
+    fn start(py: Python<'_>, call: &Call, start: Start) -> Result<Self, String> {
+        let (slot, informed, estimate_n) = Default::default();
+        let node = Node { start, random: LazyRandom::new(start.seed), slot, informed, estimate_n };
+        let node = Bound::new(py, node).map_err(|error| error.to_string())?;
+        Ok(Self { generator: Generator::start(py, call, &node)?, node: node.unbind(), listens: None })
+    }
+
+    #[inline]
+    fn step(&mut self, py: Python<'_>, Turn { slot, informed, heard }: Turn) -> Result<Plan, String> {
+        self.node.get().slot.store(slot, Relaxed);
+        self.node.get().informed.store(informed, Relaxed);
+        let answer = self.answer(py, heard).map_err(|error| error.to_string())?;
+        let moves = self.generator.resume(&answer)?.map(|yielded| self.moves(&yielded)).transpose()?;
+        Ok(Plan { moves, estimate_n: self.node.get().estimate_n() })
+    }
+}

@@ -1,0 +1,76 @@
+//! What the command calls where it meets plugins.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::Mutex;
+
+use hopyard::experiment::{Backend, Settings, Trial};
+use hopyard::input::{Choice, InputError};
+use hopyard::observer::Observer;
+use hopyard::plugins;
+use hopyard::results::TrialResult;
+
+use super::pool::{self, lock};
+use super::session::{self, InWorker};
+use super::trial;
+use crate::catalogue;
+use crate::role::Kind;
+
+/// It holds the kind and the name of each plugin.
+struct Runtime(Mutex<Vec<(Kind, String)>>);
+
+/// Lets the command load plugins. `python` is the command line that starts this package.
+pub fn install_runtime(python: Vec<OsString>) {
+    static RUNTIME: Runtime = Runtime(Mutex::new(Vec::new()));
+    pool::PYTHON.get_or_init(|| python);
+    plugins::set_runtime(&RUNTIME);
+}
+
+impl plugins::Runtime for Runtime {
+    fn load(&self, files: &[PathBuf]) -> Result<(), InputError> {
+        let read = |path: &PathBuf| {
+            let unread = |cause: &dyn std::fmt::Display| {
+                InputError::new(format!("cannot be read: {cause}")).at(path.display())
+            };
+            match path.metadata().map_err(|error| unread(&error))? {
+                _ if path.to_str().is_none() => Err(unread(&"its name is not UTF-8")),
+                found if !found.is_file() => Err(unread(&"a plugin is one Python file")),
+                _ => Ok((path.clone(), std::fs::read(path).map_err(|error| unread(&error))?.into())),
+            }
+        };
+        let descriptions = pool::load(files.iter().map(read).collect::<Result<_, _>>()?);
+        let plugins = catalogue::parse(&descriptions.map_err(InputError::new)?)?;
+        *lock(&self.0) = plugins.iter().map(|plugin| (plugin.kind, plugin.name.clone())).collect();
+        catalogue::of::<InWorker>(plugins).install()
+    }
+
+    fn simulate(
+        &self,
+        trial: &Trial,
+        observer: &mut dyn Observer,
+    ) -> Option<Result<TrialResult, InputError>> {
+        let Settings { backend, protocol, jammer, .. } = &trial.settings;
+        let named = [(Kind::Protocol, protocol.name.name()), (Kind::Jammer, jammer.strategy.name())];
+        let has_plugin = lock(&self.0).iter().any(|(kind, name)| named.contains(&(*kind, name)));
+        // Samples and their measurements are not passed between processes, so their observer needs the trial beside it.
+        let is_watched = observer.wants_slots() || observer.monitor_plan().next_from(0).is_some();
+        (has_plugin && (*backend == Backend::Model || !is_watched)).then(|| trial::run_there(trial, observer))
+    }
+
+    fn prepare_daemon(&self, is_real_radio: bool, is_stopped: Box<dyn Fn() -> bool>) {
+        if !lock(&self.0).is_empty() {
+            session::prepare_daemon(is_real_radio, is_stopped);
+        }
+    }
+
+    fn command(&self, with_plugins: bool) -> Command {
+        let mut command = pool::own_command();
+        for path in pool::paths().into_iter().filter(|_| with_plugins) {
+            let mut flag = OsString::from("--plugin=");
+            flag.push(path);
+            command.arg(flag);
+        }
+        command
+    }
+}

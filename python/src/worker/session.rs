@@ -1,0 +1,104 @@
+//! Generators that run in a worker, one step for each request.
+
+use std::cell::RefCell;
+use std::sync::{Arc, Mutex, Weak};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::link::Request;
+use super::pool::{Worker, lock};
+use crate::catalogue::Host;
+use crate::role::{Call, Role};
+
+/// The longest step on a real radio. With the watchdog's grace, a blocked plugin is off the air within 2 s.
+const ON_AIR_SECONDS: f64 = 1.0;
+/// A worker's own watchdog acts well before this much more has passed, unless the process is frozen.
+const FROZEN_SECONDS: f64 = 0.6;
+
+struct Daemon {
+    is_real_radio: bool,
+    is_stopped: Box<dyn Fn() -> bool>,
+}
+
+thread_local! {
+    /// A trial's generators are all started on one thread, and share a worker.
+    static SESSION: RefCell<Weak<Session>> = RefCell::default();
+    static DAEMON: RefCell<Option<Daemon>> = const { RefCell::new(None) };
+}
+
+/// Has a worker ready, since a radio cannot wait for Python to start.
+pub fn prepare_daemon(is_real_radio: bool, is_stopped: Box<dyn Fn() -> bool>) {
+    DAEMON.set(Some(Daemon { is_real_radio, is_stopped }));
+    Worker::take(&mut check_stop).into_iter().for_each(Worker::give_back);
+}
+
+fn check_stop() -> Result<(), String> {
+    let is_stopped = DAEMON.with_borrow(|daemon| daemon.as_ref().is_some_and(|daemon| (daemon.is_stopped)()));
+    if is_stopped { Err("the trial was stopped".into()) } else { Ok(()) }
+}
+
+/// A worker, or why it was lost.
+struct Session(Mutex<Result<Worker, String>>);
+
+impl Session {
+    fn of_this_thread() -> Arc<Self> {
+        SESSION.with_borrow_mut(|current| {
+            current.upgrade().unwrap_or_else(|| {
+                let session = Arc::new(Self(Mutex::new(Worker::take(&mut check_stop))));
+                *current = Arc::downgrade(&session);
+                session
+            })
+        })
+    }
+
+    fn ask<T: DeserializeOwned>(
+        &self,
+        request: &Request,
+        body: &impl Serialize,
+        timeout: f64,
+    ) -> Result<T, String> {
+        let mut held = lock(&self.0);
+        let answer = held.as_mut().map_err(|lost| lost.clone()).and_then(|worker| {
+            worker.send(request)?;
+            worker.send(body)?;
+            worker.receive_within(timeout + FROZEN_SECONDS, &mut check_stop)
+        });
+        answer.inspect_err(|lost| *held = Err(lost.clone()))?
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        if self.ask::<()>(&Request::Reset, &(), ON_AIR_SECONDS).is_ok() {
+            std::mem::replace(&mut *lock(&self.0), Err(String::new()))
+                .into_iter()
+                .for_each(Worker::give_back);
+        }
+    }
+}
+
+pub struct InWorker;
+
+pub struct Player {
+    session: Arc<Session>,
+    step: Request,
+    timeout: f64,
+}
+
+impl Host for InWorker {
+    type Player<R: Role> = Player;
+
+    fn start<R: Role>(call: &Call, start: R::Start) -> Result<Player, String> {
+        let is_on_air =
+            DAEMON.with_borrow(|daemon| daemon.as_ref().is_some_and(|daemon| daemon.is_real_radio));
+        let timeout = if is_on_air { call.timeout.min(ON_AIR_SECONDS) } else { call.timeout };
+        let session = Session::of_this_thread();
+        let number = session.ask(&Request::Start(Call { timeout, ..call.clone() }), &start, timeout)?;
+        Ok(Player { session, step: Request::Step(call.kind, number), timeout })
+    }
+
+    fn step<R: Role>(player: &mut Player, turn: R::Turn) -> Result<R::Plan, String> {
+        player.session.ask(&player.step, &turn, player.timeout)
+    }
+}

@@ -1,0 +1,77 @@
+//! Plugins: files of protocols and jammers that a process loads as it starts.
+//!
+//! This crate only knows where they are named. The Python package brings the [`Runtime`] that loads and runs them.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+
+use crate::experiment::Trial;
+use crate::input::{Document, InputError, Value};
+use crate::observer::Observer;
+use crate::radio::Booking;
+use crate::results::TrialResult;
+
+/// The key of a service's config that lists its plugins.
+pub(crate) const KEY: &str = "plugins";
+
+/// What loads and runs plugins.
+pub trait Runtime: Sync {
+    /// Adds the protocols and jammers of `files` to the catalogue.
+    fn load(&self, files: &[PathBuf]) -> Result<(), InputError>;
+
+    /// Runs `trial` on `model` or `loopback`, if it has a plugin and the runtime has a faster way than the usual one.
+    fn simulate(&self, trial: &Trial, observer: &mut dyn Observer)
+    -> Option<Result<TrialResult, InputError>>;
+
+    /// Says that this thread is about to play a daemon's role, until `is_stopped`.
+    fn prepare_daemon(&self, is_real_radio: bool, is_stopped: Box<dyn Fn() -> bool>);
+
+    /// Starts this program again, `with_plugins` or without.
+    fn command(&self, with_plugins: bool) -> Command;
+}
+
+static RUNTIME: OnceLock<&'static dyn Runtime> = OnceLock::new();
+
+/// Gives this process its runtime. Only the first call counts.
+pub fn set_runtime(runtime: &'static dyn Runtime) {
+    RUNTIME.get_or_init(|| runtime);
+}
+
+pub(crate) fn runtime() -> Option<&'static dyn Runtime> {
+    RUNTIME.get().copied()
+}
+
+pub(crate) fn load(files: &[PathBuf]) -> Result<(), InputError> {
+    let Some(first) = files.first() else { return Ok(()) };
+    let no_python = || {
+        InputError::new("this build of hopyard has no Python, so it cannot load a plugin")
+            .help("use the `hopyard` command that `pip install .` gives")
+            .at(first.display())
+    };
+    runtime().ok_or_else(no_python)?.load(files)
+}
+
+/// Loads the plugins of a service's config, whose paths start from `directory`.
+pub(crate) fn load_listed(config: &Document, directory: &Path) -> Result<(), InputError> {
+    let path = |item: &Value| match item {
+        Value::Text(path) => Ok(directory.join(path)),
+        _ => Err("allowed: the path of a Python file, in quotes".into()),
+    };
+    load(&config.get(KEY, |value| value.list(path))?.unwrap_or_default())
+}
+
+pub(crate) fn prepare_daemon(booking: &Booking) {
+    if let Some(runtime) = runtime() {
+        let stop = booking.stop.clone();
+        runtime.prepare_daemon(booking.timing.is_some(), Box::new(move || stop.is_cancelled()));
+    }
+}
+
+/// Starts this program again. A daemon needs the plugins that this process has, and the air does not.
+pub(crate) fn own_command(with_plugins: bool) -> std::io::Result<Command> {
+    match runtime() {
+        Some(runtime) => Ok(runtime.command(with_plugins)),
+        None => std::env::current_exe().map(Command::new),
+    }
+}
