@@ -71,7 +71,9 @@ def _parts(value: Any, own_modules: set[str], parents: list[int]) -> Iterator[by
         inner = [*parents, id(value)]
         pieces = (b"\0".join(_parts(each, own_modules, inner)) for each in _contents(value, own_modules))
         yield type(value).__name__.encode()
-        yield hashlib.sha256(b"\1".join(sorted(pieces) if isinstance(value, set | frozenset) else pieces)).digest()
+        yield hashlib.sha256(
+            b"\1".join(sorted(pieces) if isinstance(value, set | frozenset) else pieces)
+        ).digest()
 
 
 def _contents(value: Any, own_modules: set[str]) -> list[Any]:

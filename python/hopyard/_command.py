@@ -33,7 +33,9 @@ def flags(**values: object) -> list[str]:
     return [f"--{name.replace('_', '-')}={value}" for name, value in values.items() if value is not None]
 
 
-def events(arguments: Sequence[str], output: IO[bytes] | None = None) -> Generator[dict[str, Any], None, None]:
+def events(
+    arguments: Sequence[str], output: IO[bytes] | None = None
+) -> Generator[dict[str, Any], None, None]:
     """Yields the command's events, and its log as `{"log": line}`. With no `output`, what it prints is in the log.
 
     Leaving the loop, as on Ctrl-C, stops the command as Ctrl-C would.
@@ -73,11 +75,15 @@ def events(arguments: Sequence[str], output: IO[bytes] | None = None) -> Generat
             child.kill()
             child.wait()
     if child.returncode:
-        message = (failure or f"the hopyard command ended with status {child.returncode}").removeprefix("error: ")
+        message = (failure or f"the hopyard command ended with status {child.returncode}").removeprefix(
+            "error: "
+        )
         raise (InputError if child.returncode == 2 else Error)(message)
 
 
-def call(arguments: Sequence[str], *, progress: bool | None = False, scratch: Path | None = None) -> tuple[str, Error | None]:
+def call(
+    arguments: Sequence[str], *, progress: bool | None = False, scratch: Path | None = None
+) -> tuple[str, Error | None]:
     """What the command printed, and how it failed. The path of `scratch` is left out of its messages."""
 
     def tidy(text: str) -> str:

@@ -2,7 +2,7 @@ from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from random import Random
-from typing import Literal, SupportsIndex, final
+from typing import Literal, SupportsIndex, TypeAlias, final
 
 VERSION: str
 
@@ -123,7 +123,7 @@ class PastAction:
     @property
     def data(self) -> bytes | None: ...
 
-_Step = tuple[bytearray, float, int, int, bool]
+_Step: TypeAlias = tuple[bytearray, float, int, int, bool]
 
 @final
 class Game:

@@ -84,13 +84,16 @@ class Result:
             raise ModuleNotFoundError("tables need pandas: pip install pandas", name=error.name) from None
         # Left to guess, pandas would read the hash 123e4567 as a number, and the name NA as missing.
         text = {"trace_hash", "reason", *_text_keys(self.document["experiment"], "")}
-        table = pandas.read_csv(
+        # Later releases read floats exactly by default, and warn of this option.
+        is_old = tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1)
+        exact: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
+        table: pandas.DataFrame = pandas.read_csv(
             io.BytesIO(_native.csv(self._json, of_nodes)),
             dtype=dict.fromkeys(text, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
             low_memory=False,
+            **exact,
         )
         for column in text.intersection(table.columns):
             table[column] = table[column].replace(GUARD, "", regex=True)

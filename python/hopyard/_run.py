@@ -35,7 +35,9 @@ def run(
     """
     options = _command.flags(out=out, coordinator=coordinator, threads=threads, ca=ca, token_file=token_file)
     with source(experiment, set, plugins, is_for_coordinator=coordinator is not None) as (arguments, scratch):
-        return conclude(*_command.call(["run", "--json", *options, *arguments], progress=progress, scratch=scratch))
+        return conclude(
+            *_command.call(["run", "--json", *options, *arguments], progress=progress, scratch=scratch)
+        )
 
 
 @contextlib.contextmanager

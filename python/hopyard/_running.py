@@ -103,7 +103,9 @@ def start(is_jammer: bool, name: str, first: object, params: str) -> Generator[A
     arguments.update((key, float(arguments[key])) for key in _floats(function) if key in arguments)
     generator = function(first, **arguments)
     if not inspect.isgenerator(generator):
-        raise TypeError(f"it returned {reprlib.repr(generator)}, and must be a generator, which has a `yield`")
+        raise TypeError(
+            f"it returned {reprlib.repr(generator)}, and must be a generator, which has a `yield`"
+        )
     return generator
 
 

@@ -42,4 +42,6 @@ def _toml(value: Any) -> str:
         return f"{{ {', '.join(_entries(value))} }}"
     if isinstance(value, list | tuple | range):
         return f"[{', '.join(map(_toml, value))}]"
-    raise InputError(f"a setting cannot be {value!r}; allowed: a number, text, True or False, a list or a dict")
+    raise InputError(
+        f"a setting cannot be {value!r}; allowed: a number, text, True or False, a list or a dict"
+    )

@@ -22,7 +22,14 @@ Observation = NDArray[numpy.float32]
 ROWS = {
     "nothing": (),
     "sensing": ("busy",),
-    "history": ("sent_message", "sent_beacon", "heard_silence", "heard_message", "heard_beacon", "heard_noise"),
+    "history": (
+        "sent_message",
+        "sent_beacon",
+        "heard_silence",
+        "heard_message",
+        "heard_beacon",
+        "heard_noise",
+    ),
 }
 MOST_SEED = 2**53 - 1
 INT8, FLOAT32 = numpy.dtype(numpy.int8), numpy.dtype(numpy.float32)
@@ -48,7 +55,9 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
     ) -> None:
         _plugins.check_knows(knows)
         if not isinstance(slots_per_step, int | numpy.integer) or not 1 <= slots_per_step <= 2**40:
-            raise InputError(f"`slots_per_step` cannot be {slots_per_step!r}; allowed: a whole number from 1 up")
+            raise InputError(
+                f"`slots_per_step` cannot be {slots_per_step!r}; allowed: a whole number from 1 up"
+            )
         plugins = [plugin for plugin in _plugins.plugins.values() if plugin.kind == "protocol"]
         _native.install(json.dumps([plugin.describe(_bundle.sha256(plugin)) for plugin in plugins]))
         self.rows: tuple[str, ...] = ROWS[knows]

@@ -15,7 +15,9 @@ use pyo3::prelude::*;
 #[pyfunction]
 fn main(py: Python<'_>, arguments: Vec<OsString>, python: Vec<OsString>) -> u8 {
     worker::install_runtime(python);
-    py.detach(|| hopyard::cli::main_from(arguments, Catalogue::new()))
+    let status = py.detach(|| hopyard::cli::main_from(arguments, Catalogue::new()));
+    worker::shut_down();
+    status
 }
 
 #[pymodule]

@@ -41,12 +41,16 @@ def build_emulator() -> None:
     run_step("make", "-s", "-j2", "-C", "emulator", f"OUT={EMULATOR}")
 
 
-def build() -> Path:
-    """Builds the emulator, and hopyard unless HOPYARD names a binary. Returns the binary."""
+def build(*, with_python: bool = False) -> Path:
+    """Builds the emulator, and hopyard unless HOPYARD names a program. Returns the program."""
     build_emulator()
-    if "HOPYARD" not in os.environ:
-        run_step("cargo", "build", "--release", "--features", "soapy", "--bin", "hopyard")
-    return Path(os.environ.get("HOPYARD", TARGET / "release" / "hopyard")).resolve()
+    if "HOPYARD" in os.environ:
+        return Path(shutil.which(os.environ["HOPYARD"]) or os.environ["HOPYARD"]).resolve()
+    if with_python:
+        run_step("scripts/python-package", "--release")
+        return ROOT / "target" / "venv" / "bin" / "hopyard"
+    run_step("cargo", "build", "--release", "--features", "soapy", "--bin", "hopyard")
+    return TARGET / "release" / "hopyard"
 
 
 def system_module(name: str) -> list[Path]:
@@ -137,10 +141,11 @@ def devices(radios: list[Radio], faults: Sequence[str] = ()) -> Iterator[Bench]:
 class Lab:
     """A coordinator and its daemons."""
 
-    def __init__(self, hopyard: Path, bench: Bench) -> None:
+    def __init__(self, hopyard: Path, bench: Bench, plugins: Sequence[str]) -> None:
         self.hopyard, self.bench = str(hopyard), bench
         self.daemons: dict[str, Process] = {}
         listen = ["--listen", "127.0.0.1:0", "--data", str(bench.directory / "data")]
+        listen += [f"--plugin={plugin}" for plugin in plugins]
         self.coordinator = bench.spawn([self.hopyard, "coordinator", *listen, "--exit-with-stdin"], "info")
         self.url = first_line(self.coordinator)
         if not self.url:
@@ -190,12 +195,14 @@ def require_loopback(config: Path) -> None:
 
 
 @contextmanager
-def running(hopyard: Path, radios: list[Radio], faults: Sequence[str] = ()) -> Iterator[Lab]:
+def running(
+    hopyard: Path, radios: list[Radio], faults: Sequence[str] = (), plugins: Sequence[str] = ()
+) -> Iterator[Lab]:
     """Starts a lab, and leaves no process or file of it behind."""
     with devices(radios, faults) as bench:
-        lab = Lab(hopyard, bench)
+        lab = Lab(hopyard, bench, plugins)
         for radio in radios:
-            config = radio.config | {"coordinator": lab.url}
+            config = ({"plugins": plugins} if plugins else {}) | radio.config | {"coordinator": lab.url}
             lines = (f"{key} = {json.dumps(value)}\n" for key, value in config.items())
             bench.file(radio.name, "toml").write_text("".join(lines))
             lab.start(radio.name)

@@ -43,6 +43,11 @@ def parse_arguments() -> argparse.Namespace:
             "[NAME:]KEY=VALUE",
             "overrides a setting of an emulated device, or of all",
         ),
+        (
+            "--plugin",
+            "FILE",
+            "has the coordinator and every daemon load a Python file of protocols and jammers",
+        ),
         ("--fault", "[NAME:]FAULT", "gives a device, or all, a fault from the start"),
     ]:
         parser.add_argument(option, action="append", default=[], metavar=metavar, help=purpose)
@@ -87,10 +92,12 @@ def main() -> int:
     if not arguments.file.exists():
         print(f"error: there is no file {arguments.file}", file=sys.stderr)
         return 2
-    hopyard = bench.build()
+    plugins = [str(Path(plugin).resolve()) for plugin in arguments.plugin]
+    hopyard = bench.build(with_python=bool(plugins))
     experiment = [
         str(arguments.file),
         *(f"--set={each}" for each in [*arguments.set, "backend=daemons"]),
+        *(f"--plugin={plugin}" for plugin in plugins),
         "--json",
     ]
     check = subprocess.run([hopyard, "check", *experiment], stdout=subprocess.PIPE, check=False)
@@ -115,7 +122,7 @@ def main() -> int:
             f"This takes about {seconds / 60:.0f} minutes; a smaller `protocol.a` shortens it.",
             file=sys.stderr,
         )
-    with bench.running(hopyard, radios, arguments.fault) as lab:
+    with bench.running(hopyard, radios, arguments.fault, plugins) as lab:
         if arguments.serve:
             serve(lab)
             return 0

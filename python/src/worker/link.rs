@@ -21,6 +21,7 @@ pub enum Request {
     Step(Kind, usize),
     /// Drops every generator.
     Reset,
+    Exit,
     /// Runs a trial, and answers with `trial::Event`s. With `slots` they tell of each slot, and of this monitor's plan.
     Trial { settings: Json, seed: u64, slots: Option<(Slot, Slot, u64)> },
 }

@@ -18,6 +18,7 @@ use crate::role::watchdog::{self, STUCK, TICK};
 
 /// Importing a large library from a network disk can take most of this.
 const LOAD_SECONDS: f64 = 120.0;
+const EXIT_SECONDS: f64 = 1.0;
 
 /// The command line that starts this package.
 pub static PYTHON: OnceLock<Vec<OsString>> = OnceLock::new();
@@ -47,6 +48,14 @@ pub fn load(files: Vec<(PathBuf, Arc<[u8]>)>) -> Result<String, String> {
     let (worker, descriptions) = Worker::start(&mut || Ok(()))?;
     *lock(&IDLE) = vec![worker];
     Ok(descriptions)
+}
+
+/// Lets the idle workers exit, so that plugins close their files, and their CPU time counts as the command's.
+pub fn shut_down() {
+    let mut idle = std::mem::take(&mut *lock(&IDLE));
+    idle.iter_mut().for_each(|worker| drop(worker.send(&Request::Exit)));
+    // Nothing comes but the end of the socket, which closes with the process.
+    idle.iter_mut().for_each(|worker| drop(worker.receive_within::<()>(EXIT_SECONDS, &mut || Ok(()))));
 }
 
 /// Is called at each tick of a wait, and ends it by failing.

@@ -35,9 +35,12 @@ pub fn serve(py: Python<'_>, load: &Bound<'_, PyAny>) -> io::Result<()> {
                 (nodes, jammers) = Default::default();
                 link.send(&Ok::<(), ()>(()))?
             }
+            Request::Exit => break,
             Request::Trial { settings, seed, slots } => trial::run_here(&settings, seed, slots, &mut link)?,
         }
     }
+    // The command takes the end of the socket for the end of this process.
+    std::mem::forget(link);
     Ok(())
 }
 

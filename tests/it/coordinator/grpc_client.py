@@ -1,10 +1,4 @@
-"""Submits an experiment to a coordinator, watches it, and prints its result document.
-
-    scripts/python-stubs target/stubs
-    PYTHONPATH=target/stubs target/venv/bin/python examples/python/run_experiment.py FILE 127.0.0.1:7400
-
-A guarded coordinator also needs --ca, and an operator token in HOPYARD_TOKEN.
-"""
+"""Submits an experiment to a coordinator with grpcio, watches it, and prints its result document."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-//! The Python example, with grpcio and stubs generated from proto/.
+//! A gRPC client in another language: grpcio, with stubs generated from proto/.
 
 use std::process::Command;
 
@@ -8,7 +8,7 @@ use super::lab::*;
 use crate::support::{json_of, repository, stderr};
 
 #[test]
-fn the_python_example_submits_watches_and_fetches_a_result_over_tls() {
+fn a_grpcio_client_submits_watches_and_fetches_a_result_over_tls() {
     let lab = Lab::guarded();
     let stubs = lab.path("stubs");
     let generated = Command::new(repository().join("scripts/python-stubs")).arg(&stubs).output().unwrap();
@@ -18,7 +18,7 @@ fn the_python_example_submits_watches_and_fetches_a_result_over_tls() {
     let submission = tiny(&["backend=model", "trials=3"]);
     let file = lab.write("tiny.toml", &format!("backend = 'model'\ntrials = 3\n{TINY}"));
     let mut example = Command::new(repository().join("target/venv/bin/python"));
-    example.arg(repository().join("examples/python/run_experiment.py")).arg(file).arg(coordinator.address());
+    example.arg(repository().join("tests/it/coordinator/grpc_client.py")).arg(file).arg(coordinator.address());
     example.arg("--ca").arg(lab.path("secrets/ca.pem"));
     example
         .env("HOPYARD_TOKEN", lab.token("operator"))

@@ -1,0 +1,73 @@
+"""A coordinator and daemons that load plugins from their own configs."""
+
+import shutil
+
+import pytest
+from support import EXAMPLES, SMALL, Lab, hashes, trials, until, write
+
+import hopyard
+
+GOSSIP = {**SMALL, "network": {"nodes": 2, "channels": 4}, "protocol": {"name": "gossip"}}
+
+
+@pytest.fixture
+def lab(tmp_path):
+    shutil.copy(EXAMPLES / "gossip.py", tmp_path)
+    write(
+        tmp_path / "stuck.py",
+        "@hopyard.protocol('stuck', timeout=0.5)\ndef f(node):\n time.sleep(999)\n yield",
+    )
+    with Lab(tmp_path, ["gossip.py", "stuck.py"]) as lab:
+        yield lab
+
+
+def test_submit_watch_cancel_and_run(lab):
+    job = hopyard.submit(SMALL, set={"trials": 3}, coordinator=lab.url)
+    assert list(job.watch())[-1]["state"] == job.status()["state"] == "done"
+    assert job.result().document == hopyard.run(SMALL, set={"trials": 3}).document
+    assert hashes(hopyard.run(SMALL, coordinator=lab.url, out="out")) == hashes(job.result())[:1]
+
+    endless = hopyard.submit(
+        GOSSIP, set={"protocol.params.rounds": 1e12, "max_slots": 1e12}, coordinator=lab.url
+    )
+    until(lambda: endless.status()["state"] == "running")
+    assert (
+        endless.cancel()["state"]
+        == list(hopyard.Job(endless.id, lab.url).watch())[-1]["state"]
+        == "cancelled"
+    )
+    with pytest.raises(hopyard.Error, match="cancelled"):
+        endless.result()
+    with pytest.raises(hopyard.InputError, match="99"):
+        hopyard.Job(99, lab.url).status()
+
+
+def test_the_service_runs_what_it_loaded_and_carries_on_after_a_plugin_blocks(lab, tmp_path):
+    lab.add_daemon("a", "node", ["gossip.py", "stuck.py"])
+    lab.add_daemon("b", "node", ["gossip.py", "stuck.py"])
+    (tmp_path / "gossip.py").write_text("edited since")
+    here = hopyard.run(GOSSIP, plugins=[EXAMPLES / "gossip.py"])
+    for backend in ["model", "loopback", "daemons"]:
+        with pytest.raises(hopyard.AbortedError, match=r"time\.sleep\(999\)"):
+            hopyard.run(GOSSIP, set={"backend": backend, "protocol.name": "stuck"}, coordinator=lab.url)
+        there = hopyard.run(GOSSIP, set={"backend": backend}, coordinator=lab.url)
+        assert hashes(there) == hashes(here)
+        assert there.document["experiment"]["protocol"] == here.document["experiment"]["protocol"]
+    assert [daemon["state"] for daemon in lab.daemons()] == ["ready"] * 2
+
+
+def test_code_does_not_travel_and_other_code_is_refused(lab, tmp_path):
+    other = tmp_path / "other.py"
+    other.write_text((EXAMPLES / "gossip.py").read_text() + "# changed\n")
+    with pytest.raises(hopyard.InputError, match="`gossip` has version"):
+        hopyard.run(GOSSIP, plugins=[other], coordinator=lab.url)
+    with pytest.raises(hopyard.InputError, match="py-decay"):
+        hopyard.run(
+            GOSSIP, set={"protocol.name": "py-decay"}, plugins=[EXAMPLES / "decay.py"], coordinator=lab.url
+        )
+
+    lab.add_daemon("same", "node", ["gossip.py"])
+    lab.add_daemon("differs", "node", ["other.py"])
+    with pytest.raises(hopyard.Error, match="`differs`.*`gossip` has version") as raised:
+        hopyard.run(GOSSIP, set={"backend": "daemons"}, coordinator=lab.url)
+    assert not raised.value.result or not trials(raised.value.result)
