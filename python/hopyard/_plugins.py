@@ -44,7 +44,10 @@ class Plugin:
             "version": f"sha256:{sha256}",
             "params": [_describe_parameter(each) for each in named],
             "takes_any": any(each.kind == each.VAR_KEYWORD for each in signature),
-            "data_bytes": 0, "knows_n": True, "knows": "nothing", **self.options,
+            "data_bytes": 0,
+            "knows_n": True,
+            "knows": "nothing",
+            **self.options,
         }
 
 

@@ -15,7 +15,7 @@ SMALL = {"backend": "model", "network": {"nodes": 3, "channels": 4}}
 
 def command(*arguments, **options):
     return subprocess.run(
-        [HOPYARD, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
+        [HOPYARD, *map(str, arguments)], capture_output=True, text=True, timeout=120, check=False, **options
     )
 
 

@@ -166,7 +166,7 @@ def test_a_sweep_does_not_resume_with_other_code_or_other_values(tmp_path):
 
     def run(code, slots):
         script = write(tmp_path / "script.py", code)
-        return subprocess.run([sys.executable, script, slots], capture_output=True, text=True)
+        return subprocess.run([sys.executable, script, slots], capture_output=True, text=True, check=False)
 
     assert run(code, "4").stdout == run(f"\n# moved\n{code}".replace("#", "        #"), "4").stdout == "7\n"
     assert "protocol.version" in run(code, "5").stderr

@@ -177,3 +177,20 @@ fn no_process_outlives_an_interrupted_or_killed_run() {
         assert_eq!(underway.finish(), (status, Vec::new()));
     }
 }
+
+#[test]
+fn the_binary_without_python_refuses_a_plugin_by_flag_and_by_config() {
+    let directory = tempfile::tempdir().unwrap();
+    let config = write(directory.path(), "coordinator.toml", "data = 'data'\nplugins = ['my.py']");
+    for words in
+        [["run", "any.toml", "--plugin=my.py"], ["coordinator", "--config", config.to_str().unwrap()]]
+    {
+        let output = hopyard().args(words).output().unwrap();
+        assert_eq!(output.status.code(), Some(2));
+        assert!(
+            stderr(&output).contains("my.py: this build of hopyard has no Python"),
+            "{}",
+            stderr(&output)
+        );
+    }
+}

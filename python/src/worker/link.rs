@@ -23,7 +23,11 @@ pub enum Request {
     Reset,
     Exit,
     /// Runs a trial, and answers with `trial::Event`s. With `slots` they tell of each slot, and of this monitor's plan.
-    Trial { settings: Json, seed: u64, slots: Option<(Slot, Slot, u64)> },
+    Trial {
+        settings: Json,
+        seed: u64,
+        slots: Option<(Slot, Slot, u64)>,
+    },
 }
 
 pub struct Link {

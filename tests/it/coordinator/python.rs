@@ -18,7 +18,10 @@ fn a_grpcio_client_submits_watches_and_fetches_a_result_over_tls() {
     let submission = tiny(&["backend=model", "trials=3"]);
     let file = lab.write("tiny.toml", &format!("backend = 'model'\ntrials = 3\n{TINY}"));
     let mut example = Command::new(repository().join("target/venv/bin/python"));
-    example.arg(repository().join("tests/it/coordinator/grpc_client.py")).arg(file).arg(coordinator.address());
+    example
+        .arg(repository().join("tests/it/coordinator/grpc_client.py"))
+        .arg(file)
+        .arg(coordinator.address());
     example.arg("--ca").arg(lab.path("secrets/ca.pem"));
     example
         .env("HOPYARD_TOKEN", lab.token("operator"))
