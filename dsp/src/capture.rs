@@ -13,6 +13,8 @@ const REACH: f64 = 1.25;
 const MAX_SPACINGS: f64 = 65_536.0;
 /// Samples shifted at a time.
 const BLOCK: usize = 1024;
+/// The time over which a radio's DC offset is averaged: so long that a frame hardly moves the average.
+const SPIKE_SECONDS: f64 = 0.05;
 
 /// A [`StreamDecoder`] behind a frequency shift and a resampler, each of which runs only if it is needed.
 ///
@@ -29,12 +31,13 @@ pub struct CaptureDecoder {
     decoder: StreamDecoder,
 }
 
-/// Moves the band's centre to zero.
+/// Moves the band's centre to zero. That may move the radio's DC spike into a channel, so it is taken off first.
 struct Shift {
     mixer: Mixer,
     /// In cycles a sample.
     frequency: f64,
     turns: f64,
+    spike: Iq,
     samples_taken: u64,
     next_centre: usize,
     block: Aligned<Iq>,
@@ -100,6 +103,7 @@ impl CaptureDecoder {
         self.decoder.finish(sink);
         let shift = &mut self.shift;
         (shift.frequency, shift.turns, shift.samples_taken, shift.next_centre) = (0.0, 0.0, 0, 0);
+        shift.spike = Iq::ZERO;
     }
 }
 
@@ -134,7 +138,7 @@ fn place(
 impl Shift {
     fn new() -> Self {
         let (mixer, block) = (Mixer::new(Level::new(), 0.0), Aligned::zeros(BLOCK));
-        Self { mixer, frequency: 0.0, turns: 0.0, samples_taken: 0, next_centre: 0, block }
+        Self { mixer, frequency: 0.0, turns: 0.0, spike: Iq::ZERO, samples_taken: 0, next_centre: 0, block }
     }
 
     /// The first of `samples`, at least one, with I before Q and the band's centre at zero.
@@ -158,15 +162,27 @@ impl Shift {
         let (samples, block, phase) = (&samples[..len], &mut self.block[..len], self.turns);
         self.samples_taken += len as u64;
         self.turns = (self.turns + self.frequency * len as f64).fract();
+        if self.frequency == 0.0 && !swapped {
+            return samples;
+        }
+        let spike = self.spike;
         if swapped {
-            block.iter_mut().zip(samples).for_each(|(out, x)| *out = Iq::new(x.im, x.re));
+            block.iter_mut().zip(samples).for_each(|(out, x)| *out = Iq::new(x.im, x.re) - spike);
+        } else {
+            block.iter_mut().zip(samples).for_each(|(out, x)| *out = x - spike);
         }
-        match (swapped, self.frequency != 0.0) {
-            (false, false) => return samples,
-            (false, true) => self.mixer.shift_from(phasor(phase), samples, 0, block),
-            (true, true) => self.mixer.shift(phasor(phase), block),
-            (true, false) => {}
+        // A mean that is not finite would spoil all later samples.
+        let change = sum(block) / (SPIKE_SECONDS * sample_rate).max(16.0 * BLOCK as f64) as f32;
+        if change.is_finite() {
+            self.spike += change;
         }
+        self.mixer.shift(phasor(phase), block);
         block
     }
+}
+
+fn sum(samples: &[Iq]) -> Iq {
+    let (groups, rest) = samples.as_chunks::<16>();
+    let sums = groups.iter().fold([Iq::ZERO; 16], |sums, group| std::array::from_fn(|i| sums[i] + group[i]));
+    sums.iter().chain(rest).sum()
 }

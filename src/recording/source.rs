@@ -64,9 +64,12 @@ impl Recording {
             }
             _ => existing(path, META_EXTENSION),
         };
-        match meta_path {
-            Some(meta_path) => Ok(vec![Ok(Self::sigmf(&meta_path, given)?)]),
-            None => Self::by_content(path, given),
+        if let Some(meta_path) = meta_path {
+            return Ok(vec![Ok(Self::sigmf(&meta_path, given)?)]);
+        }
+        match existing(path, COLLECTION_EXTENSION).or_else(|| existing(path, "sigmf")) {
+            Some(whole_name) if !path.is_file() && whole_name.is_file() => Self::find_all(&whole_name, given),
+            _ => Self::by_content(path, given),
         }
     }
 

@@ -65,6 +65,16 @@ fn a_frame_outside_the_band_does_not_wrap_onto_a_channel_outside_the_capture() {
 }
 
 #[test]
+fn a_dc_spike_that_the_tuning_puts_in_a_channel_is_taken_off() {
+    // The spike is 10 dB above the frame, and 25 kHz from the centre of its channel.
+    let mut samples = vec![Iq::new(3.0, -1.0); 500_000];
+    samples[1000] = Iq::new(f32::NAN, f32::INFINITY);
+    Sender::new(62_500.0, 2e6).add(&message(1, b"ping"), 25e3, &mut samples[490_000..]);
+    let found = decode(CaptureDecoder::new(&band(4), 2e6, &[(0, -100e3)], false).unwrap(), &samples, 8000);
+    assert_eq!(Vec::from_iter(found.iter().map(|it| it.channel)), [2]);
+}
+
+#[test]
 fn the_extreme_rates_work_and_those_beyond_are_refused() {
     for (channels, rate) in [(1024, 156_250.0), (1024, 300.1e6), (1, 16_384e6)] {
         let decoder = CaptureDecoder::new(&band(channels), rate, &[], false).unwrap();

@@ -50,6 +50,13 @@ impl Centre {
                 counts = count_frames(recording, view, &candidates, swapped)?;
             }
         }
+        // Frames in a band that shares no channel with the first belong to another experiment.
+        let width = f64::from(view.band.channels()) * view.band.spacing();
+        if counts[0] > 0 {
+            let apart =
+                counts.iter_mut().zip(&candidates).filter(|(_, it)| (it.0 - candidates[0].0).abs() >= width);
+            apart.for_each(|(count, _)| *count = 0);
+        }
         let most = counts.iter().copied().max().unwrap_or(0);
         let mut best = candidates.iter().zip(counts).filter(|&(_, count)| count == most).map(|(it, _)| it);
         let &(hertz, why) = best.next().unwrap_or(&candidates[0]);

@@ -136,6 +136,7 @@ fn reads_each_recording_of_a_collection_or_an_archive_around_one_centre() {
     expect_saying(&mut collection(json!([{"name": "gone"}, {"name": "near"}])), 2, ALL, "gone.sigmf-meta");
     assert_refused(&mut collection(json!([["near", "00"]])), "does not match its hash");
     assert_refused(&mut collection(json!([])), "lists no recording");
+    assert_refused(&mut decode(&directory.path().join("both")), "lists no recording");
     expect(&mut decode(&repository().join("tests/data/captures/one.sigmf-collection")), 0, &[2]);
 
     let path = directory.path().join("both.tgz");

@@ -55,6 +55,10 @@ fn the_centre_that_is_assumed_is_said_and_never_contradicts_the_frames() {
     let either = tuned(915.25e6, 915.25e6, &[1]);
     expect_saying(&mut decode(&either), 0, &[1], "As many frames decode around 915 MHz");
 
+    let (own, busier) = (scene(5e6, 0.0, &[1]), scene(5e6, -1.5e6, ALL));
+    let two_bands = sigmf(directory.path(), "a", 5e6, &[(916.5e6, [own, busier].concat())]);
+    expect_saying(&mut decode(&two_bands), 0, &[1], "centre is 916.5 MHz");
+
     assert_refused(&mut decode(&tuned(2450.25e6, 2450e6, ALL)), "try --center=2450MHz");
     assert_refused(&mut decode(&tuned(2450e6, 2450e6, &[-1, 0, 4])), "give a larger --channels");
     expect(decode(&tuned(2450e6, 2450e6, &[-1, 0, 4])).args(["--center", "2450e6"]), 0, &[0]);
