@@ -51,7 +51,7 @@ impl SampleReader {
             next_capture: 0,
             hash: meta.sha512.as_ref().map(|_| Sha512::new()),
             bytes: Vec::new(),
-            block: vec![Iq::ZERO; BLOCK_SAMPLES as usize],
+            block: Vec::new(),
         };
         reader.total = length.map(|length| reader.samples_in(length)).transpose()?;
         Ok(reader)
@@ -69,6 +69,7 @@ impl SampleReader {
             self.next_capture += 1;
         }
         self.fill((end - self.samples_read).min(BLOCK_SAMPLES) * self.sample_bytes())?;
+        self.block.resize(self.bytes.len() / self.datatype.bytes_per_sample(), Iq::ZERO);
         let count = self.datatype.decode(&self.bytes, &mut self.block);
         if count == 0 {
             return self.check_end().map(|()| None);
