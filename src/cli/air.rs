@@ -5,7 +5,7 @@ use super::service::{Lifetime, announce};
 use crate::input::{Document, InputError};
 use crate::rpc::{Credentials, ListenConfig, Listener};
 
-/// Serve simulated air to daemons, and print its URL
+/// Run the simulated air that connects simulated daemons, and print its URL
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  hopyard air --config air.toml")]
 pub(super) struct Args {

@@ -15,7 +15,7 @@ use crate::input::{Document, InputError};
 /// Longer tables are cut here.
 const MOST_ROWS: usize = 24;
 const BY_CHANCE: &str =
-    "A range is given where chance decides when a node halts. Only trials can tell the mean.";
+    "A range is given where the time at which a node halts is random. Run trials to get the mean.";
 
 /// Check an experiment or a service's config, and show its schedule and how long it should take
 #[derive(clap::Args)]

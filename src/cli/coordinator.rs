@@ -13,7 +13,7 @@ use crate::rpc::{ListenConfig, Secrets};
 
 const DEFAULT_ADDRESS: &str = "127.0.0.1:7400";
 
-/// Serve a lab's queue of experiments, and print its URL
+/// Run a lab's coordinator, which queues experiments and keeps their results, and print its URL
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  hopyard coordinator --listen 127.0.0.1:7400 --data lab-data\n  \
     hopyard coordinator --listen 0.0.0.0:7400 --data lab-data --secrets lab-secrets")]
@@ -21,7 +21,7 @@ pub(super) struct Args {
     /// Where to serve gRPC; any address but loopback needs TLS and tokens [default: 127.0.0.1:7400]
     #[arg(long, value_name = "ADDR", value_parser = ListenConfig::parse_address)]
     listen: Option<SocketAddr>,
-    /// The directory that keeps experiments and results; it is made if need be
+    /// The directory that keeps experiments and results; it is created if it does not exist
     #[arg(long, value_name = "DIR", required_unless_present = "config")]
     data: Option<PathBuf>,
     /// Also serves the dashboard there, with Prometheus metrics at /metrics, and prints that URL second

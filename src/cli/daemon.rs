@@ -6,7 +6,7 @@ use crate::daemon::{Daemon, DaemonConfig, DaemonError};
 use crate::input::Document;
 use crate::plugins;
 
-/// Serve one radio, and print its URL
+/// Run the daemon of one radio, and print its URL
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  hopyard daemon --config node0.toml")]
 pub(super) struct Args {

@@ -24,7 +24,7 @@ pub(super) struct RecordArgs {
     /// The slots to record, as in 100..200 (without 200), 5000.. or ..1e3
     #[arg(long, value_name = "FROM..TO", requires = "record", default_value = "0..", value_parser = slots)]
     record_slots: Range<Slot>,
-    /// The most that the samples of all trials may take; each trial gets an equal share
+    /// The most disk space that the samples of all trials may take; each trial gets an equal share
     #[arg(long, value_name = "SIZE", requires = "record", default_value = "1 GB", value_parser = size)]
     record_limit: u64,
 }

@@ -15,7 +15,7 @@ pub(super) struct Args {
     /// A name or IP address at which a coordinator, daemon or air is reached; may be repeated
     #[arg(long = "host", value_name = "HOST", value_delimiter = ',')]
     hosts: Vec<String>,
-    /// How long the certificates are good for
+    /// The days for which the certificates are valid
     #[arg(long, default_value_t = 825, value_parser = clap::value_parser!(u32).range(1..=36_500))]
     days: u32,
 }
@@ -31,7 +31,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
             _ => Failure::could_not_run(format_args!("cannot write to {place}: {error}")),
         })?;
     if args.hosts.is_empty() {
-        tracing::warn!("with no --host, the certificate is good only for localhost");
+        tracing::warn!("with no --host, the certificate is valid only for localhost");
     }
     tracing::info!(
         "users need ca.pem and a token from user.token; the machines that serve need all of {place}"

@@ -9,7 +9,7 @@ use super::{Failure, output};
 /// How a service ends, besides on Ctrl-C and SIGTERM.
 #[derive(clap::Args)]
 pub(super) struct Lifetime {
-    /// Also stops when standard input closes, and so with the process that holds its other end
+    /// Also stops when standard input closes, as it does when the process that started this one ends
     #[arg(long)]
     exit_with_stdin: bool,
 }

@@ -61,7 +61,7 @@ impl Coordinator {
         let cleaning = coordinator.clone();
         tokio::task::spawn_blocking(move || {
             if let Err(error) = cleaning.0.store.finish_deleting() {
-                tracing::warn!("the space of deleted experiments is not yet given back: {error}");
+                tracing::warn!("the disk space of deleted experiments is not yet freed: {error}");
             }
         });
 

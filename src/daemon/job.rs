@@ -133,7 +133,7 @@ async fn watch_lease(mut renewals: watch::Receiver<()>, lease: Duration, stop: C
         match stop.run_until_cancelled(tokio::time::timeout(lease, renewals.changed())).await {
             Some(Ok(Ok(()))) => {}
             Some(Err(_)) => {
-                tracing::warn!("no word from the coordinator for {lease:?}, so the trial is dropped");
+                tracing::warn!("the coordinator has sent nothing for {lease:?}, so the trial is stopped");
                 return stop.cancel();
             }
             _ => return,

@@ -62,7 +62,7 @@ impl Daemon {
             RadioConfig::Own => {
                 let error =
                     InputError::new("`radio.kind` is `own`, and this program has no radio of its own");
-                return Err(error.help("a program passes one to `Daemon::with_device`").into());
+                return Err(error.help("that kind is for a program that calls `Daemon::with_device`").into());
             }
         };
         Self::bind(config, device, station, loss).await

@@ -42,7 +42,7 @@ pub async fn keep_registered(
             let complaint = Some(describe(&cause)).filter(|_| pause > PAUSES.0);
             if let Some(cause) = complaint.as_ref().filter(|_| complaint != last_complaint) {
                 tracing::warn!(
-                    "not registered with the coordinator at {coordinator_url}: {cause}; trying on"
+                    "not registered with the coordinator at {coordinator_url}: {cause}; trying again"
                 );
                 last_complaint = complaint;
             }

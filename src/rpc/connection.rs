@@ -106,7 +106,7 @@ pub fn connect(url: &str, credentials: &Credentials) -> Result<Connection, Input
             .tls_config(tls)
             .map_err(|error| refuse(&root_cause(&error), "check the host's name and the CA certificate"))?;
     } else if credentials.authorization.is_some() && !is_loopback(host) {
-        return Err(refuse("the token would cross the network in clear", "use https"));
+        return Err(refuse("the token would cross the network unencrypted", "use https"));
     }
     Ok(InterceptedService::new(endpoint.connect_lazy(), credentials.clone()))
 }

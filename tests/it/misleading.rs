@@ -66,7 +66,7 @@ fn a_plot_holds_only_what_was_measured_and_a_forecast_near_a_threshold_is_a_rang
     );
     assert_has(
         &printed(&mut command(&format!("check {baseline}"), "forecast-as-data")).0,
-        &["Only trials can tell"],
+        &["Run trials to get the mean"],
     );
 }
 

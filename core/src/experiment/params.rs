@@ -115,7 +115,7 @@ impl Known {
                 Some(near) => format!("did you mean `{near}`? Allowed in [{section}.params]: {allowed}"),
                 None => format!("allowed in [{section}.params]: {allowed}"),
             };
-            let error = InputError::new(format!("`{}` is no parameter of {owners}", shorten(name)));
+            let error = InputError::new(format!("`{}` is not a parameter of {owners}", shorten(name)));
             return Err(file.locate(key, error.help(help)));
         }
         Ok(())

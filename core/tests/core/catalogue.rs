@@ -51,14 +51,14 @@ fn a_bad_parameter_is_refused_with_what_is_allowed() {
     for (words, expected) in [
         (
             "protocol.name=decay protocol.params.falure=0.1",
-            "`falure` is no parameter of `decay`; did you mean `failure`?",
+            "`falure` is not a parameter of `decay`; did you mean `failure`?",
         ),
         ("protocol.name=decay sweep.protocol.params.x=[1]", "allowed in [protocol.params]: failure"),
         (
             "protocol.name=decay protocol.params.failure=2",
             "`protocol.params.failure` cannot be 2; allowed: from",
         ),
-        ("protocol.name=decay protocol.params.failure.x=2", "`failure.x` is no parameter"),
+        ("protocol.name=decay protocol.params.failure.x=2", "`failure.x` is not a parameter"),
         ("protocol.name=epidemic protocol.params.failure=0.1", "allowed in [protocol.params]: none"),
         ("protocol.name=decay protocol.params=3", "allowed: a table"),
         ("protocol.name=decay sweep.protocol.params=[{failure=0.1}]", "sweep each parameter by its name"),

@@ -93,7 +93,7 @@ fn a_bad_axis_is_refused_with_its_line_and_cause() {
         ("'seed, trials' = { from = 1, to = 5, step = 1 }", "must be a list of 2 values"),
         ("'seed, seed' = [[1, 2]]", "`seed` is swept twice"),
         ("'seed, name' = [[1, 'a']]", "unknown key `sweep.name`"),
-        ("'seed, protocol.params.x' = [[1, 2]]", "`x` is no parameter"),
+        ("'seed, protocol.params.x' = [[1, 2]]", "`x` is not a parameter"),
     ] {
         let error = file(sweep, &[]).unwrap_err();
         assert!(error.starts_with("test.toml, line 4") && error.contains(cause), "{sweep}: {error}");

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use rustix::process::{Pid, Signal, kill_process_group};
+use rustix::process::{Pid, Signal, getpid, getpriority_process, kill_process_group};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -58,6 +58,11 @@ pub fn shut_down() {
     idle.iter_mut().for_each(|worker| drop(worker.receive_within::<()>(EXIT_SECONDS, &mut || Ok(()))));
 }
 
+/// Whether this thread has lowered its priority, as a coordinator's simulations do to leave room for radios.
+fn is_background() -> bool {
+    getpriority_process(None).ok() > getpriority_process(Some(getpid())).ok()
+}
+
 /// Is called at each tick of a wait, and ends it by failing.
 pub type Waiting<'a> = &'a mut dyn FnMut() -> Result<(), String>;
 
@@ -66,12 +71,18 @@ pub struct Worker {
     child: Child,
     link: Link,
     is_reaped: bool,
+    /// It has the priority of the thread that started it.
+    is_background: bool,
 }
 
 impl Worker {
     /// An idle worker, or else a new one.
     pub fn take(waiting: Waiting<'_>) -> Result<Self, String> {
-        let next_idle = || lock(&IDLE).pop();
+        let next_idle = || {
+            let mut idle = lock(&IDLE);
+            let place = idle.iter().rposition(|worker| worker.is_background == is_background())?;
+            Some(idle.remove(place))
+        };
         while let Some(mut worker) = next_idle() {
             worker.is_reaped = !matches!(worker.child.try_wait(), Ok(None));
             if !worker.is_reaped {
@@ -93,7 +104,12 @@ impl Worker {
             // What a plugin prints must not mix with results. In its own group, it is out of Ctrl-C's reach.
             let mut command = own_command();
             command.arg("--worker").stdin(OwnedFd::from(theirs)).stdout(io::stderr()).process_group(0);
-            io::Result::Ok(Self { child: command.spawn()?, link, is_reaped: false })
+            io::Result::Ok(Self {
+                child: command.spawn()?,
+                link,
+                is_reaped: false,
+                is_background: is_background(),
+            })
         };
         let mut worker = spawn().map_err(|error| format!("cannot start Python for the plugins: {error}"))?;
         let files = lock(&FILES).clone();

@@ -1,6 +1,7 @@
 //! A worker's own loop.
 
 use std::io;
+use std::num::NonZero;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 
@@ -17,6 +18,8 @@ use crate::role::{Call, Kind, Role, watchdog};
 pub fn serve(py: Python<'_>, load: &Bound<'_, PyAny>) -> io::Result<()> {
     let mut link = Link::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?))?;
     watchdog::start();
+    // It cannot know which cores the other workers are using.
+    hopyard::loopback::limit_cores(NonZero::<usize>::MIN);
     let (mut nodes, mut jammers) = (Vec::<NodeRole>::new(), Vec::<JammerRole>::new());
     while let Ok(request) = link.receive() {
         match request {

@@ -21,7 +21,7 @@ pub struct Args {
     /// Overrides a key of the experiment, as in --set phy.center_frequency=433MHz; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     overrides: Vec<String>,
-    /// Which radios, if the lab has several media
+    /// Tests the radios of this medium, if the lab has several; `status` lists them
     #[arg(long, value_name = "NAME")]
     medium: Option<String>,
     #[command(flatten)]

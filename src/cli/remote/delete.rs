@@ -5,7 +5,7 @@ use crate::cli::table::counted;
 use crate::cli::{Failure, output};
 use crate::coordinator::ExperimentId;
 
-/// Delete finished experiments from a coordinator, with their trials, and give the space back
+/// Delete finished experiments from a coordinator, with their trials, and free their disk space
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  hopyard delete 17 18 --coordinator 127.0.0.1:7400")]
 pub struct Args {

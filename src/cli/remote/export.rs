@@ -40,7 +40,7 @@ pub struct Args {
 enum Format {
     Csv,
     Json,
-    /// The listens on real radios that the audit disagrees with
+    /// The samples of each listen on a real radio that gave another result than the ideal channel
     Sigmf,
 }
 

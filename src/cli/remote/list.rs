@@ -18,7 +18,7 @@ pub struct Args {
     /// Lists no more than this many
     #[arg(long, value_name = "N", default_value = "50")]
     limit: NonZero<usize>,
-    /// Lists however many there are
+    /// Lists all of them
     #[arg(long, conflicts_with = "limit")]
     all: bool,
     /// Prints a JSON list of their statuses
@@ -59,7 +59,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         output::print(|out| table::write(out, header, listed.items.iter().map(row)))?;
     }
     if listed.next.is_some() {
-        tracing::info!("there are older ones, which --all lists");
+        tracing::info!("there are older experiments; --all lists them");
     }
     Ok(())
 }

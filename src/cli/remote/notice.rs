@@ -57,7 +57,8 @@ impl Radios {
                 format!("`{}`, which has {}", plain(medium), counted(count, kind))
             })
             .collect();
-        let (places, advice) = (places.join(", or on "), "`submit --medium simulated` keeps it off them");
+        let (places, advice) =
+            (places.join(", or on "), "to use only simulated radios, run `submit --medium simulated`");
         match (self.kinds().any(|kind| kind == Realism::Simulated), places.is_empty()) {
             (true, true) => {}
             (true, false) => tracing::warn!("this may transmit on {places}; {advice}"),

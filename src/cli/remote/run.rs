@@ -80,7 +80,7 @@ fn fill(client: &Client, sweep: &mut Sweep<'_>, submission: &Submission, note: &
         let (status, is_interrupted) = match submit_and_wait(client, submission, &skipped) {
             // An id alone does not say which experiment it stood for.
             Err(Failure::BadInput(error)) if !is_new => {
-                tracing::warn!("the earlier submission is not taken up: {error}");
+                tracing::warn!("the earlier submission cannot be resumed: {error}");
                 continue;
             }
             ended => ended?,

@@ -26,8 +26,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
         return Ok(());
     }
     Err(Failure::could_not_run(format_args!(
-        "some daemons have not confirmed, and may still be transmitting: {}. One that still runs stops when its lease lapses; \
-         for any other, run `hopyard radio-off` on its machine",
+        "some daemons have not confirmed, and may still be transmitting: {}. A daemon that is still \
+         running stops by itself within 2 s; for one that has died, run `hopyard radio-off` on its machine",
         stopped.unconfirmed.join("; ")
     )))
 }

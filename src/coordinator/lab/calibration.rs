@@ -76,7 +76,7 @@ impl Coordinator {
         let nodes = radios.iter().filter(|daemon| daemon.status.role != "jammer").count();
         if nodes < 2 {
             return Err(Error::WrongState(format!(
-                "it takes two real radios that may be nodes, and {nodes} are ready"
+                "calibration needs two real radios that may be nodes, and {nodes} are ready"
             )));
         }
         let jammer = if radios.len() > nodes { "blanket" } else { "none" };

@@ -27,7 +27,7 @@ impl Suspects {
         crashes.retain(|_, count| *count >= SUSPICIOUS);
         match crashes.iter().max_by_key(|(_, count)| **count) {
             Some((number, count @ MOST_CRASHES..)) => Err(format!(
-                "the coordinator died {count} times while trial {number} was running, so that is not started again"
+                "the coordinator died {count} times while trial {number} was running, so that trial is not started again"
             )),
             worst => Ok(Self {
                 not_before: worst.map(|(_, count)| now + FIRST_DELAY * (1 << (count - SUSPICIOUS))),
@@ -53,7 +53,7 @@ impl Suspects {
     pub fn reason(&self) -> Option<String> {
         let (number, count) = self.crashes.first_key_value()?;
         Some(format!(
-            "the coordinator died {count} times while trial {number} was running, so that is tried apart from the others"
+            "the coordinator died {count} times while trial {number} was running, so that trial is tried apart from the others"
         ))
     }
 }

@@ -52,7 +52,7 @@ impl Coordinator {
         tracing::info!("experiment {id}: deleted");
         self.0.store.finish_deleting().map_err(|error| {
             Error::Unavailable(format!(
-                "experiment {id} is deleted, but its space is not yet given back: {error}"
+                "experiment {id} is deleted, but its disk space is not yet freed: {error}"
             ))
         })?;
         Ok(status.trials_done)

@@ -12,7 +12,7 @@ impl Coordinator {
     pub(crate) fn resume(&self) -> Result<(), Error> {
         let store = &self.0.store;
         if let Err(error) = store.count_crashes() {
-            tracing::warn!("the trials that were interrupted are not noted: {error}");
+            tracing::warn!("cannot record which trials were interrupted: {error}");
         }
         self.state().totals = store.totals()?;
         let mut page = store.statuses(None, MAX_PAGE, true)?;

@@ -48,7 +48,7 @@ impl Coordinator {
         {
             if self.0.store.definition(id)?.0 != json {
                 return Err(Error::Taken(format!(
-                    "the request id belongs to experiment {id}, which is another"
+                    "the request id belongs to experiment {id}, which is a different experiment"
                 )));
             }
             return self.status(id);
@@ -94,7 +94,7 @@ fn trials_left(all: u64, skipped: &[Range<u64>]) -> Result<u64, InputError> {
     if skipped.len() <= MAX_SKIPPED_RANGES && ends.is_sorted() && left() > 0 {
         return Ok(left());
     }
-    Err(InputError::new("the trials to skip will not do").help(format!(
+    Err(InputError::new("the list of trials to skip is not valid").help(format!(
         "allowed: up to {MAX_SKIPPED_RANGES} ranges within 0 to {all}, in rising order, that leave a trial to run"
     )))
 }

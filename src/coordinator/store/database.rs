@@ -88,7 +88,7 @@ impl Store {
     pub(crate) fn close(&self) {
         let sql = "PRAGMA wal_checkpoint(TRUNCATE); PRAGMA query_only = ON";
         if let Err(error) = lock(&self.writer).execute_batch(sql) {
-            tracing::warn!("the store's log is not folded in, which loses nothing: {error}");
+            tracing::warn!("the store's write-ahead log could not be merged; nothing is lost: {error}");
         }
         self.on_air.close();
         lock(&self.claim).take();

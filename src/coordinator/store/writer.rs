@@ -22,7 +22,7 @@ impl Coordinator {
     /// Takes note of a write that failed elsewhere. The writer then tries the store until it works.
     pub(crate) fn store_failed(&self, error: &Error) {
         if self.change(|state| state.unsaved.error.replace(error.to_string())) == Some(None) {
-            tracing::error!("{error}; no trial starts until it can");
+            tracing::error!("{error}; no trial starts until it can be written");
         }
     }
 
@@ -69,7 +69,9 @@ impl Coordinator {
         drop(state);
         if let Some(error) = error {
             if earlier.is_none() {
-                tracing::error!("{error}; results are held, and no trial starts until it can");
+                tracing::error!(
+                    "{error}; results are held in memory, and no trial starts until it can be written"
+                );
             }
             return false;
         }

@@ -219,5 +219,5 @@ async fn nothing_is_open_to_the_network_or_sent_across_it_unguarded() {
     assert!(read(&tls.replace("service.pem", "ca.pem")).err().unwrap().contains("cannot be used"));
     let pasted = read(&format!("security.token = '{}'", lab.token("operator"))).err().unwrap();
     assert!(pasted.contains("names no file") && !pasted.contains(&lab.token("operator")));
-    assert!(connect("http://0.0.0.0:0", &lab.credentials).unwrap_err().to_string().contains("in clear"));
+    assert!(connect("http://0.0.0.0:0", &lab.credentials).unwrap_err().to_string().contains("unencrypted"));
 }

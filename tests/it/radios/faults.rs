@@ -123,7 +123,7 @@ fn a_clock_that_drifts_out_aborts_the_trial_and_one_without_lock_is_refused() {
     let lab = Lab::start(&format!("{USRP} --clock pps"));
     let id = lab.begin(&format!("{ENDLESS} {TOLERANT}"));
     lab.inject("node-1", "lose-reference");
-    assert_aborted(&lab.result(id), "node-1", "clock has drifted out");
+    assert_aborted(&lab.result(id), "node-1", "clock is too uncertain");
     lab.arm("node-1", "lose-pps");
     let refusal = lab.failure(lab.submit("")).unwrap();
     assert!(refusal.contains("`node-1`") && refusal.contains("no PPS edges"), "{refusal}");

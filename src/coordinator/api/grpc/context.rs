@@ -20,7 +20,7 @@ pub(super) struct Service {
 /// Who calls, and with what. Where there are no tokens, each connection has a user's share of calls and downloads.
 pub(super) fn open<T>(request: Request<T>) -> Result<(Caller, T), Status> {
     let caller = request.extensions().get::<Caller>().cloned();
-    let mut caller = caller.ok_or_else(|| Status::internal("the call has passed no guard"))?;
+    let mut caller = caller.ok_or_else(|| Status::internal("the call's token was not checked"))?;
     if caller.fingerprint.is_none() {
         caller.user = request.remote_addr().map(|peer| peer.to_string()).unwrap_or_default();
     }

@@ -35,7 +35,7 @@ fn write_state<T: PartialEq>(states: &[(T, i32)], state: T) -> i32 {
 fn read_state<T: Copy>(states: &[(T, i32)], number: i32) -> Result<T, Error> {
     let known = states.iter().find(|(_, theirs)| *theirs == number).map(|(ours, _)| *ours);
     known.ok_or_else(|| {
-        Error::Internal(format!("the coordinator speaks of a state {number}, unknown to this version"))
+        Error::Internal(format!("the coordinator sent the state {number}, which this version does not know"))
     })
 }
 
@@ -84,7 +84,9 @@ pub fn read_error(url: &str, status: &Status) -> Error {
         Code::ResourceExhausted => Error::Full(message),
         Code::PermissionDenied | Code::Unauthenticated => Error::Denied(theirs()),
         Code::DataLoss => Error::Lost(message),
-        Code::Unimplemented => Error::Internal(format!("{url} is no coordinator, or one of another version")),
+        Code::Unimplemented => {
+            Error::Internal(format!("{url} is not a coordinator, or is one of another version"))
+        }
         Code::Unavailable | Code::DeadlineExceeded | Code::Cancelled | Code::Unknown => {
             Error::Unavailable(theirs())
         }

@@ -64,7 +64,7 @@ pub(super) fn download<T: Send + 'static>(
                 coordinator.at_low_priority(&caller, produce).await
             }
             Err(_) => Err(Error::Full(format!(
-                "{DOWNLOADS_EACH} downloads of yours, or {MAX_DOWNLOADS} in all, are under way, which is the limit"
+                "{DOWNLOADS_EACH} downloads of yours, or {MAX_DOWNLOADS} in all, are running, which is the limit"
             ))),
         };
         // A panic must also end the stream with an error, or half a result would pass for a whole one.

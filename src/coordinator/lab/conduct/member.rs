@@ -276,7 +276,7 @@ impl Member {
         let request = pb::GetFrontEndRequest { trial_id: self.trial_id.clone() };
         match with_timeout(self.diagnostics.get_front_end(request)).await {
             Ok(reply) => serde_json::from_str(&reply.get_ref().front_end_json)
-                .map_err(|flaw| self.blamed(&format!("sent a bad account of its front end: {flaw}"))),
+                .map_err(|flaw| self.blamed(&format!("sent an invalid report on its front end: {flaw}"))),
             Err(status) if status.code() == Code::Unimplemented => Ok(None),
             Err(status) => Err(self.failed("failed", &status)),
         }

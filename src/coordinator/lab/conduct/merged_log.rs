@@ -102,7 +102,7 @@ impl<'a> MergedLog<'a> {
                 Activity::Jammed(jammed) => !is_node && jammed.iter().all(|channel| *channel < channels),
             };
             if !fits {
-                return Err("an entry that its role or the band rules out");
+                return Err("an entry that is not possible for its role or its band");
             }
             if !(log.complete_before..self.trial.settings.max_slots).contains(&entry.slot) {
                 return Err("a slot out of order");

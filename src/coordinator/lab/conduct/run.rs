@@ -58,7 +58,7 @@ pub(crate) async fn conduct_keeping(
     if nodes.len() != trial.settings.network.nodes as usize
         || jammer.is_some() != (trial.settings.jammer.spendable() > 0)
     {
-        return Err(ConductError::blameless("the line-up does not fit the trial"));
+        return Err(ConductError::blameless("the number of daemons does not fit the trial"));
     }
     let members = line_up(nodes, jammer);
     trial.check_for_daemons().map_err(|error| ConductError::refusal(error.to_string()))?;

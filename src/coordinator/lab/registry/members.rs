@@ -184,7 +184,7 @@ impl Registry {
         let Some(member) = self.members.get_mut(name) else { return false };
         member.failures += 1;
         member.last_failure = Some(failure.into());
-        member.absence.get_or_insert_with(|| format!("not heard from since this: {failure}"));
+        member.absence.get_or_insert_with(|| format!("it has not answered since this failure: {failure}"));
         member.set_aside_until = (member.failures >= MOST_FAILURES).then(|| now + SET_ASIDE_FOR);
         member.set_aside_until.is_some()
     }
@@ -222,8 +222,9 @@ impl Registry {
         let in_trial = self.is_in_trial(member.name());
         let failure = member.last_failure.clone();
         let (state, reason) = if member.is_set_aside(now) {
-            let reason = failure
-                .map(|last| format!("it spoiled {} trials in a row, the last so: {last}", member.failures));
+            let reason = failure.map(|last| {
+                format!("it made {} trials in a row fail; the last cause was: {last}", member.failures)
+            });
             (DaemonState::SetAside, reason)
         } else if !member.is_online(now) {
             (DaemonState::Offline, member.absence.clone().or(Some("its heartbeats stopped".into())))

@@ -126,13 +126,15 @@ impl Calibration {
         if !radio.capabilities.may_transmit {
             self.warnings.push(format!("{name} may not transmit, so no link from it was tested"));
         } else if radio.capabilities.timed && findings.delay.is_none() && findings.missed == 0 {
-            self.warnings.push(format!("{name} cannot hear itself, so its delay is not made up for"));
+            self.warnings.push(format!("{name} cannot hear itself, so its transmit delay is not corrected"));
         }
         let quietest = survey.floor_db.iter().copied().fold(f32::INFINITY, f32::min);
         if survey.peak >= CLIPPING {
             self.problems.push(format!("{name} clips with nobody sending: lower its `radio.rx_gain`"));
         } else if !radio.capabilities.timed && quietest < LOWEST_8_BIT_FLOOR_DB {
-            self.problems.push(format!("{name} rounds its own noise to nothing: raise its `radio.rx_gain`"));
+            self.problems.push(format!(
+                "{name} has so little gain that its noise rounds to zero: raise its `radio.rx_gain`"
+            ));
         }
         let loud = (0..).zip(&survey.floor_db).filter(|&(_, floor)| floor - quietest > OCCUPIED_DB);
         let unquiet =

@@ -38,7 +38,7 @@ impl ClockSource {
             Self::Host => "the network to the coordinator is too slow; raise `phy.guard`",
         };
         Err(Fault::Refused(format!(
-            "its `{}` clock has drifted out: it is known to ±{}, and the guard allows ±{}; {advice}",
+            "its `{}` clock is too uncertain: it is known to ±{}, and the guard allows ±{}; {advice}",
             schedule.clock,
             show(uncertainty),
             show(schedule.guard / 2)
