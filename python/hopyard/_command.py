@@ -69,7 +69,7 @@ def events(
         child.terminate()
         try:
             for line in "".join(filter(None, child.communicate(timeout=STOP_SECONDS))).split("\n"):
-                if line and SEPARATOR not in line:
+                if line and SEPARATOR not in line and not line.startswith("{"):
                     print(line, file=sys.stderr)
         except (subprocess.TimeoutExpired, KeyboardInterrupt):
             child.kill()

@@ -74,7 +74,7 @@ class Result:
         return _native.summary(self._json).rstrip()
 
     def _repr_html_(self) -> str:
-        plots = "".join(plot.svg for plot in self.plots.values())
+        plots = "".join(dict.fromkeys(plot.svg for plot in self.plots.values()))
         return f'<pre>{html.escape(repr(self))}</pre><div style="display:flex;flex-wrap:wrap;gap:8px">{plots}</div>'
 
     def _table(self, *, of_nodes: bool) -> pandas.DataFrame:

@@ -27,6 +27,8 @@ BUNDLE = ".hopyard-bundle"
 # A reason travels in a gRPC status, which is small.
 LONGEST_CAUSE, LONGEST_TRACEBACK = 300, 2000
 
+Descriptions = dict[tuple[str, str], dict[str, Any]]
+
 
 class Timeout(BaseException):
     """Interrupts a step that takes too long. `except Exception` does not catch it."""
@@ -55,15 +57,13 @@ def _load(files: list[tuple[Path, bytes]]) -> str:
         if path.name.endswith(BUNDLE):
             descriptions.update(_unpack(content))
         else:
-            _run_file(path, content)
-    for key, plugin in _plugins.plugins.items():
-        descriptions.setdefault(key, plugin.describe(plugin.file_hash))
+            descriptions.update(_run_file(path, content))
     described = json.dumps(list(descriptions.values()))
     _native.install(described)
     return described
 
 
-def _run_file(path: Path, source: bytes) -> None:
+def _run_file(path: Path, source: bytes) -> Descriptions:
     file, before = path.resolve(), list(_plugins.plugins.values())
     module = ModuleType(path.stem if path.stem not in sys.modules else f"hopyard_plugin_{len(sys.modules)}")
     vars(module).update({"__file__": str(file), _plugins.FILE_HASH: hashlib.sha256(source).hexdigest()})
@@ -77,22 +77,26 @@ def _run_file(path: Path, source: bytes) -> None:
         exec(code, vars(module))
     except BaseException as error:
         raise InputError("{}: cannot be loaded: {}\n{}".format(path, *describe(error)).rstrip()) from None
-    if before == list(_plugins.plugins.values()):
+    added = {key: it.describe(it.file_hash) for key, it in _plugins.plugins.items() if it not in before}
+    if not added:
         raise InputError(f"{path}: has no function with @hopyard.protocol or @hopyard.jammer")
+    return added
 
 
-def _unpack(bundle: bytes) -> dict[tuple[str, str], dict[str, Any]]:
+def _unpack(bundle: bytes) -> Descriptions:
     search_path, packed = pickle.loads(bundle)
     sys.path[:] = search_path
-    descriptions = {}
+    descriptions, loaded = {}, {}
     for description, pickled in packed:
         key = description["kind"], description["name"]
         descriptions[key] = description
         try:
             if pickled:
-                _plugins.plugins[key] = pickle.loads(pickled)
+                loaded[key] = pickle.loads(pickled)
         except Exception as error:
             description["error"] = "`{}` cannot be loaded: {}\n{}".format(key[1], *describe(error))
+    # Last, since a module that one of them imports may have given a name again.
+    _plugins.plugins.update(loaded)
     return descriptions
 
 

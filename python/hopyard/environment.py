@@ -12,7 +12,7 @@ import gymnasium
 import numpy
 from numpy.typing import NDArray
 
-from . import _bundle, _native, _plugins, _settings
+from . import _native, _plugins, _settings
 from ._errors import InputError
 
 __all__ = ["JammerEnv"]
@@ -59,7 +59,7 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
                 f"`slots_per_step` cannot be {slots_per_step!r}; allowed: a whole number from 1 up"
             )
         plugins = [plugin for plugin in _plugins.plugins.values() if plugin.kind == "protocol"]
-        _native.install(json.dumps([plugin.describe(_bundle.sha256(plugin)) for plugin in plugins]))
+        _native.install(json.dumps([plugin.describe(plugin.file_hash) for plugin in plugins]))
         self.rows: tuple[str, ...] = ROWS[knows]
         # The agent stands in for whichever jammer the experiment names.
         agent = {"jammer.strategy": "blanket", "jammer.params": {}}

@@ -152,6 +152,18 @@ def test_the_result_records_each_plugins_hash():
     assert command("report", "out").returncode == 0
 
 
+def test_the_hash_is_that_of_the_code_that_ran_when_an_imported_file_is_edited(tmp_path, monkeypatch):
+    code = "@hopyard.protocol('p')\ndef p(node): yield node.sleep({})"
+    imported = version_of(write(tmp_path / "edited.py", code.format(1)))
+    monkeypatch.syspath_prepend(tmp_path)
+    __import__("edited")
+    edited = version_of(write(tmp_path / "edited.py", code.format(2)))
+    for plugins, slots, version in [([], 1, imported), (["edited.py"], 2, edited)]:
+        result = hopyard.run(SMALL, set={"protocol.name": "p"}, plugins=plugins)
+        assert trials(result)[0]["slots"] == slots
+        assert result.document["experiment"]["protocol"]["version"] == version
+
+
 def test_a_sweep_does_not_resume_with_other_code_or_other_values(tmp_path):
     code = f"""
         SLOTS, NAMES = int(sys.argv[1]), {{"a", "b", "c"}}

@@ -58,10 +58,12 @@ def test_the_service_runs_what_it_loaded_and_carries_on_after_a_plugin_blocks(la
 
 
 def test_a_coordinator_simulates_a_plugin_at_low_priority(tmp_path):
-    write(tmp_path / "nice.py", "@hopyard.protocol('nice')\ndef f(node):\n yield node.sleep(os.nice(0) + 100)")
+    write(
+        tmp_path / "nice.py", "@hopyard.protocol('nice')\ndef f(node):\n yield node.sleep(os.nice(0) + 100)"
+    )
     with Lab(tmp_path, ["nice.py"]) as lab:
         result = hopyard.run(SMALL, set={"protocol.name": "nice"}, coordinator=lab.url)
-    assert trials(result)[0]["slots"] - 100 > min(os.nice(0), 9)
+    assert trials(result)[0]["slots"] - 100 == min(os.nice(0) + 5, 19)
 
 
 def test_code_does_not_travel_and_other_code_is_refused(lab, tmp_path):
