@@ -216,7 +216,7 @@ fn a_sweep_that_would_lose_a_saved_trial_is_refused_and_changes_nothing() {
     }
 }
 
-/// The journal has only the keys that release 92eeeee knew. It was cut off in the first point's third trial.
+/// Release 92eeeee wrote this journal. It is cut off in the first point's third trial.
 #[test]
 fn an_unfinished_sweep_of_an_earlier_release_grows_and_may_drop_values_that_never_ran() {
     for (overrides, missing) in [(&[][..], 4), (&["trials=4", "sweep.jammer.budget=[5, 0]"], 6)] {
