@@ -48,8 +48,8 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     }
     if std::env::var_os("HOPYARD_COORDINATOR").is_some_and(|url| !url.is_empty()) {
         tracing::warn!(
-            "HOPYARD_COORDINATOR is set, but `run` ignores it and simulates on this machine; \
-             add --coordinator \"$HOPYARD_COORDINATOR\" to use the coordinator"
+            "this runs here, in simulation, though HOPYARD_COORDINATOR is set; \
+             add --coordinator \"$HOPYARD_COORDINATOR\" to run it there"
         );
     }
     let experiment = args.source.load(Some(Realism::Simulated))?;
