@@ -6,7 +6,7 @@ use hopyard::protocol::{Decision, NodeLogic, Planner, ProtocolEntry, Reception};
 
 use super::{Description, Host};
 use crate::role::Call;
-use crate::role::node::{Move, NodeRole, Plan, Start, Turn};
+use crate::role::node::{Move, Moves, NodeRole, Plan, Start, Turn};
 
 pub fn entry<H: Host>(plugin: Description) -> ProtocolEntry {
     let (name, version) = (plugin.name.clone(), plugin.version.clone());
@@ -49,20 +49,26 @@ impl<H: Host> Logic<H> {
     }
 }
 
+#[inline]
+fn make(next: Move, node: &mut Planner) {
+    match next {
+        Move::Send(channel, data) => node.send(channel, &data),
+        Move::Listen(channel) => node.listen(channel),
+        Move::Probe(channel) => node.probe(channel),
+        Move::Sleep(slots) => node.sleep(slots),
+    }
+}
+
 impl<H: Host> NodeLogic for Logic<H> {
     fn plan(&mut self, node: &mut Planner, heard: &[Reception]) -> Decision {
         let Ok(plan) = self.step(node, heard).map_err(|fault| node.abort(fault)) else {
             return Decision::Halt;
         };
         self.estimate_n = plan.estimate_n;
-        let Some(moves) = plan.moves else { return Decision::Halt };
-        for each in moves {
-            match each {
-                Move::Send(channel, data) => node.send(channel, &data),
-                Move::Listen(channel) => node.listen(channel),
-                Move::Probe(channel) => node.probe(channel),
-                Move::Sleep(slots) => node.sleep(slots),
-            }
+        match plan.moves {
+            Some(Moves::One(only)) => make(only, node),
+            Some(Moves::List(all)) => all.into_iter().for_each(|each| make(each, node)),
+            None => return Decision::Halt,
         }
         node.await_listens();
         Decision::Continue

@@ -50,22 +50,10 @@ fn helper<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
     MODULE.get_or_try_init(py, || py.import("hopyard._running").map(Bound::unbind))?.bind(py).getattr(name)
 }
 
-/// A `random.Random`, made when it is first used, since that takes longer than many steps.
-pub struct LazyRandom {
-    seed: u64,
-    made: PyOnceLock<Py<PyAny>>,
-}
-
-impl LazyRandom {
-    pub fn new(seed: u64) -> Self {
-        Self { seed, made: PyOnceLock::new() }
-    }
-
-    #[inline]
-    pub fn get(&self, py: Python<'_>) -> PyResult<&Py<PyAny>> {
-        self.made
-            .get_or_try_init(py, || Ok(py.import("random")?.call_method1("Random", (self.seed,))?.unbind()))
-    }
+/// A `random.Random`.
+pub fn random(py: Python<'_>, seed: u64) -> PyResult<Py<PyAny>> {
+    static RANDOM: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    Ok(RANDOM.import(py, "random", "Random")?.call1((seed,))?.unbind())
 }
 
 pub struct Generator {

@@ -6,7 +6,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::generator::{Generator, LazyRandom, whole_number};
+use super::generator::{Generator, random, whole_number};
 use super::past::PastSlot;
 use super::{Call, Role};
 
@@ -36,30 +36,19 @@ pub struct Start {
 }
 
 /// The jammer, as its generator sees it.
-#[pyclass(module = "hopyard")]
+#[pyclass(get_all, module = "hopyard")]
 pub struct Jammer {
-    #[pyo3(get)]
     nodes: u32,
-    #[pyo3(get)]
     channels: u32,
-    #[pyo3(get)]
     budget: u64,
-    #[pyo3(get)]
     feedback_lag: u64,
-    #[pyo3(get)]
     slot: Slot,
-    #[pyo3(get)]
     spent: u64,
-    random: LazyRandom,
+    random: Py<PyAny>,
 }
 
 #[pymethods]
 impl Jammer {
-    #[getter]
-    fn random(&self, py: Python<'_>) -> PyResult<Py<PyAny>> {
-        Ok(self.random.get(py)?.clone_ref(py))
-    }
-
     #[pyo3(signature = (channels, slots = None))]
     fn jam(&self, channels: &Bound<'_, PyAny>, slots: Option<&Bound<'_, PyAny>>) -> PyResult<Jam> {
         let no_list = |_| PyTypeError::new_err(format!("`jam` takes a list of channels, not {channels:?}"));
@@ -100,16 +89,10 @@ impl Role for JammerRole {
 
     fn start(py: Python<'_>, call: &Call, start: Start) -> Result<Self, String> {
         let Start { nodes, channels, budget, feedback_lag, seed } = start;
-        let jammer = Jammer {
-            nodes,
-            channels,
-            budget,
-            feedback_lag,
-            slot: 0,
-            spent: 0,
-            random: LazyRandom::new(seed),
-        };
-        let jammer = Bound::new(py, jammer).map_err(|error| error.to_string())?;
+        let jammer = random(py, seed).and_then(|random| {
+            Bound::new(py, Jammer { nodes, channels, budget, feedback_lag, slot: 0, spent: 0, random })
+        });
+        let jammer = jammer.map_err(|error| error.to_string())?;
         Ok(Self { generator: Generator::start(py, call, &jammer)?, jammer: jammer.unbind() })
     }
 

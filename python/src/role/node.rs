@@ -1,7 +1,6 @@
 //! What a protocol's generator works with: `node`, the actions that it yields, and what it hears.
 
 use std::borrow::Cow;
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
@@ -10,10 +9,11 @@ use hopyard::slot::{self, Channel, NodeId, Slot};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyAttributeError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyList, PyString, PyTuple};
 use serde::{Deserialize, Serialize};
 
-use super::generator::{Generator, LazyRandom, whole_number};
+use super::generator::{Generator, random, whole_number};
 use super::past::kind_name;
 use super::{Call, Role};
 
@@ -89,13 +89,29 @@ pub struct Start {
 #[pyclass(frozen, module = "hopyard")]
 pub struct Node {
     start: Start,
-    random: LazyRandom,
+    // Python reads a field that holds an object several times as fast as it calls a getter.
+    #[pyo3(get)]
+    id: Py<PyAny>,
+    #[pyo3(get)]
+    channels: Py<PyAny>,
+    #[pyo3(get)]
+    random: Py<PyAny>,
     slot: AtomicU64,
     informed: AtomicBool,
-    estimate_n: Mutex<Option<f64>>,
+    /// The bits of a float, which is NaN if there is no estimate.
+    estimate_n: AtomicU64,
 }
 
 impl Node {
+    fn new(py: Python<'_>, start: Start) -> PyResult<Bound<'_, Self>> {
+        let (id, channels) = (start.id.into_py_any(py)?, start.channels.into_py_any(py)?);
+        let (slot, informed, estimate_n) = (0.into(), false.into(), f64::NAN.to_bits().into());
+        Bound::new(
+            py,
+            Self { start, id, channels, random: random(py, start.seed)?, slot, informed, estimate_n },
+        )
+    }
+
     fn channel(&self, channel: &Bound<'_, PyAny>) -> PyResult<Channel> {
         Ok(whole_number(channel, "a channel", 0..=u64::from(self.start.channels) - 1)? as Channel)
     }
@@ -109,16 +125,6 @@ impl Node {
 
 #[pymethods]
 impl Node {
-    #[getter]
-    fn id(&self) -> NodeId {
-        self.start.id
-    }
-
-    #[getter]
-    fn channels(&self) -> u32 {
-        self.start.channels
-    }
-
     #[getter]
     fn feedback_lag(&self) -> u64 {
         self.start.feedback_lag
@@ -135,11 +141,6 @@ impl Node {
     }
 
     #[getter]
-    fn random(&self, py: Python<'_>) -> PyResult<&Py<PyAny>> {
-        self.random.get(py)
-    }
-
-    #[getter]
     fn slot(&self) -> Slot {
         self.slot.load(Relaxed)
     }
@@ -151,12 +152,12 @@ impl Node {
 
     #[getter]
     fn estimate_n(&self) -> Option<f64> {
-        self.estimate_n.lock().ok().and_then(|estimate| *estimate)
+        Some(f64::from_bits(self.estimate_n.load(Relaxed))).filter(|n| n.is_finite())
     }
 
     #[setter]
     fn set_estimate_n(&self, estimate: Option<f64>) {
-        self.estimate_n.lock().into_iter().for_each(|mut kept| *kept = estimate.filter(|n| n.is_finite()));
+        self.estimate_n.store(estimate.unwrap_or(f64::NAN).to_bits(), Relaxed);
     }
 
     #[pyo3(signature = (channel, data = None))]
@@ -182,9 +183,12 @@ impl Node {
     }
 
     #[pyo3(signature = (slots = None))]
-    fn sleep(&self, slots: Option<&Bound<'_, PyAny>>) -> PyResult<Action> {
-        let slots = slots.map_or(Ok(1), |slots| whole_number(slots, "the slots to sleep", 0..=u64::MAX))?;
-        Ok(Action(Move::Sleep(slots)))
+    fn sleep(&self, py: Python<'_>, slots: Option<&Bound<'_, PyAny>>) -> PyResult<Py<Action>> {
+        static ONE_SLOT: PyOnceLock<Py<Action>> = PyOnceLock::new();
+        match slots.map_or(Ok(1), |slots| whole_number(slots, "the slots to sleep", 0..=u64::MAX))? {
+            1 => Ok(ONE_SLOT.get_or_try_init(py, || Py::new(py, Action(Move::Sleep(1))))?.clone_ref(py)),
+            slots => Py::new(py, Action(Move::Sleep(slots))),
+        }
     }
 
     fn __repr__(&self) -> String {
@@ -203,8 +207,14 @@ pub struct Turn {
 #[derive(Serialize, Deserialize)]
 pub struct Plan {
     /// `None` halts.
-    pub moves: Option<Vec<Move>>,
+    pub moves: Option<Moves>,
     pub estimate_n: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Moves {
+    One(Move),
+    List(Vec<Move>),
 }
 
 pub struct NodeRole {
@@ -222,14 +232,14 @@ impl NodeRole {
         PyList::new(py, results).map(Bound::into_any)
     }
 
-    fn moves(&mut self, yielded: &Bound<'_, PyAny>) -> Result<Vec<Move>, String> {
+    fn moves(&mut self, yielded: &Bound<'_, PyAny>) -> Result<Moves, String> {
         let wanted = "node.send(...), node.listen(...) or node.sleep(...), or a list of those";
         let read = |item: &Bound<'_, PyAny>| match item.cast_exact::<Action>() {
             Ok(action) => Ok(action.get().0.clone()),
             Err(_) => Err(self.generator.refuse(yielded, wanted)),
         };
-        let moves: Vec<Move> = if yielded.is_exact_instance_of::<Action>() {
-            return Ok(vec![read(yielded)?]);
+        let moves: Vec<Move> = if let Ok(action) = yielded.cast_exact::<Action>() {
+            return Ok(Moves::One(action.get().0.clone()));
         } else if let Ok(list) = yielded.cast::<PyList>() {
             list.iter().map(|item| read(&item)).collect::<Result<_, _>>()?
         } else if let Ok(tuple) = yielded.cast::<PyTuple>() {
@@ -238,7 +248,7 @@ impl NodeRole {
             return Err(self.generator.refuse(yielded, wanted));
         };
         self.listens = Some(moves.iter().map(|it| matches!(it, Move::Listen(_) | Move::Probe(_))).collect());
-        Ok(moves)
+        Ok(Moves::List(moves))
     }
 }
 
@@ -248,9 +258,7 @@ impl Role for NodeRole {
     type Plan = Plan;
 
     fn start(py: Python<'_>, call: &Call, start: Start) -> Result<Self, String> {
-        let (slot, informed, estimate_n) = Default::default();
-        let node = Node { start, random: LazyRandom::new(start.seed), slot, informed, estimate_n };
-        let node = Bound::new(py, node).map_err(|error| error.to_string())?;
+        let node = Node::new(py, start).map_err(|error| error.to_string())?;
         Ok(Self { generator: Generator::start(py, call, &node)?, node: node.unbind(), listens: None })
     }
 
