@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 use tonic::Status;
 
 use super::orders::{Order, Orders, Receive};
-use super::wire::{BYTES_UNDER_WAY, DEEPEST_JAMMER_QUEUE, DEEPEST_NODE_QUEUE, DEEPEST_QUEUE, append, pack};
+use super::wire::{BYTES_UNDER_WAY, DEEPEST_JAMMER_QUEUE, DEEPEST_NODE_QUEUE, DEEPEST_QUEUE, pack};
 use super::{AirEngine, Scene};
 use crate::experiment::limits::MAX_SLOT_SAMPLES;
 use crate::observer::MonitorPlan;
@@ -57,7 +57,6 @@ struct Attached {
     floor: Option<NoiseFloor>,
     /// Reports that wait to go out together, since each message costs a switch of process at both ends.
     held: Vec<Report>,
-    held_samples: Vec<u8>,
     /// Whether some were sent since the last look for old ones.
     sent_lately: bool,
 }
@@ -75,11 +74,10 @@ impl Attached {
         if self.held.is_empty() && setup.is_none() {
             return;
         }
-        let (reports, samples) =
-            (std::mem::take(&mut self.held), std::mem::take(&mut self.held_samples).into());
+        let reports = std::mem::take(&mut self.held);
         self.sent_lately = true;
         if let Some(Caller::Tuned { replies, .. }) = &self.caller
-            && replies.try_send(Ok(TunedReports { setup, reports, samples })).is_err()
+            && replies.try_send(Ok(TunedReports { setup, reports })).is_err()
         {
             self.caller = None;
         }
@@ -291,14 +289,8 @@ impl Session {
         match receive {
             Receive::Tuned(channel) => {
                 let tuned = engine.down_convert(scene, radio, channel, floor);
-                (report.noise, report.leakage) = (tuned.noise, tuned.leakage);
-                if attached.held_samples.is_empty() {
-                    // Room for the listens that will go out together, so that none is copied again.
-                    let with_it = attached.orders.iter().take(attached.depth / 2);
-                    let listens = 1 + with_it.filter(|order| order.receive != Receive::Nothing).count();
-                    attached.held_samples.reserve(listens * size_of_val(tuned.samples));
-                }
-                append(tuned.samples, &mut attached.held_samples);
+                (report.power, report.noise, report.leakage) = (tuned.power, tuned.noise, tuned.leakage);
+                report.samples = pack(tuned.samples);
             }
             Receive::Busy => {
                 engine.sense_jobs(busy).for_each(|job| engine.sense(scene, floor, job, &mut || false));

@@ -1,6 +1,5 @@
 //! A daemon's end of the `TunedAir` service.
 
-use bytes::Bytes;
 use hopyard_dsp::Iq;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
@@ -21,7 +20,6 @@ pub(crate) struct TunedLink {
     horizon: Slot,
     /// What is left of the latest message.
     reports: std::vec::IntoIter<Report>,
-    samples: Bytes,
 }
 
 impl TunedLink {
@@ -37,8 +35,8 @@ impl TunedLink {
             TunedAirClient::new(air).max_decoding_message_size(LARGEST_MESSAGE).attach(messages).await
         });
         let setup = stream.reply()?.setup.ok_or_else(|| LinkError::Lost("it sent no setup".into()))?;
-        let (unsent, reports, samples) = Default::default();
-        Ok((Self { stream, unsent, horizon: 0, reports, samples }, setup))
+        let (unsent, reports) = Default::default();
+        Ok((Self { stream, unsent, horizon: 0, reports }, setup))
     }
 
     /// Adds an order, which goes out with the next promise.
@@ -64,23 +62,17 @@ impl TunedLink {
         self.reports.len() > 0 || self.stream.is_ready()
     }
 
-    /// Waits for the next report, and puts its `expected` samples in `samples`.
-    pub fn report(&mut self, expected: usize, samples: &mut Vec<Iq>) -> Result<Report, LinkError> {
+    /// Waits for the next report, and puts its samples in `samples`: none, or else as many as a listen `has`.
+    pub fn report(&mut self, has: usize, samples: &mut Vec<Iq>) -> Result<Report, LinkError> {
         let report = loop {
             if let Some(report) = self.reports.next() {
                 break report;
             }
-            // Let go first, so that the connection can use its buffer again.
-            self.samples = Bytes::new();
-            let message = self.stream.reply()?;
-            (self.reports, self.samples) = (message.reports.into_iter(), message.samples);
+            self.reports = self.stream.reply()?.reports.into_iter();
         };
-        let bytes = expected * size_of::<Iq>();
-        if self.samples.len() < bytes {
-            return Err(LinkError::Lost(format!("it sent fewer than {expected} samples for a listen")));
-        }
-        if bytes > 0 {
-            unpack(&self.samples.split_to(bytes), samples);
+        unpack(&report.samples, samples);
+        if ![0, has].contains(&samples.len()) {
+            return Err(LinkError::Lost(format!("it sent {} samples in place of {has}", samples.len())));
         }
         Ok(report)
     }

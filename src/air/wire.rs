@@ -18,15 +18,9 @@ pub(super) const DEEPEST_JAMMER_QUEUE: usize = 2048;
 pub(crate) const BYTES_UNDER_WAY: usize = 2 << 20;
 
 pub(super) fn pack(samples: &[Iq]) -> Bytes {
-    let mut bytes = Vec::new();
-    append(samples, &mut bytes);
+    let mut bytes = vec![0; size_of_val(samples)];
+    Format::Cf32.encode(samples, &mut bytes);
     bytes.into()
-}
-
-pub(super) fn append(samples: &[Iq], bytes: &mut Vec<u8>) {
-    let start = bytes.len();
-    bytes.resize(start + size_of_val(samples), 0);
-    Format::Cf32.encode(samples, &mut bytes[start..]);
 }
 
 /// Makes `samples` hold those in `bytes`.

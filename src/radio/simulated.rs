@@ -135,12 +135,11 @@ impl Radio for SimulatedRadio {
     fn next_report(&mut self) -> Result<Report<'_>, RadioError> {
         let awaited =
             self.awaited.pop_front().ok_or_else(|| RadioError::Failed("no order awaits a report".into()))?;
-        let expected = if matches!(awaited, Awaited::Heard(_)) { self.modem.tuned_len() } else { 0 };
-        let report = self.link.report(expected, &mut self.samples)?;
+        let report = self.link.report(self.modem.tuned_len(), &mut self.samples)?;
         Ok(match awaited {
             Awaited::Sent => Report::Sent,
             Awaited::Heard(slot) => {
-                let tuned = Tuned::new(&self.samples, report.noise, report.leakage);
+                let tuned = Tuned::new(&self.samples, report.power, report.noise, report.leakage);
                 let (heard, measurement) = self.modem.hear_tuned(tuned, slot, self.lead);
                 Report::Heard(heard, measurement)
             }

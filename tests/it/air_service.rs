@@ -99,9 +99,10 @@ fn a_radio_that_takes_the_whole_band_and_one_that_is_tuned_hear_each_other() {
         receiver.listen(&samples, 2, &meter.finish().unwrap()).verdict,
         Verdict::Frame(frame(1, b"pong"))
     );
-    let (report, count) = (&replies[1].reports[0], Format::Cf32.decode(&replies[1].samples, &mut samples));
+    let report = &replies[1].reports[0];
+    let count = Format::Cf32.decode(&report.samples, &mut samples);
     assert_eq!(count, receiver.tuned_len());
-    let tuned = Tuned::new(&samples[..count], report.noise, report.leakage);
+    let tuned = Tuned::new(&samples[..count], report.power, report.noise, report.leakage);
     assert_eq!(receiver.listen_tuned(tuned).verdict, Verdict::Frame(frame(0, b"ping")));
 }
 

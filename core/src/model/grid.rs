@@ -18,6 +18,7 @@ use crate::slot::{Act, Content, Heard, NodeId, Slot};
 
 /// In an emptier table, clearing the cells would cost more than sorting the turns.
 const MOST_CELLS_PER_TURN: f64 = 16.0;
+const PICKED_AT_A_TIME: usize = 256;
 
 /// A turn.
 #[derive(Clone, Copy)]
@@ -36,8 +37,7 @@ struct Spreading {
     /// Twice the row, plus 1 for a listen.
     order: u32,
     cell: u32,
-    /// The node's place in `uninformed`.
-    place: u32,
+    node: NodeId,
 }
 
 #[derive(Default)]
@@ -51,8 +51,8 @@ pub(super) struct Grid {
     marks: Vec<Mark>,
     /// Where each node's marks end.
     ends: Vec<u32>,
-    /// Each node that lacked the message when the window began, and the row from which it relays it.
-    uninformed: Vec<(NodeId, u32)>,
+    /// A bit for each node that lacked the message when the window began, and has not heard it since.
+    uninformed: Vec<u64>,
     spreading: Vec<Spreading>,
     sorted: Vec<Spreading>,
     bucket_ends: Vec<u32>,
@@ -78,10 +78,10 @@ impl Grid {
         self.draw(nodes, window.end);
         if any_clear {
             self.mark_sends();
-            self.look_up();
+            self.look_up(|_| true);
         }
         if any_clear && self.spread_message(nodes) {
-            self.look_up();
+            self.look_up(|mark| mark.listens & (mark.carried == Heard::Beacon));
         }
         self.read_off(nodes, ledger);
     }
@@ -115,7 +115,8 @@ impl Grid {
         marks.clear();
         self.ends.clear();
         self.uninformed.clear();
-        for (node, id) in nodes.iter_mut().zip(0..) {
+        self.uninformed.resize(nodes.len().div_ceil(64), 0);
+        for (id, node) in nodes.iter_mut().enumerate() {
             let relays_from = node.relays_from();
             node.turns(end, |Turn { slot, channel, listens }| {
                 // Until it is looked up: what a send carries, and what a listen hears if all is jammed.
@@ -124,54 +125,81 @@ impl Grid {
                 marks.push(Mark { row: (slot - start) as u32, listens, channel: channel as u16, carried });
             });
             self.ends.push(marks.len() as u32);
-            if relays_from == Slot::MAX {
-                self.uninformed.push((id, u32::MAX));
-            }
+            self.uninformed[id / 64] |= u64::from(relays_from == Slot::MAX) << (id % 64);
         }
         self.marks = marks;
     }
 
+    #[inline(never)]
     fn mark_sends(&mut self) {
         let (channels, cells) = (self.channels, self.cells.as_mut_slice());
-        for mark in &self.marks {
-            let cell = &mut cells[mark.cell(channels)];
-            *cell = select_unpredictable(mark.listens, *cell, with_sender(*cell, mark.carried));
+        // Listens would only cost cache misses, so the sends are picked out first.
+        let mut sends = [(0, Heard::Silence); PICKED_AT_A_TIME];
+        for marks in self.marks.chunks(PICKED_AT_A_TIME) {
+            let mut count = 0;
+            for mark in marks {
+                sends[count % PICKED_AT_A_TIME] = (mark.cell(channels) as u32, mark.carried);
+                count += usize::from(!mark.listens);
+            }
+            for &(cell, content) in &sends[..count] {
+                cells[cell as usize] = with_sender(cells[cell as usize], content);
+            }
         }
     }
 
-    fn look_up(&mut self) {
+    /// Tells the marks that are `wanted` what their cells carry.
+    #[inline(never)]
+    fn look_up(&mut self, wanted: impl Fn(&Mark) -> bool) {
         let (channels, cells) = (self.channels, self.cells.as_slice());
-        self.marks.iter_mut().for_each(|mark| mark.carried = cells[mark.cell(channels)]);
+        for mark in &mut self.marks {
+            let carried = cells[select_unpredictable(wanted(mark), mark.cell(channels), 0)];
+            mark.carried = select_unpredictable(wanted(mark), carried, mark.carried);
+        }
     }
 
     /// Plays in order what the uninformed nodes do on cells with a lone sender, and corrects those that they relay on.
     /// Returns whether it corrected any.
+    #[inline(never)]
     fn spread_message(&mut self, nodes: &mut [Node]) -> bool {
-        self.spreading.clear();
-        for (&(id, _), place) in self.uninformed.iter().zip(0..) {
-            let first = id.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
-            let own = &self.marks[first as usize..self.ends[id as usize] as usize];
-            self.spreading.extend(own.iter().filter(|mark| mark.carried.is_frame()).map(|mark| Spreading {
-                order: mark.row << 1 | u32::from(mark.listens),
-                cell: mark.cell(self.channels) as u32,
-                place,
-            }));
-        }
+        self.pick_spreading();
         self.sort_spreading();
         let mut corrected = false;
-        for &Spreading { order, cell, place } in &self.sorted {
-            let ((id, relays_from), cell) =
-                (&mut self.uninformed[place as usize], &mut self.cells[cell as usize]);
-            let (row, listens) = (order >> 1, order & 1 == 1);
-            if !listens & (row >= *relays_from) {
-                (*cell, corrected) = (Heard::Message, true);
-            } else if listens & (*cell == Heard::Message) {
-                let node = &mut nodes[*id as usize];
-                node.receive_message(self.start + u64::from(row));
-                *relays_from = (node.relays_from() - self.start).try_into().unwrap_or(u32::MAX);
+        for &Spreading { order, cell, node } in &self.sorted {
+            let (slot, listens) = (self.start + u64::from(order >> 1), order & 1 == 1);
+            let (word, bit) = (&mut self.uninformed[node as usize / 64], 1 << (node % 64));
+            let cell = &mut self.cells[cell as usize];
+            // Most turns are beacons among the uninformed, and need no look at their nodes.
+            if select_unpredictable(listens, *cell != Heard::Message, *word & bit != 0) {
+                continue;
+            }
+            if !listens {
+                (*cell, corrected) = (nodes[node as usize].content(slot).into(), true);
+            } else if *word & bit != 0 {
+                nodes[node as usize].receive_message(slot);
+                *word ^= bit;
             }
         }
         corrected
+    }
+
+    fn pick_spreading(&mut self) {
+        let (mut count, mut first) = (0, 0);
+        for (node, &end) in self.ends.iter().enumerate() {
+            let own = &self.marks[std::mem::replace(&mut first, end as usize)..end as usize];
+            if self.uninformed[node / 64] >> (node % 64) & 1 == 0 {
+                continue;
+            }
+            if self.spreading.len() < count + own.len() {
+                self.spreading.resize(count + own.len() + PICKED_AT_A_TIME, Spreading::default());
+            }
+            for mark in own {
+                let (order, cell) =
+                    (mark.row << 1 | u32::from(mark.listens), mark.cell(self.channels) as u32);
+                self.spreading[count] = Spreading { order, cell, node: node as NodeId };
+                count += usize::from(mark.carried.is_frame());
+            }
+        }
+        self.spreading.truncate(count);
     }
 
     /// A counting sort. Turns of one order cannot affect each other.

@@ -10,9 +10,14 @@ const DIGITS: usize = Slot::BITS.div_ceil(DIGIT_BITS) as usize;
 /// An emptied bucket keeps room for this many nodes. Each bucket fills in its turn, and would keep it all.
 const KEPT: usize = 1024;
 
+/// Packed, since a million of them may wait.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct Sleeper(Slot, NodeId);
+
 #[derive(Clone, Default)]
 struct Bucket {
-    sleepers: Vec<(Slot, NodeId)>,
+    sleepers: Vec<Sleeper>,
     first: Slot,
 }
 
@@ -36,7 +41,7 @@ impl WakeQueue {
         let digit = (slot >> (place * DIGIT_BITS)) as u32 % (1 << DIGIT_BITS);
         let bucket = &mut self.buckets[(place << DIGIT_BITS | digit) as usize];
         bucket.first = if bucket.sleepers.is_empty() { slot } else { bucket.first.min(slot) };
-        bucket.sleepers.push((slot, node));
+        bucket.sleepers.push(Sleeper(slot, node));
         self.occupied[place as usize] |= 1 << digit;
     }
 
@@ -61,7 +66,7 @@ impl WakeQueue {
         self.now = now;
         self.occupied[index >> DIGIT_BITS] &= !(1 << (index % (1 << DIGIT_BITS)));
         let mut sleepers = std::mem::take(&mut self.buckets[index].sleepers);
-        for (slot, node) in sleepers.drain(..) {
+        for Sleeper(slot, node) in sleepers.drain(..) {
             if slot == now { woken.push(node) } else { self.push(slot, node) }
         }
         if sleepers.capacity() <= KEPT {

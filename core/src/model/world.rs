@@ -150,7 +150,7 @@ impl<'a> World<'a> {
             Some(_) => nodes.max(256),
             // Enough to spread a window's overhead, few enough to stay in the cache.
             // The largest networks have fewer for each node, to save memory.
-            None => (12 * nodes).clamp(32_768, 4 << 20),
+            None => (12 * nodes).clamp(32_768, 5 << 20),
         }
     }
 

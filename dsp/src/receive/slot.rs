@@ -76,8 +76,10 @@ pub struct SlotReceiver {
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Tuned<'a> {
-    /// Four samples a symbol.
+    /// Four samples a symbol. There are none if noise explains their power, since nothing else is then asked of them.
     pub samples: &'a [Iq],
+    /// Their mean power.
+    pub power: f32,
     /// The floor's power in them.
     pub noise: f32,
     /// The power that other channels may have leaked into them.
@@ -86,8 +88,8 @@ pub struct Tuned<'a> {
 
 impl<'a> Tuned<'a> {
     /// The parts of what [`SlotReceiver::down_convert`] gave, put together again.
-    pub fn new(samples: &'a [Iq], noise: f32, leakage: f32) -> Self {
-        Self { samples, noise, leakage }
+    pub fn new(samples: &'a [Iq], power: f32, noise: f32, leakage: f32) -> Self {
+        Self { samples, power, noise, leakage }
     }
 }
 
@@ -95,6 +97,8 @@ impl<'a> Tuned<'a> {
 struct Listen<'a> {
     /// The window's length.
     len: usize,
+    /// The channel's mean power.
+    power: f32,
     /// The floor's power after the narrow filter.
     noise: f32,
     /// The power of bare carriers in the channel.
@@ -156,20 +160,20 @@ impl SlotReceiver {
     /// Whether [`Self::listen`] would hear anything but silence.
     pub fn is_busy(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> bool {
         let mut listen = self.tune(window, channel, floor);
-        let power = self.power(&listen);
-        self.is_above_silence(&mut listen, power)
+        self.is_above_silence(&mut listen)
     }
 
     /// The first half of [`Self::listen`], for a `window` of the greatest length. It leaves far fewer samples.
     pub fn down_convert(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> Tuned<'_> {
         let mut listen = self.tune(window, channel, floor);
-        // Leakage has no bearing on a channel that is silent without it.
-        let is_quiet = self.excess(&listen, self.power(&listen)) <= listen.carrier;
-        let leaked = if is_quiet { 0.0 } else { self.leakage(&mut listen, 0.0) };
-        Tuned::new(&self.samples[..self.tuner.outputs(listen.len)], listen.noise, listen.carrier + leaked)
+        if self.excess(&listen) <= listen.carrier {
+            return Tuned::new(&[], listen.power, listen.noise, listen.carrier);
+        }
+        let leakage = listen.carrier + self.leakage(&mut listen, 0.0);
+        Tuned::new(&self.samples[..self.tuner.outputs(listen.len)], listen.power, listen.noise, leakage)
     }
 
-    /// How many samples [`Self::down_convert`] leaves.
+    /// How many samples [`Self::down_convert`] leaves, if any.
     pub fn tuned_len(&self) -> usize {
         self.samples.len()
     }
@@ -179,15 +183,15 @@ impl SlotReceiver {
         let given = tuned.samples.len().min(self.samples.len());
         self.samples[..given].copy_from_slice(&tuned.samples[..given]);
         self.samples[given..].fill(Iq::ZERO);
-        let leakage = Leakage::Known(tuned.leakage);
-        self.judge(Listen { len: self.max_window, noise: tuned.noise, carrier: 0.0, leakage }, false)
+        let (power, leakage) = (tuned.power, Leakage::Known(tuned.leakage));
+        self.judge(Listen { len: self.max_window, power, noise: tuned.noise, carrier: 0.0, leakage }, false)
     }
 
     /// The mean power in `channel` above the floor, where a full-scale frame has 1, and its standard error on noise.
     pub fn excess_power(&mut self, window: &[Iq], channel: u32, floor: &NoiseFloor) -> (f32, f32) {
         let listen = self.tune(window, channel, floor);
         let error = listen.noise * self.detector.deviation(self.tuner.settled(listen.len).len() as f32);
-        (self.power(&listen) - listen.noise, error)
+        (listen.power - listen.noise, error)
     }
 
     /// Puts `channel` in `samples`.
@@ -196,32 +200,28 @@ impl SlotReceiver {
         let outputs = self.tuner.outputs(window.len());
         self.tuner.tune(window, self.band.channel_frequency(channel), &mut self.samples[..outputs]);
         let around = Around { window, channel, image_share: floor.image_share() };
+        let settled = &self.samples[self.tuner.settled(window.len())];
         Listen {
             len: window.len(),
+            power: energy(self.level, settled) / settled.len().max(1) as f32,
             noise: floor.level(channel) * self.tuner.narrow.noise_gain,
             carrier: floor.carrier(channel),
             leakage: Leakage::Unmeasured { around, total: None },
         }
     }
 
-    /// The channel's mean power.
-    fn power(&self, listen: &Listen) -> f32 {
-        let settled = self.tuner.settled(listen.len);
-        energy(self.level, &self.samples[settled.clone()]) / settled.len().max(1) as f32
+    /// How much of the channel's power noise cannot explain.
+    fn excess(&self, listen: &Listen) -> f32 {
+        listen.power - listen.noise * self.detector.margin(self.tuner.settled(listen.len).len() as f32)
     }
 
-    /// How much of the channel's `power` noise cannot explain.
-    fn excess(&self, listen: &Listen, power: f32) -> f32 {
-        power - listen.noise * self.detector.margin(self.tuner.settled(listen.len).len() as f32)
-    }
-
-    fn is_above_silence(&mut self, listen: &mut Listen, power: f32) -> bool {
-        !power.is_finite() || self.exceeds_leakage(listen, self.excess(listen, power))
+    fn is_above_silence(&mut self, listen: &mut Listen) -> bool {
+        !listen.power.is_finite() || self.exceeds_leakage(listen, self.excess(listen))
     }
 
     fn judge(&mut self, mut listen: Listen, repeated: bool) -> Reception {
         let (len, settled) = (self.tuner.outputs(listen.len), self.tuner.settled(listen.len));
-        let (power, noise, bandwidth) = (self.power(&listen), listen.noise, self.tuner.narrow.bandwidth);
+        let (power, noise, bandwidth) = (listen.power, listen.noise, self.tuner.narrow.bandwidth);
         let snr_db = |power: f32| decibels((power - noise) / noise * bandwidth).max(-30.0);
         let mut reception = Reception {
             verdict: Verdict::Silence,
@@ -230,7 +230,7 @@ impl SlotReceiver {
             carrier_offset_hz: None,
             start_sample: None,
         };
-        if !self.is_above_silence(&mut listen, power) {
+        if !self.is_above_silence(&mut listen) {
             return reception;
         }
         reception.verdict = Verdict::Noise;
