@@ -8,15 +8,20 @@ const SEEDS: u64 = 150;
 pub fn print() {
     println!("{CHANNELS} nodes on {CHANNELS} channels, {SEEDS} seeds, {ROUGH_AIR}\n");
     println!("| mistake | listens | wideband | narrowband | difference |\n|---|---|---|---|---|");
-    let mut curve = Vec::new();
-    for ebn0_db in 5..=11 {
-        let rates = compare(&format!("air.ebn0_db={ebn0_db}"), &FRAME_LOST, CHANNELS, 2 * SEEDS);
-        print_row(&format!("frame lost at {ebn0_db} dB"), &rates);
-        curve.push((f64::from(ebn0_db), rates));
-    }
-    for (name, words, mistake) in &SCENES {
-        print_row(name, &compare(words, mistake, CHANNELS, SEEDS));
-    }
+    let (curve, scenes) = std::thread::scope(|scope| {
+        let loss = |ebn0_db| compare(&format!("air.ebn0_db={ebn0_db}"), &FRAME_LOST, CHANNELS, 2 * SEEDS);
+        let curve =
+            [5.0, 6.0, 8.0, 9.0, 10.0, 11.0].map(|ebn0_db| scope.spawn(move || (ebn0_db, loss(ebn0_db))));
+        let scenes = SCENES
+            .each_ref()
+            .map(|(_, words, mistake)| scope.spawn(|| compare(words, mistake, CHANNELS, SEEDS)));
+        (
+            curve.map(|thread| thread.join().expect("no panic")),
+            scenes.map(|thread| thread.join().expect("no panic")),
+        )
+    });
+    curve.iter().for_each(|(ebn0_db, rates)| print_row(&format!("frame lost at {ebn0_db} dB"), rates));
+    SCENES.iter().zip(&scenes).for_each(|(scene, rates)| print_row(scene.0, rates));
     println!("\n| frames lost | wideband | narrowband | difference |\n|---|---|---|---|");
     for share in [0.5, 0.1, 0.01] {
         let [wide, narrow] = crossings(&curve, share);

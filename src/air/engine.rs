@@ -1,5 +1,7 @@
 //! From a slot's transmissions to what a radio receives, by the engine that the trial names.
 
+use std::borrow::Cow;
+
 use hopyard_dsp::{Band, BandSensor, Collisions, FloorMeter, Iq, NoiseFloor, SlotReceiver, Tuned};
 
 use super::narrowband::{Narrowband, sub_band};
@@ -108,32 +110,38 @@ impl AirEngine {
         self.floor_meter = None;
     }
 
-    /// What `listener` receives when it tunes to `channel`, and which of the window's channels that is.
-    pub fn receive(
+    /// What `listener` receives of the whole band. Only for `wideband`.
+    pub fn receive_band(&mut self, scene: &Scene, listener: u32, is_due: IsDue<'_>) -> &[Iq] {
+        self.air.receive(listener, scene.slot, scene.bursts().take_while(|_| !is_due()), &mut self.window);
+        &self.window
+    }
+
+    /// What `listener` receives when it tunes to `channel`. With it come which of the window's channels that is, and
+    /// what to make of the listener's `floor` there.
+    pub fn receive<'a>(
         &mut self,
         scene: &Scene,
-        listener: u32,
-        channel: Channel,
+        (listener, channel): (u32, Channel),
+        floor: &'a NoiseFloor,
         is_due: IsDue<'_>,
-    ) -> (&[Iq], Channel) {
-        if let Some(narrowband) = &mut self.narrowband {
-            narrowband.receive(scene, listener, channel, &mut self.window, is_due);
-            return (&self.window, narrowband.own_channel());
+    ) -> (&[Iq], Channel, Cow<'a, NoiseFloor>) {
+        if self.is_wideband() {
+            self.receive_band(scene, listener, is_due);
         }
-        self.air.receive(listener, scene.slot, scene.bursts().take_while(|_| !is_due()), &mut self.window);
-        (&self.window, channel)
+        let Some(narrowband) = &mut self.narrowband else {
+            return (&self.window, channel, Cow::Borrowed(floor));
+        };
+        let allowance = narrowband.receive(scene, listener, channel, &mut self.window, is_due);
+        let allowing = || floor.clone().with_leakage(0.0, vec![allowance; floor.levels().len()]).ok();
+        let floor = (allowance > 0.0).then(allowing).flatten().map_or(Cow::Borrowed(floor), Cow::Owned);
+        (&self.window, narrowband.own_channel(), floor)
     }
 
     /// The same, after the listener's channel filters.
-    pub fn down_convert(
-        &mut self,
-        scene: &Scene,
-        listener: u32,
-        channel: Channel,
-        floor: &NoiseFloor,
-    ) -> Tuned<'_> {
-        let (channel, layout) = (self.receive(scene, listener, channel, &mut || false).1, self.listening());
-        receiver(&mut self.receiver, &layout).down_convert(&self.window, channel, floor)
+    pub fn down_convert(&mut self, scene: &Scene, listen: (u32, Channel), floor: &NoiseFloor) -> Tuned<'_> {
+        let layout = self.listening();
+        let (_, channel, floor) = self.receive(scene, listen, floor, &mut || false);
+        receiver(&mut self.receiver, &layout).down_convert(&self.window, channel, &floor)
     }
 
     /// How many samples [`Self::down_convert`] gives.
@@ -163,14 +171,14 @@ impl AirEngine {
     ) {
         let (jammer, layout) = (self.jammer(), self.listening());
         if self.is_wideband() {
-            self.receive(scene, jammer, 0, is_due);
+            self.receive_band(scene, jammer, is_due);
             let build = || BandSensor::new(&layout.band, layout.slot).expect("a layout's slot is in range");
             return busy.copy_from_slice(self.sensor.get_or_insert_with(build).busy(&self.window, floor));
         }
         for (channel, busy) in (first..).zip(busy) {
             *busy = !scene.jammed.contains(channel) && {
-                let own = self.receive(scene, jammer, channel, is_due).1;
-                receiver(&mut self.receiver, &layout).is_busy(&self.window, own, floor)
+                let (_, own, floor) = self.receive(scene, (jammer, channel), floor, is_due);
+                receiver(&mut self.receiver, &layout).is_busy(&self.window, own, &floor)
             };
         }
     }

@@ -18,6 +18,12 @@ use crate::slot::{Channel, Slot};
 
 /// A frame whose carrier is this many symbol rates away leaks less than −80 dB through the receiver's filters.
 const LEAKING_SYMBOL_RATES: f64 = 5.4;
+/// The share of the whole band's power that the receiver allows for in every channel.
+const FAR_LEAKAGE: f64 = 1e-8;
+/// An allowance below this share of the noise in one symbol rate moves the threshold of silence by less than 0.02 dB.
+const HARMLESS_SHARE: f64 = 1e-2;
+/// Far signals up to this many channels away get their echoes' own gain or loss, and further ones the mean.
+const FADING_DISTANCE: f64 = 8.0;
 /// The standard deviation of the distance between a signal's frequencies and those that a receiver's filter passes.
 const SPREAD_SYMBOL_RATES: f64 = 0.95;
 
@@ -47,11 +53,24 @@ pub(super) struct Narrowband {
     noise_power: f32,
     /// By distance, the noise that phase noise makes of a far signal of unit power. Empty without phase noise.
     reciprocal_mixing: Vec<f64>,
+    /// Far signals of this much power together are not worth an allowance.
+    harmless_power: f64,
+    /// The mean gain in power from a link's echoes.
+    echo_gain: f64,
     gaussian: Gaussian,
     synthesizer: Synthesizer,
     burst: Vec<Iq>,
     echoes: Vec<Echo>,
     jammed: Vec<(Channel, u64)>,
+}
+
+/// What a listener gets of the signals beyond reach.
+#[derive(Default)]
+struct FarSignals {
+    /// Their power.
+    power: f64,
+    /// The noise that its phase noise spreads from them over the sub-band. So far from its source it is white and Gaussian.
+    spread: f64,
 }
 
 /// One listen in hand.
@@ -78,7 +97,7 @@ impl Narrowband {
             let mean =
                 [-spread, spread].map(|side| density(distance.max(1) as f64 + side)).iter().sum::<f64>()
                     / 2.0;
-            mean * layout.band.sample_rate() * (1.0 + echo_power)
+            mean * layout.band.sample_rate()
         };
         Self {
             reciprocal_mixing: (0..=bins / 2).filter(|_| air.phase_noise_hz > 0.0).map(share).collect(),
@@ -87,6 +106,8 @@ impl Narrowband {
             reach: reach(&whole),
             span: (furthest as i64).min(bins as i64 / 2),
             noise_power: layout.band.noise_power(air.ebn0_db),
+            harmless_power: HARMLESS_SHARE * libm::exp10(-air.ebn0_db / 10.0) / FAR_LEAKAGE,
+            echo_gain: 1.0 + echo_power,
             gaussian: Gaussian::new(0),
             synthesizer: Synthesizer::new(layout),
             burst: vec![Iq::ZERO; layout.slot],
@@ -107,7 +128,8 @@ impl Narrowband {
         self.gaussian.fill(out, self.noise_power);
     }
 
-    /// Fills `out` with the sub-band that `listener` receives around `channel`.
+    /// Fills `out` with the sub-band that `listener` receives around `channel`. Returns the power that its receiver,
+    /// given the whole band, would put down to leakage from the rest, or 0 where that is too little to matter.
     pub fn receive(
         &mut self,
         scene: &Scene,
@@ -115,18 +137,20 @@ impl Narrowband {
         channel: Channel,
         out: &mut [Iq],
         is_due: IsDue<'_>,
-    ) {
+    ) -> f32 {
         // A jammer that senses listens on many channels in one slot.
         let rng = self.paths.listen_key(scene.slot, listener).at(channel.into()).rng();
         let mut listen = Listen { listener, channel, rng, out };
         self.gaussian.reseed(listen.rng.bits());
-        self.gaussian.fill(listen.out, self.noise_power + self.far_signals(scene, &listen) as f32);
+        let far = self.far_signals(scene, &listen);
+        self.gaussian.fill(listen.out, self.noise_power + far.spread as f32);
         self.add_frames(scene, &mut listen, is_due);
         self.add_jamming(scene, &mut listen);
         let linewidth = self.paths.settings.phase_noise_hz / self.layout.band.sample_rate();
         if linewidth > 0.0 {
             add_narrowband_phase_noise(listen.out, linewidth, listen.rng.bits());
         }
+        if far.power > self.harmless_power { (FAR_LEAKAGE * far.power) as f32 } else { 0.0 }
     }
 
     fn add_frames(&mut self, scene: &Scene, listen: &mut Listen<'_>, is_due: IsDue<'_>) {
@@ -190,30 +214,51 @@ impl Narrowband {
         path.add_to(&self.burst[..len], listen.out);
     }
 
-    /// The noise that the listener's phase noise spreads into its channel from the signals beyond reach. So far from
-    /// its source it is white and Gaussian.
-    fn far_signals(&self, scene: &Scene, listen: &Listen<'_>) -> f64 {
-        if self.reciprocal_mixing.is_empty() {
-            return 0.0;
+    fn far_signals(&self, scene: &Scene, listen: &Listen<'_>) -> FarSignals {
+        let (mut far, listener) = (FarSignals::default(), listen.listener);
+        let loudest =
+            (scene.len() as f64 + f64::from(scene.jammed.len())) * self.paths.greatest_gain * self.echo_gain;
+        if self.reciprocal_mixing.is_empty() && loudest <= self.harmless_power {
+            return far;
         }
-        let share = |distance: f64| match distance.abs() {
-            distance if distance <= self.reach => 0.0,
-            distance => self.reciprocal_mixing[((distance + 0.5) as usize).min(self.whole.bins() / 2)],
+        let mut add = |sender: u32, power: f64, channel: Channel, distance: f64| {
+            if distance > self.reach {
+                let echo_gain = if distance <= FADING_DISTANCE {
+                    self.fading(sender, listener, channel)
+                } else {
+                    self.echo_gain
+                };
+                let place = ((distance + 0.5) as usize).min(self.whole.bins() / 2);
+                far.power += power * echo_gain;
+                far.spread += power * echo_gain * self.reciprocal_mixing.get(place).unwrap_or(&0.0);
+            }
         };
-        let power = |sender: u32| match self.paths.reaches(sender, listen.listener) {
-            true => libm::exp10(self.paths.draw(sender, listen.listener, 0.0).0 / 10.0),
-            false => 0.0,
-        };
-        let frames = scene
-            .senders()
-            .map(|(on, sender)| power(sender) * share(self.frame_distance(sender, on, listen)));
-        let jamming = scene.jamming().map_or(0.0, |(jammer, ..)| {
-            let (shift, offset) = self.jamming_offset(jammer, listen);
+        let power = |sender: u32| libm::exp10(self.paths.draw(sender, listener, 0.0).0 / 10.0);
+        let on_share = self.layout.frame as f64 / self.layout.slot as f64;
+        for (channel, sender) in scene.senders().filter(|&(_, sender)| self.paths.reaches(sender, listener)) {
+            add(
+                sender,
+                power(sender) * on_share,
+                channel,
+                self.frame_distance(sender, channel, listen).abs(),
+            );
+        }
+        if let Some((jammer, ..)) = scene.jamming().filter(|jamming| jamming.0 != listener) {
+            let ((shift, offset), power) = (self.jamming_offset(jammer, listen), power(jammer));
             let from = shift as f64 + offset - f64::from(listen.channel);
-            power(jammer)
-                * scene.jammed.iter().map(|on| share(self.wrapped(f64::from(on) + from))).sum::<f64>()
-        });
-        frames.sum::<f64>() * self.layout.frame as f64 / self.layout.slot as f64 + jamming
+            scene
+                .jammed
+                .iter()
+                .for_each(|on| add(jammer, power, on, self.wrapped(f64::from(on) + from).abs()));
+        }
+        far
+    }
+
+    /// The gain in power that a link's echoes give on `channel`.
+    fn fading(&self, sender: u32, listener: u32, channel: Channel) -> f64 {
+        let (_, echoes) = self.paths.draw(sender, listener, self.whole.sample_rate());
+        let turns = |echo: &Echo| -(self.whole.channel_frequency(channel) * echo.delay_samples).fract();
+        echoes.fold(Iq::ONE, |sum, echo| sum + echo.gain * phasor(0.0, turns(&echo))).norm_sqr().into()
     }
 
     /// Where the carrier of a frame that `sender` sends on `channel` arrives.

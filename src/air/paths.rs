@@ -27,6 +27,8 @@ pub(super) struct Paths {
     pub center_frequency: f64,
     pub jammer: u32,
     pub radios: Vec<Faults>,
+    /// No link has a greater gain in power, echoes aside.
+    pub greatest_gain: f64,
     graph: Graph,
     jammer_power_db: f64,
     link_keys: Key,
@@ -45,6 +47,7 @@ impl Paths {
             center_frequency: settings.phy.center_frequency,
             jammer,
             radios: (0..=jammer).map(draw).chain([monitor]).collect(),
+            greatest_gain: libm::exp10(greatest_gain_db(&settings.air, settings.jammer.power_db) / 10.0),
             graph: settings.network.graph(),
             jammer_power_db: settings.jammer.power_db,
             link_keys,
@@ -99,6 +102,13 @@ impl Paths {
         let jammer = if sender == self.jammer { self.jammer_power_db } else { 0.0 };
         tabled.unwrap_or(0.0) - path_loss + jammer
     }
+}
+
+fn greatest_gain_db(air: &AirSettings, jammer_power_db: f64) -> f64 {
+    let tabled = air.link_gain_db.iter().flatten().flatten().copied().fold(0.0, f64::max);
+    let nearest =
+        air.positions.as_ref().map_or(0.0, |_| -10.0 * air.path_loss_exponent * libm::log10(NEAREST_METRES));
+    air.power_spread_db + tabled + nearest + jammer_power_db.max(0.0)
 }
 
 fn draw_faults(air: &AirSettings, mut rng: Rng) -> Faults {

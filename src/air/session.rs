@@ -280,7 +280,7 @@ impl Session {
         let Some(floor) = &attached.floor else {
             let wanted = receive == Receive::Band;
             return attached.reply(if wanted {
-                engine.receive(scene, radio, 0, &mut || false).0
+                engine.receive_band(scene, radio, &mut || false)
             } else {
                 &[]
             });
@@ -288,7 +288,7 @@ impl Session {
         let mut report = Report::default();
         match receive {
             Receive::Tuned(channel) => {
-                let tuned = engine.down_convert(scene, radio, channel, floor);
+                let tuned = engine.down_convert(scene, (radio, channel), floor);
                 (report.power, report.noise, report.leakage) = (tuned.power, tuned.noise, tuned.leakage);
                 report.samples = pack(tuned.samples);
             }

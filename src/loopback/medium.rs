@@ -166,8 +166,9 @@ impl Medium for SampledMedium {
         let Self { scene, floors, listening, has_frames, .. } = self;
         self.stations.for_each(self.judged.iter_mut(), listening.slot, stop, |station, listen, is_due| {
             let Some(floor) = &floors[listen.node as usize] else { return };
-            let (window, channel) = station.engine.receive(scene, listen.node, listen.channel, is_due);
-            listen.heard = station.modem.hear(window, scene.slot, channel, floor, listening.lead as f64);
+            let (window, channel, floor) =
+                station.engine.receive(scene, (listen.node, listen.channel), floor, is_due);
+            listen.heard = station.modem.hear(window, scene.slot, channel, &floor, listening.lead as f64);
             listen.frame = has_frames.then(|| station.modem.received()).flatten();
         });
     }
