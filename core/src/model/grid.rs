@@ -78,10 +78,10 @@ impl Grid {
         self.draw(nodes, window.end);
         if any_clear {
             self.mark_sends();
-            self.look_up(|_| true);
+            self.look_up();
         }
         if any_clear && self.spread_message(nodes) {
-            self.look_up(|mark| mark.listens & (mark.carried == Heard::Beacon));
+            self.look_up_beacons();
         }
         self.read_off(nodes, ledger);
     }
@@ -147,13 +147,26 @@ impl Grid {
         }
     }
 
-    /// Tells the marks that are `wanted` what their cells carry.
+    /// Tells the marks what their cells carry.
     #[inline(never)]
-    fn look_up(&mut self, wanted: impl Fn(&Mark) -> bool) {
+    fn look_up(&mut self) {
         let (channels, cells) = (self.channels, self.cells.as_slice());
-        for mark in &mut self.marks {
-            let carried = cells[select_unpredictable(wanted(mark), mark.cell(channels), 0)];
-            mark.carried = select_unpredictable(wanted(mark), carried, mark.carried);
+        self.marks.iter_mut().for_each(|mark| mark.carried = cells[mark.cell(channels)]);
+    }
+
+    /// The same again for those that found a beacon, which may have become the message.
+    #[inline(never)]
+    fn look_up_beacons(&mut self) {
+        let mut places = [0; PICKED_AT_A_TIME];
+        for marks in self.marks.chunks_mut(PICKED_AT_A_TIME) {
+            let mut count = 0;
+            for (place, mark) in marks.iter().enumerate() {
+                places[count % PICKED_AT_A_TIME] = place;
+                count += usize::from(mark.listens & (mark.carried == Heard::Beacon));
+            }
+            for &place in &places[..count] {
+                marks[place].carried = self.cells[marks[place].cell(self.channels)];
+            }
         }
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::counters::CountedNodes;
 use super::grid::Grid;
 use super::sorted_turns::{Cursor, LONGEST_WINDOW, SortedTurns};
-use super::world::{Nodes, Turns, World};
+use super::world::{MOST_TURNS, Nodes, Turns, World};
 use crate::protocol::{Node, NodeState};
 use crate::slot::{Act, Action, Channel, Content, Frame, Heard, NodeId, Slot};
 
@@ -35,6 +35,22 @@ impl StretchNodes {
             activity: 0.0,
         }
     }
+
+    fn play_turns(&mut self, world: &mut World<'_>, slots: Range<Slot>) {
+        // Only one way's buffers are kept at a time, to save memory.
+        if world.needs_actions() || !Grid::suits(self.channels, self.activity) {
+            self.grid = Grid::default();
+            self.nodes.count_apart();
+            let cursor = self.sorted.draw(self.nodes.nodes(), slots.clone(), self.activity);
+            Window { cursor, nodes: &mut self.nodes }.play(world, slots);
+            self.nodes.report();
+        } else {
+            self.sorted = SortedTurns::default();
+            self.nodes.drop_counters();
+            let World { adversary, ledger, .. } = world;
+            self.grid.play(self.nodes.nodes(), adversary, self.channels, slots, ledger);
+        }
+    }
 }
 
 impl Nodes for StretchNodes {
@@ -52,30 +68,25 @@ impl Nodes for StretchNodes {
         (self.next_decision, self.next_turn, self.activity) = (next_decision, next_turn, activity);
     }
 
-    fn play_window(&mut self, world: &mut World<'_>, now: Slot, limit: Slot) -> Slot {
-        let turns = world.window_actions as f64;
-        let length = ((turns / self.activity) as u64).clamp(1, LONGEST_WINDOW);
-        let end = (now + length).min(self.next_decision).min(limit);
-        if self.next_turn >= end {
+    fn play_window(&mut self, world: &mut World<'_>, mut now: Slot, limit: Slot) -> Slot {
+        let limit = limit.min(self.next_decision);
+        let turns = world.window_actions.min(MOST_TURNS);
+        let length = ((turns as f64 / self.activity) as u64).clamp(1, LONGEST_WINDOW);
+        if self.next_turn >= now + length {
             // However long all sleep, it takes one window.
-            let end = self.next_turn.min(self.next_decision).min(limit);
+            let end = self.next_turn.min(limit);
             Window { cursor: Cursor::default(), nodes: &mut self.nodes }.play(world, now..end);
             return end;
         }
-        // Only one way's buffers are kept at a time, which holds memory under a kilobyte a node.
-        if world.needs_actions() || !Grid::suits(self.channels, self.activity) {
-            self.grid = Grid::default();
-            self.nodes.count_apart();
-            let cursor = self.sorted.draw(self.nodes.nodes(), now..end, self.activity);
-            Window { cursor, nodes: &mut self.nodes }.play(world, now..end);
-            self.nodes.report();
-        } else {
-            self.sorted = SortedTurns::default();
-            self.nodes.drop_counters();
-            let World { adversary, ledger, .. } = world;
-            self.grid.play(self.nodes.nodes(), adversary, self.channels, now..end, ledger);
+        for _ in 0..world.window_actions.div_ceil(turns) {
+            let end = (now + length).min(limit);
+            self.play_turns(world, now..end);
+            now = end;
+            if now == limit {
+                break;
+            }
         }
-        end
+        now
     }
 }
 

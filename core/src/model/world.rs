@@ -10,6 +10,9 @@ use crate::protocol::NodeState;
 use crate::results::Ledger;
 use crate::slot::{Act, Action, Channel, ChannelSet, Content, Frame, Heard, Measurement, NodeId, Slot};
 
+/// The most turns that are held at a time, which bounds the memory of the largest networks.
+pub(super) const MOST_TURNS: usize = 5 << 20;
+
 /// Carries a slot's signals as samples.
 #[doc(hidden)]
 pub trait Medium: Send {
@@ -149,8 +152,7 @@ impl<'a> World<'a> {
             // Samples are slow, and progress shows only between windows.
             Some(_) => nodes.max(256),
             // Enough to spread a window's overhead, few enough to stay in the cache.
-            // The largest networks have fewer for each node, to save memory.
-            None => (12 * nodes).clamp(32_768, 5 << 20),
+            None => (12 * nodes).max(32_768),
         }
     }
 
