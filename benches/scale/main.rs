@@ -136,7 +136,8 @@ fn targets() {
         format!("{gain:.2} times as fast: {:.1} s against {:.1}", two.wall_seconds, one.wall_seconds);
     row("that trial on two cores", measured, "1.6 times", gain >= 1.6);
 
-    model_row("`model`, 2²⁰ nodes", "protocol.name=fixed-rate jammer.strategy=blanket");
+    model_row("`model`, 2²⁰ nodes, `blanket`", "jammer.strategy=blanket");
+    model_row("`model`, 2²⁰ nodes, no jammer", "");
     for engine in ["wideband", "narrowband"] {
         daemons_row(
             &format!("64 simulated daemons, `{engine}`"),
@@ -198,7 +199,6 @@ fn more() {
         println!("| {nodes} nodes, {channels} channels | {cost:.1} | {pace:.2} |");
     }
     println!("\n| | measured | target | met |\n|---|---|---|---|");
-    model_row("`model`, no jammer", "");
     model_row("`model`, `veto`", "jammer.strategy=veto");
     model_row("`model`, a grid", "network.topology=grid");
     model_row("`model`, `epidemic`", "protocol.name=epidemic");

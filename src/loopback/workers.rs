@@ -3,7 +3,7 @@
 use std::num::NonZero;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
@@ -16,6 +16,8 @@ use crate::mutex::lock;
 const SAMPLES_PER_THREAD: usize = 32_768;
 /// The last jobs mostly end within this time, and sleeping would take longer.
 const BUSY_WAIT: Duration = Duration::from_millis(2);
+/// The next slot's jobs mostly come within this time, and waking a helper for them would take longer.
+const STAY_AWAKE: Duration = Duration::from_micros(300);
 
 static CORE_LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 /// The trials that share the cores.
@@ -44,6 +46,8 @@ pub(super) struct Workers<W> {
     pub own: W,
     helpers: Vec<W>,
     pool: Option<ThreadPool>,
+    /// Counts the times that helpers were given jobs.
+    rounds: Arc<AtomicUsize>,
     /// Unless this is set, it takes its share of the cores.
     threads: Option<NonZero<usize>>,
     /// The most helpers that the memory allows if no other trial is running.
@@ -53,7 +57,7 @@ pub(super) struct Workers<W> {
 impl<W: Worker> Workers<W> {
     pub fn new(own: W, threads: Option<NonZero<usize>>, room: usize) -> Self {
         RUNNING.fetch_add(1, Relaxed);
-        Self { own, helpers: Vec::new(), pool: None, threads, room }
+        Self { own, helpers: Vec::new(), pool: None, rounds: Arc::default(), threads, room }
     }
 
     pub fn all(&mut self) -> impl Iterator<Item = &mut W> {
@@ -82,12 +86,15 @@ impl<W: Worker> Workers<W> {
         let Some(pool) = self.pool.as_ref().filter(|_| helpers > 0) else {
             return drain(&mut self.own, &mut is_due);
         };
+        let (rounds, round) = (&self.rounds, self.rounds.fetch_add(1, Relaxed) + 1);
         pool.in_place_scope(|scope| {
             for helper in &mut self.helpers[..helpers] {
                 let counted = Counted::new(&helping);
-                scope.spawn(|_| {
+                let (drain, stopped, rounds) = (&drain, &stopped, rounds.clone());
+                scope.spawn(move |_| {
                     let _counted = counted;
                     drain(helper, &mut || stopped.load(Relaxed));
+                    pool.spawn(move || stay_awake(&rounds, round));
                 });
             }
             drain(&mut self.own, &mut is_due);
@@ -117,6 +124,14 @@ impl<W: Worker> Workers<W> {
         let missing = helpers.saturating_sub(self.helpers.len());
         self.helpers.extend((0..missing).map_while(|_| self.own.another()));
         helpers.min(self.helpers.len())
+    }
+}
+
+/// Keeps a helper from sleeping, for a short while or until there is another `round`.
+fn stay_awake(rounds: &AtomicUsize, round: usize) {
+    let began = Instant::now();
+    while rounds.load(Relaxed) == round && began.elapsed() < STAY_AWAKE {
+        std::thread::yield_now();
     }
 }
 
