@@ -45,12 +45,13 @@ pub fn write(out: &mut dyn Write, document: &ResultDocument) -> io::Result<()> {
     write_audit(out, &audit)
 }
 
-/// What the experiment is. Swept settings show as `*`.
+/// What the experiment is. Swept settings show as `(swept)`.
 pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io::Result<()> {
     let first = &experiment.points()[0];
     let Settings { name, backend, network, protocol, jammer, .. } = &first.settings;
-    let unless_swept =
-        |key: &str, value: &str| if first.swept.contains_key(key) { "*".into() } else { value.to_owned() };
+    let unless_swept = |key: &str, value: &str| {
+        if first.swept.contains_key(key) { "(swept)".into() } else { value.to_owned() }
+    };
     if !name.is_empty() {
         writeln!(out, "{}", plain(name))?;
     }
