@@ -288,7 +288,7 @@ mod tests {
                 "cannot be read",
             ),
             (judge(|survey, _| survey.floor_db[1] = -20.0), "b hears a signal on channel 1"),
-            (judge(|survey, _| survey.floor_db = vec![-70.0; 2]), "b rounds its own noise to nothing"),
+            (judge(|survey, _| survey.floor_db = vec![-70.0; 2]), "b has so little gain"),
         ] {
             assert!(problems.len() == 1 && problems[0].contains(expected), "{problems:?}");
         }
