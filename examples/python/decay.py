@@ -14,7 +14,7 @@ def decay(node: hopyard.Node, failure: float = 0.01) -> Generator[hopyard.Action
     round_slots = max(2, 2 * math.ceil(math.log2(node.max_degree)))
     rounds = math.ceil(math.log2(node.nodes / failure))
     while not node.informed:
-        if node.slot >= node.nodes * round_slots * (rounds + 1):
+        if node.slot >= node.nodes * (round_slots * (rounds + 1) + node.feedback_lag):
             return
         yield node.listen(0)
     yield node.sleep(-node.slot % round_slots)

@@ -1,7 +1,7 @@
 //! The baseline `decay`, of Bar-Yehuda, Goldreich and Itai (JCSS 1992): broadcast over many hops on one channel.
 
 use super::{BuiltIn, Decision, NodeLogic, Planner, ProtocolEntry, Reception};
-use crate::slot::{Channel, Slot};
+use crate::slot::Channel;
 
 const CHANNEL: Channel = 0;
 
@@ -13,21 +13,23 @@ fn entry() -> ProtocolEntry {
         let nodes = setup.nodes()?;
         let round_slots = (2 * u64::from(setup.max_degree()?.next_power_of_two().ilog2())).max(2);
         let rounds = libm::log2(f64::from(nodes) / failure).ceil() as u64;
-        let gives_up_at = u64::from(nodes) * round_slots * (rounds + 1);
-        Ok(move |_| Decay { round_slots, rounds_left: rounds, gives_up_at })
+        let (hops, hop_slots) = (u64::from(nodes), round_slots * (rounds + 1));
+        Ok(move |_| Decay { round_slots, rounds_left: rounds, hops, hop_slots })
     })
 }
 
 struct Decay {
     round_slots: u64,
     rounds_left: u64,
-    gives_up_at: Slot,
+    /// The message takes at most so many hops, each of so many slots and the feedback lag.
+    hops: u64,
+    hop_slots: u64,
 }
 
 impl NodeLogic for Decay {
     fn plan(&mut self, node: &mut Planner, _: &[Reception]) -> Decision {
         if !node.informed() {
-            if node.slot() >= self.gives_up_at {
+            if node.slot() >= self.hops * (self.hop_slots + node.feedback_lag()) {
                 return Decision::Halt;
             }
             node.listen(CHANNEL);

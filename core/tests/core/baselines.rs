@@ -169,7 +169,7 @@ fn plain_decay(settings: &Settings, failure: f64) -> Vec<Plain> {
     plain_loop(settings, |id, slot, usable| {
         let (rng, is_sending) = &mut coins[id];
         match usable.map(|usable| usable.next_multiple_of(k)) {
-            None if slot == u64::from(n) * k * (t + 1) => Choice::Halt,
+            None if slot == u64::from(n) * (k * (t + 1) + settings.network.feedback_lag) => Choice::Halt,
             None => Choice::Listen(0),
             Some(first) if slot < first => Choice::Sleep,
             Some(first) if slot == first + t * k => Choice::Halt,
@@ -230,5 +230,15 @@ fn epidemic_agrees_with_a_loop_that_tosses_a_coin_in_every_slot() {
                 mean(theirs().map(|node| node.informed_slot.unwrap_or(end) as f64)),
             );
         }
+    }
+}
+
+#[test]
+fn decay_waits_for_the_feedback_lag_at_every_hop() {
+    for (nodes, lag) in [(3, 58), (3, 100), (12, 1000)] {
+        let words = format!(
+            "protocol.name=decay network.topology=line network.nodes={nodes} network.feedback_lag={lag}"
+        );
+        assert_eq!(run(&words).outcome, Outcome::Success, "{words}");
     }
 }
