@@ -103,6 +103,15 @@ fn trial_settings(point: &Point) -> Json {
     for pointer in ["/name", "/seed", "/trials", "/network/message_bytes"] {
         json.pointer_mut(pointer).map(Json::take);
     }
+    // A setting is the same whether it is left out or spelled, and whether or not it is given under `params`.
+    if point.settings.network.graph().is_clique() {
+        (json["network"]["topology"], json["network"]["links"]) = ("clique".into(), Json::Null);
+    }
+    for section in ["protocol", "jammer"] {
+        let mut params = json[section]["params"].as_object().cloned().unwrap_or_default();
+        params.retain(|name, value| json[section].get(name) != Some(value));
+        json[section]["params"] = params.into();
+    }
     json
 }
 

@@ -105,3 +105,14 @@ fn a_printed_result_gives_the_report_of_its_directory() {
         assert_eq!((output.status.code(), stderr(&output).contains(bad)), (Some(2), true), "{bad}");
     }
 }
+
+#[test]
+fn a_sweep_grows_by_any_spelling_of_what_it_has() {
+    for grown in ["sweep.network.topology=['clique','line']", "sweep.protocol.params.a=[4,5]"] {
+        let directory = tempfile::tempdir().unwrap();
+        let directory = directory.path();
+        json_of(run(directory, SWEEP).args(["--out", "saved"]));
+        let fresh = json_of(run(directory, SWEEP).args(["--set", grown]));
+        assert_eq!(json_of(run(directory, SWEEP).args(["--set", grown, "--out", "saved"])), fresh, "{grown}");
+    }
+}
