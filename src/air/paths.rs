@@ -10,9 +10,6 @@ use crate::random::{Key, Rng};
 use crate::slot::Slot;
 use crate::topology::Graph;
 
-/// Nearer radios count as this far apart, so that a shared position has a finite gain.
-const NEAREST_METRES: f64 = 0.01;
-
 /// The faults that a radio keeps for a whole trial.
 pub(super) struct Faults {
     pub clock_ppm: f64,
@@ -81,33 +78,23 @@ impl Paths {
         // A link is the same in both directions.
         let (low, high) = (sender.min(listener), sender.max(listener));
         let mut link = self.link_keys.at(u64::from(low) << 32 | u64::from(high)).rng();
-        let gain_db = link.unit() * self.settings.power_spread_db + self.placed_gain_db(sender, listener);
+        let jammer_db = if sender == self.jammer { self.jammer_power_db } else { 0.0 };
+        let placed_db = self.settings.placed_gain_db(sender, listener) + jammer_db;
+        let gain_db = link.unit() * self.settings.power_spread_db + placed_db;
         let echoes = self.settings.echoes.iter().map(move |echo| Echo {
             delay_samples: echo.delay * sample_rate,
             gain: phasor(echo.gain_db, link.unit()),
         });
         (gain_db, echoes)
     }
-
-    /// The gain that the experiment gives a link outright. Radios that a table leaves out get none from it.
-    fn placed_gain_db(&self, sender: u32, listener: u32) -> f64 {
-        let (from, to) = (sender as usize, listener as usize);
-        let tabled = self.settings.link_gain_db.as_ref().and_then(|rows| rows.get(from)?.get(to).copied());
-        let metres = self.settings.positions.as_ref().and_then(|rows| {
-            let squares = rows.get(from)?.iter().zip(rows.get(to)?).map(|(a, b)| (a - b).powi(2));
-            Some(squares.sum::<f64>().sqrt().max(NEAREST_METRES))
-        });
-        let path_loss =
-            metres.map_or(0.0, |metres| 10.0 * self.settings.path_loss_exponent * libm::log10(metres));
-        let jammer = if sender == self.jammer { self.jammer_power_db } else { 0.0 };
-        tabled.unwrap_or(0.0) - path_loss + jammer
-    }
 }
 
 fn greatest_gain_db(air: &AirSettings, jammer_power_db: f64) -> f64 {
     let tabled = air.link_gain_db.iter().flatten().flatten().copied().fold(0.0, f64::max);
-    let nearest =
-        air.positions.as_ref().map_or(0.0, |_| -10.0 * air.path_loss_exponent * libm::log10(NEAREST_METRES));
+    let nearest = air
+        .positions
+        .as_ref()
+        .map_or(0.0, |_| -10.0 * air.path_loss_exponent * libm::log10(AirSettings::NEAREST_METRES));
     air.power_spread_db + tabled + nearest + jammer_power_db.max(0.0)
 }
 

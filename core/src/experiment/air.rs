@@ -67,6 +67,23 @@ section! {
 }
 
 impl AirSettings {
+    /// Nearer radios count as this far apart, so that a shared position has a finite gain.
+    #[doc(hidden)]
+    pub const NEAREST_METRES: f64 = 0.01;
+
+    /// The gain that `link_gain_db` and `positions` give a link. Radios that a table leaves out get none from it.
+    #[doc(hidden)]
+    pub fn placed_gain_db(&self, sender: u32, listener: u32) -> f64 {
+        let (from, to) = (sender as usize, listener as usize);
+        let tabled = self.link_gain_db.as_ref().and_then(|rows| rows.get(from)?.get(to).copied());
+        let metres = self.positions.as_ref().and_then(|rows| {
+            let squares = rows.get(from)?.iter().zip(rows.get(to)?).map(|(a, b)| (a - b).powi(2));
+            Some(squares.sum::<f64>().sqrt().max(Self::NEAREST_METRES))
+        });
+        let path_loss = metres.map_or(0.0, |metres| 10.0 * self.path_loss_exponent * libm::log10(metres));
+        tabled.unwrap_or(0.0) - path_loss
+    }
+
     /// The first key that is set and that only the `wideband` engine can simulate, with the reason.
     pub fn needs_wideband(&self) -> Option<(&'static str, &'static str)> {
         const IMAGE: &str = "an IQ image comes from the far side of the band";

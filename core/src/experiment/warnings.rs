@@ -59,6 +59,11 @@ pub(super) fn all(points: &[Point], given: &Given, daemons: Daemons) -> Vec<Stri
     let networks = points.chunk_by(|a, b| a.settings.network == b.settings.network);
     let cut_off = networks.filter_map(|points| points[0].settings.network.warning()).take(1);
     let unplaced = points.iter().find_map(|point| unplaced_jammer(&point.settings, daemons));
+    let airs = points.chunk_by(|a, b| {
+        let (a, b) = (&a.settings, &b.settings);
+        (a.backend, &a.network, &a.air) == (b.backend, &b.network, &b.air)
+    });
+    let deaf = airs.into_iter().find_map(|points| deaf_links(&points[0].settings, daemons));
     let message = given.numeric_message.as_ref().map(|text| {
         let length = text.len();
         format!(
@@ -67,7 +72,7 @@ pub(super) fn all(points: &[Point], given: &Given, daemons: Daemons) -> Vec<Stri
             if length == 1 { "" } else { "s" }
         )
     });
-    let others = [unplaced, message, overlapping_seeds(points)].into_iter().flatten();
+    let others = [unplaced, deaf, message, overlapping_seeds(points)].into_iter().flatten();
     cut_off.chain(others).chain(idle_keys(points, given, daemons)).collect()
 }
 
@@ -113,6 +118,37 @@ fn unplaced_jammer(settings: &Settings, daemons: Daemons) -> Option<String> {
         _ => return None,
     };
     Some(format!("`{key}` gives the jammer {what}; add one for it after the nodes'"))
+}
+
+/// Warns of links that the graph has, and that the air's gains put out of hearing.
+fn deaf_links(settings: &Settings, daemons: Daemons) -> Option<String> {
+    /// The Eb/N0 below which the modem loses nearly every frame.
+    const DEAF_DB: f64 = 3.0;
+    const LISTED: usize = 6;
+    let air = &settings.air;
+    let key = air.link_gain_db.as_ref().map(|_| "air.link_gain_db");
+    let key = key.or(air.positions.as_ref().map(|_| "air.positions"))?;
+    if without_air(settings, daemons).is_some() {
+        return None;
+    }
+    let graph = settings.network.graph();
+    let links = (0..graph.nodes()).flat_map(|from| graph.neighbours(from).map(move |to| (from, to)));
+    let mut deaf = links.filter(|&(from, to)| {
+        let gain_db = air.placed_gain_db(from, to);
+        gain_db < 0.0 && air.ebn0_db + air.power_spread_db + gain_db < DEAF_DB
+    });
+    let mut named: Vec<_> = deaf.by_ref().take(LISTED).map(|(from, to)| format!("{from} → {to}")).collect();
+    let count = Some(named.len() + deaf.count()).filter(|&count| count > 0)?;
+    named.extend((count > LISTED).then(|| "…".into()));
+    Some(format!(
+        "`{key}` leaves {count} link{} too weak to be heard ({}), but the network's graph has {}: the audit counts \
+         what is sent there as misheard, and the protocol is told a degree of {}; to describe a graph, set \
+         `network.topology` or `network.links`",
+        if count == 1 { "" } else { "s" },
+        named.join(", "),
+        if count == 1 { "it" } else { "them" },
+        graph.max_degree()
+    ))
 }
 
 /// A warning for each reason for which keys that are set or swept have no effect at any point.

@@ -122,3 +122,23 @@ fn a_jammer_that_a_table_leaves_out_is_warned_of() {
     assert_eq!(warnings(&format!("{jammed} air.positions=[[0],[9],[4]]")), "");
     assert_eq!(warnings("backend=loopback air.positions=[[0],[9]]"), "");
 }
+
+#[test]
+fn links_that_the_air_does_not_carry_are_named() {
+    let gains = "backend=loopback network.nodes=3 air.link_gain_db=[[0,0,-200],[0,0,0],[-200,0,0]]";
+    let text = warnings(gains);
+    assert!(
+        text.starts_with("`air.link_gain_db` leaves 2 links too weak to be heard (0 → 2, 2 → 0)"),
+        "{text}"
+    );
+    assert!(text.contains("`network.topology` or `network.links`"), "{text}");
+    let placed = warnings("backend=daemons network.nodes=3 air.positions=[[0],[8],[16]]");
+    assert!(
+        placed.starts_with("`air.positions` leaves 2 links too weak to be heard (0 → 2, 2 → 0)"),
+        "{placed}"
+    );
+
+    assert_eq!(warnings(&format!("{gains} network.topology=line")), "");
+    assert_eq!(warnings("backend=loopback air.link_gain_db=[[0,-10],[-10,0]]"), "");
+    assert_eq!(warnings("backend=loopback air.link_gain_db=[[0,0],[0,0]] air.ebn0_db=0"), "");
+}
