@@ -49,7 +49,7 @@ macro_rules! catalogue_name {
             pub(super) fn read(name: &str, purpose: Purpose) -> Result<Self, String> {
                 match Self::from_name(name) {
                     Err(_) if purpose == Purpose::Show && is_plain_name(name) => Ok(Self::Named(intern(name))),
-                    found => found,
+                    found => found.map_err(|help| format!("{help}. To use your own, load it with `--plugin FILE`")),
                 }
             }
         }

@@ -149,27 +149,44 @@ impl Document {
     }
 
     /// Applies `KEY=VALUE`, as `--set` gives it, and returns the key. The value is TOML, or else plain text.
+    /// A table changes only the keys that it has, unless it makes sense only whole.
     pub fn set(&mut self, assignment: &str) -> Result<String, InputError> {
+        self.assign(assignment, &mut |_, _| {})
+    }
+
+    /// The same. It calls `replaced` after each key whose whole value it has replaced.
+    pub(crate) fn assign(
+        &mut self,
+        assignment: &str,
+        replaced: &mut dyn FnMut(&mut Self, &str),
+    ) -> Result<String, InputError> {
         let (key, typed) = assignment.split_once('=').ok_or_else(|| {
             InputError::new("has no `=`").help("write KEY=VALUE").at(format!("--set {}", shorten(assignment)))
         })?;
         let key = tidy(pasted::plain_spaces(&key.replace(['"', '\''], "")).trim());
-        let value = DeValue::parse(pasted::plain_spaces(typed).trim())
-            .map_or_else(|_| Value::Text(typed.to_owned()), |value| Value::from_toml(value.get_ref()));
-        self.remove(&key);
-        let before = self.entries.len();
-        self.flatten(key.clone(), value, &Origin::Override(typed.into()))?;
-        let added: Vec<Entry> = self.entries.split_off(before);
-        self.entries.retain(|entry| added.iter().all(|new| new.key != entry.key));
-        self.entries.extend(added);
+        let text = pasted::plain_spaces(typed);
+        let mut parts = Vec::new();
+        match DeValue::parse(text.trim()) {
+            Ok(value) => split(key.clone(), value.get_ref(), typed, text.trim(), &mut parts),
+            Err(_) => parts.push((key.clone(), Value::Text(typed.into()), typed)),
+        }
+        for (part, value, typed) in parts {
+            self.remove(&part);
+            // A table takes the place of any other kind of value.
+            self.entries.retain(|entry| !(is_within(&entry.key, &key) && is_within(&part, &entry.key)));
+            let before = self.entries.len();
+            self.flatten(part.clone(), value, &Origin::Override(typed.into()))?;
+            let added: Vec<Entry> = self.entries.split_off(before);
+            self.entries.retain(|entry| added.iter().all(|new| new.key != entry.key));
+            self.entries.extend(added);
+            replaced(self, &part);
+        }
         Ok(key)
     }
 
     /// Forgets `key`, and every key under it.
     pub fn remove(&mut self, key: &str) {
-        self.entries.retain(|entry| {
-            entry.key.strip_prefix(key).is_none_or(|rest| !rest.is_empty() && !rest.starts_with('.'))
-        });
+        self.entries.retain(|entry| !is_within(&entry.key, key));
     }
 
     /// Gives `key` this `value`, taken from the list at `source`, so that an error points there.
@@ -257,6 +274,42 @@ impl Document {
             Origin::Override(_) => error.at(format!("--set {}", shorten(key))),
             Origin::Json => error.at(&self.name),
         }
+    }
+}
+
+/// Whether `key` is `table`, or lies under it.
+pub(crate) fn is_within(key: &str, table: &str) -> bool {
+    key.strip_prefix(table).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+}
+
+/// Splits the assignment of `value`, which was parsed from `text`, into keys that are each replaced whole.
+fn split<'a>(
+    key: String,
+    value: &DeValue<'_>,
+    typed: &'a str,
+    text: &'a str,
+    parts: &mut Vec<(String, Value, &'a str)>,
+) {
+    let is_whole = |table: &DeTable<'_>| {
+        let has = |name: &str| table.keys().any(|field| field.get_ref() == name);
+        match key.as_str() {
+            "sweep" => true,
+            // Another protocol or jammer has other keys.
+            "protocol" => has("name"),
+            "jammer" => has("strategy"),
+            _ => key.starts_with("sweep.") && has("from"),
+        }
+    };
+    match value {
+        DeValue::Table(table) if !table.is_empty() && !is_whole(table) => {
+            let mut fields: Vec<_> = table.iter().collect();
+            fields.sort_by_key(|(name, _)| name.span().start);
+            for (name, field) in fields {
+                let (key, typed) = (tidy(&format!("{key}.{}", name.get_ref())), text.get(field.span()));
+                split(key, field.get_ref(), typed.unwrap_or_default(), text, parts);
+            }
+        }
+        _ => parts.push((key, Value::from_toml(value), typed)),
     }
 }
 

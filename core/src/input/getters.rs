@@ -11,7 +11,10 @@ impl Value {
     pub fn count(&self, range: &RangeInclusive<u64>) -> Result<u64, String> {
         let count = match self {
             Value::Integer(number) => u64::try_from(*number).ok(),
-            Value::Float(number) => parse_count(&format!("{number:e}")),
+            // A computed number, such as 7.999999999999999, may be off in its last digits.
+            Value::Float(number) if (number - number.round()).abs() <= 64.0 * f64::EPSILON * number => {
+                parse_count(&format!("{:e}", number.round()))
+            }
             Value::Text(text) => parse_count(text),
             _ => None,
         };

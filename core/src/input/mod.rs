@@ -17,6 +17,7 @@ mod text;
 mod value;
 
 pub use document::Document;
+pub(crate) use document::is_within;
 pub use error::InputError;
 pub use names::{Choice, did_you_mean};
 pub(crate) use names::{PLAIN_NAMES, is_plain_name, pick, same_name};

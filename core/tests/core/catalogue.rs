@@ -189,3 +189,10 @@ fn only_the_jammer_is_told_the_graph() {
         settings("protocol.name=multicast-adv-adp network.nodes=5 network.topology=grid").trial(0);
     assert_eq!(unknown_n.assignment(Role::Node(2)).max_degree, None);
 }
+
+#[test]
+fn an_unknown_name_points_to_plugins() {
+    for key in ["protocol.name", "jammer.strategy"] {
+        assert!(parse(&format!("{key}=unheard-of")).unwrap_err().contains("--plugin"), "{key}");
+    }
+}

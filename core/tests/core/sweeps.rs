@@ -141,3 +141,35 @@ proptest! {
         prop_assert!(short[0] == f64::from(from) && short[short.len() - 1] <= f64::from(from + ends.0));
     }
 }
+
+#[test]
+fn a_table_that_is_set_merges_unless_it_makes_sense_only_whole() {
+    let text = "backend = 'model'\nnetwork = { nodes = 4, channels = 2, message_bytes = 9 }\n\
+                jammer = { strategy = 'park', budget = 100, params = { keep = 2, delay = 3 } }\n\
+                sweep = { seed = { from = 1, to = 9, step = 4 }, 'jammer.on' = [5, 6] }";
+    let set = |assignment: &str| Experiment::parse("test", text, &[assignment.into()]).unwrap();
+    for (table, dotted) in [
+        ("jammer={budget=500}", "jammer.budget=500"),
+        ("jammer={params={keep=1}}", "jammer.params.keep=1"),
+        ("jammer.params={keep=1}", "jammer.params.keep=1"),
+        ("jammer={on=7}", "jammer.on=7"),
+        ("network={message=200}", "network.message=200"),
+        ("sweep.jammer={off=[1,2]}", "sweep.jammer.off=[1,2]"),
+        ("sweep.seed={from=1,to=100,per_decade=1}", "sweep.seed=[1,10,100]"),
+    ] {
+        assert_eq!(set(table), set(dotted), "{table}");
+    }
+    let jammer = |assignment| set(assignment).points()[0].settings.jammer.clone();
+    assert_eq!(jammer("jammer={strategy='blanket'}").budget, 100_000);
+    assert_eq!(jammer("jammer={}").spendable(), 0);
+    let emptied = jammer("jammer={params={}}");
+    assert_eq!((emptied.budget, &emptied.params["keep"]), (100, &json!(4)));
+    assert_eq!(swept(&set("sweep={trials=[1,2]}")), json!([1, 2]));
+}
+
+#[test]
+fn a_count_may_be_off_by_a_rounding_error_and_no_more() {
+    let nodes = parse("sweep.network.nodes=[7.999999999999999,16.000000000000007]").unwrap();
+    assert_eq!(swept(&nodes), json!([8, 16]));
+    assert!(parse("network.nodes=7.99999999").is_err() && parse("jammer.budget=1000000000000.5").is_err());
+}

@@ -7,7 +7,7 @@ use crate::experiment::limits::MAX_POINTS;
 use crate::experiment::names::Purpose;
 use crate::experiment::params;
 use crate::experiment::settings::Settings;
-use crate::input::{Document, InputError, Value, shorten};
+use crate::input::{Document, InputError, Value, is_within, shorten};
 
 pub(super) const PREFIX: &str = "sweep.";
 /// What stands between keys that move together.
@@ -92,7 +92,9 @@ fn takes_whole_numbers(axis: &Axis, number: f64, point: &Document, axes: &[Axis]
             point.substitute(&axis.keys[0], Value::Float(number), &axis.source);
             Settings::read(&point, purpose).is_ok()
         };
-        accepts(number) && !accepts(number.next_up()) && !accepts(number.next_down())
+        // Further than the rounding error that a count may have.
+        let near = (number.abs() * 1e-13).max(1e-12);
+        accepts(number) && !accepts(number + near) && !accepts(number - near)
     };
     // A parameter may belong to only one of the protocols or jammers that are swept.
     let is_owner = |key: &String| key == "protocol.name" || key == "jammer.strategy";
@@ -188,13 +190,11 @@ pub(super) fn read(file: &Document) -> Result<Vec<Axis>, InputError> {
 
 /// Stops sweeping `pinned`, and every key under it. The keys that moved with it are still swept.
 pub(super) fn pin(file: &mut Document, pinned: &str) {
-    let is_pinned =
-        |key: &str| key.strip_prefix(pinned).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
     let together = file.values().filter(|(source, _)| source.starts_with(PREFIX) && source.contains(','));
     let together: Vec<_> = together.map(|(source, value)| (source.to_owned(), value.clone())).collect();
     for (source, value) in together {
         let keys: Vec<&str> = source[PREFIX.len()..].split(SEPARATOR).collect();
-        let kept: Vec<usize> = (0..keys.len()).filter(|&column| !is_pinned(keys[column])).collect();
+        let kept: Vec<usize> = (0..keys.len()).filter(|&column| !is_within(keys[column], pinned)).collect();
         let narrow = |row: &Value| match (row, &kept[..]) {
             (Value::List(row), &[column]) if row.len() == keys.len() => Ok(row[column].clone()),
             (Value::List(row), _) if row.len() == keys.len() => {

@@ -26,13 +26,14 @@ pub struct Point {
 
 /// Applies `KEY=VALUE` to `file`. A key that was swept is swept no more, or the sweep would undo the assignment.
 pub(super) fn set(file: &mut Document, assignment: &str) -> Result<(), InputError> {
-    let key = file.set(assignment)?;
-    axis::pin(file, &key);
-    if let Some(other) = other_message_key(&key).filter(|other| file.typed(other).is_none()) {
-        file.remove(other);
-        axis::pin(file, other);
-    }
-    Ok(())
+    let mut unsweep = |file: &mut Document, key: &str| {
+        axis::pin(file, key);
+        if let Some(other) = other_message_key(key).filter(|other| file.typed(other).is_none()) {
+            file.remove(other);
+            axis::pin(file, other);
+        }
+    };
+    file.assign(assignment, &mut unsweep).map(drop)
 }
 
 /// The values that `file` lists for `key`, if it sweeps that key.
