@@ -12,6 +12,11 @@ namespace emulator {
 /// True time, in seconds since 1970. A double would resolve only 0.2 microseconds.
 using Time = long double;
 
+/// A stretch of true time.
+struct Span {
+    Time start, end;
+};
+
 Time now();
 void sleep_until(Time when);
 

@@ -9,13 +9,15 @@ namespace {
 constexpr double DEFAULT_DELAY_SAMPLES = 46;
 constexpr size_t CUT_TAIL_SAMPLES = 100;
 constexpr size_t MOST_REPORTS = 1000;
+/// No receiver is further behind than this.
+constexpr Time REMEMBERED_SECONDS = 5;
 
 } // namespace
 
 Bursts::Bursts(const Settings& settings, const EventLog& log, Faults& faults, MappedTrack& track,
-               Time transport)
+               Time transport, Time linger)
     : delay_samples_(settings.number("delay_samples", DEFAULT_DELAY_SAMPLES)), transport_(transport),
-      log_(log), faults_(faults), track_(track) {}
+      linger_(linger), log_(log), faults_(faults), track_(track) {}
 
 void Bursts::report(Time when, Event event) {
     if (reports_.size() == MOST_REPORTS) reports_.pop_front();
@@ -30,7 +32,12 @@ void Bursts::fail(Event event) {
 void Bursts::notice_underflow() {
     if (state_ != State::Running || next_ >= now() + transport_) return;
     log_.note("underflow");
-    report(next_, Event::Underflow);
+    break_off(Event::Underflow);
+}
+
+void Bursts::break_off(Event event) {
+    report(next_, event);
+    if (!on_.empty()) on_.back().end = next_ + linger_;
     state_ = drops_rest_of_burst ? State::Dropping : State::Idle;
 }
 
@@ -65,7 +72,10 @@ void Bursts::air(const Packet& packet, Emission emission) {
         log_.note("late", double(packet.count));
         return fail(Event::TimeError);
     }
+    while (!on_.empty() && on_.front().end < now() - REMEMBERED_SECONDS) on_.pop_front();
+    if (on_.empty() || on_.back().end < next_) on_.push_back({next_, next_});
     next_ += length;
+    on_.back().end = next_;
     unlogged_ = {unlogged_.count + packet.count, unlogged_.count ? unlogged_.start : emission.start,
                  emission.start + length};
 }
@@ -73,7 +83,12 @@ void Bursts::air(const Packet& packet, Emission emission) {
 Time Bursts::accept(const Packet& packet, Emission emission) {
     const std::lock_guard lock(mutex_);
     notice_underflow();
-    if (packet.out_of_sequence && state_ != State::Dropping) fail(Event::SequenceError);
+    if (state_ == State::Running && packet.ends_burst && faults_.holds("underflow")) {
+        break_off(Event::Underflow);
+        state_ = State::Dropping;
+    }
+    if (packet.out_of_sequence && state_ == State::Running) break_off(Event::SequenceError);
+    else if (packet.out_of_sequence && state_ == State::Idle) fail(Event::SequenceError);
     if (state_ == State::Idle) begin(packet, emission.rate);
     if (state_ == State::Running) air(packet, emission);
     if (state_ == State::Running && packet.ends_burst) report(next_, Event::BurstEnded);
@@ -102,11 +117,20 @@ Time Bursts::next_report_at() {
     return state_ == State::Running ? next_ : INFINITY;
 }
 
+std::vector<Span> Bursts::on_during(Span span) {
+    const std::lock_guard lock(mutex_);
+    std::vector<Span> found;
+    for (auto on = on_.rbegin(); on != on_.rend() && on->end > span.start; ++on)
+        if (on->start < span.end) found.push_back(*on);
+    return found;
+}
+
 void Bursts::clear() {
     const std::lock_guard lock(mutex_);
     log_accepted();
     track_.cut(now());
     reports_.clear();
+    on_.clear();
     state_ = State::Idle;
     next_ = 0;
 }

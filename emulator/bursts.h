@@ -24,7 +24,9 @@ public:
     };
 
     /// `transport` is how long a packet takes to reach the FPGA: one that is stamped sooner is late.
-    Bursts(const Settings& settings, const EventLog& log, Faults& faults, MappedTrack& track, Time transport);
+    /// `linger` is how long the transmitter stays on after a burst that breaks off.
+    Bursts(const Settings& settings, const EventLog& log, Faults& faults, MappedTrack& track, Time transport,
+           Time linger = 0);
     /// Takes a packet, with all of `emission` but its start. Returns the true time at which it leaves the
     /// queue.
     Time accept(const Packet& packet, Emission emission);
@@ -34,6 +36,8 @@ public:
     std::optional<Report> take_report();
     /// The true time at which `take_report` may next have one.
     Time next_report_at();
+    /// When the transmitter is on, of the times that reach into `span`.
+    std::vector<Span> on_during(Span span);
     /// Empties the queue.
     void clear();
 
@@ -44,13 +48,14 @@ private:
     enum class State { Idle, Running, Dropping };
 
     void notice_underflow();
+    void break_off(Event event);
     void begin(const Packet& packet, double rate);
     void air(const Packet& packet, Emission emission);
     void fail(Event event);
     void report(Time when, Event event);
 
     const double delay_samples_;
-    const Time transport_;
+    const Time transport_, linger_;
     const EventLog& log_;
     Faults& faults_;
     MappedTrack& track_;
@@ -59,6 +64,8 @@ private:
     /// The true time at which the queue's last sample has left.
     Time next_ = 0;
     std::deque<Report> reports_;
+    /// When the transmitter is on, in order of time.
+    std::deque<Span> on_;
     struct {
         size_t count;
         Time start, end;

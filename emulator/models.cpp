@@ -31,8 +31,10 @@ Model mini(const std::string& hardware_key) {
 Model x310() {
     const std::vector<GainElement> gains{{"PGA0", {0, 31.5, 0.5}}};
     const std::vector<std::string> sources{"internal", "external", "gpsdo"};
-    return {"x300", "X310", 2,    gains, gains, sources, sources, {10e6, 6e9}, {200e6 / 1024, 200e6},
-            1996,   -11.5,  200e6};
+    Model model{"x300", "X310", 2,    gains, gains, sources, sources, {10e6, 6e9}, {200e6 / 1024, 200e6},
+                1996,   -11.5,  200e6};
+    model.tx_buffer_samples = 131072;
+    return model;
 }
 
 Model limesdr() {

@@ -20,9 +20,13 @@ struct Model {
     double tx_dbm_at_no_gain;
     double master_clock = 0; ///< 0 if it follows the rate
     bool has_one_reference_input = false;
+    /// The TX samples that the device itself holds; 0 if the host's `num_send_frames` decide.
+    size_t tx_buffer_samples = 0;
 
     bool is_b2xx() const { return driver_key == "b200"; }
-    bool is_uhd() const { return is_b2xx() || driver_key == "x300"; }
+    bool is_x3xx() const { return driver_key == "x300"; }
+    bool is_uhd() const { return is_b2xx() || is_x3xx(); }
+    bool is_lime() const { return driver_key == "FX3"; }
     bool transmits() const { return !tx_gains.empty(); }
 };
 

@@ -120,11 +120,12 @@ Receiver::Receiver(const std::string& name) : random_(std::hash<std::string>()(n
     const std::vector<std::string> names = device_names();
     const double star_db = 20 * std::log10(std::max(own.number("star_ports", double(names.size())) - 1, 1.0));
     for (const std::string& other : names) {
-        if (is_unlinked(own, other) || is_unlinked(Settings(other), name)) continue;
+        if (other != name && (is_unlinked(own, other) || is_unlinked(Settings(other), name))) continue;
         const double loss = other == name ? own.number("isolation_db", 45)
                                           : attenuation_db(own) + star_db + attenuation_db(Settings(other));
-        links_.push_back({std::make_unique<MappedTrack>(other), amplitude(-loss)});
-        links_.back().source->warm_up();
+        Link& link = other == name ? own_ : others_.emplace_back();
+        link = {std::make_unique<MappedTrack>(other), amplitude(-loss)};
+        link.source->warm_up();
     }
     std::normal_distribution<float> normal(0, std::sqrt(0.5f));
     for (Sample& sample : noise_) sample = {normal(random_), normal(random_)};
@@ -138,23 +139,32 @@ void Receiver::fill_with_noise(float deviation, Sample* out, size_t count) {
     }
 }
 
+void Receiver::add(const Link& link, float gain, const Capture& capture, Sample* out, size_t count) const {
+    const Time earliest = capture.start - TAPS / capture.rate;
+    const Track& track = link.source->track();
+    const uint64_t written = track.segments_written;
+    for (uint64_t back = 1; back <= std::min(written, Track::SEGMENTS / 2); ++back) {
+        const Segment& segment = track.segments[(written - back) % Track::SEGMENTS];
+        if (segment.count == 0) continue;
+        if (segment.end() < earliest) break;
+        mix(track, segment, gain * link.gain, capture, out, int64_t(count));
+    }
+    if (written > 0 && track.carrier_stays)
+        mix_carrier(track, track.segments[(written - 1) % Track::SEGMENTS], gain * link.gain, capture, out,
+                    int64_t(count));
+}
+
 void Receiver::hear(const Capture& capture, Sample* out, size_t count) {
     const float gain = amplitude(-capture.full_scale_dbm);
-    fill_with_noise(gain * amplitude(noise_dbm_per_hz_) * float(std::sqrt(capture.rate)), out, count);
-    const Time earliest = capture.start - TAPS / capture.rate;
-    for (const Link& link : links_) {
-        const Track& track = link.source->track();
-        const uint64_t written = track.segments_written;
-        for (uint64_t back = 1; back <= std::min(written, Track::SEGMENTS / 2); ++back) {
-            const Segment& segment = track.segments[(written - back) % Track::SEGMENTS];
-            if (segment.count == 0) continue;
-            if (segment.end() < earliest) break;
-            mix(track, segment, gain * link.gain, capture, out, int64_t(count));
-        }
-        if (written > 0 && track.carrier_stays)
-            mix_carrier(track, track.segments[(written - 1) % Track::SEGMENTS], gain * link.gain, capture,
-                        out, int64_t(count));
-    }
+    const float noise = gain * amplitude(noise_dbm_per_hz_) * float(std::sqrt(capture.rate));
+    fill_with_noise(noise, out, count);
+    for (const Link& link : others_) add(link, gain, capture, out, count);
+    const auto index = [&](Time when) {
+        return size_t(std::clamp<Time>((when - capture.start) * capture.rate, 0, count));
+    };
+    for (const Span& span : capture.switched_off)
+        fill_with_noise(noise, out + index(span.start), index(span.end) - index(span.start));
+    if (own_.source) add(own_, gain, capture, out, count);
     const Imbalance imbalance = capture.imbalance;
     if (imbalance.q_from_q == 1 && imbalance.q_from_i == 0) return;
     for (size_t k = 0; k < count; ++k) out[k] = {out[k].real(), imbalance.q(out[k].real(), out[k].imag())};

@@ -18,6 +18,8 @@ struct Capture {
     double carrier;        ///< true frequency in Hz
     double full_scale_dbm; ///< the input power that reads as 1
     Imbalance imbalance;
+    /// While the antenna switch has taken the receiver off its port, it hears only its own transmitter.
+    std::vector<Span> switched_off = {};
 };
 
 class Receiver {
@@ -31,9 +33,11 @@ private:
         float gain;
     };
 
+    void add(const Link& link, float gain, const Capture& capture, Sample* out, size_t count) const;
     void fill_with_noise(float deviation, Sample* out, size_t count);
 
-    std::vector<Link> links_;
+    Link own_;
+    std::vector<Link> others_;
     double noise_dbm_per_hz_;
     std::mt19937 random_;
     /// Fresh Gaussian noise would cost more than everything else, so pieces of this are reused.

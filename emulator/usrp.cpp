@@ -16,6 +16,7 @@ constexpr size_t MOST_BUFFERED_SAMPLES = 1536 * 2040;
 constexpr Time LATE_TUNE_SECONDS = 0.3;
 constexpr Time SLOW_CONTROL_SECONDS = 1.9;
 constexpr Time WATCH_SECONDS = 0.02;
+constexpr Time X3XX_LOCK_TIMEOUT_SECONDS = 30;
 constexpr double B2XX_FIRST_MASTER_CLOCK = 16e6;
 
 double argument(const SoapySDR::Kwargs& args, const std::string& key, double fallback) {
@@ -67,7 +68,8 @@ Usrp::Usrp(const SoapySDR::Kwargs& args)
         return std::min(model_.mtu * size_t(argument(args, key, DEFAULT_USB_FRAMES)), MOST_BUFFERED_SAMPLES);
     };
     chains_[SOAPY_SDR_TX].antenna = "TX/RX";
-    chains_[SOAPY_SDR_TX].buffer_samples = buffer("num_send_frames");
+    chains_[SOAPY_SDR_TX].buffer_samples =
+        model_.tx_buffer_samples ? model_.tx_buffer_samples : buffer("num_send_frames");
     chains_[SOAPY_SDR_RX].antenna = "RX2";
     chains_[SOAPY_SDR_RX].buffer_samples = buffer("num_recv_frames");
     watcher_ = std::thread(&Usrp::watch_for_unplugging, this);
@@ -188,6 +190,12 @@ void Usrp::setClockSource(const std::string& source) {
         throw std::runtime_error("KeyError: no GPSDO is fitted");
     clock_source_ = source;
     timebase_.use_frequency_of(source);
+    if (!model_.is_x3xx() || source == "internal") return;
+    const Time needed = timebase_.locked() ? settings_.number("lock_seconds", 0) : INFINITY;
+    sleep_until(now() + std::min(needed, X3XX_LOCK_TIMEOUT_SECONDS));
+    if (needed > X3XX_LOCK_TIMEOUT_SECONDS)
+        throw std::runtime_error("RuntimeError: Reference Clock PLL failed to lock to " + source +
+                                 " source.");
 }
 
 void Usrp::setTimeSource(const std::string& source) {
@@ -203,7 +211,7 @@ bool Usrp::hasHardwareTime(const std::string& what) const {
 
 long long Usrp::getHardwareTime(const std::string& what) const {
     control();
-    if (!hasHardwareTime("")) return 0;
+    if (!hasHardwareTime("") || (model_.is_lime() && rx_ == Rx::Stopped)) return 0;
     return to_ns(what == "PPS" ? timebase_.last_pps() : timebase_.clock().at(now()));
 }
 
@@ -232,6 +240,12 @@ std::string Usrp::readSensor(const std::string& key) const {
     require_one_of(listSensors(), key);
     if (key == "gps_time") return std::to_string((long long)now());
     return (key == "gps_locked" ? !faults_.holds("lose-reference") : timebase_.locked()) ? "true" : "false";
+}
+
+std::string Usrp::readSensor(int direction, size_t, const std::string& key) const {
+    control();
+    require_one_of(listSensors(direction, 0), key);
+    return faults_.holds(direction == SOAPY_SDR_TX ? "unlocked-tx" : "unlocked-rx") ? "false" : "true";
 }
 
 } // namespace emulator

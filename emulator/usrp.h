@@ -53,7 +53,7 @@ public:
     std::vector<std::string> listSensors() const override;
     std::string readSensor(const std::string& key) const override;
     std::vector<std::string> listSensors(int, size_t) const override { return {"lo_locked"}; }
-    std::string readSensor(int, size_t, const std::string&) const override { return "true"; }
+    std::string readSensor(int direction, size_t, const std::string&) const override;
 
     std::vector<std::string> getStreamFormats(int, size_t) const override { return {"CF32"}; }
     SoapySDR::Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>&,

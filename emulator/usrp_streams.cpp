@@ -39,6 +39,7 @@ int Usrp::activateStream(SoapySDR::Stream* stream, int flags, long long time_ns,
     require_plugged();
     if (!is_rx(stream)) return 0;
     control();
+    if (model_.is_lime()) timebase_.set(0, false);
     const Time soonest = timebase_.clock().at(now() + TRANSPORT_SECONDS);
     const Time jitter = 1e-3 * settings_.number("start_jitter_ms", 2) * std::fmod(now() * 1e6L, 1);
     const Time start = flags & SOAPY_SDR_HAS_TIME ? from_ns(time_ns) : soonest + jitter;
@@ -68,9 +69,11 @@ int Usrp::deliver(int64_t& next, size_t count, void* buffer, int& flags, long lo
     const Chain& chain = chains_[SOAPY_SDR_RX];
     const DeviceClock device = timebase_.clock();
     const Time start = device.true_time(next / Time(chain.rate));
-    receiver_.hear({start, chain.rate * device.speed, chain.carrier(start) * device.speed,
-                    RX_FULL_SCALE_DBM_AT_NO_GAIN - chain.gain(), Imbalance::of(settings_)},
-                   static_cast<Sample*>(buffer), count);
+    Capture capture{start, chain.rate * device.speed, chain.carrier(start) * device.speed,
+                    RX_FULL_SCALE_DBM_AT_NO_GAIN - chain.gain(), Imbalance::of(settings_)};
+    if (chain.antenna == "TX/RX")
+        capture.switched_off = bursts_.on_during({start, start + count / chain.rate});
+    receiver_.hear(capture, static_cast<Sample*>(buffer), count);
     float* values = static_cast<float*>(buffer);
     for (size_t k = 0; k < 2 * count; ++k) values[k] = std::min(std::max(values[k], -1.0f), 1.0f);
     if (hasHardwareTime("")) {

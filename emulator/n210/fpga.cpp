@@ -17,6 +17,7 @@ enum Setting : uint32_t {
     RX1_CONVERTER = 96,
     TX_CONTROL = 144,
     TX_CONVERTER = 160,
+    RX_ONLY_PINS = 185,
     FULL_DUPLEX_PINS = 187,
 };
 enum Readback : uint32_t { PINS = 9, NOW_HIGH, NOW_LOW, COMPATIBILITY, STATUS, PPS_HIGH, PPS_LOW };
@@ -33,7 +34,7 @@ constexpr size_t MOST_COMMANDS = 64;
 Fpga::Fpga(Board& board)
     : board_(board),
       compatibility_(uint32_t(std::clamp(board.settings.number("fpga_compat", 11), 0.0, 65535.0))),
-      rx_{{board, RX0}, {board, RX1}}, tx_(board) {}
+      tx_(board), rx_{{board, tx_, RX0}, {board, tx_, RX1}} {}
 
 void Fpga::set(uint32_t index, uint32_t value) {
     if (index >= registers_.size()) return;
@@ -50,6 +51,7 @@ void Fpga::set(uint32_t index, uint32_t value) {
     if (index == CLOCK_SOURCE) board_.timebase.use_frequency_of(value == EXTERNAL_CLOCK ? "external" : "");
     if (index == TIME_HIGH)
         board_.timebase.set(to_seconds(joined(value, registers_[TIME_LOW])), !(registers_[TIME_AT_ONCE] & 1));
+    if (index == RX_ONLY_PINS) board_.front_end.set_rx_only_pins(value);
     if (index == FULL_DUPLEX_PINS) board_.front_end.set_pins(value);
     if (index == SPI_DATA) {
         // The bits to send are the highest of the word.

@@ -28,8 +28,8 @@ private:
 
     Board& board_;
     const uint32_t compatibility_;
-    Rx rx_[2];
     Tx tx_;
+    Rx rx_[2];
     std::array<uint32_t, 256> registers_{};
     std::deque<Command> commands_;
 };

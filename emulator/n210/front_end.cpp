@@ -8,6 +8,7 @@ namespace {
 constexpr double TX_DBM_AT_NO_GAIN = -11.5;
 constexpr double RX_FULL_SCALE_DBM_AT_NO_GAIN = -15;
 constexpr uint32_t RX_SYNTHESISER = 1 << 4, TX_SYNTHESISER = 1 << 7, ADC = 1 << 8;
+constexpr uint32_t RX2_PIN = 1 << 14;
 constexpr uint32_t ADC_GAIN_REGISTER = 0x17, ADC_FINE_GAIN_REGISTER = 0x1a;
 
 uint32_t bits(uint32_t value, int lowest, int count) { return value >> lowest & ((1u << count) - 1); }
@@ -49,9 +50,12 @@ void FrontEnd::set_pins(uint32_t pins) {
     if (tx_gain != tx_gain_) log_.note("tx_gain", tx_gain_ = tx_gain);
 }
 
+void FrontEnd::set_rx_only_pins(uint32_t pins) { receives_on_tx_port_ = !(pins & RX2_PIN); }
+
 /// The lowest pin of each half tells that its synthesiser is locked.
 uint32_t FrontEnd::read_pins() const {
-    return uint32_t(rx_.frequency > 0) | uint32_t(tx_.frequency > 0) << 16;
+    return uint32_t(rx_.frequency > 0 && !faults_.holds("unlocked-rx")) |
+           uint32_t(tx_.frequency > 0 && !faults_.holds("unlocked-tx")) << 16;
 }
 
 double FrontEnd::rx_full_scale_dbm() const {

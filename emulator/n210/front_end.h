@@ -20,8 +20,11 @@ public:
     void write_spi(uint32_t chips, uint32_t value);
     /// The daughterboard's pins while it both sends and receives: RX in the low half.
     void set_pins(uint32_t pins);
+    /// The same while it only receives.
+    void set_rx_only_pins(uint32_t pins);
     uint32_t read_pins() const;
 
+    bool receives_on_tx_port() const { return receives_on_tx_port_; }
     double rx_frequency() const { return rx_.frequency; }
     double tx_frequency() const { return tx_.frequency; }
     double rx_full_scale_dbm() const;
@@ -33,6 +36,7 @@ private:
     const EventLog& log_;
     Faults& faults_;
     Synthesiser rx_, tx_;
+    bool receives_on_tx_port_ = false;
     double rx_gain_ = 0, tx_gain_ = 0, adc_gain_ = 0, adc_fine_gain_ = 0;
 };
 

@@ -99,10 +99,13 @@ void Rx::send_samples(size_t count, bool ends_burst) {
     const bool is_near = converter.is_near_synthesiser();
     const double carrier = board_.front_end.rx_frequency() - (is_near ? 0 : converter.shift());
     samples_.resize(count);
-    board_.receiver.hear({clock_.true_time(to_seconds(next_ticks_)), converter.rate() * clock_.speed,
-                          carrier * clock_.speed, board_.front_end.rx_full_scale_dbm(),
-                          is_near ? Imbalance::of(board_.settings) : Imbalance{}},
-                         samples_.data(), count);
+    const Time start = clock_.true_time(to_seconds(next_ticks_));
+    Capture capture{start, converter.rate() * clock_.speed, carrier * clock_.speed,
+                    board_.front_end.rx_full_scale_dbm(),
+                    is_near ? Imbalance::of(board_.settings) : Imbalance{}};
+    if (board_.front_end.receives_on_tx_port())
+        capture.switched_off = tx_.on_during({start, start + count / converter.rate()});
+    board_.receiver.hear(capture, samples_.data(), count);
     converter.apply(samples_.data(), count);
     wire_.resize(count + FRAME_WORDS * ((count - 1) / packet_samples_ + 1));
     uint32_t* out = wire_.data();

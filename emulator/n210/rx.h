@@ -3,6 +3,7 @@
 
 #include "board.h"
 #include "converter.h"
+#include "tx.h"
 
 #include <deque>
 
@@ -10,7 +11,7 @@ namespace emulator::n210 {
 
 class Rx {
 public:
-    Rx(Board& board, Port port) : board_(board), port_(port) {}
+    Rx(Board& board, Tx& tx, Port port) : board_(board), tx_(tx), port_(port) {}
     void set(uint32_t index, uint32_t value);
     void clear();
     /// Sends the packets that are complete. Returns the true time at which to call it again.
@@ -33,6 +34,7 @@ private:
     void report(uint32_t code);
 
     Board& board_;
+    Tx& tx_;
     const Port port_;
     uint32_t command_word_ = 0, high_ticks_ = 0, stream_id_ = 0, packet_count_ = 0;
     size_t packet_samples_ = 1;

@@ -11,6 +11,8 @@ constexpr uint32_t FLOW_CONTROL = 0;
 constexpr size_t MEMORY_BYTES = (1 << 20) + 4 * MOST_BYTES;
 constexpr double CARRIER_LEAKAGE_DB = -60;
 constexpr Time TRANSPORT_SECONDS = 50e-6;
+/// The FPGA stays in transmit for a million ticks after a burst that has no end.
+constexpr Time LINGER_SECONDS = 10e-3;
 constexpr Time LEAST_UPDATE_SECONDS = 1e-3;
 
 uint32_t code_of(Bursts::Event event) {
@@ -29,7 +31,8 @@ uint32_t code_of(Bursts::Event event) {
 } // namespace
 
 Tx::Tx(Board& board)
-    : board_(board), bursts_(board.settings, board.log, board.faults, board.track, TRANSPORT_SECONDS),
+    : board_(board),
+      bursts_(board.settings, board.log, board.faults, board.track, TRANSPORT_SECONDS, LINGER_SECONDS),
       leakage_(amplitude(board.settings.number("carrier_leakage_db", CARRIER_LEAKAGE_DB))),
       imbalance_(Imbalance::of(board.settings)) {
     board.track.warm_up();

@@ -16,6 +16,8 @@ public:
     void clear();
     /// Sends the reports that are due. Returns the true time at which to call it again.
     Time advance();
+    /// When the transmitter is on, of the times that reach into `span`.
+    std::vector<Span> on_during(Span span) { return bursts_.on_during(span); }
 
     Converter converter{3};
 

@@ -200,7 +200,7 @@ def equip(kind: str, checked: Settings, wishes: Wishes) -> list[Radio]:
     bearable = min(1.0, widest / (2e-6 * max(CLOCK_ERRORS_PPM) * max(centres)))
 
     for radio in radios:
-        config, is_timed = radio.config, family(radio.device) not in ("hackrf", "rtlsdr")
+        config, is_timed = radio.config, family(radio.device) not in ("hackrf", "limesdr", "rtlsdr")
         rx, tx = shipped_gains(radio) if wishes.shipped_gains else own_gains(radio, checked, star_ports)
         config["radio.ppm"] *= 1 - bearable
         config["radio.device"] = device_arguments(radio)
