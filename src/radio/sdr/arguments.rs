@@ -2,6 +2,11 @@
 
 /// UHD's name for the B2xx family, its only USB radios that hopyard drives.
 pub const USB_USRP: &str = "b200";
+/// UHD's USB transfers: their size, and how many go each way unless the arguments say.
+const USB_FRAME_BYTES: f64 = 8176.0;
+const USB_FRAMES: f64 = 16.0;
+/// A USRP's samples, between it and its host.
+pub const WIRE_BYTES_PER_SAMPLE: f64 = 4.0;
 /// Any of these tells UHD where a device is, so that it need not search.
 const PLACES: [&str; 4] = ["addr", "addr0", "mgmt_addr", "resource"];
 
@@ -13,6 +18,17 @@ impl<'a> Arguments<'a> {
     pub fn get(self, wanted: &str) -> Option<&'a str> {
         let pairs = self.0.split(',').filter_map(|pair| pair.split_once('='));
         pairs.filter(|(key, _)| key.trim() == wanted).map(|(_, value)| value.trim()).next_back()
+    }
+
+    /// The value of `key` if that is a number, or else `default`.
+    fn number(self, key: &str, default: f64) -> f64 {
+        self.get(key).and_then(|value| value.parse().ok()).unwrap_or(default)
+    }
+
+    /// The size of all USB transfers that a B2xx has in flight one `way`, which is `send` or `recv`.
+    pub fn usb_buffer_bytes(self, way: &str) -> f64 {
+        self.number(&format!("num_{way}_frames"), USB_FRAMES)
+            * self.number(&format!("{way}_frame_size"), USB_FRAME_BYTES)
     }
 
     pub fn driver(self) -> &'a str {

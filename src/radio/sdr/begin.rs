@@ -19,6 +19,7 @@ use super::station::Station;
 use super::survey::{Quiet, Survey, survey};
 use super::time::{samples_in, show};
 use super::{Timing, timed, untimed};
+use crate::jammer::Knowledge;
 use crate::mutex::lock;
 use crate::radio::{Booking, RadioError};
 
@@ -52,6 +53,12 @@ impl Station {
             .map_err(|error| Fault::Refused(error.to_string()))?;
         (phy.balance, phy.calibration_floor, phy.kept) = (balance, calibration_floor, listens);
 
+        let tx_buffer = self.0.hardware.tx_buffer;
+        if let Some(buffer) = tx_buffer.filter(|_| booking.assignment.jammer.is_some() && !probes)
+            && let Some(shortfall) = buffer.shortfall(band.sample_rate(), self.capabilities().latency)
+        {
+            tracing::warn!("the radio's buffer is short: {shortfall}; {}", buffer.cure);
+        }
         self.0.worst_uncertainty.store(-1, Ordering::Relaxed);
         let (order_sender, orders) = mpsc::sync_channel(DEPTH);
         let (reports, report_receiver) = mpsc::sync_channel(DEPTH);
@@ -64,6 +71,8 @@ impl Station {
             pps_drift: pps.drift,
             leads: booking.radio_index == 0,
             advance: self.0.delay.load(Ordering::Relaxed),
+            deaf_after_underflow: self.0.hardware.deaf_after_underflow,
+            tx_buffer_time: tx_buffer.map(|buffer| buffer.length(band.sample_rate())),
             phy,
             lab: timing.lab.clone(),
             worst_uncertainty: self.0.worst_uncertainty.clone(),
@@ -102,6 +111,14 @@ impl Station {
         // A radio that may never transmit can still listen to a calibration.
         if own.may_transmit || timing.calibrating.is_none() {
             Permit::check(self.0.config.permit.as_ref(), &occupied)?;
+        }
+        let senses = || booking.assignment.adversary().is_some_and(|it| it.knowledge() == Knowledge::Sensing);
+        if self.0.hardware.shares_port && senses() {
+            return Err(
+                "this strategy listens while it jams, and the port TX/RX is deaf while it sends; cable \
+                        RX2 too, and set `radio.rx_antenna` to \"RX2\""
+                    .into(),
+            );
         }
         schedule.check()?;
         if (schedule.clock.is_disciplined() && schedule.clock != own.clock)

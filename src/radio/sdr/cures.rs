@@ -71,3 +71,15 @@ pub fn for_failed_open(arguments: Arguments<'_>, message: &str) -> Fault {
         "`hopyard devices` lists what is plugged in and free"
     })))
 }
+
+/// Says how to get the SoapySDR module that has `driver`.
+pub fn for_missing_module(driver: &str) -> String {
+    let package = match driver {
+        "lime" => "lms7",
+        "miri" => "mirisdr",
+        "airspy" | "audio" | "bladerf" | "hackrf" | "osmosdr" | "redpitaya" | "remote" | "rfspace"
+        | "rtlsdr" | "uhd" | "xtrx" => driver,
+        _ => return "check the name, and install its module (Debian 12 has no package for it)".into(),
+    };
+    format!("install its module (on Debian: apt install soapysdr0.8-module-{package})")
+}

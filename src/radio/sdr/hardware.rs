@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::config::Reference;
 use super::driver::Driver;
 use super::gains::Gains;
+use super::time::{Nanos, length_of, show};
 
 /// The drivers whose ways of sending are known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +57,40 @@ pub struct Hardware {
     pub tx_gains: Vec<GainElement>,
     /// A HackRF's firmware version.
     pub firmware: Option<String>,
+    /// Whether it receives on the port that it sends on. A switch then cuts the receiver off while it sends.
+    pub shares_port: bool,
+    /// How long that switch stays set for sending after a burst that broke off.
+    pub deaf_after_underflow: Option<Nanos>,
+    /// Set for a USRP whose buffer is known.
+    pub tx_buffer: Option<TxBuffer>,
+}
+
+/// Where samples wait to be sent. Jamming without pause can be written no further ahead than this holds.
+#[derive(Clone, Copy, Debug)]
+pub struct TxBuffer {
+    pub samples: usize,
+    /// How to make it last longer.
+    pub cure: &'static str,
+}
+
+impl TxBuffer {
+    /// How long it lasts at `sample_rate`.
+    pub fn length(self, sample_rate: f64) -> Nanos {
+        length_of(self.samples, sample_rate)
+    }
+
+    /// Says so if a host that is `latency` late would let it run empty.
+    pub fn shortfall(self, sample_rate: f64, latency: Nanos) -> Option<String> {
+        let length = self.length(sample_rate);
+        (length < latency).then(|| {
+            format!(
+                "it holds {} of samples to send, less than `radio.latency` ({}), so a host that is later than \
+                 that loses slots of continuous jamming",
+                show(length),
+                show(latency)
+            )
+        })
+    }
 }
 
 impl Hardware {

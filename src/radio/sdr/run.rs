@@ -26,6 +26,10 @@ pub struct Run {
     pub leads: bool,
     /// How much early a timed radio sends, to make up for its TX-to-RX delay.
     pub advance: Nanos,
+    /// How long the receiver may hear nothing after a burst that failed.
+    pub deaf_after_underflow: Option<Nanos>,
+    /// How long the samples last that a timed radio takes ahead of their time, if that is known.
+    pub tx_buffer_time: Option<Nanos>,
     /// The modem.
     pub phy: Phy,
     /// The latest measurement that turns host time into lab time.

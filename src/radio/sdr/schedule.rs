@@ -59,6 +59,14 @@ pub struct Capabilities {
     pub may_transmit: bool,
 }
 
+impl Capabilities {
+    /// Whether its samples are taken to have 8 bits, as those of a HackRF or an RTL-SDR. The models named have 12.
+    pub(super) fn has_eight_bits(&self) -> bool {
+        let model = self.model.to_ascii_lowercase();
+        !self.timed && !["lime", "bladerf"].iter().any(|make| model.starts_with(make))
+    }
+}
+
 /// A radio that is to take part.
 #[derive(Clone, Debug)]
 pub struct Participant {

@@ -40,7 +40,7 @@ fn a_sound_radio_passes_and_sends_nothing() {
     assert_says(&checks, "sample rate", "ok", "2 Msps for 2 s without a loss");
     assert_says(&checks, "clock", "ok", "locked to its reference, and it sees the PPS");
     assert!(checks.values().all(|said| !said.starts_with("failed")), "{checks:#?}");
-    assert!(lab.events("node-0", "tx").is_empty() && lab.events("node-0", "start_tx").is_empty());
+    assert!(!lab.events("node-0", "tune").is_empty() && lab.events("node-0", "tx").is_empty());
 }
 
 #[test]
@@ -59,6 +59,32 @@ fn each_fault_of_a_usrp_comes_with_its_cure() {
     let checks = lab.doctor("node-0");
     assert_says(&checks, "driver", "failed", "apt install soapysdr0.8-module-bladerf");
     assert_says(&checks, "device", "skipped", "");
+}
+
+#[test]
+fn a_missing_driver_is_given_a_package_that_debian_has() {
+    let mut lab = Lab::start(&format!("{USRP} {ONE}"));
+    let mut before = "emulated_usrp";
+    for (driver, cure) in [
+        ("lime", "apt install soapysdr0.8-module-lms7)"),
+        ("miri", "apt install soapysdr0.8-module-mirisdr)"),
+        ("rtlsdr", "apt install soapysdr0.8-module-rtlsdr)"),
+        ("plutosdr", "Debian 12 has no package for it"),
+    ] {
+        lab.edit_config("node-0", &format!("driver={before}"), &format!("driver={driver}"));
+        assert_says(&lab.doctor("node-0"), "driver", "failed", cure);
+        before = driver;
+    }
+}
+
+#[test]
+fn a_send_buffer_that_is_shorter_than_the_latency_is_a_warning() {
+    let x310 = "--device node-0:model=x310 --daemon radio.latency=100ms";
+    let mut lab = Lab::start(&format!("{USRP} {ONE} {x310}"));
+    assert_says(&lab.doctor("node-0"), "send buffer", "warning", "it holds 65.54 ms");
+    assert_says(&lab.doctor("node-1"), "send buffer", "ok", "");
+    lab.edit_config("node-1", ",num_send_frames=1024", "");
+    assert_says(&lab.doctor("node-1"), "send buffer", "warning", "raise `num_send_frames`");
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 use hopyard::results::Outcome;
 
+use super::doctor::assert_says;
+use super::faults::{TOLERANT, assert_accounted_for};
 use super::*;
 
 const PAIR: &str = "--set network.nodes=2 --set jammer.strategy=none";
@@ -69,12 +71,62 @@ fn a_driver_that_cannot_confirm_a_send_is_refused_at_the_start() {
 
 #[test]
 fn a_receiver_listens_to_a_calibration_and_is_left_out_of_a_trial() {
-    let lab = Lab::start(&format!("{USRP} --set jammer.strategy=none --device node-0:model=rtlsdr"));
-    let report = lab.calibration();
-    let heard = report["links"].as_array().unwrap().iter().filter(|link| link["to"] == "node-0");
-    assert_eq!(heard.map(|link| &link["heard"]).collect::<Vec<_>>(), ["beacon"; 2], "{report}");
-    let result = lab.result(lab.submit(SHORT));
-    assert_eq!(result.radios.iter().map(|radio| &radio.name).collect::<Vec<_>>(), ["node-1", "node-2"]);
+    for receiver in ["model=rtlsdr", "model=limesdr --daemon node-0:transmit="] {
+        let lab = Lab::start(&format!("{USRP} --set jammer.strategy=none --device node-0:{receiver}"));
+        let report = lab.calibration();
+        let heard = report["links"].as_array().unwrap().iter().filter(|link| link["to"] == "node-0");
+        assert_eq!(heard.map(|link| &link["heard"]).collect::<Vec<_>>(), ["beacon"; 2], "{report}");
+        assert!(!report["problems"].to_string().contains("rounds to zero"), "{report}");
+        let result = lab.result(lab.submit(SHORT));
+        assert_eq!(result.radios.iter().map(|radio| &radio.name).collect::<Vec<_>>(), ["node-1", "node-2"]);
+    }
+}
+
+#[test]
+fn a_jammer_that_would_be_deaf_while_it_jams_may_not_sense() {
+    let lab = Lab::start(&format!("{USRP} --set network.nodes=2 --daemon radio.rx_antenna=tx/rx"));
+    let jamming = |strategy| format!("{SHORT} jammer={{strategy='{strategy}',budget=10}}");
+    let refusal = lab.failure(lab.submit(&jamming("follow"))).expect("a refusal");
+    assert!(refusal.contains("`jammer`") && refusal.contains("`radio.rx_antenna` to \"RX2\""), "{refusal}");
+    let result = lab.result(lab.submit(&jamming("blanket")));
+    assert!(result.reason.is_none() && result.jammer_energy > 0, "{result:?}");
+}
+
+#[test]
+fn an_x3xx_is_given_the_time_that_uhd_waits_for_its_reference() {
+    let x310 = format!("{USRP} --device model=x310 --daemon node-0:radio.reference=external");
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let refusal = refusal_at_start(&x310);
+            assert!(refusal.contains("failed to lock") && refusal.contains("check the cable"), "{refusal}");
+        });
+        let lab = Lab::start(&format!("{x310} {PAIR} --device reference=10mhz --device lock_seconds=20"));
+        assert_eq!(lab.client.lab_status().unwrap().daemons.len(), 2);
+    });
+}
+
+#[test]
+fn an_x3xx_that_jams_without_pause_is_fed_as_its_buffer_empties() {
+    let lab = Lab::start(&format!("{USRP} --device jammer:model=x310 --daemon radio.latency=100ms"));
+    let overrides = format!("{ENDLESS} {TOLERANT} max_slots=500");
+    let result = lab.result(lab.submit(&overrides));
+    assert_accounted_for(&result, &overrides);
+    assert!(result.radios[3].late_slots < 250, "{:?}", result.radios);
+    assert!(lab.log("jammer").contains("holds 65.54 ms of samples to send"), "{}", lab.log("jammer"));
+}
+
+#[test]
+fn a_synthesiser_that_is_not_locked_is_named() {
+    for kind in [USRP, "n210"] {
+        let mut lab = Lab::start(&format!("{kind} {PAIR}"));
+        // The second run has the tuning of the first.
+        for (fault, cause) in [("unlocked-tx", "TX synthesiser"), ("unlocked-rx", "RX synthesiser")] {
+            lab.arm("node-1", fault);
+            let refusal = lab.failure(lab.submit(SHORT)).expect("a refusal");
+            assert!(refusal.contains("`node-1`") && refusal.contains(cause), "{refusal}");
+        }
+        assert_says(&lab.doctor("node-1"), "settings", "failed", "RX synthesiser is not locked at 915 MHz");
+    }
 }
 
 #[test]

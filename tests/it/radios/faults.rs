@@ -14,6 +14,8 @@ pub(super) fn assert_accounted_for(result: &TrialResult, overrides: &str) {
     let experiment = Experiment::load(&repository().join(EXPERIMENT), &words).unwrap();
     let ideal = hopyard::model::run(&experiment.points()[0].settings.trial(0), &mut ());
     assert_eq!((result.outcome, &result.reason), (Outcome::SlotLimit, &None));
+    assert_eq!((result.nodes.len(), ideal.nodes.len(), result.radios.len()), (3, 3, 4));
+    assert!(result.audit.listens() > 0, "{:?}", result.radios);
     for ((node, radio), planned) in result.nodes.iter().zip(&result.radios).zip(&ideal.nodes) {
         assert_eq!(node.energy + radio.late_slots, planned.energy, "{}", radio.name);
     }

@@ -36,6 +36,17 @@ fn late_bursts_and_overflows_are_counted_and_a_device_that_vanishes_is_named() {
 }
 
 #[test]
+fn listens_on_the_tx_port_just_after_an_underflow_do_not_count() {
+    let lab = Lab::start(&format!("{N210} --clock pps --daemon radio.rx_antenna=TX/RX"));
+    let overrides = format!("{ENDLESS} {TOLERANT} max_slots=1200");
+    let id = lab.begin(&overrides);
+    lab.inject("node-0", "underflow");
+    let result = lab.result(id);
+    assert_accounted_for(&result, &overrides);
+    assert!(result.radios[0].late_slots > 20 && result.audit.listens() > 100, "{:?}", result.radios);
+}
+
+#[test]
 fn uhds_own_tools_run_against_it() {
     let mut lab = Lab::start(PAIR);
     lab.order("stop", "node-0");

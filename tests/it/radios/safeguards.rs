@@ -19,7 +19,7 @@ fn without_a_permit_or_outside_the_band_no_sample_is_sent() {
         assert_eq!(lab.events(radio, "tx"), [Json::Null; 0], "{radio}");
     }
     assert_eq!(lab.problems(), [""; 0]);
-    assert!(!lab.events("node-2", "tx").is_empty());
+    assert!(!lab.events("node-2", "tx").is_empty() && !lab.events("node-2", "start_tx").is_empty());
     for radio in ["node-0", "node-1"] {
         assert!(lab.events(radio, "tx").is_empty() && lab.events(radio, "start_tx").is_empty(), "{radio}");
     }
@@ -36,7 +36,7 @@ impl Lab {
     }
 }
 
-fn transmitting_stops(kind: &str) {
+fn transmitting_stops(kind: &str) -> Lab {
     let lab = Lab::start(&format!("{kind} --set network.nodes=2"));
     let endless = format!("{ENDLESS} network.nodes=2 lab.max_late_share=1");
 
@@ -55,7 +55,7 @@ fn transmitting_stops(kind: &str) {
     lab.begin(&endless);
     lab.assert_stops(|| lab.signal("jammer", Signal::TERM));
     assert_eq!(lab.exit_status("jammer"), 0);
-    assert!(lab.events("jammer", "amplifier").iter().all(|switch| switch["value"] == 0));
+    lab
 }
 
 #[test]
@@ -65,7 +65,8 @@ fn a_usrp_stops_on_stop_all_on_a_lapsed_lease_and_on_sigterm() {
 
 #[test]
 fn a_hackrf_stops_on_stop_all_on_a_lapsed_lease_and_on_sigterm() {
-    transmitting_stops(HACKRF);
+    let switches = transmitting_stops(HACKRF).events("jammer", "amplifier");
+    assert!(!switches.is_empty() && switches.iter().all(|switch| switch["value"] == 0), "{switches:?}");
 }
 
 #[test]
@@ -75,9 +76,8 @@ fn an_amplifier_that_is_allowed_is_on_only_while_transmitting() {
     let lab = Lab::start(&format!("{HACKRF} --set network.nodes=2 --set jammer.strategy=none {options}"));
     assert_eq!(lab.problems(), [""; 0]);
     let switches = lab.events("node-0", "amplifier");
-    assert_eq!(
-        switches.iter().filter(|switch| switch["value"] == 1).count(),
-        lab.events("node-0", "start_tx").len()
-    );
+    let starts = lab.events("node-0", "start_tx").len();
+    assert!(starts > 0);
+    assert_eq!(switches.iter().filter(|switch| switch["value"] == 1).count(), starts);
     assert_eq!(switches.last().unwrap()["value"], 0);
 }

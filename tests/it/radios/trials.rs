@@ -50,6 +50,7 @@ pub(super) fn matches_the_model(lab: &str, overrides: &str, most_slots: u64) {
     assert_eq!(real.audit, ideal.audit);
     assert_eq!((real.feedback_lag, real.jammer_energy), (ideal.feedback_lag, ideal.jammer_energy));
     assert_eq!(real.trace_hash, ideal.trace_hash);
+    assert_eq!(real.radios.len(), 4);
     assert!(
         real.radios.iter().all(|radio| radio.clock.is_some() && radio.clock_uncertainty_seconds.is_some())
     );

@@ -77,7 +77,7 @@ impl Radio<'_> {
 
     /// Whether its noise is in the converter's range, without which its Eb/N0 means little.
     fn measures_well(&self) -> bool {
-        self.survey.peak < CLIPPING && (self.timed || self.floor_db() >= LOWEST_8_BIT_FLOOR_DB)
+        self.survey.peak < CLIPPING && (!self.has_eight_bits || self.floor_db() >= LOWEST_8_BIT_FLOOR_DB)
     }
 }
 
@@ -123,7 +123,7 @@ pub fn advise_rx(
     // Where nothing is heard yet, the receiver is set for what is to come.
     let over_noise = signals.fold(TARGET_DB, f32::max) - 10.0 * radio.samples_per_symbol.log10();
     let level = radio.floor_db() + 10.0 * (1.0 + 10_f32.powf(over_noise / 10.0)).log10();
-    let [lowest, target, highest] = if radio.timed { LEVELS_DB } else { LEVELS_8_BIT_DB };
+    let [lowest, target, highest] = if radio.has_eight_bits { LEVELS_8_BIT_DB } else { LEVELS_DB };
     let clips = links.iter().any(|link| link.to == listener && link.clips && tx_changes[link.from] >= 0.0);
     let mut wanted = match target - level {
         change if clips => change.min(-2.0 * TOLERANCE_DB),

@@ -5,7 +5,7 @@ use crate::radio::sdr::Survey;
 
 /// A radio, as the advice needs it.
 pub(super) struct Radio<'a> {
-    pub timed: bool,
+    pub has_eight_bits: bool,
     pub is_jammer: bool,
     pub samples_per_symbol: f32,
     pub survey: &'a Survey,

@@ -131,7 +131,7 @@ impl Calibration {
         let quietest = survey.floor_db.iter().copied().fold(f32::INFINITY, f32::min);
         if survey.peak >= CLIPPING {
             self.problems.push(format!("{name} clips with nobody sending: lower its `radio.rx_gain`"));
-        } else if !radio.capabilities.timed && quietest < LOWEST_8_BIT_FLOOR_DB {
+        } else if radio.capabilities.has_eight_bits() && quietest < LOWEST_8_BIT_FLOOR_DB {
             self.problems.push(format!(
                 "{name} has so little gain that its noise rounds to zero: raise its `radio.rx_gain`"
             ));

@@ -65,7 +65,7 @@ impl CalibrationReport {
         report.verdict.problems.extend(problems);
         let described = radios.iter().zip(results).zip(&report.front_ends).enumerate();
         let described = described.map(|(index, ((radio, (survey, _)), front_end))| Radio {
-            timed: radio.capabilities.timed,
+            has_eight_bits: radio.capabilities.has_eight_bits(),
             is_jammer: index >= graph.nodes() as usize,
             samples_per_symbol: (phy.sample_rate.unwrap_or(radio.capabilities.sample_rate) / phy.symbol_rate)
                 as f32,

@@ -30,6 +30,7 @@ pub(super) struct Findings {
     pub images: Option<Finding>,
     pub opening: Finding,
     pub settings: Finding,
+    pub send_buffer: Finding,
     pub rate: Finding,
     pub clock: Finding,
 }
@@ -37,7 +38,14 @@ pub(super) struct Findings {
 impl Findings {
     pub fn skipped() -> Self {
         let skipped = || Finding::skipped("an earlier check has failed");
-        Self { images: None, opening: skipped(), settings: skipped(), rate: skipped(), clock: skipped() }
+        Self {
+            images: None,
+            opening: skipped(),
+            settings: skipped(),
+            send_buffer: skipped(),
+            rate: skipped(),
+            clock: skipped(),
+        }
     }
 }
 
@@ -76,6 +84,14 @@ pub(super) fn examine(config: &SdrConfig, options: SdrOptions) -> Findings {
     }
     let silent = if band.is_some() { "" } else { ", and with no [transmit] it can only listen" };
     findings.settings = Finding::ok(format!("it takes its gains and {} MHz{silent}", centre / 1e6));
+
+    findings.send_buffer = match hardware.tx_buffer {
+        None => Finding::skipped("it matters only for a B2xx, an N2xx or an X3xx"),
+        Some(buffer) => match buffer.shortfall(sample_rate, driver.capabilities().latency) {
+            Some(shortfall) => Finding::warning(shortfall, format!("if it is to jam, {}", buffer.cure)),
+            None => Finding::ok(format!("it holds {} of samples to send", show(buffer.length(sample_rate)))),
+        },
+    };
 
     let first_reading = driver.capabilities().timed.then(|| read_device_time(driver));
     findings.rate = receive(driver, sample_rate).unwrap_or_else(|fault| failure(&fault));

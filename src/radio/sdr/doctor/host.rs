@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Access, access};
 
 use super::Finding;
+use crate::radio::sdr::arguments::WIRE_BYTES_PER_SAMPLE;
 use crate::radio::sdr::{Arguments, URGENT, cures, hurry_this_thread};
 
 /// Vendor and product, as the kernel writes them.
@@ -19,13 +20,9 @@ const B2XX_IMAGES: [&str; 5] = [
     "usrp_b205mini_fpga.bin",
 ];
 const MEBIBYTE: f64 = (1 << 20) as f64;
-/// UHD's USB transfers: their size, and how many go each way unless the arguments say.
-const USRP_FRAME_BYTES: f64 = 8176.0;
-const USRP_FRAMES: f64 = 16.0;
 /// The transfers of libhackrf, and of librtlsdr.
 const HACKRF_BYTES: f64 = MEBIBYTE;
 const RTLSDR_BYTES: f64 = 3.75 * MEBIBYTE;
-const WIRE_BYTES_PER_SAMPLE: f64 = 4.0;
 /// The seconds of samples that a socket must hold, and should.
 const LEAST_BUFFERED: f64 = 0.05;
 const AMPLY_BUFFERED: f64 = 0.25;
@@ -122,12 +119,7 @@ impl Host<'_> {
         let Some(limit) = limit.filter(|_| !self.own_usb_ids().is_empty()) else {
             return Finding::skipped("no such radio is on USB");
         };
-        let number =
-            |key: String, default| self.arguments.get(&key).and_then(|it| it.parse().ok()).unwrap_or(default);
-        let usrp_bytes = ["recv", "send"].map(|way| {
-            number(format!("num_{way}_frames"), USRP_FRAMES)
-                * number(format!("{way}_frame_size"), USRP_FRAME_BYTES)
-        });
+        let usrp_bytes = ["recv", "send"].map(|way| self.arguments.usb_buffer_bytes(way));
         let kinds = [
             (&USRP_IDS[..], usrp_bytes.iter().sum()),
             (&HACKRF_IDS, HACKRF_BYTES),

@@ -46,6 +46,7 @@ pub fn examine(config: &SdrConfig, options: SdrOptions) -> Vec<Check> {
         ("settings", device.settings),
         ("sample rate", device.rate),
         ("clock", device.clock),
+        ("send buffer", device.send_buffer),
     ];
     findings.map(|(name, Finding(outcome, found, cure))| Check { name, outcome, found, cure }).into()
 }

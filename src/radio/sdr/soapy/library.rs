@@ -6,6 +6,7 @@ use std::sync::Once;
 
 use soapysdr_sys as sys;
 
+use crate::radio::sdr::cures;
 use crate::radio::sdr::driver::Fault;
 
 thread_local! {
@@ -65,8 +66,6 @@ pub fn find_module(driver: &str) -> Result<String, String> {
     match found {
         Some((path, error)) if error.is_empty() => Ok(path),
         Some((path, error)) => Err(format!("{path} did not load ({error}); install it again")),
-        None => Err(format!(
-            "SoapySDR has no driver `{driver}`; install its module (on Debian: apt install soapysdr0.8-module-{driver})"
-        )),
+        None => Err(format!("SoapySDR has no driver `{driver}`; {}", cures::for_missing_module(driver))),
     }
 }

@@ -22,6 +22,8 @@ use super::watchdog::Watchdog;
 
 /// Loading a USRP's firmware and FPGA image takes most of a minute.
 const OPEN_LIMIT: Duration = Duration::from_secs(120);
+/// UHD waits up to 30 s for an X3xx to lock to a reference, and then resets its converters.
+const CLOCK_LIMIT: Duration = Duration::from_secs(60);
 const SETUP_LIMIT: Duration = Duration::from_secs(15);
 /// A HackRF whose driver hangs may be on the air, so it gets little time.
 const HACKRF_CALL_LIMIT: Duration = Duration::from_millis(1500);

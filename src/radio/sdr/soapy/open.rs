@@ -10,13 +10,13 @@ use soapysdr::Direction::{self, Rx, Tx};
 use super::library::{find_module, route_logging};
 use super::{OPEN_LIMIT, SETUP_LIMIT, Soapy};
 use crate::radio::sdr::EMULATED;
-use crate::radio::sdr::arguments::Arguments;
+use crate::radio::sdr::arguments::{Arguments, USB_USRP, WIRE_BYTES_PER_SAMPLE};
 use crate::radio::sdr::clock::ClockSource;
 use crate::radio::sdr::config::{Reference, SdrConfig, SdrOptions};
 use crate::radio::sdr::cures;
 use crate::radio::sdr::driver::Fault;
 use crate::radio::sdr::gains::Gains;
-use crate::radio::sdr::hardware::{Family, GainElement, Hardware, Opened};
+use crate::radio::sdr::hardware::{Family, GainElement, Hardware, Opened, TxBuffer};
 use crate::radio::sdr::safeguards::AMPLIFIER;
 use crate::radio::sdr::schedule::Capabilities;
 use crate::radio::sdr::time::{MILLISECOND, Nanos};
@@ -27,6 +27,9 @@ const TIMED_LATENCY: Nanos = 20 * MILLISECOND;
 const UNTIMED_LATENCY: Nanos = 35 * MILLISECOND;
 /// SoapyUHD gives the device's type as the driver's key.
 const UHD_TYPES: [&str; 6] = ["b200", "usrp2", "x300", "n3xx", "e3xx", "x4xx"];
+
+/// An N2xx's FPGA stays in transmit for a million ticks of 100 MHz unless it sees a burst's end.
+const N2XX_TX_IDLE: Nanos = 10 * MILLISECOND;
 
 /// Opens the device of `config`. It transmits nothing.
 pub fn open(config: &SdrConfig, options: SdrOptions, watchdog: &Watchdog) -> Result<Opened, Fault> {
@@ -46,7 +49,7 @@ pub fn open(config: &SdrConfig, options: SdrOptions, watchdog: &Watchdog) -> Res
         watchdog: watchdog.clone(),
         _address_lock: address_lock,
     };
-    watchdog.during("choosing the clock", SETUP_LIMIT, || soapy.choose_clock())?;
+    soapy.choose_clock()?;
     if hardware.family == Family::HackRf {
         watchdog.during("leaving TX mode", SETUP_LIMIT, || leave_tx_mode(soapy.device()?))?;
     }
@@ -104,19 +107,23 @@ fn examine(
     {
         model += EMULATED;
     }
-    let timed = device.has_hardware_time(None)? && device.full_duplex(Rx, 0)?;
+    let is_uhd = UHD_TYPES.contains(&key.as_str()) || Arguments(&config.device).is_uhd();
+    // Other drivers claim a time too, but a LimeSDR's runs only while it streams, and starts again with each stream.
+    let timed = is_uhd && device.has_hardware_time(None)? && device.full_duplex(Rx, 0)?;
     let family = match key.as_str() {
         "HackRF" => Family::HackRf,
-        key if timed && (UHD_TYPES.contains(&key) || Arguments(&config.device).is_uhd()) => Family::Usrp,
+        _ if timed => Family::Usrp,
         _ => Family::Other,
     };
     let clock = config.clock.unwrap_or(if timed { ClockSource::Air } else { ClockSource::Host });
     if !timed && clock != ClockSource::Host {
         return Err(Fault::Refused(format!(
-            "a {model} has no timestamps, so its clock must be `host`, not `{clock}`"
+            "a {model} has no timestamps that hopyard can use, so its clock must be `host`, not `{clock}`"
         )));
     }
     let can_send = family != Family::Other;
+    let rx_antenna = config.rx_antenna.clone().map_or_else(|| device.antenna(Rx, 0), Ok)?;
+    let shares_port = rx_antenna.to_ascii_uppercase().starts_with("TX/RX");
     let hardware = Hardware {
         family,
         reference: choose_reference(family, &model, clock, options.reference).map_err(Fault::Refused)?,
@@ -126,6 +133,9 @@ fn examine(
             Family::HackRf => device.hardware_info()?.get("version").map(str::to_owned),
             _ => None,
         },
+        shares_port,
+        deaf_after_underflow: (shares_port && key == "usrp2").then_some(N2XX_TX_IDLE),
+        tx_buffer: tx_buffer(&key, Arguments(&config.device)),
     };
     if config.permit.is_some() {
         hardware.require_transmitter(&model).map_err(Fault::Refused)?;
@@ -140,6 +150,17 @@ fn examine(
         may_transmit: config.permit.is_some(),
     };
     Ok((capabilities, hardware))
+}
+
+/// The buffer of a USRP of this `kind`. That of an N2xx or an X3xx is in the device, and no argument enlarges it.
+fn tx_buffer(kind: &str, arguments: Arguments<'_>) -> Option<TxBuffer> {
+    let (bytes, cure) = match kind {
+        USB_USRP => (arguments.usb_buffer_bytes("send"), "raise `num_send_frames` in `radio.device`"),
+        "usrp2" => (f64::from(1 << 20), "lower `radio.sample_rate`"),
+        "x300" => (f64::from(1 << 19), "lower `radio.sample_rate`"),
+        _ => return None,
+    };
+    Some(TxBuffer { samples: (bytes / WIRE_BYTES_PER_SAMPLE) as usize, cure })
 }
 
 fn choose_reference(

@@ -3,7 +3,7 @@
 use soapysdr::Direction::{self, Rx, Tx};
 use soapysdr::Range;
 
-use super::{SETUP_LIMIT, Soapy};
+use super::{CLOCK_LIMIT, Soapy};
 use crate::input::Choice;
 use crate::radio::sdr::arguments::USB_USRP;
 use crate::radio::sdr::clock::ClockSource;
@@ -12,6 +12,7 @@ use crate::radio::sdr::driver::{Fault, Tuning};
 use crate::radio::sdr::gains::Gains;
 use crate::radio::sdr::hardware::require_gains;
 use crate::radio::sdr::safeguards::Permit;
+use crate::radio::sdr::time::{MILLISECOND, Nanos, SECOND, duration, host_now};
 
 const RATE_TOLERANCE: f64 = 1e-6;
 const FREQUENCY_TOLERANCE_HZ: f64 = 100.0;
@@ -19,6 +20,9 @@ const DIGITAL_SHIFT: &str = "BB";
 const GAIN_TOLERANCE_DB: f64 = 0.05;
 /// Keeps the outer channels off the analogue filter's slope.
 const FILTER_MARGIN: f64 = 1.25;
+const SYNTHESISER_LOCKED: &str = "lo_locked";
+/// A synthesiser locks within milliseconds of a tune.
+const LOCK_TIME: Nanos = SECOND;
 
 fn name(direction: Direction) -> &'static str {
     if direction == Rx { "RX" } else { "TX" }
@@ -49,9 +53,16 @@ fn require_within(what: &str, value: f64, unit: &str, ranges: &[Range]) -> Resul
 
 impl Soapy {
     pub(super) fn choose_clock(&self) -> Result<(), Fault> {
+        self.watchdog.during("choosing the clock", CLOCK_LIMIT, || self.set_clock_sources())
+    }
+
+    fn set_clock_sources(&self) -> Result<(), Fault> {
         let device = self.device()?;
         let refused = |what: &str, source: &str, error: soapysdr::Error| {
-            Fault::Refused(format!("the device refuses the {what} `{source}`: {}", error.message))
+            let is_unlocked = error.message.contains("failed to lock");
+            let cure = if is_unlocked { "; check the cable, or the GPS antenna" } else { "" };
+            let cause = error.message.trim_end_matches('.');
+            Fault::Refused(format!("the device refuses the {what} `{source}`: {cause}{cure}"))
         };
         if self.hardware.reference != Reference::Internal {
             let source = self.hardware.reference.name();
@@ -89,7 +100,7 @@ impl Soapy {
         self.tuning = None;
         self.close();
         self.device = Some(super::open::connect(&self.config, &self.watchdog)?);
-        self.watchdog.during("choosing the clock", SETUP_LIMIT, || self.choose_clock())
+        self.choose_clock()
     }
 
     pub(super) fn apply(&mut self, tuning: &Tuning) -> Result<(), Fault> {
@@ -107,6 +118,27 @@ impl Soapy {
             self.open_tx()?;
         }
         self.tuning = Some(tuning.clone());
+        Ok(())
+    }
+
+    /// Refuses a tuned device whose synthesisers are not locked. A driver reads back what was asked even then.
+    pub(super) fn await_synthesisers(&self, tuning: &Tuning) -> Result<(), Fault> {
+        let (device, deadline) = (self.device()?, host_now() + LOCK_TIME);
+        for direction in [Rx].into_iter().chain(self.tx.is_some().then_some(Tx)) {
+            let has_sensor =
+                device.list_channel_sensors(direction, 0)?.iter().any(|it| it == SYNTHESISER_LOCKED);
+            while has_sensor && device.read_channel_sensor(direction, 0, SYNTHESISER_LOCKED)? != "true" {
+                if host_now() > deadline {
+                    return refuse(format!(
+                        "the {} synthesiser is not locked at {} MHz; check the radio's reference and its power, or \
+                         try another `phy.center_frequency`",
+                        name(direction),
+                        tuning.center_frequency / 1e6
+                    ));
+                }
+                std::thread::sleep(duration(10 * MILLISECOND));
+            }
+        }
         Ok(())
     }
 

@@ -87,11 +87,11 @@ impl Driver for Soapy {
     }
 
     fn tune(&mut self, tuning: &Tuning) -> Result<(), Fault> {
-        if self.tuning.as_ref() == Some(tuning) {
-            return Ok(());
+        if self.tuning.as_ref() != Some(tuning) {
+            self.make_room_for(tuning.sample_rate)?;
+            self.call_within(SETUP_LIMIT, "tuning", |soapy| soapy.apply(tuning))?;
         }
-        self.make_room_for(tuning.sample_rate)?;
-        self.call_within(SETUP_LIMIT, "tuning", |soapy| soapy.apply(tuning))
+        self.call_within(SETUP_LIMIT, "reading the sensors", |soapy| soapy.await_synthesisers(tuning))
     }
 
     fn start(&mut self, direction: Direction) -> Result<(), Fault> {

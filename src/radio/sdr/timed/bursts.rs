@@ -18,11 +18,12 @@ const STALL_TIME: Nanos = 500 * MILLISECOND;
 /// A burst that begins sooner than this may reach the device late. An X3xx would then still send its tail.
 const WRITE_MARGIN: Nanos = 500 * MICROSECOND;
 
-struct Burst {
+/// A burst, with its device times.
+pub struct Burst {
     /// `None` for a sync frame.
-    slot: Option<Slot>,
-    start: Nanos,
-    end: Nanos,
+    pub slot: Option<Slot>,
+    pub start: Nanos,
+    pub end: Nanos,
     on_time: Option<bool>,
 }
 
@@ -131,10 +132,15 @@ impl Bursts {
         }
     }
 
-    /// The slot of the oldest burst whose fate is known, and whether it went out whole and on time.
-    pub fn next_verdict(&mut self) -> Option<(Option<Slot>, bool)> {
+    /// Whether [`Bursts::next_verdict`] has told of every burst that begins before device time `time`.
+    pub fn is_settled_before(&self, time: Nanos) -> bool {
+        self.unconfirmed.front().is_none_or(|burst| burst.start >= time)
+    }
+
+    /// The oldest burst whose fate is known, and whether it went out whole and on time.
+    pub fn next_verdict(&mut self) -> Option<(Burst, bool)> {
         let on_time = self.unconfirmed.front()?.on_time?;
-        self.unconfirmed.pop_front().map(|burst| (burst.slot, on_time))
+        self.unconfirmed.pop_front().map(|burst| (burst, on_time))
     }
 }
 

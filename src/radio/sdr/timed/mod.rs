@@ -21,6 +21,8 @@ use super::time::{MILLISECOND, Nanos, duration, length_of, samples_in};
 
 /// A new order or a finished window waits for the read in progress, so a read is a small part of the latency.
 const READS_PER_LATENCY: Nanos = 10;
+/// So does the next write, which must come before the device's buffer is empty.
+const READS_PER_TX_BUFFER: Nanos = 4;
 const LONGEST_READ: Nanos = 4 * MILLISECOND;
 const READ_TIMEOUT: Nanos = 5 * MILLISECOND;
 /// Bursts are written at least this far ahead, and further on a host with a long latency.
@@ -43,6 +45,8 @@ struct Entry {
     to_write: bool,
     to_confirm: bool,
     to_receive: bool,
+    /// The lab time at which its listening window begins, if it has one.
+    listens_at: Option<Nanos>,
 }
 
 /// What the open window is for.
@@ -66,6 +70,8 @@ struct Engine<'a> {
     capture: Capture,
     window: Option<Window>,
     timeouts: u32,
+    /// The device time until which the latest failed burst may keep the receiver off its port.
+    deaf_until: Nanos,
 }
 
 impl<'a> Engine<'a> {
@@ -90,6 +96,7 @@ impl<'a> Engine<'a> {
             capture: Capture::new(sample_rate, cover + search),
             window: None,
             timeouts: 0,
+            deaf_until: Nanos::MIN,
             device,
             run,
         })
@@ -119,23 +126,32 @@ impl<'a> Engine<'a> {
     }
 
     fn take_orders(&mut self) {
-        self.entries.extend(self.run.orders.try_iter().map(|job| Entry {
-            to_write: job.transmits(),
-            to_confirm: job.transmits(),
-            to_receive: job.receives(),
-            job,
-        }));
+        while let Ok(mut job) = self.run.orders.try_recv() {
+            let listens_at = job.receives().then(|| self.slot_start(&job) + self.run.schedule.window().start);
+            job.missed |= listens_at.is_some_and(|lab| self.clock.device_time(lab) < self.deaf_until);
+            let (to_write, to_receive) = (job.transmits(), job.receives());
+            self.entries.push_back(Entry { job, to_write, to_confirm: to_write, to_receive, listens_at });
+        }
     }
 
     fn report(&mut self) {
-        while let Some(entry) = self.entries.pop_front_if(|entry| !entry.to_confirm && !entry.to_receive) {
+        // Where a failed burst spoils the listens after it, they wait for its verdict.
+        let may_be_deaf = |lab| {
+            self.run.deaf_after_underflow.is_some()
+                && !self.bursts.is_settled_before(self.clock.device_time(lab))
+        };
+        let is_done = |entry: &mut Entry| {
+            !entry.to_confirm && !entry.to_receive && !entry.listens_at.is_some_and(may_be_deaf)
+        };
+        while let Some(entry) = self.entries.pop_front_if(is_done) {
             // The user of the radio may have gone, and then needs no report.
             let _ = self.run.reports.try_send(entry.job);
         }
     }
 
     fn read_length(&self) -> Nanos {
-        (self.latency / READS_PER_LATENCY).min(LONGEST_READ)
+        let for_writes = self.run.tx_buffer_time.map_or(Nanos::MAX, |time| time / READS_PER_TX_BUFFER);
+        (self.latency / READS_PER_LATENCY).min(for_writes).min(LONGEST_READ)
     }
 
     fn samples(&self, length: Nanos) -> usize {
@@ -159,10 +175,17 @@ impl<'a> Engine<'a> {
 
     fn transmit(&mut self) -> Result<(), Fault> {
         self.bursts.poll(self.device, self.clock.now())?;
-        while let Some((slot, on_time)) = self.bursts.next_verdict() {
-            if let Some(entry) = self.entries.iter_mut().find(|entry| Some(entry.job.slot) == slot) {
+        while let Some((burst, on_time)) = self.bursts.next_verdict() {
+            if let Some(entry) = self.entries.iter_mut().find(|entry| Some(entry.job.slot) == burst.slot) {
                 entry.to_confirm = false;
                 entry.job.missed |= !on_time;
+            }
+            if let Some(length) = self.run.deaf_after_underflow.filter(|_| !on_time) {
+                self.deaf_until = burst.end + length;
+                let is_deaf = |lab| (burst.start..self.deaf_until).contains(&self.clock.device_time(lab));
+                self.entries
+                    .iter_mut()
+                    .for_each(|entry| entry.job.missed |= entry.listens_at.is_some_and(is_deaf));
             }
         }
         self.bursts.write(self.device, self.clock.now())?;
@@ -263,8 +286,7 @@ impl<'a> Engine<'a> {
     /// Opens the next window if it starts before device time `before`.
     fn open_window(&mut self, before: Nanos) -> Result<Option<Window>, Fault> {
         let schedule = self.run.schedule;
-        let job = self.entries.iter().find(|entry| entry.to_receive);
-        let job = job.map(|entry| self.slot_start(&entry.job) + schedule.window().start);
+        let job = self.entries.iter().find(|entry| entry.to_receive).and_then(|entry| entry.listens_at);
         let sync = self.next_sync.filter(|_| !self.run.leads).map(|index| self.sync_time(index));
         let (window, lab, count) = match (job, sync) {
             (Some(lab), _) if sync.is_none_or(|sync| lab < sync) => {
