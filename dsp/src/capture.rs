@@ -93,6 +93,11 @@ impl CaptureDecoder {
         }
     }
 
+    /// See [`StreamDecoder::harmonics`].
+    pub fn harmonics(&self) -> u64 {
+        self.decoder.harmonics()
+    }
+
     /// Ends the capture: calls `sink` with the last frames, and starts afresh.
     pub fn finish(&mut self, mut sink: impl FnMut(Decoded)) {
         let step = self.resampler.as_ref().map_or(1.0, Resampler::step);

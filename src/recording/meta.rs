@@ -18,7 +18,7 @@ pub struct Meta {
     pub datatype: Option<Datatype>,
     /// The same, if it is a [`Format`].
     pub format: Option<Format>,
-    /// `core:sample_rate`.
+    /// `core:sample_rate`, or else the first that a capture states.
     pub sample_rate: Option<f64>,
     /// `core:offset`: the number that the meta file gives to the first sample.
     pub offset: u64,
@@ -72,6 +72,15 @@ pub struct Capture {
     pub header_bytes: u64,
     /// What the radio was tuned to, in hertz.
     pub frequency: Option<f64>,
+    /// Its own sample rate, if it states one, as SDRangel's captures do.
+    pub sample_rate: Option<f64>,
+}
+
+impl Capture {
+    /// The only capture of a recording.
+    pub(super) fn whole(frequency: Option<f64>) -> Self {
+        Self { start: 0, header_bytes: 0, frequency, sample_rate: None }
+    }
 }
 
 impl Meta {
@@ -84,10 +93,20 @@ impl Meta {
         let json = parse_json(text)?;
         let global = json.get("global").and_then(Json::as_object).map(Fields);
         let global = global.ok_or_else(|| InputError::new("is not SigMF: it has no `global` object"))?;
-        if let Some(streams) = global.count("core:num_channels")?.filter(|&streams| streams != 1) {
-            return Err(InputError::new(format!("`core:num_channels` is {streams}"))
-                .help("allowed: 1, a single receiver's samples"));
-        }
+        // Two real channels are laid out as I and Q are.
+        let stated = json["global"]["core:datatype"].as_str().unwrap_or_default().trim();
+        let is_real_pair = match global.count("core:num_channels")?.unwrap_or(1) {
+            1 => false,
+            2 if parse_datatype(stated).is_err()
+                && (stated.starts_with(['r', 'R']) || given.datatype.is_some()) =>
+            {
+                true
+            }
+            streams => {
+                return Err(InputError::new(format!("`core:num_channels` is {streams}"))
+                    .help("allowed: a single receiver's samples, as 1 complex channel or as 2 real ones"));
+            }
+        };
 
         let mut captures = Vec::new();
         for capture in objects(&json, "captures")? {
@@ -95,6 +114,7 @@ impl Meta {
                 start: capture.count("core:sample_start")?.unwrap_or(0),
                 header_bytes: capture.count("core:header_bytes")?.unwrap_or(0),
                 frequency: unless(given.frequency, || capture.hertz("core:frequency"))?,
+                sample_rate: unless(given.sample_rate, || capture.sample_rate())?,
             });
         }
         captures.sort_by_key(|capture| capture.start);
@@ -109,13 +129,14 @@ impl Meta {
         captures.iter_mut().for_each(|capture| capture.start -= offset);
 
         let datatype = |name: &str| {
-            parse_datatype(name)
+            parse_datatype(&if is_real_pair { format!("c{}", &stated[1..]) } else { name.into() })
                 .map_err(|help| InputError::new(format!("`core:datatype` is {name:?}")).help(help))
         };
         let meta = Self {
             datatype: unless(given.datatype, || global.text("core:datatype")?.map(datatype).transpose())?,
             format: None,
-            sample_rate: unless(given.sample_rate, || global.hertz("core:sample_rate"))?,
+            sample_rate: unless(given.sample_rate, || global.hertz("core:sample_rate"))?
+                .or_else(|| captures.iter().find_map(|capture| capture.sample_rate)),
             offset,
             dataset: global.text("core:dataset")?.map(file_name).transpose()?,
             metadata_only: json["global"]["core:metadata_only"] == true,
@@ -141,7 +162,7 @@ impl Meta {
         self.channel_spacing = given.channel_spacing.or(self.channel_spacing);
         if given.frequency.is_some() {
             if self.captures.is_empty() {
-                self.captures.push(Capture { start: 0, header_bytes: 0, frequency: None });
+                self.captures.push(Capture::whole(None));
             }
             self.captures.iter_mut().for_each(|capture| capture.frequency = given.frequency);
         }
@@ -219,6 +240,12 @@ impl<'a> Fields<'a> {
         })
     }
 
+    /// SigMF gives a capture no rate, so programs state one in a namespace of their own, as in `sdrangel:sample_rate`.
+    fn sample_rate(&self) -> Result<Option<f64>, InputError> {
+        let key = self.0.keys().find(|key| key.ends_with(":sample_rate"));
+        Ok(key.map(|key| self.hertz(key)).transpose()?.flatten().filter(|&rate| rate > 0.0))
+    }
+
     fn hertz(&self, key: &str) -> Result<Option<f64>, InputError> {
         self.get(key, "a number of hertz", |value| {
             value
@@ -269,6 +296,8 @@ mod tests {
             (json!({"core:datatype": "cf16_le"}), "\"cf16_le\"; allowed: cf32_le, ci16_le, ci8, cu8"),
             (json!({"core:sample_rate": "fast"}), "`core:sample_rate` is \"fast\""),
             (json!({"core:num_channels": 2}), "`core:num_channels` is 2"),
+            (json!({"core:num_channels": 2, "core:datatype": "ci8"}), "`core:num_channels` is 2"),
+            (json!({"core:num_channels": 4, "core:datatype": "ri8"}), "`core:num_channels` is 4"),
             (json!({"core:trailing_bytes": -1}), "`core:trailing_bytes` is -1"),
             (json!({"core:dataset": "../other"}), "in the same directory"),
             (json!([]), "no `global` object"),

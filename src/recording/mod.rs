@@ -4,6 +4,7 @@ mod annotation;
 mod archive;
 mod collection;
 mod data;
+mod file_name;
 mod listen;
 mod meta;
 mod reader;
@@ -40,9 +41,13 @@ pub fn parse_datatype(name: &str) -> Result<Datatype, String> {
     let find = |name: &str| {
         let name = match name {
             "complex128" | "fc64" => "cf64",
-            "cs32" | "sc32" => "ci32",
-            "ci8be" => "ci8",
-            "cu8be" => "cu8",
+            "cs32" | "sc32" | "c32" => "ci32",
+            // Universal Radio Hacker counts the bits of I and Q together.
+            "complex" => "cf32",
+            "complex32s" | "c16" => "ci16",
+            "complex32u" => "cu16",
+            "ci8be" | "complex16s" | "c8" => "ci8",
+            "cu8be" | "complex16u" | "uc8" => "cu8",
             name => name,
         };
         let is_named =

@@ -19,7 +19,7 @@ use crate::observer::{MonitorPlan, MonitorSlot, Observer, SlotRecord};
 use crate::slot::Slot;
 
 const SIGMF_VERSION: &str = "1.2.5";
-/// The version of the `hopyard` namespace, which docs/recordings.md defines.
+/// The version of the `hopyard` namespace, which hopyard.sigmf-ext.md defines.
 const EXTENSION_VERSION: &str = "1.0.0";
 /// Simulated air has no full scale, so any integer format could clip it.
 const FORMAT: Format = Format::Cf32;

@@ -12,7 +12,7 @@ use super::archive::{self, Packing};
 use super::data::{Data, Stream, read_up_to, unreadable};
 use super::meta::MAX_META_BYTES;
 use super::wav::{Wav, is_wav};
-use super::{DATA_EXTENSION, META_EXTENSION, Meta, Overrides, SampleReader, collection, parse_datatype};
+use super::{DATA_EXTENSION, META_EXTENSION, Meta, Overrides, SampleReader, collection, file_name};
 use crate::input::{InputError, decode_text, read_text};
 
 const COLLECTION_EXTENSION: &str = "sigmf-collection";
@@ -25,8 +25,10 @@ type Found = Vec<Result<Recording, InputError>>;
 /// A file of samples, and what is known of it.
 #[derive(Clone, Debug)]
 pub struct Recording {
-    /// What its meta file or its WAV header says. A raw file has only the format that its extension names, if that.
+    /// What its meta file or its WAV header says. A raw file has only what its name gives.
     pub meta: Meta,
+    /// What `meta` has from the file's name, as flags.
+    pub(crate) from_name: Vec<String>,
     name: String,
     data: Data,
     is_wav: bool,
@@ -102,7 +104,13 @@ impl Recording {
 
     fn new(path: &Path, meta: Meta, data: Data) -> Self {
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        Self { meta, name, data, is_wav: false }
+        Self { meta, from_name: Vec::new(), name, data, is_wav: false }
+    }
+
+    /// A raw or a WAV file, whose name may give what `meta` lacks.
+    fn without_meta_file(path: &Path, mut meta: Meta, data: Data, is_wav: bool) -> Self {
+        let from_name = file_name::fill_in(&mut meta, path);
+        Self { from_name, is_wav, ..Self::new(path, meta, data) }
     }
 
     fn sigmf(meta_path: &Path, given: &Overrides) -> Result<Self, InputError> {
@@ -135,9 +143,8 @@ impl Recording {
         let only = match Packing::of(&head) {
             Some(packing) => return Self::archived(path, packing, given),
             None if is_wav(&head) => Self::wav(path, file, given),
-            None => {
-                raw_meta(path, &head, given).map(|meta| Self::new(path, meta, Data::file(path.to_owned())))
-            }
+            None => raw_meta(path, &head, given)
+                .map(|meta| Self::without_meta_file(path, meta, Data::file(path.to_owned()), false)),
         };
         Ok(vec![Ok(only.map_err(here)?)])
     }
@@ -147,11 +154,11 @@ impl Recording {
         let mut file = BufReader::new(file);
         let mut wav = Wav::read_header(&mut file)?;
         let len = wav.read_trailer(&mut file).map_err(unreadable)?;
-        let (meta, shown) = (wav.meta(path, given)?, path.display().to_string());
+        let (meta, shown) = (wav.meta(given)?, path.display().to_string());
         if len > wav.stated_bytes() {
             tracing::warn!("{shown}: its recorder did not finish the header; reading to the end of the file");
         }
-        Ok(Self { is_wav: true, ..Self::new(path, meta, Data::part(shown, path.to_owned(), wav.start, len)) })
+        Ok(Self::without_meta_file(path, meta, Data::part(shown, path.to_owned(), wav.start, len), true))
     }
 
     fn piped(path: &Path, mut stream: Stream, given: &Overrides) -> Result<Self, InputError> {
@@ -162,10 +169,15 @@ impl Recording {
         }
         let (is_wav, mut stream) = (is_wav(&head), Cursor::new(head.clone()).chain(stream));
         let meta = match is_wav {
-            true => Wav::read_header(&mut stream)?.meta(path, given)?,
+            true => Wav::read_header(&mut stream)?.meta(given)?,
             false => raw_meta(path, &head, given)?,
         };
-        Ok(Self { is_wav, ..Self::new(path, meta, Data::pipe(path.display().to_string(), Box::new(stream))) })
+        Ok(Self::without_meta_file(
+            path,
+            meta,
+            Data::pipe(path.display().to_string(), Box::new(stream)),
+            is_wav,
+        ))
     }
 
     fn archived(path: &Path, packing: Packing, given: &Overrides) -> Result<Found, InputError> {
@@ -187,7 +199,7 @@ impl Recording {
             let data = names.find_map(|name| by_name.get(&name[..]).copied().cloned());
             let data =
                 data.ok_or_else(|| here(InputError::new("has no data file beside it in the archive")))?;
-            Ok(Self { meta, name: stem.trim_start_matches("./").to_owned(), data, is_wav: false })
+            Ok(Self { name: stem.trim_start_matches("./").to_owned(), ..Self::new(path, meta, data) })
         };
         let found: Found = files
             .iter()
@@ -209,8 +221,7 @@ impl Recording {
 
 /// What is known of a file that begins with `head`, which is no header that we know.
 fn raw_meta(path: &Path, head: &[u8], given: &Overrides) -> Result<Meta, InputError> {
-    let extension = extension(path);
-    let promised = match extension.as_str() {
+    let promised = match extension(path).as_str() {
         "wav" | "rf64" => "a WAV file",
         "sigmf" | "tar" | "gz" | "tgz" | "xz" | "zip" => "an archive",
         _ => "",
@@ -223,7 +234,7 @@ fn raw_meta(path: &Path, head: &[u8], given: &Overrides) -> Result<Meta, InputEr
         _ if !promised.is_empty() && given.datatype.is_none() => format!(
             "is named as {promised}, but has no whole header of one; if it is raw samples, give --rate and --format"
         ),
-        _ => return Ok(Meta { datatype: parse_datatype(&extension).ok(), ..Meta::default() }.with(given)),
+        _ => return Ok(Meta::default().with(given)),
     };
     Err(InputError::new(fault))
 }

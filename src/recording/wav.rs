@@ -1,13 +1,12 @@
 //! I and Q as the left and right channels of a WAV file: RIFF, or RF64 for more than 4 GB.
 
 use std::io::{self, Read, Seek, SeekFrom};
-use std::path::Path;
 
 use hopyard_dsp::samples::Datatype;
 
 use super::data::{read_up_to, skip, unreadable};
 use super::{Capture, Meta, Overrides, parse_datatype};
-use crate::input::{InputError, Unit, parse_quantity};
+use crate::input::InputError;
 
 /// No more of a chunk than this is kept.
 const KEPT_BYTES: u64 = 1 << 16;
@@ -103,16 +102,14 @@ impl Wav {
         if self.is_size_final { self.size } else { 0 }
     }
 
-    /// What is known of the samples of the file at `path`.
-    pub fn meta(&self, path: &Path, given: &Overrides) -> Result<Meta, InputError> {
+    /// What is known of the samples.
+    pub fn meta(&self, given: &Overrides) -> Result<Meta, InputError> {
         let datatype = given.datatype.map_or_else(|| self.datatype(), Ok)?;
         let sample_rate = number::<4>(&self.fmt, 4).map(|rate| rate as f64);
-        // A smaller number in a name is a sample rate or a bandwidth.
-        let named = || name_frequency(path).filter(|&hertz| Some(hertz) > given.sample_rate.or(sample_rate));
         let meta = Meta {
             datatype: Some(datatype),
             sample_rate,
-            captures: vec![Capture { start: 0, header_bytes: 0, frequency: self.frequency.or_else(named) }],
+            captures: vec![Capture::whole(self.frequency)],
             least_samples: self.stated_bytes() / datatype.bytes_per_sample() as u64,
             ..Meta::default()
         };
@@ -181,14 +178,6 @@ fn auxi_frequency(body: &[u8]) -> Option<f64> {
         number::<4>(body, 32)? as f64
     };
     Some(hertz).filter(|&hertz: &f64| hertz > 0.0 && hertz.is_finite())
-}
-
-/// The frequency in a name such as `baseband_915250000Hz_12-00-00.wav`, if there is just one.
-fn name_frequency(path: &Path) -> Option<f64> {
-    let stem = path.file_stem()?.to_str()?.to_ascii_lowercase();
-    let mut words = stem.split(['_', '-', ' ']).filter(|word| word.ends_with("hz"));
-    let only = words.next().filter(|_| words.next().is_none())?;
-    parse_quantity(only, Unit::Hertz).filter(|hertz| hertz.is_finite())
 }
 
 #[cfg(test)]
@@ -260,18 +249,9 @@ mod tests {
     }
 
     #[test]
-    fn the_frequency_may_be_in_xml_or_in_the_name() {
+    fn the_frequency_may_be_in_xml() {
         let xml = "\u{FEFF}<?xml version=\"1.0\"?><Definition RadioCenterFreq=\"5800250000\"/>";
         let utf16 = Vec::from_iter(xml.encode_utf16().flat_map(u16::to_le_bytes));
         assert_eq!([auxi_frequency(&utf16), auxi_frequency(xml.as_bytes())], [Some(5_800.25e6); 2]);
-        for (name, hertz) in [
-            ("baseband_915250000Hz_12-00-00_01-02-2026.wav", Some(915.25e6)),
-            ("HDSDR_20260201_120000Z_915250kHz_RF.wav", Some(915.25e6)),
-            ("01-Feb-2026 120000.012 915.250MHz.wav", Some(915.25e6)),
-            ("915MHz_to_916MHz.wav", None),
-            ("take-2.wav", None),
-        ] {
-            assert_eq!(name_frequency(Path::new(name)), hertz, "{name}");
-        }
     }
 }

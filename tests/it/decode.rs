@@ -1,5 +1,6 @@
 //! `hopyard decode` on recordings that GNU Radio modulated, saved in the many ways that people save them.
 
+mod clipping;
 mod containers;
 mod scene;
 mod tuning;

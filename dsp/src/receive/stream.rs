@@ -15,6 +15,9 @@ use crate::{Band, Frame, Iq};
 const HISTORY: usize = 4 * SPS;
 /// A frame this much weaker than the loudest channel is that channel, aliased through the stopband.
 const GHOST: f32 = 3e-7;
+/// Clipping repeats a frame on other channels, at odd multiples of its frequency and at least 9 dB weaker. A copy with
+/// less than this share of the strongest one's power is taken to be such a harmonic.
+const HARMONIC: f32 = 0.4;
 /// Batches whose loudest channel is remembered: more than the longest frame spans at any spacing.
 const REMEMBERED: usize = 4096;
 
@@ -36,7 +39,8 @@ pub struct Decoded {
 /// Decodes a wideband stream of any length in bounded memory, with no need for a noise floor.
 ///
 /// Frames come out as they end, so a long one may follow a short one that started later on another
-/// channel. Neither the frames nor their order depend on how the input is cut up.
+/// channel. Neither the frames nor their order depend on how the input is cut up. A much weaker copy of a frame, at the
+/// same time on another channel, is left out.
 pub struct StreamDecoder {
     bank: Bank,
     reader: Reader,
@@ -55,6 +59,14 @@ struct Lane {
     needed: usize,
 }
 
+/// A frame that waits until every channel has been searched past it, since a stronger copy may yet be found.
+struct Waiting {
+    decoded: Decoded,
+    power: f32,
+    /// Its middle, in a lane's samples.
+    middle: f64,
+}
+
 struct Reader {
     band: Band,
     level: Level,
@@ -67,6 +79,8 @@ struct Reader {
     stride: f64,
     /// For recent batches, newest last: where each ends, and the power of its loudest channel.
     loudest: std::collections::VecDeque<(u64, f32)>,
+    waiting: Vec<Waiting>,
+    harmonics: u64,
 }
 
 impl StreamDecoder {
@@ -86,6 +100,8 @@ impl StreamDecoder {
             origin: bank.input_position(0.0) - padding as f64,
             stride: bank.input_position(1.0) - bank.input_position(0.0),
             loudest: std::collections::VecDeque::with_capacity(REMEMBERED),
+            waiting: Vec::with_capacity(4 * band.channels() as usize),
+            harmonics: 0,
         };
         Self { bank, reader, padding, started: false }
     }
@@ -98,16 +114,22 @@ impl StreamDecoder {
         self.bank.push(samples, |channel, samples| self.reader.take(channel, samples, &mut sink));
     }
 
+    /// How many weaker copies of frames it has ever left out. They show that the receiver was overloaded.
+    pub fn harmonics(&self) -> u64 {
+        self.reader.harmonics
+    }
+
     /// Ends the stream: calls `sink` with the last frames, and starts afresh.
     pub fn finish(&mut self, mut sink: impl FnMut(Decoded)) {
         self.pad(&mut sink);
         self.bank.finish(|channel, samples| self.reader.take(channel, samples, &mut sink));
         for channel in 0..self.reader.lanes.len() {
-            self.reader.search(channel, false, &mut sink);
+            self.reader.search(channel, false);
             let lane = &mut self.reader.lanes[channel];
             lane.samples.clear();
             (lane.dropped, lane.from, lane.needed) = (0, 0, 0);
         }
+        self.reader.waiting.drain(..).for_each(|waiting| sink(waiting.decoded));
         self.reader.loudest.clear();
         self.started = false;
     }
@@ -118,6 +140,14 @@ impl StreamDecoder {
             let zeros = &ZEROS[..ZEROS.len().min(self.padding - start)];
             self.bank.push(zeros, |channel, samples| self.reader.take(channel, samples, sink));
         }
+    }
+}
+
+impl Waiting {
+    fn is_harmonic_of(&self, other: &Self) -> bool {
+        self.power < HARMONIC * other.power
+            && (self.middle - other.middle).abs() < (4 * SPS) as f64
+            && self.decoded.frame == other.decoded.frame
     }
 }
 
@@ -141,11 +171,16 @@ impl Reader {
             }
         }
         if lane.samples.len() >= lane.needed {
-            self.search(channel, true, sink);
+            self.search(channel, true);
+        }
+        if channel + 1 == self.lanes.len() && !self.waiting.is_empty() {
+            let searched = self.lanes.iter().map(|lane| lane.dropped + lane.from as u64).min().unwrap_or(0);
+            let ready = self.waiting.iter().take_while(|waiting| waiting.middle < searched as f64).count();
+            self.waiting.drain(..ready).for_each(|waiting| sink(waiting.decoded));
         }
     }
 
-    fn search(&mut self, channel: usize, more: bool, sink: &mut impl FnMut(Decoded)) {
+    fn search(&mut self, channel: usize, more: bool) {
         let lane = &mut self.lanes[channel];
         let exhausted = loop {
             let frame = match self.demodulator.search(&lane.samples, lane.from, more) {
@@ -162,13 +197,20 @@ impl Reader {
                 continue;
             }
             let signal = envelope.power - envelope.residual;
-            sink(Decoded {
+            let decoded = Decoded {
                 channel: channel as u32,
                 start_sample: (self.origin + start * self.stride).round() as u64,
                 frame,
                 carrier_offset_hz: self.demodulator.carrier_offset() * self.band.symbol_rate(),
                 snr_db: decibels(signal / envelope.residual * self.bandwidth),
-            });
+            };
+            let found = Waiting { decoded, power: envelope.power, middle };
+            let before = self.waiting.len() + 1;
+            self.waiting.retain(|other| !other.is_harmonic_of(&found));
+            if !self.waiting.iter().any(|other| found.is_harmonic_of(other)) {
+                self.waiting.push(found);
+            }
+            self.harmonics += (before - self.waiting.len()) as u64;
         };
         let spent = exhausted.resume.saturating_sub(HISTORY);
         lane.samples.drain(..spent);

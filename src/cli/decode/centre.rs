@@ -1,5 +1,6 @@
 //! Choosing the band's centre, from which the channels are numbered.
 
+use super::decoder::Decoder;
 use super::view::{View, megahertz};
 use crate::experiment::PhySettings;
 use crate::input::InputError;
@@ -8,7 +9,7 @@ use crate::recording::Recording;
 /// At most this many of a recording's frequencies are tried as the centre.
 const MAX_TUNINGS: usize = 4;
 /// Trying centres stops when one has given this many frames.
-const ENOUGH_FRAMES: u32 = 200;
+const ENOUGH_FRAMES: usize = 200;
 
 /// The band's centre, on the scale of the view's tunings.
 pub(super) struct Centre {
@@ -27,9 +28,13 @@ impl Centre {
     ) -> Result<Self, InputError> {
         let stated = |hertz| Ok(Self { hertz, assumption: None });
         let assumed = |hertz, text, is_warning| Ok(Self { hertz, assumption: Some((text, is_warning)) });
+        let (tuned, reach) = (view.tunings[0].hertz, view.highest_rate / 2.0);
         match (flag, recording.meta.centre) {
+            // So small a number is no frequency that the recording could hold.
+            (Some(offset), _) if offset.abs() <= reach && (!view.states_tuning || tuned > 2.0 * reach) => {
+                return stated(tuned + offset);
+            }
             (Some(hertz), _) | (None, Some(hertz)) if view.states_tuning => return stated(hertz),
-            (Some(offset), _) if offset.abs() <= view.rate / 2.0 => return stated(offset),
             _ if view.states_tuning => {}
             (centre, _) => {
                 let centre_text = centre.map(|hertz| format!(", {}", megahertz(hertz))).unwrap_or_default();
@@ -61,7 +66,7 @@ impl Centre {
         let mut best = candidates.iter().zip(counts).filter(|&(_, count)| count == most).map(|(it, _)| it);
         let &(hertz, why) = best.next().unwrap_or(&candidates[0]);
         let mut text = format!("assuming that the band's centre is {}, {why}", megahertz(hertz));
-        let (tuned, first) = (view.tunings[0].1, candidates[0].0);
+        let first = candidates[0].0;
         if hertz != first {
             text += &format!(", since more frames decode there than around {}", megahertz(first));
         }
@@ -83,7 +88,7 @@ fn candidates(view: &View, earlier: Option<f64>) -> Vec<(f64, &'static str)> {
     let earlier = earlier.filter(is_in_view).map(|hertz| (hertz, "as in the recording before"));
     let what =
         if view.tunings.len() > 1 { "the frequency of a capture" } else { "where the radio was tuned" };
-    let tunings = view.tunings.iter().take(MAX_TUNINGS).map(|&(_, hertz)| (hertz, what));
+    let tunings = view.tunings.iter().take(MAX_TUNINGS).map(|tuning| (tuning.hertz, what));
     let default = Some(PhySettings::DEFAULT_CENTER_FREQUENCY).filter(is_in_view);
     let mut candidates: Vec<(f64, &str)> = Vec::new();
     for candidate in earlier.into_iter().chain(tunings).chain(default.map(|it| (it, "hopyard's default"))) {
@@ -100,20 +105,18 @@ fn count_frames(
     view: &View,
     centres: &[(f64, &str)],
     swapped: bool,
-) -> Result<Vec<u32>, InputError> {
-    let decoders = centres.iter().map(|&(centre, _)| view.decoder(&view.band, centre, swapped));
+) -> Result<Vec<usize>, InputError> {
+    let decoders = centres.iter().map(|&(centre, _)| Decoder::new(view, &view.band, centre, swapped));
     let mut decoders =
         decoders.collect::<Result<Vec<_>, _>>().map_err(|error| error.at(recording.place()))?;
     let (mut samples, mut counts) = (recording.samples_as(view.datatype)?, vec![0; centres.len()]);
     // A fault in the samples is reported when the frames before it have been listed.
-    while counts.iter().all(|&count| count < ENOUGH_FRAMES)
-        && let Ok(Some(block)) = samples.next_block()
-    {
-        decoders
-            .iter_mut()
-            .zip(&mut counts)
-            .for_each(|(decoder, count)| decoder.push(block, |_| *count += 1));
+    loop {
+        let is_enough = counts.iter().any(|&count| count >= ENOUGH_FRAMES);
+        let block = samples.next_block().ok().flatten().filter(|_| !is_enough);
+        decoders.iter_mut().zip(&mut counts).for_each(|(decoder, count)| *count += decoder.take(block).len());
+        if block.is_none() {
+            return Ok(counts);
+        }
     }
-    decoders.iter_mut().zip(&mut counts).for_each(|(decoder, count)| decoder.finish(|_| *count += 1));
-    Ok(counts)
 }

@@ -1,6 +1,8 @@
 //! `hopyard decode`.
 
 mod centre;
+mod clipping;
+mod decoder;
 mod search;
 mod view;
 
@@ -45,11 +47,11 @@ pub(super) struct Args {
     /// Exchange I and Q, for a recording whose spectrum is inverted
     #[arg(long)]
     swap_iq: bool,
-    /// The number of samples a second, such as 2.4M. A raw file needs it
+    /// The number of samples a second, such as 2.4M. A raw file needs it, unless its name gives it
     #[arg(long, visible_alias = "sample-rate", value_parser = hertz)]
     rate: Option<f64>,
     /// How samples are stored: cf32_le (GNU Radio), ci16_le (UHD), ci8 (hackrf_transfer), cu8 (rtl_sdr), or any other
-    /// complex SigMF datatype. A raw file needs it, unless its extension is such a name
+    /// complex SigMF datatype. A raw file needs it, unless its name gives it
     #[arg(long, value_parser = parse_datatype)]
     format: Option<Datatype>,
     /// The number of symbols a second [default: the recording's, or 62.5 kbaud]
@@ -115,6 +117,10 @@ impl Listing<'_> {
     fn list(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<(), Stop> {
         let (args, place) = (self.args, recording.place());
         let here = |error: InputError| error.at(place);
+        if !recording.from_name.is_empty() {
+            let facts = recording.from_name.join(" ");
+            tracing::info!("{place}: taken from the file's name: {facts}");
+        }
         let view = View::new(&recording.meta, args.swap_iq).map_err(here)?;
         let centre = Centre::choose(recording, &view, args.center, self.last_centre)?;
         let missing = view.check(centre.hertz).map_err(here)?;
@@ -135,7 +141,7 @@ impl Listing<'_> {
             let block = samples.next_block();
             let knew_of_swap = search.swapping_helps;
             for found in search.take(block.clone().ok().flatten()) {
-                self.write(&found, recording, view.rate, out)?;
+                self.write(&found, recording, &view, out)?;
             }
             // A live capture in a pipe shows its frames, and this advice, as they come.
             out.flush()?;
@@ -147,9 +153,10 @@ impl Listing<'_> {
                 break;
             }
         }
+        search.check_level().inspect(|text| tracing::warn!("{place}: {text}"));
         let outside = search.check_centre().map_err(here)?;
         outside.inspect(|text| tracing::warn!("{place}: {text}"));
-        let seconds = samples.samples_read() as f64 / view.rate;
+        let seconds = view.seconds(samples.samples_read());
         match search.frames {
             0 if search.swapping_helps => tracing::warn!("no frame in {seconds:.3} s"),
             0 => {
@@ -165,7 +172,7 @@ impl Listing<'_> {
         &self,
         found: &Decoded,
         recording: &Recording,
-        rate: f64,
+        view: &View,
         out: &mut dyn Write,
     ) -> io::Result<()> {
         let Decoded { channel, frame, snr_db, .. } = found;
@@ -195,7 +202,7 @@ impl Listing<'_> {
             out,
             "{:10.6} s  channel {channel:<3} {kind:<7}  trial {:<5} sender {:<5} slot {:<5} \
              {carrier_offset:+6} Hz  {snr_db:4.1} dB  \"{}\"",
-            found.start_sample as f64 / rate,
+            view.seconds(found.start_sample),
             frame.trial,
             frame.sender,
             frame.slot,

@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use hopyard_dsp::{Band, CaptureDecoder, Decoded, Iq};
+use hopyard_dsp::{Band, Decoded, Iq};
 
 use super::centre::Centre;
+use super::clipping::Clipping;
+use super::decoder::Decoder;
 use super::view::{View, megahertz};
 use crate::input::InputError;
 
@@ -12,11 +14,12 @@ use crate::input::InputError;
 pub(super) struct Search<'a> {
     view: &'a View,
     centre: f64,
-    decoder: CaptureDecoder,
+    decoder: Decoder<'a>,
+    clipping: Clipping,
     /// 1 if `decoder` has a channel more at each end of the band, where a frame shows that the centre is wrong.
     margin: u32,
     /// Reads I and Q the other way round, until either decoder has found a frame.
-    swap_probe: Option<CaptureDecoder>,
+    swap_probe: Option<Decoder<'a>>,
     pub frames: u64,
     pub swapping_helps: bool,
     /// The trial tags of the frames in the band, below it and above it.
@@ -36,9 +39,10 @@ impl<'a> Search<'a> {
         Ok(Self {
             view,
             centre: centre.hertz,
-            decoder: view.decoder(wider.as_ref().unwrap_or(band), centre.hertz, view.swapped)?,
+            clipping: Clipping::default(),
+            decoder: Decoder::new(view, wider.as_ref().unwrap_or(band), centre.hertz, view.swapped)?,
             margin: wider.is_some().into(),
-            swap_probe: Some(view.decoder(band, centre.hertz, !view.swapped)?),
+            swap_probe: Some(Decoder::new(view, band, centre.hertz, !view.swapped)?),
             frames: 0,
             swapping_helps: false,
             trials: BTreeSet::new(),
@@ -48,17 +52,10 @@ impl<'a> Search<'a> {
 
     /// Takes the next samples, or `None` at the end, and returns the frames that are now complete.
     pub fn take(&mut self, block: Option<&[Iq]>) -> Vec<Decoded> {
-        let decode = |decoder: &mut CaptureDecoder| {
-            let mut found = Vec::new();
-            match block {
-                Some(block) => decoder.push(block, |frame| found.push(frame)),
-                None => decoder.finish(|frame| found.push(frame)),
-            }
-            found
-        };
-        let mut found = decode(&mut self.decoder);
+        self.clipping.add(block.unwrap_or_default());
+        let mut found = self.decoder.take(block);
         if let Some(mut probe) = self.swap_probe.take().filter(|_| found.is_empty()) {
-            self.swapping_helps = !decode(&mut probe).is_empty();
+            self.swapping_helps = !probe.take(block).is_empty();
             self.swap_probe = Some(probe).filter(|_| !self.swapping_helps);
         }
         found.retain_mut(|found| {
@@ -71,6 +68,11 @@ impl<'a> Search<'a> {
         });
         self.frames += found.len() as u64;
         found
+    }
+
+    /// A warning, if the receiver clipped.
+    pub fn check_level(&self) -> Option<String> {
+        self.clipping.warning(self.decoder.harmonics())
     }
 
     /// Fails if a trial has frames both in the band and next to it. Returns a warning for any other frames next to it.

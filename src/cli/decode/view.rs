@@ -7,14 +7,29 @@ use crate::experiment::PhySettings;
 use crate::input::InputError;
 use crate::recording::Meta;
 
-/// A recording's sample rate and tunings, and the band that is looked for in it.
+/// How the radio was set, from one sample on.
+#[derive(Clone, Copy)]
+pub(super) struct Tuning {
+    pub start: u64,
+    pub hertz: f64,
+    pub rate: f64,
+}
+
+impl Tuning {
+    /// Whether the samples hold `channel` of a `band` around `centre`.
+    fn holds(&self, band: &Band, centre: f64, channel: u32) -> bool {
+        CaptureDecoder::holds(band, self.rate, centre - self.hertz, channel)
+    }
+}
+
+/// A recording's tunings, and the band that is looked for in it.
 pub(super) struct View {
     pub band: Band,
     pub datatype: Datatype,
-    pub rate: f64,
-    /// Each sample at which the radio's frequency changes, with that frequency. The first is at sample 0.
-    pub tunings: Vec<(u64, f64)>,
-    /// If the recording states no frequency, its one tuning is 0.
+    pub highest_rate: f64,
+    /// One for each change of the radio's frequency or sample rate. The first is at sample 0.
+    pub tunings: Vec<Tuning>,
+    /// If the recording states no frequency, its tunings are to 0.
     pub states_tuning: bool,
     pub swapped: bool,
 }
@@ -43,31 +58,30 @@ impl View {
         .map_err(|error| InputError::new(error.to_string()))?;
 
         // A capture that states no frequency has that of the one before. Programs write 0 for one that they do not know.
-        let mut tunings: Vec<_> =
-            meta.captures.iter().filter_map(|it| Some((it.start, it.frequency?))).collect();
-        tunings.dedup_by_key(|tuning| tuning.1);
-        let states_tuning = tunings.iter().any(|tuning| tuning.1 != 0.0);
-        match tunings.first_mut() {
-            Some(first) => first.0 = 0,
-            None => tunings.push((0, 0.0)),
+        let mut hertz = meta.captures.iter().find_map(|capture| capture.frequency).unwrap_or(0.0);
+        let mut tunings: Vec<Tuning> = Vec::new();
+        for capture in &meta.captures {
+            hertz = capture.frequency.unwrap_or(hertz);
+            let start = if tunings.is_empty() { 0 } else { capture.start };
+            tunings.push(Tuning { start, hertz, rate: capture.sample_rate.unwrap_or(rate) });
         }
-        Ok(Self { band, datatype, rate, tunings, states_tuning, swapped })
+        tunings.extend(tunings.is_empty().then_some(Tuning { start: 0, hertz, rate }));
+        tunings.dedup_by_key(|tuning| (tuning.hertz, tuning.rate));
+        let states_tuning = tunings.iter().any(|tuning| tuning.hertz != 0.0);
+        let highest_rate = tunings.iter().map(|tuning| tuning.rate).fold(f64::MIN, f64::max);
+        Ok(Self { band, datatype, highest_rate, tunings, states_tuning, swapped })
     }
 
-    /// A decoder of `band` with its centre at `centre`.
-    pub fn decoder(&self, band: &Band, centre: f64, swapped: bool) -> Result<CaptureDecoder, InputError> {
-        let centres: Vec<_> = self.tunings.iter().map(|&(start, tuned)| (start, centre - tuned)).collect();
-        CaptureDecoder::new(band, self.rate, &centres, swapped)
-            .map_err(|error| InputError::new(error.to_string()))
+    /// How long the samples before `sample` last.
+    pub fn seconds(&self, sample: u64) -> f64 {
+        let ends = self.tunings[1..].iter().map(|next| next.start.min(sample)).chain([sample]);
+        let earlier = self.tunings.iter().take_while(|tuning| tuning.start <= sample);
+        earlier.zip(ends).map(|(tuning, end)| (end - tuning.start) as f64 / tuning.rate).sum()
     }
 
     /// Whether any capture holds `channel` of `band`.
     pub fn holds(&self, band: &Band, centre: f64, channel: u32) -> bool {
-        self.tunings.iter().any(|&(_, tuned)| self.holds_at(band, centre - tuned, channel))
-    }
-
-    fn holds_at(&self, band: &Band, offset: f64, channel: u32) -> bool {
-        CaptureDecoder::holds(band, self.rate, offset, channel)
+        self.tunings.iter().any(|tuning| tuning.holds(band, centre, channel))
     }
 
     /// Refuses a rate that is too low for the band, and a `centre` that leaves no channel in the recording. Returns a
@@ -78,19 +92,18 @@ impl View {
         let least = CaptureDecoder::least_rate(band, channels - 1, 0.0);
         // A radio that is retuned may visit the channels one by one.
         let is_scan = self.tunings.len() > 1 && missing.len() < channels as usize;
-        if !missing.is_empty() && self.rate < least && !is_scan {
-            let (rate, spacing) = (self.rate, band.spacing());
+        if !missing.is_empty() && self.highest_rate < least && !is_scan {
+            let (rate, spacing) = (self.highest_rate, band.spacing());
             return Err(InputError::new(format!(
                 "the sample rate is {rate}, but the least that holds {channels} channels {spacing} Hz apart is {least}"
             ))
             .help("if the file or a flag is wrong, give --rate, --channels or --spacing"));
         }
         let is_partial =
-            |tuned: f64| [0, channels - 1].iter().any(|&it| !self.holds_at(band, centre - tuned, it));
-        let mut partial = self.tunings.iter().filter(|tuning| is_partial(tuning.1));
-        let Some(&(start, tuned)) = partial.next() else { return Ok(None) };
-        let covers =
-            format!("{} to {}", megahertz(tuned - self.rate / 2.0), megahertz(tuned + self.rate / 2.0));
+            |tuning: &&Tuning| [0, channels - 1].iter().any(|&it| !tuning.holds(band, centre, it));
+        let mut partial = self.tunings.iter().filter(is_partial);
+        let Some(tuning @ &Tuning { start, hertz, rate }) = partial.next() else { return Ok(None) };
+        let covers = format!("{} to {}", megahertz(hertz - rate / 2.0), megahertz(hertz + rate / 2.0));
         if missing.len() == channels as usize {
             let band = megahertz(centre);
             return Err(InputError::new(format!(
@@ -98,13 +111,19 @@ impl View {
             ))
             .help("give the band's centre with --center, or the radio's true frequency with --tuned"));
         }
-        let held: Vec<u32> = (0..channels).filter(|&it| self.holds_at(band, centre - tuned, it)).collect();
+        let held: Vec<u32> = (0..channels).filter(|&it| tuning.holds(band, centre, it)).collect();
         let held = match held[..] {
             [] => "no channel".to_owned(),
             [only] => format!("only channel {only}"),
             [first, .., last] => format!("only channels {first} to {last}"),
         };
-        let from = if self.tunings.len() > 1 { format!("from sample {start} ") } else { String::new() };
+        let from = match self.tunings.len() {
+            1 => String::new(),
+            _ if rate < self.highest_rate => {
+                format!("from sample {start}, where the sample rate is {rate}, ")
+            }
+            _ => format!("from sample {start} "),
+        };
         let more = match partial.count() {
             0 => String::new(),
             count => format!(", and {count} later captures also lack channels"),

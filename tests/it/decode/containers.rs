@@ -150,3 +150,33 @@ fn reads_each_recording_of_a_collection_or_an_archive_around_one_centre() {
     archive.into_inner().unwrap().finish().unwrap();
     expect(&mut decode(&path), 0, &[0, 1, 2, 3, 2]);
 }
+
+#[test]
+fn two_real_channels_are_i_and_q() {
+    let (directory, samples) = (tempfile::tempdir().unwrap(), scene(1e6, 0.0, ALL));
+    for name in ["i16_le", "f32_be", "u8"] {
+        write(directory.path(), "a.sigmf-data", bytes(&samples, &format!("c{name}")));
+        let global =
+            json!({"core:datatype": format!("r{name}"), "core:num_channels": 2, "core:sample_rate": 1e6});
+        let path = write(directory.path(), "a.sigmf-meta", json!({"global": global}).to_string());
+        expect(&mut decode(&path), 0, ALL);
+        expect(decode(&path).arg(format!("--format=c{name}")), 0, ALL);
+    }
+}
+
+#[test]
+fn a_recorders_name_gives_rate_format_and_tuning_unless_a_flag_does() {
+    let (directory, samples) = (tempfile::tempdir().unwrap(), bytes(&scene(2e6, -250e3, ALL), "cf32"));
+    let path = write(directory.path(), "gqrx_20260101_120000_868250000_2000000_fc.raw", &samples);
+    let taken = "name: --rate 2Msps --format cf32_le --tuned 868.25MHz";
+    for centre in ["--center=868M", "--center=-250k"] {
+        expect_saying(decode(&path).arg(centre), 0, ALL, taken);
+    }
+    let misnamed = write(directory.path(), "g001_433.92M_250k.cu8", &samples);
+    let (_, log) = expect(
+        decode(&misnamed).args(["--rate=2M", "--format=cf32", "--tuned=868.25M", "--center=868M"]),
+        0,
+        ALL,
+    );
+    assert_eq!(log, "");
+}

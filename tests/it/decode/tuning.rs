@@ -116,3 +116,30 @@ fn a_flag_beats_a_wrong_meta_file() {
         );
     }
 }
+
+#[test]
+fn each_capture_is_decoded_at_its_own_rate() {
+    let directory = tempfile::tempdir().unwrap();
+    let recording = |captures: &[(f64, f64, &[i16])]| {
+        let (mut data, mut described) = (Vec::new(), Vec::new());
+        for &(rate, tuned, channels) in captures {
+            described.push(json!({"core:sample_start": data.len() / 4, "core:frequency": tuned, "sdrangel:sample_rate": rate}));
+            data.extend(bytes(&scene(rate, 433e6 - tuned, channels), "ci16"));
+        }
+        write(directory.path(), "a.sigmf-data", data);
+        let global = json!({"core:datatype": "ci16_le", "core:sample_rate": captures[0].0});
+        decode(&write(
+            directory.path(),
+            "a.sigmf-meta",
+            json!({"global": global, "captures": described}).to_string(),
+        ))
+    };
+    let captures = [(1e6, 433e6, &[0][..]), (2.4e6, 433e6, &[1]), (2.4e6, 433.3e6, &[2]), (1e6, 433e6, &[3])];
+    let (frames, _) = expect(&mut recording(&captures), 0, ALL);
+    for (frame, start) in frames.iter().zip([100, 4100, 13_700, 23_300]) {
+        assert!(frame["start_sample"].as_u64().unwrap().abs_diff(start) < 10, "{frame}");
+    }
+    expect(recording(&captures).args(["--rate=2.4M", "--center=433M"]), 0, &[1, 2]);
+    let mut narrower = recording(&[(2e6, 433e6, ALL), (5e5, 433e6, &[1])]);
+    expect_saying(&mut narrower, 0, &[0, 1, 2, 3, 1], "from sample 32000, where the sample rate is 500000");
+}
