@@ -115,7 +115,11 @@ fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
     write_nodes(out, &trial.nodes)?;
 
     let (mean, highest) = (number(trial.energy_mean), count(trial.energy_max));
-    let until = if has_ended { "" } else { ", until it was cut off" };
+    let until = match trial.outcome {
+        Outcome::Success => "",
+        Outcome::Uninformed => ", in a broadcast that failed",
+        _ => ", until it was cut off",
+    };
     writeln!(out, "node energy: mean {mean}, highest {highest} slots{until}")?;
     write!(out, "jammer spent: {}", counted(trial.jammer_energy, "channel-slot"))?;
     if trial.jammer_energy > 0 && trial.energy_mean > 0.0 {
@@ -187,6 +191,10 @@ fn write_points(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
     writeln!(out, "\nFigures are means over trials; ± is the 95% confidence interval.")?;
     let notes = [
         (
+            Outcome::Uninformed,
+            "failed to inform every node: a mean marked † includes such trials, which can be cheap",
+        ),
+        (
             Outcome::SlotLimit,
             "cut off at the slot limit: a mean marked ≥ includes such trials, and is too low",
         ),
@@ -203,12 +211,14 @@ fn write_points(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
 
 fn figure_cells(point: &PointResult) -> [String; 6] {
     let (summary, cut_off) = (&point.summary, point.summary.count(Outcome::SlotLimit));
-    let cost = |estimate: Option<Estimate>| {
-        estimate
-            .map_or("-".into(), |it| format!("{}{}", if cut_off > 0 { "≥ " } else { "" }, number(it.mean)))
+    let failed = summary.count(Outcome::Uninformed);
+    let (before, after) = (if cut_off > 0 { "≥ " } else { "" }, if failed > 0 { " †" } else { "" });
+    let marked = |estimate: Option<Estimate>, margin: &str| {
+        estimate.map_or("-".into(), |it| format!("{before}{}{margin}{after}", number(it.mean)))
     };
-    let unfinished =
-        [(cut_off, "cut off"), (summary.aborted, "aborted")].into_iter().filter(|(trials, _)| *trials > 0);
+    let cost = |estimate| marked(estimate, "");
+    let unfinished = [(failed, "failed"), (cut_off, "cut off"), (summary.aborted, "aborted")];
+    let unfinished = unfinished.into_iter().filter(|(trials, _)| *trials > 0);
     let unfinished: String = unfinished.map(|(trials, how)| format!(", {} {how}", count(trials))).collect();
     let informed = summary.slots_to_inform_all.map_or("-".into(), |it| match it.trials < summary.trials {
         true => format!("{} (in {} of {})", number(it.mean), count(it.trials), count(summary.trials)),
@@ -219,8 +229,10 @@ fn figure_cells(point: &PointResult) -> [String; 6] {
         format!("{}/{}{unfinished}", count(summary.successes), count(summary.trials)),
         cost(summary.slots),
         informed,
-        cost(summary.energy_mean)
-            + &half_width.map(|half| format!(" ± {}", number(half))).unwrap_or_default(),
+        marked(
+            summary.energy_mean,
+            &half_width.map(|half| format!(" ± {}", number(half))).unwrap_or_default(),
+        ),
         cost(summary.energy_max),
         cost(summary.jammer_energy),
     ]

@@ -85,7 +85,10 @@ fn spread(view: &View<'_>, cases: &[Case<'_>]) -> io::Result<Option<Figure>> {
         }
     }
     for (index, (case, steps)) in curves.into_iter().enumerate() {
-        plot.layers.push(Layer::new(Pen::Line(index), staircase(case, steps)).labelled(view.label(case, "")));
+        plot.layers.push(
+            Layer::new(Pen::Line(index), staircase(case, steps))
+                .labelled(with_failures(view.label(case, ""), case)),
+        );
     }
     if view.cases.len() > cases.len().min(MOST_SPREAD_CURVES) {
         let (shown, all) = (cases.len().min(MOST_SPREAD_CURVES), grouped(view.cases.len() as u64));
@@ -136,10 +139,10 @@ fn energy_per_node(view: &View<'_>, case: Case<'_>, sums: &[[f64; 2]]) -> Option
         whereabouts(view, case),
         Label::number(each().reduce(f64::min)?, 4).html(),
         Label::number(each().reduce(f64::max)?, 4).html(),
-        cut_off_note(case),
+        unfinished_note(case),
     );
     let y = Axis(Label::plain("Energy (slots awake)"), Scale::FromZero);
-    let mut plot = Plot::new(Axis(Label::plain("Node"), Scale::Whole), y);
+    let mut plot = Plot::new(Axis(with_failures(Label::plain("Node"), case), Scale::Whole), y);
     plot.layers.push(Layer::new(Pen::Bars(5), energies).labelled(Label::plain("listening")));
     plot.layers.push(Layer::new(Pen::Bars(0), sends).labelled(Label::plain("sending")));
     Figure::of("energy-per-node", "Energy per node", plot, caption)
@@ -150,6 +153,7 @@ fn energy_range(view: &View<'_>, case: Case<'_>, trials: &[TrialResult]) -> Opti
     let mut plot = Plot::new(Axis(Label::plain("Trial"), Scale::Whole), y);
     let marks = trials.iter().zip(1..).map(|(trial, number)| Mark {
         range: Some((trial.energy_min as f64, trial.energy_max as f64)),
+        hollow: trial.outcome != Outcome::Success,
         ..(f64::from(number), trial.energy_mean).into()
     });
     plot.layers.push(Layer::new(Pen::Dots(0), marks));
@@ -157,15 +161,31 @@ fn energy_range(view: &View<'_>, case: Case<'_>, trials: &[TrialResult]) -> Opti
         "The lowest, mean and highest energy of a node{}. Above {} nodes, a result does not list each one.{}",
         whereabouts(view, case),
         grouped(MAX_LISTED_NODES as u64),
-        cut_off_note(case),
+        unfinished_note(case),
     );
     Figure::of("energy-per-node", "Energy per node", plot, caption)
 }
 
-fn cut_off_note(case: Case<'_>) -> String {
-    match case.result.summary.count(Outcome::SlotLimit) {
-        0 => String::new(),
-        count => format!(" It is too low: the slot limit cut off {}.", counted(count, "trial")),
+fn unfinished_note(case: Case<'_>) -> String {
+    let mut note = String::new();
+    if let count @ 1.. = case.result.summary.count(Outcome::SlotLimit) {
+        note += &format!(" It is too low: the slot limit cut off {}.", counted(count, "trial"));
+    }
+    if case.failed() > 0 {
+        note += &format!(" † It includes {}.", counted(case.failed(), "failed broadcast"));
+    }
+    note
+}
+
+/// `label`, with how many trials of `case` failed, for a plot that has no marker to leave hollow.
+fn with_failures(label: Label, case: Case<'_>) -> Label {
+    match case.failed() {
+        0 => label,
+        failed => label.then(Label::plain(format!(
+            " († {} of {} failed)",
+            grouped(failed),
+            counted(case.ran(), "trial")
+        ))),
     }
 }
 

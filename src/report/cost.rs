@@ -1,11 +1,8 @@
-//! What a broadcast costs, and its power laws.
+//! What a broadcast costs.
 
-use super::dimension::{BUDGET, CHANNELS, NODES};
-use super::fit::PowerLaw;
 use super::plot::{Axis, Mark, Scale};
 use super::text::Label;
-use super::view::{Case, Series};
-use crate::experiment::Forecast;
+use super::view::Case;
 use crate::results::{Estimate, TrialResult};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -71,38 +68,12 @@ impl Cost {
     pub(super) fn is_doubtful(self, case: Case<'_>) -> bool {
         match self {
             Cost::TimeToInform => self.of(case).map_or(0, |time| time.trials) < case.ran(),
-            _ => case.is_cut_off() || case.has_failures(),
+            _ => case.is_cut_off() || case.failed() > 0,
         }
     }
 
     pub(super) fn mark(self, case: Case<'_>, x: f64) -> Option<Mark> {
         let hollow = self.is_doubtful(case);
         self.of(case).map(|cost| Mark { x, y: cost.mean, range: cost.ci95, hollow })
-    }
-
-    /// The power law of this cost in `key` along `series`, if the paper speaks of one. With it, whether it had to
-    /// take budgets that are too small for the paper's claims.
-    pub(super) fn fit(self, key: &str, series: &Series<'_>) -> Option<(PowerLaw, bool)> {
-        let whole = || series.cases.iter().copied().filter(|case| !case.is_cut_off());
-        let point = |case: Case<'_>| {
-            let cost = self.of(case)?;
-            Some((case.swept(key).as_f64()?, cost.mean, cost.sd / (cost.trials as f64).sqrt()))
-        };
-        match key {
-            _ if matches!(self, Cost::TimeToInform | Cost::JammerEnergy) => None,
-            NODES | CHANNELS => Some((PowerLaw::fit(whole().filter_map(point))?, false)),
-            BUDGET => {
-                // The theorems are about large T: enough to jam all of an undisturbed run.
-                let mut undisturbed = series.cases[0].settings.clone();
-                undisturbed.jammer.budget = 0;
-                let large = Forecast::of(&undisturbed).slots as f64 * f64::from(undisturbed.network.channels);
-                let from = |least: f64| {
-                    PowerLaw::fit(whole().filter(|case| case.budget() >= least).filter_map(point))
-                };
-                let law = from(large).filter(|law| law.points >= 3).or_else(|| from(1.0))?;
-                Some((law, law.range.0 < large))
-            }
-            _ => None,
-        }
     }
 }

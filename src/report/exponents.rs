@@ -6,7 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::cost::Cost;
 use super::dimension::{BUDGET, CHANNELS, NODES, symbol};
-use super::fit::PowerLaw;
+use super::fit::Fit;
 use super::text::Label;
 use super::view::{Case, View};
 use crate::results::csv::cell;
@@ -18,9 +18,7 @@ pub(super) struct Exponent<'a> {
     /// The key, and any that move with it.
     pub along: Label,
     pub series: Label,
-    pub law: PowerLaw,
-    /// Whether the budgets are too small for the paper's claims.
-    pub is_small_t: bool,
+    pub fit: Fit,
     /// Any point of the series.
     case: Case<'a>,
 }
@@ -32,38 +30,44 @@ pub(super) fn fit_all<'a>(view: &View<'a>) -> Vec<Exponent<'a>> {
         let along = symbol(key).then(view.dimension(key).map(|it| it.companion_note()).unwrap_or_default());
         for cost in [Cost::Energy, Cost::Time, Cost::HighestEnergy] {
             all.extend(series.iter().filter_map(|one| {
-                let (law, is_small_t) = cost.fit(key, one)?;
-                let series = one.label.clone();
-                Some(Exponent {
-                    cost,
-                    key,
-                    along: along.clone(),
-                    series,
-                    law,
-                    is_small_t,
-                    case: one.cases[0],
-                })
+                let (fit, series) = (Fit::of(cost, key, one)?, one.label.clone());
+                Some(Exponent { cost, key, along: along.clone(), series, fit, case: one.cases[0] })
             }));
         }
     }
     all
 }
 
-/// A row for each of `exponents` that is well enough determined: the swept keys that name its series, then the fit.
+/// A row for each of `exponents`: the swept keys that name its series, then the fit.
 pub(super) fn csv(view: &View<'_>, exponents: &[Exponent<'_>]) -> io::Result<String> {
     let mut out = csv::Writer::from_writer(Vec::new());
     let keys = || view.dimensions.iter().map(|dimension| dimension.key);
-    out.write_record(
-        keys().chain(["of", "in", "exponent", "margin95", "factor", "from", "to", "points", "small_t"]),
-    )?;
-    for Exponent { cost, key, law, is_small_t, case, .. } in
-        exponents.iter().filter(|it| it.law.is_supported())
-    {
+    let columns = "of in exponent margin95 factor from to points small_t large_t large_t_by trials failed \
+                   all_succeeded cut_off_points no_exponent";
+    out.write_record(keys().chain(columns.split(' ')))?;
+    for Exponent { cost, key, fit, case, .. } in exponents {
         let series = keys().map(|other| {
             if view.keys_except(key).any(|it| it == other) { case.swept(other).clone() } else { Json::Null }
         });
-        let PowerLaw { exponent, margin, factor, range: (from, to), points } = law;
-        let fit = json!([cost.field(), key, exponent, margin, factor, from, to, points, is_small_t]);
+        let (law, (from, to)) = (fit.supported().ok(), fit.law.map(|law| law.range).unzip());
+        let fit = json!([
+            cost.field(),
+            key,
+            law.map(|law| law.exponent),
+            law.and_then(|law| law.margin),
+            law.map(|law| law.factor),
+            from,
+            to,
+            fit.points,
+            fit.is_small_t(),
+            fit.large_t.map(|large| large.budget),
+            fit.large_t.map(|large| large.source),
+            fit.trials,
+            fit.failed,
+            fit.trials > 0 && fit.failed == 0,
+            fit.cut_off_points,
+            fit.supported().err(),
+        ]);
         out.write_record(
             series.chain(fit.as_array().into_iter().flatten().cloned()).map(|value| cell(&value)),
         )?;

@@ -1,78 +1,105 @@
-use crate::results::student_t_975;
+//! A cost's power law along one series: which points it takes, and what it therefore rests on.
 
-/// With a wider margin, an exponent cannot tell √T from T, nor from a constant.
-const WIDEST_MARGIN: f64 = 0.25;
+use super::cost::Cost;
+use super::dimension::{BUDGET, CHANNELS, NODES};
+use super::power_law::PowerLaw;
+use super::text::{Label, counted, grouped};
+use super::view::{Case, Series};
+use crate::experiment::Forecast;
 
-/// The power law `y = factor · x^exponent` that fits best, by least squares on the logarithms.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct PowerLaw {
-    pub exponent: f64,
-    /// Half the width of the exponent's 95% confidence interval, from three points on.
-    /// It comes from the points' scatter about the line, so it includes the steps of a staircase.
-    pub margin: Option<f64>,
-    pub factor: f64,
-    /// The lowest and the highest x.
-    pub range: (f64, f64),
+pub(super) struct Fit {
+    /// None if fewer than two points could be used.
+    pub law: Option<PowerLaw>,
     pub points: usize,
+    /// The trials at those points, and how many of them left a node uninformed.
+    pub trials: u64,
+    pub failed: u64,
+    /// The points that are left out since a trial there reached the slot limit.
+    pub cut_off_points: u64,
+    /// For a fit in T.
+    pub large_t: Option<LargeT>,
 }
 
-impl PowerLaw {
-    /// The fit to the positive ones of `points`, if they have two values of x. Each has x, y and y's standard error.
-    pub(super) fn fit(points: impl Iterator<Item = (f64, f64, f64)>) -> Option<Self> {
-        let (points, errors): (Vec<_>, Vec<_>) =
-            points.filter(|&(x, y, _)| x > 0.0 && y > 0.0).map(|(x, y, error)| ((x, y), error / y)).unzip();
-        let xs = || points.iter().map(|point| point.0);
-        let range = xs().reduce(f64::min).zip(xs().reduce(f64::max)).filter(|(low, high)| low < high)?;
-        let sum =
-            |term: &dyn Fn(f64, f64) -> f64| points.iter().map(|(x, y)| term(x.ln(), y.ln())).sum::<f64>();
-        let count = points.len() as f64;
-        let (mean_x, mean_y) = (sum(&|x, _| x) / count, sum(&|_, y| y) / count);
-        let spread = sum(&|x, _| (x - mean_x).powi(2));
-        let exponent = sum(&|x, y| (x - mean_x) * (y - mean_y)) / spread;
-        let scatter = sum(&|x, y| (y - mean_y - exponent * (x - mean_x)).powi(2));
-        // A few points can lie nearer to a line than their own errors warrant.
-        let variance =
-            (scatter / (count - 2.0)).max(errors.iter().map(|error| error * error).sum::<f64>() / count);
-        let margin =
-            (points.len() > 2).then(|| student_t_975(points.len() as u64 - 2) * (variance / spread).sqrt());
-        let factor = (mean_y - exponent * mean_x).exp();
-        (factor.is_normal()).then_some(Self { exponent, margin, factor, range, points: points.len() })
-    }
+/// The paper's theorems are about large T: enough to jam all of an undisturbed run.
+#[derive(Clone, Copy)]
+pub(super) struct LargeT {
+    pub budget: f64,
+    /// Where the length of that run comes from.
+    pub source: &'static str,
+}
 
-    /// Whether the points carry the exponent. Two never do, since any two lie on a line.
-    pub(super) fn is_supported(&self) -> bool {
-        self.margin.is_some_and(|margin| margin <= WIDEST_MARGIN)
-    }
-
-    pub(super) fn at(&self, x: f64) -> f64 {
-        self.factor * x.powf(self.exponent)
-    }
-
-    /// The exponent with its margin.
-    pub(super) fn describe(&self) -> String {
-        let sign = if self.exponent <= -0.005 { "−" } else { "" };
-        let margin = self.margin.map(|margin| format!(" ± {margin:.2}")).unwrap_or_default();
-        format!("{sign}{:.2}{margin}", self.exponent.abs())
+impl LargeT {
+    fn of(series: &Series<'_>) -> Option<Self> {
+        let lowest = series.cases.iter().find(|case| case.ran() > 0)?;
+        let mut undisturbed = lowest.settings.clone();
+        undisturbed.jammer.budget = 0;
+        let (slots, source) = match Forecast::of(&undisturbed) {
+            Forecast { is_known: true, slots, .. } => (slots as f64, "forecast"),
+            // Any jamming in it makes the run longer, and so errs towards calling a budget small.
+            _ => (Cost::Time.of(*lowest)?.mean, "measurement"),
+        };
+        Some(Self { budget: slots * f64::from(undisturbed.network.channels), source })
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+impl Fit {
+    /// The fit of `cost` in `key` along `series`, if the paper speaks of one.
+    pub(super) fn of(cost: Cost, key: &str, series: &Series<'_>) -> Option<Self> {
+        if matches!(cost, Cost::TimeToInform | Cost::JammerEnergy)
+            || ![BUDGET, NODES, CHANNELS].contains(&key)
+        {
+            return None;
+        }
+        let large_t = (key == BUDGET).then(|| LargeT::of(series)).flatten();
+        let point = |case: Case<'_>| {
+            let cost = cost.of(case).filter(|cost| cost.mean > 0.0 && !case.is_cut_off())?;
+            Some((case.swept(key).as_f64()?, cost.mean, cost.sd / (cost.trials as f64).sqrt()))
+        };
+        let from = |least: f64| {
+            let used = || series.cases.iter().filter(|&&case| point(case).is_some_and(|(x, ..)| x >= least));
+            Self {
+                law: PowerLaw::fit(used().filter_map(|&case| point(case))),
+                points: used().count(),
+                trials: used().map(|case| case.ran()).sum(),
+                failed: used().map(|case| case.failed()).sum(),
+                cut_off_points: series.cases.iter().filter(|case| case.is_cut_off()).count() as u64,
+                large_t,
+            }
+        };
+        let of_large = large_t.map(|large| from(large.budget.max(1.0)));
+        Some(of_large.filter(|fit| fit.law.is_some() && fit.points >= 3).unwrap_or_else(|| from(1.0)))
+    }
 
-    #[test]
-    fn the_fit_matches_one_worked_by_hand() {
-        // In logarithms the points are (0, 0), (1, 1), (2, 1), (3, 2): slope 0.6, with a standard error of √0.02.
-        let points =
-            [(1.0, 1.0), (10.0, 10.0), (100.0, 10.0), (1000.0, 100.0), (0.0, 5.0)].map(|(x, y)| (x, y, 0.0));
-        let law = PowerLaw::fit(points.into_iter()).unwrap();
-        assert!((law.exponent - 0.6).abs() < 1e-12 && (law.at(1.0) - 10f64.powf(0.1)).abs() < 1e-12);
-        assert!((law.margin.unwrap() - 4.3027 * 0.02f64.sqrt()).abs() < 1e-9);
-        assert_eq!((law.range, law.describe()), ((1.0, 1000.0), "0.60 ± 0.61".into()));
-        assert!(!law.is_supported() && !PowerLaw::fit(points[..2].iter().copied()).unwrap().is_supported());
-        assert_eq!(PowerLaw::fit([(2.0, 1.0, 0.0), (2.0, 3.0, 0.0)].into_iter()), None);
-        let on_a_line =
-            |error| PowerLaw::fit([1.0, 10.0, 100.0].into_iter().map(|x| (x, x, error * x))).unwrap();
-        assert!(on_a_line(0.0).is_supported() && !on_a_line(0.1).is_supported());
+    /// The law if the points carry its exponent, or else why they do not.
+    pub(super) fn supported(&self) -> Result<PowerLaw, &'static str> {
+        match self.law {
+            Some(law) if law.is_supported() => Ok(law),
+            Some(PowerLaw { margin: Some(_), .. }) => Err("too scattered"),
+            _ => Err("too few points"),
+        }
+    }
+
+    /// Whether it had to take budgets that are too small for the paper's claims.
+    pub(super) fn is_small_t(&self) -> bool {
+        self.law.zip(self.large_t).is_some_and(|(law, large)| law.range.0 < large.budget)
+    }
+
+    /// Its trials in words, if any failed.
+    pub(super) fn failures(&self) -> Option<String> {
+        (self.failed > 0)
+            .then(|| format!("{} of {} failed", grouped(self.failed), counted(self.trials, "trial")))
+    }
+
+    /// What it rests on, in a few phrases.
+    pub(super) fn basis(&self) -> Vec<Label> {
+        let large = self.large_t.map(|LargeT { budget, source }| {
+            Label::math("large *T* from ")
+                .then(Label::number(budget, 3))
+                .then(Label::plain(format!(", by {source}")))
+        });
+        let cut_off = (self.cut_off_points > 0)
+            .then(|| Label::plain(format!("{} cut off and left out", counted(self.cut_off_points, "point"))));
+        let trials = self.failures().unwrap_or_else(|| counted(self.trials, "trial"));
+        [Label::plain(trials)].into_iter().chain(large).chain(cut_off).collect()
     }
 }

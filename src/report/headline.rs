@@ -53,6 +53,7 @@ fn lede(view: &View<'_>) -> String {
 /// What a reader must know before trusting the figures.
 fn caveats(view: &View<'_>) -> String {
     let (aborted, cut_off) = (view.count(Outcome::Aborted), view.count(Outcome::SlotLimit));
+    let failed = view.count(Outcome::Uninformed);
     let (trials, all) = (view.trial_count(), view.experiment.trial_count());
     let is_reactive = view.cases.iter().any(|case| case.settings.jammer.is_reactive());
     let caveats = [
@@ -68,6 +69,13 @@ fn caveats(view: &View<'_>) -> String {
             format!(
                 "{} reached the slot limit. Means marked ≥ include such trials, and are too low.",
                 counted(cut_off, "trial")
+            )
+        }),
+        (failed > 0).then(|| {
+            format!(
+                "{} failed: all nodes halted, some without the message. Figures marked † include such trials, and a \
+                 broadcast that fails can be cheap.",
+                counted(failed, "trial")
             )
         }),
         is_reactive.then(|| {

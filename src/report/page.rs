@@ -6,7 +6,7 @@ use super::exponents::Exponent;
 use super::rates::SHORT_NAMES;
 use super::text::{Label, escape, grouped};
 use super::view::View;
-use super::{Figure, headline, tables};
+use super::{Figure, headline, rerun, tables};
 
 /// More would make a page that a browser is slow to open.
 const MOST_BYTES_OF_PANELS: usize = 3_000_000;
@@ -79,7 +79,9 @@ pub(super) fn render(
         "Each row fits cost ≈ factor · <i>x</i><sup>exponent</sup> by least squares on the logarithms of the means. The \
          95% confidence interval comes from the points’ scatter around the line. The paper’s claims are about large \
          <i>T</i>, so a fit in <i>T</i> uses only budgets that could jam every channel for as long as an unjammed run \
-         lasts. If fewer than three budgets are that large, it uses all, and says “small <i>T</i>”. An exponent is given \
+         lasts. That length is the forecast’s, or where there is none, the one measured at the lowest budget. If fewer \
+         than three budgets are that large, the fit uses all, and says “small <i>T</i>”. † marks a fit that includes \
+         failed broadcasts: it does not tell what a broadcast costs. An exponent is given \
          only with three points or more and an interval within ± 0.25. Costs rise in steps, one for each epoch, so a good \
          fit needs many budgets over several decades.",
         (!exponents.is_empty()).then(|| tables::exponents(exponents)),
@@ -95,11 +97,8 @@ pub(super) fn render(
         tables::aborted(view),
     );
     section("Radios", "A late slot is a turn that a radio missed.", tables::radios(view));
-    let origin = format!(
-        "The settings that hopyard {} ran. Save them as a file to run the experiment again.",
-        escape(&view.document.version)
-    );
-    section("Experiment", &origin, Some(tables::experiment(&view.document.experiment)));
+    let (words, file) = rerun::section(view);
+    section("Experiment", &words, Some(file));
 
     let name = &view.cases[0].settings.name;
     frame(if name.trim().is_empty() { "Broadcast under jamming" } else { name }, &body)

@@ -108,5 +108,6 @@ fn estimate_plot(x: Axis) -> Plot {
 fn estimate_mark(view: &View<'_>, case: Case<'_>, x: f64) -> Option<Mark> {
     let nodes = f64::from(case.settings.network.nodes);
     let (low, high) = view.details.estimate_ranges[case.index]?;
-    Some(Mark { range: Some((low / nodes, high / nodes)), ..(x, (low * high).sqrt() / nodes).into() })
+    let (range, hollow) = (Some((low / nodes, high / nodes)), case.failed() > 0 || case.is_cut_off());
+    Some(Mark { x, y: (low * high).sqrt() / nodes, range, hollow })
 }

@@ -3,6 +3,7 @@
 use super::Figure;
 use super::cost::Cost;
 use super::dimension::{BUDGET, CHANNELS, Dimension, NODES, file_name, notation};
+use super::fit::Fit;
 use super::plot::{Axis, Layer, Pen, Plot, Scale};
 use super::text::{Label, grouped};
 use super::view::{Case, Series, View};
@@ -49,16 +50,18 @@ fn draw(
 ) {
     for (index, series) in series.iter().enumerate() {
         let mut label = series.label.clone();
-        if let Some((law, is_small_t)) = cost.fit(key, series).filter(|(law, _)| law.is_supported()) {
+        if let Some(fit) = Fit::of(cost, key, series)
+            && let Ok(law) = fit.supported()
+        {
             let end = |value: f64| {
                 let case = series.cases.iter().find(|case| case.swept(key).as_f64() == Some(value))?;
                 Some((x(*case), law.at(value)))
             };
             plot.layers
                 .push(Layer::new(Pen::Dashed(index), [law.range.0, law.range.1].into_iter().filter_map(end)));
-            let small = if is_small_t { " at small *T*" } else { "" };
-            let slope = Label::math(&format!(": slope {}{small}", law.describe()));
-            label = label.then(slope);
+            let small = if fit.is_small_t() { " at small *T*" } else { "" };
+            let failures = fit.failures().map(|words| format!(" († {words})")).unwrap_or_default();
+            label = label.then(Label::math(&format!(": slope {}{small}{failures}", law.describe())));
         }
         let marks = series.cases.iter().filter_map(|&case| cost.mark(case, x(case)));
         plot.layers.push(Layer::new(pen(index), marks).labelled(label));
@@ -69,7 +72,10 @@ fn draw(
 fn notes(series: &[Series<'_>], (cost, key): (Cost, &str)) -> String {
     let any = |is: fn(Case<'_>) -> bool| series.iter().flat_map(|series| &series.cases).any(|&case| is(case));
     let has_fit = |is_supported| {
-        series.iter().filter_map(|one| cost.fit(key, one)).any(|(law, _)| law.is_supported() == is_supported)
+        series
+            .iter()
+            .filter_map(|one| Fit::of(cost, key, one))
+            .any(|fit| fit.supported().is_ok() == is_supported)
     };
     let has_intervals = any(|case| case.ran() > 1);
     let leaves_out = series.iter().flat_map(|series| &series.cases).any(|&case| cost.is_doubtful(case));
@@ -85,7 +91,7 @@ fn notes(series: &[Series<'_>], (cost, key): (Cost, &str)) -> String {
             " Hollow markers include trials cut off at the slot limit: they are too low, and no fit uses them.",
         ),
         (
-            is_of_all && any(|case| case.has_failures()),
+            is_of_all && any(|case| case.failed() > 0),
             " Markers are hollow where a trial left a node uninformed: a broadcast that fails can be cheap.",
         ),
         (

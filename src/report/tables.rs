@@ -1,7 +1,5 @@
 //! The report's tables, as HTML.
 
-use serde_json::Value as Json;
-
 use super::audit::shares;
 use super::comparison::{COSTS, Comparison};
 use super::dimension::{PROTOCOL, symbol};
@@ -50,27 +48,32 @@ fn estimate(estimate: Option<Estimate>) -> String {
     Label::number(mean, 4).html() + &margin.unwrap_or_default()
 }
 
-/// A cost at `case`, marked if trials that were cut off make it too low.
+/// A cost at `case`, marked if trials that were cut off make it too low, or if it includes failed broadcasts.
 pub(super) fn cost(case: Case<'_>, cost: Option<Estimate>) -> String {
-    format!("{}{}", if case.is_cut_off() { "≥ " } else { "" }, estimate(cost))
+    let (cut_off, failed) = (if case.is_cut_off() { "≥ " } else { "" }, dagger(case.failed() > 0));
+    format!("{cut_off}{}{failed}", estimate(cost))
+}
+
+fn dagger(is_marked: bool) -> &'static str {
+    if is_marked { " †" } else { "" }
 }
 
 pub(super) fn exponents(exponents: &[Exponent<'_>]) -> String {
-    let header = ["Cost", "In", "Series", "Exponent", "Factor", "From", "To", "Points"].map(String::from);
-    table(&header, 3, exponents, |Exponent { cost, along, series, law, is_small_t, .. }| {
+    let header =
+        ["Cost", "In", "Series", "Rests on", "Exponent", "Factor", "From", "To", "Points"].map(String::from);
+    table(&header, 4, exponents, |Exponent { cost, along, series, fit, .. }| {
         let number = |number| Label::number(number, 3).html();
-        let small = if *is_small_t { "small " } else { "" };
-        let words = [cost.name().into(), format!("{small}{}", along.html()), series.html()];
-        let fit = match law.margin {
-            _ if law.is_supported() => [law.describe(), number(law.factor)],
-            Some(_) => ["too scattered".into(), "–".into()],
-            None => ["too few points".into(), "–".into()],
+        let small = if fit.is_small_t() { "small " } else { "" };
+        let basis: Vec<_> = fit.basis().iter().map(Label::html).collect();
+        let words =
+            [cost.name().into(), format!("{small}{}", along.html()), series.html(), basis.join("<br>")];
+        let law = match fit.supported() {
+            Ok(law) => [law.describe() + dagger(fit.failed > 0), number(law.factor)],
+            Err(lack) => [lack.into(), "–".into()],
         };
-        words
-            .into_iter()
-            .chain(fit)
-            .chain([law.range.0, law.range.1, law.points as f64].map(number))
-            .collect()
+        let range = fit.law.map(|law| [law.range.0, law.range.1].map(number));
+        let range = range.unwrap_or_else(|| ["–".into(), "–".into()]);
+        words.into_iter().chain(law).chain(range).chain([grouped(fit.points as u64)]).collect()
     })
 }
 
@@ -88,7 +91,7 @@ pub(super) fn ratios(view: &View<'_>, comparisons: &[Comparison<'_>]) -> String 
                 .map(|(low, high)| format!(" <small>({} to {})</small>", number(low), number(high)));
             let some =
                 (ratio.pairs < seeds).then(|| format!(" <small>in {}</small>", counted(ratio.pairs, "seed")));
-            let mark = if comparison.is_doubtful(cost) { " †" } else { "" };
+            let mark = dagger(comparison.is_doubtful(cost));
             format!("{}{}{}{mark}", number(value), interval.unwrap_or_default(), some.unwrap_or_default())
         };
         let values = keys().map(|key| view.value(comparison.case, key).html());
@@ -112,9 +115,11 @@ pub(super) fn points(view: &View<'_>) -> String {
         let summary = &case.result.summary;
         let mut cells: Vec<String> = keys().map(|key| view.value(case, key).html()).collect();
         let ran = case.ran();
-        let cut_off = Some(case.result.summary.count(Outcome::SlotLimit)).filter(|&count| count > 0);
-        let cut_off = cut_off.map(|count| format!(" <small>({} cut off)</small>", grouped(count)));
-        cells.push(format!("{}/{}{}", grouped(summary.successes), grouped(ran), cut_off.unwrap_or_default()));
+        let others = [(case.failed(), "failed"), (summary.count(Outcome::SlotLimit), "cut off")];
+        let others = others.into_iter().filter(|(count, _)| *count > 0);
+        let others: String =
+            others.map(|(count, how)| format!(" <small>({} {how})</small>", grouped(count))).collect();
+        cells.push(format!("{}/{}{others}", grouped(summary.successes), grouped(ran)));
         cells.extend([summary.energy_mean, summary.energy_max, summary.slots].map(|mean| cost(case, mean)));
         let some = summary.slots_to_inform_all.filter(|informed| informed.trials < ran);
         let some = some.map(|it| format!(" <small>(in {} of {})</small>", grouped(it.trials), grouped(ran)));
@@ -151,19 +156,4 @@ pub(super) fn radios(view: &View<'_>) -> Option<String> {
             words.iter().map(|word| escape(word)).chain([grouped(*trials), grouped(*late)]).collect()
         },
     ))
-}
-
-/// The experiment as a file that runs it again.
-pub(super) fn experiment(experiment: &Json) -> String {
-    let mut given = experiment.clone();
-    drop_nulls(&mut given);
-    let text = toml::to_string(&given).unwrap_or_else(|_| format!("{experiment:#}"));
-    format!("<pre>{}</pre>\n", text.lines().map(escape).collect::<Vec<_>>().join("\n"))
-}
-
-fn drop_nulls(json: &mut Json) {
-    if let Json::Object(table) = json {
-        table.retain(|_, value| !value.is_null());
-        table.values_mut().for_each(drop_nulls);
-    }
 }

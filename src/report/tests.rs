@@ -1,9 +1,16 @@
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 use super::*;
+use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
 use crate::observer::{Observer, Progress};
+use crate::protocol::{Decision, NodeLogic, Planner, ProtocolEntry, Reception};
+use crate::slot::Heard;
 use crate::sweep::{Runner, Sweep};
+
+const FILE: &str =
+    "backend = 'model'\nnetwork = { nodes = 16, channels = 8 }\njammer = { strategy = 'blanket' }";
 
 struct AbortAtOnce;
 
@@ -15,9 +22,8 @@ impl Observer for AbortAtOnce {
 
 /// The result of a small network under a blanket jammer, with `overrides`. Seed 99 aborts.
 fn result(overrides: &[&str]) -> ResultDocument {
-    let text = "backend = 'model'\nnetwork = { nodes = 16, channels = 8 }\njammer = { strategy = 'blanket' }";
     let overrides: Vec<String> = overrides.iter().map(|&word| word.into()).collect();
-    let experiment = Experiment::parse("test", text, &overrides).unwrap();
+    let experiment = Experiment::parse("test", FILE, &overrides).unwrap();
     let runner = Runner::new(&|trial, observer| {
         Ok(if trial.seed == 99 {
             crate::model::run(trial, &mut AbortAtOnce)
@@ -189,10 +195,71 @@ fn the_largest_sweep_gives_a_page_that_a_browser_can_open() {
     );
 }
 
+/// Listens on channel 0 until 1,000 slots were silent, so that a blanket jammer on one channel costs it 1,000 + T.
+struct Linear(usize);
+
+impl NodeLogic for Linear {
+    fn plan(&mut self, node: &mut Planner, heard: &[Reception]) -> Decision {
+        self.0 += heard.iter().filter(|it| it.heard == Heard::Silence).count();
+        if self.0 >= 1000 {
+            return Decision::Halt;
+        }
+        node.listen(0);
+        Decision::Continue
+    }
+}
+
 #[test]
-fn the_experiment_on_the_page_runs_again() {
-    let document = result(&["sweep.network.nodes=[2, 4]", "jammer.budget=10"]);
-    let page = html(&document);
-    let text = page.split_once("<pre>").unwrap().1.split_once("</pre>").unwrap().0.replace("&quot;", "\"");
-    assert_eq!(Experiment::parse("page", &text, &[]).unwrap().to_json(), &document.experiment);
+fn with_no_forecast_a_measurement_says_which_budgets_are_large() {
+    Catalogue::new().with_protocol(ProtocolEntry::new("linear", |_| Ok(|_| Linear(0)))).install().unwrap();
+    let fit = |to: &str| {
+        let budgets = format!("sweep.jammer.budget={{from=1, to={to}, per_decade=4}}");
+        let report = report(&["protocol.name=linear", "network.nodes=2", "network.channels=1", &budgets]);
+        let csv = report.fits_csv.unwrap();
+        let fit: HashMap<String, String> =
+            csv::Reader::from_reader(csv.as_bytes()).deserialize().next().unwrap().unwrap();
+        assert!(fit["large_t"] == "1001.0" && report.html.contains("from 1,001, by measurement"), "{fit:?}");
+        fit
+    };
+    let (small, large) = (fit("2e3"), fit("1e5"));
+    assert_eq!([&small["small_t"], &large["small_t"], &large["from"]], ["true", "false", "1778.0"]);
+    assert!(large["exponent"].parse::<f64>().unwrap() > 0.85, "{large:?}");
+}
+
+#[test]
+fn a_series_too_long_for_markers_still_shows_where_trials_failed() {
+    let report = report(&["protocol.name=decay", "sweep.jammer.budget={from=1e4, to=2e4, step=100}"]);
+    assert!(first_markers(svg(&report, "energy-vs-budget")).len() > 101);
+}
+
+fn file_on_page(document: &ResultDocument) -> String {
+    html(document).split_once("<pre>").unwrap().1.split_once("</pre>").unwrap().0.replace("&quot;", "\"")
+}
+
+#[test]
+fn the_experiment_on_the_page_runs_again_and_takes_an_edit_as_the_users_file_does() {
+    let edited = |text: &str, overrides: &[&str], edit: &str| {
+        let overrides: Vec<String> = overrides.iter().chain([&edit]).map(|&word| word.into()).collect();
+        Experiment::parse("page", text, &overrides).unwrap()
+    };
+    for overrides in [
+        &["jammer.budget=10"][..],
+        &["sweep.network.nodes=[2, 4]", "jammer.budget=10", "network.message_bytes=9", "protocol.params.a=3"],
+        &["sweep.jammer.budget={from=1, to=70, step=1}", "network.nodes=2", "phy.guard='1 ms'"],
+    ] {
+        let mut document = result(overrides);
+        for is_recorded in [true, false] {
+            document.written_keys.take_if(|_| !is_recorded);
+            assert_eq!(html(&document).contains("does not record which keys"), !is_recorded);
+            let file = file_on_page(&document);
+            for edit in ["name=", "protocol.name=multicast-adv-adp", "network.channels=64"] {
+                assert!(
+                    edited(&file, &[], edit).points() == edited(FILE, overrides, edit).points(),
+                    "{edit}: {file}"
+                );
+            }
+        }
+    }
+    // A value that was chosen stays, though it is also the default.
+    assert!(file_on_page(&result(&["protocol.a=4", "jammer.budget=10"])).contains("a = 4"));
 }

@@ -49,9 +49,9 @@ impl<'a> Case<'a> {
         self.result.summary.count(Outcome::SlotLimit) > 0
     }
 
-    /// Whether a trial ended with a node uninformed, so that its cost is not that of a broadcast.
-    pub(super) fn has_failures(self) -> bool {
-        self.result.summary.count(Outcome::Uninformed) > 0
+    /// How many trials ended with a node uninformed, so that their cost is not that of a broadcast.
+    pub(super) fn failed(self) -> u64 {
+        self.result.summary.count(Outcome::Uninformed)
     }
 
     pub(super) fn swept(self, key: &str) -> &'a Json {

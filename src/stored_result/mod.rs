@@ -56,6 +56,7 @@ impl<'a> StoredResult<'a> {
         let mut result = Self::new(experiment, move |point| Box::new(lines(point)))?;
         (result.outline.version, result.outline.shard) = (document.version.clone(), document.shard);
         result.outline.experiment = document.experiment.clone();
+        result.outline.written_keys = document.written_keys.clone();
         Ok(result)
     }
 

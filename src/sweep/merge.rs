@@ -16,7 +16,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
         paths.split_first().ok_or_else(|| InputError::new("there is no shard to merge"))?;
     let first = read_result(first_path)?;
     let (identity, version) = (Identity::of(&first), first.version.clone());
-    let experiment = first.read_experiment()?;
+    let (experiment, mut written_keys) = (first.read_experiment()?, first.written_keys.clone());
 
     let (mut trials, mut realism) = (BTreeMap::new(), None);
     let mut sources: BTreeMap<TrialId, &Path> = BTreeMap::new();
@@ -27,6 +27,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
             let first = first_path.display();
             return Err(refuse(format!("is a shard of another experiment than {first} ({difference})")));
         }
+        written_keys.take_if(|keys| Some(&*keys) != document.written_keys.as_ref());
         if let Some(own) = document.daemons_realism() {
             let (radios, other) = *realism.get_or_insert((own, path));
             if own != radios {
@@ -61,7 +62,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
         return Err(missing(&gaps, identity.shard, experiment.trial_count()));
     }
     let mut document = assemble(&experiment, trials);
-    document.version = version;
+    (document.version, document.written_keys) = (version, written_keys);
     Ok(document)
 }
 

@@ -1,5 +1,6 @@
 //! Inputs whose results could lead a reader to a false conclusion.
 
+use std::collections::HashMap;
 use std::path::Path;
 use std::process::Command;
 
@@ -37,6 +38,10 @@ impl Ran {
 
     fn file(&self, name: impl AsRef<Path>) -> String {
         std::fs::read_to_string(self.directory.path().join(name)).unwrap()
+    }
+
+    fn fits(&self) -> Vec<HashMap<String, String>> {
+        csv::Reader::from_reader(self.file("fits.csv").as_bytes()).deserialize().map(Result::unwrap).collect()
     }
 }
 
@@ -104,10 +109,11 @@ fn every_series_is_drawn_and_no_exponent_is_given_that_the_points_cannot_carry()
             .iter()
             .for_each(|jammer| assert_has(&panels, &[&format!("{protocol}, {jammer}")]));
     }
-    let fits = ran.file("fits.csv");
-    let mut rows = fits.lines().map(|line| line.split(',').collect::<Vec<_>>());
-    let margin = rows.next().unwrap().iter().position(|name| *name == "margin95").unwrap();
-    assert!(rows.all(|row| row[margin].parse::<f64>().unwrap() <= 0.25), "{fits}");
+    let (given, withheld): (Vec<_>, Vec<_>) =
+        ran.fits().into_iter().partition(|fit| !fit["exponent"].is_empty());
+    assert!(!given.is_empty() && !withheld.is_empty() && given.len() + withheld.len() == 3 * 9);
+    assert!(given.iter().all(|fit| fit["margin95"].parse::<f64>().unwrap() <= 0.25), "{given:?}");
+    assert!(withheld.iter().all(|fit| fit["no_exponent"].starts_with("too ")), "{withheld:?}");
     assert_has(&ran.file("report.html"), &["too scattered"]);
 }
 
@@ -117,6 +123,28 @@ fn trials_that_were_cut_off_are_marked_wherever_they_enter_a_figure() {
     assert_has(&ran.summary, &["57/60, 3 cut off", "≥ ", "3 trials cut off at the slot limit"]);
     assert_has(&ran.file("report.html"), &["3 trials reached the slot limit", "<dd>≥ ", "(3 cut off)"]);
     assert_has(&ran.file("result.json"), &[r#""slot_limit":3"#]);
+}
+
+#[test]
+fn failed_broadcasts_are_marked_wherever_they_enter_a_figure() {
+    let ran = Ran::new("fit-of-failures", "");
+    let rows = |protocol: &'static str| ran.summary.lines().filter(move |line| line.starts_with(protocol));
+    assert_eq!(
+        rows("  decay").filter(|row| row.contains("0/5, 5 failed") && row.matches('†').count() == 4).count(),
+        6
+    );
+    assert_eq!(rows("  multicast-adp").filter(|row| !row.contains('†')).count(), 6);
+    assert_has(&ran.summary, &["30 trials failed to inform every node"]);
+    assert_has(&ran.file("report.html"), &["30 trials failed", "(5 failed)", "0.00 ± 0.00 †"]);
+    assert_has(&ran.file("plots/energy-vs-budget.svg"), &["25 of 25 trials failed", "hollow: trials failed"]);
+    assert_has(&ran.file("plots/spread.svg"), &["5 of 5 trials failed"]);
+    let fits = ran.fits();
+    assert_eq!(fits.len(), 6);
+    for fit in fits {
+        let wanted = if fit["protocol.name"] == "decay" { ["25", "false"] } else { ["0", "true"] };
+        assert_eq!([&fit["failed"], &fit["all_succeeded"]], wanted);
+        assert_ne!(fit["exponent"].is_empty(), fit["no_exponent"].is_empty());
+    }
 }
 
 #[test]

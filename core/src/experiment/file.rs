@@ -5,6 +5,7 @@ use std::path::Path;
 use serde_json::Value as Json;
 
 use super::names::Purpose;
+use super::settings::Settings;
 use super::sweep::{self, Point};
 use super::warnings::{self, Daemons, Given};
 use super::{params, versions};
@@ -17,6 +18,7 @@ pub struct Experiment {
     points: Vec<Point>,
     resolved: Json,
     given: Given,
+    written: Option<Vec<String>>,
 }
 
 /// It makes no difference whether a default was written out.
@@ -81,6 +83,7 @@ impl Experiment {
             sweep::set(&mut document, assignment)?;
         }
         let given = Given::in_file(&document);
+        let written = (!given.is_complete()).then(|| written_keys(&document));
         let (points, mut resolved) = sweep::expand(document, purpose)?;
         let protocols = points.iter().map(|point| &point.settings.protocol);
         versions::record(
@@ -92,7 +95,7 @@ impl Experiment {
             &mut resolved["jammer"],
             jammers.map(|it| (it.strategy.name(), it.version.as_deref())),
         );
-        Ok(Self { points, resolved, given })
+        Ok(Self { points, resolved, given, written })
     }
 
     /// The points, with the last swept key varying fastest. There is at least one.
@@ -121,8 +124,25 @@ impl Experiment {
         warnings::all(&self.points, &self.given, daemons)
     }
 
+    /// The keys outside `[sweep]` that the file or an override sets, sorted. A file with every default filled in, as a
+    /// result has it, does not tell which were chosen.
+    #[doc(hidden)]
+    pub fn written_keys(&self) -> Option<&[String]> {
+        self.written.as_deref()
+    }
+
     /// The file with every default filled in. A default that differs between points is null.
     pub fn to_json(&self) -> &Json {
         &self.resolved
     }
+}
+
+/// A version is left out, since a client adds one to what it submits.
+fn written_keys(file: &Document) -> Vec<String> {
+    let is_setting = |key: &&str| params::split(key).is_some() || Settings::keys().contains(key);
+    let is_chosen =
+        |key: &&str| !key.starts_with("sweep.") && !["protocol.version", "jammer.version"].contains(key);
+    let mut keys: Vec<String> = file.keys().filter(is_setting).filter(is_chosen).map(Into::into).collect();
+    keys.sort_unstable();
+    keys
 }

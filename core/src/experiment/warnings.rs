@@ -44,7 +44,7 @@ impl Given {
     }
 
     /// Whether the file has every default filled in, as a result's does. A key in it then shows no intent.
-    fn is_complete(&self) -> bool {
+    pub fn is_complete(&self) -> bool {
         ["name", "jammer.waveform", "air.iq_phase_deg", "lab.max_late_share"]
             .iter()
             .all(|key| self.keys.contains(key))

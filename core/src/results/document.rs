@@ -23,6 +23,9 @@ pub struct ResultDocument {
     pub realism: Option<Realism>,
     /// The experiment with every default filled in, as [`Experiment::from_json`] reads it.
     pub experiment: Json,
+    /// The keys of `experiment`, outside its sweep, that the user set. Documents of earlier releases lack it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub written_keys: Option<Vec<String>>,
     /// The part of the sweep that it holds, unless it holds all.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard: Option<Shard>,
@@ -59,6 +62,7 @@ impl ResultDocument {
             realism: None,
             version: crate::VERSION.into(),
             experiment: experiment.to_json().clone(),
+            written_keys: experiment.written_keys().map(Vec::from),
             shard: None,
             points: points.collect(),
         };

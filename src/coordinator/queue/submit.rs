@@ -55,10 +55,17 @@ impl Coordinator {
         }
         self.require_room(caller)?;
         let (note, fingerprint) = (&submission.note, caller.fingerprint.as_deref());
-        let inserted = self
-            .0
-            .store
-            .insert(&job.status, &Definition { json: &json, note, request_id, fingerprint, skipped });
+        let inserted = self.0.store.insert(
+            &job.status,
+            &Definition {
+                json: &json,
+                written_keys: experiment.written_keys(),
+                note,
+                request_id,
+                fingerprint,
+                skipped,
+            },
+        );
         let id = inserted.inspect_err(|error| self.store_failed(error))?;
         job.status.id = id;
         tracing::info!("experiment {id}: queued for {}", job.status.backend);

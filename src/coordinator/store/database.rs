@@ -17,7 +17,8 @@ use crate::input::{Choice, InputError};
 use crate::mutex::lock;
 
 /// One for each format. A released one is never edited, and each has a fixture in tests/data.
-pub(super) const MIGRATIONS: &[M<'_>] = &[M::up(include_str!("1.sql")), M::up(include_str!("2.sql"))];
+pub(super) const MIGRATIONS: &[M<'_>] =
+    &[M::up(include_str!("1.sql")), M::up(include_str!("2.sql")), M::up(include_str!("3.sql"))];
 const DATABASE: &str = "hopyard.sqlite";
 const LOCK: &str = "coordinator.lock";
 /// A coordinator that was just killed may hold its lock for a moment longer.

@@ -64,8 +64,9 @@ impl Coordinator {
         });
         let numbers: Vec<_> = ends.collect();
         let read = |point: usize| self.lines(id, numbers[point].clone(), snapshot, pause);
+        let written_keys = self.0.store.written_keys(id)?;
         let written = StoredResult::new(&experiment, read).and_then(|mut result| {
-            result.outline.version = status.version;
+            (result.outline.version, result.outline.written_keys) = (status.version, written_keys);
             result.write_json(out)
         });
         written.map_err(|error| match error.downcast::<Error>() {

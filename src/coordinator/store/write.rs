@@ -32,6 +32,7 @@ pub enum Change {
 pub struct Definition<'a> {
     /// The experiment with every default filled in.
     pub json: &'a str,
+    pub written_keys: Option<&'a [String]>,
     pub note: &'a str,
     pub request_id: Option<&'a str>,
     /// Of the token that submitted it.
@@ -44,9 +45,10 @@ impl Store {
     pub fn insert(
         &self,
         status: &ExperimentStatus,
-        &Definition { json, note, request_id, fingerprint, skipped }: &Definition<'_>,
+        &Definition { json, written_keys, note, request_id, fingerprint, skipped }: &Definition<'_>,
     ) -> Result<ExperimentId, Error> {
-        let skipped = serde_json::to_string(skipped)?;
+        let (skipped, written_keys) =
+            (serde_json::to_string(skipped)?, serde_json::to_string(&written_keys)?);
         self.transact(|store| {
             let sql = "INSERT INTO experiments
                 (request_id, name, backend, state, priority, medium, trials, submitted, start_time, version,
@@ -66,9 +68,13 @@ impl Store {
                 status.owner,
                 fingerprint,
             ])?;
-            store
-                .prepare_cached("INSERT INTO definitions VALUES (?, ?, ?, ?)")?
-                .execute(params![id, json, note, skipped])?;
+            store.prepare_cached("INSERT INTO definitions VALUES (?, ?, ?, ?, ?)")?.execute(params![
+                id,
+                json,
+                note,
+                skipped,
+                written_keys
+            ])?;
             Ok(ExperimentId(id))
         })
     }

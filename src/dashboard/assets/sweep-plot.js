@@ -14,7 +14,7 @@ const MARKERS = [
   'm-4-4h8l-8 8h8z',
 ];
 export const MOST_SERIES = MARKERS.length;
-/** With more points than this, markers would hide each other, and a line in a band takes their place. */
+/** With more points than this, markers would hide each other, and a line in a band takes their place. Hollow ones stay. */
 const MOST_MARKERS = 100;
 /** Pixels: the most that a character of a label is wide, and the least between labels. */
 const [CHARACTER, GAP] = [7.2, 8];
@@ -123,15 +123,16 @@ function drawSeries(marks, index, y, isJoined) {
   const through = (some, part) => some.map(({ x, estimate }) => `${x.toFixed(1)} ${y(estimate[part]).toFixed(1)}`);
   const line = isJoined && marks.length > 1 && svg('path', { class: 'line', d: `M${through(marks, 0).join('L')}` });
   const ranged = marks.filter(({ estimate: [, low] }) => low !== null);
+  const drawMarker = ({ x, estimate: [value], hollow, href, title }) => {
+    const marker = svg('path', { class: hollow ? 'marker hollow' : 'marker', d: `M${x} ${y(value)}${MARKERS[index]}` });
+    return svg('a', { href, tabindex: -1 }, svg('title', {}, title), marker);
+  };
   if (isJoined && marks.length > MOST_MARKERS) {
     const outline = [...through(ranged, 1), ...through(ranged, 2).reverse()].join('L');
-    return svg('g', { class: `series-${index}` }, outline && svg('path', { class: 'area', d: `M${outline}z` }), line);
+    const hollow = marks.filter((mark) => mark.hollow).map(drawMarker);
+    return svg('g', { class: `series-${index}` }, outline && svg('path', { class: 'area', d: `M${outline}z` }), line, ...hollow);
   }
   const bars = ranged.map(({ x, estimate: [, low, high] }) =>
     svg('path', { class: 'interval', d: `M${x - 3} ${y(low)}h6m-3 0V${y(high)}m-3 0h6` }));
-  const markers = marks.map(({ x, estimate: [value], hollow, href, title }) => {
-    const marker = svg('path', { class: hollow ? 'marker hollow' : 'marker', d: `M${x} ${y(value)}${MARKERS[index]}` });
-    return svg('a', { href, tabindex: -1 }, svg('title', {}, title), marker);
-  });
-  return svg('g', { class: `series-${index}` }, line, ...bars, ...markers);
+  return svg('g', { class: `series-${index}` }, line, ...bars, ...marks.map(drawMarker));
 }

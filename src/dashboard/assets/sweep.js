@@ -86,13 +86,18 @@ function seriesAlong(along) {
   return [...groups.values()].map((indices) => ({ label: label(indices[0]), indices }));
 }
 
+/** The trials in which every node halted, some without the message. */
+const failed = (point) => point.ran - point.successes - point.cut_off;
+
 /** A measure with its interval, in words. */
 function reading(point, measure) {
   if (!point[measure]) return ['–'];
   const [value, low, high] = point[measure];
   if (SHARES.includes(measure)) return [percent(value), low !== null && `${percent(low)} to ${percent(high)}`];
-  const isTooLow = point.cut_off > 0 && measure !== 'slots_to_inform_all';
-  return [`${isTooLow ? '≥ ' : ''}${significant(value, 4)}`, low !== null && `± ${significant(high - value, 2)}`];
+  const isOfAll = measure !== 'slots_to_inform_all';
+  const [before, after] = [isOfAll && point.cut_off > 0 ? '≥ ' : '', isOfAll && failed(point) > 0 ? ' †' : ''];
+  const some = !isOfAll && point.informed < point.ran ? ` (in ${exact(point.informed)} of ${exact(point.ran)})` : '';
+  return [`${before}${significant(value, 4)}${after}${some}`, low !== null && `± ${significant(high - value, 2)}`];
 }
 
 /** Whether a mean leaves out trials, or includes some that did not finish a broadcast. */
@@ -106,14 +111,16 @@ function row(index, measure) {
   const link = (text) => html('a', { href, title: text }, text);
   const values = sweep.axes.map((axis) => html('td', { class: 'value' }, link(valueOf(axis, index))));
   const [value, interval] = reading(point, measure);
-  const aborted = point.done - point.ran;
+  const others = Object.entries({ failed: failed(point), 'cut off': point.cut_off, aborted: point.done - point.ran })
+    .filter(([, count]) => count > 0)
+    .map(([how, count]) => html('small', {}, ` ${exact(count)} ${how}`));
   return html(
     'tr',
     { 'aria-current': isShown ? 'true' : null },
     ...values,
     html('td', { class: 'reading' }, html('span', {}, value), ' ', interval && html('small', {}, interval)),
     html('td', {}, `${exact(point.done)}/${exact(point.trials)}`, html('progress', { value: point.done, max: point.trials })),
-    html('td', {}, point.done > 0 ? exact(point.successes) : '–', aborted > 0 && html('small', {}, ` ${exact(aborted)} aborted`)),
+    html('td', {}, point.done > 0 ? exact(point.successes) : '–', ...others),
   );
 }
 
@@ -154,6 +161,7 @@ function draw() {
     'Bars and ± are 95% confidence intervals over the trials so far.',
     along.companions.length > 0 && `Along this axis, ${along.companions.join(' and ')} change${along.companions.length > 1 ? '' : 's'} too.`,
     marks.flat().some(({ hollow }) => hollow) && 'A marker is hollow where a trial failed or was cut off.',
+    !SHARES.includes(measure) && listed.some((index) => failed(points[index]) > 0) && 'A mean marked † includes failed broadcasts, which can be cheap.',
     listed.length < points.length && `The table has ${exact(listed.length)} points of the plotted series; trials.csv has all.`,
     'Click a point to see its first trial below.',
   ].filter(Boolean).join(' '));

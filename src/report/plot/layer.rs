@@ -18,6 +18,7 @@ const MARKERS: [&str; 8] = [
 /// How many series a plot can tell apart.
 pub(in crate::report) const MOST_SERIES: usize = COLOURS.len();
 /// With more points than this, markers would hide each other, and a line in a band takes their place.
+/// Hollow ones are still drawn.
 pub(super) const MOST_MARKERS: usize = 100;
 
 /// One point of a layer.
@@ -51,6 +52,8 @@ pub(in crate::report) enum Pen {
     Guide(&'static str),
     /// Bars up from 0.
     Bars(usize),
+    /// The legend's entry for hollow markers of any series.
+    Hollow,
 }
 
 /// Points that are drawn alike.
@@ -93,6 +96,9 @@ impl Pen {
                     (ranged.clone().map(|(x, ends)| (x, ends.0)), ranged.map(|(x, ends)| (x, ends.1)));
                 canvas
                     .lines([lower.chain(upper.rev())], &format!(r#"fill="{}" opacity="0.2""#, colour(index)));
+                let hollow =
+                    marks.iter().filter(|mark| mark.hollow).map(|&mark| Mark { range: None, ..mark });
+                draw_markers(canvas, &Vec::from_iter(hollow), colour(index), MARKERS[index % MOST_SERIES]);
             }
             Pen::Joined(index) | Pen::Dots(index) => {
                 if self == Pen::Joined(index) {
@@ -100,6 +106,7 @@ impl Pen {
                 }
                 draw_markers(canvas, marks, colour(index), MARKERS[index % MOST_SERIES]);
             }
+            Pen::Hollow => draw_markers(canvas, marks, "#555", "m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0z"),
             Pen::Bars(index) => {
                 // Gaps between thin bars would only shimmer.
                 let half = pitch * if pitch > 4.0 { 0.38 } else { 0.5 };
@@ -115,6 +122,7 @@ impl Pen {
     pub(super) fn sample(self, canvas: &mut Canvas, (x, y): (f64, f64)) {
         match self {
             Pen::Joined(_) | Pen::Dots(_) => self.draw(canvas, &[(x, y).into()], 0.0, 0.0),
+            Pen::Hollow => self.draw(canvas, &[Mark { hollow: true, ..(x, y).into() }], 0.0, 0.0),
             Pen::Bars(_) => self.draw(canvas, &[(x, y - 4.0).into()], y + 4.0, 16.0),
             _ => self.draw(canvas, &[(x - 10.0, y).into(), (x + 10.0, y).into()], 0.0, 0.0),
         }

@@ -112,6 +112,10 @@ impl Plot {
             self.layers.iter().filter_map(|it| Some((it.pen, it.label.as_ref()?))).collect();
         // Measurements come first.
         entries.sort_by_key(|(pen, _)| matches!(pen, Pen::Guide(_) | Pen::Faint(_)));
+        // The image is also used without its caption.
+        let hollow = Label::plain("hollow: trials failed or were cut off");
+        let has_hollow = self.layers.iter().flat_map(|layer| &layer.marks).any(|mark| mark.hollow);
+        entries.extend(has_hollow.then_some((Pen::Hollow, &hollow)));
         let end = labels::legend(&mut canvas, frame.left, below + 6.0, &entries);
         Some(canvas.finish(title, end + 8.0))
     }

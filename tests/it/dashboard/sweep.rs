@@ -87,6 +87,21 @@ fn a_sweep_fills_in_and_is_cancelled_only_when_the_user_confirms() {
 }
 
 #[test]
+fn a_mean_over_failed_broadcasts_is_marked() {
+    let (site, browser) = (Site::start(Tokens::default(), None), Browser::start());
+    browser.open(&site.url);
+    browser.submit(
+        &format!("trials = 2\nprotocol.name = 'decay'\n{NETWORK}\nsweep = {{ 'jammer.budget' = [0, 1e6] }}"),
+        "",
+    );
+    browser.wait_for("#sweep-count", "2 of 2 points complete");
+    let [clean, jammed] = [1, 2].map(|row| browser.text(&format!("#sweep-points tbody tr:nth-child({row})")));
+    assert!(!clean.contains('†') && jammed.contains('†') && jammed.contains("2 failed"), "{clean}\n{jammed}");
+    assert!(browser.text("#sweep-caption").contains("† includes failed broadcasts"));
+    browser.assert_quiet();
+}
+
+#[test]
 fn a_graph_shows_whom_the_message_reached_and_the_map_marks_misheard_listens() {
     let (site, browser) = (Site::start(Tokens::default(), None), Browser::start());
     browser.open(&site.url);
