@@ -57,11 +57,13 @@ impl Snapshot {
 /// The forecast for one trial of a point.
 #[derive(Clone, Copy)]
 struct Expected {
+    /// 0 if there is no forecast.
     slots: u64,
     actions: f64,
 }
 
 /// Weighs trials by their actions, since a sweep's last point often costs more than all the others.
+/// A trial with no forecast weighs as much as the mean of those with one.
 pub(super) struct Tracker<'a> {
     experiment: &'a Experiment,
     expected: BTreeMap<usize, Expected>,
@@ -81,7 +83,15 @@ impl<'a> Tracker<'a> {
             Expected { slots, actions: energy.max(1.0) * f64::from(settings.network.nodes) }
         };
         let points = (0..pending.len()).filter(|&point| pending[point] > 0);
-        let expected: BTreeMap<_, _> = points.map(|point| (point, forecast(point))).collect();
+        let mut expected: BTreeMap<_, _> = points.map(|point| (point, forecast(point))).collect();
+        let known = || {
+            expected.iter().filter(|(_, one)| one.slots > 0).map(|(&point, one)| (pending[point] as f64, one))
+        };
+        let usual = known().map(|(trials, one)| trials * one.actions).sum::<f64>()
+            / known().map(|(trials, _)| trials).sum::<f64>();
+        for one in expected.values_mut().filter(|one| one.slots == 0 && usual > 0.0) {
+            one.actions = usual;
+        }
         let actions = expected.iter().map(|(&point, one)| one.actions * pending[point] as f64).sum();
         let trials = done + pending.iter().sum::<u64>();
         Self { experiment, expected, running: BTreeMap::new(), done, trials, actions_done: 0.0, actions }

@@ -3,8 +3,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use super::*;
+use crate::catalogue::Catalogue;
 use crate::experiment::Trial;
 use crate::observer::Observer;
+use crate::protocol::{Decision, NodeLogic, Planner, ProtocolEntry, Reception};
 use crate::results::Outcome;
 
 fn experiment(overrides: &[&str]) -> Experiment {
@@ -242,4 +244,23 @@ fn shards_grow_and_keep_the_trials_that_pass_to_another_shard() {
     // Each trial of the second point changes its shard, and then changes back.
     assert_eq!(grow_all(&["sweep.jammer.budget=[0, 1e4, 5]", "trials=4"]), 6);
     assert_eq!(grow_all(&["sweep.jammer.budget=[0, 1e4, 5]", "trials=5"]), 4);
+}
+
+#[test]
+fn a_trial_with_no_forecast_counts_for_its_share_of_the_progress() {
+    let entry = ProtocolEntry::new("unforecast", |_| Ok(|_| Halts));
+    Catalogue::new().with_protocol(entry).install().unwrap();
+    let experiment =
+        experiment(&["sweep={}", "jammer.budget=1e7", "sweep.protocol.name=['unforecast', 'multicast-adp']"]);
+    let mut tracker = status::Tracker::new(&experiment, &[3, 3], 0);
+    (1..=3).for_each(|seed| tracker.ended(TrialId { point: 0, seed }));
+    assert!((tracker.status().share - 0.5).abs() < 1e-9, "{:?}", tracker.status());
+}
+
+struct Halts;
+
+impl NodeLogic for Halts {
+    fn plan(&mut self, _: &mut Planner, _: &[Reception]) -> Decision {
+        Decision::Halt
+    }
 }
