@@ -1,9 +1,13 @@
 //! One seed, one trace, on every backend; and on samples, the samples decide.
 
+use std::collections::BTreeSet;
+
+use hopyard::experiment::ProtocolName;
+use hopyard::input::Choice;
 use hopyard::slot::Heard;
 use serde_json::Value;
 
-use crate::support::{PROTOCOLS, STRATEGIES, hopyard, json_of, settings};
+use crate::support::{STRATEGIES, hopyard, json_of, settings, stderr};
 
 /// Runs the sweep given by `overrides` on all three backends, and compares each trial, field by field.
 fn assert_one_trace(overrides: &[&str]) -> Vec<Value> {
@@ -45,20 +49,38 @@ fn awkward_sizes_give_one_trace_with_and_without_jamming_and_lag() {
     assert!(trials.iter().any(|trial| trial["outcome"] == "success" && trial["jammer_energy"] == 301));
 }
 
+/// The protocols that the command offers in place of an unknown one. Other tests add to this process's own catalogue.
+fn built_in_protocols() -> BTreeSet<&'static str> {
+    let refusal =
+        hopyard().args(["check", "configs/quickstart.toml", "--set", "protocol.name=?"]).output().unwrap();
+    let names = stderr(&refusal);
+    let words = names.split(|c: char| !c.is_alphanumeric() && c != '-');
+    let protocols: BTreeSet<_> =
+        words.filter_map(|word| Some(ProtocolName::from_name(word).ok()?.name())).collect();
+    assert!(protocols.contains("two-step") && protocols.contains("decay"), "{names}");
+    protocols
+}
+
 #[test]
 fn every_protocol_and_jammer_gives_one_trace() {
-    for protocol in PROTOCOLS {
-        let a = if protocol == "multicast-adv-adp" { 0.005 } else { 1.0 };
+    for protocol in built_in_protocols() {
+        let estimates_n = ["multicast-adv-adp", "two-step"].contains(&protocol);
+        let a = if estimates_n { 0.005 } else { 1.0 };
+        // The last three jammers need a stretch protocol.
+        let has_stretches = settings(&format!("network.nodes=3 network.channels=3 protocol.name={protocol}"))
+            .trial(0)
+            .has_stretches();
+        let strategies = &STRATEGIES[..STRATEGIES.len() - if has_stretches { 0 } else { 3 }];
         let trials = assert_one_trace(&[
             &format!("protocol={{name='{protocol}', a={a}, first_epoch_offset=1}}"),
             "network={nodes=3, channels=3}",
             "jammer={budget=700, channels=2, on=9, off=4}",
-            &format!("sweep.jammer.strategy={STRATEGIES:?}"),
+            &format!("sweep.jammer.strategy={strategies:?}"),
             "sweep.network.feedback_lag=[0, 2]",
             "max_slots=500",
         ]);
         // `park`, the last, waits for a helper. It has a longer trial below.
-        let jammed = &trials[2..trials.len() - if protocol == "multicast-adv-adp" { 2 } else { 0 }];
+        let jammed = &trials[2..trials.len() - if estimates_n { 2 } else { 0 }];
         assert!(jammed.iter().all(|trial| trial["jammer_energy"].as_u64().unwrap() > 0), "{protocol}");
     }
     let parked = assert_one_trace(&[
@@ -71,7 +93,6 @@ fn every_protocol_and_jammer_gives_one_trace() {
 }
 
 #[test]
-
 fn the_baselines_and_a_stretch_protocol_give_one_trace_on_graphs() {
     let trials = assert_one_trace(&[
         "network={nodes=5, channels=2}",

@@ -6,7 +6,7 @@ use std::process::{Child, Command, Output, Stdio};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value as Json;
 
-use crate::support::{case, hopyard, stderr, until, write};
+use crate::support::{case, hopyard, output_in_time, stderr, until, write};
 
 /// `hopyard WORDS FILE` in `directory`, with no more than these `megabytes` of data.
 fn capped(megabytes: u32, words: &str, file: &Path, directory: &Path) -> Output {
@@ -81,7 +81,7 @@ fn busy_process(is_wanted: impl Fn(u32, u32, &str) -> bool) -> Pid {
 }
 
 fn outcomes(run: Child) -> (Option<i32>, Vec<Json>) {
-    let output = run.wait_with_output().unwrap();
+    let output = output_in_time(run);
     let document: Json =
         serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{}", stderr(&output)));
     let points = document["points"].as_array().unwrap().iter();
@@ -101,4 +101,13 @@ fn a_dead_daemon_or_ctrl_c_does_not_take_the_finished_trials_with_it() {
         kill_process(busy_process(|pid, _, _| pid == run.id()), signal).unwrap();
         assert_eq!(outcomes(run), (Some(130), vec!["slot_limit".into(), Json::Null, Json::Null]));
     }
+}
+
+#[test]
+fn the_test_of_signals_also_passes_where_they_are_ignored() {
+    let mut command = Command::new("sh");
+    command.args(["-c", r#"trap '' HUP INT QUIT && exec "$@""#, "sh"]).arg(std::env::current_exe().unwrap());
+    let output = command.arg("limits::a_dead_daemon_or_ctrl_c").output().unwrap();
+    let printed = String::from_utf8_lossy(&output.stdout);
+    assert!(printed.contains("1 passed"), "{printed}");
 }

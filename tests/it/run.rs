@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process, test_kill_process};
 use serde_json::Value;
 
-use crate::support::{hopyard, json_of, stderr, until, write};
+use crate::support::{hopyard, json_of, output_in_time, stderr, until, write};
 
 const QUICK_START: &str = "configs/quickstart.toml";
 
@@ -140,7 +140,7 @@ impl Underway {
 
     /// Its exit status and standard output, once it has ended and left no process.
     fn finish(self) -> (Option<i32>, Vec<u8>) {
-        let output = self.run.wait_with_output().unwrap();
+        let output = output_in_time(self.run);
         let is_zombie = |pid: Pid| {
             std::fs::read_to_string(format!("/proc/{}/status", pid.as_raw_nonzero()))
                 .is_ok_and(|status| status.contains("zombie"))

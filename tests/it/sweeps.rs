@@ -1,12 +1,14 @@
 //! `run`, `merge` and `report`, as a user meets them.
 
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::{hopyard, json_of, stderr, write};
+use crate::support::{hopyard, json_of, output_in_time, repository, stderr, write};
 
 const SWEEP: &str = r#"
 backend = "model"
@@ -74,7 +76,7 @@ fn a_signal_ends_the_run_and_keeps_the_saved_trials() {
             std::thread::sleep(Duration::from_millis(10));
         }
         kill_process(Pid::from_child(&child), signal).unwrap();
-        let output = child.wait_with_output().unwrap();
+        let output = output_in_time(child);
         assert!(under_way(), "{}", log());
         assert_eq!(output.status.code(), (round > 0).then_some(130), "{}", log());
         assert_eq!((output.stdout.len(), lines(&journal)), (0, 4));
@@ -115,4 +117,54 @@ fn a_sweep_grows_by_any_spelling_of_what_it_has() {
         let fresh = json_of(run(directory, SWEEP).args(["--set", grown]));
         assert_eq!(json_of(run(directory, SWEEP).args(["--set", grown, "--out", "saved"])), fresh, "{grown}");
     }
+}
+
+/// Runs a job at once, and refuses what Slurm does if `MaxArraySize` is 5.
+const SBATCH: &str = r#"#!/usr/bin/env bash
+echo "$*" >>calls
+script=$(cat) tasks=0
+for word; do [[ $word == --array=* ]] && tasks=${word#*=}; done
+for range in $(tr , ' ' <<<"${tasks%\%*}"); do
+    IFS=-: read -r first last step <<<"$range"
+    ((${last:=$first} < 5)) || exit 1
+    for task in $(seq "$first" "${step:-1}" "$last"); do
+        SLURM_CPUS_PER_TASK=1 SLURM_ARRAY_TASK_ID=$task bash -c "$script" >&2
+    done
+done
+echo "$(wc -l <calls);cluster"
+"#;
+
+#[test]
+fn slurm_gets_arrays_that_it_allows_and_one_merge_job() {
+    let directory = tempfile::tempdir().unwrap();
+    let directory = directory.path();
+    for (name, script) in [("sbatch", SBATCH), ("scontrol", "#!/bin/sh\necho 'MaxArraySize            = 5'")]
+    {
+        std::fs::set_permissions(write(directory, name, script), Permissions::from_mode(0o755)).unwrap();
+    }
+    let whole = run(directory, SWEEP).output().unwrap().stdout;
+    let submit = |out: &str, options: &[&str]| {
+        let mut command = Command::new(repository().join("scripts/slurm-sweep"));
+        command.env("PATH", format!("{}:{}", directory.display(), std::env::var("PATH").unwrap()));
+        command.env("HOPYARD", hopyard().get_program()).current_dir(directory);
+        let calls = write(directory, "calls", "");
+        let output = command.args(["sweep.toml", out, "6", "--", "--time=1"]).args(options).output().unwrap();
+        let calls: Vec<String> = std::fs::read_to_string(calls).unwrap().lines().map(Into::into).collect();
+        (output, calls)
+    };
+    for (out, options) in [("a", &["--array=1-6%2"][..]), ("b", &["-a", "%2"])] {
+        let (output, calls) = submit(out, options);
+        assert_eq!(output.stdout, b"1,2 3\n", "{}", stderr(&output));
+        assert!(calls[0].contains("--array=1-4%2") && calls[1].contains("--array=1-2%2"), "{calls:?}");
+        assert!(
+            calls[1].ends_with("afterany:1")
+                && calls[2].ends_with("merge.log --time=1 --dependency=afterany:1:2")
+        );
+        assert!(std::fs::read(directory.join(out).join("merged/result.json")).unwrap() == whole);
+    }
+    submit("some", &["--array=2-6:2,5"]);
+    let ran = (1..=6).filter(|shard| directory.join(format!("some/shard-{shard}-of-6")).exists());
+    assert_eq!(Vec::from_iter(ran), [2, 4, 5, 6]);
+    let (output, calls) = submit("none", &["--array=1-7"]);
+    assert_eq!((output.status.code(), calls.len()), (Some(2), 0));
 }

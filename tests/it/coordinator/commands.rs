@@ -6,7 +6,7 @@ use hopyard::coordinator::ExperimentState;
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::lab::*;
-use crate::support::{hopyard, json_of, stderr};
+use crate::support::{hopyard, json_of, output_in_time, status_in_time, stderr};
 
 const SWEEP: &str = r#"
     name = "a\u001b[2Jb"
@@ -94,7 +94,7 @@ fn a_queued_experiment_says_what_it_waits_for_and_can_be_cancelled() {
     );
     printed(&mut call(&coordinator, "result 1 --partial", None), 0);
     assert_eq!(json_of(&mut call(&coordinator, "cancel 1 --json", None))["state"], "cancelled");
-    let output = waiting.wait_with_output().unwrap();
+    let output = output_in_time(waiting);
     assert!(output.status.code() == Some(1) && stderr(&output).contains("cancelled"), "{}", stderr(&output));
     assert_eq!(
         json_of(&mut call(&coordinator, "list --unfinished --json", None)).as_array().unwrap().len(),
@@ -115,7 +115,7 @@ fn ctrl_c_cancels_a_run_on_a_coordinator() {
     let id = "1".parse().unwrap();
     until_status(&client, id, |status| !status.running.is_empty());
     kill_process(Pid::from_child(&run), Signal::INT).unwrap();
-    assert_eq!(run.wait().unwrap().code(), Some(130));
+    assert_eq!(status_in_time(&mut run).code(), Some(130));
     until_status(&client, id, |status| status.state == ExperimentState::Cancelled);
 }
 

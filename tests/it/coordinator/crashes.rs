@@ -9,7 +9,7 @@ use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use rustix::process::Signal;
 
 use super::lab::*;
-use crate::support::{hopyard, stderr};
+use crate::support::{hopyard, status_in_time, stderr};
 
 fn numbered(number: usize) -> Submission {
     let seed = format!("seed={}", 1000 * number);
@@ -65,7 +65,7 @@ fn a_trial_that_sigterm_interrupts_runs_again_and_a_cancelled_one_does_not() {
     }
     client.cancel(cancelled).unwrap();
     coordinator.signal(Signal::TERM);
-    assert!(coordinator.child.wait().unwrap().success());
+    assert!(status_in_time(&mut coordinator.child).success());
 
     let (_coordinator, client) = lab.coordinator("");
     assert_eq!(until_status(&client, kept, |status| !status.running.is_empty()).trials_done, 0);

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 use hopyard::coordinator::ExperimentState;
 
 use super::lab::*;
-use crate::support::{hopyard, json_of, stderr};
+use crate::support::{hopyard, json_of, status_in_time, stderr};
 
 fn run(lab: &Lab, coordinator: &Service, words: &str) -> Command {
     let mut command =
@@ -85,7 +85,7 @@ fn a_run_that_was_killed_is_taken_up_and_one_that_was_cancelled_goes_on() {
     let mut cancelled = start();
     until_status(&client, first, |status| status.state == ExperimentState::Queued);
     client.cancel(first).unwrap();
-    assert_eq!(cancelled.wait().unwrap().code(), Some(1));
+    assert_eq!(status_in_time(&mut cancelled).code(), Some(1));
     assert!(!lab.path("out/result.json").exists());
 
     let mut killed = start();

@@ -6,7 +6,7 @@ use serde_json::Value as Json;
 
 use super::browser::Browser;
 use super::{OPERATOR, READER, Site};
-use crate::support::{hopyard, until};
+use crate::support::{hopyard, status_in_time, until};
 
 const MARKUP: &str = "<script>alert(1)</script><img src=x>";
 const FORMULA: &str = "=1+1";
@@ -102,7 +102,7 @@ fn an_operator_watches_stops_submits_and_downloads_in_the_demo() {
     browser.assert_quiet();
     drop(browser);
     kill_process(Pid::from_child(&demo.0), Signal::INT).unwrap();
-    assert!(demo.0.wait().unwrap().success());
+    assert!(status_in_time(&mut demo.0).success());
 }
 
 fn assert_stays_text(browser: &Browser, id: u32) {
