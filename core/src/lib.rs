@@ -19,6 +19,7 @@ pub mod input;
 pub mod jammer;
 pub mod model;
 pub mod observer;
+mod panics;
 pub mod protocol;
 pub mod random;
 pub mod results;

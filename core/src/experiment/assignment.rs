@@ -147,7 +147,7 @@ impl Assignment {
 
     fn factory(&self) -> NodeFactory {
         let protocol = self.protocol.construct(self.channels, size(self.nodes, self.max_degree));
-        protocol.map_or_else(roles::failing, |protocol| protocol.factory)
+        protocol.map_or_else(NodeFactory::failing, |protocol| protocol.factory)
     }
 
     /// The node at slot 0, if that is the role.

@@ -3,6 +3,7 @@
 use super::limits::MAX_SLOTS;
 use super::settings::Settings;
 use crate::jammer::JammedShare;
+use crate::panics;
 use crate::protocol::{Decision, Protocol, ProtocolFactory, Stretch, Tally};
 use crate::random::{Key, Rng};
 use crate::slot::{Heard, Slot};
@@ -60,6 +61,11 @@ impl Forecast {
 
     /// For one node with the expected counts, or for a `sample` of nodes with random ones.
     pub(super) fn of_nodes(settings: &Settings, budget: f64, sample: Option<Sample>) -> Option<Vec<Self>> {
+        // Code that panics has no forecast, and its trials say why.
+        panics::catch(|| Self::work_out(settings, budget, sample)).ok()?
+    }
+
+    fn work_out(settings: &Settings, budget: f64, sample: Option<Sample>) -> Option<Vec<Self>> {
         let network = &settings.network;
         let protocol = settings.protocol.construct(network.channels, Some(network.size())).ok()?;
         let share = match budget > 0.0 {

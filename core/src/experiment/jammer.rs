@@ -9,6 +9,7 @@ use super::{params, versions};
 use crate::catalogue::{JAMMERS, PROTOCOLS};
 use crate::input::{Choice, Document, InputError, Params, Unit, choice, section};
 use crate::jammer::{JammedShare, JammerEntry, JammerFactory, JammerSetup, Quiet};
+use crate::panics;
 
 choice! {
     /// What a jammer puts on a channel.
@@ -109,7 +110,9 @@ impl JammerSettings {
             checks_cost: entry.checks_cost,
             forecast: None,
         };
-        let factory = (entry.construct)(&mut setup)?;
+        let factory = panics::catch(|| (entry.construct)(&mut setup)).map_err(|panic| {
+            InputError::new(format!("the jammer `{}` cannot be made: {panic}", entry.name))
+        })??;
         Ok(Constructed { factory, forecast: setup.forecast, params: setup.params.into_read() })
     }
 

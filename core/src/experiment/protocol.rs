@@ -4,6 +4,7 @@ use super::names::{ProtocolName, Purpose};
 use super::{params, versions};
 use crate::catalogue::PROTOCOLS;
 use crate::input::{Choice, Document, InputError, Params, Unit, choice, section};
+use crate::panics;
 use crate::protocol::{
     AdvConstants, MultiCastAdp, NetworkSize, NodeFactory, ProtocolEntry, ProtocolFactory, ProtocolSetup,
 };
@@ -112,7 +113,9 @@ impl ProtocolSettings {
             constants: AdvConstants { a, b, first_epoch_offset, halt_factor },
             forecast: None,
         };
-        let factory = (entry.construct)(&mut setup)?;
+        let factory = panics::catch(|| (entry.construct)(&mut setup)).map_err(|panic| {
+            InputError::new(format!("the protocol `{}` cannot be made: {panic}", entry.name))
+        })??;
         Ok(Constructed { factory, forecast: setup.forecast, params: setup.params.into_read() })
     }
 

@@ -2,25 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::input::InputError;
-use crate::jammer::{Adversary, Briefing, JammerFactory};
-use crate::protocol::{Decision, NodeFactory, NodeLogic, Planner, Protocol, Reception, Stretch, Tally};
+use crate::jammer::{Adversary, Briefing, JammerFactory, Quiet};
+use crate::panics;
+use crate::protocol::{Decision, NodeFactory, Protocol, Stretch, Tally};
 use crate::random::Key;
 use crate::topology::Graph;
-
-/// Stands in for a protocol that cannot be made, and aborts the trial with the cause.
-pub(super) fn failing(error: InputError) -> NodeFactory {
-    struct Failing(InputError);
-
-    impl NodeLogic for Failing {
-        fn plan(&mut self, node: &mut Planner, _: &[Reception]) -> Decision {
-            node.abort(&self.0);
-            Decision::Halt
-        }
-    }
-
-    NodeFactory::Logic(Arc::new(move |_| Box::new(Failing(error.clone()))))
-}
 
 /// What a jammer is told besides the protocol.
 pub(super) struct JammerFacts {
@@ -54,7 +40,10 @@ pub(super) fn adversary(jammer: &JammerFactory, protocol: &NodeFactory, facts: J
         is_reactive,
         fault,
     };
-    Adversary::new(jammer(&briefing), &briefing)
+    panics::catch(|| Adversary::new(jammer(&briefing), &briefing)).unwrap_or_else(|panic| {
+        briefing.abort(panic);
+        Adversary::new(Box::new(Quiet), &briefing)
+    })
 }
 
 /// What a jammer gets that asks for stretches where there are none. The trial is aborted by then.

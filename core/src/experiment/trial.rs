@@ -38,7 +38,7 @@ impl Trial {
         Self {
             settings: settings.clone(),
             seed,
-            protocol: protocol.map_or_else(roles::failing, |protocol| protocol.factory),
+            protocol: protocol.map_or_else(NodeFactory::failing, |protocol| protocol.factory),
             jammer: settings.jammer.factory(),
             budget: settings.jammer.spendable(),
             is_reactive: settings.jammer.is_reactive(),

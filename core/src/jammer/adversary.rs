@@ -1,7 +1,8 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
-use super::{Briefing, Jammer, Knowledge, PastSlot, steady_cost};
+use super::{Briefing, Jammer, Knowledge, PastSlot, Quiet, steady_cost};
+use crate::panics::{self, Panic};
 use crate::slot::{Act, Action, Channel, ChannelSet, Frame, NodeId, Slot};
 
 /// A jammer held to its budget and to the past. Every backend drives jammers through this type.
@@ -79,7 +80,7 @@ impl Adversary {
         let left = self.budget - self.spent_before(slot);
         self.chosen.clear();
         if left > 0 {
-            self.jammer.choose(slot, &mut self.chosen);
+            self.call(|it| it.jammer.choose(slot, &mut it.chosen));
             if self.is_reactive {
                 self.react(slot, actions);
             }
@@ -93,6 +94,19 @@ impl Adversary {
         &self.chosen
     }
 
+    /// Makes a `call` of the jammer's code. A jammer that panics is not called again, and its trial is aborted.
+    #[inline]
+    fn call<T: Default>(&mut self, call: impl FnOnce(&mut Self) -> T) -> T {
+        panics::catch(|| call(self)).map_err(|panic| self.fail(&panic)).unwrap_or_default()
+    }
+
+    #[cold]
+    fn fail(&mut self, panic: &Panic) {
+        self.fault.get_or_init(|| format!("the jammer failed: {panic}"));
+        self.jammer = Box::new(Quiet);
+        self.chosen.clear();
+    }
+
     fn react(&mut self, slot: Slot, actions: &[Action]) {
         let sends = actions.iter().filter(|action| matches!(action.act, Act::Sent(_)));
         self.busy.clear();
@@ -100,7 +114,7 @@ impl Adversary {
         self.busy.sort_unstable();
         self.busy.dedup();
         if !self.busy.is_empty() {
-            self.jammer.react(slot, &self.busy, &mut self.chosen);
+            self.call(|it| it.jammer.react(slot, &it.busy, &mut it.chosen));
         }
     }
 
@@ -112,7 +126,7 @@ impl Adversary {
             && let Some(past) = self.withheld.pop_front()
         {
             self.pay_until(usable_from(&past, self.lag));
-            self.jammer.observe(&past);
+            self.call(|it| it.jammer.observe(&past));
             self.spare.push(past);
         }
         self.pay_until(slot);
@@ -123,7 +137,7 @@ impl Adversary {
     fn pay_until(&mut self, slot: Slot) {
         if slot > self.now && !self.is_spent() {
             let most = steady_cost(self.now..slot, self.channels);
-            let cost = self.jammer.cost(self.now..slot, &mut self.chosen).min(most);
+            let cost = self.call(|it| it.jammer.cost(it.now..slot, &mut it.chosen)).min(most);
             self.spent += cost.min(self.budget - self.spent);
         }
         self.now = self.now.max(slot);

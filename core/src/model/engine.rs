@@ -10,6 +10,7 @@ use super::stretch_nodes::StretchNodes;
 use super::world::{HeldMedium, Medium, Nodes, World};
 use crate::experiment::Trial;
 use crate::observer::Observer;
+use crate::panics;
 use crate::results::{Ending, TrialResult};
 
 /// With more channels than this, a jammer may take long to choose.
@@ -34,9 +35,11 @@ pub fn simulate<'a>(
 
 pub(super) fn nodes_of(trial: &Trial) -> Box<dyn Nodes> {
     let (ids, channels) = (0..trial.settings.network.nodes, trial.settings.network.channels);
-    match trial.has_stretches() {
-        true => Box::new(StretchNodes::new(ids.map(|id| trial.node(id)).collect(), channels)),
-        false => Box::new(LogicNodes::new(ids.map(|id| trial.runner(id)).collect())),
+    // A stretch protocol that panics as it is made does so in a runner too, which aborts the trial with the cause.
+    let make = || panics::catch(|| ids.clone().map(|id| trial.node(id)).collect()).ok();
+    match trial.has_stretches().then(make).flatten() {
+        Some(nodes) => Box::new(StretchNodes::new(nodes, channels)),
+        None => Box::new(LogicNodes::new(ids.map(|id| trial.runner(id)).collect())),
     }
 }
 

@@ -6,6 +6,7 @@ use super::counters::CountedNodes;
 use super::grid::Grid;
 use super::sorted_turns::{Cursor, LONGEST_WINDOW, SortedTurns};
 use super::world::{MOST_TURNS, Nodes, Turns, World};
+use crate::panics::{self, Panic};
 use crate::protocol::{Node, NodeState};
 use crate::slot::{Act, Action, Channel, Content, Frame, Heard, NodeId, Slot};
 
@@ -20,6 +21,7 @@ pub(super) struct StretchNodes {
     next_turn: Slot,
     /// The turns that the nodes together take in a slot until then.
     activity: f64,
+    fault: Option<String>,
 }
 
 impl StretchNodes {
@@ -33,6 +35,7 @@ impl StretchNodes {
             next_decision: 0,
             next_turn: 0,
             activity: 0.0,
+            fault: None,
         }
     }
 
@@ -56,16 +59,23 @@ impl StretchNodes {
 impl Nodes for StretchNodes {
     fn reach(&mut self, now: Slot, states: &mut Vec<NodeState>) {
         let (mut next_decision, mut next_turn, mut activity) = (Slot::MAX, Slot::MAX, 0.0);
-        for node in self.nodes.nodes() {
+        for (id, node) in self.nodes.nodes().iter_mut().enumerate() {
+            let mut fail = |panic: Panic| {
+                self.fault.get_or_insert(format!("the protocol failed at node {id}, in slot {now}: {panic}"));
+            };
             if node.decision_slot() == Some(now) {
-                node.conclude();
+                panics::catch(|| node.conclude()).unwrap_or_else(&mut fail);
             }
             next_decision = next_decision.min(node.decision_slot().unwrap_or(Slot::MAX));
             next_turn = next_turn.min(node.next_slot().unwrap_or(Slot::MAX));
             activity += node.activity();
-            states.push(node.state());
+            states.push(panics::catch(|| node.state()).map_err(fail).unwrap_or_default());
         }
         (self.next_decision, self.next_turn, self.activity) = (next_decision, next_turn, activity);
+    }
+
+    fn fault(&self) -> Option<&str> {
+        self.fault.as_deref()
     }
 
     fn play_window(&mut self, world: &mut World<'_>, mut now: Slot, limit: Slot) -> Slot {

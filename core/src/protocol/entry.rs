@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::constants::AdvConstants;
-use super::logic::NodeLogic;
+use super::logic::{Decision, NodeLogic, Planner, Reception};
 use super::node::Node;
 use super::runner::{Bounds, NodeRunner};
 use super::stretch::{Protocol, ProtocolFactory};
 use super::stretch_logic::StretchLogic;
 use crate::input::{InputError, Params};
+use crate::panics;
 use crate::random::Key;
 use crate::slot::NodeId;
 
@@ -155,13 +156,29 @@ impl NodeFactory {
     }
 
     pub fn runner(&self, id: NodeId, key: Key, bounds: Bounds) -> NodeRunner {
-        let logic = match self {
+        let logic = panics::catch(|| match self {
             Self::Logic(make) => make(id),
             Self::Stretches(make) => {
                 Box::new(StretchLogic(Node::new(id, make(id), key, bounds.channels, bounds.feedback_lag)))
             }
-        };
+        });
+        let logic = logic.unwrap_or_else(|panic| Box::new(Failing(panic.to_string())));
         NodeRunner::new(id, logic, key, bounds)
+    }
+
+    /// Stands in for a protocol that cannot be made, and aborts the trial with the cause.
+    pub fn failing(error: InputError) -> Self {
+        Self::Logic(Arc::new(move |_| Box::new(Failing(error.to_string()))))
+    }
+}
+
+/// A node that could not be made, for this cause.
+struct Failing(String);
+
+impl NodeLogic for Failing {
+    fn plan(&mut self, node: &mut Planner, _: &[Reception]) -> Decision {
+        node.abort(&self.0);
+        Decision::Halt
     }
 }
 

@@ -1,12 +1,11 @@
 //! Drives a [`NodeLogic`]. It decides what each call is given, by slots alone, so no backend's timing changes a trace.
 
-use std::any::Any;
 use std::collections::VecDeque;
 use std::hint::black_box;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::logic::{Decision, NodeLogic, Planned, Planner, Reception};
 use super::node::NodeState;
+use crate::panics;
 use crate::random::Key;
 use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, SOURCE, Slot};
 
@@ -115,11 +114,15 @@ impl NodeRunner {
         let (start, lag) = (planner.slot, planner.feedback_lag());
         let usable = heard.iter().take_while(|listen| listen.slot + lag < *decides_at).count();
         planner.informed = self.relays_from <= *decides_at;
-        let planning = AssertUnwindSafe(|| {
+        let planning = panics::catch(|| {
             let mut given = &heard[..usable];
             for _ in 0..MOST_EMPTY_PLANS {
                 planner.plans_ahead = false;
                 let decision = logic.plan(planner, std::mem::take(&mut given));
+                if decision == Decision::Halt {
+                    // The result has this estimate, and only here can a panic in it abort the trial.
+                    logic.estimate_n();
+                }
                 if decision == Decision::Halt || planner.slot > start || planner.fault.is_some() {
                     return decision == Decision::Halt;
                 }
@@ -131,8 +134,8 @@ impl NodeRunner {
             planner.abort(format_args!("it neither acted, slept nor halted in {MOST_EMPTY_PLANS} calls"));
             true
         });
-        self.halted = catch_unwind(planning).unwrap_or_else(|panic| {
-            planner.abort(format_args!("it panicked: {}", panic_message(&*panic)));
+        self.halted = planning.unwrap_or_else(|panic| {
+            planner.abort(panic);
             true
         });
         heard.drain(..usable);
@@ -204,12 +207,7 @@ impl NodeRunner {
             listened: self.listened,
             informed_slot: self.informed_slot,
             halted_slot: (self.halted && stop <= now.min(self.max_slots)).then_some(stop),
-            estimate_n: self.logic.estimate_n(),
+            estimate_n: panics::catch(|| self.logic.estimate_n()).ok().flatten(),
         }
     }
-}
-
-fn panic_message(panic: &(dyn Any + Send)) -> &str {
-    let owned = || panic.downcast_ref::<String>().map(String::as_str);
-    panic.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("no message")
 }

@@ -74,15 +74,15 @@ impl ExpectedJammer {
     pub fn check(&mut self, record: &SlotRecord<'_>, missed: bool) -> Result<(), String> {
         let slot = record.slot;
         if self.adversary.spent_before(slot) != self.spent {
-            return Err(format!("it should have jammed more before slot {slot}"));
+            let should = format!("it should have jammed more before slot {slot}");
+            return Err(self.adversary.fault().map_or(should, Into::into));
         }
         let chosen = self.adversary.decide(slot);
         self.spent += u64::from(chosen.len());
         if !missed && !chosen.iter().eq(record.jammed.iter()) {
-            return Err(format!(
-                "in slot {slot} it should jam the channels {:?}",
-                Vec::from_iter(chosen.iter())
-            ));
+            let should =
+                format!("in slot {slot} it should jam the channels {:?}", Vec::from_iter(chosen.iter()));
+            return Err(self.adversary.fault().map_or(should, Into::into));
         }
         self.adversary.witnessed_with_frames(slot, record.actions, record.frames);
         Ok(())
