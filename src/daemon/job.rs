@@ -108,7 +108,12 @@ impl Job {
     }
 
     pub(super) fn is_alive(&self) -> bool {
-        !self.stop.is_cancelled() && !self.over.is_cancelled()
+        !self.stop.is_cancelled() && self.has_radio()
+    }
+
+    /// Whether its radio may still be on the air, as it is for a while after the trial is told to stop.
+    pub(super) fn has_radio(&self) -> bool {
+        !self.over.is_cancelled()
     }
 
     pub(super) fn stop_token(&self) -> CancellationToken {

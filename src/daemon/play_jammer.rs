@@ -9,8 +9,11 @@ use crate::jammer::{Adversary, Knowledge};
 use crate::radio::{Order, Radio, RadioError, Report};
 use crate::slot::{Act, Action, Channel, Slot};
 
-/// After this many slots without an order, the jammer tells the air and the coordinator how far it has come.
-const LONGEST_STRIDE: u64 = 1 << 16;
+/// After this many slots without an order, the jammer gives an empty one. Its report tells that time has come so far.
+const LONGEST_PAUSE: u64 = 1 << 16;
+/// The jammer decides no further than this beyond its oldest unreported order, and sleeps meanwhile. With a whole pause
+/// to spare, a real radio is not late for the slots that follow.
+const LONGEST_LEAD: u64 = 2 * LONGEST_PAUSE;
 
 /// The next piece of history: if none has come, then `None`, or with `wait` whichever comes next.
 pub(super) type NextHistory<'a> = dyn FnMut(bool) -> Result<Option<History>, RadioError> + 'a;
@@ -23,8 +26,15 @@ pub(super) fn play_jammer(
     next_history: &mut NextHistory<'_>,
     log: &mut Log<'_>,
 ) -> Result<(), RadioError> {
-    let mut player =
-        Player { adversary, assignment, radio, next: 0, told_before: 0, awaited: VecDeque::new() };
+    let mut player = Player {
+        adversary,
+        assignment,
+        radio,
+        next: 0,
+        last_order: 0,
+        told_before: 0,
+        awaited: VecDeque::new(),
+    };
     while !(player.is_done() && player.awaited.is_empty()) {
         while let Some(history) = next_history(false)? {
             player.learn(&history);
@@ -53,6 +63,7 @@ struct Player<'a> {
     radio: &'a mut dyn Radio,
     /// The first slot that is not yet decided.
     next: Slot,
+    last_order: Slot,
     /// The history is complete before this slot.
     told_before: Slot,
     awaited: VecDeque<(Slot, Vec<Channel>)>,
@@ -83,16 +94,17 @@ impl Player<'_> {
     }
 
     fn queue_ahead(&mut self) -> Result<(), RadioError> {
-        let (stride_end, began) = (self.next.saturating_add(LONGEST_STRIDE), Instant::now());
+        let began = Instant::now();
         while !self.is_done()
             && self.can_decide()
             && self.awaited.len() < self.radio.depth()
-            && self.next < stride_end
+            && self.awaited.front().is_none_or(|(oldest, _)| self.next - oldest <= LONGEST_LEAD)
             && began.elapsed() < LONGEST_PLANNING
         {
             let sense = self.adversary.knowledge() == Knowledge::Sensing;
             let channels = self.adversary.decide(self.next);
-            if sense || !channels.is_empty() {
+            if sense || !channels.is_empty() || self.next - self.last_order >= LONGEST_PAUSE {
+                self.last_order = self.next;
                 self.radio.queue(self.next, Order::Jam { channels, sense })?;
                 self.awaited.push_back((self.next, channels.iter().collect()));
             }

@@ -60,7 +60,7 @@ impl Service {
             trial_id: self
                 .job()
                 .iter()
-                .filter(|job| job.is_alive())
+                .filter(|job| job.has_radio())
                 .map(|job| job.trial_id.as_str())
                 .collect(),
             role: self.only_role.map_or("", Choice::name).into(),

@@ -1,27 +1,32 @@
 //! Protocols, jammers and radios from outside the crate, on daemons: they play as named, or the daemon is named.
 
+use std::ops::ControlFlow;
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::{Arc, Barrier};
 use std::time::Duration;
 
 use hopyard::catalogue::Catalogue;
 use hopyard::coordinator::conduct::{Participant, conduct};
 use hopyard::coordinator::{Config, Coordinator, DaemonState};
 use hopyard::daemon::{Daemon, DaemonConfig};
-use hopyard::experiment::Trial;
+use hopyard::experiment::{Role, Trial};
 use hopyard::input::Document;
-use hopyard::jammer::{Briefing, Jammer, JammerEntry};
-use hopyard::protocol::{Decision, MultiCastAdp, NodeLogic, Planner, ProtocolEntry, Reception};
+use hopyard::jammer::{Briefing, Jammer, JammerEntry, Knowledge, PastSlot};
+use hopyard::observer::{Observer, Progress};
+use hopyard::protocol::{
+    Decision, MultiCastAdp, NodeLogic, Planner, Protocol, ProtocolEntry, Reception, Stretch, Tally,
+};
 use hopyard::radio::{Booking, Device, DeviceInfo, Order, Radio, RadioError, Report};
 use hopyard::results::{Outcome, TrialResult};
+use hopyard::rpc::pb::daemon_client::DaemonClient;
 use hopyard::rpc::{Credentials, connect, pb};
 use hopyard::slot::{ChannelSet, Heard, Measurement, Slot};
 use tokio::runtime::Runtime;
 use tokio_util::sync::CancellationToken;
 
 use crate::coordinator::lab::{Lab, Service};
-use crate::support::settings;
+use crate::support::{settings, until};
 
 struct Plan(fn(&mut Planner));
 
@@ -41,11 +46,74 @@ impl Jammer for Unsteady {
     }
 }
 
+/// Jams nothing, and counts the slots that it is asked about.
+struct Idle;
+
+static IDLE_UP_TO: AtomicU64 = AtomicU64::new(0);
+
+impl Jammer for Idle {
+    fn choose(&mut self, slot: Slot, _: &mut ChannelSet) {
+        IDLE_UP_TO.fetch_max(slot, Ordering::Relaxed);
+    }
+}
+
+/// A jammer and a stretch protocol that panic in one of their methods.
+struct Panics(&'static str);
+
+const PANICS: [&str; 4] = ["in-new", "in-act", "in-learn", "in-ask"];
+
+impl Panics {
+    fn reach(&self, place: &str) {
+        assert!(self.0 != place, "a slip");
+    }
+
+    fn new(place: &'static str) -> Self {
+        Self(place).reach("in-new");
+        Self(place)
+    }
+}
+
+impl Jammer for Panics {
+    fn choose(&mut self, _: Slot, _: &mut ChannelSet) {
+        self.reach("in-act");
+    }
+
+    fn knowledge(&self) -> Knowledge {
+        self.reach("in-ask");
+        Knowledge::History
+    }
+
+    fn observe(&mut self, _: &PastSlot) {
+        self.reach("in-learn");
+    }
+}
+
+impl Protocol for Panics {
+    fn stretch(&self) -> Stretch {
+        self.reach("in-act");
+        Stretch::new(10, 0.5)
+    }
+
+    fn conclude(&mut self, _: &Tally) -> Decision {
+        self.reach("in-learn");
+        Decision::Halt
+    }
+
+    fn estimate_n(&self) -> Option<f64> {
+        self.reach("in-ask");
+        None
+    }
+}
+
 fn install() {
     static DRAWS: AtomicU32 = AtomicU32::new(0);
     static COPIES: AtomicU32 = AtomicU32::new(0);
     type Plan = fn(&mut Planner);
-    let plans: [(&str, Plan); 6] = [
+    let plans: [(&str, Plan); 7] = [
+        ("sparse", |node| {
+            node.sleep_until(300_000);
+            node.listen(0)
+        }),
         ("steady", |node| if node.informed() { node.send(0, &[7]) } else { node.listen(0) }),
         ("unsteady", |node| node.send(0, &[DRAWS.fetch_add(1, Ordering::Relaxed) as u8])),
         ("off-band", |node| node.listen(64)),
@@ -58,7 +126,13 @@ fn install() {
         Ok(|_: &Briefing| Unsteady(COPIES.fetch_add(1, Ordering::Relaxed) % 16))
     });
     let catalogue = plans.into_iter().map(entry).fold(Catalogue::new(), Catalogue::with_protocol);
-    catalogue.with_jammer(jammer).install().unwrap();
+    let catalogue = PANICS.into_iter().fold(catalogue, |catalogue, place| {
+        catalogue
+            .with_protocol(ProtocolEntry::of_stretches(place, move |_| Ok(move |_| Panics::new(place))))
+            .with_jammer(JammerEntry::new(place, move |_| Ok(move |_: &Briefing| Panics::new(place))))
+    });
+    let idle = JammerEntry::new("idle", |_| Ok(|_: &Briefing| Idle));
+    catalogue.with_jammer(jammer).with_jammer(idle).install().unwrap();
 }
 
 fn trial(words: &str) -> Trial {
@@ -123,7 +197,12 @@ impl OwnLab {
 #[test]
 fn a_protocol_of_the_catalogue_gives_the_models_trace() {
     let lab = OwnLab::with_daemons(2);
-    for words in ["protocol.name=steady", "protocol.name=asleep", "protocol.name=steady max_slots=9"] {
+    for words in [
+        "protocol.name=steady",
+        "protocol.name=asleep",
+        "protocol.name=steady max_slots=9",
+        "protocol.name=steady network.message_bytes=9",
+    ] {
         let trial = trial(words);
         let mut result = lab.run(&trial).unwrap();
         result.radios.clear();
@@ -182,6 +261,54 @@ fn a_protocols_fault_aborts_the_trial_with_its_cause() {
     }
 }
 
+#[test]
+fn a_panic_aborts_its_trial_and_names_the_code_at_fault_on_every_backend() {
+    let lab = OwnLab::with_daemons(3);
+    for (key, culprit) in [("jammer.strategy", "the jammer failed"), ("protocol.name", "the protocol failed")]
+    {
+        for words in PANICS.map(|place| format!("{key}={place}")) {
+            let simulated = ["model", "loopback"].map(|backend| {
+                let trial = trial(&format!("{words} backend={backend}"));
+                hopyard::backend::simulate(&trial, &mut ()).unwrap().reason.unwrap()
+            });
+            for reason in simulated.into_iter().chain([lab.reason(&words)]) {
+                assert!(
+                    reason.contains(culprit) && reason.contains("it panicked: a slip"),
+                    "{words}: {reason}"
+                );
+            }
+        }
+    }
+}
+
+/// Holds a trial still, as a slow pace does, and then ends it.
+struct Pause;
+
+impl Observer for Pause {
+    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+        if progress.slot == 0 {
+            return ControlFlow::Continue(());
+        }
+        std::thread::sleep(Duration::from_millis(300));
+        ControlFlow::Break("enough".into())
+    }
+}
+
+#[test]
+fn an_idle_jammer_keeps_near_the_nodes_and_still_jams_on_time() {
+    let lab = OwnLab::with_daemons(3);
+    let idle = trial("protocol.name=steady jammer.strategy=idle max_slots=1e15");
+    lab.coordinator.run_trial(&idle, &mut Pause).unwrap();
+    assert!((1..1 << 18).contains(&IDLE_UP_TO.load(Ordering::Relaxed)), "{IDLE_UP_TO:?}");
+
+    let rare =
+        trial("protocol.name=sparse jammer.strategy=pulse jammer.on=1 jammer.off=299999 max_slots=1e15");
+    let mut result = lab.run(&rare).unwrap();
+    result.radios.clear();
+    assert_eq!(result, hopyard::model::run(&rare, &mut ()));
+    assert_eq!(result.jammer_energy, 2 * 16);
+}
+
 /// A radio with no antenna.
 struct Unplugged(std::collections::VecDeque<bool>);
 
@@ -228,4 +355,51 @@ fn a_daemon_serves_a_radio_of_ones_own() {
     assert_eq!((result.outcome, result.radios[0].kind.as_str()), (Outcome::Uninformed, "unplugged"));
     assert!(result.audit.count(Heard::Message, Heard::Silence) > 0, "{:?}", result.audit);
     assert!(lab.reason("protocol.name=steady").contains("this radio cannot send data"));
+}
+
+/// A radio that goes on preparing after its trial is stopped. It meets the test before and after that.
+struct SlowToStop(Arc<Barrier>);
+
+impl Device for SlowToStop {
+    fn info(&self) -> DeviceInfo {
+        Unplugged(Default::default()).info()
+    }
+
+    fn lease(&self) -> Duration {
+        Duration::from_secs(60)
+    }
+
+    fn prepare(&self, booking: &Booking) -> Result<Box<dyn Radio>, RadioError> {
+        booking.stop.cancel();
+        self.0.wait();
+        self.0.wait();
+        Err(RadioError::Stopped)
+    }
+}
+
+#[test]
+fn a_daemon_has_its_trial_until_its_radio_has_stopped() {
+    let (lab, meeting) = (OwnLab::new(), Arc::new(Barrier::new(2)));
+    let keys = format!("name = 'slow'\ncoordinator = '{}'\nradio.kind = 'own'", lab.coordinator.url());
+    lab.serve(&keys, Some(Arc::new(SlowToStop(meeting.clone()))));
+    lab.runtime.block_on(lab.coordinator.wait_for_daemons(1));
+    let _entered = lab.runtime.enter();
+    let url = lab.coordinator.lab_status().daemons.remove(0).url;
+    let client = DaemonClient::new(connect(&url, &Credentials::default()).unwrap());
+    let request = pb::PrepareRequest {
+        trial_id: "stopping".into(),
+        role: Some(pb::prepare_request::Role::Node(pb::NodeRole { id: 0 })),
+        settings_json: trial("").assignment(Role::Node(0)).settings_json(),
+        ..Default::default()
+    };
+    let mut preparing = client.clone();
+    lab.runtime.spawn(async move { preparing.prepare(request).await });
+    let trial_id = || {
+        lab.runtime.block_on(client.clone().status(pb::DaemonStatusRequest {})).unwrap().into_inner().trial_id
+    };
+    meeting.wait();
+    let while_stopping = trial_id();
+    meeting.wait();
+    assert_eq!(while_stopping, "stopping");
+    until("the daemon is idle", || trial_id().is_empty().then_some(()));
 }

@@ -58,7 +58,7 @@ impl Coordinator {
         medium: Option<&str>,
     ) -> Result<(Trial, Claim<'_>), Error> {
         let now = Instant::now();
-        let mut radios = self.state().registry.participants(now);
+        let mut radios = self.state().registry.usable(now);
         radios.retain(|daemon| {
             let radio = daemon.status.radio.as_ref();
             radio.is_some_and(|radio| {

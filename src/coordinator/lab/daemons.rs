@@ -41,7 +41,7 @@ impl Coordinator {
 
     /// Returns once `count` daemons are online and not set aside. It has no deadline of its own.
     pub async fn wait_for_daemons(&self, count: usize) {
-        while self.state().registry.usable(Instant::now()) < count {
+        while self.state().registry.usable(Instant::now()).len() < count {
             tokio::time::sleep(POLL).await;
         }
     }

@@ -1,6 +1,5 @@
 //! The conductor's calls to the simulated air.
 
-use serde_json::json;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tonic::{Code, Status, Streaming};
@@ -10,7 +9,8 @@ use tonic_health::pb::health_client::HealthClient;
 use super::events::{ConductError, Event};
 use super::member::{RENEW_EVERY, with_timeout};
 use crate::air::LARGEST_MESSAGE;
-use crate::experiment::{Engine, Settings, Trial};
+use crate::experiment::{Engine, Experiment, Settings, Trial};
+use crate::input::InputError;
 use crate::observer::MonitorPlan;
 use crate::rpc::pb::air_client::AirClient;
 use crate::rpc::pb::air_identity_client::AirIdentityClient;
@@ -22,17 +22,21 @@ fn failed(url: &str, cause: &str) -> ConductError {
 }
 
 /// The air needs neither the protocol nor the jammer, only how long frames are and whether a jammer will attach.
-fn settings_for_air(settings: &Settings) -> String {
-    let (mut json, jammer) = (settings.to_json(), &settings.jammer);
-    json["network"]["message"] = "-".repeat(settings.payload_bytes()).into();
-    json["protocol"] = json!({});
-    json["jammer"] =
-        json!({"strategy": "blanket", "budget": jammer.spendable(), "power_db": jammer.power_db});
+fn settings_for_air(settings: &Settings) -> Result<String, InputError> {
+    let built_in = "network = { nodes = 2, channels = 1 }\njammer.strategy = 'blanket'";
+    let built_in = Experiment::parse("the air's settings", built_in, &[])?;
+    let Settings { protocol, jammer, .. } = built_in.points()[0].settings.clone();
+    let mut for_air = settings.clone();
+    (for_air.protocol, for_air.jammer) = (protocol, jammer);
+    (for_air.jammer.budget, for_air.jammer.power_db) =
+        (settings.jammer.spendable(), settings.jammer.power_db);
+    (for_air.network.message, for_air.network.message_bytes) = ("-".repeat(settings.payload_bytes()), None);
+    let mut json = for_air.to_json();
     if settings.air.engine == Engine::Wideband {
         // An air of an earlier release does not know the key.
         json["air"].as_object_mut().map(|air| air.remove("engine"));
     }
-    json.to_string()
+    Ok(json.to_string())
 }
 
 /// Opens the trial on the air at `url`. It stays open for as long as `tasks` live.
@@ -48,7 +52,8 @@ pub(super) async fn open(
     let connection = connect(url, credentials).map_err(|error| failed(url, &error.to_string()))?;
     let request = OpenAirRequest {
         trial_id: trial_id.into(),
-        settings_json: settings_for_air(&trial.settings),
+        settings_json: settings_for_air(&trial.settings)
+            .map_err(|error| ConductError::refusal(error.to_string()))?,
         seed: trial.seed,
         monitor_start: plan.slots.start,
         monitor_end: plan.slots.end,

@@ -193,15 +193,11 @@ impl Registry {
         self.members.get(name).is_some_and(|member| member.is_set_aside(now))
     }
 
-    /// How many daemons could take a trial, now or after the one that they are in.
-    pub fn usable(&self, now: Instant) -> usize {
-        self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now)).count()
-    }
-
-    /// Every daemon whose heartbeats still come.
-    pub fn participants(&self, now: Instant) -> Vec<Participant> {
-        let is_alive = |member: &&Member| now < member.last_heartbeat + HEARTBEAT_TIMEOUT;
-        self.members.values().filter(is_alive).map(|member| member.participant.clone()).collect()
+    /// The daemons that could take a trial, now or after the one that they are in.
+    pub fn usable(&self, now: Instant) -> Vec<Participant> {
+        let usable =
+            self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now));
+        usable.map(|member| member.participant.clone()).collect()
     }
 
     /// Every daemon by name, with the status that it last sent.

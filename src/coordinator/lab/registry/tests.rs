@@ -85,7 +85,7 @@ async fn three_failures_in_a_row_set_a_daemon_aside_until_a_restart_or_for_a_whi
     let registrations = ["a", "b", "c"].map(|name| join(&mut registry, status(name, "bench"), now));
     let fail = |registry: &mut Registry| {
         let set_aside = registry.blame("a", "no samples", now);
-        assert_eq!(registry.usable(now), 2, "it is not trusted before its next heartbeat");
+        assert_eq!(registry.usable(now).len(), 2, "it is not trusted before its next heartbeat");
         assert!(registry.heartbeat(&registrations[0], status("a", "bench"), now));
         set_aside
     };
@@ -98,6 +98,7 @@ async fn three_failures_in_a_row_set_a_daemon_aside_until_a_restart_or_for_a_whi
     let record = state_of(&registry, "a", now);
     assert_eq!(record.state, DaemonState::SetAside);
     assert!(record.reason.unwrap().contains("no samples"));
+    assert_eq!(Vec::from_iter(registry.usable(now).into_iter().map(|it| it.status.name)), ["b", "c"]);
     assert_eq!(names(&registry.claim(need(2, "none"), None, now).unwrap()), "b c");
 
     let registration = join(&mut registry, status("a", "bench"), now);
@@ -120,7 +121,7 @@ async fn a_name_is_held_while_its_heartbeats_come() {
     assert!(rival(now + HEARTBEAT_TIMEOUT).is_ok());
     assert!(!registry.heartbeat(&first, status("a", "bench"), now + HEARTBEAT_TIMEOUT));
     assert!(!registry.leave(&first, "gone", now));
-    assert_eq!(registry.usable(now + HEARTBEAT_TIMEOUT), 1);
+    assert_eq!(registry.usable(now + HEARTBEAT_TIMEOUT).len(), 1);
 }
 
 #[tokio::test]
