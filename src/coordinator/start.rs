@@ -21,6 +21,7 @@ impl Coordinator {
         let store = off_thread(move || store::Store::open(data.as_deref())).await?;
         let grpc = bind(&config.listen).await?.offering(&[
             pb::coordinator_server::SERVICE_NAME,
+            pb::deletions_server::SERVICE_NAME,
             pb::experiments_server::SERVICE_NAME,
             pb::recordings_server::SERVICE_NAME,
         ]);

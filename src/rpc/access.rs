@@ -29,6 +29,7 @@ const FOR_USERS: &[&str] = &[
     "/hopyard.v1.Coordinator/Cancel",
     "/hopyard.v1.Coordinator/StopAll",
     "/hopyard.v1.Coordinator/Submit",
+    "/hopyard.v1.Deletions/DeleteSeveral",
     "/hopyard.v1.Experiments/Delete",
     "/hopyard.v1.Experiments/SubmitPart",
 ];

@@ -22,11 +22,16 @@ pub struct Args {
 pub fn run(args: Args) -> Result<(), Failure> {
     let client = args.remote.connect()?;
     let ids = args.ids.iter().map(|id| id.parse()).collect::<Result<Vec<ExperimentId>, _>>()?;
-    ids.into_iter().try_for_each(|id| {
-        let trials = client.delete(id)?;
-        if args.json {
-            return output::print_json(&json!({ "id": id, "trials": trials }));
-        }
-        output::print(|out| writeln!(out, "deleted experiment {id}, with {}", counted(trials, "trial")))
-    })
+    let mut left = &ids[..];
+    while !left.is_empty() {
+        let deleted = client.delete_several(left)?;
+        output::print(|out| {
+            left.iter().zip(&deleted).try_for_each(|(id, &trials)| match args.json {
+                true => writeln!(out, "{}", json!({ "id": id, "trials": trials })),
+                false => writeln!(out, "deleted experiment {id}, with {}", counted(trials, "trial")),
+            })
+        })?;
+        left = left.get(deleted.len()..).unwrap_or_default();
+    }
+    Ok(())
 }

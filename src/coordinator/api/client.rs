@@ -18,6 +18,7 @@ use crate::coordinator::{
 use crate::experiment::Experiment;
 use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
 use crate::rpc::pb::coordinator_client::CoordinatorClient;
+use crate::rpc::pb::deletions_client::DeletionsClient;
 use crate::rpc::pb::experiments_client::ExperimentsClient;
 use crate::rpc::pb::recordings_client::RecordingsClient;
 use crate::rpc::{Connection, Credentials, connect, pb};
@@ -28,6 +29,8 @@ const TIMEOUT: Duration = Duration::from_secs(20);
 const LONG_TIMEOUT: Duration = Duration::from_secs(900);
 /// An experiment with every default filled in may be several times its file.
 const LARGEST_REPLY: usize = 64 << 20;
+/// So many ids fit a request.
+const MOST_DELETIONS: usize = 50_000;
 
 /// Calls a coordinator over gRPC. Every method blocks, so it is not for use in a task.
 #[derive(Clone)]
@@ -35,6 +38,7 @@ pub struct Client {
     url: String,
     stub: CoordinatorClient<Connection>,
     experiments: ExperimentsClient<Connection>,
+    deletions: DeletionsClient<Connection>,
     recordings: RecordingsClient<Connection>,
     runtime: Arc<Runtime>,
 }
@@ -66,8 +70,9 @@ impl Client {
         let connection = runtime.block_on(async { connect(url, credentials) })?;
         let recordings = RecordingsClient::new(connection.clone()).max_decoding_message_size(LARGEST_REPLY);
         let experiments = ExperimentsClient::new(connection.clone()).max_decoding_message_size(LARGEST_REPLY);
+        let deletions = DeletionsClient::new(connection.clone());
         let stub = CoordinatorClient::new(connection).max_decoding_message_size(LARGEST_REPLY);
-        Ok(Self { url: url.into(), stub, experiments, recordings, runtime: Arc::new(runtime) })
+        Ok(Self { url: url.into(), stub, experiments, deletions, recordings, runtime: Arc::new(runtime) })
     }
 
     /// Queues an experiment.
@@ -97,6 +102,19 @@ impl Client {
     pub fn delete(&self, id: ExperimentId) -> Result<u64, Error> {
         let request = pb::DeleteRequest { id: id.to_string() };
         Ok(self.call_within(LONG_TIMEOUT, self.experiments.clone().delete(request))?.trials)
+    }
+
+    /// Removes some of `ids` from the first on, at once, and gives each one's stored trials. It fails if it removes none.
+    pub(crate) fn delete_several(&self, ids: &[ExperimentId]) -> Result<Vec<u64>, Error> {
+        let request = pb::DeleteSeveralRequest {
+            ids: ids.iter().take(MOST_DELETIONS).map(ToString::to_string).collect(),
+        };
+        match self.call_within(LONG_TIMEOUT, if_known(self.deletions.clone().delete_several(request))) {
+            Ok(Some(reply)) if !reply.trials.is_empty() => Ok(reply.trials),
+            // A coordinator of an earlier release lacks the method, and lets only an operator find that out.
+            Ok(_) | Err(Error::Denied(_)) => ids.iter().take(1).map(|&id| self.delete(id)).collect(),
+            Err(error) => Err(error),
+        }
     }
 
     /// By id. A coordinator of an earlier release knows none.

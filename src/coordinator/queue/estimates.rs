@@ -111,7 +111,8 @@ impl Queue {
         let lacks_memory = job.running.is_empty() && !self.has_room_for(job);
         let memory =
             lacks_memory.then(|| format!("it waits for {} of memory", crate::memory::show(job.memory)));
-        shortage.map(str::to_owned).or(failed_start).or(early).or(job.suspects.reason()).or(memory)
+        let lack = job.missing_code.as_deref().or(shortage).map(str::to_owned);
+        lack.or(failed_start).or(early).or(job.suspects.reason()).or(memory)
     }
 
     fn trial_seconds(&self, job: &Job, lane: Lane) -> f64 {
@@ -148,7 +149,7 @@ impl<'a> Timetable<'a> {
         part: Range<u64>,
         seconds: impl Fn(Lane) -> f64,
     ) -> (Option<f64>, Option<&str>) {
-        if job.ending.is_some() {
+        if job.ending.is_some() || job.missing_code.is_some() {
             return (None, None);
         }
         let earliest =

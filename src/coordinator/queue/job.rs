@@ -49,6 +49,10 @@ pub struct Job {
     /// The bytes that are set aside for each of its running trials; 0 if they are small.
     pub memory: u64,
     pub suspects: Suspects,
+    /// Says which protocol or jammer it waits for, if this program lacks one or has another version.
+    pub missing_code: Option<String>,
+    /// Whether it outlasted a coordinator or has run a trial. A daemon that lacks its code is then waited for.
+    pub is_under_way: bool,
     /// Loaded when a trial needs it, so that a long queue of large sweeps takes little memory.
     pub plan: Arc<OnceLock<Result<Plan, Error>>>,
     pub(super) backlogs: [Backlog; 2],
@@ -58,6 +62,8 @@ pub struct Job {
     pub ending: Option<(ExperimentState, Option<String>)>,
     /// Stops its running trials.
     pub stop: CancellationToken,
+    /// Why they are stopped, unless it was cancelled.
+    pub failure: Arc<OnceLock<String>>,
     /// Cancelled once its end is stored.
     pub gone: CancellationToken,
 }
@@ -88,6 +94,9 @@ impl Job {
             user: Arc::default(),
             memory: if largest > memory::SMALL { largest } else { 0 },
             suspects: Suspects::default(),
+            missing_code: None,
+            is_under_way: false,
+            failure: Arc::default(),
             plan: Arc::default(),
             backlogs: Lane::ALL.map(|lane| Backlog::new(experiment, lane, done)),
             running: Vec::new(),
@@ -113,6 +122,7 @@ impl Job {
     /// Whether a trial of it may start in `lane`.
     pub fn is_due(&self, lane: Lane, now: Instant, date: Moment) -> bool {
         self.ending.is_none()
+            && self.missing_code.is_none()
             && self.backlog(lane).left() > 0
             && !self.suspects.is_delayed(now)
             && self.status.start_time.is_none_or(|start| start <= date)
@@ -122,8 +132,10 @@ impl Job {
 
     /// Gives up, since trial `number` cannot be run.
     pub fn fail(&mut self, number: u64, cause: &str) {
-        self.ending
-            .get_or_insert((ExperimentState::Failed, Some(format!("trial {number} could not run: {cause}"))));
+        if self.ending.is_none() {
+            let reason = self.failure.get_or_init(|| format!("trial {number} could not run: {cause}"));
+            self.ending = Some((ExperimentState::Failed, Some(reason.clone())));
+        }
         self.stop.cancel();
     }
 

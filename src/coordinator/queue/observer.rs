@@ -124,7 +124,9 @@ impl Observer for TrialObserver<'_> {
             return ControlFlow::Break("the coordinator was stopped".into());
         }
         if self.assignment.stop.is_cancelled() {
-            return ControlFlow::Break("the experiment was cancelled".into());
+            let failed =
+                self.assignment.failure.get().map(|cause| format!("the experiment failed, since {cause}"));
+            return ControlFlow::Break(failed.unwrap_or_else(|| "the experiment was cancelled".into()));
         }
         self.spectator.as_mut().map_or(ControlFlow::Continue(()), |spectator| spectator.progress(progress))
     }

@@ -57,6 +57,7 @@ pub(crate) struct Assignment {
     pub number: u64,
     pub plan: Arc<OnceLock<Result<Plan, Error>>>,
     pub stop: CancellationToken,
+    pub failure: Arc<OnceLock<String>>,
     pub progress: Arc<Mutex<RunningTrial>>,
     /// Who plays it, if it is on radios.
     pub line_up: Option<LineUp>,
@@ -71,6 +72,8 @@ pub(crate) enum Verdict {
     Ran(FinishedTrial, Outcome),
     /// The lab was not fit for it, and may be later.
     Postponed { message: String, is_outage: bool },
+    /// A daemon lacks its protocol or its jammer, or has another version.
+    LacksCode(String),
     /// It cannot be run, and the experiment fails.
     Failed(String),
 }
@@ -198,6 +201,7 @@ impl Queue {
             number,
             plan: job.plan.clone(),
             stop: job.stop.clone(),
+            failure: job.failure.clone(),
             progress,
             line_up,
             lane,
@@ -215,10 +219,17 @@ impl Queue {
         self.reserved -= job.memory;
         self.has_suspect_running &= !is_suspect;
         let failed_start = job.failed_start.take_if(|_| lane == Lane::Radios);
+        let verdict = match verdict {
+            Verdict::LacksCode(message) if job.is_under_way => {
+                Verdict::Postponed { message, is_outage: true }
+            }
+            other => other,
+        };
         match verdict {
             Verdict::Ran(trial, outcome) => {
                 log.push(Entry { id, change: Change::Ran { trial, outcome } });
                 job.suspects.clear(number);
+                job.is_under_way = true;
                 if outcome != Outcome::Aborted {
                     let backlog = job.backlog_mut(lane);
                     backlog.time(seconds);
@@ -227,7 +238,7 @@ impl Queue {
                     *pace += PACE_WEIGHT * (latest - *pace);
                 }
             }
-            Verdict::Failed(message) => job.fail(number, &message),
+            Verdict::Failed(message) | Verdict::LacksCode(message) => job.fail(number, &message),
             Verdict::Postponed { message, is_outage } => {
                 let (attempts, faults) =
                     failed_start.map_or((0, 0), |earlier| (earlier.attempts, earlier.faults));
@@ -267,22 +278,27 @@ impl Queue {
         matches!(job.ending, Some((ExperimentState::Cancelled, _)))
     }
 
-    /// Takes note that `entry` is stored.
-    pub fn stored(&mut self, entry: &Entry) {
-        let Some(job) = self.jobs.get_mut(&entry.id) else { return };
+    /// Takes note that `entry` is stored. Says false if its experiment has left the queue.
+    pub fn stored(&mut self, entry: &Entry) -> bool {
+        let Some(job) = self.jobs.get_mut(&entry.id) else { return false };
         match entry.change {
             Change::Ran { outcome, .. } => {
                 job.status.trials_done += 1;
                 job.status.successes += u64::from(outcome == Outcome::Success);
                 job.status.aborted += u64::from(outcome == Outcome::Aborted);
             }
-            Change::Ended { .. } => {
-                job.gone.cancel();
-                self.turns.remove(job.status.priority, &job.user, entry.id);
-                self.jobs.remove(&entry.id);
-            }
+            Change::Ended { .. } => drop(self.remove(entry.id)),
             Change::Started { .. } | Change::Attached { .. } => {}
         }
+        true
+    }
+
+    /// Takes out an experiment that has no trial running.
+    pub fn remove(&mut self, id: ExperimentId) -> Option<Job> {
+        let job = self.jobs.remove(&id)?;
+        job.gone.cancel();
+        self.turns.remove(job.status.priority, &job.user, id);
+        Some(job)
     }
 }
 

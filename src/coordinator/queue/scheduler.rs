@@ -157,6 +157,9 @@ impl Coordinator {
 
     /// An outage is waited out. A daemon that fails is tried until it is set aside, and then another, if there is one.
     fn judge(&self, error: ConductError, trial: &Trial, line_up: &LineUp) -> Verdict {
+        if error.is_for_lack_of_code() {
+            return Verdict::LacksCode(error.message);
+        }
         let ConductError { message, at_fault, is_refusal } = error;
         let is_set_aside = |name: &String| self.state().registry.is_set_aside(name, Instant::now());
         if is_refusal

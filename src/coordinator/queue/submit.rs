@@ -41,6 +41,7 @@ impl Coordinator {
             _ => format!("{}\n{request_id}", caller.user),
         });
 
+        let store_error = self.lasting_store_error();
         let admission = lock(&self.0.admission);
         let request_id = request_id.as_deref();
         if let Some(id) =
@@ -53,6 +54,7 @@ impl Coordinator {
             }
             return self.status(id);
         }
+        store_error.map_or(Ok(()), |cause| Err(Error::Unavailable(cause)))?;
         self.require_room(caller)?;
         let (note, fingerprint) = (&submission.note, caller.fingerprint.as_deref());
         let inserted = self.0.store.insert(

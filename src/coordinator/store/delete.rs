@@ -2,71 +2,84 @@
 
 use std::sync::atomic::Ordering;
 
+use rusqlite::{Transaction, params};
+
 use super::Store;
+use super::connections::{Fault, Space};
 use crate::coordinator::{Error, ExperimentId};
 use crate::mutex::lock;
 
-/// A row may have 4 MiB, and most have a few kB.
-const ROWS_AT_A_TIME: u32 = 512;
-const PAGES_AT_A_TIME: u32 = 4_096;
+/// Rows or pages in a step. A row may have 4 MiB, and most have a few kB.
+const LONGEST_STEP: u32 = 1_024;
 /// `PRAGMA auto_vacuum` of a file that can give pages back.
 const INCREMENTAL: i64 = 2;
 
 impl Store {
-    /// Makes an experiment vanish at once. Its rows stay until [`Store::finish_deleting`].
-    pub fn hide(&self, id: ExperimentId) -> Result<(), Error> {
-        let hidden = self.transact(|store| {
-            store.execute("DELETE FROM definitions WHERE experiment = ?", [id])?;
-            store.execute("DELETE FROM crashes WHERE experiment = ?", [id])?;
-            store.execute(
-                "UPDATE experiments SET deleted = 1, request_id = NULL WHERE id = ? AND NOT deleted",
-                [id],
-            )
-        })?;
-        if hidden == 0 { Err(id.not_found()) } else { Ok(()) }
+    /// Makes experiments vanish, all at once. Their rows stay until [`Store::finish_deleting`].
+    pub fn hide(&self, ids: &[ExperimentId]) -> Result<(), Error> {
+        Ok(self.connections.transact(Space::Reserved, |store| {
+            let mut hide =
+                store.prepare_cached("UPDATE experiments SET deleted = 1, request_id = NULL WHERE id = ?")?;
+            ids.iter().try_for_each(|id| hide.execute([id]).map(drop))
+        })?)
     }
 
     /// Removes the rows of hidden experiments, and gives their space back. After a crash, it goes on where it was.
     pub fn finish_deleting(&self) -> Result<(), Error> {
         let _one_at_a_time = lock(&self.deleting);
-        let next =
-            || self.one("SELECT id FROM experiments WHERE deleted", [], |row| row.get(0).map(ExperimentId));
+        let sql = "SELECT json_group_array(id) FROM (SELECT id FROM experiments WHERE deleted LIMIT ?) HAVING count(*)";
         let mut has_deleted = false;
-        while let Some(id) = next()? {
+        while let Some(ids) = self.one(sql, [LONGEST_STEP], |row| row.get::<_, String>(0))? {
             self.spent_sequence.fetch_max(self.snapshot()?, Ordering::Relaxed);
-            for table in ["attachments", "trials"] {
+            for table in ["attachments", "trials", "crashes", "definitions", "experiments"] {
+                let column = if table == "experiments" { "id" } else { "experiment" };
                 let sql = format!(
-                    "DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM {table} WHERE experiment = ? LIMIT {ROWS_AT_A_TIME})"
+                    "DELETE FROM {table} WHERE rowid IN
+                     (SELECT rowid FROM {table} WHERE {column} IN (SELECT value FROM json_each(?)) LIMIT ?)"
                 );
-                while self.transact(|store| store.execute(&sql, [id]))? > 0 {
-                    let_the_writer_in();
-                }
+                self.in_steps(|store, rows| Ok(store.execute(&sql, params![ids, rows])? == rows as usize))?;
             }
-            self.transact(|store| store.execute("DELETE FROM experiments WHERE id = ?", [id]))?;
             has_deleted = true;
         }
-        let pragma =
-            |name: &str| lock(&self.writer).pragma_query_value(None, name, |row| row.get::<_, i64>(0));
-        if pragma("auto_vacuum")? != INCREMENTAL {
-            if !has_deleted {
-                return Ok(());
-            }
-            // A file that began in format 1 is rewritten once.
-            lock(&self.writer).execute_batch("PRAGMA auto_vacuum = INCREMENTAL; VACUUM")?;
+        let pragma = |name| self.connections.read(|store| pragma(store, name));
+        if pragma("auto_vacuum")? == INCREMENTAL && pragma("freelist_count")? > 0 {
+            self.in_steps(|store, pages| {
+                store.pragma(None, "incremental_vacuum", pages, |_| Ok(()))?;
+                Ok(self::pragma(store, "freelist_count")? > 0)
+            })?;
+        } else if !has_deleted {
+            return Ok(());
+        } else if pragma("auto_vacuum")? != INCREMENTAL {
+            self.rewrite()?;
         }
-        while pragma("freelist_count")? > 0 {
-            self.transact(|store| store.pragma(None, "incremental_vacuum", PAGES_AT_A_TIME, |_| Ok(())))?;
-            has_deleted = true;
-            let_the_writer_in();
+        Ok(self.connections.empty_log()?)
+    }
+
+    /// Lets a file that began in format 1 shrink from here on, if the disk has room for a copy of what is left in it.
+    fn rewrite(&self) -> Result<(), Fault> {
+        let sql = "PRAGMA auto_vacuum = INCREMENTAL; VACUUM";
+        match self.connections.write(Space::Reserved, |store| store.execute_batch(sql)) {
+            Err(fault) if fault.may_be_lack_of_space() => self.connections.release_unused_pages(),
+            done => done,
         }
-        if has_deleted {
-            lock(&self.writer).execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?;
+    }
+
+    /// Commits a `step` of some length for as long as it says that more is left. On a full disk the steps are shorter.
+    fn in_steps(&self, step: impl Fn(&Transaction<'_>, u32) -> rusqlite::Result<bool>) -> Result<(), Fault> {
+        let mut length = LONGEST_STEP;
+        loop {
+            length = match self.connections.transact(Space::Reserved, |store| step(store, length)) {
+                Ok(false) => return Ok(()),
+                Ok(true) => LONGEST_STEP.min(length + length.div_ceil(4)),
+                Err(fault) if fault.may_be_lack_of_space() && length > 1 => length.div_ceil(4),
+                Err(fault) => return Err(fault),
+            };
+            // The lock on the connection is not fair, so the writer needs a moment to take it.
+            std::thread::sleep(std::time::Duration::from_micros(200));
         }
-        Ok(())
     }
 }
 
-/// The lock on the connection is not fair.
-fn let_the_writer_in() {
-    std::thread::sleep(std::time::Duration::from_micros(200));
+fn pragma(store: &rusqlite::Connection, name: &str) -> rusqlite::Result<i64> {
+    store.pragma_query_value(None, name, |row| row.get(0))
 }

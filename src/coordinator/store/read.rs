@@ -6,7 +6,6 @@ use super::{Store, Totals};
 use crate::coordinator::limits::PAGE_BYTES;
 use crate::coordinator::{Error, ExperimentId, ExperimentStatus, FinishedTrial, Page};
 use crate::experiment::Experiment;
-use crate::mutex::lock;
 use crate::rpc::{Caller, TokenRole};
 
 impl Store {
@@ -46,10 +45,9 @@ impl Store {
         } else {
             "SELECT * FROM experiments WHERE id <= ? AND NOT deleted ORDER BY id DESC LIMIT ?"
         };
-        let reader = lock(&self.reader);
-        let mut query = reader.prepare_cached(sql)?;
-        let rows = query.query_map(params![from.map_or(i64::MAX, |id| id.0), size as i64 + 1], status)?;
-        let mut items = rows.collect::<Result<Vec<_>, _>>()?;
+        let values = params![from.map_or(i64::MAX, |id| id.0), size as i64 + 1];
+        let mut items: Vec<_> =
+            self.connections.read(|store| store.prepare_cached(sql)?.query_map(values, status)?.collect())?;
         let next = items.get(size).map(|status| status.id);
         items.truncate(size);
         Ok(Page { items, next })
@@ -57,7 +55,7 @@ impl Store {
 
     /// The experiment as JSON, and its note.
     pub fn definition(&self, id: ExperimentId) -> Result<(String, String), Error> {
-        let sql = "SELECT json, note FROM definitions WHERE experiment = ?";
+        let sql = "SELECT json, note FROM definitions, experiments WHERE experiment = ? AND id = experiment AND NOT deleted";
         self.one(sql, [id], |row| Ok((row.get(0)?, row.get(1)?)))?.ok_or_else(|| id.not_found())
     }
 
@@ -81,16 +79,18 @@ impl Store {
         let skipped =
             self.one("SELECT skipped FROM definitions WHERE experiment = ?", [id], |row| row.get(0))?;
         let skipped: String = skipped.ok_or_else(|| id.not_found())?;
-        let reader = lock(&self.reader);
-        let mut query =
-            reader.prepare_cached("SELECT number FROM trials WHERE experiment = ? ORDER BY number")?;
         let mut done: Vec<Range<u64>> = Vec::new();
-        for number in query.query_map([id], |row| count(row, 0))? {
-            match (number?, done.last_mut()) {
-                (number, Some(last)) if last.end == number => last.end += 1,
-                (number, _) => done.push(number..number + 1),
+        self.connections.read(|store| {
+            let mut query =
+                store.prepare_cached("SELECT number FROM trials WHERE experiment = ? ORDER BY number")?;
+            for number in query.query_map([id], |row| count(row, 0))? {
+                match (number?, done.last_mut()) {
+                    (number, Some(last)) if last.end == number => last.end += 1,
+                    (number, _) => done.push(number..number + 1),
+                }
             }
-        }
+            Ok(())
+        })?;
         done.extend(serde_json::from_str::<Vec<Range<u64>>>(&skipped)?);
         done.sort_by_key(|numbers| numbers.start);
         Ok(done)
@@ -113,20 +113,21 @@ impl Store {
             WHERE experiment = ? AND number >= ? AND number < ? AND +sequence <= ? ORDER BY number";
         let [start, end] =
             [numbers.start, numbers.end].map(|number| i64::try_from(number).unwrap_or(i64::MAX));
-        let reader = lock(&self.reader);
-        let mut query = reader.prepare_cached(sql)?;
-        let mut rows = query.query(params![id, start, end, snapshot])?;
-        let (mut items, mut bytes) = (Vec::new(), 0);
-        while let Some(row) = rows.next()? {
-            let number = count(row, 0)?;
-            if items.len() == size || bytes >= PAGE_BYTES {
-                return Ok(Page { items, next: Some(number) });
+        self.connections.read(|store| {
+            let mut query = store.prepare_cached(sql)?;
+            let mut rows = query.query(params![id, start, end, snapshot])?;
+            let (mut items, mut bytes) = (Vec::new(), 0);
+            while let Some(row) = rows.next()? {
+                let number = count(row, 0)?;
+                if items.len() == size || bytes >= PAGE_BYTES {
+                    return Ok(Page { items, next: Some(number) });
+                }
+                let trial = FinishedTrial { number, point: count(row, 1)? as usize, json: row.get(2)? };
+                bytes += trial.json.len();
+                items.push(trial);
             }
-            let trial = FinishedTrial { number, point: count(row, 1)? as usize, json: row.get(2)? };
-            bytes += trial.json.len();
-            items.push(trial);
-        }
-        Ok(Page { items, next: None })
+            Ok(Page { items, next: None })
+        })
     }
 
     pub fn attachment(
@@ -147,7 +148,7 @@ impl Store {
         values: impl Params,
         read: impl FnOnce(&Row<'_>) -> rusqlite::Result<T>,
     ) -> Result<Option<T>, Error> {
-        Ok(lock(&self.reader).prepare_cached(sql)?.query_row(values, read).optional()?)
+        self.connections.read(|store| store.prepare_cached(sql)?.query_row(values, read).optional())
     }
 }
 

@@ -13,6 +13,8 @@ pub(crate) struct Unsaved {
     pub entries: Vec<Entry>,
     /// Why the last commit failed.
     pub error: Option<String>,
+    /// How often the writer has tried to commit.
+    pub tries: u64,
 }
 
 impl Unsaved {

@@ -1,12 +1,12 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
-use rusqlite::{Transaction, TransactionBehavior, params};
+use rusqlite::{Transaction, params};
 
-use super::{MIGRATIONS, Store};
+use super::Store;
+use super::connections::{MIGRATIONS, Space};
 use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, Moment};
 use crate::input::Choice;
-use crate::mutex::lock;
 use crate::results::Outcome;
 
 /// Something that happened to an experiment.
@@ -49,7 +49,7 @@ impl Store {
     ) -> Result<ExperimentId, Error> {
         let (skipped, written_keys) =
             (serde_json::to_string(skipped)?, serde_json::to_string(&written_keys)?);
-        self.transact(|store| {
+        Ok(self.connections.transact(Space::Free, |store| {
             let sql = "INSERT INTO experiments
                 (request_id, name, backend, state, priority, medium, trials, submitted, start_time, version,
                  owner, fingerprint)
@@ -76,32 +76,39 @@ impl Store {
                 written_keys
             ])?;
             Ok(ExperimentId(id))
-        })
+        })?)
     }
 
-    /// Writes all of `entries`, or none. Writing them again changes nothing.
+    /// Writes all of `entries`, or none. Writing them again changes nothing. Those of a deleted experiment are dropped.
     pub fn commit(&self, entries: &[Entry]) -> Result<(), Error> {
-        self.transact(|store| {
+        self.commit_in(Space::Free, entries)
+    }
+
+    /// Writes a small `entry`, even to a full disk.
+    pub fn commit_urgently(&self, entry: &Entry) -> Result<(), Error> {
+        self.commit_in(Space::Reserved, std::slice::from_ref(entry))
+    }
+
+    fn commit_in(&self, space: Space, entries: &[Entry]) -> Result<(), Error> {
+        Ok(self.connections.transact(space, |store| {
             let spent_sequence = self.spent_sequence.load(Ordering::Relaxed);
-            entries.iter().try_for_each(|entry| apply(store, entry, spent_sequence))
-        })
+            let mut is_kept =
+                store.prepare_cached("SELECT 1 FROM experiments WHERE id = ? AND NOT deleted")?;
+            for entries in entries.chunk_by(|a, b| a.id == b.id) {
+                if is_kept.exists([entries[0].id])? {
+                    entries.iter().try_for_each(|entry| apply(store, entry, spent_sequence))?;
+                }
+            }
+            Ok(())
+        })?)
     }
 
     /// Makes a write that changes nothing, to see whether writing works.
     pub fn probe(&self) -> Result<(), Error> {
-        self.transact(|store| store.pragma_update(None, "user_version", MIGRATIONS.len() as i64))
-    }
-
-    pub(super) fn transact<T>(
-        &self,
-        write: impl FnOnce(&Transaction<'_>) -> rusqlite::Result<T>,
-    ) -> Result<T, Error> {
-        let mut writer = lock(&self.writer);
-        let done = writer.transaction_with_behavior(TransactionBehavior::Immediate).and_then(|transaction| {
-            let written = write(&transaction)?;
-            transaction.commit().map(|()| written)
-        });
-        done.map_err(|error| Error::Unavailable(format!("the store cannot be written: {error}")))
+        let format = MIGRATIONS.len() as i64;
+        Ok(self
+            .connections
+            .transact(Space::Free, |store| store.pragma_update(None, "user_version", format))?)
     }
 }
 
@@ -133,7 +140,9 @@ fn apply(store: &Transaction<'_>, Entry { id, change }: &Entry, spent_sequence: 
             }
         }
         Change::Ended { at, state, reason } => {
-            let sql = "UPDATE experiments SET finished = ?, state = ?, reason = ? WHERE id = ?";
+            // A cancellation may have overtaken an end that was held in memory.
+            let sql = "UPDATE experiments SET finished = ?1, state = ?2, reason = ?3
+                WHERE id = ?4 AND (finished IS NULL OR state = ?2)";
             run(sql, params![at, state.name(), reason, id])?;
         }
     }

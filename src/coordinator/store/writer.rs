@@ -1,7 +1,7 @@
 //! Commits what the trials leave, in batches, and holds on to it while the store cannot be written.
 
 use std::sync::PoisonError;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::coordinator::shared::State;
 use crate::coordinator::store::{Change, Entry};
@@ -10,6 +10,8 @@ use crate::coordinator::{Coordinator, Error};
 /// Trials that end within this time share one sync of the disk.
 const GATHER_FOR: Duration = Duration::from_millis(20);
 const RETRY_AFTER: Duration = Duration::from_millis(250);
+/// How long a caller waits for the writer to try a failing store again.
+const RETRY_TIMEOUT: Duration = Duration::from_secs(2);
 
 impl Coordinator {
     /// Wakes the writer if it has reason to stop waiting.
@@ -24,6 +26,18 @@ impl Coordinator {
         if self.change(|state| state.unsaved.error.replace(error.to_string())) == Some(None) {
             tracing::error!("{error}; no trial starts until it can be written");
         }
+    }
+
+    /// Why the store cannot be written, if the writer's next try fails too.
+    pub(crate) fn lasting_store_error(&self) -> Option<String> {
+        let (mut state, began) = (self.state(), Instant::now());
+        // The try that is under way may have begun before space was freed.
+        let enough = state.unsaved.tries + 2;
+        while state.unsaved.error.is_some() && state.unsaved.tries < enough && began.elapsed() < RETRY_TIMEOUT
+        {
+            state = self.idle(state);
+        }
+        state.unsaved.error.clone()
     }
 
     /// The writer's thread.
@@ -60,10 +74,11 @@ impl Coordinator {
         let error = written.err().map(|error| error.to_string());
         let mut state = self.state();
         let earlier = std::mem::replace(&mut state.unsaved.error, error.clone());
+        state.unsaved.tries += 1;
         if error.is_none() {
             for entry in batch {
-                state.queue.stored(entry);
-                state.totals.trials += u64::from(matches!(entry.change, Change::Ran { .. }));
+                let is_kept = state.queue.stored(entry);
+                state.totals.trials += u64::from(is_kept && matches!(entry.change, Change::Ran { .. }));
             }
         }
         drop(state);

@@ -28,7 +28,7 @@ const LOOKING: [&str; 11] = [
     "GetStatus",
 ];
 
-const FOR_USERS: [&str; 5] = ["Submit", "SubmitPart", "Cancel", "Delete", "StopAll"];
+const FOR_USERS: [&str; 6] = ["Submit", "SubmitPart", "Cancel", "Delete", "DeleteSeveral", "StopAll"];
 
 impl Lab {
     /// A lab whose services all have TLS and tokens.
@@ -102,7 +102,7 @@ fn every_rpc_checks_its_token_and_no_secret_is_logged_or_stored() {
     };
     Runtime::new().unwrap().block_on(async {
         let of_coordinator =
-            ["Coordinator", "Experiments", "Recordings"].map(|name| (name, coordinator.url()));
+            ["Coordinator", "Experiments", "Deletions", "Recordings"].map(|name| (name, coordinator.url()));
         let of_daemon = ["Daemon", "Frames", "Diagnostics"].map(|name| (name, daemons[0].url()));
         let of_air = ["Air", "AirIdentity"].map(|name| (name, air.url()));
         for (service, url) in of_coordinator.into_iter().chain(of_daemon).chain(of_air) {

@@ -111,7 +111,7 @@ impl Lab {
 
     /// Makes its store the fixture of this `format`.
     pub fn restore(&self, format: u32) {
-        std::fs::create_dir(self.path("data")).unwrap();
+        std::fs::create_dir_all(self.path("data")).unwrap();
         let dump =
             std::fs::read_to_string(repository().join(format!("tests/data/store-format-{format}.sql")))
                 .unwrap();

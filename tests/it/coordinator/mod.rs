@@ -5,7 +5,10 @@ mod api;
 mod commands;
 mod crashes;
 mod faults;
+#[cfg(target_os = "linux")]
+mod full_disk;
 pub mod lab;
+mod other_code;
 mod python;
 mod resuming;
 mod sharing;

@@ -3,6 +3,7 @@
 use hopyard::coordinator::{Error, ExperimentState};
 
 use super::lab::*;
+use crate::support::stderr;
 
 #[test]
 fn a_stored_trial_gives_its_actions_after_the_modem_has_changed() {
@@ -106,4 +107,43 @@ fn a_store_of_format_2_is_read_whole() {
     let frames = call(&coordinator, "export 2 --rows frames", None).output().unwrap().stdout;
     assert!(frames.starts_with(b"slot,node,sender,data\n2,0,0,\n3,0,0,\n3,1,0,\n"));
     assert_eq!(client.submit(&tiny(&["backend=model"])).unwrap().id.to_string(), "4");
+}
+
+#[test]
+fn several_experiments_are_deleted_at_once_up_to_the_first_that_cannot_be() {
+    let lab = Lab::new();
+    let (coordinator, client) = lab.coordinator("");
+    for keys in [["backend=model", "trials=2"]; 3].into_iter().chain([["backend=daemons", "trials=1"]]) {
+        client.submit(&tiny(&keys)).unwrap();
+    }
+    ["1", "2", "3"].into_iter().for_each(|id| drop(result_of(&client, id.parse().unwrap())));
+    let store = rusqlite::Connection::open(lab.path("data/hopyard.sqlite")).unwrap();
+    let refuse_2 = "CREATE TRIGGER refuse BEFORE UPDATE ON experiments WHEN old.id = 2 BEGIN SELECT raise(ABORT, 'no'); END";
+    store.execute_batch(refuse_2).unwrap();
+    let delete = || call(&coordinator, "delete 3 2 4 1", None).output().unwrap();
+    assert!(!delete().status.success());
+    assert_eq!(client.list(None, 9, false).unwrap().items.len(), 4, "it is one transaction");
+
+    store.execute_batch("DROP TRIGGER refuse").unwrap();
+    let output = delete();
+    assert_eq!(output.stdout, b"deleted experiment 3, with 2 trials\ndeleted experiment 2, with 2 trials\n");
+    assert!(output.status.code() == Some(1) && stderr(&output).contains("experiment 4 is queued"));
+    let status = client.lab_status().unwrap();
+    assert_eq!((status.stored_experiments, status.stored_trials), (2, 2));
+}
+
+#[test]
+fn an_export_that_cannot_be_read_does_not_blame_its_output() {
+    let lab = Lab::new();
+    let (coordinator, client) = lab.coordinator("");
+    result_of(&client, client.submit(&tiny(&["backend=model"])).unwrap().id);
+    let export =
+        |words: &str| stderr(&call(&coordinator, &format!("export 1 {words}"), None).output().unwrap());
+    assert!(export("--out /dev/full").contains("cannot write /dev/full"));
+    let store = rusqlite::Connection::open(lab.path("data/hopyard.sqlite")).unwrap();
+    store.execute("UPDATE definitions SET json = json_set(json, '$.network.nodes', 'many')", []).unwrap();
+    for words in [String::new(), format!("--rows nodes --out {}", lab.path("out.csv").display())] {
+        let error = export(&words);
+        assert!(error.contains("network.nodes") && !error.contains("cannot write"), "{error}");
+    }
 }

@@ -1,4 +1,4 @@
-//! The methods of the `Experiments` service.
+//! The methods of the `Experiments` and `Deletions` services.
 
 use tonic::{Request, Response, Status};
 
@@ -58,5 +58,20 @@ impl pb::experiments_server::Experiments for Service {
                 _ => sink.send(pb::FrameChunk { frames: frames.to_vec() }),
             })
         })
+    }
+}
+
+#[tonic::async_trait]
+impl pb::deletions_server::Deletions for Service {
+    async fn delete_several(
+        &self,
+        request: Request<pb::DeleteSeveralRequest>,
+    ) -> Reply<pb::DeleteSeveralResponse> {
+        let (caller, request) = open(request)?;
+        let ids = request.ids.iter().map(|id| id.parse()).collect::<Result<Vec<_>, _>>()?;
+        let deleting = self
+            .coordinator
+            .in_turn(&caller, move |coordinator, caller| coordinator.delete_several(caller, &ids));
+        Ok(Response::new(pb::DeleteSeveralResponse { trials: deleting.await? }))
     }
 }

@@ -5,6 +5,7 @@ use super::{Replies, Reply, Service, convert, open, register};
 use crate::coordinator::limits::MAX_REQUEST_BYTES;
 use crate::coordinator::{Coordinator, ExperimentId, Stopped, Submission, Work};
 use crate::experiment::Experiment;
+use crate::rpc::pb::deletions_server::DeletionsServer;
 use crate::rpc::pb::experiments_server::ExperimentsServer;
 use crate::rpc::pb::{self, coordinator_server::CoordinatorServer, recordings_server::RecordingsServer};
 use tokio_stream::StreamExt;
@@ -15,6 +16,7 @@ pub(crate) fn routes(coordinator: &Coordinator) -> Routes {
     let service = Service { coordinator: coordinator.clone() };
     Routes::new(CoordinatorServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
         .add_service(ExperimentsServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
+        .add_service(DeletionsServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
         .add_service(RecordingsServer::new(service))
 }
 

@@ -9,6 +9,9 @@ use tokio::sync::mpsc;
 /// The observer hears of progress this often, whether or not there is any.
 pub(super) const PROGRESS_EVERY: Duration = Duration::from_millis(50);
 
+/// What is said of a daemon that lacks a trial's protocol or jammer, has another version, or does not know a key.
+pub(super) const LACKS_CODE: &str = "cannot play this trial";
+
 /// Why a trial could not start, or go on.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
@@ -22,6 +25,11 @@ pub struct ConductError {
 }
 
 impl ConductError {
+    /// Whether a daemon refused for want of the trial's code.
+    pub(crate) fn is_for_lack_of_code(&self) -> bool {
+        self.is_refusal && self.message.contains(LACKS_CODE)
+    }
+
     pub(super) fn blameless(message: impl Into<String>) -> Self {
         Self { message: message.into(), at_fault: None, is_refusal: false }
     }

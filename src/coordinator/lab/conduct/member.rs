@@ -12,7 +12,7 @@ use tokio_stream::{Stream, StreamExt};
 use tonic::{Code, Status};
 
 use super::clock::DaemonClock;
-use super::events::{ConductError, Event};
+use super::events::{ConductError, Event, LACKS_CODE};
 use super::plan::Plan;
 use crate::daemon::log::{Chunk, History};
 use crate::experiment::{Role, Trial};
@@ -208,8 +208,7 @@ impl Member {
         async move {
             let prepared = self.client.prepare(request).await;
             let prepared = prepared.map_err(|status| match status.code() {
-                // It lacks the protocol or the jammer, or does not know a key.
-                Code::InvalidArgument => self.unfit(&format!("cannot play this trial: {}", status.message())),
+                Code::InvalidArgument => self.unfit(&format!("{LACKS_CODE}: {}", status.message())),
                 _ => self.failed("could not prepare", &status),
             });
             let prepared = prepared?.into_inner();
