@@ -2,11 +2,12 @@
 //!
 //! This crate only knows where they are named. The Python package brings the [`Runtime`] that loads and runs them.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
 
-use crate::experiment::Trial;
+use crate::experiment::{Settings, Trial};
 use crate::input::{Document, InputError, Value};
 use crate::observer::Observer;
 use crate::radio::Booking;
@@ -14,6 +15,11 @@ use crate::results::TrialResult;
 
 /// The key of a service's config that lists its plugins.
 pub(crate) const KEY: &str = "plugins";
+
+/// The digest of each thing of the user's that plugins have used, by a name such as "module `helper`".
+/// An empty digest stands for a plugin that its `version` describes in full.
+#[doc(hidden)]
+pub type Dependencies = BTreeMap<String, String>;
 
 /// What loads and runs plugins.
 pub trait Runtime: Sync {
@@ -29,6 +35,18 @@ pub trait Runtime: Sync {
 
     /// Starts this program again, `with_plugins` or without.
     fn command(&self, with_plugins: bool) -> Command;
+
+    /// What the trials with these `settings` may have used so far.
+    #[doc(hidden)]
+    fn dependencies(&self, _settings: &Settings) -> Dependencies {
+        Dependencies::new()
+    }
+
+    /// The dependencies with these `names` as they are here. A later trial that finds one changed is aborted.
+    #[doc(hidden)]
+    fn look_up(&self, _names: Vec<String>) -> Result<Dependencies, InputError> {
+        Ok(Dependencies::new())
+    }
 }
 
 static RUNTIME: OnceLock<&'static dyn Runtime> = OnceLock::new();

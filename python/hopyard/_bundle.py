@@ -1,111 +1,156 @@
-"""Passes the plugins that a script or a notebook has defined to the command, on this machine only."""
+"""Passes the plugins that a script or a notebook has defined to the command, on this machine only.
+
+With them go the variables that they can reach in the user's own modules, as the script sees them.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
+import linecache
+import os
 import pickle
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from ._plugins import Plugin, plugins
-from ._running import BUNDLE
+from . import _version
+from ._errors import InputError
+from ._plugins import Plugin, file_hash, plugins
+from ._unpacking import BUNDLE, Bundle, Contents
+from ._uses import Modules, Uses, Variable
 
-# What Python itself adds to a class, or changes when other lines move.
-UNSTABLE = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "__doc__", "_abc_impl"}
 
+def write(
+    directory: Path, files: list[str], experiment: str | None, *, is_for_coordinator: bool
+) -> list[str]:
+    """Saves a bundle in `directory`, and returns the flag that loads it.
 
-def write(directory: Path, *, is_for_coordinator: bool) -> list[str]:
-    """Saves the plugins in `directory`, and returns the flag that loads them."""
-    if not plugins:
+    `files` are the plugin files to load after it. A plugin that the text of the `experiment` lacks is only described.
+    """
+    text = experiment and _squeeze(experiment)
+    named = [it for it in plugins.values() if text is None or _squeeze(it.name) in text]
+    descriptions = {it: it.describe(it.file_hash) for it in plugins.values()}
+    bundle = Bundle(sys.path, list(descriptions.values()), {}, {}, b"", {})
+    if is_for_coordinator:
+        _add_checks(bundle, {it: descriptions[it] for it in named})
+    elif named or files:
+        bundle = bundle._replace(pickled=_pack(bundle, {it: descriptions[it] for it in named}, files))
+    if not descriptions and not bundle.dependencies:
         return []
-    packed = [_pack(plugin, is_for_coordinator) for plugin in plugins.values()]
     path = directory / f"plugins{BUNDLE}"
-    path.write_bytes(pickle.dumps((sys.path, packed)))
+    path.write_bytes(pickle.dumps(bundle))
     return [f"--plugin={path}"]
 
 
-def _pack(plugin: Plugin, is_for_coordinator: bool) -> tuple[dict[str, Any], bytes | None]:
-    if is_for_coordinator:
-        # It has its own copy, which must be from the same file.
-        error = f"`{plugin.name}` is in no file; a coordinator runs only the files that its config lists as `plugins`"
-        return plugin.describe(plugin.file_hash) | ({} if plugin.file_hash else {"error": error}), None
-    import cloudpickle
+def _squeeze(text: str) -> str:
+    """As the command compares names."""
+    return re.sub(r"[-_\s\0]", "", text).lower()
 
-    module = sys.modules.get(plugin.function.__module__)
+
+def _add_checks(bundle: Bundle, descriptions: dict[Plugin, dict[str, Any]]) -> None:
+    """A coordinator has its own copy of a plugin, which must be from the same file, and has none of the script's values."""
+    for plugin, description in descriptions.items():
+        module = sys.modules.get(plugin.module)
+        file = getattr(module, "__file__", None)
+        if not plugin.file_hash:
+            description["error"] = (
+                f"`{plugin.name}` is in no file; a coordinator runs only the files that its config lists as `plugins`"
+            )
+        elif file and plugin.is_at_top and file_hash({"__file__": file}) == plugin.file_hash:
+            uses = Uses(Modules([plugin.module]))
+            uses.digest(plugin.function)
+            digests = {
+                (it.module, getattr(it.owner, "__qualname__", ""), it.name): digest
+                for it, digest in uses.variables().items()
+                if it.module in sys.modules
+            }
+            bundle.checks[plugin.kind, plugin.name] = plugin.module, file, digests
+
+
+def _pack(bundle: Bundle, descriptions: dict[Plugin, dict[str, Any]], files: list[str]) -> bytes:
+    modules = Modules([it.module for it in descriptions])
+    # `None` stands for the files.
+    used: dict[Plugin | None, Uses] = {}
+    for plugin, description in descriptions.items():
+        try:
+            uses = Uses(modules)
+            digest, variables = uses.digest(plugin.function), uses.variables()
+            description |= plugin.describe(_version.sha256(plugin))
+            description["dependencies"] = _dependencies(plugin.title, digest, variables)
+            bundle.sources.update((file, linecache.getlines(file)) for file in uses.files)
+            used[plugin] = uses
+        except Exception as cause:
+            description["error"] = (
+                f"`{plugin.name}` uses something that cannot be copied to another process: {cause}"
+            )
+    if files:
+        uses, search_path = Uses(modules), sys.path[:]
+        # A worker lets each import its neighbours.
+        sys.path[:0] = [os.path.dirname(os.path.realpath(file)) for file in files]
+        try:
+            for file in files:
+                uses.add_file(file)
+            if variables := uses.variables():
+                used[None] = uses
+                bundle.dependencies.update(_dependencies("plugin files", "", variables))
+        finally:
+            sys.path[:] = search_path
+    return _pickle(used, modules, descriptions) if used else b""
+
+
+def _dependencies(user: str, digest: str, variables: dict[Variable, str]) -> dict[str, str]:
+    """A digest for each module, so that a refusal can name the one that has changed."""
+    by_module: dict[str, list[str]] = {}
+    for variable, value in variables.items():
+        by_module.setdefault(variable.module, []).append(f"{variable}={value}")
+    found = {f"values in `{name}` for the {user}": _sha256(values) for name, values in by_module.items()}
+    return found | {user: _sha256([digest, *by_module])}
+
+
+def _sha256(lines: Iterable[str]) -> str:
+    return hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()
+
+
+def _pickle(
+    used: dict[Plugin | None, Uses],
+    modules: Modules,
+    descriptions: dict[Plugin, dict[str, Any]],
+) -> bytes:
+    """All go into one pickle, so that what is one object in the script is one in a worker."""
+    from ._copying import dumps
+
+    def contents(faults: dict[Variable, str | None]) -> Contents:
+        digests = {it: digest for uses in used.values() for it, digest in uses.variables().items()}
+        values = [(it, it.value, digest) for it, digest in digests.items() if not faults.get(it)]
+        uncopied = {it: digest for it, digest in digests.items() if faults.get(it)}
+        owners = dict.fromkeys(it for uses in used.values() for it in uses.imported())
+        imported = [(it, list(vars(it)), it.__bases__ if isinstance(it, type) else ()) for it in owners]
+        return Contents(list(filter(None, used)), values, uncopied, imported)
+
+    def fault(name: object, value: Any) -> str | None:
+        try:
+            dumps(value, modules)
+        except Exception as cause:
+            return f"`{name}`: {cause}"
+        return None
+
     try:
-        with contextlib.ExitStack() as undo:
-            # The code that runs is then the code that is loaded, even if its file has since been edited.
-            if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(module)
-                undo.callback(cloudpickle.unregister_pickle_by_value, module)
-            return plugin.describe(sha256(plugin)), cloudpickle.dumps(plugin)
-    except Exception as cause:
-        error = f"`{plugin.name}` uses something that cannot be copied to another process: {cause}"
-        return plugin.describe(None) | {"error": error}, None
-
-
-def sha256(plugin: Plugin) -> str:
-    """Of its file; or for one in a script, of its code and the values that it uses, which a script may vary."""
-    if plugin.is_in_module and plugin.file_hash:
-        return plugin.file_hash
-    digest = hashlib.sha256()
-    options = {key: value for key, value in plugin.options.items() if key != "timeout"}
-    for part in _parts((plugin.function, options), {plugin.function.__module__, "__main__"}, []):
-        digest.update(part + b"\0")
-    return digest.hexdigest()
-
-
-def _parts(value: Any, own_modules: set[str], parents: list[int]) -> Iterator[bytes]:
-    """What `value` is made of. Unlike a pickle, this is the same in every process, and has no line numbers."""
-    if isinstance(value, bytes | bytearray):
-        yield hashlib.sha256(value).digest()
-    elif value is None or value is ... or type(value) in (bool, int, float, complex, str):
-        yield ascii(value).encode()
-    elif id(value) in parents:
-        yield b"parent %d" % parents.index(id(value))
-    else:
-        inner = [*parents, id(value)]
-        pieces = (b"\0".join(_parts(each, own_modules, inner)) for each in _contents(value, own_modules))
-        yield type(value).__name__.encode()
-        yield hashlib.sha256(
-            b"\1".join(sorted(pieces) if isinstance(value, set | frozenset) else pieces)
-        ).digest()
-
-
-def _contents(value: Any, own_modules: set[str]) -> list[Any]:
-    if isinstance(value, ModuleType):
-        return [value.__name__]
-    if isinstance(value, type | FunctionType) and value.__module__ not in own_modules:
-        return [value.__module__, value.__qualname__]
-    if isinstance(value, FunctionType):
-        used = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells]
-    if isinstance(value, CodeType):
-        return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
-    if isinstance(value, type):
-        return [value.__bases__, {name: it for name, it in vars(value).items() if name not in UNSTABLE}]
-    if isinstance(value, staticmethod | classmethod):
-        return [value.__func__]
-    if isinstance(value, property):
-        return [value.fget, value.fset]
-    if isinstance(value, list | tuple | set | frozenset):
-        return list(value)
-    if isinstance(value, dict):
-        return list(value.items())
-    if hasattr(value, "__wrapped__"):
-        return [value.__wrapped__]
-    try:
-        reduced = value.__reduce_ex__(4)
-    except (TypeError, pickle.PicklingError):
-        return []
-    return [list(each) if isinstance(each, Iterator) else each for each in reduced]
-
-
-def _names(code: CodeType) -> list[str]:
-    inner = (name for each in code.co_consts if isinstance(each, CodeType) for name in _names(each))
-    return [*code.co_names, *inner]
+        return dumps(contents({}), modules)
+    except Exception:
+        faults = {it: fault(it, it.value) for uses in used.values() for it in uses.variables()}
+    for plugin, uses in list(used.items()):
+        # A worker finds the others by importing their modules.
+        needed = (
+            it
+            for it in uses.variables()
+            if not isinstance(it.owner, type) and modules.origin(it.owner) == "copied"
+        )
+        if cause := next(filter(None, map(faults.get, needed)), plugin and fault(plugin.name, plugin)):
+            error = f"uses something that cannot be copied to another process: {cause}"
+            if plugin is None:
+                raise InputError(f"a plugin file {error}")
+            descriptions[plugin]["error"] = f"`{plugin.name}` {error}"
+            del used[plugin]
+    return dumps(contents(faults), modules)

@@ -17,6 +17,8 @@ from ._errors import Error, InputError
 
 # It comes before each of the command's events, which share standard error with its log.
 SEPARATOR = "\x1e"
+# Before the number of an open file that has the command's arguments, since a command line holds little.
+ARGUMENTS = "--arguments-in"
 # Ample for the command to save its finished trials, or to cancel them on a coordinator.
 STOP_SECONDS = 10
 
@@ -44,15 +46,19 @@ def events(
 
     if _plugins.is_worker:
         raise InputError('a plugin cannot run experiments; put that call under `if __name__ == "__main__":`')
-    child = subprocess.Popen(
-        [*python_command(), "--events", *arguments],
-        stdin=subprocess.PIPE,
-        stdout=output or subprocess.PIPE,
-        stderr=subprocess.PIPE if output else subprocess.STDOUT,
-        start_new_session=True,
-        encoding="utf-8",
-        errors="replace",
-    )
+    with tempfile.TemporaryFile() as file:
+        file.write(json.dumps(["--events", *arguments]).encode())
+        file.seek(0)
+        child = subprocess.Popen(
+            [*python_command(), ARGUMENTS, str(file.fileno())],
+            stdin=subprocess.PIPE,
+            stdout=output or subprocess.PIPE,
+            stderr=subprocess.PIPE if output else subprocess.STDOUT,
+            pass_fds=[file.fileno()],
+            start_new_session=True,
+            encoding="utf-8",
+            errors="replace",
+        )
     reports, failure = child.stderr or child.stdout, None
     assert child.stdin and reports
     try:

@@ -31,8 +31,14 @@ class Plugin:
     place: str
     """The file and line that named it."""
     file_hash: str | None
-    is_in_module: bool
-    """Whether the top level of an imported file named it, so that the file's hash stands for its code."""
+    module: str
+    """The name of the module that named it."""
+    is_at_top: bool
+    """Whether that was outside any function."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.kind} `{self.name}`"
 
     def describe(self, sha256: str | None) -> dict[str, Any]:
         """What `catalogue::Description` reads."""
@@ -42,6 +48,7 @@ class Plugin:
             "kind": self.kind,
             "name": self.name,
             "version": f"sha256:{sha256}",
+            "dependencies": {self.title: ""},
             "params": [_describe_parameter(each) for each in named],
             "takes_any": any(each.kind == each.VAR_KEYWORD for each in signature),
             "data_bytes": 0,
@@ -95,13 +102,13 @@ def _decorator(
     options["timeout"] = min(timeout, 1e8)
     caller = sys._getframe(2)
     scope, place = caller.f_globals, f"{caller.f_code.co_filename}, line {caller.f_lineno}"
-    is_in_module = caller.f_code.co_name == "<module>" and scope.get("__name__") != "__main__"
+    module, is_at_top = str(scope.get("__name__")), caller.f_code.co_name == "<module>"
 
     def register(function: Function) -> Function:
         if not inspect.signature(function).parameters:
             first = "node" if kind == "protocol" else "jammer"
             raise InputError(f"the {kind} `{name}` needs a first parameter, `{first}`")
-        plugin = Plugin(kind, name, function, options, place, _file_hash(scope), is_in_module)
+        plugin = Plugin(kind, name, function, options, place, file_hash(scope), module, is_at_top)
         earlier = plugins.get((kind, name))
         if is_worker and earlier and earlier.place != place:
             raise InputError(f"the {kind} `{name}` is defined twice: in {earlier.place}, and in {place}")
@@ -111,7 +118,7 @@ def _decorator(
     return register
 
 
-def _file_hash(scope: dict[str, Any]) -> str | None:
+def file_hash(scope: dict[str, Any]) -> str | None:
     try:
         return scope.get(FILE_HASH) or hashlib.sha256(Path(scope["__file__"]).read_bytes()).hexdigest()
     except (KeyError, TypeError, OSError):

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._errors import AbortedError, Error
+from ._errors import AbortedError, Error, InputError
 from ._settings import FilePath
 
 if TYPE_CHECKING:
@@ -29,7 +29,9 @@ class Plot:
     svg: str = field(repr=False)
 
     def save(self, path: FilePath) -> None:
-        """Writes it as SVG."""
+        """Writes it as SVG. A name that stands for another format is refused."""
+        if (suffix := Path(path).suffix).lower() not in ("", ".svg") and not suffix[1:].isdigit():
+            raise InputError(f"{path}: a plot cannot be saved as {suffix}; allowed: .svg")
         Path(path).write_text(self.svg, encoding="utf-8")
 
     def _repr_svg_(self) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from . import _bundle, _command, _settings
+from . import _command, _settings
 from ._result import Result, conclude
 from ._settings import Experiment, FilePath
 
@@ -49,10 +49,15 @@ def source(
     is_for_coordinator: bool,
 ) -> Iterator[tuple[list[str], Path]]:
     """The arguments that name an experiment and its code, and the temporary directory of their files."""
-    files = [plugins] if isinstance(plugins, str | os.PathLike) else plugins
+    from . import _bundle
+
+    files = [os.fspath(it) for it in ([plugins] if isinstance(plugins, str | os.PathLike) else plugins)]
     with tempfile.TemporaryDirectory(prefix="hopyard-") as name:
         directory = Path(name)
-        arguments = _bundle.write(directory, is_for_coordinator=is_for_coordinator)
-        arguments += [f"--plugin={os.fspath(file)}" for file in files]
-        arguments += [f"--set={each}" for each in _settings.overrides(overrides)]
-        yield [*arguments, "--", _settings.file_of(experiment, directory)], directory
+        file, assignments = _settings.write(experiment, overrides, directory)
+        # Reading a pipe would leave nothing for the command.
+        is_readable = os.path.isfile(file) and os.access(file, os.R_OK)
+        text = Path(file).read_text("latin-1") + " ".join(assignments) if is_readable else None
+        arguments = _bundle.write(directory, files, text, is_for_coordinator=is_for_coordinator)
+        arguments += [f"--plugin={each}" for each in files]
+        yield [*arguments, *(f"--set={each}" for each in assignments), "--", file], directory

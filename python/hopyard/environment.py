@@ -58,16 +58,18 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
             raise InputError(
                 f"`slots_per_step` cannot be {slots_per_step!r}; allowed: a whole number from 1 up"
             )
-        plugins = [plugin for plugin in _plugins.plugins.values() if plugin.kind == "protocol"]
-        _native.install(json.dumps([plugin.describe(plugin.file_hash) for plugin in plugins]))
+        _install_protocols()
         self.rows: tuple[str, ...] = ROWS[knows]
-        # The agent stands in for whichever jammer the experiment names.
-        agent = {"jammer.strategy": "blanket", "jammer.params": {}}
-        overrides = _settings.overrides({**(set or {}), **agent})
         with tempfile.TemporaryDirectory() as directory:
-            file = _settings.file_of(experiment, Path(directory))
-            self._game = _native.Game(file, overrides, knows, len(self.rows), slots_per_step)
-        self.settings: dict[str, Any] = json.loads(self._game.settings())
+            file, overrides = _settings.write(experiment, set, Path(directory))
+            # The agent stands in for whichever jammer the experiment names.
+            settings = _native.read_settings(
+                file, [*overrides, "jammer.strategy=blanket", "jammer.params={}"]
+            )
+        self._game_arguments = (settings, knows, len(self.rows), int(slots_per_step))
+        self._game = _native.Game(*self._game_arguments)
+        self._seed: int | None = None
+        self.settings: dict[str, Any] = json.loads(settings)
 
         network = self.settings["network"]
         self._shape = (network["channels"],)
@@ -81,8 +83,8 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
     ) -> tuple[Observation, dict[str, Any]]:
         """Starts the trial with this `seed`, as `hopyard run` would, or else with one that follows from the last."""
         super().reset(seed=seed)
-        seed = int(self.np_random.integers(MOST_SEED)) if seed is None else seed
-        observation, _, slot, left, _ = self._game.reset(seed % 2**64)
+        self._seed = int(self.np_random.integers(MOST_SEED)) if seed is None else seed % 2**64
+        observation, _, slot, left, _ = self._game.reset(self._seed)
         return numpy.frombuffer(observation, FLOAT32), {"slot": slot, "budget_left": left}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -96,6 +98,34 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
         info: dict[str, Any] = {"slot": slot, "budget_left": left}
         is_cut_off = False
         if is_over:
-            info["trial"] = json.loads(self._game.result())
+            info["trial"] = _for_vectors(json.loads(self._game.result()))
             is_cut_off = info["trial"]["outcome"] == "slot_limit"
         return numpy.frombuffer(observation, FLOAT32), reward, is_over and not is_cut_off, is_cut_off, info
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_game": self._game.played()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A generator cannot be copied, so the copy plays the episode again up to where it stands."""
+        vars(self).update(state)
+        _install_protocols()
+        self._game = _native.Game(*self._game_arguments)
+        if self._seed is not None:
+            self._game.reset(self._seed)
+            played = numpy.frombuffer(state["_game"], numpy.uint8).reshape(-1, -(-self._shape[0] // 8))
+            for action in numpy.unpackbits(played, axis=1, count=self._shape[0], bitorder="little"):
+                self._game.step(action.tobytes())
+
+
+def _install_protocols() -> None:
+    plugins = [plugin for plugin in _plugins.plugins.values() if plugin.kind == "protocol"]
+    _native.install(json.dumps([plugin.describe(plugin.file_hash) for plugin in plugins]))
+
+
+class _Integer(int):
+    """Gymnasium's vector environments gather these in an array of objects, which can also hold `None` or 2**63."""
+
+
+def _for_vectors(trial: dict[str, Any]) -> dict[str, Any]:
+    numbers = (key for key in ("seed", "slots_to_inform_all", "first_halt_slot") if trial[key] is not None)
+    return trial | {key: _Integer(trial[key]) for key in numbers}

@@ -57,6 +57,19 @@ impl Jammer for Agent {
 /// The observation as float32, the reward, the slot, the budget left, and whether the trial is over.
 type Step<'py> = (Bound<'py, PyByteArray>, f64, Slot, u64, bool);
 
+/// The settings of the experiment in `file`, with every default filled in.
+#[pyfunction]
+pub fn read_settings(file: PathBuf, overrides: Vec<String>) -> PyResult<String> {
+    let refusal = match Experiment::load(&file, &overrides).map_err(bad_input)?.points() {
+        [point] if point.settings.backend != Backend::Daemons => {
+            return Ok(point.settings.to_json().to_string());
+        }
+        [_] => "the environment cannot run on daemons; set `backend` to `model` or `loopback`",
+        _ => "the environment cannot run a sweep; give each swept key one value with `set`",
+    };
+    Err(bad_input(InputError::new(refusal)))
+}
+
 #[pyclass(module = "hopyard._native")]
 pub struct Game {
     settings: Settings,
@@ -66,42 +79,33 @@ pub struct Game {
     /// In a mutex only because Python may move it between threads.
     stepper: Option<Mutex<Stepper>>,
     energy: u64,
+    played: Vec<u8>,
 }
 
 #[pymethods]
 impl Game {
+    /// `settings` are what [`read_settings`] gave.
     #[new]
-    fn new(
-        file: PathBuf,
-        overrides: Vec<String>,
-        knows: &str,
-        rows: usize,
-        slots_per_step: u64,
-    ) -> PyResult<Self> {
-        let refuse = |why: &str| Err(bad_input(InputError::new(why)));
-        let experiment = Experiment::load(&file, &overrides).map_err(bad_input)?;
-        let settings = match experiment.points() {
-            [point] if point.settings.backend != Backend::Daemons => point.settings.clone(),
-            [_] => {
-                return refuse(
-                    "the environment cannot run on daemons; set `backend` to `model` or `loopback`",
-                );
-            }
-            _ => {
-                return refuse(
-                    "the environment cannot run a sweep; give each swept key one value with `set`",
-                );
-            }
-        };
+    fn new(settings: &str, knows: &str, rows: usize, slots_per_step: u64) -> PyResult<Self> {
+        let json = serde_json::from_str(settings).map_err(std::io::Error::other)?;
+        let settings = Experiment::from_json(&json, &[]).map_err(bad_input)?.points()[0].settings.clone();
         let counts = vec![0.0; rows * settings.network.channels as usize];
         let exchange = Arc::new(Mutex::new(Exchange { counts, ..Exchange::default() }));
         let knowledge = catalogue::knowledge(knows);
-        Ok(Self { settings, knowledge, slots_per_step, exchange, stepper: None, energy: 0 })
+        Ok(Self {
+            settings,
+            knowledge,
+            slots_per_step,
+            exchange,
+            stepper: None,
+            energy: 0,
+            played: Vec::new(),
+        })
     }
 
-    /// The experiment, with every default filled in.
-    fn settings(&self) -> String {
-        self.settings.to_json().to_string()
+    /// The actions of this episode, as a bit for each channel, lowest first, in whole bytes.
+    fn played(&self) -> &[u8] {
+        &self.played
     }
 
     fn reset<'py>(&mut self, py: Python<'py>, seed: u64) -> PyResult<Step<'py>> {
@@ -109,6 +113,7 @@ impl Game {
         let channels = self.settings.network.channels as usize;
         let agent = move |_: &_| Agent { exchange: exchange.clone(), knowledge, channels };
         (self.stepper, self.energy) = (None, 0);
+        self.played.clear();
         lock(&self.exchange).counts.fill(0.0);
         let trial = Trial::new(&self.settings, seed).with_jammer(agent);
         self.stepper = Some(Mutex::new(hopyard::backend::stepper(trial).map_err(bad_input)?));
@@ -135,6 +140,8 @@ impl Game {
             py.check_signals()?;
             stepper.advance(end);
         }
+        let pack = |flags: &[u8]| flags.iter().rev().fold(0, |byte, flag| byte << 1 | flag);
+        self.played.extend(action.chunks(8).map(pack));
         self.observe(py)
     }
 

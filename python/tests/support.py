@@ -82,3 +82,37 @@ class Lab:
         for process in self.processes:
             process.kill()
             process.communicate()
+
+
+def files(**sources):
+    """Writes each in the working directory. `__` in a name is a slash, and one with no `_txt` is a module."""
+    for name, text in sources.items():
+        name = name.replace("__", "/").replace("INIT", "__init__")
+        path = Path(name.replace("_txt", ".txt") if name.endswith("_txt") else f"{name}.py")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(textwrap.dedent(text))
+
+
+def script(name="study.py", *arguments, **options):
+    return subprocess.run(
+        [sys.executable, name, *arguments],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=False,
+        **options,
+    )
+
+
+def study(top, slots, before_run="", arguments=""):
+    """A script whose protocol `p` sleeps for `slots`. It prints the length of each trial."""
+    return f"""import hopyard, os, sys
+{textwrap.dedent(top)}
+@hopyard.protocol("p")
+def p(node):
+    yield node.sleep({slots})
+if __name__ == "__main__":
+    {before_run}
+    result = hopyard.run({SMALL | {"protocol": {"name": "p"}}}, {arguments})
+    print(*(trial["slots"] for trial in result.document["points"][0]["trials"]))
+"""

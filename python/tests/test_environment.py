@@ -1,5 +1,7 @@
 """`hopyard/Jammer-v0`."""
 
+import copy
+import pickle
 import subprocess
 import sys
 
@@ -87,3 +89,33 @@ def test_what_is_wrong_is_refused():
     for action in [[1, 0], [0.5, 0, 0, 0], [256, 0, 0, 0], 2 * ALL, numpy.ones((2, 2), numpy.int8)]:
         with pytest.raises(ValueError, match="a 0 or a 1 for each of the 4 channels"):
             env.step(action)
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_a_vector_of_them_gathers_trials_that_end_in_different_ways(mode):
+    experiment = SMALL | {"protocol": {"name": "decay"}, "jammer": {"budget": 1e6}}
+    many = gymnasium.make_vec("hopyard/Jammer-v0", 2, mode, experiment=experiment, slots_per_step=10**6)
+    many.reset(seed=[1, 2**63])
+    info = many.step(numpy.stack([NONE, ALL]))[4]["trial"]
+    many.close()
+    assert list(info["outcome"]) == ["success", "uninformed"] and list(info["seed"]) == [1, 2**63]
+    assert info["slots_to_inform_all"][0] > 0 and info["slots_to_inform_all"][1] is None
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_with_the_same_episode_by_itself(duplicate):
+    env = duplicate(make(set={"network.channels": 11}, slots_per_step=7))
+    env.reset(seed=3)
+    actions = numpy.random.default_rng(1).integers(2, size=(12, 11))
+    for action in actions[:6]:
+        env.step(action)
+
+    def rest(env):
+        steps = [env.step(action) for action in actions[6:]]
+        return (
+            [(list(step[0]), *step[1:]) for step in steps],
+            list(env.reset()[0]),
+            list(env.step(actions[0])[0]),
+        )
+
+    assert rest(duplicate(env)) == rest(env)

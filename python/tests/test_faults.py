@@ -1,9 +1,12 @@
 """A faulty plugin aborts its trial with the cause, and a faulty file is refused."""
 
+import contextlib
+import json
+import signal
 import threading
 
 import pytest
-from support import SMALL, command, trials, write
+from support import SMALL, Lab, command, is_running, trials, until, write
 
 import hopyard
 
@@ -113,3 +116,25 @@ def test_a_plugin_that_cannot_be_copied_spoils_only_the_runs_that_name_it():
     assert trials(hopyard.run(SMALL))
     with pytest.raises(hopyard.InputError, match="cannot be copied to another process"):
         hopyard.run(SMALL, set={"protocol.name": "locked"})
+
+
+def test_the_command_prints_a_traceback_on_several_lines(tmp_path):
+    (tmp_path / "e.toml").write_text(
+        json.dumps(SMALL | {"protocol": {"name": "faulty", "params": {"fail": True}}})
+    )
+    ran = command("run", "e.toml", "--plugin", write(tmp_path / "faulty.py", PROTOCOL.format("1 / 0")))
+    assert "\n      1 / 0\n" in ran.stdout and "\\n" not in ran.stdout + ran.stderr
+
+
+@pytest.mark.parametrize("place", ["here", "coordinator", "daemons"])
+def test_a_worker_that_is_stopped_aborts_its_trial_and_is_ended(tmp_path, place):
+    stop = f"print(os.getpid(), file=open('pids', 'a'), flush=True); os.kill(os.getpid(), {signal.SIGSTOP:d})"
+    plugin = write(tmp_path / "faulty.py", PROTOCOL.format(stop))
+    settings = {"protocol.name": "faulty", "sweep.protocol.params.fail": [True, False]}
+    with Lab(tmp_path, ["faulty.py"]) if place == "coordinator" else contextlib.nullcontext() as lab:
+        where = {"coordinator": lab.url} if lab else {"plugins": plugin}
+        settings["backend"] = "daemons" if place == "daemons" else "model"
+        with pytest.raises(hopyard.AbortedError, match="stopped by a signal|has not answered") as raised:
+            hopyard.run(SMALL, set=settings, **where)
+        assert [trial["outcome"] == "aborted" for trial in trials(raised.value.result)] == [True, False]
+        until(lambda: not any(map(is_running, (tmp_path / "pids").read_text().split())), 8)

@@ -53,6 +53,13 @@ def test_a_saved_result_loads_and_shows_the_reports_plots(tmp_path):
     assert "energy-vs-budget" in files
     assert {name: plot._repr_svg_() for name, plot in result.plots.items()} == files
     assert files["energy-vs-budget"] in result._repr_html_() and "<b>" not in result._repr_html_()
+    plot = result.plots["energy-vs-budget"]
+    plot.save("plot.SVG")
+    assert (tmp_path / "plot.SVG").read_text() == plot.svg
+    for name in ["plot.pdf", "plot.png"]:
+        with pytest.raises(hopyard.InputError, match=r"allowed: \.svg"):
+            plot.save(name)
+        assert not (tmp_path / name).exists()
     result.save_report("page.html")
     assert (tmp_path / "page.html").read_text() == (tmp_path / "out" / "report.html").read_text()
 
@@ -87,6 +94,9 @@ def test_progress_and_warnings_go_to_standard_error(capsys):
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_ctrl_c_raises_and_no_process_outlives_the_script(tmp_path, body, sent):
     code = f"""
+        # A shell has its background jobs ignore Ctrl-C, and Python then sets no handler.
+        import signal
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         @hopyard.protocol("endless", timeout=1000)
         def endless(node):
             print(os.getpid(), os.getppid(), file=open("pids", "w"), flush=True)
@@ -98,9 +108,12 @@ def test_ctrl_c_raises_and_no_process_outlives_the_script(tmp_path, body, sent):
             print("interrupted")
     """
     script = subprocess.Popen([sys.executable, write(tmp_path / "script.py", code)], stdout=subprocess.PIPE)
-    pids = until(lambda: (tmp_path / "pids").exists() and (tmp_path / "pids").read_text().split())
-    script.send_signal(sent)
-    assert script.communicate(timeout=8)[0] == (b"interrupted\n" if sent == signal.SIGINT else b"")
+    try:
+        pids = until(lambda: (tmp_path / "pids").exists() and (tmp_path / "pids").read_text().split())
+        script.send_signal(sent)
+        assert script.communicate(timeout=8)[0] == (b"interrupted\n" if sent == signal.SIGINT else b"")
+    finally:
+        script.kill()
     until(lambda: not any(map(is_running, pids)), 8)
 
 

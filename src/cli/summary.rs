@@ -110,7 +110,10 @@ fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
     let ending = if has_ended { "the last halted" } else { "it was cut off" };
     let (outcome, slots, airtime) = (trial.outcome.name(), count(trial.slots), duration(trial.air_seconds));
     writeln!(out, "{outcome}: {spread}, and {ending} after {slots} ({airtime} of air time)")?;
-    trial.reason.iter().try_for_each(|reason| writeln!(out, "cause: {}", plain(reason)))?;
+    if let Some(reason) = &trial.reason {
+        // A plugin's has a traceback. Indented, its lines cannot pass for those of the summary.
+        writeln!(out, "cause: {}", reason.lines().map(plain).collect::<Vec<_>>().join("\n  "))?;
+    }
     writeln!(out)?;
     write_nodes(out, &trial.nodes)?;
 

@@ -57,6 +57,7 @@ impl<'a> StoredResult<'a> {
         (result.outline.version, result.outline.shard) = (document.version.clone(), document.shard);
         result.outline.experiment = document.experiment.clone();
         result.outline.written_keys = document.written_keys.clone();
+        result.outline.dependencies = document.dependencies.clone();
         Ok(result)
     }
 

@@ -1,4 +1,5 @@
-//! The file that a sweep is resumed from: a line that names the experiment, then a line for each trial.
+//! The file that a sweep is resumed from: a line that names the experiment, then a line for each trial, and
+//! between those the dependencies of its plugins.
 
 use std::fs::{File, TryLockError};
 use std::io::{self, BufRead, BufReader, Write};
@@ -13,26 +14,36 @@ use super::trial_log::TrialLog;
 use super::{SweepError, TrialId, trials_of};
 use crate::experiment::Experiment;
 use crate::input::InputError;
+use crate::plugins::Dependencies;
 use crate::results::{Outcome, ResultDocument, Shard, TrialResult};
 
-/// A killed process loses no line that it wrote. A power cut loses the trials of at most this long.
-const SYNC_EVERY: Duration = Duration::from_secs(5);
+/// A killed process loses no line that it wrote. A power cut loses the trials of at most 5 s: this, and a tick.
+const SYNC_AFTER: Duration = Duration::from_millis(if cfg!(test) { 50 } else { 4800 });
+
+#[cfg(test)]
+thread_local! {
+    pub(super) static SYNCS: std::cell::Cell<u32> = const { std::cell::Cell::new(0) };
+}
 
 /// An open journal. The system holds its lock, so that not even `kill -9` leaves a stale one.
 pub(super) struct Journal {
     directory: PathBuf,
     file: File,
-    synced: Instant,
+    /// When the oldest line was written that may not be on the disk yet.
+    unsynced_since: Option<Instant>,
 }
 
 impl Journal {
     /// Opens or starts the journal in `directory`, and returns the trials that the directory holds. If those are of a
     /// smaller sweep, the journal becomes that of `experiment`. A directory that is refused is left as it was.
+    /// `admit` judges the dependencies of its trials.
     pub(super) fn open(
         directory: &Path,
         experiment: &Experiment,
         shard: Option<Shard>,
+        admit: &dyn Fn(&Dependencies) -> Result<(), InputError>,
     ) -> Result<(Self, TrialLog), SweepError> {
+        let admit = |saved: &Dependencies| admit(saved).map_err(|error| error.at(directory.display()));
         let (path, wanted) = (directory.join(JOURNAL), Identity::new(experiment, shard));
         if directory.exists() && !directory.is_dir() {
             return Err(InputError::new("is not a directory").at(directory.display()).into());
@@ -49,6 +60,7 @@ impl Journal {
             let result = read_result(directory)?;
             let saved = result.read_experiment()?;
             let points = place(&Identity::of(&result), &saved, &mut ended(&result).map(|(id, _)| id))?;
+            admit(&result.dependencies)?;
             copied = Some((result, points));
         }
         std::fs::create_dir_all(directory).map_err(cannot_write(directory))?;
@@ -59,31 +71,47 @@ impl Journal {
             return journal.rewrite(
                 experiment,
                 &wanted,
+                copied.as_ref().map(|(result, _)| result.dependencies.clone()).unwrap_or_default(),
                 trials.map(|(&point, (_, it))| Ok((point, it.clone()))),
             );
         };
         found.admit(&wanted).map_err(|error| error.at(directory.display()))?;
         if found.difference(&wanted).is_none() {
             let log = journal.replay(experiment, header_bytes)?;
+            admit(&log.dependencies)?;
             return Ok((journal, log));
         }
         let saved = found.read_experiment().map_err(|error| error.at(path.display()))?;
         let log = journal.replay(&saved, header_bytes)?;
         let points = place(&found, &saved, &mut log.done_ids())?;
+        admit(&log.dependencies)?;
         let trials = points.into_iter().zip(log.done_ids()).map(|(point, id)| Ok((point, log.trial(id)?)));
-        journal.rewrite(experiment, &wanted, trials)
+        journal.rewrite(experiment, &wanted, log.dependencies.clone(), trials)
     }
 
     pub(super) fn directory(&self) -> &Path {
         &self.directory
     }
 
+    pub(super) fn note_write(&mut self) -> io::Result<()> {
+        self.unsynced_since.get_or_insert_with(Instant::now);
+        self.sync_if_due()
+    }
+
     pub(super) fn sync_if_due(&mut self) -> io::Result<()> {
-        if self.synced.elapsed() >= SYNC_EVERY {
-            self.file.sync_data()?;
-            self.synced = Instant::now();
+        if self.unsynced_since.is_some_and(|since| since.elapsed() >= SYNC_AFTER) {
+            self.sync()
+        } else {
+            Ok(())
         }
-        Ok(())
+    }
+
+    pub(super) fn sync(&mut self) -> io::Result<()> {
+        self.unsynced_since.take().map_or(Ok(()), |_| {
+            #[cfg(test)]
+            SYNCS.set(SYNCS.get() + 1);
+            self.file.sync_data()
+        })
     }
 
     fn lock(directory: &Path, path: &Path) -> Result<Self, SweepError> {
@@ -102,7 +130,7 @@ impl Journal {
             }
         };
         match is_free {
-            true => Ok(Self { directory: directory.into(), file, synced: Instant::now() }),
+            true => Ok(Self { directory: directory.into(), file, unsynced_since: None }),
             false => {
                 Err(SweepError::CouldNotRun(format!("{} is in use by another run", directory.display())))
             }
@@ -150,15 +178,17 @@ impl Journal {
         self,
         experiment: &Experiment,
         header: &Identity,
+        dependencies: Dependencies,
         mut trials: impl Iterator<Item = io::Result<(usize, TrialResult)>>,
     ) -> Result<(Self, TrialLog), SweepError> {
         let path = self.directory.join(JOURNAL);
         let partial = partial_path(&path);
         let new = Self::lock(&self.directory, &partial)?;
-        let mut write = || {
+        let write = || {
             new.file.set_len(0)?;
             (&new.file).write_all(format!("{}\n", serde_json::json!(header)).as_bytes())?;
             let mut log = TrialLog::new(experiment, new.file.try_clone()?);
+            log.depend_on(dependencies)?;
             trials.try_for_each(|entry| entry.and_then(|(point, trial)| log.append(point, &trial)))?;
             new.file.sync_data()?;
             std::fs::rename(&partial, &path).map(|()| log)

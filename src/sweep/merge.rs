@@ -2,8 +2,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::identity::Identity;
-use super::{TrialId, assemble, read_result, trial_ids};
+use super::{TrialId, assemble, dependencies, read_result, trial_ids};
 use crate::input::{Choice, InputError};
+use crate::plugins::Dependencies;
 use crate::results::{ResultDocument, Shard};
 
 /// A message names at most this many missing shards.
@@ -18,7 +19,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
     let (identity, version) = (Identity::of(&first), first.version.clone());
     let (experiment, mut written_keys) = (first.read_experiment()?, first.written_keys.clone());
 
-    let (mut trials, mut realism) = (BTreeMap::new(), None);
+    let (mut trials, mut realism, mut used) = (BTreeMap::new(), None, Dependencies::new());
     let mut sources: BTreeMap<TrialId, &Path> = BTreeMap::new();
     let documents = [Ok(first)].into_iter().chain(others.iter().map(|path| read_result(path)));
     for (path, document) in paths.iter().zip(documents) {
@@ -28,6 +29,10 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
             return Err(refuse(format!("is a shard of another experiment than {first} ({difference})")));
         }
         written_keys.take_if(|keys| Some(&*keys) != document.written_keys.as_ref());
+        if let Some(difference) = dependencies::difference(&document.dependencies, &used) {
+            return Err(refuse(format!("ran with {difference} than the shards before it")));
+        }
+        used.extend(document.dependencies.clone());
         if let Some(own) = document.daemons_realism() {
             let (radios, other) = *realism.get_or_insert((own, path));
             if own != radios {
@@ -63,6 +68,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
     }
     let mut document = assemble(&experiment, trials);
     (document.version, document.written_keys) = (version, written_keys);
+    document.dependencies = used;
     Ok(document)
 }
 

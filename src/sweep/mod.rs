@@ -11,6 +11,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod dependencies;
 mod error;
 mod files;
 mod growth;
@@ -37,7 +38,8 @@ use trial_log::TrialLog;
 
 use crate::experiment::Experiment;
 use crate::input::{Choice, InputError};
-use crate::results::{Realism, ResultDocument, Shard, TrialResult};
+use crate::plugins::{self, Dependencies};
+use crate::results::{Outcome, Realism, ResultDocument, Shard, TrialResult};
 use crate::stored_result::StoredResult;
 
 /// A sweep with no directory keeps this much in memory, and the rest in a temporary file.
@@ -68,7 +70,21 @@ impl<'a> Sweep<'a> {
         experiment: &'a Experiment,
         shard: Option<Shard>,
     ) -> Result<Self, SweepError> {
-        let (journal, log) = Journal::open(directory, experiment, shard)?;
+        let mut sweep = Self::open(directory, experiment, shard, &dependencies::admit_here)?;
+        // A sweep that was saved without its dependencies is held to those that it has here.
+        if sweep.log.dependencies.is_empty() && sweep.done() > 0 {
+            (0..experiment.points().len()).try_for_each(|point| sweep.note_dependencies(point))?;
+        }
+        Ok(sweep)
+    }
+
+    fn open(
+        directory: &Path,
+        experiment: &'a Experiment,
+        shard: Option<Shard>,
+        admit: &dyn Fn(&Dependencies) -> Result<(), InputError>,
+    ) -> Result<Self, SweepError> {
+        let (journal, log) = Journal::open(directory, experiment, shard, admit)?;
         Ok(Self { experiment, shard, version: crate::VERSION.into(), log, journal: Some(journal) })
     }
 
@@ -151,16 +167,32 @@ impl<'a> Sweep<'a> {
             };
             place.into_iter().try_for_each(|point| self.append(point, &trial))?;
         }
-        Ok(())
+        Ok(self.on_disk(Journal::sync)?)
     }
 
     fn append(&mut self, point: usize, trial: &TrialResult) -> Result<(), SweepError> {
         trial.daemons_realism().into_iter().try_for_each(|radios| self.admit_radios(radios))?;
-        let appended = self.log.append(point, trial);
-        appended.and_then(|()| self.journal.iter_mut().try_for_each(Journal::sync_if_due)).map_err(|error| {
-            let journal = self.journal.as_ref().map(|journal| journal.directory().join(files::JOURNAL));
-            files::cannot_write(&journal.unwrap_or_else(std::env::temp_dir))(error)
-        })
+        if trial.outcome != Outcome::Aborted {
+            self.note_dependencies(point)?;
+        }
+        self.log.append(point, trial).map_err(|error| self.cannot_write(error))?;
+        self.on_disk(Journal::note_write)
+    }
+
+    fn note_dependencies(&mut self, point: usize) -> Result<(), SweepError> {
+        let used = plugins::runtime().zip(self.experiment.points().get(point));
+        let used = used.map(|(runtime, point)| runtime.dependencies(&point.settings));
+        self.log.depend_on(used.unwrap_or_default()).map_err(|error| self.cannot_write(error))
+    }
+
+    /// Does `action` to the journal, if there is one.
+    fn on_disk(&mut self, action: fn(&mut Journal) -> std::io::Result<()>) -> Result<(), SweepError> {
+        self.journal.iter_mut().try_for_each(action).map_err(|error| self.cannot_write(error))
+    }
+
+    fn cannot_write(&self, error: std::io::Error) -> SweepError {
+        let journal = self.journal.as_ref().map(|journal| journal.directory().join(files::JOURNAL));
+        files::cannot_write(&journal.unwrap_or_else(std::env::temp_dir))(error)
     }
 
     /// Runs the trials that are left, and writes the directory's files if there is one.
@@ -186,7 +218,11 @@ impl<'a> Sweep<'a> {
         let left = self.pending();
         let pending = (pending_ids(experiment, self.shard, &is_done), left.iter().sum::<u64>() as usize);
         let tracker = status::Tracker::new(experiment, &left, self.done());
-        runner.run(experiment, pending, tracker, watch, &mut |id, trial| self.append(id.point, &trial))
+        let ran = runner.run(experiment, pending, tracker, watch, &mut |ended| match ended {
+            Some((id, trial)) => self.append(id.point, &trial),
+            None => self.on_disk(Journal::sync_if_due),
+        });
+        ran.and(self.on_disk(Journal::sync))
     }
 
     /// The result of the trials so far.
@@ -194,6 +230,8 @@ impl<'a> Sweep<'a> {
         let mut result = StoredResult::new(self.experiment, |point| self.log.lines(point, self.shard))
             .map_err(cannot_read)?;
         (result.outline.shard, result.outline.version) = (self.shard, self.version.clone());
+        result.outline.dependencies = self.log.dependencies.clone();
+        result.outline.dependencies.retain(|_, digest| !digest.is_empty());
         Ok(result)
     }
 
@@ -218,7 +256,9 @@ fn cannot_read(error: std::io::Error) -> SweepError {
 /// Makes `directory` hold `document` as if its sweep had run there.
 pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepError> {
     let experiment = document.read_experiment()?;
-    let mut sweep = Sweep::saved_in(directory, &experiment, document.shard)?;
+    let admit = |saved: &Dependencies| dependencies::admit(saved, &document.dependencies);
+    let mut sweep = Sweep::open(directory, &experiment, document.shard, &admit)?;
+    sweep.log.depend_on(document.dependencies.clone()).map_err(|error| sweep.cannot_write(error))?;
     for (point, result) in document.points.iter().enumerate() {
         let saved = sweep.log.lines(point, None).map(|json| Ok(serde_json::from_str::<TrialResult>(&json?)?));
         let saved = saved.collect::<std::io::Result<Vec<_>>>().map_err(cannot_read)?;
@@ -227,6 +267,7 @@ pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepErro
         };
         result.trials.iter().filter(is_new).try_for_each(|trial| sweep.append(point, trial))?;
     }
+    sweep.on_disk(Journal::sync)?;
     sweep.write_files(&StoredResult::of(document, &experiment).map_err(cannot_read)?)
 }
 

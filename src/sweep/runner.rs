@@ -46,14 +46,15 @@ impl<'a> Runner<'a> {
         Self { run_trial, threads, stop: &NEVER }
     }
 
-    /// Runs the `count` trials that are `pending`. `watch` and `keep` are called on this thread.
+    /// Runs the `count` trials that are `pending`. `watch` and `keep` are called on this thread. `keep` is given
+    /// each trial that ends, and `None` at each tick.
     pub(super) fn run(
         &self,
         experiment: &Experiment,
         (pending, count): (impl Iterator<Item = TrialId> + Send, usize),
         mut tracker: Tracker<'_>,
         watch: &mut dyn FnMut(&Status),
-        keep: &mut dyn FnMut(TrialId, TrialResult) -> Result<(), SweepError>,
+        keep: &mut dyn FnMut(Option<(TrialId, TrialResult)>) -> Result<(), SweepError>,
     ) -> Result<(), SweepError> {
         let (pending, failed) = (Mutex::new(pending), AtomicBool::new(false));
         let stopping = || self.stop.load(Relaxed) || failed.load(Relaxed);
@@ -100,12 +101,13 @@ impl<'a> Runner<'a> {
                     Ok(Event::Ended(id, Ok(trial))) => {
                         tracker.ended(id);
                         kept += 1;
-                        keep(id, *trial).unwrap_or_else(&mut fail);
+                        keep(Some((id, *trial))).unwrap_or_else(&mut fail);
                     }
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => break,
                 }
                 if shown.elapsed() >= TICK {
+                    keep(None).unwrap_or_else(&mut fail);
                     watch(&tracker.status());
                     shown = Instant::now();
                 }

@@ -45,6 +45,22 @@ fn resume(directory: &Path) -> u64 {
 }
 
 #[test]
+fn the_journal_is_synced_though_no_further_trial_ends() {
+    let (directory, experiment) = (tempfile::tempdir().unwrap(), experiment(&[]));
+    let (is_synced, began) = (AtomicBool::new(false), std::time::Instant::now());
+    let second_waits: RunTrial<'_> = &|trial, observer| {
+        while trial.seed == 2 && !is_synced.load(Relaxed) {
+            assert!(began.elapsed().as_secs() < 20, "the first trial was never synced");
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+        model(trial, observer)
+    };
+    let runner = Runner { threads: NonZero::<usize>::MIN, ..Runner::new(second_waits) };
+    let sweep = Sweep::saved_in(directory.path(), &experiment, None).unwrap();
+    sweep.run(&runner, &mut |_| is_synced.store(journal::SYNCS.get() > 0, Relaxed)).unwrap();
+}
+
+#[test]
 fn threads_change_nothing() {
     assert_eq!(run(Sweep::new(&experiment(&[]), None), 5, &model).unwrap(), whole());
     assert_eq!(whole().points[1].trials.iter().map(|trial| trial.seed).collect::<Vec<_>>(), [1, 2, 3]);

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::TrialId;
 use crate::experiment::Experiment;
 use crate::mutex::lock;
+use crate::plugins::Dependencies;
 use crate::results::{Outcome, Realism, Shard, TrialResult};
 use crate::stored_result::Lines;
 
@@ -20,6 +21,12 @@ const TRIAL_KEY: &str = r#","trial":"#;
 struct Entry<'a> {
     point: usize,
     trial: Cow<'a, TrialResult>,
+}
+
+/// A line that comes before the first trial to use these.
+#[derive(Serialize, Deserialize)]
+struct NewDependencies {
+    dependencies: Dependencies,
 }
 
 pub(super) trait Storage: Read + Write + Seek + Send {}
@@ -36,6 +43,7 @@ pub(super) struct TrialLog {
     pub is_done: Vec<bool>,
     /// That of its trials on daemons.
     pub realism: Option<Realism>,
+    pub dependencies: Dependencies,
 }
 
 impl TrialLog {
@@ -47,7 +55,8 @@ impl TrialLog {
             (point.settings.seed, start..end)
         });
         let (points, storage) = (points.collect(), Mutex::new(Box::new(storage) as _));
-        Self { storage, points, places: vec![0; end], is_done: vec![false; end], realism: None }
+        let (places, is_done) = (vec![0; end], vec![false; end]);
+        Self { storage, points, places, is_done, realism: None, dependencies: Dependencies::new() }
     }
 
     /// The number of the trial with this `seed` at `point`, if the experiment has one.
@@ -64,7 +73,9 @@ impl TrialLog {
     pub(super) fn note_line(&mut self, line: &[u8], place: u64) -> bool {
         let entry = std::str::from_utf8(line).ok().filter(|line| trial_in(line).is_some());
         let entry = entry.and_then(|line| serde_json::from_str::<Entry<'_>>(line).ok());
-        entry.map(|Entry { point, trial }| self.note(point, &trial, place)).is_some()
+        let new = || serde_json::from_slice::<NewDependencies>(line).ok();
+        let noted = entry.map(|Entry { point, trial }| self.note(point, &trial, place));
+        noted.or_else(|| new().map(|new| self.dependencies.extend(new.dependencies))).is_some()
     }
 
     fn note(&mut self, point: usize, trial: &TrialResult, place: u64) {
@@ -75,14 +86,29 @@ impl TrialLog {
     }
 
     pub(super) fn append(&mut self, point: usize, trial: &TrialResult) -> io::Result<()> {
-        let mut line = serde_json::to_vec(&Entry { point, trial: Cow::Borrowed(trial) })?;
+        let place = self.write_line(&Entry { point, trial: Cow::Borrowed(trial) })?;
+        self.note(point, trial, place);
+        Ok(())
+    }
+
+    /// Stores those `dependencies` that are new.
+    pub(super) fn depend_on(&mut self, mut dependencies: Dependencies) -> io::Result<()> {
+        dependencies.retain(|name, _| !self.dependencies.contains_key(name));
+        if !dependencies.is_empty() {
+            let new = NewDependencies { dependencies };
+            self.write_line(&new)?;
+            self.dependencies.extend(new.dependencies);
+        }
+        Ok(())
+    }
+
+    /// Returns where the line begins.
+    fn write_line(&mut self, value: &impl Serialize) -> io::Result<u64> {
+        let mut line = serde_json::to_vec(value)?;
         line.push(b'\n');
         let mut storage = lock(&self.storage);
         let place = storage.seek(SeekFrom::End(0))?;
-        storage.write_all(&line)?;
-        drop(storage);
-        self.note(point, trial, place);
-        Ok(())
+        storage.write_all(&line).map(|()| place)
     }
 
     /// The trials that are done, in order.

@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
@@ -26,6 +28,9 @@ pub struct ResultDocument {
     /// The keys of `experiment`, outside its sweep, that the user set. Documents of earlier releases lack it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub written_keys: Option<Vec<String>>,
+    /// The digest of each module, file and value of the user's that its plugins used, beside their own `version`.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub dependencies: BTreeMap<String, String>,
     /// The part of the sweep that it holds, unless it holds all.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard: Option<Shard>,
@@ -63,6 +68,7 @@ impl ResultDocument {
             version: crate::VERSION.into(),
             experiment: experiment.to_json().clone(),
             written_keys: experiment.written_keys().map(Vec::from),
+            dependencies: BTreeMap::new(),
             shard: None,
             points: points.collect(),
         };

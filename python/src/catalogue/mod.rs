@@ -6,6 +6,7 @@ mod protocol;
 
 use hopyard::catalogue::Catalogue;
 use hopyard::input::InputError;
+use hopyard::plugins::Dependencies;
 use pyo3::prelude::*;
 use serde::Deserialize;
 
@@ -15,12 +16,15 @@ pub use jammer::knowledge;
 use params::Parameter;
 
 /// A plugin, as `hopyard._plugins` describes it.
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 pub struct Description {
     pub kind: Kind,
     pub name: String,
     version: String,
-    timeout: f64,
+    /// The values of a script that it uses.
+    #[serde(default)]
+    pub dependencies: Dependencies,
+    pub timeout: f64,
     params: Vec<Parameter>,
     /// Whether its function takes any further keyword.
     takes_any: bool,

@@ -7,7 +7,7 @@ use serde_json::{Map, Value as Json};
 use super::Description;
 use crate::role::Call;
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 pub struct Parameter {
     name: String,
     required: bool,

@@ -4,6 +4,7 @@
 //! radio but its plan, and each core can have a Python of its own. A simulated trial runs in a worker as a whole
 //! (`trial`). On daemons each step of a generator is a request (`session`).
 
+mod dependencies;
 mod link;
 mod pool;
 mod runtime;

@@ -9,16 +9,21 @@ use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use rustix::process::{Pid, Signal, getpid, getpriority_process, kill_process_group};
+use rustix::process::{
+    Pid, Signal, WaitId, WaitIdOptions, getpid, getpriority_process, kill_process_group, waitid,
+};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::link::{Link, Request};
+use super::dependencies;
+use super::link::{Link, Reads, Request};
 use crate::role::watchdog::{self, STUCK, TICK};
 
 /// Importing a large library from a network disk can take most of this.
 const LOAD_SECONDS: f64 = 120.0;
 const EXIT_SECONDS: f64 = 1.0;
+/// How long a worker may stay stopped by a signal, which stops its own watchdog too.
+const STOPPED_SECONDS: f64 = 5.0;
 
 /// The command line that starts this package.
 pub static PYTHON: OnceLock<Vec<OsString>> = OnceLock::new();
@@ -53,9 +58,18 @@ pub fn load(files: Vec<(PathBuf, Arc<[u8]>)>) -> Result<String, String> {
 /// Lets the idle workers exit, so that plugins close their files, and their CPU time counts as the command's.
 pub fn shut_down() {
     let mut idle = std::mem::take(&mut *lock(&IDLE));
-    idle.iter_mut().for_each(|worker| drop(worker.send(&Request::Exit)));
-    // Nothing comes but the end of the socket, which closes with the process.
-    idle.iter_mut().for_each(|worker| drop(worker.receive_within::<()>(EXIT_SECONDS, &mut || Ok(()))));
+    idle.iter_mut().for_each(|worker| worker.send(&Request::Exit));
+    idle.iter_mut().for_each(|worker| drop(worker.link.flush(0)));
+    idle.into_iter().for_each(Worker::await_exit);
+}
+
+/// What a worker finds under these names of dependencies.
+pub fn look_up(names: Vec<String>) -> Result<Reads, String> {
+    let mut worker = Worker::take(&mut || Ok(()))?;
+    worker.send(&Request::LookUp(names));
+    let reads = worker.receive(&mut || Ok(()))?;
+    worker.give_back(true);
+    Ok(reads)
 }
 
 /// Whether this thread has lowered its priority, as a coordinator's simulations do to leave room for radios.
@@ -85,52 +99,89 @@ impl Worker {
         };
         while let Some(mut worker) = next_idle() {
             worker.is_reaped = !matches!(worker.child.try_wait(), Ok(None));
-            if !worker.is_reaped {
+            if !worker.is_reaped && !worker.is_stopped() {
                 return Ok(worker);
             }
         }
         Ok(Self::start(waiting)?.0)
     }
 
-    pub fn give_back(self) {
-        lock(&IDLE).push(self);
+    /// Keeps it for another trial if its plugins are `as_loaded`, and else lets it exit.
+    pub fn give_back(mut self, as_loaded: bool) {
+        if as_loaded {
+            lock(&IDLE).push(self);
+        } else {
+            self.send(&Request::Exit);
+            self.await_exit();
+        }
+    }
+
+    fn await_exit(mut self) {
+        // Nothing comes but the end of the socket, which closes with the process.
+        let _ = self.receive_within::<()>(EXIT_SECONDS, &mut || Ok(()));
+    }
+
+    fn is_stopped(&self) -> bool {
+        let options = WaitIdOptions::STOPPED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+        matches!(waitid(WaitId::Pid(Pid::from_child(&self.child)), options), Ok(Some(_)))
     }
 
     fn start(waiting: Waiting<'_>) -> Result<(Self, String), String> {
         let spawn = || {
             let (ours, theirs) = UnixStream::pair()?;
             ours.set_read_timeout(Some(TICK))?;
-            let link = Link::new(ours)?;
+            ours.set_write_timeout(Some(TICK))?;
             // What a plugin prints must not mix with results. In its own group, it is out of Ctrl-C's reach.
             let mut command = own_command();
             command.arg("--worker").stdin(OwnedFd::from(theirs)).stdout(io::stderr()).process_group(0);
+            // A set of strings then has the same order in every worker.
+            if std::env::var_os("PYTHONHASHSEED").is_none() {
+                command.env("PYTHONHASHSEED", "0");
+            }
             io::Result::Ok(Self {
                 child: command.spawn()?,
-                link,
+                link: Link::new(ours),
                 is_reaped: false,
                 is_background: is_background(),
             })
         };
         let mut worker = spawn().map_err(|error| format!("cannot start Python for the plugins: {error}"))?;
         let files = lock(&FILES).clone();
-        worker
-            .send(&Request::Load(files.iter().map(|(path, bytes)| (path.clone(), bytes.len())).collect()))?;
-        files.iter().try_for_each(|(_, bytes)| worker.link.send_bytes(bytes)).map_err(|_| worker.end())?;
-        let descriptions = worker.receive_within::<Result<String, String>>(LOAD_SECONDS, waiting)??;
+        worker.send(&Request::Load(files.iter().map(|(path, bytes)| (path.clone(), bytes.len())).collect()));
+        files.iter().for_each(|(_, bytes)| worker.link.send_bytes(bytes));
+        let (descriptions, reads) =
+            worker.receive_within::<Result<(String, Reads), String>>(LOAD_SECONDS, waiting)??;
+        dependencies::note(reads)?;
         Ok((worker, descriptions))
     }
 
-    pub fn send(&mut self, message: &impl Serialize) -> Result<(), String> {
-        self.link.send(message).map_err(|_| self.end())
+    /// Queues `message`, which goes out when an answer is awaited.
+    pub fn send(&mut self, message: &impl Serialize) {
+        self.link.send(message);
     }
 
     /// The next message. After an error the worker is of no further use.
     pub fn receive<T: DeserializeOwned>(&mut self, waiting: Waiting<'_>) -> Result<T, String> {
+        self.receive_unless_stopped_for(STOPPED_SECONDS, waiting)
+    }
+
+    pub fn receive_unless_stopped_for<T: DeserializeOwned>(
+        &mut self,
+        seconds: f64,
+        waiting: Waiting<'_>,
+    ) -> Result<T, String> {
+        let (seconds, mut stopped_ticks) = (seconds.min(STOPPED_SECONDS), 0);
         loop {
             match self.link.receive() {
                 Ok(message) => return Ok(message),
                 Err(error) if error.kind() == ErrorKind::WouldBlock => waiting()?,
                 Err(_) => return Err(self.end()),
+            }
+            stopped_ticks = if self.is_stopped() { stopped_ticks + 1 } else { 0 };
+            if stopped_ticks >= watchdog::ticks(seconds) {
+                return Err(format!(
+                    "the plugin's process was stopped by a signal, and not continued in {seconds} s"
+                ));
             }
         }
     }

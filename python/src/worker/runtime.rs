@@ -8,17 +8,27 @@ use std::sync::Mutex;
 use hopyard::experiment::{Backend, Settings, Trial};
 use hopyard::input::{Choice, InputError};
 use hopyard::observer::Observer;
-use hopyard::plugins;
+use hopyard::plugins::{self, Dependencies};
 use hopyard::results::TrialResult;
 
 use super::pool::{self, lock};
 use super::session::{self, InWorker};
-use super::trial;
-use crate::catalogue;
+use super::{dependencies, trial};
+use crate::catalogue::{self, Description};
 use crate::role::Kind;
 
-/// It holds the kind and the name of each plugin.
-struct Runtime(Mutex<Vec<(Kind, String)>>);
+struct Runtime(Mutex<Vec<Description>>);
+
+impl Runtime {
+    /// What `read` gives for each plugin that `settings` names.
+    fn of_named<T>(&self, settings: &Settings, read: impl Fn(&Description) -> T) -> Vec<T> {
+        let named = [
+            (Kind::Protocol, settings.protocol.name.name()),
+            (Kind::Jammer, settings.jammer.strategy.name()),
+        ];
+        lock(&self.0).iter().filter(|it| named.contains(&(it.kind, &it.name))).map(read).collect()
+    }
+}
 
 /// Lets the command load plugins. `python` is the command line that starts this package.
 pub fn install_runtime(python: Vec<OsString>) {
@@ -41,7 +51,7 @@ impl plugins::Runtime for Runtime {
         };
         let descriptions = pool::load(files.iter().map(read).collect::<Result<_, _>>()?);
         let plugins = catalogue::parse(&descriptions.map_err(InputError::new)?)?;
-        *lock(&self.0) = plugins.iter().map(|plugin| (plugin.kind, plugin.name.clone())).collect();
+        *lock(&self.0) = plugins.clone();
         catalogue::of::<InWorker>(plugins).install()
     }
 
@@ -50,12 +60,26 @@ impl plugins::Runtime for Runtime {
         trial: &Trial,
         observer: &mut dyn Observer,
     ) -> Option<Result<TrialResult, InputError>> {
-        let Settings { backend, protocol, jammer, .. } = &trial.settings;
-        let named = [(Kind::Protocol, protocol.name.name()), (Kind::Jammer, jammer.strategy.name())];
-        let has_plugin = lock(&self.0).iter().any(|(kind, name)| named.contains(&(*kind, name)));
+        let timeout = self.of_named(&trial.settings, |plugin| plugin.timeout).into_iter().reduce(f64::min)?;
         // Samples and their measurements are not passed between processes, so their observer needs the trial beside it.
         let is_watched = observer.wants_slots() || observer.monitor_plan().next_from(0).is_some();
-        (has_plugin && (*backend == Backend::Model || !is_watched)).then(|| trial::run_there(trial, observer))
+        (trial.settings.backend == Backend::Model || !is_watched)
+            .then(|| trial::run_there(trial, timeout, observer))
+    }
+
+    fn dependencies(&self, settings: &Settings) -> Dependencies {
+        let values = self.of_named(settings, |plugin| plugin.dependencies.clone());
+        let reads = if values.is_empty() { Dependencies::new() } else { dependencies::known() };
+        values.into_iter().flatten().chain(reads).collect()
+    }
+
+    fn look_up(&self, names: Vec<String>) -> Result<Dependencies, InputError> {
+        let values: Dependencies = lock(&self.0).iter().flat_map(|it| it.dependencies.clone()).collect();
+        if values.is_empty() {
+            return Ok(values);
+        }
+        pool::look_up(names).and_then(dependencies::note).map_err(InputError::new)?;
+        Ok(dependencies::known().into_iter().chain(values).collect())
     }
 
     fn prepare_daemon(&self, is_real_radio: bool, is_stopped: Box<dyn Fn() -> bool>) {

@@ -5,18 +5,20 @@ use std::num::NonZero;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 
+use hopyard::results::Outcome;
+use pyo3::intern;
 use pyo3::prelude::*;
 
-use super::link::{Link, Request};
-use super::trial;
+use super::link::{Link, Reads, Request};
+use super::trial::{self, Event};
 use crate::role::jammer::JammerRole;
 use crate::role::node::NodeRole;
 use crate::role::{Call, Kind, Role, watchdog};
 
-/// Answers the requests that come on standard input, until that closes. `load` runs the plugins' files.
+/// Answers the requests that come on standard input, until that closes. `worker` is a `hopyard._worker.Worker`.
 #[pyfunction]
-pub fn serve(py: Python<'_>, load: &Bound<'_, PyAny>) -> io::Result<()> {
-    let mut link = Link::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?))?;
+pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
+    let mut link = Link::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?));
     watchdog::start();
     // It cannot know which cores the other workers are using.
     hopyard::loopback::limit_cores(NonZero::<usize>::MIN);
@@ -25,21 +27,31 @@ pub fn serve(py: Python<'_>, load: &Bound<'_, PyAny>) -> io::Result<()> {
         match request {
             Request::Load(lengths) => {
                 let files = lengths.into_iter().map(|(path, length)| Ok((path, link.receive_bytes(length)?)));
-                let loaded =
-                    load.call1((files.collect::<io::Result<Vec<_>>>()?,)).and_then(|it| it.extract());
-                link.send::<Result<String, String>>(&loaded.map_err(|error| error.value(py).to_string()))?
+                let loaded = worker.call_method1("load", (files.collect::<io::Result<Vec<_>>>()?,));
+                let loaded = loaded.and_then(|it| it.extract::<(String, Reads)>());
+                link.send(&loaded.map_err(|error| error.value(py).to_string()))
             }
-            Request::Start(call) if call.kind == Kind::Protocol => start(py, &call, &mut nodes, &mut link)?,
-            Request::Start(call) => start(py, &call, &mut jammers, &mut link)?,
-            Request::Step(Kind::Protocol, number) => step(py, &mut nodes[number], &mut link)?,
-            Request::Step(Kind::Jammer, number) => step(py, &mut jammers[number], &mut link)?,
+            Request::Start(call) if call.kind == Kind::Protocol => {
+                start(worker, &call, &mut nodes, &mut link)?
+            }
+            Request::Start(call) => start(worker, &call, &mut jammers, &mut link)?,
+            Request::Step(Kind::Protocol, number) => step(worker, &mut nodes[number], &mut link)?,
+            Request::Step(Kind::Jammer, number) => step(worker, &mut jammers[number], &mut link)?,
             Request::Reset => {
                 link.receive::<()>()?;
                 (nodes, jammers) = Default::default();
-                link.send(&Ok::<(), ()>(()))?
+                link.send(&(Ok::<_, ()>(reset(worker)), Reads::new()))
+            }
+            Request::LookUp(names) => {
+                link.send(&worker.call_method1("look_up", (names,))?.extract::<Reads>()?)
             }
             Request::Exit => break,
-            Request::Trial { settings, seed, slots } => trial::run_here(&settings, seed, slots, &mut link)?,
+            Request::Trial { settings, seed, slots } => {
+                let result = trial::run_here(&settings, seed, slots, &mut link);
+                let has_ended = result.as_ref().is_ok_and(|trial| trial.outcome != Outcome::Aborted);
+                let (reads, as_loaded) = (take_reads(worker, has_ended)?, reset(worker));
+                link.send(&Event::Ended { result, reads, as_loaded })
+            }
         }
     }
     // The command takes the end of the socket for the end of this process.
@@ -47,12 +59,27 @@ pub fn serve(py: Python<'_>, load: &Bound<'_, PyAny>) -> io::Result<()> {
     Ok(())
 }
 
-fn start<R: Role>(py: Python<'_>, call: &Call, roles: &mut Vec<R>, link: &mut Link) -> io::Result<()> {
-    let started = R::start(py, call, link.receive()?).map(|role| roles.push(role));
-    link.send(&started.map(|()| roles.len() - 1))
+/// What an aborted trial read does not count, since the user may well mend it.
+fn take_reads(worker: &Bound<'_, PyAny>, counts: bool) -> PyResult<Reads> {
+    if counts { worker.call_method0(intern!(worker.py(), "take_reads"))?.extract() } else { Ok(Reads::new()) }
 }
 
-fn step<R: Role>(py: Python<'_>, role: &mut R, link: &mut Link) -> io::Result<()> {
-    let plan = role.step(py, link.receive()?);
-    link.send(&plan)
+/// Whether the plugins could be put back as they were loaded.
+fn reset(worker: &Bound<'_, PyAny>) -> bool {
+    worker.call_method0("reset").and_then(|it| it.extract()).unwrap_or(false)
+}
+
+fn start<R: Role>(
+    worker: &Bound<'_, PyAny>,
+    call: &Call,
+    roles: &mut Vec<R>,
+    link: &mut Link,
+) -> PyResult<()> {
+    let started = R::start(worker.py(), call, link.receive()?).map(|role| roles.push(role));
+    take_reads(worker, started.is_ok()).map(|reads| link.send(&(started.map(|()| roles.len() - 1), reads)))
+}
+
+fn step<R: Role>(worker: &Bound<'_, PyAny>, role: &mut R, link: &mut Link) -> PyResult<()> {
+    let plan = role.step(worker.py(), link.receive()?);
+    take_reads(worker, plan.is_ok()).map(|reads| link.send(&(plan, reads)))
 }

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::dependencies;
 use super::link::Request;
 use super::pool::{Worker, lock};
 use crate::catalogue::Host;
@@ -30,7 +31,7 @@ thread_local! {
 /// Has a worker ready, since a radio cannot wait for Python to start.
 pub fn prepare_daemon(is_real_radio: bool, is_stopped: Box<dyn Fn() -> bool>) {
     DAEMON.set(Some(Daemon { is_real_radio, is_stopped }));
-    Worker::take(&mut check_stop).into_iter().for_each(Worker::give_back);
+    Worker::take(&mut check_stop).into_iter().for_each(|worker| worker.give_back(true));
 }
 
 fn check_stop() -> Result<(), String> {
@@ -60,9 +61,10 @@ impl Session {
     ) -> Result<T, String> {
         let mut held = lock(&self.0);
         let answer = held.as_mut().map_err(|lost| lost.clone()).and_then(|worker| {
-            worker.send(request)?;
-            worker.send(body)?;
-            worker.receive_within(timeout + FROZEN_SECONDS, &mut check_stop)
+            worker.send(request);
+            worker.send(body);
+            let (answer, reads) = worker.receive_within(timeout + FROZEN_SECONDS, &mut check_stop)?;
+            dependencies::note(reads).map(|()| answer)
         });
         answer.inspect_err(|lost| *held = Err(lost.clone()))?
     }
@@ -70,10 +72,10 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        if self.ask::<()>(&Request::Reset, &(), ON_AIR_SECONDS).is_ok() {
+        if let Ok(as_loaded) = self.ask(&Request::Reset, &(), ON_AIR_SECONDS) {
             std::mem::replace(&mut *lock(&self.0), Err(String::new()))
                 .into_iter()
-                .for_each(Worker::give_back);
+                .for_each(|worker| worker.give_back(as_loaded));
         }
     }
 }

@@ -1,6 +1,5 @@
 //! A whole simulated trial in a worker, with its observer in the command.
 
-use std::io;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
@@ -13,24 +12,33 @@ use hopyard::slot::{Channel, ChannelSet, SOURCE, Slot};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
-use super::link::{Link, Request};
+use super::dependencies;
+use super::link::{Link, Reads, Request};
 use super::pool::Worker;
 use crate::role::past::PastAction;
 
 const REPORT_EVERY: Duration = Duration::from_millis(20);
 /// A worker that has not taken an order to stop within this many ticks is killed.
 const STOP_TICKS: u32 = 6;
+/// Slots are sent once they fill so many bytes.
+const BATCH_BYTES: usize = 1 << 14;
 
 #[derive(Serialize, Deserialize)]
-enum Event {
+pub enum Event {
     Slot(Slot, Vec<PastAction>, Vec<Channel>),
     /// The answer is the reason to stop, if there is one.
     Progress(Snapshot),
-    Ended(Snapshot, Result<Box<TrialResult>, String>),
+    /// The last report, which needs no answer.
+    Final(Snapshot),
+    Ended {
+        result: Result<Box<TrialResult>, String>,
+        reads: Reads,
+        as_loaded: bool,
+    },
 }
 
 #[derive(Default, Serialize, Deserialize)]
-struct Snapshot {
+pub struct Snapshot {
     slot: Slot,
     nodes: Vec<State>,
     jammer_energy: u64,
@@ -59,12 +67,17 @@ impl Snapshot {
     }
 }
 
-/// Has a worker run `trial`. If the worker is lost, the trial is aborted with nothing counted.
-pub fn run_there(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, InputError> {
+/// Has a worker run `trial`. If the worker is lost, or stopped for the plugin's `timeout`, the trial is aborted with
+/// nothing counted.
+pub fn run_there(
+    trial: &Trial,
+    timeout: f64,
+    observer: &mut dyn Observer,
+) -> Result<TrialResult, InputError> {
     let fresh = |id| State(0, 0, (id == SOURCE).then_some(0), None, None);
     let fresh =
         || Snapshot { nodes: (0..trial.settings.network.nodes).map(fresh).collect(), ..Snapshot::default() };
-    follow(trial, observer, fresh()).unwrap_or_else(|reason| {
+    follow(trial, timeout, observer, fresh()).unwrap_or_else(|reason| {
         let ending = Ending {
             slots: 0,
             jammer_energy: 0,
@@ -79,16 +92,17 @@ pub fn run_there(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResu
 
 fn follow(
     trial: &Trial,
+    timeout: f64,
     observer: &mut dyn Observer,
     mut last: Snapshot,
 ) -> Result<Result<TrialResult, InputError>, String> {
     let mut worker = Worker::take(&mut || last.report(observer).map_or(Ok(()), Err))?;
     let MonitorPlan { slots, step } = observer.monitor_plan();
     let slots = observer.wants_slots().then_some((slots.start, slots.end, step));
-    worker.send(&Request::Trial { settings: trial.settings.to_json(), seed: trial.seed, slots })?;
+    worker.send(&Request::Trial { settings: trial.settings.to_json(), seed: trial.seed, slots });
     let (mut jammed, mut stop, mut ticks) = (ChannelSet::new(trial.settings.network.channels), None, 0);
     loop {
-        let event = worker.receive(&mut || {
+        let event = worker.receive_unless_stopped_for(timeout, &mut || {
             stop = stop.take().or_else(|| last.report(observer));
             ticks += u32::from(stop.is_some());
             stop.clone().filter(|_| ticks > STOP_TICKS).map_or(Ok(()), Err)
@@ -106,12 +120,14 @@ fn follow(
             Event::Progress(snapshot) => {
                 last = snapshot;
                 stop = stop.or_else(|| last.report(observer));
-                worker.send(&stop)?;
+                worker.send(&stop);
             }
-            Event::Ended(snapshot, ended) => {
-                worker.give_back();
-                let result = ended.map(|result| *result).map_err(InputError::new);
-                return Ok(result.inspect(|_| drop(snapshot.report(observer))));
+            Event::Final(snapshot) => last = snapshot,
+            Event::Ended { result, reads, as_loaded } => {
+                dependencies::note(reads)?;
+                worker.give_back(as_loaded);
+                let result = result.map(|result| *result).map_err(InputError::new);
+                return Ok(result.inspect(|_| drop(last.report(observer))));
             }
         }
     }
@@ -123,14 +139,15 @@ pub fn run_here(
     seed: u64,
     slots: Option<(Slot, Slot, u64)>,
     link: &mut Link,
-) -> io::Result<()> {
+) -> Result<Box<TrialResult>, String> {
     let plan = slots.map(|(start, end, step)| MonitorPlan { slots: start..end, step });
     let mut relay =
         Relay { link, plan, latest: Snapshot::default(), next_report: Instant::now() + REPORT_EVERY };
     let ended = Experiment::from_json(settings, &[]).and_then(|experiment| {
         hopyard::backend::simulate(&Trial::new(&experiment.points()[0].settings, seed), &mut relay)
     });
-    relay.link.send(&Event::Ended(relay.latest, ended.map(Box::new).map_err(|error| error.to_string())))
+    relay.link.send(&Event::Final(relay.latest));
+    ended.map(Box::new).map_err(|error| error.to_string())
 }
 
 struct Relay<'a> {
@@ -152,8 +169,9 @@ impl Observer for Relay<'_> {
 
     fn slot(&mut self, record: &SlotRecord<'_>) {
         let actions = PastAction::all(record.actions, record.frames);
+        self.link.send(&Event::Slot(record.slot, actions, record.jammed.iter().collect()));
         // If the command is gone, the next report finds out.
-        let _ = self.link.send(&Event::Slot(record.slot, actions, record.jammed.iter().collect()));
+        let _ = self.link.flush(BATCH_BYTES);
     }
 
     fn progress(
@@ -168,7 +186,8 @@ impl Observer for Relay<'_> {
         if began < self.next_report {
             return ControlFlow::Continue(());
         }
-        let answer = self.link.send(&Event::Progress(snapshot())).and_then(|()| self.link.receive());
+        self.link.send(&Event::Progress(snapshot()));
+        let answer = self.link.receive();
         // Reporting a large network takes long, and should stay a small part of the work.
         self.next_report = began + (10 * began.elapsed()).clamp(REPORT_EVERY, 10 * REPORT_EVERY);
         answer

@@ -1,0 +1,167 @@
+"""Notes the modules, files and environment variables that the user's code reads in a worker."""
+
+from __future__ import annotations
+
+import functools
+import glob
+import hashlib
+import os
+import stat
+import sys
+import threading
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+from ._modules import find_source, is_own_path
+
+# A larger file is known by its size and its time of change, since reading it would outlast a step's time limit.
+MOST_HASHED_BYTES = 1 << 28
+# In a dependency's name, the directory of the script or of the first plugin. A study may then be moved.
+HOME = "<plugin>"
+ABSENT = "absent"
+# What is read under one of these is a library's own business, or is for a traceback.
+UNCOUNTED_CALLERS = {"_find_and_load", "_find_spec", "updatecache", "find_source"}
+# These list a directory on behalf of the code that calls them.
+LISTERS = {"iterdir", "walk", "_walk"}
+
+
+class Reads:
+    """`is_own` says whether a frame's globals are those of a module of the user's."""
+
+    def __init__(self, home: str, is_own: Callable[[dict[str, Any]], bool]) -> None:
+        self.pending: set[tuple[str, str]] = set()
+        """The name and the digest of each dependency that the command has not been told of."""
+        self.written: set[str] = set()
+        """The files that this trial has written, and may read back."""
+        self.search_path = sys.path
+        self._home, self._directory, self._environment = home, os.getcwd(), dict(os.environ)
+        self._is_own, self._busy = is_own, threading.local()
+        self._watch_environment()
+        sys.addaudithook(self._hear)
+
+    def note_module(self, name: str, file: str, source: bytes) -> None:
+        is_found = find_source(name, self.search_path) == file
+        self.pending.add((f"module `{name}`" if is_found else f"file `{self._name(file)}`", _sha256(source)))
+
+    def look_up(self, dependency: str) -> str:
+        """Its digest as it is at present."""
+        kind, _, name = dependency.removesuffix("`").partition(" `")
+        path = (
+            self._home + name[len(HOME) :] if name.startswith(HOME) else os.path.join(self._directory, name)
+        )
+        if kind == "module":
+            return _file_digest(find_source(name, self.search_path) or "") or ABSENT
+        if kind == "file":
+            return _file_digest(path) or ABSENT
+        if kind == "listing":
+            # Not directories, since `out` may be one of them.
+            files = filter(os.path.isfile, glob.glob(path, recursive=True))
+            return _sha256(ascii(sorted(map(os.path.basename, files))).encode())
+        if kind == "environment variable" and name in self._environment:
+            return _sha256(os.fsencode(self._environment[name]))
+        return ABSENT
+
+    def _name(self, path: Any) -> str:
+        name = os.fsdecode(path)
+        if os.path.isabs(name) or os.getcwd() != self._directory:
+            name = os.path.abspath(name)
+            name = HOME + name[len(self._home) :] if name.startswith(self._home + os.sep) else name
+        return name.encode(errors="backslashreplace").decode()
+
+    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event not in EVENTS or getattr(self._busy, "is_set", False):
+            return
+        self._busy.is_set = True
+        try:
+            frame = sys._getframe(0).f_back
+            kind, path = EVENTS[event](*arguments)
+            is_library_import = event != "import" and not self._is_for_user(frame)
+            if not isinstance(path, str | bytes | os.PathLike) or is_library_import:
+                return
+            if event.startswith("os.") and frame and not self._is_own(frame.f_globals):
+                kind = kind if frame.f_code.co_name in LISTERS else ""
+            if kind and is_own_path(os.path.abspath(os.fsdecode(path))):
+                self._note(kind, self._name(path))
+        finally:
+            self._busy.is_set = False
+
+    def _note(self, kind: str, name: str) -> None:
+        if kind == "written":
+            self.written.add(name)
+            # A file that was looked for, and then made, is the plugin's own cache.
+            self.pending.discard((f"file `{name}`", ABSENT))
+        elif name not in self.written:
+            self.pending.add((f"{kind} `{name}`", self.look_up(f"{kind} `{name}`")))
+
+    def _is_for_user(self, frame: FrameType | None) -> bool:
+        while frame and frame.f_code.co_name not in UNCOUNTED_CALLERS:
+            if self._is_own(frame.f_globals):
+                return True
+            if frame.f_globals.get("__name__") == "hopyard._worker":
+                break
+            frame = frame.f_back
+        return False
+
+    def _watch_environment(self) -> None:
+        environment: Any = type(os.environ)
+        get = environment.__getitem__
+
+        def watched(variables: Any, name: Any) -> Any:
+            frame: FrameType | None = sys._getframe(1)
+            while frame and frame.f_code.co_name in ("get", "getenv", "__contains__", "setdefault"):
+                frame = frame.f_back
+            if frame and self._is_own(frame.f_globals) and isinstance(name, str):
+                self._note("environment variable", name)
+            return get(variables, name)
+
+        environment.__getitem__ = watched
+
+
+def _opened(path: Any, mode: object, flags: int) -> tuple[str, Any]:
+    return "written" if flags & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL) else "file", path
+
+
+def _listed(directory: Any, pattern: Any = "*") -> tuple[str, Any]:
+    return "listing", None if isinstance(directory, int) else os.path.join(
+        os.fsdecode(directory or "."), pattern
+    )
+
+
+# Python's audit events, and for each the kind and the path of what is read.
+EVENTS: dict[str, Callable[..., tuple[str, Any]]] = {
+    "open": _opened,
+    "import": lambda name, extension, *_: ("file", extension),
+    "ctypes.dlopen": lambda name: ("file", name),
+    "sqlite3.connect": lambda name: ("file", name),
+    "os.listdir": _listed,
+    "os.scandir": _listed,
+    "glob.glob": lambda pattern, _: ("listing", pattern),
+    "pathlib.Path.glob": _listed,
+    "pathlib.Path.rglob": lambda directory, pattern: _listed(directory / "**", pattern),
+}
+
+
+def _file_digest(path: str) -> str | None:
+    try:
+        found = os.stat(path)
+        if not stat.S_ISREG(found.st_mode):
+            return None
+        if found.st_size > MOST_HASHED_BYTES:
+            return f"{found.st_size} bytes, changed at {found.st_mtime_ns}"
+        return _hash_file(path, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns)
+    except (OSError, ValueError):
+        return None
+
+
+@functools.lru_cache(maxsize=4096)
+def _hash_file(path: str, *_state: int) -> str:
+    digest = hashlib.sha256()
+    with open(path, "rb") as file:
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
