@@ -10,7 +10,7 @@ use super::view::{View, sample};
 use crate::experiment::Experiment;
 
 /// A larger sweep is first tried with a few values of each key, since it is read once for every setting.
-const MOST_POINTS: usize = 64;
+const MOST_POINTS: usize = 8;
 const FEW_VALUES: usize = 3;
 /// These say what ran, so they are given even where they have their default.
 const NAMES: [&str; 2] = ["protocol.name", "jammer.strategy"];
@@ -18,24 +18,25 @@ const NAMES: [&str; 2] = ["protocol.name", "jammer.strategy"];
 /// What the page says of the file, and the file itself, both as HTML.
 pub(super) fn section(view: &View<'_>) -> (String, String) {
     let (document, swept) = (view.document, &view.cases[0].result.settings);
-    let is_fixed =
-        |key: &str| !swept.contains_key(key) && !matches!(key, "protocol.version" | "jammer.version");
-    let fixed = keep(&document.experiment, is_fixed);
-    let (file, origin) = match &document.written_keys {
-        Some(written) => (
-            keep(&fixed, |key| written.iter().any(|it| it == key)),
-            "The keys that the experiment’s file and its overrides set.",
-        ),
-        None => (
-            without_defaults(&fixed, view.cases.len()),
-            "This result does not record which keys were written, so each value that equals its default is left out. If \
-             you had chosen such a value, add it before you change another key.",
-        ),
+    let written: Vec<&str> =
+        NAMES.into_iter().chain(document.written_keys.iter().map(String::as_str)).collect();
+    let is_recorded = !document.written_keys.is_empty() || document.version != "0.1.0";
+    let is_fixed = |key: &str| match key {
+        "protocol.version" | "jammer.version" => false,
+        // Only a plugin knows its own defaults, and the reader may lack it.
+        _ if is_recorded && key.contains(".params.") && !written.contains(&key) => false,
+        _ => !swept.contains_key(key),
     };
-    let words = format!(
-        "{origin} Save this as a file to run the experiment again. The result document has every setting that hopyard {} ran.",
+    let file = without_defaults(&keep(&document.experiment, is_fixed), &written, view.cases.len());
+    let mut words = format!(
+        "Save this as a file to run the experiment again. Defaults are left out, so that they follow what you edit. The \
+         result document has every setting that hopyard {} ran.",
         escape(&document.version)
     );
+    if !is_recorded {
+        words += " A result of that release may not record which keys were written. If you chose a value that equals its \
+                  default, add it before you change another key.";
+    }
     let text = toml::to_string(&file).unwrap_or_else(|_| format!("{file:#}"));
     (words, format!("<pre>{}</pre>\n", text.lines().map(escape).collect::<Vec<_>>().join("\n")))
 }
@@ -58,22 +59,27 @@ fn keep(experiment: &Json, mut is_kept: impl FnMut(&str) -> bool) -> Json {
     table.into()
 }
 
-/// `experiment`, which has so many `points`, without each value that they would have anyway.
-fn without_defaults(experiment: &Json, points: usize) -> Json {
+/// `experiment`, which has so many `points`, without each value that they would have anyway, unless it was `written`.
+fn without_defaults(experiment: &Json, written: &[&str], points: usize) -> Json {
     let without = |json: &Json, keys: &[String]| keep(json, |key| keys.iter().all(|it| it != key));
     let read = |json: &Json| Experiment::from_json(json, &[]).or_else(|_| Experiment::from_record(json)).ok();
     let is_same = |json: &Json, wanted: &Option<Experiment>| {
         read(json).zip(wanted.as_ref()).is_some_and(|(found, wanted)| found.points() == wanted.points())
     };
     let defaults = |json: &Json| {
-        let (wanted, mut defaults) = (read(json), Vec::new());
+        let (wanted, mut keys, mut defaults) = (read(json), Vec::new(), Vec::new());
         keep(json, |key| {
-            defaults.push(key.to_owned());
-            if NAMES.contains(&key) || !is_same(&without(json, &defaults), &wanted) {
-                defaults.pop();
-            }
+            keys.extend((!written.contains(&key)).then(|| key.to_owned()));
             true
         });
+        // Reading is far slower without `max_slots`, whose default takes a forecast.
+        keys.sort_by_key(|key| key == "max_slots");
+        for key in keys {
+            defaults.push(key);
+            if !is_same(&without(json, &defaults), &wanted) {
+                defaults.pop();
+            }
+        }
         defaults
     };
     if points > MOST_POINTS {

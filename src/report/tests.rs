@@ -248,11 +248,14 @@ fn the_experiment_on_the_page_runs_again_and_takes_an_edit_as_the_users_file_doe
         &["sweep.jammer.budget={from=1, to=70, step=1}", "network.nodes=2", "phy.guard='1 ms'"],
     ] {
         let mut document = result(overrides);
-        for is_recorded in [true, false] {
-            document.written_keys.take_if(|_| !is_recorded);
-            assert_eq!(html(&document).contains("does not record which keys"), !is_recorded);
+        for is_released in [false, true] {
+            document.version = if is_released { "0.1.0" } else { "0.2.0" }.into();
+            document.written_keys.retain(|_| !is_released);
+            assert_eq!(html(&document).contains("may not record which keys"), is_released);
             let file = file_on_page(&document);
-            for edit in ["name=", "protocol.name=multicast-adv-adp", "network.channels=64"] {
+            for edit in
+                ["name=", "protocol.name=multicast-adv-adp", "network.channels=64", "phy.symbol_rate=5e4"]
+            {
                 assert!(
                     edited(&file, &[], edit).points() == edited(FILE, overrides, edit).points(),
                     "{edit}: {file}"
@@ -260,6 +263,13 @@ fn the_experiment_on_the_page_runs_again_and_takes_an_edit_as_the_users_file_doe
             }
         }
     }
+    // The reader lacks the protocol.
+    let mut document = result(&["protocol.name=decay", "protocol.params.failure=0.1"]);
+    document.experiment["protocol"]["name"] = "absent".into();
+    document.experiment["protocol"]["params"]["derived"] = 7.into();
+    let file = file_on_page(&document);
+    assert!(file.contains("failure = 0.1") && !file.contains("derived"), "{file}");
     // A value that was chosen stays, though it is also the default.
-    assert!(file_on_page(&result(&["protocol.a=4", "jammer.budget=10"])).contains("a = 4"));
+    let file = file_on_page(&result(&["protocol.a=4", "jammer.channels=4", "jammer.budget=10"]));
+    assert!(file.contains("a = 4") && file.contains("channels = 4") && !file.contains("max_slots"), "{file}");
 }

@@ -28,7 +28,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
             let first = first_path.display();
             return Err(refuse(format!("is a shard of another experiment than {first} ({difference})")));
         }
-        written_keys.take_if(|keys| Some(&*keys) != document.written_keys.as_ref());
+        written_keys.retain(|key| document.written_keys.contains(key));
         if let Some(difference) = dependencies::difference(&document.dependencies, &used) {
             return Err(refuse(format!("ran with {difference} than the shards before it")));
         }

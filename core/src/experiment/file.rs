@@ -5,12 +5,24 @@ use std::path::Path;
 use serde_json::Value as Json;
 
 use super::names::Purpose;
-use super::settings::Settings;
 use super::sweep::{self, Point};
 use super::warnings::{self, Daemons, Given};
 use super::{params, versions};
 use crate::input::{Choice, Document, InputError};
 use crate::results::Realism;
+
+/// The keys whose default follows from other keys, as that of any parameter may. To write any other default out changes
+/// nothing, whatever else is edited later.
+const DERIVED_DEFAULTS: [&str; 8] = [
+    "max_slots",
+    "protocol.a",
+    "protocol.b",
+    "protocol.first_epoch_offset",
+    "protocol.halt_factor",
+    "jammer.channels",
+    "phy.guard",
+    "air.headroom_db",
+];
 
 /// A checked experiment.
 #[derive(Clone, Debug)]
@@ -18,7 +30,7 @@ pub struct Experiment {
     points: Vec<Point>,
     resolved: Json,
     given: Given,
-    written: Option<Vec<String>>,
+    written: Vec<String>,
 }
 
 /// It makes no difference whether a default was written out.
@@ -83,7 +95,7 @@ impl Experiment {
             sweep::set(&mut document, assignment)?;
         }
         let given = Given::in_file(&document);
-        let written = (!given.is_complete()).then(|| written_keys(&document));
+        let written = written_keys(&document, given.is_complete());
         let (points, mut resolved) = sweep::expand(document, purpose)?;
         let protocols = points.iter().map(|point| &point.settings.protocol);
         versions::record(
@@ -124,11 +136,11 @@ impl Experiment {
         warnings::all(&self.points, &self.given, daemons)
     }
 
-    /// The keys outside `[sweep]` that the file or an override sets, sorted. A file with every default filled in, as a
-    /// result has it, does not tell which were chosen.
+    /// The keys that the file or an override sets and whose default would follow from other keys, sorted. A file with
+    /// every default filled in, as a result has it, does not tell which were chosen, and so gives only its parameters.
     #[doc(hidden)]
-    pub fn written_keys(&self) -> Option<&[String]> {
-        self.written.as_deref()
+    pub fn written_keys(&self) -> &[String] {
+        &self.written
     }
 
     /// The file with every default filled in. A default that differs between points is null.
@@ -137,12 +149,12 @@ impl Experiment {
     }
 }
 
-/// A version is left out, since a client adds one to what it submits.
-fn written_keys(file: &Document) -> Vec<String> {
-    let is_setting = |key: &&str| params::split(key).is_some() || Settings::keys().contains(key);
-    let is_chosen =
-        |key: &&str| !key.starts_with("sweep.") && !["protocol.version", "jammer.version"].contains(key);
-    let mut keys: Vec<String> = file.keys().filter(is_setting).filter(is_chosen).map(Into::into).collect();
+fn written_keys(file: &Document, is_complete: bool) -> Vec<String> {
+    let is_derived = |key: &&str| {
+        DERIVED_DEFAULTS.contains(key) && !is_complete
+            || params::split(key).is_some() && !key.starts_with("sweep.")
+    };
+    let mut keys: Vec<String> = file.keys().filter(is_derived).map(Into::into).collect();
     keys.sort_unstable();
     keys
 }

@@ -25,9 +25,9 @@ pub struct ResultDocument {
     pub realism: Option<Realism>,
     /// The experiment with every default filled in, as [`Experiment::from_json`] reads it.
     pub experiment: Json,
-    /// The keys of `experiment`, outside its sweep, that the user set. Documents of earlier releases lack it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub written_keys: Option<Vec<String>>,
+    /// The keys of `experiment` that the user set, and whose default would follow from other keys.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub written_keys: Vec<String>,
     /// The digest of each module, file and value of the user's that its plugins used, beside their own `version`.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub dependencies: BTreeMap<String, String>,
@@ -67,7 +67,7 @@ impl ResultDocument {
             realism: None,
             version: crate::VERSION.into(),
             experiment: experiment.to_json().clone(),
-            written_keys: experiment.written_keys().map(Vec::from),
+            written_keys: experiment.written_keys().to_vec(),
             dependencies: BTreeMap::new(),
             shard: None,
             points: points.collect(),

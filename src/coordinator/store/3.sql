@@ -1,2 +1,2 @@
--- The keys of `json` that the user set, as a JSON list; or JSON's null if that is not known.
-ALTER TABLE definitions ADD COLUMN written_keys TEXT NOT NULL DEFAULT 'null';
+-- The result document's `written_keys`, as a JSON list.
+ALTER TABLE definitions ADD COLUMN written_keys TEXT NOT NULL DEFAULT '[]';

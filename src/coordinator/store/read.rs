@@ -59,8 +59,8 @@ impl Store {
         self.one(sql, [id], |row| Ok((row.get(0)?, row.get(1)?)))?.ok_or_else(|| id.not_found())
     }
 
-    /// The keys that the experiment's file and overrides set, if they were stored.
-    pub fn written_keys(&self, id: ExperimentId) -> Result<Option<Vec<String>>, Error> {
+    /// See [`Experiment::written_keys`].
+    pub fn written_keys(&self, id: ExperimentId) -> Result<Vec<String>, Error> {
         let json: Option<String> =
             self.one("SELECT written_keys FROM definitions WHERE experiment = ?", [id], |row| row.get(0))?;
         Ok(serde_json::from_str(&json.ok_or_else(|| id.not_found())?)?)

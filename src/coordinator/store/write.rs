@@ -32,7 +32,7 @@ pub enum Change {
 pub struct Definition<'a> {
     /// The experiment with every default filled in.
     pub json: &'a str,
-    pub written_keys: Option<&'a [String]>,
+    pub written_keys: &'a [String],
     pub note: &'a str,
     pub request_id: Option<&'a str>,
     /// Of the token that submitted it.
