@@ -1,10 +1,13 @@
 //! A testbed for jamming-resistant radio broadcast. docs/architecture.md maps the code.
 //!
 //! ```
+//! use hopyard::catalogue::Catalogue;
 //! use hopyard::experiment::Experiment;
+//! use hopyard::input::Document;
 //! use hopyard::results::Outcome;
 //!
-//! let experiment = Experiment::parse("example", "network = { nodes = 16, channels = 8 }", &[])?;
+//! let file = Document::parse("example", "network = { nodes = 16, channels = 8 }")?;
+//! let experiment = Experiment::read(file, &[], &Catalogue::new())?;
 //! let trial = experiment.points()[0].settings.trial(0);
 //! assert_eq!(hopyard::model::run(&trial, &mut ()).outcome, Outcome::Success);
 //! # Ok::<(), hopyard::input::InputError>(())
@@ -30,5 +33,6 @@ mod stored_result;
 pub mod sweep;
 
 pub use hopyard_core::{
-    VERSION, catalogue, experiment, input, jammer, model, observer, protocol, random, results, slot, topology,
+    VERSION, catalogue, experiment, input, jammer, model, observer, protocol, random, results, slot,
+    topology, world,
 };

@@ -1,112 +1,141 @@
 //! The protocols and jammers that experiment files can name.
 //!
-//! A process has one catalogue, which begins with the built-in ones. Code never travels: to run a protocol of your
-//! own on daemons, each of them and the coordinator must be a program that has installed it.
+//! Code never travels: to run a protocol of your own on daemons, each of them and the coordinator must be a program
+//! whose catalogue has it.
 
-use std::sync::{Arc, LazyLock, PoisonError, RwLock};
+use std::fmt;
+use std::sync::{Arc, LazyLock};
 
 use crate::input::{InputError, PLAIN_NAMES, is_plain_name, same_name};
 use crate::jammer::{self, JammerEntry};
 use crate::protocol::{self, ProtocolEntry};
 
-/// Protocols and jammers to add to the built-in ones.
+/// The built-in protocols and jammers, and any that were added. It is cheap to clone.
 #[derive(Clone, Default)]
 pub struct Catalogue {
-    protocols: Vec<ProtocolEntry>,
-    jammers: Vec<JammerEntry>,
+    protocols: Vec<Arc<ProtocolEntry>>,
+    jammers: Vec<Arc<JammerEntry>>,
 }
 
 impl Catalogue {
-    /// Adds nothing yet.
+    /// The built-in ones.
     pub fn new() -> Self {
         Self::default()
     }
 
     /// Adds a protocol, for `protocol.name`.
     pub fn with_protocol(mut self, entry: ProtocolEntry) -> Self {
-        self.protocols.push(entry);
+        self.protocols.push(entry.into());
         self
     }
 
     /// Adds a jammer, for `jammer.strategy`.
     pub fn with_jammer(mut self, entry: JammerEntry) -> Self {
-        self.jammers.push(entry);
+        self.jammers.push(entry.into());
         self
     }
 
-    /// Makes these known to the whole process. Each takes the place of any installed earlier under its name.
-    /// A name that is built in, or is given twice, is refused, and then nothing is installed.
-    pub fn install(self) -> Result<(), InputError> {
-        self.check()?;
-        PROTOCOLS.add(self.protocols);
-        JAMMERS.add(self.jammers);
-        Ok(())
+    /// Adds what was added to `other`. Each takes the place of any that was added here under its name.
+    pub fn with_all(self, other: &Self) -> Self {
+        fn joined<E: Code>(mut earlier: Vec<Arc<E>>, later: &[Arc<E>]) -> Vec<Arc<E>> {
+            earlier.retain(|old| !later.iter().any(|new| same_name(old.name(), new.name())));
+            [&earlier, later].concat()
+        }
+        Self {
+            protocols: joined(self.protocols, &other.protocols),
+            jammers: joined(self.jammers, &other.jammers),
+        }
     }
 
-    /// Refuses what [`Catalogue::install`] would.
-    #[doc(hidden)]
+    /// Refuses an added name that is not plain, is built in, or is given twice.
     pub fn check(&self) -> Result<(), InputError> {
-        PROTOCOLS.check(&self.protocols)?;
-        JAMMERS.check(&self.jammers)
+        check(&self.protocols)?;
+        check(&self.jammers)
+    }
+
+    /// The protocols or the jammers: the built-in ones, then the others.
+    pub(crate) fn all<E: Code>(&self) -> Vec<Arc<E>> {
+        let added = self;
+        #[cfg(not(without_compat))]
+        let added = &crate::compat::catalogue::installed().with_all(added);
+        [E::added_to(&BUILT_IN), E::added_to(added)].concat()
+    }
+
+    /// The protocol or the jammer with exactly this name.
+    pub(crate) fn get<E: Code>(&self, name: &str) -> Result<Arc<E>, InputError> {
+        let found = built_in(name).or_else(|| self.all().into_iter().find(|it: &Arc<E>| it.name() == name));
+        found.ok_or_else(|| InputError::new(format!("this program has no {} `{name}`", E::KIND)))
     }
 }
 
-pub(crate) static PROTOCOLS: LazyLock<Table<ProtocolEntry>> = LazyLock::new(|| {
-    let built_in = inventory::iter::<protocol::BuiltIn>().map(|entry| entry.0());
-    Table::new("protocol", |entry| &entry.name, built_in)
+impl fmt::Debug for Catalogue {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let protocols = self.protocols.iter().map(|it| it.name());
+        out.debug_list().entries(protocols.chain(self.jammers.iter().map(|it| it.name()))).finish()
+    }
+}
+
+static BUILT_IN: LazyLock<Catalogue> = LazyLock::new(|| {
+    fn sorted<E: Code>(entries: impl Iterator<Item = E>) -> Vec<Arc<E>> {
+        let mut entries: Vec<_> = entries.map(Arc::new).collect();
+        entries.sort_by(|a, b| a.name().cmp(b.name()));
+        entries
+    }
+    Catalogue {
+        protocols: sorted(inventory::iter::<protocol::BuiltIn>().map(|entry| entry.0())),
+        jammers: sorted(inventory::iter::<jammer::BuiltIn>().map(|entry| entry.0().without_cost_check())),
+    }
 });
 
-pub(crate) static JAMMERS: LazyLock<Table<JammerEntry>> = LazyLock::new(|| {
-    let built_in = inventory::iter::<jammer::BuiltIn>().map(|entry| entry.0().without_cost_check());
-    Table::new("jammer", |entry| &entry.name, built_in)
-});
-
-/// The process's protocols, or its jammers.
-pub(crate) struct Table<E> {
-    kind: &'static str,
-    name_of: fn(&E) -> &str,
-    built_in: Vec<Arc<E>>,
-    installed: RwLock<Vec<Arc<E>>>,
+pub(crate) fn built_in<E: Code>(name: &str) -> Option<Arc<E>> {
+    E::added_to(&BUILT_IN).iter().find(|entry| entry.name() == name).cloned()
 }
 
-impl<E> Table<E> {
-    fn new(kind: &'static str, name_of: fn(&E) -> &str, built_in: impl Iterator<Item = E>) -> Self {
-        let mut built_in: Vec<_> = built_in.map(Arc::new).collect();
-        built_in.sort_by(|a, b| name_of(a).cmp(name_of(b)));
-        Self { kind, name_of, built_in, installed: RwLock::default() }
+fn check<E: Code>(added: &[Arc<E>]) -> Result<(), InputError> {
+    for (index, name) in added.iter().map(|entry| entry.name()).enumerate() {
+        let is_namesake = |other: &Arc<E>| same_name(other.name(), name);
+        let help = match () {
+            () if !is_plain_name(name) => PLAIN_NAMES,
+            () if E::added_to(&BUILT_IN).iter().any(is_namesake) => "a built-in one has that name",
+            () if added[..index].iter().any(is_namesake) => "the catalogue has another of that name",
+            () => continue,
+        };
+        return Err(InputError::new(format!("a {} cannot be called {name:?}", E::KIND)).help(help));
     }
-
-    /// The entry with exactly this name.
-    pub fn get(&self, name: &str) -> Result<Arc<E>, InputError> {
-        let installed = self.installed.read().unwrap_or_else(PoisonError::into_inner);
-        let found = self.built_in.iter().chain(&*installed).find(|entry| (self.name_of)(entry) == name);
-        found.cloned().ok_or_else(|| InputError::new(format!("this program has no {} `{name}`", self.kind)))
-    }
-
-    pub fn names(&self) -> Vec<String> {
-        let installed = self.installed.read().unwrap_or_else(PoisonError::into_inner);
-        self.built_in.iter().chain(&*installed).map(|entry| (self.name_of)(entry).into()).collect()
-    }
-
-    fn check(&self, entries: &[E]) -> Result<(), InputError> {
-        for (index, name) in entries.iter().map(self.name_of).enumerate() {
-            let is_namesake = |other: &E| same_name((self.name_of)(other), name);
-            let help = match () {
-                () if !is_plain_name(name) => PLAIN_NAMES,
-                () if self.built_in.iter().any(|other| is_namesake(other)) => "a built-in one has that name",
-                () if entries[..index].iter().any(is_namesake) => "the catalogue has another of that name",
-                () => continue,
-            };
-            return Err(InputError::new(format!("a {} cannot be called {name:?}", self.kind)).help(help));
-        }
-        Ok(())
-    }
-
-    fn add(&self, entries: Vec<E>) {
-        let mut installed = self.installed.write().unwrap_or_else(PoisonError::into_inner);
-        for entry in entries {
-            installed.retain(|other| !same_name((self.name_of)(other), (self.name_of)(&entry)));
-            installed.push(Arc::new(entry));
-        }
-    }
+    Ok(())
 }
+
+/// A protocol's entry, or a jammer's.
+pub(crate) trait Code: Sized + 'static {
+    /// Also its section of an experiment file.
+    const KIND: &str;
+
+    fn name(&self) -> &str;
+
+    fn code_version(&self) -> Option<&str>;
+
+    fn added_to(catalogue: &Catalogue) -> &[Arc<Self>];
+}
+
+macro_rules! impl_code {
+    ($entry:ty, $kind:literal, $list:ident) => {
+        impl Code for $entry {
+            const KIND: &str = $kind;
+
+            fn name(&self) -> &str {
+                &self.name
+            }
+
+            fn code_version(&self) -> Option<&str> {
+                self.version.as_deref()
+            }
+
+            fn added_to(catalogue: &Catalogue) -> &[Arc<Self>] {
+                &catalogue.$list
+            }
+        }
+    };
+}
+
+impl_code!(ProtocolEntry, "protocol", protocols);
+impl_code!(JammerEntry, "jammer", jammers);

@@ -3,53 +3,77 @@
 use std::ops::{ControlFlow, Range};
 
 use hopyard_dsp::Iq;
+use serde::{Deserialize, Serialize};
 
 use crate::audit::Audit;
-use crate::protocol::NodeState;
-use crate::slot::{Action, ChannelSet, Frame, Measurement, NodeId, Slot};
+#[cfg(not(without_compat))]
+#[doc(hidden)]
+pub use crate::compat::{action::SlotRecord, progress::Progress};
+use crate::protocol::NodeProgress;
+use crate::slot::{ChannelSet, NodeAction, Slot};
 
 /// What happened in one slot.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct SlotRecord<'a> {
+pub struct PlayedSlot<'a> {
     /// Which slot.
     pub slot: Slot,
     /// The sends, then the other actions, each in the order of their nodes.
-    pub actions: &'a [Action],
+    pub actions: &'a [NodeAction],
     /// The channels that were jammed.
     pub jammed: &'a ChannelSet,
-    /// What each listener's receiver measured. Empty on `model`.
-    pub measurements: &'a [(NodeId, Measurement)],
-    /// Each node that sent or received a frame, with that frame, in the order of the actions. Stretch protocols have none.
-    pub frames: &'a [(NodeId, Frame)],
 }
 
-impl<'a> SlotRecord<'a> {
-    /// A record with no measurements and no frames.
+impl<'a> PlayedSlot<'a> {
     #[doc(hidden)]
-    pub fn new(slot: Slot, actions: &'a [Action], jammed: &'a ChannelSet) -> Self {
-        Self { slot, actions, jammed, measurements: &[], frames: &[] }
+    pub fn new(slot: Slot, actions: &'a [NodeAction], jammed: &'a ChannelSet) -> Self {
+        Self { slot, actions, jammed }
+    }
+
+    /// The actions that are sends.
+    pub fn sends(&self) -> &'a [NodeAction] {
+        &self.actions[..self.actions.partition_point(NodeAction::is_send)]
     }
 }
 
 /// How far a trial has come.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Progress<'a> {
+pub struct TrialProgress {
     /// Slots before this one are done.
     pub slot: Slot,
-    /// Each node's state.
-    pub nodes: &'a [NodeState],
+    /// Each node's part.
+    pub nodes: Vec<NodeProgress>,
     /// What the jammer has spent.
     pub jammer_energy: u64,
     /// The audit so far.
     pub audit: Audit,
 }
 
-impl<'a> Progress<'a> {
-    #[doc(hidden)]
-    pub fn new(slot: Slot, nodes: &'a [NodeState], jammer_energy: u64, audit: Audit) -> Self {
-        Self { slot, nodes, jammer_energy, audit }
+impl TrialProgress {
+    /// A trial of so many `nodes`, before its first slot.
+    pub fn at_start(nodes: u32) -> Self {
+        Self { nodes: (0..nodes).map(NodeProgress::at_start).collect(), ..Self::default() }
+    }
+
+    /// How many nodes have the message.
+    pub fn informed(&self) -> u32 {
+        self.nodes.iter().filter(|node| node.informed_slot.is_some()).count() as u32
+    }
+
+    /// How many nodes have halted.
+    pub fn halted(&self) -> u32 {
+        self.nodes.iter().filter(|node| node.halted_slot.is_some()).count() as u32
+    }
+
+    /// Whether no node will act again.
+    pub fn has_ended(&self) -> bool {
+        self.nodes.iter().all(|node| node.halted_slot.is_some())
+    }
+
+    /// What the nodes have spent together.
+    pub fn node_energy(&self) -> u64 {
+        self.nodes.iter().map(NodeProgress::energy).sum()
     }
 }
 
@@ -93,7 +117,7 @@ impl MonitorPlan {
 
 /// Told of a trial as it runs. Nothing that it does changes the trace.
 pub trait Observer: Send {
-    /// Whether to call [`Observer::slot`]. Asked once, before the first slot.
+    /// Whether to call [`Observer::on_slot`]. Asked once, before the first slot.
     fn wants_slots(&self) -> bool {
         false
     }
@@ -104,17 +128,38 @@ pub trait Observer: Send {
     }
 
     /// Called for each slot in which a node acts, and for each of the monitor's plan, in order.
-    fn slot(&mut self, _record: &SlotRecord<'_>) {}
+    fn on_slot(&mut self, _played: &PlayedSlot<'_>) {
+        #[cfg(not(without_compat))]
+        crate::compat::action::call_slot(self, _played);
+    }
 
     /// Called for each slot of the monitor's plan, in order, on simulated air.
-    /// On `daemons` this may come before or after [`Observer::slot`] for the same slot.
+    /// On `daemons` this may come before or after [`Observer::on_slot`] for the same slot.
     fn monitor(&mut self, _samples: &MonitorSlot<'_>) {}
 
     /// Called many times a second. Breaking aborts the trial, for the reason given.
-    fn progress(&mut self, _progress: &Progress<'_>) -> ControlFlow<String> {
+    fn on_progress(&mut self, _progress: &TrialProgress) -> ControlFlow<String> {
+        #[cfg(not(without_compat))]
+        crate::compat::progress::call_progress(self, _progress)?;
         ControlFlow::Continue(())
+    }
+
+    #[cfg(not(without_compat))]
+    #[doc(hidden)]
+    fn slot(&mut self, record: &SlotRecord<'_>) {
+        record.pass_to(self);
+    }
+
+    #[cfg(not(without_compat))]
+    #[doc(hidden)]
+    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+        progress.pass_to(self)
     }
 }
 
 /// Watches nothing.
-impl Observer for () {}
+impl Observer for () {
+    fn on_progress(&mut self, _: &TrialProgress) -> ControlFlow<String> {
+        ControlFlow::Continue(())
+    }
+}

@@ -1,4 +1,4 @@
-//! Who hears whom. The jammer reaches every node, whatever the graph.
+//! The graph of a network.
 
 use std::sync::Arc;
 

@@ -7,7 +7,6 @@ use hopyard::experiment::{Backend, Experiment, Settings, Trial};
 use hopyard::input::InputError;
 use hopyard::jammer::{Jammer, Knowledge, PastSlot};
 use hopyard::model::Stepper;
-use hopyard::protocol::NodeState;
 use hopyard::slot::{Act, Channel, ChannelSet, Content, Slot};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -42,7 +41,7 @@ impl Jammer for Agent {
     fn observe(&mut self, past: &PastSlot) {
         let counts = &mut lock(&self.exchange).counts;
         past.busy().iter().for_each(|&channel| counts[channel as usize] += 1.0);
-        for action in past.actions() {
+        for action in past.node_actions() {
             let row = match action.act {
                 Act::Sent(Content::Message) => 0,
                 Act::Sent(Content::Beacon) => 1,
@@ -129,9 +128,9 @@ impl Game {
         drop(exchange);
         let slots = self.slots_per_step;
         let stepper = Some(self.stepper()?).filter(|stepper| !stepper.is_over()).ok_or_else(needs_reset)?;
-        let end = stepper.slot().saturating_add(slots);
+        let end = stepper.progress().slot.saturating_add(slots);
         stepper.advance(end);
-        while stepper.slot() < end && !stepper.is_over() {
+        while stepper.progress().slot < end && !stepper.is_over() {
             py.check_signals()?;
             stepper.advance(end);
         }
@@ -157,8 +156,9 @@ impl Game {
         let budget = self.settings.jammer.budget;
         let stepper = self.stepper()?;
         stepper.fault().map_or(Ok(()), |fault| Err(AbortedError::new_err(fault.to_owned())))?;
-        let (slot, left, is_over) = (stepper.slot(), budget - stepper.jammer_energy(), stepper.is_over());
-        let energy = stepper.nodes().iter().map(NodeState::energy).sum();
+        let (slot, left, is_over) =
+            (stepper.progress().slot, budget - stepper.progress().jammer_energy, stepper.is_over());
+        let energy = stepper.progress().node_energy();
         let reward = energy - std::mem::replace(&mut self.energy, energy);
 
         let counts = &mut lock(&self.exchange).counts;

@@ -105,7 +105,7 @@ impl Air {
     ) {
         let (paths, listener, sample_rate) = (&self.paths, *listener, self.layout.band.sample_rate());
         let mut sum = PathSum::new(out);
-        for burst in bursts.filter(|burst| paths.reaches(burst.radio, listener)) {
+        for burst in bursts.filter(|burst| paths.world.hears(listener, burst.radio)) {
             let (gain_db, echoes) = paths.draw(burst.radio, listener, sample_rate);
             self.echoes.clear();
             self.echoes.extend(echoes);

@@ -158,7 +158,10 @@ impl Narrowband {
             let channel = self.beside(listen.channel, step);
             for (sender, frame) in scene.frames_on(channel) {
                 let distance = self.frame_distance(sender, channel, listen);
-                if distance.abs() <= self.reach && self.paths.reaches(sender, listen.listener) && !is_due() {
+                if distance.abs() <= self.reach
+                    && self.paths.world.hears(listen.listener, sender)
+                    && !is_due()
+                {
                     let local = self.local_channel(distance.round() as i64);
                     self.synthesizer.modulator().modulate(frame, local, &mut self.burst);
                     self.add_burst(sender, Some(local), distance - distance.round(), listen);
@@ -235,7 +238,9 @@ impl Narrowband {
         };
         let power = |sender: u32| libm::exp10(self.paths.draw(sender, listener, 0.0).0 / 10.0);
         let on_share = self.layout.frame as f64 / self.layout.slot as f64;
-        for (channel, sender) in scene.senders().filter(|&(_, sender)| self.paths.reaches(sender, listener)) {
+        for (channel, sender) in
+            scene.senders().filter(|&(_, sender)| self.paths.world.hears(listener, sender))
+        {
             add(
                 sender,
                 power(sender) * on_share,

@@ -8,7 +8,7 @@ use hopyard_dsp::impair::{Echo, FrontEnd};
 use crate::experiment::{AirSettings, Trial};
 use crate::random::{Key, Rng};
 use crate::slot::Slot;
-use crate::topology::Graph;
+use crate::world::World;
 
 /// The faults that a radio keeps for a whole trial.
 pub(super) struct Faults {
@@ -26,7 +26,7 @@ pub(super) struct Paths {
     pub radios: Vec<Faults>,
     /// No link has a greater gain in power, echoes aside.
     pub greatest_gain: f64,
-    graph: Graph,
+    pub world: World,
     jammer_power_db: f64,
     link_keys: Key,
     slot_keys: Key,
@@ -45,7 +45,7 @@ impl Paths {
             jammer,
             radios: (0..=jammer).map(draw).chain([monitor]).collect(),
             greatest_gain: libm::exp10(greatest_gain_db(&settings.air, settings.jammer.power_db) / 10.0),
-            graph: settings.network.graph(),
+            world: trial.world(),
             jammer_power_db: settings.jammer.power_db,
             link_keys,
             slot_keys,
@@ -55,11 +55,6 @@ impl Paths {
     /// The key to the noise and the phases that `listener` meets in `slot`.
     pub fn listen_key(&self, slot: Slot, listener: u32) -> Key {
         self.slot_keys.at(slot).at(listener.into())
-    }
-
-    /// The graph is among the nodes. The jammer and the monitor are in reach of all.
-    pub fn reaches(&self, sender: u32, listener: u32) -> bool {
-        sender != listener && (sender.max(listener) >= self.jammer || self.graph.has_link(sender, listener))
     }
 
     /// How much faster the sender's clock runs than the listener's.

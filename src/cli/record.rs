@@ -8,7 +8,7 @@ use indicatif::DecimalBytes;
 use super::Failure;
 use crate::experiment::{Backend, Experiment, Trial};
 use crate::input::{InputError, Unit, parse_count, parse_quantity};
-use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot, TrialProgress};
 use crate::recording::{META_EXTENSION, RecordError, Recorder};
 use crate::results::TrialResult;
 use crate::slot::Slot;
@@ -132,16 +132,16 @@ impl Observer for Watched<'_> {
         self.recorder.monitor_plan()
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.recorder.slot(record);
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        self.recorder.on_slot(played);
     }
 
     fn monitor(&mut self, samples: &MonitorSlot<'_>) {
         self.recorder.monitor(samples);
     }
 
-    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
-        self.watcher.progress(progress)
+    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
+        self.watcher.on_progress(progress)
     }
 }
 

@@ -6,7 +6,7 @@ use serde_json::{Map, Value as Json};
 
 use super::table::{count, counted, duration, number, percent, plain, write_table};
 use super::{Failure, output};
-use crate::experiment::{Experiment, Settings, Strategy};
+use crate::experiment::{Experiment, Settings};
 use crate::input::Choice;
 use crate::results::{
     Audit, AuditShare, Estimate, NodeResult, Outcome, PointResult, Realism, ResultDocument, TrialResult,
@@ -85,8 +85,8 @@ pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io:
         "jammer.strategy",
         &(jammer.strategy.name().to_owned() + &params("jammer", &jammer.params)),
     );
-    if against != Strategy::None.name() {
-        if jammer.strategy.is_partial() {
+    if against != "none" {
+        if jammer.uses_width() {
             against += &format!(
                 ", {} at a time",
                 unless_swept("jammer.channels", &counted(jammer.channels.into(), "channel"))

@@ -46,8 +46,7 @@ impl TraceArgs {
     ) -> Result<TrialResult, String> {
         let Some(path) = &self.trace else { return run(trial, observer) };
         let failed = |error| format!("cannot write {}: {error}", path.display());
-        let start = if trial.has_stretches() { TraceCsv::new } else { TraceCsv::with_frames };
-        let mut trace = start(File::create(path).map_err(failed)?, observer);
+        let mut trace = TraceCsv::of(trial, File::create(path).map_err(failed)?, observer);
         let result = run(trial, &mut trace)?;
         trace.finish().map(|()| result).map_err(failed)
     }

@@ -7,8 +7,7 @@ use std::time::{Duration, Instant};
 use super::table::duration;
 use crate::air::{SlotLayout, sub_band};
 use crate::experiment::{Backend, Engine, Experiment, Forecast, ForecastRange, Settings};
-use crate::observer::{Observer, Progress};
-use crate::protocol::NodeState;
+use crate::observer::{Observer, TrialProgress};
 
 const TIMING_RUN: Duration = Duration::from_millis(60);
 const LONGEST_TIMING_RUN: Duration = Duration::from_millis(200);
@@ -90,8 +89,8 @@ struct TimingRun {
 }
 
 impl Observer for TimingRun {
-    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
-        let now = (progress.nodes.iter().map(NodeState::energy).sum(), Instant::now());
+    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
+        let now = (progress.node_energy(), Instant::now());
         if now.0 > self.counts.map_or(0, |[_, latest]| latest.0) {
             self.counts.get_or_insert([now; 2])[1] = now;
         }

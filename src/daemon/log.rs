@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use crate::protocol::NodeState;
+use crate::protocol::NodeProgress;
 use crate::radio::RadioError;
 use crate::radio::sdr::calibration::Findings;
-use crate::slot::{Act, Action, Channel, Frame, Measurement, Slot};
+use crate::slot::{Channel, NodeAction, Slot};
 
 /// A chunk is passed on at this size, even if the radio has more reports ready.
 const LONGEST_CHUNK: usize = 1024;
@@ -15,32 +15,28 @@ pub(super) const LONGEST_PLANNING: Duration = Duration::from_millis(20);
 
 /// What a radio did in one slot.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Entry {
-    pub slot: Slot,
-    pub activity: Activity,
+pub(crate) enum LogEntry {
+    /// A node's action, or as [`Act::Missed`](crate::slot::Act::Missed) a jammer's that failed.
+    Acted(NodeAction),
+    Jammed(Slot, Vec<Channel>),
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Activity {
-    /// A node's turn, or as [`Act::Missed`] a jammer's that failed.
-    Turn {
-        channel: Channel,
-        act: Act,
-        measurement: Option<Measurement>,
-        /// What was sent or received, unless the protocol has stretches.
-        frame: Option<Frame>,
-    },
-    Jammed(Vec<Channel>),
+impl LogEntry {
+    pub fn slot(&self) -> Slot {
+        match *self {
+            Self::Acted(NodeAction { slot, .. }) | Self::Jammed(slot, _) => slot,
+        }
+    }
 }
 
 /// A part of a radio's log.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Chunk {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<LogEntry>,
     /// No later chunk has an entry for a slot before this one.
     pub complete_before: Slot,
     /// A node's state after these entries.
-    pub node: Option<NodeState>,
+    pub node: Option<NodeProgress>,
     /// All that a calibration logs.
     pub findings: Option<Findings>,
 }
@@ -49,14 +45,14 @@ pub(crate) struct Chunk {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct History {
     /// By slot; within a slot the sends, then the rest, each by node.
-    pub actions: Vec<(Slot, Action, Option<Frame>)>,
+    pub actions: Vec<NodeAction>,
     /// With these, every action before this slot has been told.
     pub complete_before: Slot,
 }
 
 /// Gathers entries into chunks.
 pub(super) struct Log<'a> {
-    entries: Vec<Entry>,
+    entries: Vec<LogEntry>,
     told_before: Slot,
     deliver: &'a mut dyn FnMut(Chunk) -> Result<(), RadioError>,
 }
@@ -66,8 +62,8 @@ impl<'a> Log<'a> {
         Self { entries: Vec::new(), told_before: 0, deliver }
     }
 
-    pub(super) fn push(&mut self, slot: Slot, activity: Activity) {
-        self.entries.push(Entry { slot, activity });
+    pub(super) fn push(&mut self, entry: LogEntry) {
+        self.entries.push(entry);
     }
 
     pub(super) fn is_long(&self) -> bool {
@@ -75,7 +71,11 @@ impl<'a> Log<'a> {
     }
 
     /// Passes on whatever is new. Do this before every wait: a jammer may need it to decide the awaited slot.
-    pub(super) fn flush(&mut self, complete_before: Slot, node: Option<NodeState>) -> Result<(), RadioError> {
+    pub(super) fn flush(
+        &mut self,
+        complete_before: Slot,
+        node: Option<NodeProgress>,
+    ) -> Result<(), RadioError> {
         if self.entries.is_empty() && complete_before <= self.told_before {
             return Ok(());
         }

@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use super::log::{Activity, History, LONGEST_PLANNING, Log};
+use super::log::{History, LONGEST_PLANNING, Log, LogEntry};
 use crate::experiment::Assignment;
 use crate::jammer::{Adversary, Knowledge};
 use crate::radio::{Order, Radio, RadioError, Report};
-use crate::slot::{Act, Action, Channel, Slot};
+use crate::slot::{Act, Channel, NodeAction, Slot};
 
 /// After this many slots without an order, the jammer tells the air and the coordinator how far it has come.
 const LONGEST_STRIDE: u64 = 1 << 16;
@@ -105,10 +105,8 @@ impl Player<'_> {
     }
 
     fn learn(&mut self, history: &History) {
-        for slot in history.actions.chunk_by(|a, b| a.0 == b.0) {
-            let actions: Vec<Action> = slot.iter().map(|(_, action, _)| *action).collect();
-            let frames = slot.iter().filter_map(|(_, action, frame)| Some((action.node, frame.clone()?)));
-            self.adversary.witnessed_with_frames(slot[0].0, &actions, &frames.collect::<Vec<_>>());
+        for actions in history.actions.chunk_by(|a, b| a.slot == b.slot) {
+            self.adversary.witness(&mut actions.to_vec());
         }
         self.told_before = self.told_before.max(history.complete_before);
     }
@@ -129,16 +127,13 @@ impl Player<'_> {
                 );
             }
             Report::Missed => {
-                log.push(
-                    slot,
-                    Activity::Turn { channel: 0, act: Act::Missed, measurement: None, frame: None },
-                );
+                log.push(LogEntry::Acted(NodeAction::new(slot, 0, 0, Act::Missed)));
                 return Ok(());
             }
             other => return Err(RadioError::Failed(format!("the radio answered jamming with {other:?}"))),
         }
         if !channels.is_empty() {
-            log.push(slot, Activity::Jammed(channels));
+            log.push(LogEntry::Jammed(slot, channels));
         }
         Ok(())
     }

@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use super::log::{Activity, LONGEST_PLANNING, Log};
+use super::log::{LONGEST_PLANNING, Log, LogEntry};
 use crate::protocol::{NodeRunner, Step};
 use crate::radio::{Order, Radio, RadioError, Report};
-use crate::slot::{Act, Slot};
+use crate::slot::{Act, NodeAction, Slot};
 
 /// After this many plans the node tells the air and the coordinator how far it has come, even if it only sleeps.
 const MOST_PLANS: usize = 1 << 12;
@@ -26,16 +26,16 @@ pub(super) fn play_node(
             let horizon = player.node.horizon();
             player.radio.promise(horizon)?;
             let complete_before = player.awaited.front().map_or(horizon, |step| step.slot);
-            log.flush(complete_before, Some(player.node.state(complete_before)))?;
+            log.flush(complete_before, Some(player.node.progress(complete_before)))?;
         }
         match player.awaited.pop_front() {
-            Some(step) => log.push(step.slot, player.take_report(step)?),
+            Some(step) => log.push(LogEntry::Acted(player.take_report(step)?)),
             None if player.node.is_finished() => break,
             None => {}
         }
     }
     player.radio.finish()?;
-    log.flush(Slot::MAX, Some(player.node.state(Slot::MAX)))
+    log.flush(Slot::MAX, Some(player.node.progress(Slot::MAX)))
 }
 
 struct Player<'a> {
@@ -70,7 +70,7 @@ impl Player<'_> {
         Ok(())
     }
 
-    fn take_report(&mut self, Step { slot, channel, send }: Step) -> Result<Activity, RadioError> {
+    fn take_report(&mut self, Step { slot, channel, send }: Step) -> Result<NodeAction, RadioError> {
         let (act, measurement, mut frame) = match (self.radio.next_report()?, send) {
             (Report::Sent, Some((content, frame))) => (Act::Sent(content), None, Some(frame)),
             (Report::Heard(heard, measurement), None) => (Act::Heard(heard), Some(measurement), None),
@@ -85,7 +85,9 @@ impl Player<'_> {
             let untold = || RadioError::Refused("this radio does not tell the sender of a frame".into());
             frame = Some(self.radio.received().ok_or_else(untold)?);
         }
-        self.node.report(act, frame.clone());
-        Ok(Activity::Turn { channel, act, measurement, frame })
+        let mut action = NodeAction::new(slot, self.node.id(), channel, act);
+        (action.frame, action.measurement) = (frame, measurement);
+        self.node.report(&action);
+        Ok(action)
     }
 }

@@ -1,9 +1,9 @@
 //! Logs and history to and from their gRPC messages.
 
-use super::log::{Activity, Chunk, Entry, History};
-use crate::protocol::NodeState;
+use super::log::{Chunk, History, LogEntry};
+use crate::protocol::NodeProgress;
 use crate::rpc::pb;
-use crate::slot::{Act, Action, Content, Frame, Heard, Measurement};
+use crate::slot::{Act, Content, Frame, Heard, Measurement, NodeAction};
 
 const ACTS: [(Act, pb::Act); 7] = [
     (Act::Heard(Heard::Silence), pb::Act::HeardSilence),
@@ -56,15 +56,15 @@ fn read_frames(frames: Vec<pb::FrameOf>, count: usize) -> Result<Vec<Option<Fram
 
 impl From<Chunk> for pb::FramedLogChunk {
     fn from(chunk: Chunk) -> Self {
-        let frames = write_frames(chunk.entries.iter().map(|entry| match &entry.activity {
-            Activity::Turn { frame, .. } => frame.as_ref(),
-            Activity::Jammed(_) => None,
+        let frames = write_frames(chunk.entries.iter().map(|entry| match entry {
+            LogEntry::Acted(action) => action.frame.as_ref(),
+            LogEntry::Jammed(..) => None,
         }));
-        let write = |Entry { slot, activity }| match activity {
-            Activity::Jammed(jammed) => {
+        let write = |entry| match entry {
+            LogEntry::Jammed(slot, jammed) => {
                 pb::LogEntry { slot, act: pb::Act::Jammed as i32, jammed, ..Default::default() }
             }
-            Activity::Turn { channel, act, measurement, .. } => pb::LogEntry {
+            LogEntry::Acted(NodeAction { slot, channel, act, measurement, .. }) => pb::LogEntry {
                 slot,
                 act: write_act(act),
                 channel,
@@ -76,9 +76,11 @@ impl From<Chunk> for pb::FramedLogChunk {
             findings: chunk.findings.map(Into::into),
             entries: chunk.entries.into_iter().map(write).collect(),
             complete_before: chunk.complete_before,
-            node: chunk.node.map(|NodeState { sent, listened, informed_slot, halted_slot, estimate_n }| {
-                pb::NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n }
-            }),
+            node: chunk.node.map(
+                |NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n, .. }| {
+                    pb::NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n }
+                },
+            ),
         };
         Self { chunk: Some(chunk), frames }
     }
@@ -91,38 +93,32 @@ impl TryFrom<pb::FramedLogChunk> for Chunk {
         let chunk = chunk.unwrap_or_default();
         let frames = read_frames(frames, chunk.entries.len())?;
         let read = |(entry, frame): (pb::LogEntry, _)| {
-            let activity = match entry.act() {
-                pb::Act::Jammed => Activity::Jammed(entry.jammed),
-                _ => Activity::Turn {
-                    channel: entry.channel,
-                    act: read_act(entry.act)?,
-                    measurement: entry.measurement.map(Into::into),
-                    frame,
-                },
-            };
-            Ok(Entry { slot: entry.slot, activity })
+            if entry.act() == pb::Act::Jammed {
+                return Ok(LogEntry::Jammed(entry.slot, entry.jammed));
+            }
+            // The coordinator knows whose log it is.
+            let mut action = NodeAction::new(entry.slot, 0, entry.channel, read_act(entry.act)?);
+            (action.frame, action.measurement) = (frame, entry.measurement.map(Into::into));
+            Ok(LogEntry::Acted(action))
         };
         Ok(Self {
             findings: chunk.findings.map(TryInto::try_into).transpose()?,
             entries: chunk.entries.into_iter().zip(frames).map(read).collect::<Result<_, String>>()?,
             complete_before: chunk.complete_before,
-            node: chunk.node.map(
-                |pb::NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n }| NodeState {
-                    sent,
-                    listened,
-                    informed_slot,
-                    halted_slot,
-                    estimate_n,
-                },
-            ),
+            node: chunk.node.map(|told| {
+                let mut node = NodeProgress::default();
+                (node.sent, node.listened, node.estimate_n) = (told.sent, told.listened, told.estimate_n);
+                (node.informed_slot, node.halted_slot) = (told.informed_slot, told.halted_slot);
+                node
+            }),
         })
     }
 }
 
 impl From<History> for pb::FramedHistory {
     fn from(History { actions, complete_before }: History) -> Self {
-        let frames = write_frames(actions.iter().map(|(_, _, frame)| frame.as_ref()));
-        let write = |(slot, Action { node, channel, act }, _)| pb::PastAction {
+        let frames = write_frames(actions.iter().map(|action| action.frame.as_ref()));
+        let write = |NodeAction { slot, node, channel, act, .. }| pb::PastAction {
             slot,
             node,
             channel,
@@ -140,7 +136,9 @@ impl TryFrom<pb::FramedHistory> for History {
         let history = history.unwrap_or_default();
         let frames = read_frames(frames, history.actions.len())?;
         let read = |(pb::PastAction { slot, node, channel, act }, frame)| {
-            Ok((slot, Action { node, channel, act: read_act(act)? }, frame))
+            let mut action = NodeAction::new(slot, node, channel, read_act(act)?);
+            action.frame = frame;
+            Ok(action)
         };
         let actions = history.actions.into_iter().zip(frames).map(read).collect::<Result<_, String>>()?;
         Ok(Self { actions, complete_before: history.complete_before })

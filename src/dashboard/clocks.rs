@@ -46,9 +46,9 @@ impl ClockMeter {
         Self(vec![Default::default(); nodes as usize])
     }
 
-    pub(super) fn add(&mut self, measurements: &[(NodeId, Measurement)]) {
+    pub(super) fn add(&mut self, measurements: impl IntoIterator<Item = (NodeId, Measurement)>) {
         for (node, measurement) in measurements {
-            if let Some([timing, carrier]) = self.0.get_mut(*node as usize) {
+            if let Some([timing, carrier]) = self.0.get_mut(node as usize) {
                 timing.add(measurement.timing_error);
                 carrier.add(measurement.carrier_offset_hz);
             }
@@ -85,8 +85,8 @@ mod tests {
             (node, Measurement { power_db: 0.0, snr_db: 0.0, carrier_offset_hz, timing_error })
         };
         let (mut meter, clocks) = (ClockMeter::new(3), Clocks::default());
-        meter.add(&[heard(0, Some(-1.0), Some(0.5)), heard(1, Some(2.0), None), heard(2, None, None)]);
-        meter.add(&[heard(0, Some(7.0), Some(-0.5)), heard(1, None, None)]);
+        meter.add([heard(0, Some(-1.0), Some(0.5)), heard(1, Some(2.0), None), heard(2, None, None)]);
+        meter.add([heard(0, Some(7.0), Some(-0.5)), heard(1, None, None)]);
         clocks.enter(
             &meter,
             &["a", "b", "c", "jammer"].map(|name| {

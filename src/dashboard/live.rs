@@ -14,9 +14,8 @@ use crate::coordinator::ExperimentId;
 use crate::coordinator::{Attachment, Spectator, TrialContext};
 use crate::experiment::{Backend, Forecast, Trial};
 use crate::mutex::lock;
-use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
-use crate::protocol::NodeState;
-use crate::results::{Audit, Ending, Ledger, TrialResult};
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot, TrialProgress};
+use crate::results::{Ledger, TrialResult};
 use crate::slot::Slot;
 
 /// Of a sweep's simulations only the first are watched, so that it loses no speed. The rest are painted on request.
@@ -68,10 +67,7 @@ impl WatchedTrials {
             trial: trial.clone(),
             is_paced: pace.is_some(),
             has_samples: false,
-            nodes: vec![NodeState::default(); settings.network.nodes as usize],
-            slot: 0,
-            jammer_energy: 0,
-            audit: Audit::default(),
+            progress: TrialProgress::at_start(settings.network.nodes),
             ended: None,
         }));
         let mut watched = lock(&self.trials);
@@ -109,36 +105,25 @@ pub(super) struct Live {
     trial: Trial,
     is_paced: bool,
     has_samples: bool,
-    nodes: Vec<NodeState>,
-    slot: Slot,
-    jammer_energy: u64,
-    audit: Audit,
+    progress: TrialProgress,
     ended: Option<Instant>,
 }
 
 impl Live {
     /// The result that it would have if it ended now, but for the hash.
     pub(super) fn standing(&self) -> TrialResult {
-        let ending = Ending {
-            slots: self.slot,
-            jammer_energy: self.jammer_energy,
-            late_slots: 0,
-            slot_seconds: self.trial.slot_seconds(),
-            feedback_lag: self.trial.settings.network.feedback_lag,
-            aborted: None,
-        };
-        let mut result = Ledger::default().close(&self.trial, &self.nodes, ending);
-        (result.audit, result.trace_hash) = (self.audit, String::new());
+        let mut result = TrialResult::new(&self.trial, &self.progress, &Ledger::default(), None, None);
+        (result.audit, result.trace_hash) = (self.progress.audit, String::new());
         result
     }
 
     pub(super) fn halted(&self) -> usize {
-        self.nodes.iter().filter(|node| node.halted_slot.is_some()).count()
+        self.progress.halted() as usize
     }
 
     /// Whether the eye can follow its slots: it is paced, or on real radios.
     pub(super) fn is_watchable(&self) -> bool {
-        self.is_paced || self.latest.is_some() && !self.has_samples && self.slot > 0
+        self.is_paced || self.latest.is_some() && !self.has_samples && self.progress.slot > 0
     }
 
     pub(super) fn overview(&self) -> Picture {
@@ -186,13 +171,13 @@ impl Observer for Watcher {
         self.plan.clone()
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
         if let Some(pace) = self.pace {
             let began = *self.began.get_or_insert_with(Instant::now);
-            pace.wait_for(record.slot, began, || self.stops.iter().any(CancellationToken::is_cancelled));
+            pace.wait_for(played.slot, began, || self.stops.iter().any(CancellationToken::is_cancelled));
         }
-        self.meter.add(record.measurements);
-        lock(&self.live).painters().for_each(|builder| builder.slot(record));
+        self.meter.add(played.actions.iter().filter_map(|it| Some((it.node, it.measurement?))));
+        lock(&self.live).painters().for_each(|builder| builder.slot(played));
     }
 
     fn monitor(&mut self, samples: &MonitorSlot<'_>) {
@@ -202,14 +187,12 @@ impl Observer for Watcher {
         live.painters().for_each(|builder| builder.sampled(line.clone()));
     }
 
-    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
         let now = Instant::now();
         if now >= self.next_standing {
             self.next_standing = now + STANDING_EVERY;
             let mut live = lock(&self.live);
-            progress.nodes.clone_into(&mut live.nodes);
-            (live.slot, live.jammer_energy, live.audit) =
-                (progress.slot, progress.jammer_energy, progress.audit);
+            live.progress.clone_from(progress);
             live.painters().for_each(|builder| builder.advance(progress.slot));
         }
         ControlFlow::Continue(())

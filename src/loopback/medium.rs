@@ -15,18 +15,10 @@ use crate::model::{Medium, Stop};
 use crate::observer::MonitorSlot;
 use crate::radio::{JamSource, Modem};
 use crate::random::Key;
-use crate::slot::{Act, Action, Channel, ChannelSet, Frame, Heard, Measurement, NodeId, Slot};
+use crate::slot::{Act, Channel, ChannelSet, Heard, NodeAction, Slot};
 
 /// A floor is measured over about this many slots' samples.
 const SLOTS_IN_A_FLOOR: usize = 10;
-
-/// For a listen that had no samples.
-pub(crate) const UNMEASURED: Measurement = Measurement {
-    power_db: f32::NEG_INFINITY,
-    snr_db: f32::NEG_INFINITY,
-    carrier_offset_hz: None,
-    timing_error: None,
-};
 
 /// One thread's air and modem. The radios share them, since they keep nothing from one listen to the next.
 struct Station {
@@ -48,14 +40,6 @@ impl Worker for Station {
     }
 }
 
-/// One node's listen in the slot in hand.
-struct Listen {
-    node: NodeId,
-    channel: Channel,
-    heard: (Heard, Measurement),
-    frame: Option<Frame>,
-}
-
 pub(crate) struct SampledMedium {
     stations: Workers<Station>,
     whole: SlotLayout,
@@ -67,9 +51,6 @@ pub(crate) struct SampledMedium {
     scene: Scene,
     /// Whether the scene has its wideband samples. A slot that nobody receives needs none.
     is_rendered: bool,
-    /// The listens that are judged and not yet asked for, the next one last.
-    judged: Vec<Listen>,
-    received: Option<Frame>,
     busy: Vec<bool>,
 }
 
@@ -95,8 +76,6 @@ impl SampledMedium {
             floors: vec![None; settings.network.nodes as usize + usize::from(senses)],
             scene: Scene::new(settings.network.channels),
             is_rendered: false,
-            judged: Vec::new(),
-            received: None,
             busy: vec![false; settings.network.channels as usize],
         })
     }
@@ -133,11 +112,11 @@ impl Medium for SampledMedium {
         self.stations.all().for_each(|station| station.engine.end_floors());
     }
 
-    fn begin(&mut self, slot: Slot, sends: &[Action], frames: &[(NodeId, Frame)], jammed: &ChannelSet) {
+    fn begin(&mut self, slot: Slot, sends: &[NodeAction], jammed: &ChannelSet) {
         let Station { modem, engine, .. } = &mut self.stations.own;
         self.scene.begin(slot);
-        for (index, send) in sends.iter().enumerate() {
-            frames.get(index).iter().for_each(|(_, frame)| modem.set_data(frame.data()));
+        for send in sends {
+            send.frame.iter().for_each(|frame| modem.set_data(frame.data()));
             if let Act::Sent(content) = send.act {
                 self.scene.push(
                     send.node,
@@ -151,53 +130,37 @@ impl Medium for SampledMedium {
                 .push(engine.jammer(), Signal::Jamming(self.jam_source.waveform, self.jam_source.seed(slot)));
         }
         self.is_rendered = false;
-        self.judged.clear();
     }
 
-    fn announce(&mut self, listens: &[(NodeId, Channel)], stop: &mut dyn Stop) {
+    fn listen(&mut self, listens: &mut [NodeAction], stop: &mut dyn Stop) {
         if listens.is_empty() {
             return;
         }
         self.render(stop);
-        let unheard =
-            |&(node, channel): &_| Listen { node, channel, heard: (Heard::Noise, UNMEASURED), frame: None };
-        self.judged.clear();
-        self.judged.extend(listens.iter().rev().map(unheard));
         let Self { scene, floors, listening, has_frames, .. } = self;
-        self.stations.for_each(self.judged.iter_mut(), listening.slot, stop, |station, listen, is_due| {
+        self.stations.for_each(listens.iter_mut(), listening.slot, stop, |station, listen, is_due| {
+            (listen.act, listen.frame) = (Act::Heard(Heard::Noise), None);
             let Some(floor) = &floors[listen.node as usize] else { return };
             let (window, channel, floor) =
                 station.engine.receive(scene, (listen.node, listen.channel), floor, is_due);
-            listen.heard = station.modem.hear(window, scene.slot, channel, &floor, listening.lead as f64);
-            listen.frame = has_frames.then(|| station.modem.received()).flatten();
+            let (heard, measurement) =
+                station.modem.hear(window, scene.slot, channel, &floor, listening.lead as f64);
+            (listen.act, listen.measurement) = (Act::Heard(heard), Some(measurement));
+            listen.frame = (*has_frames && heard.is_frame()).then(|| station.modem.received()).flatten();
         });
     }
 
-    fn listen(&mut self, node: NodeId, channel: Channel, stop: &mut dyn Stop) -> (Heard, Measurement) {
-        if self.judged.last().is_none_or(|next| (next.node, next.channel) != (node, channel)) {
-            self.announce(&[(node, channel)], stop);
-        }
-        let Some(listen) = self.judged.pop() else { return (Heard::Noise, UNMEASURED) };
-        self.received = listen.frame;
-        listen.heard
-    }
-
-    fn received(&self) -> Option<Frame> {
-        self.received.clone()
-    }
-
-    fn sense(&mut self, stop: &mut dyn Stop) -> &[bool] {
+    fn sense(&mut self, busy: &mut Vec<Channel>, stop: &mut dyn Stop) {
+        busy.clear();
         self.render(stop);
-        let Some(Some(floor)) = self.floors.get(self.stations.own.engine.jammer() as usize) else {
-            return &[];
-        };
+        let Some(Some(floor)) = self.floors.get(self.stations.own.engine.jammer() as usize) else { return };
         let samples = self.busy.len() * self.listening.slot;
         let (scene, jobs) = (&self.scene, self.stations.own.engine.sense_jobs(&mut self.busy));
         let each = samples / jobs.len();
         self.stations.for_each(jobs, each, stop, |station, job, is_due| {
             station.engine.sense(scene, floor, job, is_due)
         });
-        if stop.is_due() { &[] } else { &self.busy }
+        busy.extend((0..).zip(&self.busy).filter(|(_, is_busy)| **is_busy).map(|(channel, _)| channel));
     }
 
     fn monitor(&mut self, stop: &mut dyn Stop) -> Option<MonitorSlot<'_>> {

@@ -8,7 +8,7 @@ mod workers;
 
 use std::num::NonZero;
 
-pub(crate) use medium::{SampledMedium, UNMEASURED};
+pub(crate) use medium::SampledMedium;
 pub use workers::limit_cores;
 
 use crate::experiment::Trial;
@@ -20,7 +20,7 @@ use crate::results::TrialResult;
 /// Runs `trial` over samples. Fails only if its PHY or air settings, made for `model`, are beyond the modem or the
 /// engine, or if it needs more memory than this machine can give it.
 pub fn run(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, InputError> {
-    Ok(simulate(trial, Some(&mut SampledMedium::new(trial)?), observer))
+    Ok(simulate(trial, Some(Box::new(SampledMedium::new(trial)?)), observer))
 }
 
 /// As [`run`], on up to this many `threads`, whatever else is running.
@@ -29,5 +29,5 @@ pub fn run_on(
     threads: NonZero<usize>,
     observer: &mut dyn Observer,
 ) -> Result<TrialResult, InputError> {
-    Ok(simulate(trial, Some(&mut SampledMedium::on(trial, Some(threads))?), observer))
+    Ok(simulate(trial, Some(Box::new(SampledMedium::on(trial, Some(threads))?)), observer))
 }

@@ -9,15 +9,16 @@ use crate::air::{BYTES_UNDER_WAY, SlotLayout, sub_band};
 use crate::experiment::{Backend, Engine, Experiment, Forecast, Settings};
 use crate::input::InputError;
 use crate::jammer::Knowledge;
+use crate::slot::NodeAction;
 
 /// A trial that takes no more than this is neither refused nor made to wait.
 pub(crate) const SMALL: u64 = 128_000_000;
 /// A node, and the same with the copy of it that a jammer may keep if it knows the history.
 const NODE_BYTES: (f64, f64) = (640.0, 1_024.0);
 /// An action that a jammer has yet to be told of, in a list that may have doubled.
-const WITHHELD_BYTES: f64 = 24.0;
-/// The same with its frame, and what a node that plans ahead keeps of it.
-const PLANNED_BYTES: f64 = 256.0;
+const WITHHELD_BYTES: f64 = 2.0 * size_of::<NodeAction>() as f64;
+/// The same, and what a node that plans ahead keeps of it.
+const PLANNED_BYTES: f64 = WITHHELD_BYTES + 160.0;
 /// A daemon that does nothing.
 const PROCESS_BYTES: f64 = 4e6;
 /// A floor is measured over somewhat fewer symbols than this.

@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use crate::air::SlotLayout;
-use crate::observer::SlotRecord;
+use crate::observer::PlayedSlot;
 use crate::slot::{Act, Channel, Content, Heard, NodeId, Slot};
 
 /// A frame or a jam burst.
@@ -18,12 +18,12 @@ pub(super) struct Burst {
 }
 
 impl Burst {
-    /// Adds the bursts of `record` to `bursts`, in the order in which they begin.
-    pub(super) fn collect(record: &SlotRecord<'_>, bursts: &mut Vec<Burst>) {
-        let burst = |channel, frame| Burst { slot: record.slot, channel, frame, alone: true };
+    /// Adds the bursts of `played` to `bursts`, in the order in which they begin.
+    pub(super) fn collect(played: &PlayedSlot<'_>, bursts: &mut Vec<Burst>) {
+        let burst = |channel, frame| Burst { slot: played.slot, channel, frame, alone: true };
         let first = bursts.len();
-        bursts.extend(record.jammed.iter().map(|channel| burst(channel, None)));
-        bursts.extend(record.actions.iter().filter_map(|action| match action.act {
+        bursts.extend(played.jammed.iter().map(|channel| burst(channel, None)));
+        bursts.extend(played.actions.iter().filter_map(|action| match action.act {
             Act::Sent(content) => Some(burst(action.channel, Some((action.node, content)))),
             _ => None,
         }));

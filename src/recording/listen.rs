@@ -9,10 +9,10 @@ use super::annotation::Burst;
 use super::recorder::describe_trial;
 use crate::air::SlotLayout;
 use crate::experiment::Trial;
-use crate::observer::SlotRecord;
+use crate::observer::PlayedSlot;
 use crate::radio::sdr::time::samples_in;
 use crate::radio::sdr::{Schedule, kept};
-use crate::slot::{Channel, Heard, Measurement, NodeId, Slot};
+use crate::slot::{Channel, Heard, Measurement, NodeAction, NodeId, Slot};
 
 /// The version of the `hopyard` namespace that has listens.
 const EXTENSION_VERSION: &str = "1.1.0";
@@ -38,11 +38,11 @@ pub(crate) struct ListenRecording {
 }
 
 impl Misheard {
-    pub fn new(record: &SlotRecord<'_>, node: NodeId, channel: Channel, heard: Heard, ideal: Heard) -> Self {
+    pub fn new(played: &PlayedSlot<'_>, listen: &NodeAction, heard: Heard, ideal: Heard) -> Self {
         let mut bursts = Vec::new();
-        Burst::collect(record, &mut bursts);
-        let measurement = record.measurements.iter().find(|(whose, _)| *whose == node).map(|(_, it)| *it);
-        Self { slot: record.slot, node, channel, heard, ideal, measurement, bursts }
+        Burst::collect(played, &mut bursts);
+        let NodeAction { slot, node, channel, measurement, .. } = *listen;
+        Self { slot, node, channel, heard, ideal, measurement, bursts }
     }
 
     /// Describes the `data` that `radio` received. `None` if they cannot be samples of the band of `trial`.

@@ -15,7 +15,7 @@ use super::{DATA_EXTENSION, META_EXTENSION, hex};
 use crate::air::SlotLayout;
 use crate::experiment::{Settings, Trial};
 use crate::input::InputError;
-use crate::observer::{MonitorPlan, MonitorSlot, Observer, SlotRecord};
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot};
 use crate::slot::Slot;
 
 const SIGMF_VERSION: &str = "1.2.5";
@@ -174,9 +174,9 @@ impl Observer for Recorder {
         MonitorPlan { slots: self.planned.clone(), step: 1 }
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        if self.planned.contains(&record.slot) {
-            Burst::collect(record, &mut self.bursts);
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        if self.planned.contains(&played.slot) {
+            Burst::collect(played, &mut self.bursts);
         }
     }
 

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use super::*;
 use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
-use crate::observer::{Observer, Progress};
+use crate::observer::{Observer, TrialProgress};
 use crate::protocol::{Decision, NodeLogic, Planner, ProtocolEntry, Reception};
 use crate::slot::Heard;
 use crate::sweep::{Runner, Sweep};
@@ -15,7 +15,7 @@ const FILE: &str =
 struct AbortAtOnce;
 
 impl Observer for AbortAtOnce {
-    fn progress(&mut self, _: &Progress<'_>) -> ControlFlow<String> {
+    fn on_progress(&mut self, _: &TrialProgress) -> ControlFlow<String> {
         ControlFlow::Break("<b>radio</b> gone".into())
     }
 }

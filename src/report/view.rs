@@ -9,7 +9,7 @@ use super::details::Details;
 use super::dimension::{Dimension, PROTOCOL, symbol};
 use super::plot::MOST_SERIES;
 use super::text::Label;
-use crate::experiment::{Experiment, ProtocolName, Settings};
+use crate::experiment::{Experiment, Settings};
 use crate::input::Choice;
 use crate::results::{Outcome, PointResult, ResultDocument, TrialResult};
 use crate::stored_result::StoredResult;
@@ -29,12 +29,12 @@ impl<'a> Case<'a> {
     }
 
     pub(super) fn is_baseline(self) -> bool {
-        self.settings.protocol.name == ProtocolName::FixedRate
+        self.settings.protocol.name.name() == "fixed-rate"
     }
 
     /// Whether it runs one of the paper's algorithms, or their baseline, in the model that the paper speaks of.
     pub(super) fn is_the_papers(self) -> bool {
-        !matches!(self.settings.protocol.name, ProtocolName::Named(_))
+        matches!(self.settings.protocol.name.name(), "multicast-adp" | "multicast-adv-adp" | "fixed-rate")
             && self.settings.network.graph().is_clique()
             && !self.settings.jammer.is_reactive()
     }

@@ -11,7 +11,7 @@ use super::status::{Snapshot, Status, Tracker};
 use super::{SweepError, TrialId};
 use crate::experiment::{Experiment, Trial};
 use crate::mutex::lock;
-use crate::observer::{Observer, Progress};
+use crate::observer::{Observer, TrialProgress};
 use crate::results::{Outcome, TrialResult};
 
 /// Trials wait once this many results are not yet saved, which bounds the memory.
@@ -128,7 +128,7 @@ struct ProgressObserver<'a> {
 }
 
 impl Observer for ProgressObserver<'_> {
-    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
         if (self.stopping)() {
             return ControlFlow::Break("the sweep was stopped".into());
         }

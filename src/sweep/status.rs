@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 
 use super::TrialId;
 use crate::experiment::{Experiment, Forecast};
-use crate::observer::Progress;
+use crate::observer::TrialProgress;
 use crate::slot::Slot;
 
 /// A trial that outlasts its forecast stays at this share until it ends.
@@ -36,7 +36,7 @@ pub struct TrialStatus {
     pub nodes: u32,
 }
 
-/// What is kept of a [`Progress`].
+/// What is kept of a [`TrialProgress`].
 #[derive(Clone, Copy)]
 pub(super) struct Snapshot {
     slot: Slot,
@@ -45,12 +45,8 @@ pub(super) struct Snapshot {
 }
 
 impl Snapshot {
-    pub(super) fn of(progress: &Progress<'_>) -> Self {
-        Self {
-            slot: progress.slot,
-            informed: progress.nodes.iter().filter(|node| node.informed_slot.is_some()).count() as u32,
-            actions: progress.nodes.iter().map(|node| node.energy() as f64).sum(),
-        }
+    pub(super) fn of(progress: &TrialProgress) -> Self {
+        Self { slot: progress.slot, informed: progress.informed(), actions: progress.node_energy() as f64 }
     }
 }
 

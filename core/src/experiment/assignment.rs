@@ -2,18 +2,19 @@ use std::fmt;
 
 use serde_json::json;
 
+use super::code::{Purpose, check_version};
 use super::jammer::JammerSettings;
 use super::limits::*;
-use super::names::Purpose;
 use super::network::{Backend, Network};
-use super::params::{self, Known};
+use super::params::Known;
 use super::phy::PhySettings;
 use super::protocol::ProtocolSettings;
 use super::roles::{self, JammerFacts};
 use super::settings::{Settings, check_payload};
+use crate::catalogue::Catalogue;
 use crate::input::{Choice, Document, InputError};
 use crate::jammer::Adversary;
-use crate::protocol::{Bounds, NetworkSize, Node, NodeFactory, NodeRunner};
+use crate::protocol::{Bounds, NetworkSize, NodeFactory, NodeRunner};
 use crate::random::Key;
 use crate::slot::NodeId;
 use crate::topology::{Graph, Topology};
@@ -87,7 +88,13 @@ impl Assignment {
     }
 
     /// Reads what [`Assignment::settings_json`] gives, with the checks of an experiment file.
-    pub fn read(role: Role, key: Key, tag: u16, settings_json: &str) -> Result<Self, InputError> {
+    pub fn parse(
+        role: Role,
+        key: Key,
+        tag: u16,
+        settings_json: &str,
+        catalogue: &Catalogue,
+    ) -> Result<Self, InputError> {
         let file = Document::parse("the trial's settings", settings_json)?;
         Settings::allow_only(&file, [MAX_DEGREE.into()].into_iter())?;
         let missing = |key| file.refuse(key, format!("the {role} needs it"));
@@ -98,22 +105,24 @@ impl Assignment {
         let message =
             file.text("network.message", MAX_MESSAGE_BYTES)?.ok_or_else(|| missing("network.message"))?;
         let max_degree = file.count(MAX_DEGREE, 0..=MAX_DAEMON_NODES)?;
-        let named = ProtocolSettings::read_keys(&file, MAX_DAEMON_NODES, Purpose::Run)?;
+        let named = ProtocolSettings::read_keys(&file, MAX_DAEMON_NODES, Purpose::Run(catalogue))?;
         if nodes.is_none() && (role == Role::Jammer || named.knows_n()) {
             return Err(missing("network.nodes"));
         }
-        let protocol = ProtocolSettings::read(&file, channels, size(nodes, max_degree), Purpose::Run)?;
+        let protocol =
+            ProtocolSettings::read(&file, channels, size(nodes, max_degree), Purpose::Run(catalogue))?;
         // A file may leave a version out, but the coordinator states any that it has.
-        params::check_version(named.name.name(), named.version.as_deref(), protocol.version.as_deref())?;
+        check_version(named.name.name(), named.version.as_deref(), protocol.version.as_deref())?;
         let mut known = Known::default();
         known.add("protocol", protocol.name.name(), &protocol.params);
 
         let (mut jammer, mut topology, mut links) = (None, None, None);
         if role == Role::Jammer {
             let network = Network::read_keys(&file, Backend::Daemons)?;
-            let named = JammerSettings::read_keys(&file, channels, Purpose::Run)?;
-            let own = JammerSettings::read(&file, (network.nodes, channels), &protocol, Purpose::Run)?;
-            params::check_version(own.strategy.name(), named.version.as_deref(), own.version.as_deref())?;
+            let named = JammerSettings::read_keys(&file, channels, Purpose::Run(catalogue))?;
+            let own =
+                JammerSettings::read(&file, (network.nodes, channels), &protocol, Purpose::Run(catalogue))?;
+            check_version(own.strategy.name(), named.version.as_deref(), own.version.as_deref())?;
             own.check_for_daemons()?;
             known.add("jammer", own.strategy.name(), &own.params);
             (jammer, topology, links) = (Some(own), network.topology, network.links);
@@ -145,7 +154,7 @@ impl Assignment {
         self.message.len() + self.protocol.data_bytes()
     }
 
-    fn factory(&self) -> NodeFactory {
+    pub(crate) fn factory(&self) -> NodeFactory {
         let protocol = self.protocol.construct(self.channels, size(self.nodes, self.max_degree));
         protocol.map_or_else(roles::failing, |protocol| protocol.factory)
     }
@@ -156,12 +165,6 @@ impl Assignment {
         let Self { channels, feedback_lag, max_slots, .. } = *self;
         let bounds = Bounds { channels, feedback_lag, data_bytes: self.protocol.data_bytes(), max_slots };
         Some(self.factory().runner(id, self.key, bounds))
-    }
-
-    /// The node at slot 0, if that is the role and the protocol has stretches.
-    pub fn node(&self) -> Option<Node> {
-        let Role::Node(id) = self.role else { return None };
-        Some(Node::new(id, self.factory().stretches()?(id), self.key, self.channels, self.feedback_lag))
     }
 
     /// The jammer at slot 0, if that is the role.

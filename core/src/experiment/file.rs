@@ -1,14 +1,13 @@
 //! A whole experiment file.
 
-use std::path::Path;
-
 use serde_json::Value as Json;
 
-use super::names::Purpose;
+use super::code::Purpose;
 use super::settings::Settings;
 use super::sweep::{self, Point};
 use super::warnings::{self, Daemons, Given};
 use super::{params, versions};
+use crate::catalogue::Catalogue;
 use crate::input::{Choice, Document, InputError};
 use crate::results::Realism;
 
@@ -29,39 +28,39 @@ impl PartialEq for Experiment {
 }
 
 impl Experiment {
-    /// Reads the file at `path`, with `overrides` (`KEY=VALUE`) on top.
-    pub fn load(path: &Path, overrides: &[String]) -> Result<Self, InputError> {
-        Self::from_document(Document::load(path)?, overrides, Purpose::Run)
+    /// Reads `file`, with `overrides` (`KEY=VALUE`) on top. It may name the protocols and jammers of `catalogue`.
+    pub fn read(file: Document, overrides: &[String], catalogue: &Catalogue) -> Result<Self, InputError> {
+        catalogue.check()?;
+        Self::from_document(file, overrides, Purpose::Run(catalogue))
     }
 
-    /// Reads `text` (TOML, or JSON as [`Experiment::to_json`] gives it), with `overrides` on top.
-    /// Errors call the text `name`.
-    pub fn parse(name: &str, text: &str, overrides: &[String]) -> Result<Self, InputError> {
-        Self::from_document(Document::parse(name, text)?, overrides, Purpose::Run)
+    /// The same for another program to run. It may also name a protocol or a jammer that `catalogue` lacks.
+    #[doc(hidden)]
+    pub fn read_to_send(
+        file: Document,
+        overrides: &[String],
+        catalogue: &Catalogue,
+    ) -> Result<Self, InputError> {
+        Self::from_document(file, overrides, Purpose::Send(catalogue))
     }
 
-    /// Reads what [`Experiment::to_json`] gave, with `overrides` on top.
-    pub fn from_json(json: &Json, overrides: &[String]) -> Result<Self, InputError> {
-        Self::from_document(Document::from_json("the experiment", json)?, overrides, Purpose::Run)
-    }
-
-    /// Reads the same in order to show results. This program need not have the protocol or the jammer; a trial that
-    /// needs one that it lacks ends `aborted`.
+    /// Reads what [`Experiment::to_json`] gave, in order to show results. It needs no catalogue.
     pub fn from_record(json: &Json) -> Result<Self, InputError> {
         let mut experiment =
             Self::from_document(Document::from_json("the experiment", json)?, &[], Purpose::Show)?;
-        if experiment.points.iter().any(|point| !point.settings.is_in_catalogue()) {
-            // Defaults that depend on the missing code cannot be filled in again.
-            experiment.resolved = json.clone();
-        }
+        // A default that depends on a user's code cannot be filled in again.
+        overlay(&mut experiment.resolved, json);
         Ok(experiment)
     }
 
-    /// Reads `text` if it is valid but for naming a protocol or a jammer that this program lacks.
-    #[doc(hidden)]
-    pub fn parse_for_other_program(text: &str, overrides: &[String]) -> Option<Self> {
-        let read = Self::from_document(Document::parse("", text).ok()?, overrides, Purpose::Show).ok()?;
-        read.points.iter().any(|point| !point.settings.is_in_catalogue()).then_some(read)
+    /// Reads what [`Experiment::to_json`] gave, in order to run it with the code of `catalogue`.
+    pub fn to_run(json: &Json, catalogue: &Catalogue) -> Result<Self, InputError> {
+        Self::read(Document::from_json("the experiment", json)?, &[], catalogue)
+    }
+
+    /// The catalogue that it was read with.
+    pub fn catalogue(&self) -> &Catalogue {
+        &self.points[0].settings.protocol.source.0
     }
 
     /// The overrides that hold another program to the versions of the code that this one has.
@@ -145,4 +144,14 @@ fn written_keys(file: &Document) -> Vec<String> {
     let mut keys: Vec<String> = file.keys().filter(is_setting).filter(is_chosen).map(Into::into).collect();
     keys.sort_unstable();
     keys
+}
+
+/// Gives `resolved` each value of `stored`. It keeps only the keys that were added since that was stored.
+fn overlay(resolved: &mut Json, stored: &Json) {
+    match (resolved, stored) {
+        (Json::Object(resolved), Json::Object(stored)) => {
+            stored.iter().for_each(|(key, value)| overlay(resolved.entry(key).or_insert(Json::Null), value))
+        }
+        (resolved, stored) => *resolved = stored.clone(),
+    }
 }

@@ -2,13 +2,16 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value as Json};
 
+use super::code::{Purpose, Source};
 use super::limits::{MAX_CHANNELS, MAX_SLOTS};
-use super::names::{Purpose, Strategy};
+use super::names::Strategy;
 use super::protocol::ProtocolSettings;
 use super::{params, versions};
-use crate::catalogue::{JAMMERS, PROTOCOLS};
+use crate::catalogue::Catalogue;
 use crate::input::{Choice, Document, InputError, Params, Unit, choice, section};
 use crate::jammer::{JammedShare, JammerEntry, JammerFactory, JammerSetup, Quiet};
+
+const NO_JAMMER: &str = "none";
 
 choice! {
     /// What a jammer puts on a channel.
@@ -24,16 +27,12 @@ section! {
     /// The `[jammer]` section. A strategy ignores the keys that it has no use for.
     JammerSettings("jammer.", file, key, band: u32, purpose: Purpose) {
         /// Which jammer.
-        strategy: Strategy = file.get(key, |value| Strategy::read(value.name(), purpose))?.unwrap_or(Strategy::None);
+        strategy: Strategy = file.get(key, |value| Strategy::read(value.name(), purpose))?
+            .unwrap_or_else(|| Strategy::exactly(NO_JAMMER));
         /// T, the channel-slots that it may spend.
         budget: u64 = file.count(key, 0..=MAX_SLOTS)?.unwrap_or(100_000);
         /// How many channels `random`, `sweep`, `follow` and `reactive` jam at a time.
-        channels: u32 = match file.count(key, 0..=MAX_CHANNELS)?.unwrap_or(band.div_ceil(2)) {
-            width if width > band && strategy.is_partial() => {
-                Err(file.refuse(key, format!("allowed: from 0 to {band}, the network's channels")))?
-            }
-            width => width,
-        };
+        channels: u32 = file.count(key, 0..=MAX_CHANNELS)?.unwrap_or(band.div_ceil(2));
         /// The length of a `pulse`, in slots.
         on: u64 = file.count(key, 1..=MAX_SLOTS)?.unwrap_or(100);
         /// The pause between pulses, in slots.
@@ -47,6 +46,9 @@ section! {
         params: Map<String, Json> = params::given(file, key)?;
         /// The version of its code, if it names one. A program that has another does not run it.
         version: Option<String> = versions::read(file, key, strategy.name())?;
+    }
+    and {
+        source: Source = purpose.source();
     }
 }
 
@@ -66,30 +68,43 @@ impl JammerSettings {
         purpose: Purpose,
     ) -> Result<Self, InputError> {
         let read = |file: &Document| Self::read_keys(file, channels, purpose);
-        let mut settings = read(file)?;
-        let Ok(entry) = JAMMERS.get(settings.strategy.name()) else { return Ok(settings) };
-        if settings.version.is_some() {
-            match params::check_version(&entry.name, settings.version.as_deref(), entry.version.as_deref()) {
-                Err(_) if purpose == Purpose::Show => return Ok(settings),
-                checked => checked.map_err(|error| file.locate("jammer.version", error))?,
-            }
-        }
-        let name = protocol.name.name();
-        if entry.needs_stretches && PROTOCOLS.get(name).is_ok_and(|protocol| !protocol.has_stretches) {
+        let (settings, mut params) = (read(file)?, Map::new());
+        let code =
+            purpose.code::<JammerEntry>(file, settings.strategy.name(), settings.version.as_deref())?;
+        let Some(entry) = code else { return Ok(settings) };
+        if entry.needs_stretches && protocol.entry().is_ok_and(|protocol| !protocol.has_stretches) {
+            let name = protocol.name.name();
             let help =
                 format!("it needs a stretch protocol, such as `multicast-adp`, and `{name}` is not one");
             return Err(file.refuse("jammer.strategy", help));
         }
-        let mut params = params::read_section_keys(file, "jammer", entry.section_keys, &mut settings, read)?;
+        #[cfg(not(without_compat))]
+        let settings =
+            crate::compat::params::read(file, "jammer", entry.section_keys, settings, read, &mut params)?;
+        if settings.channels > channels && entry.section_keys.contains(&"channels") {
+            let key =
+                if params.contains_key("channels") { "jammer.params.channels" } else { "jammer.channels" };
+            return Err(file.refuse(key, format!("allowed: from 0 to {channels}, the network's channels")));
+        }
         params.extend(settings.call_constructor(&entry, file, nodes, channels)?.params);
         Ok(Self { params, version: entry.version.clone(), ..settings })
     }
 
+    /// Its code. It fails if the catalogue lacks that.
+    pub(super) fn entry(&self) -> Result<Arc<JammerEntry>, InputError> {
+        self.source.find(self.strategy.name(), self.version.as_deref())
+    }
+
+    /// Puts the jammer of `entry`, with its default parameters, in the place of the one that the experiment names.
+    pub fn replace_with(&mut self, entry: JammerEntry) {
+        (self.strategy, self.version, self.params) =
+            (Strategy::exactly(&entry.name), entry.version.clone(), Map::new());
+        self.source = Source(Catalogue::new().with_jammer(entry));
+    }
+
     /// Has the jammer construct itself. It fails if this program lacks it, or the settings were changed to bad ones.
     pub(super) fn construct(&self, nodes: u32, channels: u32) -> Result<Constructed, InputError> {
-        let entry = JAMMERS.get(self.strategy.name())?;
-        params::check_version(&entry.name, self.version.as_deref(), entry.version.as_deref())?;
-        self.call_constructor(&entry, &params::document("jammer", &self.params)?, nodes, channels)
+        self.call_constructor(&*self.entry()?, &params::document("jammer", &self.params)?, nodes, channels)
     }
 
     fn call_constructor(
@@ -115,7 +130,17 @@ impl JammerSettings {
 
     /// Whether it sees the sends of the slot that it jams.
     pub fn is_reactive(&self) -> bool {
-        JAMMERS.get(self.strategy.name()).is_ok_and(|entry| entry.is_reactive)
+        self.entry().is_ok_and(|entry| entry.is_reactive)
+    }
+
+    /// Whether it jams `channels` channels at a time, rather than all or none.
+    pub fn uses_width(&self) -> bool {
+        self.entry().is_ok_and(|entry| entry.section_keys.contains(&"channels"))
+    }
+
+    /// Whether there is no jammer.
+    pub fn is_none(&self) -> bool {
+        self.strategy.name() == NO_JAMMER
     }
 
     /// Refuses a jammer that no daemon can play.
@@ -130,7 +155,7 @@ impl JammerSettings {
 
     /// The budget, or 0 if there is no jammer.
     pub fn spendable(&self) -> u64 {
-        if self.strategy == Strategy::None { 0 } else { self.budget }
+        if self.is_none() { 0 } else { self.budget }
     }
 
     /// Makes this jammer. If it cannot be made, it aborts the trial.

@@ -4,6 +4,7 @@
 
 mod air;
 mod assignment;
+mod code;
 mod file;
 mod forecast;
 mod forecast_range;

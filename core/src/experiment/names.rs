@@ -3,54 +3,48 @@
 use std::collections::BTreeSet;
 use std::sync::{Mutex, PoisonError};
 
-use crate::catalogue::{JAMMERS, PROTOCOLS};
-use crate::input::{Choice, is_plain_name, pick};
+use super::code::Purpose;
+use crate::catalogue::Catalogue;
+use crate::input::Choice;
+use crate::jammer::JammerEntry;
+use crate::protocol::ProtocolEntry;
 
-/// What an experiment is read for.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Purpose {
-    /// To be run, so this program must have its protocol and its jammer.
-    Run,
-    /// To show its results, which any program can.
-    Show,
-}
-
-/// Declares a `Choice` that also takes any name in a `table` of the catalogue.
+/// Declares the name of an `entry` of a catalogue. The working code goes by the text alone; released programs match
+/// some built-in names as variants.
 macro_rules! catalogue_name {
-    ($(#[$doc:meta])* $name:ident in $table:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)+ }) => {
+    ($(#[$doc:meta])* $name:ident of $entry:ident { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)+ }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[non_exhaustive]
         pub enum $name {
-            $($(#[$variant_doc])* $variant,)+
+            $($(#[$variant_doc])* #[cfg(not(without_compat))] $variant,)+
             /// Any other, by its name in the catalogue.
             Named(&'static str),
         }
 
         impl Choice for $name {
-            const CHOICES: &'static [(&'static str, Self)] = &[$(($text, Self::$variant)),+];
+            const CHOICES: &'static [(&'static str, Self)] = &[$(#[cfg(not(without_compat))] ($text, Self::$variant)),+];
 
             fn name(self) -> &'static str {
                 match self {
-                    $(Self::$variant => $text,)+
+                    $(#[cfg(not(without_compat))] Self::$variant => $text,)+
                     Self::Named(name) => name,
                 }
             }
 
             fn from_name(name: &str) -> Result<Self, String> {
-                let (mut names, catalogued) = (vec![$($text),+], $table.names());
-                names.extend(catalogued.iter().map(String::as_str).filter(|name| ![$($text),+].contains(name)));
-                let index = pick(name, &names)?;
-                Ok(Self::CHOICES.get(index).map_or_else(|| Self::Named(intern(names[index])), |choice| choice.1))
+                Self::read(name, Purpose::Run(&Catalogue::new()))
             }
         }
 
         impl $name {
-            pub(super) fn read(name: &str, purpose: Purpose) -> Result<Self, String> {
-                match Self::from_name(name) {
-                    Err(_) if purpose == Purpose::Show && is_plain_name(name) => Ok(Self::Named(intern(name))),
-                    found => found.map_err(|help| format!("{help}. To use your own, load it with `--plugin FILE`")),
-                }
+            pub(super) fn exactly(name: &str) -> Self {
+                let listed = Self::CHOICES.iter().find(|(text, _)| *text == name);
+                listed.map_or_else(|| Self::Named(intern(name)), |(_, variant)| *variant)
+            }
+
+            pub(super) fn read(typed: &str, purpose: Purpose<'_>) -> Result<Self, String> {
+                Ok(Self::exactly(&purpose.name::<$entry>(typed, &[$($text),+])?))
             }
         }
 
@@ -70,7 +64,7 @@ macro_rules! catalogue_name {
 
 catalogue_name! {
     /// A protocol of the catalogue.
-    ProtocolName in PROTOCOLS {
+    ProtocolName of ProtocolEntry {
         /// The paper's algorithm for a known n.
         MulticastAdp = "multicast-adp",
         /// The paper's algorithm for an unknown n.
@@ -82,7 +76,7 @@ catalogue_name! {
 
 catalogue_name! {
     /// A jammer of the catalogue.
-    Strategy in JAMMERS {
+    Strategy of JammerEntry {
         /// No jammer.
         None = "none",
         /// Every channel.
@@ -99,13 +93,6 @@ catalogue_name! {
         Veto = "veto",
         /// The strategy of the paper's lower bound.
         LowerBound = "lower-bound",
-    }
-}
-
-impl Strategy {
-    /// Whether it jams `jammer.channels` channels at a time, rather than all or none.
-    pub fn is_partial(self) -> bool {
-        JAMMERS.get(self.name()).is_ok_and(|entry| entry.section_keys.contains(&"channels"))
     }
 }
 

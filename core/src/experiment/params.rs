@@ -37,52 +37,6 @@ pub(super) fn document(section: &str, params: &Map<String, Json>) -> Result<Docu
     Document::from_json("the trial's settings", &json!({section: {"params": params}}))
 }
 
-/// The first built-in protocols and jammers have their parameters as `names` of the `section` itself. They may be
-/// written under `params` too, as all others are. This reads the section with those in their place, and returns
-/// their values.
-pub(super) fn read_section_keys<T: Serialize>(
-    file: &Document,
-    section: &str,
-    names: &[&str],
-    settings: &mut T,
-    read: impl Fn(&Document) -> Result<T, InputError>,
-) -> Result<Map<String, Json>, InputError> {
-    let (mut moved, mut given) = (None::<Document>, Vec::new());
-    for name in names {
-        let (key, parameter) = (format!("{section}.{name}"), format!("{section}.params.{name}"));
-        let Some(value) = file.value(&parameter) else { continue };
-        moved.get_or_insert_with(|| file.clone()).substitute(&key, value.clone(), &parameter);
-        given.push((name, key, parameter));
-    }
-    let Some(moved) = moved else { return Ok(Map::new()) };
-    let before = json!(std::mem::replace(settings, read(&moved)?));
-    let after = json!(settings);
-    let value = |(&name, key, parameter): (&&str, String, String)| {
-        if file.value(&key).is_some() && before[name] != after[name] {
-            return Err(
-                file.refuse(&parameter, format!("`{key}` is the same setting, and is {}", before[name]))
-            );
-        }
-        Ok((name.to_owned(), after[name].clone()))
-    };
-    given.into_iter().map(value).collect()
-}
-
-/// Refuses to run the `wanted` version of the protocol or jammer `name` with the one that is `found` in this program.
-pub(super) fn check_version(name: &str, wanted: Option<&str>, found: Option<&str>) -> Result<(), InputError> {
-    let show = |version: Option<&str>| {
-        version.map_or("no version".into(), |it| format!("version {:?}", shorten(it)))
-    };
-    match wanted == found {
-        true => Ok(()),
-        false => Err(InputError::new(format!(
-            "`{name}` has {} in this program, and {} in the experiment",
-            show(found),
-            show(wanted)
-        ))),
-    }
-}
-
 /// The parameters that an experiment's protocols and jammers have, over all its points.
 #[derive(Default)]
 pub(super) struct Known {

@@ -1,12 +1,12 @@
+use std::sync::Arc;
+
 use serde_json::{Map, Value as Json};
 
-use super::names::{ProtocolName, Purpose};
+use super::code::{Purpose, Source};
+use super::names::ProtocolName;
 use super::{params, versions};
-use crate::catalogue::PROTOCOLS;
 use crate::input::{Choice, Document, InputError, Params, Unit, choice, section};
-use crate::protocol::{
-    AdvConstants, MultiCastAdp, NetworkSize, NodeFactory, ProtocolEntry, ProtocolFactory, ProtocolSetup,
-};
+use crate::protocol::{AdvConstants, MultiCastAdp, NetworkSize, NodeFactory, ProtocolEntry, ProtocolSetup};
 
 choice! {
     /// The sets of constants for `multicast-adv-adp`.
@@ -33,12 +33,12 @@ section! {
         /// Which protocol.
         name: ProtocolName = file
             .get(key, |value| ProtocolName::read(value.name(), purpose))?
-            .unwrap_or(ProtocolName::MulticastAdp);
+            .unwrap_or_else(|| ProtocolName::exactly("multicast-adp"));
         /// Where the defaults of `multicast-adv-adp` come from.
         constants: Constants = file.choice(key)?.unwrap_or(Constants::Lab);
         /// Scales the length of every stretch.
-        a: f64 = file.quantity(key, Unit::Plain, 1e-9..=1e9)?.unwrap_or(match name {
-            ProtocolName::MulticastAdvAdp | ProtocolName::Named("two-step") => constants.values().a,
+        a: f64 = file.quantity(key, Unit::Plain, 1e-9..=1e9)?.unwrap_or(match name.name() {
+            "multicast-adv-adp" | "two-step" => constants.values().a,
             _ => MultiCastAdp::default_a(nodes),
         });
         /// See [`AdvConstants::b`].
@@ -53,10 +53,13 @@ section! {
         /// The version of its code, if it names one. A program that has another does not run it.
         version: Option<String> = versions::read(file, key, name.name())?;
     }
+    and {
+        source: Source = purpose.source();
+    }
 }
 
 /// What a protocol's constructor gives.
-pub(super) struct Constructed {
+pub(crate) struct Constructed {
     pub factory: NodeFactory,
     /// Slots, and a node's energy.
     pub forecast: Option<(u64, f64)>,
@@ -72,29 +75,28 @@ impl ProtocolSettings {
         purpose: Purpose,
     ) -> Result<Self, InputError> {
         let read = |file: &Document| Self::read_keys(file, size.map_or(u32::MAX, |size| size.nodes), purpose);
-        let mut settings = read(file)?;
-        let Ok(entry) = PROTOCOLS.get(settings.name.name()) else { return Ok(settings) };
-        if settings.version.is_some() {
-            match params::check_version(&entry.name, settings.version.as_deref(), entry.version.as_deref()) {
-                Err(_) if purpose == Purpose::Show => return Ok(settings),
-                checked => checked.map_err(|error| file.locate("protocol.version", error))?,
-            }
-        }
-        let mut params =
-            params::read_section_keys(file, "protocol", entry.section_keys, &mut settings, read)?;
+        let (settings, mut params) = (read(file)?, Map::new());
+        let code = purpose.code::<ProtocolEntry>(file, settings.name.name(), settings.version.as_deref())?;
+        let Some(entry) = code else { return Ok(settings) };
+        #[cfg(not(without_compat))]
+        let settings =
+            crate::compat::params::read(file, "protocol", entry.section_keys, settings, read, &mut params)?;
         params.extend(settings.call_constructor(&entry, file, channels, size)?.params);
         Ok(Self { params, version: entry.version.clone(), ..settings })
     }
 
+    /// Its code. It fails if the catalogue lacks that.
+    pub(super) fn entry(&self) -> Result<Arc<ProtocolEntry>, InputError> {
+        self.source.find(self.name.name(), self.version.as_deref())
+    }
+
     /// Has the protocol make its nodes. It fails if this program lacks it, or the settings were changed to bad ones.
-    pub(super) fn construct(
+    pub(crate) fn construct(
         &self,
         channels: u32,
         size: Option<NetworkSize>,
     ) -> Result<Constructed, InputError> {
-        let entry = PROTOCOLS.get(self.name.name())?;
-        params::check_version(&entry.name, self.version.as_deref(), entry.version.as_deref())?;
-        self.call_constructor(&entry, &params::document("protocol", &self.params)?, channels, size)
+        self.call_constructor(&*self.entry()?, &params::document("protocol", &self.params)?, channels, size)
     }
 
     fn call_constructor(
@@ -118,37 +120,16 @@ impl ProtocolSettings {
 
     /// Whether this protocol's nodes are told n.
     pub fn knows_n(&self) -> bool {
-        PROTOCOLS.get(self.name.name()).is_ok_and(|entry| entry.knows_n)
-    }
-
-    /// `nodes`, if this protocol's nodes are told n.
-    pub fn disclosed(&self, nodes: u32) -> Option<u32> {
-        self.knows_n().then_some(nodes)
+        self.entry().is_ok_and(|entry| entry.knows_n)
     }
 
     /// Whether it is a stretch protocol.
     pub fn has_stretches(&self) -> bool {
-        PROTOCOLS.get(self.name.name()).is_ok_and(|entry| entry.has_stretches)
+        self.entry().is_ok_and(|entry| entry.has_stretches)
     }
 
     /// The size of the data field in its frames.
     pub fn data_bytes(&self) -> usize {
-        PROTOCOLS.get(self.name.name()).map_or(0, |entry| entry.data_bytes)
-    }
-
-    /// Makes the nodes of a stretch protocol for a clique, given what is [disclosed](Self::disclosed) of n.
-    /// Without n, the paper's other algorithms give way to `multicast-adv-adp`.
-    ///
-    /// # Panics
-    /// Unless it [has stretches](Self::has_stretches). A [`Trial`](super::Trial) runs any protocol.
-    #[doc(hidden)]
-    pub fn factory(&self, channels: u32, disclosed: Option<u32>) -> ProtocolFactory {
-        let mut settings = self.clone();
-        if disclosed.is_none() && !matches!(self.name, ProtocolName::Named(_)) {
-            settings.name = ProtocolName::MulticastAdvAdp;
-        }
-        let size = disclosed.map(|nodes| NetworkSize { nodes, max_degree: nodes.saturating_sub(1) });
-        let constructed = settings.construct(channels, size).ok();
-        constructed.and_then(|it| it.factory.stretches().cloned()).expect("a stretch protocol")
+        self.entry().map_or(0, |entry| entry.data_bytes)
     }
 }

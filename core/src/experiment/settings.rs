@@ -1,15 +1,14 @@
 use serde_json::Value as Json;
 
 use super::air::AirSettings;
+use super::code::Purpose;
 use super::jammer::JammerSettings;
 use super::lab::LabSettings;
 use super::limits::*;
-use super::names::Purpose;
 use super::network::{Backend, Network};
 use super::params;
 use super::phy::{PhySettings, PowerProfile};
 use super::protocol::ProtocolSettings;
-use crate::catalogue::{JAMMERS, PROTOCOLS};
 use crate::input::{Choice, Document, InputError, section, write_whole_numbers_plainly};
 
 section! {
@@ -72,6 +71,9 @@ impl Settings {
     /// Reads and checks all but the default of `max_slots`.
     pub(super) fn read(file: &Document, purpose: Purpose) -> Result<Self, InputError> {
         let settings = Self::read_keys(file, purpose)?;
+        if matches!(purpose, Purpose::Show) {
+            return Ok(settings);
+        }
         check_payload(file, &settings.network.message, &settings.protocol)?;
         if settings.backend == Backend::Daemons {
             settings.jammer.check_for_daemons().map_err(|error| file.locate("jammer.strategy", error))?;
@@ -83,12 +85,10 @@ impl Settings {
         Ok(settings)
     }
 
-    /// Whether this program has the protocol and the jammer, in the versions that are named.
-    pub(super) fn is_in_catalogue(&self) -> bool {
-        PROTOCOLS.get(self.protocol.name.name()).is_ok_and(|entry| entry.version == self.protocol.version)
-            && JAMMERS
-                .get(self.jammer.strategy.name())
-                .is_ok_and(|entry| entry.version == self.jammer.version)
+    /// Refuses settings whose protocol or jammer the catalogue lacks, in the version that is named.
+    pub fn check_code(&self) -> Result<(), InputError> {
+        self.protocol.entry()?;
+        self.jammer.entry().map(drop)
     }
 
     /// The bytes in a frame's payload: the message, then the protocol's data field.

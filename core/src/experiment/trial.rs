@@ -1,13 +1,12 @@
-use std::sync::Arc;
-
 use super::assignment::{Assignment, Role};
+use super::network::Network;
 use super::roles::{self, JammerFacts};
 use super::settings::Settings;
 use crate::input::InputError;
-use crate::jammer::{Adversary, Briefing, Jammer, JammerFactory, checked};
-use crate::protocol::{Bounds, Node, NodeFactory, NodeRunner, Protocol};
+use crate::jammer::{Adversary, JammerFactory};
+use crate::protocol::{Bounds, Node, NodeFactory, NodeRunner};
 use crate::random::Key;
-use crate::slot::NodeId;
+use crate::world::World;
 
 /// One run of a broadcast: settings, a seed, and who plays. Hand it to a backend.
 #[derive(Clone)]
@@ -16,12 +15,12 @@ pub struct Trial {
     pub settings: Settings,
     /// The seed of this trial.
     pub seed: u64,
-    protocol: NodeFactory,
-    jammer: JammerFactory,
-    budget: u64,
-    is_reactive: bool,
+    pub(crate) protocol: NodeFactory,
+    pub(crate) jammer: JammerFactory,
+    pub(crate) budget: u64,
+    pub(crate) is_reactive: bool,
     /// Whether the protocol or the jammer is not the one that the settings name.
-    has_own_code: bool,
+    pub(crate) has_unnamed_code: bool,
 }
 
 impl Settings {
@@ -42,31 +41,13 @@ impl Trial {
             jammer: settings.jammer.factory(),
             budget: settings.jammer.spendable(),
             is_reactive: settings.jammer.is_reactive(),
-            has_own_code: false,
+            has_unnamed_code: false,
         }
     }
 
-    /// Runs a stretch protocol of your own instead of the settings' one, on `model` or `loopback`.
-    /// For daemons, or for any other kind, put it in a [`Catalogue`](crate::catalogue::Catalogue).
-    pub fn with_protocol<P: Protocol + 'static>(
-        mut self,
-        make: impl Fn(NodeId) -> P + Send + Sync + 'static,
-    ) -> Self {
-        self.protocol = NodeFactory::of_stretches(make);
-        self.has_own_code = true;
-        self
-    }
-
-    /// Runs a jammer of your own, with the settings' budget, on `model` or `loopback`.
-    pub fn with_jammer<J: Jammer + 'static>(
-        mut self,
-        make: impl Fn(&Briefing) -> J + Send + Sync + 'static,
-    ) -> Self {
-        self.jammer = Arc::new(move |briefing| checked(&make, briefing));
-        self.is_reactive = false;
-        self.budget = self.settings.jammer.budget;
-        self.has_own_code = true;
-        self
+    /// Who hears whom, and when each node is alive.
+    pub fn world(&self) -> World {
+        World::new(self.settings.network.graph(), self.settings.max_slots)
     }
 
     /// Whether its protocol is a stretch protocol. Any other kind has frames, with a sender and data.
@@ -74,28 +55,22 @@ impl Trial {
         self.protocol.stretches().is_some()
     }
 
-    /// Node `id` of a stretch protocol, at slot 0.
-    ///
-    /// # Panics
-    /// Unless it [has stretches](Self::has_stretches).
-    #[doc(hidden)]
-    pub fn node(&self, id: NodeId) -> Node {
-        let (network, make) =
-            (&self.settings.network, self.protocol.stretches().expect("a stretch protocol"));
-        Node::new(id, make(id), Key::for_node(self.seed, id), network.channels, network.feedback_lag)
+    /// The nodes at slot 0, if the protocol has stretches.
+    pub(crate) fn stretch_nodes(&self) -> Option<Vec<Node>> {
+        let (network, make) = (&self.settings.network, self.protocol.stretches()?);
+        let node = |id| {
+            Node::new(id, make(id), Key::for_node(self.seed, id), network.channels, network.feedback_lag)
+        };
+        Some((0..network.nodes).map(node).collect())
     }
 
-    /// Node `id`, at slot 0.
+    /// The nodes at slot 0.
     #[doc(hidden)]
-    pub fn runner(&self, id: NodeId) -> NodeRunner {
-        let Settings { network, protocol, max_slots, .. } = &self.settings;
-        let bounds = Bounds {
-            channels: network.channels,
-            feedback_lag: network.feedback_lag,
-            data_bytes: protocol.data_bytes(),
-            max_slots: *max_slots,
-        };
-        self.protocol.runner(id, Key::for_node(self.seed, id), bounds)
+    pub fn runners(&self) -> Vec<NodeRunner> {
+        let Network { nodes, channels, feedback_lag, .. } = self.settings.network;
+        let (world, data_bytes) = (self.world(), self.settings.protocol.data_bytes());
+        let bounds = |id| Bounds { channels, feedback_lag, data_bytes, max_slots: world.life(id).end };
+        (0..nodes).map(|id| self.protocol.runner(id, Key::for_node(self.seed, id), bounds(id))).collect()
     }
 
     /// The jammer, at slot 0.
@@ -117,12 +92,12 @@ impl Trial {
     #[doc(hidden)]
     pub fn check_for_daemons(&self) -> Result<(), InputError> {
         let Settings { network, protocol, jammer, .. } = &self.settings;
-        if self.has_own_code {
+        if self.has_unnamed_code {
             return Err(InputError::new(
                 "daemons cannot run what `with_protocol` or `with_jammer` gave a trial",
             )
             .help(
-                "put it in a catalogue, which each daemon's program installs, and name it in the experiment",
+                "put it in a catalogue, give that to each daemon's program, and name it in the experiment",
             ));
         }
         protocol.construct(network.channels, Some(network.size()))?;
@@ -140,7 +115,7 @@ impl Trial {
     pub fn assignment(&self, role: Role) -> Assignment {
         let Settings { network, protocol, .. } = &self.settings;
         let (key, nodes) = match role {
-            Role::Node(id) => (Key::for_node(self.seed, id), protocol.disclosed(network.nodes)),
+            Role::Node(id) => (Key::for_node(self.seed, id), protocol.knows_n().then_some(network.nodes)),
             Role::Jammer => (Key::for_jammer(self.seed), Some(network.nodes)),
         };
         let graph = Some(network.graph()).filter(|graph| !graph.is_clique());

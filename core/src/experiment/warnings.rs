@@ -4,11 +4,10 @@ use std::collections::{BTreeSet, HashMap};
 
 use serde_json::Value as Json;
 
-use super::names::{ProtocolName, Purpose, Strategy};
+use super::code::Purpose;
 use super::network::{Backend, MESSAGE};
 use super::settings::Settings;
 use super::sweep::{self, Point};
-use crate::catalogue::{JAMMERS, PROTOCOLS};
 use crate::input::{Choice, Document, Value};
 
 const DELAY: &str = "jammer.params.delay";
@@ -224,22 +223,20 @@ fn why_idle(key: &str, is_swept: bool, settings: &Settings, daemons: Daemons) ->
 }
 
 fn why_protocol_ignores(name: &str, settings: &Settings) -> Option<String> {
-    let entry = PROTOCOLS.get(settings.protocol.name.name()).ok()?;
+    let entry = settings.protocol.entry().ok()?;
     (PROTOCOL_KEYS.contains(&name) && !entry.section_keys.contains(&name))
         .then(|| format!("the protocol `{}` has no such constant", entry.name))
 }
 
 fn why_jammer_ignores(name: &str, is_swept: bool, settings: &Settings, daemons: Daemons) -> Option<String> {
     let jammer = &settings.jammer;
-    let entry = JAMMERS.get(jammer.strategy.name()).ok()?;
-    let has_epochs = matches!(settings.protocol.name, ProtocolName::MulticastAdp | ProtocolName::FixedRate);
+    let entry = jammer.entry().ok()?;
+    let has_epochs = matches!(settings.protocol.name.name(), "multicast-adp" | "fixed-rate");
     Some(match name {
         "params" | "version" => return None,
         "strategy" if !is_swept || jammer.budget > 0 => return None,
         "strategy" => "`jammer.budget` is 0".into(),
-        _ if jammer.strategy == Strategy::None => {
-            "there is no jammer, since `jammer.strategy` is `none`".into()
-        }
+        _ if jammer.is_none() => "there is no jammer, since `jammer.strategy` is `none`".into(),
         "budget" => return None,
         _ if jammer.budget == 0 => "`jammer.budget` is 0".into(),
         "channels" | "on" | "off" if !entry.section_keys.contains(&name) => {

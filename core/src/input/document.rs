@@ -18,11 +18,11 @@ const MOST_KEYS: usize = 1_000;
 pub struct Document {
     name: Arc<str>,
     text: Arc<String>,
-    entries: Vec<Entry>,
+    entries: Vec<Setting>,
 }
 
 #[derive(Clone, Debug)]
-struct Entry {
+struct Setting {
     key: Arc<str>,
     value: Arc<Value>,
     origin: Origin,
@@ -119,7 +119,11 @@ impl Document {
                 .into_iter()
                 .try_for_each(|(inner, value)| self.flatten(format!("{key}.{inner}"), value, origin)),
             value => {
-                self.entries.push(Entry { key: key.into(), value: Arc::new(value), origin: origin.clone() });
+                self.entries.push(Setting {
+                    key: key.into(),
+                    value: Arc::new(value),
+                    origin: origin.clone(),
+                });
                 Ok(())
             }
         }
@@ -176,7 +180,7 @@ impl Document {
             self.entries.retain(|entry| !(is_within(&entry.key, &key) && is_within(&part, &entry.key)));
             let before = self.entries.len();
             self.flatten(part.clone(), value, &Origin::Override(typed.into()))?;
-            let added: Vec<Entry> = self.entries.split_off(before);
+            let added: Vec<Setting> = self.entries.split_off(before);
             self.entries.retain(|entry| added.iter().all(|new| new.key != entry.key));
             self.entries.extend(added);
             replaced(self, &part);
@@ -196,7 +200,7 @@ impl Document {
             _ => Origin::Json,
         };
         self.remove(key);
-        self.entries.push(Entry { key: key.into(), value: Arc::new(value), origin });
+        self.entries.push(Setting { key: key.into(), value: Arc::new(value), origin });
     }
 
     /// Puts `key` with its `value` in the place of the key `old`.
@@ -229,7 +233,7 @@ impl Document {
         }
     }
 
-    fn entry(&self, key: &str) -> Option<&Entry> {
+    fn entry(&self, key: &str) -> Option<&Setting> {
         self.entries.iter().find(|entry| &*entry.key == key)
     }
 
@@ -256,7 +260,7 @@ impl Document {
     /// Places `error` at the value of `key`, or in the file as a whole if that is not set.
     pub fn locate(&self, key: &str, error: InputError) -> InputError {
         match self.entry(key) {
-            Some(Entry { origin: Origin::File { value, .. }, .. }) => {
+            Some(Setting { origin: Origin::File { value, .. }, .. }) => {
                 error.in_file(&self.name, &self.text, value.clone())
             }
             Some(entry) => self.at_key(entry, error),
@@ -264,7 +268,7 @@ impl Document {
         }
     }
 
-    fn at_key(&self, entry: &Entry, error: InputError) -> InputError {
+    fn at_key(&self, entry: &Setting, error: InputError) -> InputError {
         self.at_origin(&entry.key, &entry.origin, error)
     }
 

@@ -1,19 +1,21 @@
 /// Declares a section of a settings file, so that each key is stated once: its help, name, type, range and default.
 ///
 /// It makes the struct, the list `KEYS`, and `read_keys`. A field's expression may use the file, its own dotted key,
-/// the further arguments, and the fields above it.
+/// the further arguments, and the fields above it. The fields under `and` are no keys.
 macro_rules! section {
     (
         $(#[$attribute:meta])*
         $name:ident($prefix:literal, $file:ident, $key:ident $(, $argument:ident: $kind:ty)*) {
             $($(#[$help:meta])* $field:ident: $type:ty = $read:expr;)+
         }
+        $(and { $($private:ident: $private_type:ty = $private_value:expr;)+ })?
     ) => {
         $(#[$attribute])*
         #[derive(Clone, Debug, PartialEq, serde::Serialize)]
         #[non_exhaustive]
         pub struct $name {
             $($(#[$help])* pub $field: $type,)+
+            $($(#[serde(skip)] pub(crate) $private: $private_type,)+)?
         }
 
         impl $name {
@@ -28,7 +30,7 @@ macro_rules! section {
                     let $key = concat!($prefix, stringify!($field));
                     $read
                 };)+
-                Ok(Self { $($field),+ })
+                Ok(Self { $($($private: $private_value,)+)? $($field),+ })
             }
         }
     };

@@ -2,7 +2,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
 use super::{Briefing, Jammer, Knowledge, PastSlot, steady_cost};
-use crate::slot::{Act, Action, Channel, ChannelSet, Frame, NodeId, Slot};
+use crate::slot::{Channel, ChannelSet, NodeAction, Slot};
 
 /// A jammer held to its budget and to the past. Every backend drives jammers through this type.
 #[doc(hidden)]
@@ -75,7 +75,7 @@ impl Adversary {
 
     /// The same, for a slot with these `actions`. Only a reactive jammer is shown their channels, and only the sends'.
     #[inline]
-    pub fn decide_on(&mut self, slot: Slot, actions: &[Action]) -> &ChannelSet {
+    pub fn decide_on(&mut self, slot: Slot, actions: &[NodeAction]) -> &ChannelSet {
         let left = self.budget - self.spent_before(slot);
         self.chosen.clear();
         if left > 0 {
@@ -93,8 +93,8 @@ impl Adversary {
         &self.chosen
     }
 
-    fn react(&mut self, slot: Slot, actions: &[Action]) {
-        let sends = actions.iter().filter(|action| matches!(action.act, Act::Sent(_)));
+    fn react(&mut self, slot: Slot, actions: &[NodeAction]) {
+        let sends = actions.iter().filter(|action| action.is_send());
         self.busy.clear();
         self.busy.extend(sends.map(|send| send.channel));
         self.busy.sort_unstable();
@@ -138,18 +138,13 @@ impl Adversary {
         });
     }
 
-    /// Hands in the nodes' actions in `slot`.
-    pub fn witnessed(&mut self, slot: Slot, actions: &[Action]) {
-        self.witnessed_with_frames(slot, actions, &[]);
-    }
-
-    /// Hands in the nodes' actions in `slot`, and the frames that they sent and received.
-    pub fn witnessed_with_frames(&mut self, slot: Slot, actions: &[Action], frames: &[(NodeId, Frame)]) {
-        self.withhold(slot, Knowledge::History, |past| {
-            past.actions.extend_from_slice(actions);
-            if !(frames.is_empty() && past.frames.is_empty()) {
-                frames.clone_into(&mut past.frames);
-            }
+    /// Hands in the nodes' `actions` in one slot. It may take them, and leave an empty list in their place.
+    #[inline]
+    pub fn witness(&mut self, actions: &mut Vec<NodeAction>) {
+        let Some(first) = actions.first() else { return };
+        self.withhold(first.slot, Knowledge::History, |past| {
+            actions.iter_mut().for_each(|action| action.measurement = None);
+            std::mem::swap(&mut past.actions, actions);
         });
     }
 
@@ -157,15 +152,7 @@ impl Adversary {
         if self.knowledge() != kind {
             return;
         }
-        let mut past = self.spare.pop().unwrap_or_else(|| PastSlot {
-            slot,
-            busy: Vec::new(),
-            actions: Vec::new(),
-            frames: Vec::new(),
-        });
-        past.slot = slot;
-        past.busy.clear();
-        past.actions.clear();
+        let mut past = PastSlot::new(slot, self.spare.pop());
         fill(&mut past);
         if past.busy.is_empty() && past.actions.is_empty() {
             self.spare.push(past);

@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::protocol::ProtocolFactory;
 use crate::random::Key;
-use crate::slot::{Action, Channel, ChannelSet, Frame, NodeId, Slot};
+use crate::slot::{Channel, ChannelSet, NodeAction, Slot};
 use crate::topology::Graph;
 
 /// A jamming strategy. Calls come in the order of their slots, and may skip slots.
@@ -64,24 +64,39 @@ pub enum Knowledge {
     Nothing,
     /// [`PastSlot::busy`]: what its own receiver senses. This needs a full-duplex radio.
     Sensing,
-    /// [`PastSlot::actions`]: all that the nodes did and heard.
+    /// [`PastSlot::node_actions`]: all that the nodes did and heard.
     History,
 }
 
 /// What a jammer learns of one slot that is over. Nothing outside this crate can make one:
 ///
 /// ```compile_fail
-/// let _ = hopyard_core::jammer::PastSlot { slot: 0, busy: Vec::new(), actions: Vec::new(), frames: Vec::new() };
+/// let _ = hopyard_core::jammer::PastSlot { slot: 0, busy: Vec::new(), actions: Vec::new() };
 /// ```
 #[derive(Debug)]
 pub struct PastSlot {
     pub(super) slot: Slot,
     pub(super) busy: Vec<Channel>,
-    pub(super) actions: Vec<Action>,
-    pub(super) frames: Vec<(NodeId, Frame)>,
+    pub(super) actions: Vec<NodeAction>,
+    #[cfg(not(without_compat))]
+    pub(crate) columns: OnceLock<crate::compat::action::Columns>,
 }
 
 impl PastSlot {
+    /// An empty one for `slot`, with the buffers of a `spare` one.
+    pub(super) fn new(slot: Slot, spare: Option<Self>) -> Self {
+        let (mut busy, mut actions) = spare.map(|past| (past.busy, past.actions)).unwrap_or_default();
+        busy.clear();
+        actions.clear();
+        Self {
+            slot,
+            busy,
+            actions,
+            #[cfg(not(without_compat))]
+            columns: OnceLock::new(),
+        }
+    }
+
     /// Which slot this was.
     pub fn slot(&self) -> Slot {
         self.slot
@@ -93,14 +108,8 @@ impl PastSlot {
     }
 
     /// With [`Knowledge::History`], every node's action: the sends, then the rest, each by node.
-    pub fn actions(&self) -> &[Action] {
+    pub fn node_actions(&self) -> &[NodeAction] {
         &self.actions
-    }
-
-    /// With [`Knowledge::History`], each node that sent or received a frame, with that frame, in the order of the
-    /// actions. Stretch protocols have none.
-    pub fn frames(&self) -> &[(NodeId, Frame)] {
-        &self.frames
     }
 }
 

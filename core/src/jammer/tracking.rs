@@ -74,7 +74,7 @@ impl<R: Rule> Jammer for Tracking<R> {
 
     fn observe(&mut self, past: &PastSlot) {
         self.advance_to(past.slot());
-        for action in past.actions() {
+        for action in past.node_actions() {
             if let (Act::Heard(heard), Some(node)) = (action.act, self.nodes.get_mut(action.node as usize)) {
                 node.hear(past.slot(), heard);
                 self.jam_until = self.jam_until.max(self.rule.react(action.node as usize, node));

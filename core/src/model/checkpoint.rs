@@ -3,31 +3,18 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use crate::observer::{Observer, Progress};
-use crate::protocol::NodeState;
+use super::medium::Stop;
+use crate::observer::{Observer, TrialProgress};
 use crate::results::Ledger;
-use crate::slot::Slot;
 
 /// The observer hears of progress about this often, or more.
 const REPORT_EVERY: Duration = Duration::from_millis(100);
 /// Or less often, in a network so large that looking at every node would take over.
 const WINDOW_TO_OVERHEAD: u32 = 100;
 
-/// Lets a [`Medium`](super::Medium) give up in the middle of a slot. What it answers from then on is not used.
-#[doc(hidden)]
-pub trait Stop {
-    /// Whether to give up. Ask between any two pieces of slow work.
-    fn is_due(&mut self) -> bool;
-
-    /// Aborts the trial.
-    fn abort(&mut self, reason: String);
-}
-
 /// The trial as it stood before the window in hand. One that is stopped within the window ends here.
 pub(super) struct Checkpoint {
-    pub slot: Slot,
-    pub states: Vec<NodeState>,
-    pub jammer_energy: u64,
+    pub progress: TrialProgress,
     pub ledger: Ledger,
     /// Why the window in hand was given up.
     pub abandoned: Option<String>,
@@ -35,20 +22,14 @@ pub(super) struct Checkpoint {
 }
 
 impl Checkpoint {
-    pub fn new(nodes: usize) -> Self {
-        Self {
-            slot: 0,
-            states: Vec::with_capacity(nodes),
-            jammer_energy: 0,
-            ledger: Ledger::default(),
-            abandoned: None,
-            reported: Instant::now(),
-        }
+    pub fn new() -> Self {
+        let (progress, ledger) = Default::default();
+        Self { progress, ledger, abandoned: None, reported: Instant::now() }
     }
 
     pub fn report(&mut self, observer: &mut dyn Observer) -> ControlFlow<String> {
         self.reported = Instant::now();
-        observer.progress(&Progress::new(self.slot, &self.states, self.jammer_energy, self.ledger.audit()))
+        observer.on_progress(&self.progress)
     }
 }
 

@@ -2,8 +2,9 @@
 
 use std::hint::select_unpredictable;
 
-use crate::slot::{Act, Action, Channel, ChannelSet, Content, Heard, NodeId};
-use crate::topology::Graph;
+use crate::experiment::Trial;
+use crate::slot::{Act, Channel, ChannelSet, Content, Heard, NodeAction, NodeId};
+use crate::world::World;
 
 /// What a listener hears once a sender of `content` joins what it `heard`. Jamming counts as noise that was there first.
 #[inline]
@@ -19,36 +20,32 @@ pub struct IdealChannel {
     /// By channel, for one who hears every node.
     carried: Vec<Heard>,
     last_senders: Vec<NodeId>,
-    /// Unless it is a clique, the graph and what each node sends.
-    graph: Option<(Graph, Vec<Sending>)>,
+    /// Unless it is a clique, the world and what each node sends.
+    world: Option<(World, Vec<Sending>)>,
 }
 
 impl IdealChannel {
-    /// For listeners that hear every node.
-    pub fn new(channels: u32) -> Self {
-        let channels = channels as usize;
-        Self { carried: vec![Heard::Silence; channels], last_senders: vec![0; channels], graph: None }
-    }
-
-    /// For the nodes of `graph`.
-    pub fn on_graph(channels: u32, graph: Graph) -> Self {
-        let sends = vec![None; if graph.is_clique() { 0 } else { graph.nodes() as usize }];
-        Self { graph: (!sends.is_empty()).then_some((graph, sends)), ..Self::new(channels) }
+    /// The channel in the world of `trial`.
+    pub fn new(trial: &Trial) -> Self {
+        let (world, channels) = (trial.world(), trial.settings.network.channels as usize);
+        let sends = (!world.graph().is_clique()).then(|| vec![None; world.graph().nodes() as usize]);
+        let world = sends.map(|sends| (world, sends));
+        Self { carried: vec![Heard::Silence; channels], last_senders: vec![0; channels], world }
     }
 
     /// Whether every node hears every other.
     #[inline]
     pub fn is_clique(&self) -> bool {
-        self.graph.is_none()
+        self.world.is_none()
     }
 
     /// Enters `action`, if it is a send.
     #[inline]
-    pub fn enter(&mut self, Action { node, channel, act }: Action) {
+    pub fn enter(&mut self, &NodeAction { node, channel, act, .. }: &NodeAction) {
         let Act::Sent(content) = act else { return };
         self.enter_on_clique(channel, content);
         self.last_senders[channel as usize] = node;
-        if let Some((_, sends)) = &mut self.graph {
+        if let Some((_, sends)) = &mut self.world {
             sends[node as usize] = Some((channel, content));
         }
     }
@@ -66,13 +63,15 @@ impl IdealChannel {
         select_unpredictable(jammed.contains(channel), Heard::Noise, self.carried[channel as usize])
     }
 
-    /// What `listener` hears on `channel` and, if that is a frame, from whom.
+    /// What `listen` should give and, if that is a frame, from whom.
     #[inline]
-    pub fn heard(&self, listener: NodeId, channel: Channel, jammed: &ChannelSet) -> (Heard, NodeId) {
+    pub fn heard(&self, listen: &NodeAction, jammed: &ChannelSet) -> (Heard, NodeId) {
+        let channel = listen.channel;
         let carried = self.carried(channel, jammed);
-        match &self.graph {
-            Some((graph, sends)) if carried != Heard::Silence && !jammed.contains(channel) => graph
-                .neighbours(listener)
+        match &self.world {
+            Some((world, sends)) if carried != Heard::Silence && !jammed.contains(channel) => world
+                .graph()
+                .neighbours(listen.node)
                 .fold((Heard::Silence, 0), |(heard, sender), neighbour| match sends[neighbour as usize] {
                     Some((on, content)) if on == channel => (with_sender(heard, content), neighbour),
                     _ => (heard, sender),
@@ -83,9 +82,9 @@ impl IdealChannel {
 
     /// Ends the slot, whose sends are among `actions`.
     #[inline]
-    pub fn clear(&mut self, actions: &[Action]) {
+    pub fn clear(&mut self, actions: &[NodeAction]) {
         self.clear_on_clique(actions.iter().map(|action| action.channel));
-        if let Some((_, sends)) = &mut self.graph {
+        if let Some((_, sends)) = &mut self.world {
             actions.iter().for_each(|action| sends[action.node as usize] = None);
         }
     }

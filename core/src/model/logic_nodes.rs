@@ -1,9 +1,9 @@
 //! The general path, for any protocol: nodes wait in a queue, by the slot in which each may next act.
 
+use super::simulator::{Nodes, Simulator, UNJUDGED};
 use super::wake_queue::WakeQueue;
-use super::world::{Nodes, Turns, World};
-use crate::protocol::{NodeRunner, NodeState};
-use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, Slot};
+use crate::protocol::{NodeProgress, NodeRunner};
+use crate::slot::{Act, Channel, NodeAction, NodeId, Slot};
 
 /// More nodes than this do not fit the cache.
 const CACHED_NODES: usize = 2048;
@@ -17,9 +17,8 @@ pub(super) struct LogicNodes {
     later: WakeQueue,
     /// The last slot at which a finished node stopped.
     last_stop: Slot,
-    /// The nodes of the slot in hand, and what they do in it.
+    /// The nodes of the slot in hand, and those of them that listen.
     due: Vec<NodeId>,
-    sends: Vec<(NodeId, Channel, Content, Frame)>,
     listens: Vec<(NodeId, Channel)>,
     fault: Option<String>,
 }
@@ -31,7 +30,6 @@ impl LogicNodes {
             later: WakeQueue::new(),
             last_stop: 0,
             due: Vec::new(),
-            sends: Vec::new(),
             listens: Vec::new(),
             fault: None,
             runners,
@@ -78,19 +76,28 @@ impl LogicNodes {
     }
 
     /// Plays `slot`, and returns the number of nodes that act in it.
-    fn play(&mut self, world: &mut World<'_>, slot: Slot, is_monitored: bool) -> usize {
+    fn play(&mut self, simulator: &mut Simulator<'_>, slot: Slot, is_monitored: bool) -> usize {
         let mut due = std::mem::replace(&mut self.imminent, std::mem::take(&mut self.due));
         // Two sorted runs, which this sort merges.
         due.sort();
         for &node in &due {
-            let Some(step) = self.runners[node as usize].take() else { continue };
-            match step.send {
-                Some((content, frame)) => self.sends.push((node, step.channel, content, frame)),
-                None => self.listens.push((node, step.channel)),
-            }
+            let runner = &mut self.runners[node as usize];
+            let Some(step) = runner.take() else { continue };
+            let Some((content, frame)) = step.send else {
+                self.listens.push((node, step.channel));
+                continue;
+            };
+            let send = NodeAction::new(slot, node, step.channel, Act::Sent(content));
+            runner.report(&send);
+            simulator.actions.push(NodeAction { frame: Some(frame), ..send });
         }
         if is_monitored || !due.is_empty() {
-            world.play(slot, self, is_monitored);
+            let (sends, listens) = (simulator.actions.len(), self.listens.drain(..));
+            simulator
+                .actions
+                .extend(listens.map(|(node, channel)| NodeAction::new(slot, node, channel, UNJUDGED)));
+            simulator
+                .play(slot, sends, is_monitored, |listen| self.runners[listen.node as usize].report(listen));
         }
         let acting = due.len();
         due.drain(..).for_each(|node| self.enqueue(node, slot + 1));
@@ -100,24 +107,24 @@ impl LogicNodes {
 }
 
 impl Nodes for LogicNodes {
-    fn reach(&mut self, now: Slot, states: &mut Vec<NodeState>) {
+    fn reach(&mut self, now: Slot, progress: &mut Vec<NodeProgress>) {
         self.wake(now);
-        states.extend(self.runners.iter().map(|runner| runner.state(now)));
+        progress.extend(self.runners.iter().map(|runner| runner.progress(now)));
     }
 
-    fn play_window(&mut self, world: &mut World<'_>, mut now: Slot, limit: Slot) -> Slot {
-        let (mut work, most) = (0, world.window_actions);
+    fn play_window(&mut self, simulator: &mut Simulator<'_>, mut now: Slot, limit: Slot) -> Slot {
+        let (mut work, most) = (0, simulator.window_actions);
         while work < most && self.fault.is_none() {
             let next =
                 if self.imminent.is_empty() { self.later.next_slot().unwrap_or(self.last_stop) } else { now };
-            let monitored = world.monitor_plan.next_from(now).unwrap_or(Slot::MAX);
+            let monitored = simulator.monitor_plan.next_from(now).unwrap_or(Slot::MAX);
             now = next.min(monitored).min(limit).max(now);
             work += self.wake(now);
             let is_over = self.imminent.is_empty() && self.later.next_slot().is_none();
             if now >= limit || is_over && now >= self.last_stop || self.fault.is_some() {
                 break;
             }
-            work += 1 + self.play(world, now, now == monitored);
+            work += 1 + self.play(simulator, now, now == monitored);
             now += 1;
         }
         now
@@ -125,29 +132,5 @@ impl Nodes for LogicNodes {
 
     fn fault(&self) -> Option<&str> {
         self.fault.as_deref()
-    }
-}
-
-impl Turns for LogicNodes {
-    const HAS_FRAMES: bool = true;
-
-    #[inline]
-    fn sends(&mut self, _: Slot, mut send: impl FnMut(NodeId, Channel, Content, Option<Frame>)) {
-        for (node, channel, content, frame) in self.sends.drain(..) {
-            send(node, channel, content, Some(frame));
-            self.runners[node as usize].report(Act::Sent(content), None);
-        }
-    }
-
-    fn peek_listens(&self, _: Slot, listens: &mut Vec<(NodeId, Channel)>) {
-        listens.extend(&self.listens);
-    }
-
-    #[inline]
-    fn listens(&mut self, _: Slot, mut listen: impl FnMut(NodeId, Channel) -> (Heard, Option<Frame>)) {
-        for (node, channel) in self.listens.drain(..) {
-            let (heard, frame) = listen(node, channel);
-            self.runners[node as usize].report(Act::Heard(heard), frame);
-        }
     }
 }

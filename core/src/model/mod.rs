@@ -8,14 +8,15 @@ mod engine;
 mod grid;
 mod ideal;
 mod logic_nodes;
+mod medium;
+mod simulator;
 mod sorted_turns;
 mod stepper;
 mod stretch_nodes;
 mod wake_queue;
-mod world;
 
 pub use engine::run;
-pub use {checkpoint::Stop, engine::simulate, ideal::IdealChannel, stepper::Stepper, world::Medium};
+pub use {engine::simulate, ideal::IdealChannel, medium::Medium, medium::Stop, stepper::Stepper};
 
 #[cfg(test)]
 mod tests;

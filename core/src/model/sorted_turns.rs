@@ -8,7 +8,7 @@ use crate::experiment::limits::{MAX_CHANNELS, MAX_NODES};
 use crate::protocol::Node;
 use crate::slot::{Channel, NodeId, Slot};
 
-/// The bits of an [`Entry`] that hold the node and the channel.
+/// The bits of a [`PackedTurn`] that hold the node and the channel.
 const LOW_BITS: u32 = 36;
 const _: () = assert!(MAX_NODES as u64 * MAX_CHANNELS as u64 <= 1 << LOW_BITS && MAX_CHANNELS <= 1 << 16);
 /// The most slots in a window with turns, so that a turn fits 64 bits.
@@ -16,9 +16,9 @@ pub(super) const LONGEST_WINDOW: u64 = 1 << (63 - LOW_BITS);
 
 /// A turn, packed so that numeric order is by slot, then sends before listens, then by node.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Entry(u64);
+pub(super) struct PackedTurn(u64);
 
-impl Entry {
+impl PackedTurn {
     /// Twice the slot's offset in the window, plus 1 for a listen.
     #[inline]
     fn key(self) -> u32 {
@@ -38,8 +38,8 @@ impl Entry {
 
 #[derive(Default)]
 pub(super) struct SortedTurns {
-    drawn: Vec<Entry>,
-    sorted: Vec<Entry>,
+    drawn: Vec<PackedTurn>,
+    sorted: Vec<PackedTurn>,
     bucket_ends: Vec<u32>,
 }
 
@@ -59,7 +59,7 @@ impl SortedTurns {
             node.turns(window.end, |turn| {
                 let key = (turn.slot - window.start) << 1 | u64::from(turn.listens);
                 counts[(key >> shift) as usize] += 1;
-                drawn.push(Entry(key << LOW_BITS | id << 16 | u64::from(turn.channel)));
+                drawn.push(PackedTurn(key << LOW_BITS | id << 16 | u64::from(turn.channel)));
             });
         }
         self.drawn = drawn;
@@ -70,7 +70,7 @@ impl SortedTurns {
     /// Sorts the drawn turns, given the count of each bucket.
     fn sort(&mut self, shift: u32) {
         count_to_starts(&mut self.bucket_ends);
-        self.sorted.resize(self.drawn.len(), Entry::default());
+        self.sorted.resize(self.drawn.len(), PackedTurn::default());
         let (sorted, ends) = (self.sorted.as_mut_slice(), self.bucket_ends.as_mut_slice());
         for &entry in &self.drawn {
             let end = &mut ends[(u64::from(entry.key()) >> shift) as usize];
@@ -92,7 +92,7 @@ pub(super) fn count_to_starts(buckets: &mut [u32]) {
     }
 }
 
-fn insertion_sort(entries: &mut [Entry]) {
+fn insertion_sort(entries: &mut [PackedTurn]) {
     for mut at in 1..entries.len() {
         while at > 0 && entries[at - 1] > entries[at] {
             entries.swap(at - 1, at);
@@ -102,10 +102,10 @@ fn insertion_sort(entries: &mut [Entry]) {
 }
 
 /// Hands out a window's turns, slot by slot.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(super) struct Cursor<'a> {
     start: Slot,
-    rest: &'a [Entry],
+    rest: &'a [PackedTurn],
 }
 
 impl<'a> Cursor<'a> {
@@ -117,7 +117,12 @@ impl<'a> Cursor<'a> {
 
     /// Calls `each` for the sends, or the listens, of `slot`, and returns them.
     #[inline]
-    pub(super) fn take(&mut self, slot: Slot, listens: bool, mut each: impl FnMut(Entry)) -> &'a [Entry] {
+    pub(super) fn take(
+        &mut self,
+        slot: Slot,
+        listens: bool,
+        mut each: impl FnMut(PackedTurn),
+    ) -> &'a [PackedTurn] {
         let key = ((slot - self.start) << 1) as u32 | u32::from(listens);
         let count = self.rest.iter().take_while(|entry| entry.key() == key).map(|&entry| each(entry)).count();
         let (taken, rest) = self.rest.split_at(count);

@@ -1,11 +1,11 @@
 //! A simulation that its caller plays a few slots at a time.
 
 use super::engine::nodes_of;
-use super::ideal::IdealChannel;
-use super::world::{HeldMedium, Medium, Nodes, World};
+use super::medium::Medium;
+use super::simulator::{Nodes, Simulator};
 use crate::experiment::Trial;
-use crate::protocol::NodeState;
-use crate::results::{Ending, TrialResult};
+use crate::observer::TrialProgress;
+use crate::results::TrialResult;
 use crate::slot::Slot;
 
 /// A trial under way. Where it is paused makes no difference to its trace.
@@ -13,82 +13,55 @@ use crate::slot::Slot;
 pub struct Stepper {
     trial: Trial,
     nodes: Box<dyn Nodes>,
-    world: World<'static>,
+    simulator: Simulator<'static>,
 }
 
 impl Stepper {
     /// `trial` at slot 0, over `medium` or else on the ideal channel.
     pub fn new(trial: Trial, medium: Option<Box<dyn Medium>>) -> Self {
-        let network = &trial.settings.network;
-        let ideal = IdealChannel::on_graph(network.channels, network.graph());
-        // It has no size, so nothing leaks.
-        let observer = Box::leak(Box::new(()));
-        let medium = medium.map(HeldMedium::Owned);
-        let mut world = World::new(network.nodes as usize, trial.adversary(), ideal, medium, observer);
-        world.window_actions = world.longest_window(network.nodes as usize);
-        world.prepare_medium();
-        let mut stepper = Self { nodes: nodes_of(&trial), trial, world };
-        stepper.reach(0);
-        stepper
+        // The observer has no size, so nothing leaks.
+        let (mut simulator, mut nodes) =
+            (Simulator::new(&trial, medium, Box::leak(Box::new(()))), nodes_of(&trial));
+        simulator.prepare_medium();
+        simulator.reach(nodes.as_mut(), 0);
+        Self { trial, nodes, simulator }
     }
 
     /// Plays a window of slots, none from `end` on. The jammer is then told all that it may know.
     pub fn advance(&mut self, end: Slot) {
-        let (now, end) = (self.slot(), end.min(self.trial.settings.max_slots));
+        let (now, end) = (self.progress().slot, end.min(self.trial.settings.max_slots));
         if now < end && !self.is_over() {
-            let reached = self.nodes.play_window(&mut self.world, now, end);
-            self.reach(reached);
+            let reached = self.nodes.play_window(&mut self.simulator, now, end);
+            self.simulator.reach(self.nodes.as_mut(), reached);
         }
     }
 
-    fn reach(&mut self, now: Slot) {
-        let World { checkpoint, adversary, .. } = &mut self.world;
-        checkpoint.states.clear();
-        self.nodes.reach(now, &mut checkpoint.states);
-        (checkpoint.slot, checkpoint.jammer_energy) = (now, adversary.spent_before(now));
+    /// How far it has come.
+    pub fn progress(&self) -> &TrialProgress {
+        &self.simulator.checkpoint.progress
     }
 
-    /// The first slot that is not yet played.
-    pub fn slot(&self) -> Slot {
-        self.world.checkpoint.slot
-    }
-
-    /// Each node's state.
-    pub fn nodes(&self) -> &[NodeState] {
-        &self.world.checkpoint.states
-    }
-
-    /// What the jammer has spent.
-    pub fn jammer_energy(&self) -> u64 {
-        self.world.checkpoint.jammer_energy
-    }
-
-    /// Whether every node has halted.
-    pub fn has_halted(&self) -> bool {
-        self.nodes().iter().all(|node| node.halted_slot.is_some())
-    }
-
-    /// Whether every node has halted, the slot limit is reached, or there is a fault.
+    /// Whether every node has ended, the slot limit is reached, or there is a fault.
     pub fn is_over(&self) -> bool {
-        self.slot() >= self.trial.settings.max_slots || self.has_halted() || self.fault().is_some()
+        let progress = self.progress();
+        progress.slot >= self.trial.settings.max_slots || progress.has_ended() || self.fault().is_some()
     }
 
     /// Why the trial is aborted, if it is.
     pub fn fault(&self) -> Option<&str> {
-        self.nodes.fault().or(self.world.adversary.fault()).or(self.world.checkpoint.abandoned.as_deref())
+        let Simulator { adversary, checkpoint, .. } = &self.simulator;
+        self.nodes.fault().or(adversary.fault()).or(checkpoint.abandoned.as_deref())
     }
 
     /// The result, once it [is over](Self::is_over).
     pub fn result(&self) -> TrialResult {
-        let ending = Ending {
-            slots: self.slot(),
-            jammer_energy: self.jammer_energy(),
-            late_slots: 0,
-            slot_seconds: self.trial.slot_seconds(),
-            feedback_lag: self.trial.settings.network.feedback_lag,
-            aborted: self.fault().map(Into::into),
-        };
-        self.world.ledger.close(&self.trial, self.nodes(), ending)
+        TrialResult::new(
+            &self.trial,
+            self.progress(),
+            &self.simulator.ledger,
+            self.fault().map(Into::into),
+            None,
+        )
     }
 }
 
@@ -115,9 +88,9 @@ mod tests {
             let trial = Experiment::parse("test", &text, &[]).unwrap().points()[0].settings.trial(0);
             let mut stepper = Stepper::new(trial.clone(), None);
             while !stepper.is_over() {
-                let end = stepper.slot() + stride;
+                let end = stepper.progress().slot + stride;
                 stepper.advance(end);
-                prop_assert!(stepper.slot() <= end);
+                prop_assert!(stepper.progress().slot <= end);
             }
             prop_assert_eq!(stepper.result(), crate::model::run(&trial, &mut ()));
         }

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::counters::CountedNodes;
 use super::grid::Grid;
+use super::simulator::{MOST_TURNS, Nodes, Simulator, UNJUDGED};
 use super::sorted_turns::{Cursor, LONGEST_WINDOW, SortedTurns};
-use super::world::{MOST_TURNS, Nodes, Turns, World};
-use crate::protocol::{Node, NodeState};
-use crate::slot::{Act, Action, Channel, Content, Frame, Heard, NodeId, Slot};
+use crate::protocol::{Node, NodeProgress};
+use crate::slot::{Act, Heard, NodeAction, Slot};
 
 pub(super) struct StretchNodes {
     nodes: CountedNodes,
@@ -36,25 +36,25 @@ impl StretchNodes {
         }
     }
 
-    fn play_turns(&mut self, world: &mut World<'_>, slots: Range<Slot>) {
+    fn play_turns(&mut self, simulator: &mut Simulator<'_>, slots: Range<Slot>) {
         // Only one way's buffers are kept at a time, to save memory.
-        if world.needs_actions() || !Grid::suits(self.channels, self.activity) {
+        if simulator.needs_actions() || !Grid::suits(self.channels, self.activity) {
             self.grid = Grid::default();
             self.nodes.count_apart();
             let cursor = self.sorted.draw(self.nodes.nodes(), slots.clone(), self.activity);
-            Window { cursor, nodes: &mut self.nodes }.play(world, slots);
+            Window { cursor, nodes: &mut self.nodes }.play(simulator, slots);
             self.nodes.report();
         } else {
             self.sorted = SortedTurns::default();
             self.nodes.drop_counters();
-            let World { adversary, ledger, .. } = world;
+            let Simulator { adversary, ledger, .. } = simulator;
             self.grid.play(self.nodes.nodes(), adversary, self.channels, slots, ledger);
         }
     }
 }
 
 impl Nodes for StretchNodes {
-    fn reach(&mut self, now: Slot, states: &mut Vec<NodeState>) {
+    fn reach(&mut self, now: Slot, progress: &mut Vec<NodeProgress>) {
         let (mut next_decision, mut next_turn, mut activity) = (Slot::MAX, Slot::MAX, 0.0);
         for node in self.nodes.nodes() {
             if node.decision_slot() == Some(now) {
@@ -63,24 +63,24 @@ impl Nodes for StretchNodes {
             next_decision = next_decision.min(node.decision_slot().unwrap_or(Slot::MAX));
             next_turn = next_turn.min(node.next_slot().unwrap_or(Slot::MAX));
             activity += node.activity();
-            states.push(node.state());
+            progress.push(node.progress());
         }
         (self.next_decision, self.next_turn, self.activity) = (next_decision, next_turn, activity);
     }
 
-    fn play_window(&mut self, world: &mut World<'_>, mut now: Slot, limit: Slot) -> Slot {
+    fn play_window(&mut self, simulator: &mut Simulator<'_>, mut now: Slot, limit: Slot) -> Slot {
         let limit = limit.min(self.next_decision);
-        let turns = world.window_actions.min(MOST_TURNS);
+        let turns = simulator.window_actions.min(MOST_TURNS);
         let length = ((turns as f64 / self.activity) as u64).clamp(1, LONGEST_WINDOW);
         if self.next_turn >= now + length {
             // However long all sleep, it takes one window.
             let end = self.next_turn.min(limit);
-            Window { cursor: Cursor::default(), nodes: &mut self.nodes }.play(world, now..end);
+            Window { cursor: Cursor::default(), nodes: &mut self.nodes }.play(simulator, now..end);
             return end;
         }
-        for _ in 0..world.window_actions.div_ceil(turns) {
+        for _ in 0..simulator.window_actions.div_ceil(turns) {
             let end = (now + length).min(limit);
-            self.play_turns(world, now..end);
+            self.play_turns(simulator, now..end);
             now = end;
             if now == limit {
                 break;
@@ -98,8 +98,8 @@ struct Window<'a> {
 
 impl Window<'_> {
     /// Plays those of `slots` that have a turn or are in the monitor's plan.
-    fn play(mut self, world: &mut World<'_>, slots: Range<Slot>) {
-        let mut monitored = world.monitor_plan.next_from(slots.start).unwrap_or(slots.end);
+    fn play(mut self, simulator: &mut Simulator<'_>, slots: Range<Slot>) {
+        let mut monitored = simulator.monitor_plan.next_from(slots.start).unwrap_or(slots.end);
         loop {
             let slot = self.cursor.next_slot().unwrap_or(slots.end).min(monitored);
             if slot >= slots.end {
@@ -107,52 +107,47 @@ impl Window<'_> {
             }
             let is_monitored = slot == monitored;
             if is_monitored {
-                monitored = world.monitor_plan.next_from(slot + 1).unwrap_or(slots.end);
+                monitored = simulator.monitor_plan.next_from(slot + 1).unwrap_or(slots.end);
             }
-            if world.needs_actions() {
-                world.play(slot, &mut self, is_monitored)
+            if simulator.needs_actions() {
+                self.play_slot(simulator, slot, is_monitored)
             } else {
-                self.count(world, slot)
+                self.count(simulator, slot)
             }
         }
     }
 
+    #[inline]
+    fn play_slot(&mut self, simulator: &mut Simulator<'_>, slot: Slot, is_monitored: bool) {
+        let actions = &mut simulator.actions;
+        let sends = self.cursor.take(slot, false, |turn| {
+            let content = self.nodes.send(turn.node(), slot);
+            actions.push(NodeAction::new(slot, turn.node(), turn.channel(), Act::Sent(content)));
+        });
+        self.cursor.take(slot, true, |turn| {
+            actions.push(NodeAction::new(slot, turn.node(), turn.channel(), UNJUDGED))
+        });
+        simulator.play(slot, sends.len(), is_monitored, |listen| {
+            if let Act::Heard(heard) = listen.act {
+                self.nodes.hear(listen.node, slot, heard);
+            }
+        });
+    }
+
     /// Plays a slot of a clique that nobody watches.
     #[inline]
-    fn count(&mut self, World { adversary, ideal, ledger, .. }: &mut World<'_>, slot: Slot) {
+    fn count(&mut self, Simulator { adversary, ideal, ledger, .. }: &mut Simulator<'_>, slot: Slot) {
         let jammed = adversary.decide(slot);
         let sends = self.cursor.take(slot, false, |turn| {
             let (node, channel, content) = (turn.node(), turn.channel(), self.nodes.send(turn.node(), slot));
             ideal.enter_on_clique(channel, content);
-            ledger.enter(slot, Action { node, channel, act: Act::Sent(content) }, Heard::Silence);
+            ledger.enter(&NodeAction::new(slot, node, channel, Act::Sent(content)), Heard::Silence);
         });
-        self.listens(slot, |node, channel| {
-            let heard = ideal.carried(channel, jammed);
-            ledger.enter(slot, Action { node, channel, act: Act::Heard(heard) }, heard);
-            (heard, None)
+        self.cursor.take(slot, true, |turn| {
+            let heard = ideal.carried(turn.channel(), jammed);
+            ledger.enter(&NodeAction::new(slot, turn.node(), turn.channel(), Act::Heard(heard)), heard);
+            self.nodes.hear(turn.node(), slot, heard);
         });
         ideal.clear_on_clique(sends.iter().map(|turn| turn.channel()));
-    }
-}
-
-impl Turns for Window<'_> {
-    const HAS_FRAMES: bool = false;
-
-    #[inline]
-    fn sends(&mut self, slot: Slot, mut send: impl FnMut(NodeId, Channel, Content, Option<Frame>)) {
-        self.cursor.take(slot, false, |turn| {
-            send(turn.node(), turn.channel(), self.nodes.send(turn.node(), slot), None)
-        });
-    }
-
-    fn peek_listens(&self, slot: Slot, listens: &mut Vec<(NodeId, Channel)>) {
-        self.cursor.clone().take(slot, true, |turn| listens.push((turn.node(), turn.channel())));
-    }
-
-    #[inline]
-    fn listens(&mut self, slot: Slot, mut listen: impl FnMut(NodeId, Channel) -> (Heard, Option<Frame>)) {
-        self.cursor.take(slot, true, |turn| {
-            self.nodes.hear(turn.node(), slot, listen(turn.node(), turn.channel()).0)
-        });
     }
 }

@@ -10,8 +10,10 @@ mod decay;
 mod entry;
 mod epidemic;
 mod epochs;
+mod informed;
 mod logic;
 mod node;
+mod progress;
 mod runner;
 mod stretch;
 mod stretch_logic;
@@ -23,10 +25,14 @@ pub(crate) use entry::{BuiltIn, NetworkSize, NodeFactory};
 pub use entry::{ProtocolEntry, ProtocolSetup};
 pub use epochs::MultiCastAdp;
 pub use logic::{Decision, NodeLogic, Planner, Reception};
-pub use node::NodeState;
 pub use node::{Node, Turn};
+pub use progress::NodeProgress;
 pub(crate) use runner::Bounds;
 pub use runner::{NodeRunner, Step};
 use stretch::round_up;
 pub use stretch::{Protocol, ProtocolFactory, Stretch, Tally};
 pub(crate) use stretch_state::StretchState;
+
+#[cfg(not(without_compat))]
+#[doc(hidden)]
+pub use crate::compat::progress::NodeState;

@@ -1,4 +1,4 @@
-use super::{Protocol, Stretch, StretchState};
+use super::{NodeProgress, Protocol, Stretch, StretchState};
 use crate::random::{Exponential, Key, Rng};
 use crate::slot::{Channel, Content, Heard, NodeId, Slot};
 
@@ -14,36 +14,14 @@ pub struct Turn {
     pub listens: bool,
 }
 
-/// What a node has done and learned so far.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct NodeState {
-    /// Slots in which it sent.
-    pub sent: u64,
-    /// Slots in which it listened.
-    pub listened: u64,
-    /// The slot in which it heard the message; 0 for the source.
-    pub informed_slot: Option<Slot>,
-    /// The first slot in which it was halted.
-    pub halted_slot: Option<Slot>,
-    /// Its estimate of the network's size.
-    pub estimate_n: Option<f64>,
-}
-
-impl NodeState {
-    /// The slots in which its radio was on.
-    pub fn energy(&self) -> u64 {
-        self.sent.saturating_add(self.listened)
-    }
-}
-
 /// A stretch protocol with its randomness. Every backend draws its turns here, which is why they share one trace.
 ///
-/// Take the stretch's [turns](Node::next_turn), report each ([`Node::sent`], [`Node::heard`]), then [`Node::conclude`].
+/// Take the stretch's [turns](Node::next_turn), report what was [heard](Node::heard), then [`Node::conclude`].
 #[doc(hidden)]
 pub struct Node {
     sent: u64,
     listened: u64,
-    stretches: StretchState,
+    pub(crate) stretches: StretchState,
     generator: TurnGenerator,
 }
 
@@ -141,7 +119,7 @@ impl Node {
 
     /// The first slot in which it sends the message; `Slot::MAX` while it lacks it.
     pub(crate) fn relays_from(&self) -> Slot {
-        self.stretches.relays_from()
+        self.stretches.informed.relays_from
     }
 
     /// Whether hearing the message in this stretch informs it.
@@ -159,19 +137,6 @@ impl Node {
         self.sent += u64::from(sent);
         self.listened += heard.into_iter().map(u64::from).sum::<u64>();
         self.stretches.count(heard);
-    }
-
-    /// Whether what it sends in `slot` hangs on a listen in `listen_slot` that is not yet reported.
-    pub fn content_awaits(&self, slot: Slot, listen_slot: Slot) -> bool {
-        self.stretches.informed_slot().is_none()
-            && self.stretches.stretch().informs
-            && listen_slot.saturating_add(self.stretches.lag()) < slot
-    }
-
-    /// Reports a send.
-    #[inline]
-    pub fn sent(&mut self) {
-        self.sent += 1;
     }
 
     /// Reports a listen. Listens are reported in the order of their slots.
@@ -195,11 +160,11 @@ impl Node {
     }
 
     /// What the node has done and learned so far.
-    pub fn state(&self) -> NodeState {
-        NodeState {
+    pub fn progress(&self) -> NodeProgress {
+        NodeProgress {
             sent: self.sent,
             listened: self.listened,
-            informed_slot: self.stretches.informed_slot(),
+            informed_slot: self.stretches.informed.slot(),
             halted_slot: self.stretches.halted_slot(),
             estimate_n: self.stretches.estimate_n(),
         }

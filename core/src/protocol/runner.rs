@@ -5,10 +5,11 @@ use std::collections::VecDeque;
 use std::hint::black_box;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use super::informed::Informed;
 use super::logic::{Decision, NodeLogic, Planned, Planner, Reception};
-use super::node::NodeState;
+use super::progress::NodeProgress;
 use crate::random::Key;
-use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, SOURCE, Slot};
+use crate::slot::{Act, Channel, Content, Frame, Heard, NodeAction, NodeId, Slot};
 
 /// Calls in a row that may plan nothing at all. A few are normal, as when a random sleep comes out as 0.
 const MOST_EMPTY_PLANS: u32 = 10_000;
@@ -47,12 +48,10 @@ pub struct NodeRunner {
     heard: Vec<Reception>,
     sent: u64,
     listened: u64,
-    informed_slot: Option<Slot>,
-    /// The first slot in which it can use the message.
-    relays_from: Slot,
+    informed: Informed,
 }
 
-/// What every node of a trial is run with.
+/// What a node is run with.
 #[derive(Clone, Copy)]
 pub(crate) struct Bounds {
     pub channels: u32,
@@ -63,7 +62,6 @@ pub(crate) struct Bounds {
 
 impl NodeRunner {
     pub(crate) fn new(id: NodeId, logic: Box<dyn NodeLogic>, key: Key, bounds: Bounds) -> Self {
-        let informed_slot = (id == SOURCE).then_some(0);
         Self {
             logic,
             planner: Planner::new(id, bounds.channels, bounds.feedback_lag, bounds.data_bytes, key.rng()),
@@ -75,9 +73,13 @@ impl NodeRunner {
             heard: Vec::with_capacity(1),
             sent: 0,
             listened: 0,
-            informed_slot,
-            relays_from: informed_slot.unwrap_or(Slot::MAX),
+            informed: Informed::at_start(id),
         }
+    }
+
+    /// The node's number.
+    pub fn id(&self) -> NodeId {
+        self.planner.id()
     }
 
     /// Asks the logic for its next plan, if the last is used up and every listen that it is to be given is reported.
@@ -96,12 +98,7 @@ impl NodeRunner {
     pub(crate) fn fetch<'a>(runners: impl Iterator<Item = &'a Self> + Clone) {
         let inline = |it: &Self| {
             let lengths = it.open.len() ^ it.heard.len() ^ it.planner.planned.len();
-            it.sent
-                ^ it.decides_at
-                ^ it.relays_from
-                ^ it.planner.slot
-                ^ it.informed_slot.unwrap_or(0)
-                ^ lengths as u64
+            it.sent ^ it.decides_at ^ it.informed.relays_from ^ it.planner.slot ^ lengths as u64
         };
         let planned = |it: &Self| {
             it.planner.planned.front().map_or(0, |next| next.slot ^ u64::from(next.frame.is_some()))
@@ -114,7 +111,7 @@ impl NodeRunner {
         let Self { logic, planner, heard, decides_at, .. } = self;
         let (start, lag) = (planner.slot, planner.feedback_lag());
         let usable = heard.iter().take_while(|listen| listen.slot + lag < *decides_at).count();
-        planner.informed = self.relays_from <= *decides_at;
+        planner.informed = self.informed.relays_from <= *decides_at;
         let planning = AssertUnwindSafe(|| {
             let mut given = &heard[..usable];
             for _ in 0..MOST_EMPTY_PLANS {
@@ -169,18 +166,24 @@ impl NodeRunner {
     #[inline]
     pub fn take(&mut self) -> Option<Step> {
         let next = self.planner.planned.front().filter(|next| next.slot < self.max_slots)?;
-        if next.frame.is_some() && self.informed_slot.is_none() && self.awaits(next.slot, |open| open.informs)
+        if next.frame.is_some()
+            && self.informed.slot().is_none()
+            && self.awaits(next.slot, |open| open.informs)
         {
             return None;
         }
         let Planned { slot, channel, frame, informs } = self.planner.planned.pop_front()?;
         self.open.push_back(Open { slot, channel, listens: frame.is_none(), informs });
-        Some(Step { slot, channel, send: frame.map(|frame| (Content::at(slot, self.relays_from), frame)) })
+        Some(Step {
+            slot,
+            channel,
+            send: frame.map(|frame| (Content::at(slot, self.informed.relays_from), frame)),
+        })
     }
 
-    /// Says how the oldest unreported step went, with the `frame` that it received.
+    /// Says how the oldest unreported step went.
     #[inline]
-    pub fn report(&mut self, act: Act, frame: Option<Frame>) {
+    pub fn report(&mut self, &NodeAction { act, ref frame, .. }: &NodeAction) {
         let Some(Open { slot, channel, listens, informs }) = self.open.pop_front() else { return };
         let heard = match act {
             Act::Sent(_) => return self.sent += 1,
@@ -189,20 +192,19 @@ impl NodeRunner {
             Act::Missed => return,
         };
         self.listened += u64::from(act != Act::Missed);
-        if heard == Heard::Message && informs && self.informed_slot.is_none() {
-            self.informed_slot = Some(slot);
-            self.relays_from = slot + 1 + self.planner.feedback_lag();
+        if heard == Heard::Message && informs {
+            self.informed.receive(slot, self.planner.feedback_lag());
         }
-        self.heard.push(Reception { slot, channel, heard, frame, missed: act == Act::Missed });
+        self.heard.push(Reception { slot, channel, heard, frame: frame.clone(), missed: act == Act::Missed });
     }
 
     /// What the node has done and learned, with its halt if that is planned for `now` or before.
-    pub fn state(&self, now: Slot) -> NodeState {
+    pub fn progress(&self, now: Slot) -> NodeProgress {
         let stop = self.planner.slot;
-        NodeState {
+        NodeProgress {
             sent: self.sent,
             listened: self.listened,
-            informed_slot: self.informed_slot,
+            informed_slot: self.informed.slot(),
             halted_slot: (self.halted && stop <= now.min(self.max_slots)).then_some(stop),
             estimate_n: self.logic.estimate_n(),
         }

@@ -35,6 +35,6 @@ impl NodeLogic for StretchLogic {
     }
 
     fn estimate_n(&self) -> Option<f64> {
-        self.0.state().estimate_n
+        self.0.progress().estimate_n
     }
 }

@@ -1,27 +1,24 @@
+use super::informed::Informed;
 use super::{Decision, Protocol, Stretch, Tally};
-use crate::slot::{Heard, NodeId, SOURCE, Slot};
+use crate::slot::{Heard, NodeId, Slot};
 
 /// A node's way through its stretches: all of its state that follows from the history, and none of its randomness.
 pub(crate) struct StretchState {
     tally: Tally,
-    /// The first slot in which the node can send the message.
-    relays_from: Slot,
-    informed_slot: Option<Slot>,
+    pub informed: Informed,
     halted_slot: Option<Slot>,
     stretch: Stretch,
     end: Slot,
-    lag: u64,
+    pub lag: u64,
     protocol: Box<dyn Protocol>,
 }
 
 impl StretchState {
     pub(crate) fn new(id: NodeId, protocol: Box<dyn Protocol>, lag: u64) -> Self {
-        let informed_slot = (id == SOURCE).then_some(0);
         let stretch = protocol.stretch().made_valid();
         Self {
-            tally: Tally::new(&[], id == SOURCE),
-            relays_from: informed_slot.unwrap_or(Slot::MAX),
-            informed_slot,
+            tally: Tally::default(),
+            informed: Informed::at_start(id),
             halted_slot: None,
             stretch,
             end: stretch.slots,
@@ -50,21 +47,9 @@ impl StretchState {
         self.halted_slot.is_none().then(|| self.end.saturating_add(self.lag))
     }
 
-    pub(crate) fn lag(&self) -> u64 {
-        self.lag
-    }
-
-    pub(crate) fn relays_from(&self) -> Slot {
-        self.relays_from
-    }
-
     /// Counts listens, by [`Heard`], without informing the node.
     pub(crate) fn count(&mut self, heard: [u32; 4]) {
         self.tally.counts.iter_mut().zip(heard).for_each(|(count, more)| *count += u64::from(more));
-    }
-
-    pub(crate) fn informed_slot(&self) -> Option<Slot> {
-        self.informed_slot
     }
 
     pub(crate) fn halted_slot(&self) -> Option<Slot> {
@@ -85,16 +70,15 @@ impl StretchState {
 
     /// Takes the message that was heard in `slot`, without counting the listen.
     pub(crate) fn receive_message(&mut self, slot: Slot) {
-        if !self.tally.informed && self.stretch.informs {
-            self.tally.informed = true;
-            self.informed_slot = Some(slot);
-            self.relays_from = slot.saturating_add(1 + self.lag);
+        if self.stretch.informs {
+            self.informed.receive(slot, self.lag);
         }
     }
 
     /// Ends the stretch, and returns the first slot of the next unless the node halts.
     pub(crate) fn conclude(&mut self) -> Option<Slot> {
         let now = self.decision_slot()?;
+        self.tally.informed = self.informed.slot().is_some();
         if self.protocol.conclude(&self.tally) == Decision::Halt {
             self.halted_slot = Some(now);
             return None;

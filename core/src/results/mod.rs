@@ -1,5 +1,6 @@
 //! What trials come to, and the result document that holds it.
 
+mod closing;
 pub mod csv;
 mod document;
 mod ledger;
@@ -10,7 +11,7 @@ mod trace_csv;
 mod trial;
 
 pub use document::{FORMAT, PointResult, ResultDocument};
-pub use ledger::{Ending, Ledger};
+pub use ledger::Ledger;
 pub use realism::Realism;
 pub use shard::Shard;
 pub use summary::{Estimate, Summary, student_t_975, wilson};

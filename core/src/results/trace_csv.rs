@@ -3,7 +3,8 @@
 use std::io::{self, BufWriter, Write};
 use std::ops::ControlFlow;
 
-use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
+use crate::experiment::Trial;
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot, TrialProgress};
 use crate::slot::{Act, Heard};
 
 const HEADER: &str = "slot,node,channel,action,what,jammed,power_db,snr_db,carrier_offset_hz,timing_error_s";
@@ -17,17 +18,13 @@ pub struct TraceCsv<'a, W: Write> {
 }
 
 impl<'a, W: Write> TraceCsv<'a, W> {
-    /// Writes to `out`, in front of `inner`.
-    pub fn new(out: W, inner: &'a mut dyn Observer) -> Self {
-        Self::start(out, inner, false)
+    /// Writes `trial` to `out`, in front of `inner`. A protocol that has frames gets two more columns: each frame's
+    /// `sender`, and its `data` in hex.
+    pub fn of(trial: &Trial, out: W, inner: &'a mut dyn Observer) -> Self {
+        Self::start(out, inner, !trial.has_stretches())
     }
 
-    /// The same with two more columns, for a protocol that has frames: each one's `sender`, and its `data` in hex.
-    pub fn with_frames(out: W, inner: &'a mut dyn Observer) -> Self {
-        Self::start(out, inner, true)
-    }
-
-    fn start(out: W, inner: &'a mut dyn Observer, has_frames: bool) -> Self {
+    pub(crate) fn start(out: W, inner: &'a mut dyn Observer, has_frames: bool) -> Self {
         let mut out = BufWriter::new(out);
         let written = writeln!(out, "{HEADER}{}", if has_frames { ",sender,data" } else { "" });
         Self { written, has_frames, out, inner }
@@ -38,26 +35,24 @@ impl<'a, W: Write> TraceCsv<'a, W> {
         self.written.and(self.out.flush())
     }
 
-    fn write(&mut self, record: &SlotRecord<'_>) -> io::Result<()> {
-        let mut measurements = record.measurements.iter().peekable();
-        let mut frames = record.frames.iter().peekable();
-        for action in record.actions {
+    fn write(&mut self, played: &PlayedSlot<'_>) -> io::Result<()> {
+        for action in played.actions {
             let (verb, what) = match action.act {
                 Act::Sent(content) => ("send", Heard::from(content).name()),
                 Act::Heard(heard) => ("listen", heard.name()),
                 Act::Missed => ("missed", ""),
             };
-            let jammed = record.jammed.contains(action.channel);
-            write!(self.out, "{},{},{},{verb},{what},{jammed}", record.slot, action.node, action.channel)?;
-            let measured = measurements.next_if(|(node, _)| *node == action.node && verb == "listen");
-            let figures = measured
-                .map(|(_, m)| [Some(m.power_db), Some(m.snr_db), m.carrier_offset_hz, m.timing_error]);
+            let jammed = played.jammed.contains(action.channel);
+            write!(self.out, "{},{},{},{verb},{what},{jammed}", played.slot, action.node, action.channel)?;
+            let figures = action
+                .measurement
+                .map(|m| [Some(m.power_db), Some(m.snr_db), m.carrier_offset_hz, m.timing_error]);
             for figure in figures.unwrap_or_default() {
                 write!(self.out, ",{}", figure.map(|figure| figure.to_string()).unwrap_or_default())?;
             }
-            match frames.next_if(|(node, _)| *node == action.node) {
+            match &action.frame {
                 _ if !self.has_frames => {}
-                Some((_, frame)) => {
+                Some(frame) => {
                     write!(self.out, ",{},", frame.sender())?;
                     frame.data().iter().try_for_each(|byte| write!(self.out, "{byte:02x}"))?;
                 }
@@ -78,12 +73,12 @@ impl<W: Write + Send> Observer for TraceCsv<'_, W> {
         self.inner.monitor_plan()
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
         if self.written.is_ok() {
-            self.written = self.write(record);
+            self.written = self.write(played);
         }
         if self.inner.wants_slots() {
-            self.inner.slot(record);
+            self.inner.on_slot(played);
         }
     }
 
@@ -91,9 +86,9 @@ impl<W: Write + Send> Observer for TraceCsv<'_, W> {
         self.inner.monitor(samples);
     }
 
-    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
         match &self.written {
-            Ok(()) => self.inner.progress(progress),
+            Ok(()) => self.inner.on_progress(progress),
             Err(error) => ControlFlow::Break(format!("cannot write the trace: {error}")),
         }
     }

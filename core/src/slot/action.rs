@@ -2,18 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-/// A slot's number, from 0 at the common start.
-pub type Slot = u64;
-/// A channel's number, from 0 at the lowest frequency.
-pub type Channel = u32;
-/// A node's number. Node [`SOURCE`] holds the message at the start.
-pub type NodeId = u32;
-
-/// The node that holds the message at the start.
-pub const SOURCE: NodeId = 0;
+use super::frame::Frame;
+use super::numbers::{Channel, NodeId, Slot};
 
 /// What a sender puts on the air.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Content {
     /// The message being broadcast.
     Message = 1,
@@ -68,8 +61,8 @@ impl From<Content> for Heard {
     }
 }
 
-/// How a node's turn in a slot went.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// How a node's action went.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Act {
     /// It sent a frame.
     Sent(Content),
@@ -79,15 +72,37 @@ pub enum Act {
     Missed,
 }
 
-/// One node's turn in one slot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Action {
+/// What one node did in one slot.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NodeAction {
+    /// When.
+    pub slot: Slot,
     /// Who acted.
     pub node: NodeId,
     /// Where.
     pub channel: Channel,
     /// What came of it.
     pub act: Act,
+    /// The frame that it sent or received. Stretch protocols have none.
+    pub frame: Option<Frame>,
+    /// What its receiver measured, if it listened to samples. A jammer is not shown this.
+    #[serde(skip)]
+    pub measurement: Option<Measurement>,
+}
+
+impl NodeAction {
+    /// An action with no frame and no measurement.
+    #[inline]
+    pub fn new(slot: Slot, node: NodeId, channel: Channel, act: Act) -> Self {
+        Self { slot, node, channel, act, frame: None, measurement: None }
+    }
+
+    /// Whether the node sent.
+    #[inline]
+    pub fn is_send(&self) -> bool {
+        matches!(self.act, Act::Sent(_))
+    }
 }
 
 /// What the receiver measured during one listen.

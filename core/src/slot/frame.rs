@@ -1,9 +1,11 @@
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::NodeId;
 
 /// What a frame carries beside the message: who sent it, and the protocol's data.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "(NodeId, Vec<u8>)", into = "(NodeId, Vec<u8>)")]
 pub struct Frame {
     sender: NodeId,
     data: SmallVec<[u8; 16]>,
@@ -34,5 +36,17 @@ impl Frame {
     #[inline]
     pub fn data(&self) -> &[u8] {
         &self.data
+    }
+}
+
+impl From<(NodeId, Vec<u8>)> for Frame {
+    fn from((sender, data): (NodeId, Vec<u8>)) -> Self {
+        Self::new(sender, &data)
+    }
+}
+
+impl From<Frame> for (NodeId, Vec<u8>) {
+    fn from(frame: Frame) -> Self {
+        (frame.sender, frame.data.into_vec())
     }
 }

@@ -3,7 +3,13 @@
 mod action;
 mod channel_set;
 mod frame;
+mod numbers;
 
-pub use action::{Act, Action, Channel, Content, Heard, Measurement, NodeId, SOURCE, Slot};
+pub use action::{Act, Content, Heard, Measurement, NodeAction};
 pub use channel_set::ChannelSet;
 pub use frame::Frame;
+pub use numbers::{Channel, NodeId, SOURCE, Slot};
+
+#[cfg(not(without_compat))]
+#[doc(hidden)]
+pub use crate::compat::action::Action;

@@ -2,6 +2,7 @@
 
 use hopyard_core::catalogue::Catalogue;
 use hopyard_core::experiment::{Assignment, Forecast, Role};
+use hopyard_core::input::Document;
 use hopyard_core::jammer::{Briefing, JammerEntry, Pulse, Veto};
 use hopyard_core::protocol::{MultiCastAdp, ProtocolEntry};
 use hopyard_core::results::{Outcome, ResultDocument, csv};
@@ -195,4 +196,42 @@ fn an_unknown_name_points_to_plugins() {
     for key in ["protocol.name", "jammer.strategy"] {
         assert!(parse(&format!("{key}=unheard-of")).unwrap_err().contains("--plugin"), "{key}");
     }
+}
+
+#[test]
+fn a_result_opens_as_it_was_stored_after_any_change_to_its_code() {
+    let install = |parameter: &'static str, version: Option<&str>, data_bytes| {
+        let entry = ProtocolEntry::of_stretches("changing", move |setup| {
+            setup.params.count(parameter, 0..=9, 5)?;
+            Ok(|_| hopyard_core::protocol::MultiCastAdp::new(2, 1, 1.0))
+        });
+        let entry =
+            version.iter().fold(entry.data_bytes(data_bytes), |entry, version| entry.version(version));
+        Catalogue::new().with_protocol(entry).install().unwrap();
+    };
+    for version in [None, Some("1")] {
+        install("old", version, 0);
+        let stored = parse("protocol.name=changing protocol.params.old=3").unwrap().to_json().clone();
+        for (parameter, version, data_bytes) in
+            [("new", version, 0), ("old", Some("2"), 0), ("old", Some("2"), 255), ("old", version, 255)]
+        {
+            install(parameter, version, data_bytes);
+            let read = Experiment::from_record(&stored).unwrap();
+            assert_eq!(read.to_json(), &stored);
+            assert_eq!(read.points()[0].settings.to_json()["protocol"], stored["protocol"]);
+        }
+    }
+}
+
+#[test]
+fn a_catalogue_is_seen_only_where_it_is_passed() {
+    let catalogue = Catalogue::new().with_protocol(copy_of_adp("passed"));
+    let text = "network = { nodes = 4, channels = 2 }\nprotocol = { name = 'passed' }";
+    let read = |catalogue| Experiment::read(Document::parse("test", text).unwrap(), &[], catalogue);
+    let experiment = read(&catalogue).unwrap();
+    assert_eq!(model::run(&experiment.points()[0].settings.trial(0), &mut ()).outcome, Outcome::Success);
+    assert!(read(&Catalogue::new()).is_err());
+    let stored = Experiment::from_record(experiment.to_json()).unwrap();
+    assert_eq!(stored.points()[0].settings.to_json(), experiment.points()[0].settings.to_json());
+    assert!(stored.points()[0].settings.check_code().is_err());
 }

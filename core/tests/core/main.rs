@@ -6,6 +6,7 @@ mod forecasts;
 mod graphs;
 mod jammers;
 mod logic;
+mod observers;
 mod sweeps;
 mod warnings;
 

@@ -1,6 +1,6 @@
 //! A slot that is over, as a jammer is told of it.
 
-use hopyard::slot::{Act, Action, Channel, Content, Frame, Heard, NodeId, Slot};
+use hopyard::slot::{Act, Channel, Heard, NodeAction, NodeId, Slot};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyString;
@@ -47,35 +47,15 @@ impl PastAction {
     }
 }
 
-impl PastAction {
-    /// `frames` are in the order of the `actions`.
-    pub fn all(actions: &[Action], frames: &[(NodeId, Frame)]) -> Vec<Self> {
-        let mut frames = frames.iter().peekable();
-        let convert = |&Action { node, channel, act }: &Action| {
-            let (sent, content) = match act {
-                Act::Sent(content) => (true, Some(content.into())),
-                Act::Heard(heard) => (false, Some(heard)),
-                Act::Missed => (false, None),
-            };
-            let frame = frames.next_if(|(owner, _)| *owner == node);
-            let (sender, data) = frame.map(|(_, frame)| (frame.sender(), frame.data().to_vec())).unzip();
-            Self { node, channel, sent, content, sender, data }
+impl From<&NodeAction> for PastAction {
+    fn from(&NodeAction { node, channel, act, ref frame, .. }: &NodeAction) -> Self {
+        let (sent, content) = match act {
+            Act::Sent(content) => (true, Some(content.into())),
+            Act::Heard(heard) => (false, Some(heard)),
+            Act::Missed => (false, None),
         };
-        actions.iter().map(convert).collect()
-    }
-
-    pub fn action(&self) -> Action {
-        let act = match (self.sent, self.content) {
-            (_, None) => Act::Missed,
-            (false, Some(heard)) => Act::Heard(heard),
-            (true, Some(Heard::Message)) => Act::Sent(Content::Message),
-            (true, Some(_)) => Act::Sent(Content::Beacon),
-        };
-        Action { node: self.node, channel: self.channel, act }
-    }
-
-    pub fn frame(&self) -> Option<(NodeId, Frame)> {
-        Some((self.node, Frame::new(self.sender?, self.data.as_ref()?)))
+        let (sender, data) = frame.as_ref().map(|frame| (frame.sender(), frame.data().to_vec())).unzip();
+        Self { node, channel, sent, content, sender, data }
     }
 }
 
@@ -97,7 +77,7 @@ impl PastSlot {
 
 impl From<&hopyard::jammer::PastSlot> for PastSlot {
     fn from(past: &hopyard::jammer::PastSlot) -> Self {
-        let actions = PastAction::all(past.actions(), past.frames());
+        let actions: Vec<PastAction> = past.node_actions().iter().map(Into::into).collect();
         let sends = actions.iter().filter(|action| action.sent).map(|send| send.channel);
         let mut busy: Vec<_> = past.busy().iter().copied().chain(sends).collect();
         busy.sort_unstable();

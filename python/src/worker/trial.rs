@@ -6,16 +6,14 @@ use std::time::{Duration, Instant};
 
 use hopyard::experiment::{Experiment, Trial};
 use hopyard::input::InputError;
-use hopyard::observer::{MonitorPlan, Observer, Progress, SlotRecord};
-use hopyard::protocol::NodeState;
-use hopyard::results::{Audit, Ending, Ledger, TrialResult};
-use hopyard::slot::{Channel, ChannelSet, SOURCE, Slot};
+use hopyard::observer::{MonitorPlan, Observer, PlayedSlot, TrialProgress};
+use hopyard::results::{Ledger, TrialResult};
+use hopyard::slot::{Channel, ChannelSet, NodeAction, Slot};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use super::link::{Link, Request};
 use super::pool::Worker;
-use crate::role::past::PastAction;
 
 const REPORT_EVERY: Duration = Duration::from_millis(20);
 /// A worker that has not taken an order to stop within this many ticks is killed.
@@ -23,95 +21,51 @@ const STOP_TICKS: u32 = 6;
 
 #[derive(Serialize, Deserialize)]
 enum Event {
-    Slot(Slot, Vec<PastAction>, Vec<Channel>),
+    Slot(Slot, Vec<NodeAction>, Vec<Channel>),
     /// The answer is the reason to stop, if there is one.
-    Progress(Snapshot),
-    Ended(Snapshot, Result<Box<TrialResult>, String>),
-}
-
-#[derive(Default, Serialize, Deserialize)]
-struct Snapshot {
-    slot: Slot,
-    nodes: Vec<State>,
-    jammer_energy: u64,
-    audit: Audit,
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct State(u64, u64, Option<Slot>, Option<Slot>, Option<f64>);
-
-impl Snapshot {
-    fn states(&self) -> Vec<NodeState> {
-        let state = |&State(sent, listened, informed_slot, halted_slot, estimate_n): &State| NodeState {
-            sent,
-            listened,
-            informed_slot,
-            halted_slot,
-            estimate_n,
-        };
-        self.nodes.iter().map(state).collect()
-    }
-
-    fn report(&self, observer: &mut dyn Observer) -> Option<String> {
-        observer
-            .progress(&Progress::new(self.slot, &self.states(), self.jammer_energy, self.audit))
-            .break_value()
-    }
+    Progress(TrialProgress),
+    Ended(TrialProgress, Result<Box<TrialResult>, String>),
 }
 
 /// Has a worker run `trial`. If the worker is lost, the trial is aborted with nothing counted.
 pub fn run_there(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, InputError> {
-    let fresh = |id| State(0, 0, (id == SOURCE).then_some(0), None, None);
-    let fresh =
-        || Snapshot { nodes: (0..trial.settings.network.nodes).map(fresh).collect(), ..Snapshot::default() };
+    let fresh = || TrialProgress::at_start(trial.settings.network.nodes);
     follow(trial, observer, fresh()).unwrap_or_else(|reason| {
-        let ending = Ending {
-            slots: 0,
-            jammer_energy: 0,
-            late_slots: 0,
-            slot_seconds: trial.slot_seconds(),
-            feedback_lag: trial.settings.network.feedback_lag,
-            aborted: Some(reason),
-        };
-        Ok(Ledger::default().close(trial, &fresh().states(), ending))
+        Ok(TrialResult::new(trial, &fresh(), &Ledger::default(), Some(reason), None))
     })
 }
 
 fn follow(
     trial: &Trial,
     observer: &mut dyn Observer,
-    mut last: Snapshot,
+    mut last: TrialProgress,
 ) -> Result<Result<TrialResult, InputError>, String> {
-    let mut worker = Worker::take(&mut || last.report(observer).map_or(Ok(()), Err))?;
+    let mut worker = Worker::take(&mut || observer.on_progress(&last).break_value().map_or(Ok(()), Err))?;
     let MonitorPlan { slots, step } = observer.monitor_plan();
     let slots = observer.wants_slots().then_some((slots.start, slots.end, step));
     worker.send(&Request::Trial { settings: trial.settings.to_json(), seed: trial.seed, slots })?;
     let (mut jammed, mut stop, mut ticks) = (ChannelSet::new(trial.settings.network.channels), None, 0);
     loop {
         let event = worker.receive(&mut || {
-            stop = stop.take().or_else(|| last.report(observer));
+            stop = stop.take().or_else(|| observer.on_progress(&last).break_value());
             ticks += u32::from(stop.is_some());
             stop.clone().filter(|_| ticks > STOP_TICKS).map_or(Ok(()), Err)
         })?;
         match event {
-            Event::Slot(slot, told, channels) => {
-                let actions: Vec<_> = told.iter().map(PastAction::action).collect();
-                let frames: Vec<_> = told.iter().filter_map(PastAction::frame).collect();
+            Event::Slot(slot, actions, channels) => {
                 jammed.clear();
                 jammed.extend(channels);
-                let mut record = SlotRecord::new(slot, &actions, &jammed);
-                record.frames = &frames;
-                observer.slot(&record);
+                observer.on_slot(&PlayedSlot::new(slot, &actions, &jammed));
             }
             Event::Progress(snapshot) => {
                 last = snapshot;
-                stop = stop.or_else(|| last.report(observer));
+                stop = stop.or_else(|| observer.on_progress(&last).break_value());
                 worker.send(&stop)?;
             }
             Event::Ended(snapshot, ended) => {
                 worker.give_back();
                 let result = ended.map(|result| *result).map_err(InputError::new);
-                return Ok(result.inspect(|_| drop(snapshot.report(observer))));
+                return Ok(result.inspect(|_| drop(observer.on_progress(&snapshot).break_value())));
             }
         }
     }
@@ -126,7 +80,7 @@ pub fn run_here(
 ) -> io::Result<()> {
     let plan = slots.map(|(start, end, step)| MonitorPlan { slots: start..end, step });
     let mut relay =
-        Relay { link, plan, latest: Snapshot::default(), next_report: Instant::now() + REPORT_EVERY };
+        Relay { link, plan, latest: TrialProgress::default(), next_report: Instant::now() + REPORT_EVERY };
     let ended = Experiment::from_json(settings, &[]).and_then(|experiment| {
         hopyard::backend::simulate(&Trial::new(&experiment.points()[0].settings, seed), &mut relay)
     });
@@ -137,7 +91,7 @@ struct Relay<'a> {
     link: &'a mut Link,
     /// Set if slots are wanted.
     plan: Option<MonitorPlan>,
-    latest: Snapshot,
+    latest: TrialProgress,
     next_report: Instant,
 }
 
@@ -150,25 +104,22 @@ impl Observer for Relay<'_> {
         self.plan.clone().unwrap_or_default()
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        let actions = PastAction::all(record.actions, record.frames);
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
         // If the command is gone, the next report finds out.
-        let _ = self.link.send(&Event::Slot(record.slot, actions, record.jammed.iter().collect()));
+        let _ = self.link.send(&Event::Slot(
+            played.slot,
+            played.actions.to_vec(),
+            played.jammed.iter().collect(),
+        ));
     }
 
-    fn progress(
-        &mut self,
-        &Progress { slot, nodes, jammer_energy, audit, .. }: &Progress<'_>,
-    ) -> ControlFlow<String> {
-        let state =
-            |it: &NodeState| State(it.sent, it.listened, it.informed_slot, it.halted_slot, it.estimate_n);
-        let snapshot = || Snapshot { slot, nodes: nodes.iter().map(state).collect(), jammer_energy, audit };
-        self.latest = snapshot();
+    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
+        self.latest.clone_from(progress);
         let began = Instant::now();
         if began < self.next_report {
             return ControlFlow::Continue(());
         }
-        let answer = self.link.send(&Event::Progress(snapshot())).and_then(|()| self.link.receive());
+        let answer = self.link.send(&Event::Progress(progress.clone())).and_then(|()| self.link.receive());
         // Reporting a large network takes long, and should stay a small part of the work.
         self.next_report = began + (10 * began.elapsed()).clamp(REPORT_EVERY, 10 * REPORT_EVERY);
         answer

@@ -3,6 +3,7 @@ use std::time::{Duration, Instant};
 
 use super::notice::Radios;
 use super::{Remote, follow};
+use crate::catalogue::Catalogue;
 use crate::cli::source::Source;
 use crate::cli::{Failure, interrupt, output};
 use crate::coordinator::{Client, Error, ExperimentStatus, Moment, Submission};
@@ -84,7 +85,9 @@ pub(super) fn read(source: &Source, judge: Option<&Client>) -> Result<(Experimen
     let (text, mut overrides) = (read_text(&source.file, Document::MAX_BYTES)?, source.overrides.clone());
     let experiment =
         Experiment::parse(&source.file.display().to_string(), &text, &overrides).or_else(|error| {
-            Experiment::parse_for_other_program(&text, &overrides)
+            Document::parse("", &text)
+                .and_then(|file| Experiment::read_to_send(file, &overrides, &Catalogue::new()))
+                .ok()
                 .filter(|_| judge.is_some_and(|client| client.lab_status().is_ok()))
                 .ok_or(error)
         })?;

@@ -6,9 +6,9 @@ use crate::coordinator::lab::conduct::{ConductError, Participant, conduct_keepin
 use crate::coordinator::lab::registry::{HEARTBEAT_TIMEOUT, LineUp, Need, Registration, SIMULATED};
 use crate::coordinator::{Coordinator, Error, ExperimentState, LabStatus};
 use crate::experiment::Trial;
-use crate::observer::{Observer, Progress};
+use crate::observer::{Observer, TrialProgress};
 use crate::recording::ListenRecording;
-use crate::results::{Audit, Outcome, TrialResult};
+use crate::results::{Outcome, TrialResult};
 use crate::rpc::pb;
 
 const POLL: Duration = Duration::from_millis(5);
@@ -70,7 +70,7 @@ impl Coordinator {
                 return Err(format!("the trial cannot start: {shortage}"));
             }
             drop(self.idle(state));
-            let flow = observer.progress(&Progress::new(0, &[], 0, Audit::default()));
+            let flow = observer.on_progress(&TrialProgress::default());
             flow.break_value().map_or(Ok(()), Err)?;
             state = self.state();
         }

@@ -9,7 +9,7 @@ use crate::coordinator::store::{Change, Entry, frames, listens};
 use crate::coordinator::{Attachment, Coordinator, RunningTrial, Spectator, TrialContext};
 use crate::experiment::Backend;
 use crate::mutex::lock;
-use crate::observer::{MonitorPlan, MonitorSlot, Observer, Progress, SlotRecord};
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot, TrialProgress};
 use crate::recording::ListenRecording;
 use crate::results::TrialResult;
 use crate::rpc::pb::TracedFrame;
@@ -91,16 +91,16 @@ impl Observer for TrialObserver<'_> {
         self.spectator.as_ref().map(|spectator| spectator.monitor_plan()).unwrap_or_default()
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
         if self.keeps_trace {
-            Traced::append(record, &mut self.trace);
-            self.frames.iter_mut().for_each(|frames| frames::append(record, frames));
+            Traced::append(played, &mut self.trace);
+            self.frames.iter_mut().for_each(|frames| frames::append(played, frames));
             if self.trace.len() >= trace::CHUNK_ACTIONS {
                 self.save_trace();
             }
         }
         if let Some(spectator) = self.spectator.as_mut().filter(|_| self.spectator_wants_slots) {
-            spectator.slot(record);
+            spectator.on_slot(played);
         }
     }
 
@@ -110,13 +110,12 @@ impl Observer for TrialObserver<'_> {
         }
     }
 
-    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
         let now = Instant::now();
         if now >= self.next_report {
             self.next_report = now + REPORT_EVERY;
-            let informed = progress.nodes.iter().filter(|node| node.informed_slot.is_some()).count() as u32;
-            let halted = progress.nodes.iter().filter(|node| node.halted_slot.is_some()).count() as u32;
-            let Progress { slot, jammer_energy, .. } = *progress;
+            let (informed, halted) = (progress.informed(), progress.halted());
+            let TrialProgress { slot, jammer_energy, .. } = *progress;
             let mut report = lock(&self.assignment.progress);
             *report = RunningTrial { slot, informed, halted, jammer_energy, ..*report };
         }
@@ -126,6 +125,6 @@ impl Observer for TrialObserver<'_> {
         if self.assignment.stop.is_cancelled() {
             return ControlFlow::Break("the experiment was cancelled".into());
         }
-        self.spectator.as_mut().map_or(ControlFlow::Continue(()), |spectator| spectator.progress(progress))
+        self.spectator.as_mut().map_or(ControlFlow::Continue(()), |spectator| spectator.on_progress(progress))
     }
 }

@@ -5,17 +5,19 @@
 //! what it heard (0 to 3, plus 4 with a frame), and a frame's sender, length and data. For the jammer, which is radio n,
 //! there follow a count and the channels that it sensed wrongly.
 
+use std::collections::BTreeSet;
+
 use prost::encoding::{decode_varint, encode_varint};
 
 use crate::coordinator::Error;
 use crate::coordinator::limits::MAX_DEPARTURE_BYTES;
 use crate::experiment::Trial;
 use crate::input::InputError;
-use crate::loopback::{SampledMedium, UNMEASURED};
-use crate::model::{IdealChannel, Medium, Stop, simulate};
+use crate::loopback::SampledMedium;
+use crate::model::{Medium, Stop, simulate};
 use crate::observer::{MonitorSlot, Observer};
 use crate::results::TrialResult;
-use crate::slot::{Action, Channel, ChannelSet, Frame, Heard, Measurement, NodeId, Slot};
+use crate::slot::{Act, Channel, ChannelSet, Frame, Heard, NodeAction, NodeId, Slot};
 
 /// Their name among a trial's attachments.
 pub(crate) const ATTACHMENT: &str = "departures";
@@ -35,143 +37,103 @@ fn record_up_to(
     trial: &Trial,
     observer: &mut dyn Observer,
 ) -> Result<(TrialResult, Option<Vec<u8>>), InputError> {
-    let (samples, ideal) = (SampledMedium::new(trial)?, IdealSlot::new(trial));
-    let mut recorder = Recorder { samples, ideal, bytes: Some(Vec::new()), most_bytes, last_slot: 0 };
-    Ok((simulate(trial, Some(&mut recorder), observer), recorder.bytes))
+    let mut bytes = Some(Vec::new());
+    let (samples, place) = (SampledMedium::new(trial)?, Place::new(trial));
+    let recorder = Recorder { samples, place, ideal: Vec::new(), bytes: &mut bytes, most_bytes };
+    Ok((simulate(trial, Some(Box::new(recorder)), observer), bytes))
 }
 
 /// Plays `trial` on the ideal channel, but for the departures in `bytes`.
 pub(super) fn replay(trial: &Trial, bytes: &[u8], observer: &mut dyn Observer) -> Result<TrialResult, Error> {
-    let mut replayer = Replayer {
-        ideal: IdealSlot::new(trial),
-        rest: bytes,
-        last_slot: 0,
-        received: None,
-        is_damaged: false,
-    };
-    let result = simulate(trial, Some(&mut replayer), observer);
-    if replayer.is_damaged {
-        Err(Error::Lost("the trial's stored listens are damaged".into()))
-    } else {
-        Ok(result)
-    }
+    let mut is_damaged = false;
+    let replayer = Replayer { place: Place::new(trial), rest: bytes, is_damaged: &mut is_damaged };
+    let result = simulate(trial, Some(Box::new(replayer)), observer);
+    if is_damaged { Err(Error::Lost("the trial's stored listens are damaged".into())) } else { Ok(result) }
 }
 
-/// What the ideal channel gives in the slot in hand.
-struct IdealSlot {
-    channel: IdealChannel,
+/// Where in a trial the next departure is written or read.
+struct Place {
     jammer: u32,
-    has_frames: bool,
     slot: Slot,
-    sends: Vec<Action>,
-    frames: Vec<(NodeId, Frame)>,
     jammed: ChannelSet,
-    busy: Vec<bool>,
+    /// That of the departure before.
+    last_slot: Slot,
 }
 
-impl IdealSlot {
+impl Place {
     fn new(trial: &Trial) -> Self {
         let network = &trial.settings.network;
-        Self {
-            channel: IdealChannel::on_graph(network.channels, network.graph()),
-            jammer: network.nodes,
-            has_frames: !trial.has_stretches(),
-            slot: 0,
-            sends: Vec::new(),
-            frames: Vec::new(),
-            jammed: ChannelSet::new(network.channels),
-            busy: vec![false; network.channels as usize],
-        }
+        Self { jammer: network.nodes, slot: 0, jammed: ChannelSet::new(network.channels), last_slot: 0 }
     }
 
-    fn begin(&mut self, slot: Slot, sends: &[Action], frames: &[(NodeId, Frame)], jammed: &ChannelSet) {
-        self.channel.clear(&self.sends);
+    fn begin(&mut self, slot: Slot, jammed: &ChannelSet) {
         self.slot = slot;
-        sends.clone_into(&mut self.sends);
-        frames.clone_into(&mut self.frames);
-        sends.iter().for_each(|&send| self.channel.enter(send));
         self.jammed.clear();
         self.jammed.extend(jammed.iter());
     }
 
-    fn listen(&self, node: NodeId, channel: Channel) -> (Heard, Option<Frame>) {
-        let (heard, sender) = self.channel.heard(node, channel, &self.jammed);
-        let sent = self.frames.get(self.frames.partition_point(|(node, _)| *node < sender));
-        (heard, sent.filter(|_| heard.is_frame()).map(|(_, frame)| frame.clone()))
-    }
-
-    /// Makes `busy` say on which channels a node sends.
-    fn sense(&mut self) {
-        self.busy.fill(false);
-        self.sends.iter().for_each(|send| self.busy[send.channel as usize] = true);
+    /// The channels that are in one list and not in the other. A jammer learns nothing of those that it jams.
+    fn differing(&self, one: &[Channel], other: &[Channel]) -> Vec<Channel> {
+        let [one, other] = [one, other].map(BTreeSet::from_iter);
+        one.symmetric_difference(&other).map(|&&it| it).filter(|&it| !self.jammed.contains(it)).collect()
     }
 }
 
-struct Recorder {
+struct Recorder<'a> {
     samples: SampledMedium,
-    ideal: IdealSlot,
+    place: Place,
+    /// The slot's listens on the ideal channel.
+    ideal: Vec<NodeAction>,
     /// None once they are too many.
-    bytes: Option<Vec<u8>>,
+    bytes: &'a mut Option<Vec<u8>>,
     most_bytes: usize,
-    last_slot: Slot,
 }
 
-impl Recorder {
+impl Recorder<'_> {
     fn write(&mut self, radio: u32, fields: impl IntoIterator<Item = u64>) {
         let Some(bytes) = &mut self.bytes else { return };
-        let since = self.ideal.slot - std::mem::replace(&mut self.last_slot, self.ideal.slot);
+        let since = self.place.slot - std::mem::replace(&mut self.place.last_slot, self.place.slot);
         [since, radio.into()].into_iter().chain(fields).for_each(|field| encode_varint(field, bytes));
         self.bytes.take_if(|bytes| bytes.len() > self.most_bytes);
     }
 }
 
-impl Medium for Recorder {
+impl Medium for Recorder<'_> {
     fn prepare(&mut self, stop: &mut dyn Stop) {
         self.samples.prepare(stop);
     }
 
-    fn begin(&mut self, slot: Slot, sends: &[Action], frames: &[(NodeId, Frame)], jammed: &ChannelSet) {
-        self.ideal.begin(slot, sends, frames, jammed);
-        self.samples.begin(slot, sends, frames, jammed);
+    fn begin(&mut self, slot: Slot, sends: &[NodeAction], jammed: &ChannelSet) {
+        self.place.begin(slot, jammed);
+        self.samples.begin(slot, sends, jammed);
     }
 
-    fn announce(&mut self, listens: &[(NodeId, Channel)], stop: &mut dyn Stop) {
-        self.samples.announce(listens, stop);
-    }
-
-    fn listen(&mut self, node: NodeId, channel: Channel, stop: &mut dyn Stop) -> (Heard, Measurement) {
-        let (heard, measurement) = self.samples.listen(node, channel, stop);
-        let frame = (self.ideal.has_frames && heard.is_frame()).then(|| self.samples.received()).flatten();
-        let ideal = self.ideal.listen(node, channel);
-        if (heard, &frame) != (ideal.0, &ideal.1) {
-            let code = HEARD.iter().position(|known| *known == heard).unwrap_or_default() as u64;
-            let of_frame = frame.iter().flat_map(|frame| {
-                let data = frame.data().iter().map(|&byte| byte.into());
-                [frame.sender().into(), frame.data().len() as u64].into_iter().chain(data)
-            });
-            self.write(node, [code | u64::from(frame.is_some()) << 2].into_iter().chain(of_frame));
-        }
-        (heard, measurement)
-    }
-
-    fn received(&self) -> Option<Frame> {
-        self.samples.received()
-    }
-
-    fn sense(&mut self, stop: &mut dyn Stop) -> &[bool] {
-        self.ideal.sense();
-        let IdealSlot { busy, jammed, .. } = &mut self.ideal;
-        let mut wrong = Vec::new();
-        // A jammer learns nothing of the channels that it jams.
-        for ((channel, sensed), ideal) in (0..).zip(self.samples.sense(stop)).zip(busy) {
-            if !jammed.contains(channel) && std::mem::replace(ideal, *sensed) != *sensed {
-                wrong.push(u64::from(channel));
+    fn listen(&mut self, listens: &mut [NodeAction], stop: &mut dyn Stop) {
+        (*listens).clone_into(&mut self.ideal);
+        self.samples.listen(listens, stop);
+        for (index, NodeAction { node, act, frame, .. }) in listens.iter().enumerate() {
+            if (act, frame) != (&self.ideal[index].act, &self.ideal[index].frame) {
+                let code =
+                    HEARD.iter().position(|known| Act::Heard(*known) == *act).unwrap_or_default() as u64;
+                let of_frame = frame.iter().flat_map(|frame| {
+                    let data = frame.data().iter().map(|&byte| byte.into());
+                    [frame.sender().into(), frame.data().len() as u64].into_iter().chain(data)
+                });
+                self.write(*node, [code | u64::from(frame.is_some()) << 2].into_iter().chain(of_frame));
             }
         }
+    }
+
+    fn sense(&mut self, busy: &mut Vec<Channel>, stop: &mut dyn Stop) {
+        let ideal = std::mem::take(busy);
+        self.samples.sense(busy, stop);
+        let wrong = self.place.differing(&ideal, busy);
         if !wrong.is_empty() {
-            self.write(self.ideal.jammer, [wrong.len() as u64].into_iter().chain(wrong));
+            self.write(
+                self.place.jammer,
+                [wrong.len() as u64].into_iter().chain(wrong.into_iter().map(u64::from)),
+            );
         }
-        &self.ideal.busy
     }
 
     fn monitor(&mut self, stop: &mut dyn Stop) -> Option<MonitorSlot<'_>> {
@@ -180,11 +142,9 @@ impl Medium for Recorder {
 }
 
 struct Replayer<'a> {
-    ideal: IdealSlot,
+    place: Place,
     rest: &'a [u8],
-    last_slot: Slot,
-    received: Option<Frame>,
-    is_damaged: bool,
+    is_damaged: &'a mut bool,
 }
 
 impl Replayer<'_> {
@@ -197,15 +157,15 @@ impl Replayer<'_> {
     ) -> Option<T> {
         let before = Some(self.rest).filter(|rest| !rest.is_empty())?;
         let found = self.field().zip(self.field());
-        let wanted = (self.ideal.slot - self.last_slot, u64::from(radio));
+        let wanted = (self.place.slot - self.place.last_slot, u64::from(radio));
         if found.is_some_and(|found| found != wanted && found.0 >= wanted.0) {
             self.rest = before;
             return None;
         }
-        self.last_slot = self.ideal.slot;
+        self.place.last_slot = self.place.slot;
         let taken = found.filter(|found| *found == wanted).and_then(|_| read(self));
         if taken.is_none() {
-            self.is_damaged = true;
+            *self.is_damaged = true;
             stop.abort(String::new());
         }
         taken
@@ -226,35 +186,29 @@ impl Replayer<'_> {
         Some((heard, Some(Frame::new(sender, &data))))
     }
 
-    fn read_sensing(&mut self) -> Option<()> {
-        for _ in 0..self.field::<u32>()? {
-            let channel: usize = self.field()?;
-            *self.ideal.busy.get_mut(channel)? ^= true;
-        }
-        Some(())
+    fn read_sensing(&mut self) -> Option<Vec<Channel>> {
+        let band = self.place.jammed.band_size();
+        (0..self.field::<u32>()?).map(|_| self.field().filter(|&channel| channel < band)).collect()
     }
 }
 
 impl Medium for Replayer<'_> {
-    fn begin(&mut self, slot: Slot, sends: &[Action], frames: &[(NodeId, Frame)], jammed: &ChannelSet) {
-        self.ideal.begin(slot, sends, frames, jammed);
+    fn begin(&mut self, slot: Slot, _: &[NodeAction], jammed: &ChannelSet) {
+        self.place.begin(slot, jammed);
     }
 
-    fn listen(&mut self, node: NodeId, channel: Channel, stop: &mut dyn Stop) -> (Heard, Measurement) {
-        let (heard, frame) =
-            self.take(node, stop, Self::read_listen).unwrap_or_else(|| self.ideal.listen(node, channel));
-        self.received = frame;
-        (heard, UNMEASURED)
+    fn listen(&mut self, listens: &mut [NodeAction], stop: &mut dyn Stop) {
+        for listen in listens {
+            if let Some((heard, frame)) = self.take(listen.node, stop, Self::read_listen) {
+                (listen.act, listen.frame) = (Act::Heard(heard), frame);
+            }
+        }
     }
 
-    fn received(&self) -> Option<Frame> {
-        self.received.clone()
-    }
-
-    fn sense(&mut self, stop: &mut dyn Stop) -> &[bool] {
-        self.ideal.sense();
-        self.take(self.ideal.jammer, stop, Self::read_sensing);
-        &self.ideal.busy
+    fn sense(&mut self, busy: &mut Vec<Channel>, stop: &mut dyn Stop) {
+        if let Some(wrong) = self.take(self.place.jammer, stop, Self::read_sensing) {
+            *busy = self.place.differing(busy, &wrong);
+        }
     }
 
     fn monitor(&mut self, _: &mut dyn Stop) -> Option<MonitorSlot<'_>> {

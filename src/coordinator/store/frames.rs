@@ -4,17 +4,18 @@ use bytes::Bytes;
 use prost::Message;
 
 use crate::coordinator::Error;
-use crate::observer::SlotRecord;
+use crate::observer::PlayedSlot;
 use crate::rpc::pb::{FrameChunk, TracedFrame};
 
 /// Their name among a trial's attachments. Each part is a `FrameChunk` message, for the same part of the trace.
 pub(crate) const ATTACHMENT: &str = "frames";
 
 /// Adds the frames of one slot to `frames`.
-pub(crate) fn append(record: &SlotRecord<'_>, frames: &mut Vec<TracedFrame>) {
-    frames.extend(record.frames.iter().map(|(node, frame)| TracedFrame {
-        slot: record.slot,
-        node: *node,
+pub(crate) fn append(played: &PlayedSlot<'_>, frames: &mut Vec<TracedFrame>) {
+    let framed = played.actions.iter().filter_map(|action| Some((action.node, action.frame.as_ref()?)));
+    frames.extend(framed.map(|(node, frame)| TracedFrame {
+        slot: played.slot,
+        node,
         sender: frame.sender(),
         data: Bytes::copy_from_slice(frame.data()),
     }));

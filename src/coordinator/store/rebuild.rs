@@ -7,7 +7,7 @@ use crate::coordinator::{Coordinator, Error, ExperimentId};
 use crate::experiment::{Backend, Trial};
 use crate::jammer::Knowledge;
 use crate::memory;
-use crate::observer::{Observer, SlotRecord};
+use crate::observer::{Observer, PlayedSlot};
 use crate::results::{Outcome, TrialResult};
 use crate::rpc::pb;
 
@@ -15,7 +15,7 @@ use crate::rpc::pb;
 struct Rows<T> {
     attachment: &'static str,
     decode: fn(&[u8]) -> Result<Vec<T>, Error>,
-    of_slot: fn(&SlotRecord<'_>, &mut Vec<T>),
+    of_slot: fn(&PlayedSlot<'_>, &mut Vec<T>),
 }
 
 impl Coordinator {

@@ -7,9 +7,9 @@ use prost::encoding::{decode_varint, encode_varint};
 
 use crate::coordinator::Error;
 use crate::experiment::Trial;
-use crate::observer::{Observer, Progress, SlotRecord};
+use crate::observer::{Observer, PlayedSlot, TrialProgress};
 use crate::results::TrialResult;
-use crate::slot::{Act, Action, Content, Heard, Slot};
+use crate::slot::{Act, Action, Content, Heard, NodeAction, Slot};
 
 /// The name of a trace among a trial's attachments.
 pub(crate) const ATTACHMENT: &str = "trace";
@@ -42,17 +42,17 @@ pub struct Traced {
 
 impl Traced {
     /// The actions of one slot.
-    pub fn all_in<'a>(record: &'a SlotRecord<'_>) -> impl Iterator<Item = Self> + 'a {
-        let traced = |&action: &Action| Self {
-            slot: record.slot,
-            action,
-            jammed: record.jammed.contains(action.channel),
+    pub fn all_in<'a>(played: &'a PlayedSlot<'_>) -> impl Iterator<Item = Self> + 'a {
+        let traced = |action: &NodeAction| Self {
+            slot: played.slot,
+            action: action.into(),
+            jammed: played.jammed.contains(action.channel),
         };
-        record.actions.iter().map(traced)
+        played.actions.iter().map(traced)
     }
 
-    pub(crate) fn append(record: &SlotRecord<'_>, actions: &mut Vec<Self>) {
-        actions.extend(Self::all_in(record));
+    pub(crate) fn append(played: &PlayedSlot<'_>, actions: &mut Vec<Self>) {
+        actions.extend(Self::all_in(played));
     }
 
     /// What the node did, as in `heard noise`.
@@ -110,14 +110,14 @@ pub(super) type TakeRows<'a, T> = &'a mut (dyn FnMut(&[T]) -> Result<(), Error> 
 /// Gathers rows from each slot, and hands them on in chunks.
 pub(super) struct Tracer<'a, T> {
     chunk: Vec<T>,
-    of_slot: fn(&SlotRecord<'_>, &mut Vec<T>),
+    of_slot: fn(&PlayedSlot<'_>, &mut Vec<T>),
     take: TakeRows<'a, T>,
     taken: Result<(), Error>,
     flushed: Instant,
 }
 
 impl<'a, T> Tracer<'a, T> {
-    pub fn new(of_slot: fn(&SlotRecord<'_>, &mut Vec<T>), take: TakeRows<'a, T>) -> Self {
+    pub fn new(of_slot: fn(&PlayedSlot<'_>, &mut Vec<T>), take: TakeRows<'a, T>) -> Self {
         Self { chunk: Vec::new(), of_slot, take, taken: Ok(()), flushed: Instant::now() }
     }
 
@@ -140,14 +140,14 @@ impl<T: Send> Observer for Tracer<'_, T> {
         true
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        (self.of_slot)(record, &mut self.chunk);
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        (self.of_slot)(played, &mut self.chunk);
         if self.chunk.len() >= CHUNK_ACTIONS {
             self.flush();
         }
     }
 
-    fn progress(&mut self, _: &Progress<'_>) -> ControlFlow<String> {
+    fn on_progress(&mut self, _: &TrialProgress) -> ControlFlow<String> {
         if self.flushed.elapsed() >= FLUSH_EVERY {
             self.flush();
         }

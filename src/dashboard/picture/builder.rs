@@ -9,9 +9,9 @@ use super::waterfall::Line;
 use super::wire::{self, Picture};
 use crate::experiment::Trial;
 use crate::model::IdealChannel;
-use crate::observer::SlotRecord;
+use crate::observer::PlayedSlot;
 use crate::random::mix;
-use crate::slot::{Act, Action, ChannelSet, Heard, Slot};
+use crate::slot::{Act, ChannelSet, Heard, NodeAction, Slot};
 
 /// Slots of a wide column in which jamming is looked for. Visiting all would make run time proportional to the slots.
 const PROBES_PER_COLUMN: u64 = 64;
@@ -50,7 +50,7 @@ impl PictureBuilder {
             now: 0,
             next_probe: grid.from,
             stratum_end: grid.from + 1,
-            ideal: IdealChannel::on_graph(network.channels, network.graph()),
+            ideal: IdealChannel::new(trial),
             marked: vec![[false; 3]; network.channels as usize],
             early: VecDeque::new(),
             sample_rate: None,
@@ -88,25 +88,25 @@ impl PictureBuilder {
     }
 
     /// Paints one slot.
-    pub(crate) fn slot(&mut self, record: &SlotRecord<'_>) {
-        let SlotRecord { slot, actions, jammed, .. } = *record;
+    pub(crate) fn slot(&mut self, played: &PlayedSlot<'_>) {
+        let PlayedSlot { slot, actions, jammed, .. } = *played;
         if slot < self.now {
             return;
         }
         self.probe_before(slot, None);
-        self.jammer.react(record);
+        self.jammer.react(played);
         self.probe_before(slot + 1, Some(jammed));
         self.now = slot + 1;
         self.node_energy += actions.iter().filter(|action| action.act != Act::Missed).count() as u64;
-        self.jammer.learn(record);
+        self.jammer.learn(played);
         self.place_lines();
 
         let channels_per_row = self.grid.channels_per_row;
         let is_single = self.grid.column(slot).is_some() && self.grid.step == 1;
         let Some(column) = self.grid.column(slot) else { return };
         column.node_energy = self.node_energy;
-        actions.iter().for_each(|&action| self.ideal.enter(action));
-        for &Action { node, channel, act } in actions {
+        actions.iter().for_each(|action| self.ideal.enter(action));
+        for action @ &NodeAction { node, channel, act, .. } in actions {
             let mut mark_once = |kind: usize, mark: Mark| {
                 if !std::mem::replace(&mut self.marked[channel as usize][kind], true) {
                     column.mark(channel, channels_per_row, mark);
@@ -119,7 +119,7 @@ impl PictureBuilder {
                 }
                 Act::Heard(heard) => {
                     mark_once(1, Mark::Listened);
-                    let (ideal, _) = self.ideal.heard(node, channel, jammed);
+                    let (ideal, _) = self.ideal.heard(action, jammed);
                     if heard != ideal {
                         mark_once(2, Mark::Misheard);
                         if is_single && column.misheard.len() < MOST_DESCRIBED {

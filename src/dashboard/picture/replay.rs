@@ -12,9 +12,9 @@ use crate::experiment::{Backend, Trial};
 use crate::jammer::Knowledge;
 use crate::loopback::SampledMedium;
 use crate::model::{Medium, Stop};
-use crate::observer::{MonitorPlan, Observer, Progress, SlotRecord};
+use crate::observer::{MonitorPlan, Observer, PlayedSlot, TrialProgress};
 use crate::results::TrialResult;
-use crate::slot::{Act, Slot};
+use crate::slot::Slot;
 
 /// Takes a chunk of a trace. An error ends the reading.
 type TakeChunk<'a> = &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send);
@@ -141,22 +141,20 @@ impl Observer for Replay {
         self.plan.clone()
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.builder.slot(record);
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        self.builder.slot(played);
         if let Some((air, spectrometer)) = &mut self.air
-            && self.plan.next_from(record.slot) == Some(record.slot)
+            && self.plan.next_from(played.slot) == Some(played.slot)
             && !self.unwanted.is_cancelled()
         {
-            let sends = record.actions.partition_point(|action| matches!(action.act, Act::Sent(_)));
-            let frames = &record.frames[..sends.min(record.frames.len())];
-            air.begin(record.slot, &record.actions[..sends], frames, record.jammed);
+            air.begin(played.slot, played.sends(), played.jammed);
             if let Some(samples) = air.monitor(&mut Unwanted(&self.unwanted)) {
                 self.builder.sampled(spectrometer.line(&samples));
             }
         }
     }
 
-    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
         if self.is_done(progress.slot) {
             ControlFlow::Break(String::new())
         } else {

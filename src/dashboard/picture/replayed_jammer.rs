@@ -1,7 +1,7 @@
 use crate::experiment::Trial;
 use crate::jammer::{Adversary, Knowledge};
-use crate::observer::SlotRecord;
-use crate::slot::{Act, ChannelSet, Slot};
+use crate::observer::PlayedSlot;
+use crate::slot::{ChannelSet, Slot};
 
 /// A second copy of a trial's jammer. Observers and traces skip the slots in which no node acts, and this says
 /// what was jammed there. Calls come in the order of their slots.
@@ -16,10 +16,10 @@ impl ReplayedJammer {
         self.0.decide(slot)
     }
 
-    /// Shows a reactive jammer the slot of `record`. It pays only in the slots that it is shown.
-    pub(super) fn react(&mut self, record: &SlotRecord<'_>) {
+    /// Shows a reactive jammer the slot of `played`. It pays only in the slots that it is shown.
+    pub(super) fn react(&mut self, played: &PlayedSlot<'_>) {
         if self.0.is_reactive() {
-            self.0.decide_on(record.slot, record.actions);
+            self.0.decide_on(played.slot, played.actions);
         }
     }
 
@@ -29,14 +29,14 @@ impl ReplayedJammer {
 
     /// Tells it what the real one could learn of a slot.
     #[inline]
-    pub(super) fn learn(&mut self, record: &SlotRecord<'_>) {
+    pub(super) fn learn(&mut self, played: &PlayedSlot<'_>) {
         if self.0.knowledge() == Knowledge::Nothing {
             return;
         }
-        let sends = record.actions.iter().filter(|action| matches!(action.act, Act::Sent(_)));
-        let busy = sends.map(|send| send.channel).filter(|&channel| !record.jammed.contains(channel));
-        self.0.spent_before(record.slot + 1);
-        self.0.witnessed_with_frames(record.slot, record.actions, record.frames);
-        self.0.sensed(record.slot, busy);
+        let sends = played.sends().iter();
+        let busy = sends.map(|send| send.channel).filter(|&channel| !played.jammed.contains(channel));
+        self.0.spent_before(played.slot + 1);
+        self.0.witness(&mut played.actions.to_vec());
+        self.0.sensed(played.slot, busy);
     }
 }

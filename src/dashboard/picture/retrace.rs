@@ -3,8 +3,8 @@
 use super::replayed_jammer::ReplayedJammer;
 use crate::coordinator::trace::Traced;
 use crate::experiment::Trial;
-use crate::observer::{MonitorPlan, Observer, SlotRecord};
-use crate::slot::{Action, ChannelSet, Slot};
+use crate::observer::{MonitorPlan, Observer, PlayedSlot};
+use crate::slot::{ChannelSet, NodeAction, Slot};
 
 pub(super) struct Retrace {
     jammer: ReplayedJammer,
@@ -12,7 +12,7 @@ pub(super) struct Retrace {
     nodes: u32,
     /// Slots before this one are played.
     now: Slot,
-    actions: Vec<Action>,
+    actions: Vec<NodeAction>,
     jammed: ChannelSet,
 }
 
@@ -55,11 +55,12 @@ impl Retrace {
         self.jammed.extend(traced.iter().filter(|traced| traced.jammed).map(|traced| traced.action.channel));
         self.actions.clear();
         // A damaged store could name any channel or node.
-        let exists = |action: &Action| action.channel < self.jammed.band_size() && action.node < self.nodes;
-        self.actions.extend(traced.iter().map(|traced| traced.action).filter(exists));
-        let record = SlotRecord::new(slot, &self.actions, &self.jammed);
-        observer.slot(&record);
-        self.jammer.learn(&record);
+        let exists =
+            |action: &NodeAction| action.channel < self.jammed.band_size() && action.node < self.nodes;
+        self.actions.extend(traced.iter().map(|traced| traced.action.in_slot(slot)).filter(exists));
+        let played = PlayedSlot::new(slot, &self.actions, &self.jammed);
+        observer.on_slot(&played);
+        self.jammer.learn(&played);
         self.now = slot + 1;
     }
 }

@@ -9,7 +9,7 @@ use super::wire::SPECTRUM_BINS;
 use super::*;
 use crate::coordinator::trace::Traced;
 use crate::experiment::{Experiment, Trial};
-use crate::observer::{MonitorPlan, MonitorSlot, Observer, SlotRecord};
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot};
 use crate::results::TrialResult;
 use crate::slot::{Act, Content, Heard};
 use crate::{loopback, model};
@@ -69,13 +69,13 @@ impl Observer for Truth {
         MonitorPlan { slots: self.slots.clone(), step: 1 }
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.trace.extend(Traced::all_in(record));
-        for channel in (0..record.jammed.band_size()).filter(|_| self.slots.contains(&record.slot)) {
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        self.trace.extend(Traced::all_in(played));
+        for channel in (0..played.jammed.band_size()).filter(|_| self.slots.contains(&played.slot)) {
             let acts =
-                record.actions.iter().filter(|action| action.channel == channel).map(|action| action.act);
+                played.actions.iter().filter(|action| action.channel == channel).map(|action| action.act);
             let (sent, heard): (Vec<Act>, Vec<Act>) = acts.partition(|act| matches!(act, Act::Sent(_)));
-            let jammed = record.jammed.contains(channel);
+            let jammed = played.jammed.contains(channel);
             let alone = |content| !jammed && sent == [Act::Sent(content)];
             let on_clique = match sent[..] {
                 [] if !jammed => Heard::Silence,
@@ -112,8 +112,8 @@ impl Observer for Painting {
         true
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.0.slot(record);
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        self.0.slot(played);
     }
 }
 

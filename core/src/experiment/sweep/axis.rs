@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::range::{FIELDS, Range};
+use crate::experiment::code::Purpose;
 use crate::experiment::limits::MAX_POINTS;
-use crate::experiment::names::Purpose;
 use crate::experiment::params;
 use crate::experiment::settings::Settings;
 use crate::input::{Document, InputError, Value, is_within, shorten};

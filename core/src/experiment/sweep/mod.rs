@@ -6,9 +6,9 @@ mod range;
 use axis::{Axis, PREFIX, SEPARATOR};
 use serde_json::{Map, Value as Json};
 
+use super::code::Purpose;
 use super::forecast::Forecast;
 use super::limits::{MAX_TABLE_CELLS, MAX_TRIALS};
-use super::names::Purpose;
 use super::network::other_message_key;
 use super::params::{self, Known};
 use super::settings::Settings;

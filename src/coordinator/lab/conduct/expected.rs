@@ -1,10 +1,9 @@
 //! The coordinator's own copy of each role, run against the logs. It finds a daemon that plays something else.
 
-use crate::daemon::log::{Activity, Entry};
 use crate::jammer::{Adversary, Knowledge};
-use crate::observer::SlotRecord;
-use crate::protocol::{NodeRunner, NodeState, Step};
-use crate::slot::{Act, Slot};
+use crate::observer::PlayedSlot;
+use crate::protocol::{NodeProgress, NodeRunner, Step};
+use crate::slot::{Act, NodeAction, Slot};
 
 /// A node, told what its daemon logged.
 pub(super) struct ExpectedNode(pub NodeRunner);
@@ -23,9 +22,9 @@ impl ExpectedNode {
         Ok(None)
     }
 
-    /// Takes the log's next entry. The error says how it differs.
-    pub fn check(&mut self, Entry { slot, activity }: &Entry) -> Result<(), String> {
-        let Activity::Turn { channel, act, frame, .. } = activity else { return Ok(()) };
+    /// Takes the log's next action. The error says how it differs.
+    pub fn check(&mut self, action: &NodeAction) -> Result<(), String> {
+        let NodeAction { slot, channel, act, frame, .. } = action;
         let step = self.step_before(slot + 1)?.ok_or_else(|| format!("it should not act in slot {slot}"))?;
         let is_same_act = match (act, &step.send) {
             (Act::Sent(content), Some(send)) => {
@@ -37,14 +36,14 @@ impl ExpectedNode {
         if !is_same_act || (step.slot, step.channel) != (*slot, *channel) {
             return Err(should(&step));
         }
-        self.0.report(*act, frame.clone());
+        self.0.report(action);
         Ok(())
     }
 
     /// Takes the end of the log, where the node says that it is in `state`.
-    pub fn check_end(&mut self, state: &NodeState) -> Result<(), String> {
+    pub fn check_end(&mut self, state: &NodeProgress) -> Result<(), String> {
         self.step_before(Slot::MAX)?.map_or(Ok(()), |step| Err(should(&step)))?;
-        let own = self.0.state(Slot::MAX);
+        let own = self.0.progress(Slot::MAX);
         let same = (own.informed_slot, own.halted_slot) == (state.informed_slot, state.halted_slot);
         same.then_some(()).ok_or_else(|| "it was informed or halted in another slot".into())
     }
@@ -71,20 +70,22 @@ impl ExpectedJammer {
     }
 
     /// Takes the next slot in which any radio acted. If the jammer `missed` it, its choice is not known.
-    pub fn check(&mut self, record: &SlotRecord<'_>, missed: bool) -> Result<(), String> {
-        let slot = record.slot;
+    pub fn check(&mut self, played: &PlayedSlot<'_>, missed: bool) -> Result<(), String> {
+        let slot = played.slot;
         if self.adversary.spent_before(slot) != self.spent {
             return Err(format!("it should have jammed more before slot {slot}"));
         }
         let chosen = self.adversary.decide(slot);
         self.spent += u64::from(chosen.len());
-        if !missed && !chosen.iter().eq(record.jammed.iter()) {
+        if !missed && !chosen.iter().eq(played.jammed.iter()) {
             return Err(format!(
                 "in slot {slot} it should jam the channels {:?}",
                 Vec::from_iter(chosen.iter())
             ));
         }
-        self.adversary.witnessed_with_frames(slot, record.actions, record.frames);
+        if self.adversary.knowledge() == Knowledge::History {
+            self.adversary.witness(&mut played.actions.to_vec());
+        }
         Ok(())
     }
 }

@@ -1,51 +1,43 @@
 //! Merges the radios' logs slot by slot, and audits them against the ideal channel.
 
-use super::expected::{ExpectedJammer, ExpectedNode};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 
 use tokio::sync::mpsc;
 
-use crate::daemon::log::{Activity, Chunk, Entry, History};
+use super::expected::{ExpectedJammer, ExpectedNode};
+use crate::daemon::log::{Chunk, History, LogEntry};
 use crate::experiment::Trial;
 use crate::model::IdealChannel;
-use crate::observer::{MonitorPlan, Observer, Progress, SlotRecord};
-use crate::protocol::NodeState;
+use crate::observer::{MonitorPlan, Observer, PlayedSlot, TrialProgress};
+use crate::protocol::NodeProgress;
 use crate::recording::Misheard;
-use crate::results::{Ending, Ledger, TrialResult};
-use crate::slot::{Act, Action, ChannelSet, Frame, Heard, Measurement, NodeId, SOURCE, Slot};
+use crate::results::{Ledger, TrialResult};
+use crate::slot::{Act, ChannelSet, Heard, NodeAction, NodeId, Slot};
 
 /// Slots settled between looks at the inbox and reports of progress.
 const SLOTS_AT_A_TIME: usize = 64;
 
 #[derive(Default)]
 struct RadioLog {
-    unmerged: VecDeque<Entry>,
+    unmerged: VecDeque<LogEntry>,
     complete_before: Slot,
-    /// The latest that a node has said of itself, which is ahead of the settled slots.
-    reported: NodeState,
+    /// How far the coordinator's own copy of a node has come with the log, which is ahead of the settled slots.
+    ahead: NodeProgress,
     late_slots: u64,
-}
-
-struct Turn {
-    slot: Slot,
-    action: Action,
-    measurement: Option<Measurement>,
-    frame: Option<Frame>,
 }
 
 pub(super) struct MergedLog<'a> {
     trial: &'a Trial,
     /// The nodes', then the jammer's if there is one.
     logs: Vec<RadioLog>,
-    /// The nodes' turns before `merged_before` that are not yet settled, in the order of a trace.
-    turns: VecDeque<Turn>,
+    /// The nodes' actions before `merged_before` that are not yet settled, in the order of a trace.
+    actions: VecDeque<NodeAction>,
     merged_before: Slot,
     /// The jammer has been told the history before this slot.
     told_before: Slot,
-    settled_before: Slot,
-    states: Vec<NodeState>,
-    jammer_energy: u64,
+    /// Over the settled slots.
+    settled: TrialProgress,
     /// Slots in which a radio had something to do, summed over the radios.
     turns_taken: u64,
     expected_nodes: Vec<ExpectedNode>,
@@ -64,24 +56,21 @@ pub(super) struct MergedLog<'a> {
 impl<'a> MergedLog<'a> {
     pub(super) fn new(trial: &'a Trial, radios: usize, observer: &dyn Observer) -> Self {
         let network = &trial.settings.network;
-        let fresh = |id| NodeState { informed_slot: (id == SOURCE).then_some(0), ..NodeState::default() };
         Self {
             trial,
             logs: (0..radios).map(|_| RadioLog::default()).collect(),
-            turns: VecDeque::new(),
+            actions: VecDeque::new(),
             merged_before: 0,
             told_before: 0,
-            settled_before: 0,
-            states: (0..network.nodes).map(fresh).collect(),
-            jammer_energy: 0,
+            settled: TrialProgress::at_start(network.nodes),
             turns_taken: 0,
-            expected_nodes: (0..network.nodes).map(|id| ExpectedNode(trial.runner(id))).collect(),
+            expected_nodes: trial.runners().into_iter().map(ExpectedNode).collect(),
             expected_jammer: (radios > network.nodes as usize)
                 .then(|| trial.adversary())
                 .and_then(ExpectedJammer::new),
             difference: None,
             ledger: Ledger::default(),
-            ideal: IdealChannel::on_graph(network.channels, network.graph()),
+            ideal: IdealChannel::new(trial),
             jammed: ChannelSet::new(network.channels),
             plan: observer.monitor_plan(),
             reports_slots: observer.wants_slots(),
@@ -91,32 +80,35 @@ impl<'a> MergedLog<'a> {
 
     /// Takes the next chunk of a radio's log. The error names its flaw.
     pub(super) fn accept(&mut self, radio: usize, chunk: Chunk) -> Result<(), &'static str> {
-        let (is_node, channels) = (radio < self.states.len(), self.jammed.band_size());
+        let (is_node, channels) = (radio < self.settled.nodes.len(), self.jammed.band_size());
         let log = &mut self.logs[radio];
         let (mut expected, mut checked) = (self.expected_nodes.get_mut(radio), Ok(()));
-        for entry in chunk.entries {
-            let fits = match &entry.activity {
-                Activity::Turn { channel, act, .. } => {
-                    *channel < channels && (is_node || *act == Act::Missed)
+        for mut entry in chunk.entries {
+            let fits = match &entry {
+                LogEntry::Acted(action) => {
+                    action.channel < channels && (is_node || action.act == Act::Missed)
                 }
-                Activity::Jammed(jammed) => !is_node && jammed.iter().all(|channel| *channel < channels),
+                LogEntry::Jammed(_, jammed) => !is_node && jammed.iter().all(|channel| *channel < channels),
             };
             if !fits {
                 return Err("an entry that is not possible for its role or its band");
             }
-            if !(log.complete_before..self.trial.settings.max_slots).contains(&entry.slot) {
+            if !(log.complete_before..self.trial.settings.max_slots).contains(&entry.slot()) {
                 return Err("a slot out of order");
             }
-            log.complete_before = entry.slot + 1;
-            if let Some(node) = &mut expected {
-                checked = checked.and_then(|()| node.check(&entry));
+            log.complete_before = entry.slot() + 1;
+            if let (Some(node), LogEntry::Acted(action)) = (&mut expected, &mut entry) {
+                action.node = radio as NodeId;
+                checked = checked.and_then(|()| node.check(action));
             }
             log.unmerged.push_back(entry);
         }
         log.complete_before = log.complete_before.max(chunk.complete_before);
-        log.reported = chunk.node.unwrap_or(log.reported);
-        if let Some(node) = expected.filter(|_| log.complete_before == Slot::MAX) {
-            checked = checked.and_then(|()| node.check_end(&log.reported));
+        if let Some(node) = expected {
+            if log.complete_before == Slot::MAX {
+                checked = checked.and_then(|()| node.check_end(&chunk.node.unwrap_or_default()));
+            }
+            log.ahead = node.0.progress(log.complete_before);
         }
         self.note_difference(radio, checked);
         Ok(())
@@ -132,24 +124,20 @@ impl<'a> MergedLog<'a> {
     }
 
     fn merge(&mut self) {
-        let nodes = &mut self.logs[..self.states.len()];
+        let nodes = &mut self.logs[..self.settled.nodes.len()];
         let before = nodes.iter().map(|log| log.complete_before).min().unwrap_or(0);
         if before == self.merged_before {
             return;
         }
         let mut fresh = Vec::new();
-        for (log, node) in nodes.iter_mut().zip(0..) {
-            while let Some(Entry { slot, activity }) = log.unmerged.pop_front_if(|entry| entry.slot < before)
+        for log in nodes {
+            while let Some(LogEntry::Acted(action)) = log.unmerged.pop_front_if(|entry| entry.slot() < before)
             {
-                if let Activity::Turn { channel, act, measurement, frame } = activity {
-                    fresh.push(Turn { slot, action: Action { node, channel, act }, measurement, frame });
-                }
+                fresh.push(action);
             }
         }
-        fresh.sort_unstable_by_key(|turn| {
-            (turn.slot, !matches!(turn.action.act, Act::Sent(_)), turn.action.node)
-        });
-        self.turns.extend(fresh);
+        fresh.sort_unstable_by_key(|action| (action.slot, !action.is_send(), action.node));
+        self.actions.extend(fresh);
         self.merged_before = before;
     }
 
@@ -159,25 +147,22 @@ impl<'a> MergedLog<'a> {
         let since = std::mem::replace(&mut self.told_before, self.merged_before);
         let jammer_is_done = self.logs.last().is_some_and(|log| log.complete_before == Slot::MAX);
         (since < self.merged_before && !jammer_is_done).then(|| {
-            let fresh = self.turns.range(self.turns.partition_point(|turn| turn.slot < since)..);
-            History {
-                actions: fresh.map(|turn| (turn.slot, turn.action, turn.frame.clone())).collect(),
-                complete_before: self.merged_before,
-            }
+            let fresh = self.actions.range(self.actions.partition_point(|action| action.slot < since)..);
+            History { actions: fresh.cloned().collect(), complete_before: self.merged_before }
         })
     }
 
     /// The trial's length, once every node is through.
     fn end(&self) -> Option<Slot> {
         let most = self.trial.settings.max_slots;
-        let stops = self.logs[..self.states.len()]
+        let stops = self.logs[..self.settled.nodes.len()]
             .iter()
-            .map(|log| log.reported.halted_slot.unwrap_or(most).min(most));
+            .map(|log| log.ahead.halted_slot.unwrap_or(most).min(most));
         stops.max().filter(|_| self.merged_before == Slot::MAX)
     }
 
     pub(super) fn is_complete(&self) -> bool {
-        self.end() == Some(self.settled_before)
+        self.end() == Some(self.settled.slot)
     }
 
     /// Settles some of the slots that every log covers, and returns whether there are more.
@@ -188,10 +173,13 @@ impl<'a> MergedLog<'a> {
         let covered = self.logs.iter().map(|log| log.complete_before).chain(self.end()).min().unwrap_or(0);
         let covered = self.plan.next_from(unsampled).map_or(covered, |awaited| covered.min(awaited));
         for _ in 0..SLOTS_AT_A_TIME {
-            let jamming = self.logs.get(self.states.len()).and_then(|log| Some(log.unmerged.front()?.slot));
-            let monitored = self.plan.next_from(self.settled_before);
-            let next =
-                [self.turns.front().map(|turn| turn.slot), jamming, monitored].into_iter().flatten().min();
+            let jamming =
+                self.logs.get(self.settled.nodes.len()).and_then(|log| Some(log.unmerged.front()?.slot()));
+            let monitored = self.plan.next_from(self.settled.slot);
+            let next = [self.actions.front().map(|action| action.slot), jamming, monitored]
+                .into_iter()
+                .flatten()
+                .min();
             let Some(slot) = next.filter(|&slot| slot < covered) else {
                 self.advance_to(covered);
                 return false;
@@ -203,22 +191,23 @@ impl<'a> MergedLog<'a> {
     }
 
     fn advance_to(&mut self, slot: Slot) {
-        self.settled_before = slot;
-        for (state, log) in self.states.iter_mut().zip(&self.logs) {
-            state.informed_slot =
-                state.informed_slot.or(log.reported.informed_slot.filter(|&informed| informed < slot));
-            state.halted_slot = log.reported.halted_slot.filter(|&halted| halted <= slot);
-            state.estimate_n = log.reported.estimate_n;
+        (self.settled.slot, self.settled.audit) = (slot, self.ledger.audit());
+        for (node, RadioLog { ahead, .. }) in self.settled.nodes.iter_mut().zip(&self.logs) {
+            let settled = std::mem::replace(node, *ahead);
+            (node.sent, node.listened) = (settled.sent, settled.listened);
+            node.informed_slot =
+                settled.informed_slot.or(ahead.informed_slot.filter(|&informed| informed < slot));
+            node.halted_slot = ahead.halted_slot.filter(|&halted| halted <= slot);
         }
     }
 
     fn settle(&mut self, slot: Slot, is_monitored: bool, observer: &mut dyn Observer) {
         self.jammed.clear();
         let mut jammer_missed = false;
-        if let Some(jammer) = self.logs.get_mut(self.states.len()) {
-            match jammer.unmerged.pop_front_if(|entry| entry.slot == slot).map(|entry| entry.activity) {
-                Some(Activity::Jammed(channels)) => self.jammed.extend(channels),
-                Some(Activity::Turn { .. }) => {
+        if let Some(jammer) = self.logs.get_mut(self.settled.nodes.len()) {
+            match jammer.unmerged.pop_front_if(|entry| entry.slot() == slot) {
+                Some(LogEntry::Jammed(_, channels)) => self.jammed.extend(channels),
+                Some(LogEntry::Acted(_)) => {
                     jammer_missed = true;
                     jammer.late_slots += 1;
                     self.turns_taken += 1;
@@ -226,56 +215,43 @@ impl<'a> MergedLog<'a> {
                 None => {}
             }
         }
-        self.jammer_energy += u64::from(self.jammed.len());
+        self.settled.jammer_energy += u64::from(self.jammed.len());
 
-        let mut actions: Vec<Action> = Vec::new();
-        let mut measurements: Vec<(NodeId, Measurement)> = Vec::new();
-        let (mut disagreements, mut frames) = (Vec::new(), Vec::new());
-        while let Some(Turn { action, measurement, frame, .. }) =
-            self.turns.pop_front_if(|turn| turn.slot == slot)
-        {
-            let node = action.node as usize;
-            let mut ideal = Heard::Silence;
+        let actions =
+            Vec::from_iter(std::iter::from_fn(|| self.actions.pop_front_if(|action| action.slot == slot)));
+        let played = PlayedSlot::new(slot, &actions, &self.jammed);
+        for action in &actions {
+            let (node, mut ideal) = (action.node as usize, Heard::Silence);
             match action.act {
                 Act::Sent(_) => {
-                    self.states[node].sent += 1;
+                    self.settled.nodes[node].sent += 1;
                     self.ideal.enter(action);
                 }
                 Act::Heard(heard) => {
-                    self.states[node].listened += 1;
-                    ideal = self.ideal.heard(action.node, action.channel, &self.jammed).0;
-                    disagreements.extend((heard != ideal).then_some((action, heard, ideal)));
+                    self.settled.nodes[node].listened += 1;
+                    ideal = self.ideal.heard(action, &self.jammed).0;
+                    if heard != ideal
+                        && let Some(Ok(place)) = self.misheard.as_ref().map(mpsc::Sender::try_reserve)
+                    {
+                        place.send(Misheard::new(&played, action, heard, ideal));
+                    }
                 }
                 Act::Missed => self.logs[node].late_slots += 1,
             }
-            self.ledger.enter(slot, action, ideal);
-            actions.push(action);
-            if let Some(frame) = frame {
-                self.ledger.enter_frame(slot, action.node, &frame);
-                frames.push((action.node, frame));
-            }
-            measurements.extend(measurement.map(|measurement| (action.node, measurement)));
+            self.ledger.enter(action, ideal);
         }
         self.turns_taken += actions.len() as u64 + u64::from(!self.jammed.is_empty());
         self.ideal.clear(&actions);
-        let mut record = SlotRecord::new(slot, &actions, &self.jammed);
-        (record.measurements, record.frames) = (&measurements, &frames);
         let checked =
-            self.expected_jammer.as_mut().map_or(Ok(()), |jammer| jammer.check(&record, jammer_missed));
-        for (action, heard, ideal) in disagreements {
-            if let Some(Ok(place)) = self.misheard.as_ref().map(mpsc::Sender::try_reserve) {
-                place.send(Misheard::new(&record, action.node, action.channel, heard, ideal));
-            }
-        }
+            self.expected_jammer.as_mut().map_or(Ok(()), |jammer| jammer.check(&played, jammer_missed));
         if self.reports_slots && (is_monitored || !actions.is_empty()) {
-            observer.slot(&record);
+            observer.on_slot(&played);
         }
-        self.note_difference(self.states.len(), checked);
+        self.note_difference(self.settled.nodes.len(), checked);
     }
 
     pub(super) fn report_progress(&self, observer: &mut dyn Observer) -> ControlFlow<String> {
-        let (slot, jammer_energy) = (self.settled_before, self.jammer_energy);
-        observer.progress(&Progress::new(slot, &self.states, jammer_energy, self.ledger.audit()))
+        observer.on_progress(&self.settled)
     }
 
     pub(super) fn late_slots(&self, radio: usize) -> u64 {
@@ -288,14 +264,8 @@ impl<'a> MergedLog<'a> {
 
     /// The result over the settled slots. Real radios have `slot_seconds` of their own.
     pub(super) fn close(&self, aborted: Option<String>, slot_seconds: Option<f64>) -> TrialResult {
-        let ending = Ending {
-            slots: self.settled_before,
-            jammer_energy: self.jammer_energy,
-            late_slots: self.logs.iter().map(|log| log.late_slots).sum(),
-            slot_seconds: slot_seconds.unwrap_or(self.trial.slot_seconds()),
-            feedback_lag: self.trial.settings.network.feedback_lag,
-            aborted,
-        };
-        self.ledger.close(self.trial, &self.states, ending)
+        let mut result = TrialResult::new(self.trial, &self.settled, &self.ledger, aborted, slot_seconds);
+        result.late_slots = self.logs.iter().map(|log| log.late_slots).sum();
+        result
     }
 }

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use super::members::{Member, Registry, natural_order};
 use crate::coordinator::lab::conduct::Participant;
-use crate::experiment::{Settings, Strategy};
+use crate::experiment::Settings;
 
 /// The kind of a simulated radio, and so the name that stands for any simulated air: all give the same results.
 pub(crate) const SIMULATED: &str = "simulated";
@@ -24,11 +24,7 @@ pub struct Need {
 impl Need {
     pub fn of(settings: &Settings) -> Self {
         let jammer = settings.jammer.spendable() > 0;
-        let full_duplex_jammer = jammer
-            && match settings.jammer.strategy {
-                Strategy::Named(_) => settings.trial(0).adversary().knowledge() == Knowledge::Sensing,
-                built_in => built_in == Strategy::Follow,
-            };
+        let full_duplex_jammer = jammer && settings.trial(0).adversary().knowledge() == Knowledge::Sensing;
         Self { nodes: settings.network.nodes as usize, jammer, full_duplex_jammer }
     }
 }
