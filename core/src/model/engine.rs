@@ -10,6 +10,7 @@ use super::simulator::{Nodes, Simulator};
 use super::stretch_nodes::StretchNodes;
 use crate::experiment::Trial;
 use crate::observer::Observer;
+use crate::panics;
 use crate::results::TrialResult;
 
 /// With more channels than this, a jammer may take long to choose.
@@ -33,7 +34,8 @@ pub fn simulate<'a>(
 }
 
 pub(super) fn nodes_of(trial: &Trial) -> Box<dyn Nodes> {
-    match trial.stretch_nodes() {
+    // A stretch protocol that panics as it is made does so in a runner too, which aborts the trial with the cause.
+    match panics::catch(|| trial.stretch_nodes()).ok().flatten() {
         Some(nodes) => Box::new(StretchNodes::new(nodes, trial.settings.network.channels)),
         None => Box::new(LogicNodes::new(trial.runners())),
     }

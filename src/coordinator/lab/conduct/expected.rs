@@ -73,15 +73,15 @@ impl ExpectedJammer {
     pub fn check(&mut self, played: &PlayedSlot<'_>, missed: bool) -> Result<(), String> {
         let slot = played.slot;
         if self.adversary.spent_before(slot) != self.spent {
-            return Err(format!("it should have jammed more before slot {slot}"));
+            let should = format!("it should have jammed more before slot {slot}");
+            return Err(self.adversary.fault().map_or(should, Into::into));
         }
         let chosen = self.adversary.decide(slot);
         self.spent += u64::from(chosen.len());
         if !missed && !chosen.iter().eq(played.jammed.iter()) {
-            return Err(format!(
-                "in slot {slot} it should jam the channels {:?}",
-                Vec::from_iter(chosen.iter())
-            ));
+            let should =
+                format!("in slot {slot} it should jam the channels {:?}", Vec::from_iter(chosen.iter()));
+            return Err(self.adversary.fault().map_or(should, Into::into));
         }
         if self.adversary.knowledge() == Knowledge::History {
             self.adversary.witness(&mut played.actions.to_vec());
