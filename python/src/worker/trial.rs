@@ -1,6 +1,6 @@
 //! A whole simulated trial in a worker, with its observer in the command.
 
-use std::io;
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
@@ -12,41 +12,56 @@ use hopyard::slot::{Channel, ChannelSet, NodeAction, Slot};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
-use super::link::{Link, Request};
+use super::dependencies;
+use super::link::{Link, Reads, Request};
 use super::pool::Worker;
 
 const REPORT_EVERY: Duration = Duration::from_millis(20);
 /// A worker that has not taken an order to stop within this many ticks is killed.
 const STOP_TICKS: u32 = 6;
+/// Slots are sent once they fill so many bytes.
+const BATCH_BYTES: usize = 1 << 14;
 
 #[derive(Serialize, Deserialize)]
-enum Event {
-    Slot(Slot, Vec<NodeAction>, Vec<Channel>),
+pub enum Event<'a> {
+    Slot(Slot, Cow<'a, [NodeAction]>, Vec<Channel>),
     /// The answer is the reason to stop, if there is one.
-    Progress(TrialProgress),
-    Ended(TrialProgress, Result<Box<TrialResult>, String>),
+    Progress(Cow<'a, TrialProgress>),
+    /// The last report, which needs no answer.
+    Final(TrialProgress),
+    Ended {
+        result: Result<Box<TrialResult>, String>,
+        reads: Reads,
+        as_loaded: bool,
+    },
 }
 
-/// Has a worker run `trial`. If the worker is lost, the trial is aborted with nothing counted.
-pub fn run_there(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, InputError> {
+/// Has a worker run `trial`. If the worker is lost, or stopped for the plugin's `timeout`, the trial is aborted with
+/// nothing counted.
+pub fn run_there(
+    trial: &Trial,
+    timeout: f64,
+    observer: &mut dyn Observer,
+) -> Result<TrialResult, InputError> {
     let fresh = || TrialProgress::at_start(trial.settings.network.nodes);
-    follow(trial, observer, fresh()).unwrap_or_else(|reason| {
+    follow(trial, timeout, observer, fresh()).unwrap_or_else(|reason| {
         Ok(TrialResult::new(trial, &fresh(), &Ledger::default(), Some(reason), None))
     })
 }
 
 fn follow(
     trial: &Trial,
+    timeout: f64,
     observer: &mut dyn Observer,
     mut last: TrialProgress,
 ) -> Result<Result<TrialResult, InputError>, String> {
     let mut worker = Worker::take(&mut || observer.on_progress(&last).break_value().map_or(Ok(()), Err))?;
     let MonitorPlan { slots, step } = observer.monitor_plan();
     let slots = observer.wants_slots().then_some((slots.start, slots.end, step));
-    worker.send(&Request::Trial { settings: trial.settings.to_json(), seed: trial.seed, slots })?;
+    worker.send(&Request::Trial { settings: trial.settings.to_json(), seed: trial.seed, slots });
     let (mut jammed, mut stop, mut ticks) = (ChannelSet::new(trial.settings.network.channels), None, 0);
     loop {
-        let event = worker.receive(&mut || {
+        let event = worker.receive_unless_stopped_for(timeout, &mut || {
             stop = stop.take().or_else(|| observer.on_progress(&last).break_value());
             ticks += u32::from(stop.is_some());
             stop.clone().filter(|_| ticks > STOP_TICKS).map_or(Ok(()), Err)
@@ -57,15 +72,17 @@ fn follow(
                 jammed.extend(channels);
                 observer.on_slot(&PlayedSlot::new(slot, &actions, &jammed));
             }
-            Event::Progress(snapshot) => {
-                last = snapshot;
+            Event::Progress(progress) => {
+                last = progress.into_owned();
                 stop = stop.or_else(|| observer.on_progress(&last).break_value());
-                worker.send(&stop)?;
+                worker.send(&stop);
             }
-            Event::Ended(snapshot, ended) => {
-                worker.give_back();
-                let result = ended.map(|result| *result).map_err(InputError::new);
-                return Ok(result.inspect(|_| drop(observer.on_progress(&snapshot).break_value())));
+            Event::Final(progress) => last = progress,
+            Event::Ended { result, reads, as_loaded } => {
+                dependencies::note(reads)?;
+                worker.give_back(as_loaded);
+                let result = result.map(|result| *result).map_err(InputError::new);
+                return Ok(result.inspect(|_| drop(observer.on_progress(&last).break_value())));
             }
         }
     }
@@ -77,14 +94,15 @@ pub fn run_here(
     seed: u64,
     slots: Option<(Slot, Slot, u64)>,
     link: &mut Link,
-) -> io::Result<()> {
+) -> Result<Box<TrialResult>, String> {
     let plan = slots.map(|(start, end, step)| MonitorPlan { slots: start..end, step });
     let mut relay =
         Relay { link, plan, latest: TrialProgress::default(), next_report: Instant::now() + REPORT_EVERY };
     let ended = Experiment::from_json(settings, &[]).and_then(|experiment| {
         hopyard::backend::simulate(&Trial::new(&experiment.points()[0].settings, seed), &mut relay)
     });
-    relay.link.send(&Event::Ended(relay.latest, ended.map(Box::new).map_err(|error| error.to_string())))
+    relay.link.send(&Event::Final(relay.latest));
+    ended.map(Box::new).map_err(|error| error.to_string())
 }
 
 struct Relay<'a> {
@@ -105,12 +123,9 @@ impl Observer for Relay<'_> {
     }
 
     fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        self.link.send(&Event::Slot(played.slot, played.actions.into(), played.jammed.iter().collect()));
         // If the command is gone, the next report finds out.
-        let _ = self.link.send(&Event::Slot(
-            played.slot,
-            played.actions.to_vec(),
-            played.jammed.iter().collect(),
-        ));
+        let _ = self.link.flush(BATCH_BYTES);
     }
 
     fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
@@ -119,7 +134,8 @@ impl Observer for Relay<'_> {
         if began < self.next_report {
             return ControlFlow::Continue(());
         }
-        let answer = self.link.send(&Event::Progress(progress.clone())).and_then(|()| self.link.receive());
+        self.link.send(&Event::Progress(Cow::Borrowed(progress)));
+        let answer = self.link.receive();
         // Reporting a large network takes long, and should stay a small part of the work.
         self.next_report = began + (10 * began.elapsed()).clamp(REPORT_EVERY, 10 * REPORT_EVERY);
         answer
