@@ -14,6 +14,8 @@
 pub mod air;
 pub mod backend;
 pub mod cli;
+#[cfg(not(without_compat))]
+mod compat;
 pub mod coordinator;
 pub mod daemon;
 pub mod dashboard;

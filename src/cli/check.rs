@@ -8,7 +8,6 @@ use super::source::Source;
 use super::summary::{swept_cells, write_heading};
 use super::table::{count, counted, duration, number, percent, write_table};
 use super::{Failure, air, backends, output, wall_time};
-use crate::daemon::DaemonConfig;
 use crate::experiment::{Backend, ForecastRange, PlannedStretch, Point, Settings};
 use crate::input::{Document, InputError};
 
@@ -95,7 +94,9 @@ fn check_service(source: &Source) -> Result<Option<&'static str>, InputError> {
     let directory = source.file.parent().unwrap_or(Path::new(""));
     let kind = match () {
         () if has(&["network"]) => return Ok(None),
-        () if has(&["radio", "coordinator"]) => DaemonConfig::read(&file, directory).map(|_| "daemon")?,
+        () if has(&["radio", "coordinator"]) => {
+            crate::daemon::Config::read(&file, directory).map(|_| "daemon")?
+        }
         () if has(&["data", "http", "workers", "queue_length", "plugins"]) => {
             crate::coordinator::Config::read(&file, directory).map(|_| "coordinator")?
         }

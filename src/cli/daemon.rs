@@ -2,7 +2,7 @@ use std::path::{Path, PathBuf};
 
 use super::Failure;
 use super::service::{Lifetime, announce};
-use crate::daemon::{Daemon, DaemonConfig, DaemonError};
+use crate::daemon::{Config, Daemon, DaemonError};
 use crate::input::Document;
 use crate::plugins;
 
@@ -19,7 +19,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let (file, directory) = (Document::load(&args.config)?, args.config.parent().unwrap_or(Path::new("")));
-    let config = DaemonConfig::read(&file, directory)?;
+    let config = Config::read(&file, directory)?;
     plugins::load_listed(&file, directory)?;
     args.lifetime.run(async |shutdown| {
         let daemon = Daemon::open(config).await?;

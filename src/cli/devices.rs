@@ -4,7 +4,8 @@ use serde_json::{Map, Value as Json, json};
 
 use super::{Failure, output};
 use crate::input::InputError;
-use crate::radio::sdr::{self, Arguments};
+use crate::radio::sdr::config::Arguments;
+use crate::radio::sdr::driver::find_devices;
 
 /// Only these drivers are asked, since some others search the network.
 const DRIVERS: [&str; 2] = ["hackrf", "uhd"];
@@ -51,7 +52,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         if driver.is_empty() || !driver.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
             return Err(InputError::new(format!("{driver:?} is no driver's name")).at("--driver").into());
         }
-        let found = args.searches(driver).into_iter().map(|search| sdr::enumerate(&search));
+        let found = args.searches(driver).into_iter().map(|search| find_devices(&search));
         for details in found.collect::<Result<Vec<_>, _>>().map_err(Failure::could_not_run)?.concat() {
             let detail = |wanted: &str| details.iter().find(|(key, _)| key == wanted);
             let identity =

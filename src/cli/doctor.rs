@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 
 use super::table::{counted, plain};
 use super::{Failure, output};
-use crate::daemon::{DaemonConfig, RadioConfig};
+use crate::daemon::{Config, RadioSection};
 use crate::input::InputError;
 use crate::radio::sdr::doctor::{self, Check, Outcome};
 
@@ -23,9 +23,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
-    let config = DaemonConfig::load(&args.config)?;
-    let RadioConfig::Soapy(radio) = &config.radio else { return Err(simulated(&args.config).into()) };
-    let checks = doctor::examine(radio, config.sdr_options);
+    let config = Config::load(&args.config)?;
+    let RadioSection::Soapy(radio) = &config.radio else { return Err(simulated(&args.config).into()) };
+    let checks = doctor::examine(radio);
     if args.json {
         output::print_json(&checks)?;
     } else {

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use super::Failure;
-use crate::daemon::{DaemonConfig, RadioConfig};
-use crate::radio::sdr;
+use crate::daemon::{Config, RadioSection};
+use crate::radio::sdr::driver::switch_off;
 
 /// Take a radio off the air after its daemon was killed; the systemd unit does this by itself
 #[derive(clap::Args)]
@@ -17,11 +17,11 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
-    let DaemonConfig { name, radio, sdr_options, .. } = DaemonConfig::load(&args.config)?;
-    let RadioConfig::Soapy(radio) = radio else { return Ok(()) };
+    let Config { name, radio, .. } = Config::load(&args.config)?;
+    let RadioSection::Soapy(radio) = radio else { return Ok(()) };
     let failed =
         |fault| Failure::could_not_run(format_args!("radio `{name}` may still be on the air: {fault}"));
-    if sdr::switch_off(&radio, sdr_options).map_err(failed)? {
+    if switch_off(&radio).map_err(failed)? {
         tracing::info!("radio `{name}` is off the air");
     }
     Ok(())

@@ -1,7 +1,7 @@
 use std::path::Path;
 
 use crate::input::{Document, InputError, choice};
-use crate::radio::sdr::{SdrConfig, SdrOptions};
+use crate::radio::sdr::config::StationConfig;
 use crate::rpc::{Credentials, ListenConfig, connect};
 
 const LONGEST_NAME: usize = 64;
@@ -31,23 +31,18 @@ choice! {
 
 /// The `[radio]` section.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum RadioConfig {
-    /// A radio on simulated air.
-    Simulated {
-        /// The air service's URL.
-        air: String,
-    },
-    /// A real radio.
-    Soapy(Box<SdrConfig>),
-    /// One that the program passes to [`Daemon::with_device`](super::Daemon::with_device).
+pub(crate) enum RadioSection {
+    /// On the simulated air at this URL.
+    Simulated(String),
+    Soapy(Box<StationConfig>),
+    /// One that the program passes to [`Daemon::with_own_radio`](super::Daemon::with_own_radio).
     Own,
 }
 
 /// A daemon's config file.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct DaemonConfig {
+pub struct Config {
     /// Unique within a lab. Errors and results name the daemon by it.
     pub name: String,
     /// The only role that it plays, if it is confined to one.
@@ -58,12 +53,10 @@ pub struct DaemonConfig {
     pub listen: ListenConfig,
     /// What it shows the coordinator and the air.
     pub credentials: Credentials,
-    /// Its radio.
-    pub radio: RadioConfig,
-    pub(crate) sdr_options: SdrOptions,
+    pub(crate) radio: RadioSection,
 }
 
-impl DaemonConfig {
+impl Config {
     const KEYS: &[&str] = &["name", "role", "coordinator", "radio.kind", crate::plugins::KEY];
 
     /// Reads the file at `path`.
@@ -83,19 +76,19 @@ impl DaemonConfig {
         let radio_keys = match kind {
             RadioKind::Own => Vec::new(),
             RadioKind::Simulated => vec!["radio.air"],
-            RadioKind::Soapy => [&SdrConfig::keys(file)[..], &SdrOptions::KEYS].concat(),
+            RadioKind::Soapy => StationConfig::keys(file),
         };
         file.allow_only(&[Self::KEYS, &radio_keys, ListenConfig::KEYS, Credentials::KEYS].concat())?;
         let name = file
             .text("name", LONGEST_NAME)?
             .filter(|name| !name.is_empty() && !name.contains(char::is_control));
         let radio = match kind {
-            RadioKind::Own => RadioConfig::Own,
-            RadioKind::Soapy => RadioConfig::Soapy(Box::new(SdrConfig::read(file)?)),
+            RadioKind::Own => RadioSection::Own,
+            RadioKind::Soapy => RadioSection::Soapy(Box::new(StationConfig::read(file)?)),
             RadioKind::Simulated => {
                 let missing =
                     || file.refuse("radio.air", "a simulated radio needs the URL that `hopyard air` prints");
-                RadioConfig::Simulated { air: file.text("radio.air", LONGEST_URL)?.ok_or_else(missing)? }
+                RadioSection::Simulated(file.text("radio.air", LONGEST_URL)?.ok_or_else(missing)?)
             }
         };
         Ok(Self {
@@ -107,7 +100,6 @@ impl DaemonConfig {
             listen: ListenConfig::read(file, directory)?,
             credentials: Credentials::read(file, directory)?,
             radio,
-            sdr_options: SdrOptions::read(file)?,
         })
     }
 }

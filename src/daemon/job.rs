@@ -10,10 +10,10 @@ use tokio_util::sync::CancellationToken;
 use super::log::{Chunk, History, Log};
 use super::play_jammer::play_jammer;
 use super::play_node::play_node;
-use crate::radio::sdr::calibration::Script;
+use crate::radio::device::{Device, Radio};
 use crate::radio::sdr::time::Nanos;
-use crate::radio::sdr::{Offset, Survey};
-use crate::radio::{Booking, Device, Radio, RadioError};
+use crate::radio::sdr::{Offset, Script, Survey};
+use crate::radio::{Booking, RadioError};
 use crate::slot::Slot;
 
 /// How long a prepared trial waits for its start, which takes as long as the slowest radio's preparation.

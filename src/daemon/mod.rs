@@ -18,15 +18,20 @@ use crate::input::InputError;
 use crate::rpc::pb::frames_server::{self, FramesServer};
 use std::sync::Arc;
 
-pub use config::{DaemonConfig, OnlyRole, RadioConfig};
+pub(crate) use config::RadioSection;
+pub use config::{Config, OnlyRole};
 pub use error::DaemonError;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 pub(crate) use wire_sdr::read_time;
 
+#[cfg(not(without_compat))]
+#[doc(hidden)]
+pub use crate::compat::radio::{DaemonConfig, RadioConfig};
+use crate::radio::SimulatedDevice;
+use crate::radio::device::Device;
 use crate::radio::sdr::Station;
-use crate::radio::{Device, SimulatedDevice};
 use crate::rpc::pb::daemon_server::{DaemonServer, SERVICE_NAME};
 use crate::rpc::pb::diagnostics_server::{self, DiagnosticsServer};
 use crate::rpc::{Listener, connect};
@@ -37,7 +42,7 @@ const SERVICES: [&str; 3] = [SERVICE_NAME, frames_server::SERVICE_NAME, diagnost
 
 /// A daemon with its radio open and its port bound.
 pub struct Daemon {
-    config: DaemonConfig,
+    config: Config,
     device: Arc<dyn Device>,
     /// The same device, if it is a real radio.
     station: Option<Station>,
@@ -47,22 +52,25 @@ pub struct Daemon {
 
 impl Daemon {
     /// Opens the radio and binds the port.
-    pub async fn open(config: DaemonConfig) -> Result<Self, DaemonError> {
+    pub async fn open(config: impl Into<Config>) -> Result<Self, DaemonError> {
+        let config = config.into();
         config.check_coordinator()?;
         let (device, station, loss): (Arc<dyn Device>, _, _) = match &config.radio {
-            RadioConfig::Simulated { air } => {
+            RadioSection::Simulated(air) => {
                 let device =
                     SimulatedDevice::new(air.clone(), connect(air, &config.credentials)?, Handle::current());
                 (Arc::new(device), None, sdr::Loss::never())
             }
-            RadioConfig::Soapy(radio) => {
-                let (station, loss) = sdr::open(&config.name, (**radio).clone(), config.sdr_options).await?;
+            RadioSection::Soapy(radio) => {
+                let (station, loss) = sdr::open(&config.name, (**radio).clone()).await?;
                 (Arc::new(station.clone()), Some(station), loss)
             }
-            RadioConfig::Own => {
+            RadioSection::Own => {
                 let error =
                     InputError::new("`radio.kind` is `own`, and this program has no radio of its own");
-                return Err(error.help("that kind is for a program that calls `Daemon::with_device`").into());
+                return Err(error
+                    .help("that kind is for a program that calls `Daemon::with_own_radio`")
+                    .into());
             }
         };
         Self::bind(config, device, station, loss).await
@@ -70,13 +78,13 @@ impl Daemon {
 
     /// Serves a `device` of your own in place of the config's radio, and binds the port.
     /// It is for the device to see that it transmits only where it may.
-    pub async fn with_device(config: DaemonConfig, device: Arc<dyn Device>) -> Result<Self, DaemonError> {
+    pub async fn with_own_radio(config: Config, device: Arc<dyn Device>) -> Result<Self, DaemonError> {
         config.check_coordinator()?;
         Self::bind(config, device, None, sdr::Loss::never()).await
     }
 
     async fn bind(
-        config: DaemonConfig,
+        config: Config,
         device: Arc<dyn Device>,
         station: Option<Station>,
         loss: sdr::Loss,

@@ -6,7 +6,8 @@ use std::time::Instant;
 use super::log::{Activity, History, LONGEST_PLANNING, Log};
 use crate::experiment::Assignment;
 use crate::jammer::{Adversary, Knowledge};
-use crate::radio::{Order, Radio, RadioError, Report};
+use crate::radio::RadioError;
+use crate::radio::device::{Order, Radio, Report};
 use crate::slot::{Act, Action, Channel, Slot};
 
 /// After this many slots without an order, the jammer tells the air and the coordinator how far it has come.

@@ -5,7 +5,8 @@ use std::time::Instant;
 
 use super::log::{Activity, LONGEST_PLANNING, Log};
 use crate::protocol::{NodeRunner, Step};
-use crate::radio::{Order, Radio, RadioError, Report};
+use crate::radio::RadioError;
+use crate::radio::device::{Order, Radio, Report};
 use crate::slot::{Act, Slot};
 
 /// After this many plans the node tells the air and the coordinator how far it has come, even if it only sleeps.
@@ -54,8 +55,7 @@ impl Player<'_> {
             {
                 let order = match &step.send {
                     Some((content, frame)) => {
-                        self.radio.set_data(frame.data())?;
-                        Order::Send { channel: step.channel, content: *content }
+                        Order::Send { channel: step.channel, content: *content, data: frame.data() }
                     }
                     None => Order::Listen { channel: step.channel },
                 };
@@ -73,7 +73,7 @@ impl Player<'_> {
     fn take_report(&mut self, Step { slot, channel, send }: Step) -> Result<Activity, RadioError> {
         let (act, measurement, mut frame) = match (self.radio.next_report()?, send) {
             (Report::Sent, Some((content, frame))) => (Act::Sent(content), None, Some(frame)),
-            (Report::Heard(heard, measurement), None) => (Act::Heard(heard), Some(measurement), None),
+            (Report::Heard(heard, measurement, frame), None) => (Act::Heard(heard), Some(measurement), frame),
             (Report::Missed, _) => (Act::Missed, None, None),
             (other, _) => {
                 return Err(RadioError::Failed(format!("the radio answered slot {slot} with {other:?}")));
@@ -81,9 +81,8 @@ impl Player<'_> {
         };
         if !self.has_frames {
             frame = None;
-        } else if matches!(act, Act::Heard(heard) if heard.is_frame()) {
-            let untold = || RadioError::Refused("this radio does not tell the sender of a frame".into());
-            frame = Some(self.radio.received().ok_or_else(untold)?);
+        } else if matches!(act, Act::Heard(heard) if heard.is_frame()) && frame.is_none() {
+            return Err(RadioError::Refused("this radio does not tell the sender of a frame".into()));
         }
         self.node.report(act, frame.clone());
         Ok(Activity::Turn { channel, act, measurement, frame })

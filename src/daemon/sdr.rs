@@ -5,7 +5,8 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 
 use super::DaemonError;
-use crate::radio::sdr::{Arguments, SdrConfig, SdrOptions, Station};
+use crate::radio::sdr::Station;
+use crate::radio::sdr::config::{Arguments, StationConfig};
 
 /// Time for the cause to reach the coordinator, in the trial's log.
 const TIME_TO_REPORT: Duration = Duration::from_millis(300);
@@ -32,11 +33,7 @@ impl Loss {
     }
 }
 
-pub(super) async fn open(
-    name: &str,
-    config: SdrConfig,
-    options: SdrOptions,
-) -> Result<(Station, Loss), DaemonError> {
+pub(super) async fn open(name: &str, config: StationConfig) -> Result<(Station, Loss), DaemonError> {
     if Arguments(&config.device).searches_the_network() {
         tracing::warn!("UHD will look for radio `{name}` with broadcasts; add its `addr=` to `radio.device`");
     }
@@ -51,7 +48,7 @@ pub(super) async fn open(
         });
     };
     let failed = |cause: String| DaemonError::Failed(format!("radio `{name}`: {cause}"));
-    let opened = tokio::task::spawn_blocking(move || Station::open_with(config, options, on_loss)).await;
+    let opened = tokio::task::spawn_blocking(move || Station::new(config, on_loss)).await;
     let station =
         opened.map_err(|error| failed(error.to_string()))?.map_err(|fault| failed(fault.to_string()))?;
     Ok((station, Loss(Some(causes))))

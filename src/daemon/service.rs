@@ -15,9 +15,10 @@ use super::log::History;
 use super::wire_sdr::{read_time, read_timing};
 use crate::experiment::{Assignment, Role};
 use crate::input::Choice;
+use crate::radio::device::Device;
 use crate::radio::sdr::Timing;
 use crate::radio::sdr::time::host_now;
-use crate::radio::{Booking, Device, RadioError};
+use crate::radio::{Booking, RadioError};
 use crate::random::Key;
 use crate::rpc::pb;
 

@@ -137,11 +137,11 @@ impl Medium for SampledMedium {
         let Station { modem, engine, .. } = &mut self.stations.own;
         self.scene.begin(slot);
         for (index, send) in sends.iter().enumerate() {
-            frames.get(index).iter().for_each(|(_, frame)| modem.set_data(frame.data()));
+            let data = frames.get(index).map_or(&[][..], |(_, frame)| frame.data());
             if let Act::Sent(content) = send.act {
                 self.scene.push(
                     send.node,
-                    Signal::Frame(send.channel, modem.unmodulated(send.node, slot, content)),
+                    Signal::Frame(send.channel, modem.compose(send.node, slot, content, data)),
                 );
             }
         }

@@ -1,6 +1,6 @@
 //! A trial, as a device needs to know it.
 
-use super::sdr;
+use super::sdr::Timing;
 use crate::experiment::Assignment;
 use tokio_util::sync::CancellationToken;
 
@@ -14,7 +14,7 @@ pub struct Booking {
     /// Its part.
     pub assignment: Assignment,
     /// Set for a real radio.
-    pub timing: Option<sdr::Timing>,
+    pub timing: Option<Timing>,
     /// Once this is cancelled, the radio's calls return [`RadioError::Stopped`](super::RadioError::Stopped) and it transmits no more.
     pub stop: CancellationToken,
 }

@@ -1,25 +1,36 @@
 //! The traits that every kind of radio implements.
+//!
+//! To serve a radio of your own, implement [`Device`] and pass it to
+//! [`Daemon::with_own_radio`](crate::daemon::Daemon::with_own_radio).
 
-use super::{Booking, RadioError, sdr};
+use super::sdr::time::Nanos;
+use super::sdr::{Capabilities, SdrRadio};
+use super::{Booking, RadioError};
 use crate::slot::{Channel, ChannelSet, Content, Frame, Heard, Measurement, Slot};
 use std::time::Duration;
 
 /// What to do in one slot.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub enum Order<'a> {
     /// Send a frame.
+    #[non_exhaustive]
     Send {
         /// Where.
         channel: Channel,
         /// What.
         content: Content,
+        /// The frame's data field. Stretch protocols have none.
+        data: &'a [u8],
     },
     /// Listen on one channel.
+    #[non_exhaustive]
     Listen {
         /// Where.
         channel: Channel,
     },
     /// Jam some channels, maybe none.
+    #[non_exhaustive]
     Jam {
         /// Which.
         channels: &'a ChannelSet,
@@ -29,12 +40,13 @@ pub enum Order<'a> {
 }
 
 /// How an [`Order`] went.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Report<'a> {
     /// The frame or the jamming went out in its slot.
     Sent,
-    /// The verdict of a listen.
-    Heard(Heard, Measurement),
+    /// The verdict of a listen, and the frame if that was the message or a beacon. Stretch protocols need no frame.
+    Heard(Heard, Measurement, Option<Frame>),
     /// The jamming went out, and these channels were busy.
     Sensed(&'a [bool]),
     /// The radio was late, or lost the samples.
@@ -63,9 +75,9 @@ pub struct DeviceInfo {
     /// Whether it can listen while it transmits.
     pub full_duplex: bool,
     /// Set for a real radio.
-    pub sdr: Option<sdr::Capabilities>,
+    pub sdr: Option<Capabilities>,
     /// The worst uncertainty of a real radio's slot clock in its latest trial.
-    pub clock_uncertainty: Option<sdr::time::Nanos>,
+    pub clock_uncertainty: Option<Nanos>,
 }
 
 /// One radio in one trial. Its calls block, so it lives on a thread of its own.
@@ -75,16 +87,6 @@ pub trait Radio: Send {
 
     /// Takes the order for `slot`, which is later than that of any order before.
     fn queue(&mut self, slot: Slot, order: Order<'_>) -> Result<(), RadioError>;
-
-    /// Sets the data field of the frames that are queued from now on. Stretch protocols have none.
-    fn set_data(&mut self, data: &[u8]) -> Result<(), RadioError> {
-        data.is_empty().then_some(()).ok_or_else(|| RadioError::Refused("this radio cannot send data".into()))
-    }
-
-    /// The frame of the latest report, if that was the message or a beacon. Stretch protocols do not ask.
-    fn received(&self) -> Option<Frame> {
-        None
-    }
 
     /// Promises that no further order is for a slot before `horizon`. Virtual time waits for this.
     fn promise(&mut self, _horizon: Slot) -> Result<(), RadioError> {
@@ -106,7 +108,7 @@ pub trait Radio: Send {
 
     /// The radio as a real one, which must be told when to start, and can calibrate.
     #[doc(hidden)]
-    fn as_sdr(&mut self) -> Option<&mut sdr::SdrRadio> {
+    fn as_sdr(&mut self) -> Option<&mut SdrRadio> {
         None
     }
 }

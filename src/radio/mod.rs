@@ -1,9 +1,7 @@
 //! A daemon's radio, for the length of one trial: it takes orders for coming slots, and reports on each.
-//!
-//! To serve a radio of your own, implement [`Device`] and pass it to [`Daemon::with_device`](crate::daemon::Daemon::with_device).
 
 mod booking;
-mod device;
+pub mod device;
 mod error;
 mod modem;
 #[doc(hidden)]
@@ -11,9 +9,13 @@ pub mod sdr;
 mod simulated;
 
 pub use booking::Booking;
-pub use device::{Device, DeviceInfo, Order, Radio, Report};
+pub use device::DeviceInfo;
 pub use error::RadioError;
 pub(crate) use modem::JamSource;
 pub use modem::Modem;
 #[doc(hidden)]
 pub use simulated::SimulatedDevice;
+
+#[cfg(not(without_compat))]
+#[doc(hidden)]
+pub use crate::compat::radio::{Device, Order, Radio, Report};

@@ -10,10 +10,10 @@ use crate::slot::{self, Channel, ChannelSet, Content, Heard, Measurement, NodeId
 /// Turns a trial's orders into samples, and samples into verdicts. Only `received` allocates, for a long data field.
 pub struct Modem {
     band: Band,
-    message: Frame,
-    beacon: Frame,
+    pub(crate) message: Frame,
+    pub(crate) beacon: Frame,
     /// Where in a payload the data field begins.
-    data_start: usize,
+    pub(crate) data_start: usize,
     /// The sender and the payload of the frame that the last listen received.
     received: Option<(NodeId, Payload)>,
     modulator: Modulator,
@@ -78,46 +78,29 @@ impl Modem {
         })
     }
 
-    /// Sets the data field of the frames to come. What does not fit is left out, and zeros fill what is left.
-    pub fn set_data(&mut self, data: &[u8]) {
-        for frame in [&mut self.message, &mut self.beacon] {
-            let (mut bytes, length) = ([0; dsp::MAX_PAYLOAD], frame.payload.len());
-            let given = frame.payload[..self.data_start].iter().chain(data);
-            bytes.iter_mut().zip(given).for_each(|(byte, given)| *byte = *given);
-            frame.payload = Payload::new(&bytes[..length]).unwrap_or(frame.payload);
-        }
-    }
-
     /// The frame that the last listen received, if it was the message or a beacon.
     pub fn received(&self) -> Option<slot::Frame> {
-        self.received_in_place().map(|(sender, data)| slot::Frame::new(sender, data))
+        self.last_frame().map(|(sender, data)| slot::Frame::new(sender, data))
     }
 
     /// Its sender and its data field, with no copy made.
-    pub(crate) fn received_in_place(&self) -> Option<(NodeId, &[u8])> {
+    pub(crate) fn last_frame(&self) -> Option<(NodeId, &[u8])> {
         self.received.as_ref().map(|(sender, payload)| (*sender, &payload[self.data_start..]))
     }
 
-    /// Writes the burst that `sender` sends in `slot`, at unit amplitude, and returns its length.
-    pub fn frame(
-        &mut self,
-        sender: NodeId,
-        slot: Slot,
-        channel: Channel,
-        content: Content,
-        out: &mut [Iq],
-    ) -> usize {
-        let frame = self.unmodulated(sender, slot, content);
-        self.modulator.modulate(&frame, channel, out)
+    /// The frame that `sender` sends in `slot`. `data` is cut to the length of the data field, or padded with zeros.
+    pub(crate) fn compose(&self, sender: NodeId, slot: Slot, content: Content, data: &[u8]) -> Frame {
+        let blank = if content == Content::Message { &self.message } else { &self.beacon };
+        let mut bytes = [0; dsp::MAX_PAYLOAD];
+        let given = blank.payload[..self.data_start].iter().chain(data);
+        bytes.iter_mut().zip(given).for_each(|(byte, given)| *byte = *given);
+        let payload = Payload::new(&bytes[..blank.payload.len()]).unwrap_or(blank.payload);
+        Frame { sender: sender as u16, slot: slot as u16, payload, ..*blank }
     }
 
-    /// The frame that `sender` sends in `slot`.
-    pub(crate) fn unmodulated(&self, sender: NodeId, slot: Slot, content: Content) -> Frame {
-        let frame = match content {
-            Content::Message => &self.message,
-            Content::Beacon => &self.beacon,
-        };
-        Frame { sender: sender as u16, slot: slot as u16, ..*frame }
+    /// Writes the burst of `frame` on `channel`, at unit amplitude, and returns its length.
+    pub(crate) fn modulate(&mut self, frame: &Frame, channel: Channel, out: &mut [Iq]) -> usize {
+        self.modulator.modulate(frame, channel, out)
     }
 
     /// Fills `out` with the jamming of `slot`, at a frame's power on each of `channels`.

@@ -7,12 +7,13 @@ use std::time::Duration;
 use hopyard_dsp::{Iq, MAX_FRAME_BYTES, Tuned, Waveform};
 use tokio::runtime::Handle;
 
-use super::{Booking, Device, DeviceInfo, JamSource, Modem, Order, Radio, RadioError, Report};
+use super::device::{Device, DeviceInfo, Order, Radio, Report};
+use super::{Booking, JamSource, Modem, RadioError};
 use crate::air::{LinkError, SlotLayout, TunedLink};
 use crate::jammer::Knowledge;
 use crate::rpc::Connection;
 use crate::rpc::pb::tuned_orders::{self, Hello, order::Kind};
-use crate::slot::{Frame, NodeId, Slot};
+use crate::slot::{NodeId, Slot};
 
 /// Nothing real is transmitted, so a coordinator that was only suspended may as well find its trial alive.
 const LEASE: Duration = Duration::from_secs(60);
@@ -100,8 +101,8 @@ impl Radio for SimulatedRadio {
 
     fn queue(&mut self, slot: Slot, order: Order<'_>) -> Result<(), RadioError> {
         let (kind, awaited) = match order {
-            Order::Send { channel, content } => {
-                let frame = self.modem.unmodulated(self.sender, slot, content);
+            Order::Send { channel, content, data } => {
+                let frame = self.modem.compose(self.sender, slot, content, data);
                 let frame = frame.encode(&mut [0; MAX_FRAME_BYTES]).to_vec().into();
                 (Kind::Send(tuned_orders::Send { channel, frame }), Awaited::Sent)
             }
@@ -118,15 +119,6 @@ impl Radio for SimulatedRadio {
         Ok(())
     }
 
-    fn set_data(&mut self, data: &[u8]) -> Result<(), RadioError> {
-        self.modem.set_data(data);
-        Ok(())
-    }
-
-    fn received(&self) -> Option<Frame> {
-        self.modem.received()
-    }
-
     fn promise(&mut self, horizon: Slot) -> Result<(), RadioError> {
         self.link.promise(horizon);
         Ok(())
@@ -141,7 +133,7 @@ impl Radio for SimulatedRadio {
             Awaited::Heard(slot) => {
                 let tuned = Tuned::new(&self.samples, report.power, report.noise, report.leakage);
                 let (heard, measurement) = self.modem.hear_tuned(tuned, slot, self.lead);
-                Report::Heard(heard, measurement)
+                Report::Heard(heard, measurement, self.modem.received())
             }
             Awaited::Sensed => {
                 self.busy.fill(false);

@@ -10,8 +10,9 @@ use super::recorder::describe_trial;
 use crate::air::SlotLayout;
 use crate::experiment::Trial;
 use crate::observer::SlotRecord;
+use crate::radio::sdr::Schedule;
+use crate::radio::sdr::engine::kept;
 use crate::radio::sdr::time::samples_in;
-use crate::radio::sdr::{Schedule, kept};
 use crate::slot::{Channel, Heard, Measurement, NodeId, Slot};
 
 /// The version of the `hopyard` namespace that has listens.

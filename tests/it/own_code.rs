@@ -8,12 +8,13 @@ use std::time::Duration;
 use hopyard::catalogue::Catalogue;
 use hopyard::coordinator::conduct::{Participant, conduct};
 use hopyard::coordinator::{Config, Coordinator, DaemonState};
-use hopyard::daemon::{Daemon, DaemonConfig};
+use hopyard::daemon::{self, Daemon};
 use hopyard::experiment::Trial;
 use hopyard::input::Document;
 use hopyard::jammer::{Briefing, Jammer, JammerEntry};
 use hopyard::protocol::{Decision, MultiCastAdp, NodeLogic, Planner, ProtocolEntry, Reception};
-use hopyard::radio::{Booking, Device, DeviceInfo, Order, Radio, RadioError, Report};
+use hopyard::radio::device::{Device, DeviceInfo, Order, Radio, Report};
+use hopyard::radio::{Booking, RadioError};
 use hopyard::results::{Outcome, TrialResult};
 use hopyard::rpc::{Credentials, connect, pb};
 use hopyard::slot::{ChannelSet, Heard, Measurement, Slot};
@@ -61,27 +62,27 @@ fn install() {
     catalogue.with_jammer(jammer).install().unwrap();
 }
 
-fn trial(words: &str) -> Trial {
+pub fn trial(words: &str) -> Trial {
     settings(&format!("backend=daemons network.nodes=2 network.channels=16 {words}")).trial(0)
 }
 
 /// A coordinator in this process, which has the catalogue, and an air in another, which has not.
-struct OwnLab {
-    coordinator: Coordinator,
-    air: Service,
+pub struct OwnLab {
+    pub coordinator: Coordinator,
+    pub air: Service,
     processes: Lab,
-    runtime: Runtime,
+    pub runtime: Runtime,
 }
 
 impl OwnLab {
-    fn new() -> Self {
+    pub fn new() -> Self {
         install();
         let (runtime, processes) = (Runtime::new().unwrap(), Lab::new());
         let coordinator = runtime.block_on(Coordinator::start(Config::default())).unwrap();
         Self { coordinator, air: processes.air("127.0.0.1:0"), processes, runtime }
     }
 
-    fn keys(&self, name: &str) -> String {
+    pub fn keys(&self, name: &str) -> String {
         format!(
             "name = '{name}'\ncoordinator = '{}'\nradio.air = '{}'",
             self.coordinator.url(),
@@ -90,9 +91,9 @@ impl OwnLab {
     }
 
     fn serve(&self, keys: &str, device: Option<Arc<dyn Device>>) {
-        let config = DaemonConfig::read(&Document::parse("test", keys).unwrap(), Path::new("")).unwrap();
+        let config = daemon::Config::read(&Document::parse("test", keys).unwrap(), Path::new("")).unwrap();
         let daemon = match device {
-            Some(device) => self.runtime.block_on(Daemon::with_device(config, device)),
+            Some(device) => self.runtime.block_on(Daemon::with_own_radio(config, device)),
             None => self.runtime.block_on(Daemon::open(config)),
         };
         self.runtime.spawn(daemon.unwrap().serve(CancellationToken::new()));
@@ -106,14 +107,14 @@ impl OwnLab {
     }
 
     /// Also checks that no daemon is counted as faulty for what the trial's code did.
-    fn run(&self, trial: &Trial) -> Result<TrialResult, String> {
+    pub fn run(&self, trial: &Trial) -> Result<TrialResult, String> {
         let result = self.coordinator.run_trial(trial, &mut ());
         let daemons = self.coordinator.lab_status().daemons;
         assert!(daemons.iter().all(|daemon| daemon.state == DaemonState::Ready && daemon.failures == 0));
         result
     }
 
-    fn reason(&self, words: &str) -> String {
+    pub fn reason(&self, words: &str) -> String {
         let result = self.run(&trial(words)).unwrap();
         assert_eq!(result.outcome, Outcome::Aborted);
         result.reason.unwrap()
@@ -206,13 +207,20 @@ impl Radio for Unplugged {
     }
 
     fn queue(&mut self, _: Slot, order: Order<'_>) -> Result<(), RadioError> {
+        if let Order::Send { data: [byte], .. } = order {
+            return Err(RadioError::Refused(format!("it cannot send the data {byte}")));
+        }
         self.0.push_back(matches!(order, Order::Listen { .. }));
         Ok(())
     }
 
     fn next_report(&mut self) -> Result<Report<'_>, RadioError> {
         let quiet = Measurement { power_db: -90.0, snr_db: 0.0, carrier_offset_hz: None, timing_error: None };
-        Ok(if self.0.pop_front() == Some(true) { Report::Heard(Heard::Silence, quiet) } else { Report::Sent })
+        Ok(if self.0.pop_front() == Some(true) {
+            Report::Heard(Heard::Silence, quiet, None)
+        } else {
+            Report::Sent
+        })
     }
 }
 
@@ -227,5 +235,5 @@ fn a_daemon_serves_a_radio_of_ones_own() {
     let result = lab.run(&trial("network.channels=1")).unwrap();
     assert_eq!((result.outcome, result.radios[0].kind.as_str()), (Outcome::Uninformed, "unplugged"));
     assert!(result.audit.count(Heard::Message, Heard::Silence) > 0, "{:?}", result.audit);
-    assert!(lab.reason("protocol.name=steady").contains("this radio cannot send data"));
+    assert!(lab.reason("protocol.name=steady").contains("it cannot send the data 7"));
 }

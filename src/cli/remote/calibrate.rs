@@ -42,7 +42,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
     } else {
         output::print(|out| write_report(out, &report))?;
     }
-    if report.verdict.problems.is_empty() {
+    if report.problems.is_empty() {
         Ok(())
     } else {
         Err(Failure::could_not_run("the lab is not fit for a trial"))
@@ -50,18 +50,17 @@ pub fn run(args: Args) -> Result<(), Failure> {
 }
 
 fn write_report(out: &mut dyn Write, report: &CalibrationReport) -> io::Result<()> {
-    let verdict = &report.verdict;
     let front_ends = report.front_ends.iter().map(Option::as_ref).chain(std::iter::repeat(None));
     let header = ["RADIO", "MODEL", "CLOCK", "HOST TIME", "NOISE FLOOR", "DELAY", "RX IMAGE"];
-    table::write(out, header, verdict.radios.iter().zip(front_ends).map(radio_row))?;
+    table::write(out, header, report.radios.iter().zip(front_ends).map(radio_row))?;
     writeln!(out)?;
     let header = ["FROM", "TO", "HEARD", "EB/N0", "OFFSET", "PEAK", "IMAGE", "CARRIER"];
-    table::write(out, header, verdict.links.iter().map(|link| link_row(report, link)))?;
+    table::write(out, header, report.links.iter().map(|link| link_row(report, link)))?;
     writeln!(out)?;
-    for (kind, lines) in [("warning", &verdict.warnings), ("problem", &verdict.problems)] {
+    for (kind, lines) in [("warning", &report.warnings), ("problem", &report.problems)] {
         lines.iter().try_for_each(|line| writeln!(out, "{kind}: {}", plain(line)))?;
     }
-    if verdict.problems.is_empty() {
+    if report.problems.is_empty() {
         writeln!(out, "The lab is fit for a trial.")?;
     }
     if !report.advice.is_empty() {

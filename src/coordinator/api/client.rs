@@ -16,7 +16,7 @@ use crate::coordinator::{
     Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission,
 };
 use crate::experiment::Experiment;
-use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
+use crate::radio::sdr::calibration::CalibrationReport;
 use crate::rpc::pb::coordinator_client::CoordinatorClient;
 use crate::rpc::pb::experiments_client::ExperimentsClient;
 use crate::rpc::pb::recordings_client::RecordingsClient;
@@ -220,11 +220,6 @@ impl Client {
     }
 
     /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`.
-    pub fn calibrate(&self, experiment: &Experiment, medium: Option<&str>) -> Result<Calibration, Error> {
-        Ok(self.calibration_report(experiment, medium)?.verdict)
-    }
-
-    /// As [`Client::calibrate`], with the front ends and the advice.
     pub(crate) fn calibration_report(
         &self,
         experiment: &Experiment,

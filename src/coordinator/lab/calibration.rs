@@ -9,7 +9,7 @@ use crate::coordinator::{Coordinator, Error};
 use crate::experiment::{Experiment, Trial};
 use crate::input::InputError;
 use crate::mutex::lock;
-use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
+use crate::radio::sdr::calibration::CalibrationReport;
 
 /// Frees a medium, also when the caller goes away.
 struct Claim<'a>(&'a Coordinator, LineUp);
@@ -24,15 +24,6 @@ impl Drop for Claim<'_> {
 impl Coordinator {
     /// Tests every link between the real radios on `medium`, which may be left out if there is only one.
     /// The band and the graph are those of the first point of `experiment`. This transmits.
-    pub async fn calibrate(
-        &self,
-        experiment: &Experiment,
-        medium: Option<&str>,
-    ) -> Result<Calibration, Error> {
-        Ok(self.calibration_report(experiment, medium).await?.verdict)
-    }
-
-    /// As [`Coordinator::calibrate`], with the front ends and the advice.
     pub(crate) async fn calibration_report(
         &self,
         experiment: &Experiment,

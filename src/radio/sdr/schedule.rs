@@ -10,9 +10,11 @@
 
 use std::ops::Range;
 
-use super::clock::ClockSource;
+use super::fault::{Fault, refuse};
 use super::time::{MICROSECOND, MILLISECOND, Nanos, SECOND, length_of, nanos, show};
 use crate::experiment::Settings;
+use crate::radio::sdr::config::ClockSource;
+use crate::radio::sdr::driver::Capabilities;
 use crate::slot::Slot;
 
 /// libhackrf fills this many buffers before it asks for the first one that has anything in it.
@@ -39,33 +41,6 @@ const MOST_HOST_GUARD: Nanos = 200 * MILLISECOND;
 /// Two radios' errors add, and a measured error may double before the next good measurement.
 const GUARD_PER_HOST_ERROR: Nanos = 8;
 const LONGEST_SLOT: Nanos = 20 * SECOND;
-
-/// What a radio tells the coordinator about itself.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Capabilities {
-    /// The device's make.
-    pub model: String,
-    /// Whether it has timestamps and is full duplex, as a USRP.
-    pub timed: bool,
-    /// The best slot clock that it has.
-    pub clock: ClockSource,
-    /// Samples a second, unless the experiment says otherwise.
-    pub sample_rate: f64,
-    /// The size of the driver's buffers, in samples.
-    pub mtu: usize,
-    /// How late its host and its USB may be without costing a slot.
-    pub latency: Nanos,
-    /// Whether its config allows it to transmit at all.
-    pub may_transmit: bool,
-}
-
-impl Capabilities {
-    /// Whether its samples are taken to have 8 bits, as those of a HackRF or an RTL-SDR. The models named have 12.
-    pub(super) fn has_eight_bits(&self) -> bool {
-        let model = self.model.to_ascii_lowercase();
-        !self.timed && !["lime", "bladerf"].iter().any(|make| model.starts_with(make))
-    }
-}
 
 /// A radio that is to take part.
 #[derive(Clone, Debug)]
@@ -188,6 +163,24 @@ impl Schedule {
             return Err("the parts of the slot do not fit into it".into());
         }
         Ok(())
+    }
+
+    /// Ends a run whose clock is no longer sure to be within its half of the guard.
+    pub(crate) fn require_guard_for(&self, uncertainty: Nanos) -> Result<(), Fault> {
+        if uncertainty <= self.guard / 2 {
+            return Ok(());
+        }
+        let advice = match self.clock {
+            ClockSource::Pps | ClockSource::Gpsdo => "check the 10 MHz reference and the PPS",
+            ClockSource::Air => "it does not hear the first radio's sync frames; run `hopyard calibrate`",
+            ClockSource::Host => "the network to the coordinator is too slow; raise `phy.guard`",
+        };
+        refuse(format!(
+            "its `{}` clock is too uncertain: it is known to ±{}, and the guard allows ±{}; {advice}",
+            self.clock,
+            show(uncertainty),
+            show(self.guard / 2)
+        ))
     }
 
     /// Whether frames are repeated over the cover.

@@ -7,8 +7,7 @@ use hopyard_dsp::{Gaussian, Iq, NoiseFloor};
 use proptest::prelude::*;
 
 use super::clock::Tracker;
-use super::job::{Job, Task};
-use super::phy::Phy;
+use super::engine::{Phy, SlotJob, Task};
 use super::schedule::{ACQUISITION_FRAMES, LEADING_ZEROS, TRAILING_ZEROS};
 use super::time::{MICROSECOND, MILLISECOND, Nanos, SECOND, nanos, samples_in, seconds};
 use super::*;
@@ -93,7 +92,7 @@ fn sync_over_the_air_holds_a_quarter_symbol_for_an_hour_of_blanket_jamming() {
     let mut leader = phy(Role::Node(0), 0.0);
     let mut marker = vec![Iq::ZERO; leader.marker_samples()];
     let mut jamming = vec![Iq::ZERO; samples_in(cover.end - cover.start, rate) as usize];
-    let mut blanket = Job { task: Task::Jam { sense: false }, ..Job::new(2, 0) };
+    let mut blanket = SlotJob { task: Task::Jam { sense: false }, ..SlotJob::new(2, 0) };
     blanket.channels.fill();
     phy(Role::Jammer, 0.0).signal(&blanket, &mut jamming);
     leader.write_marker(0, &mut marker);

@@ -2,6 +2,7 @@
 
 #[rustfmt::skip]
 mod paths;
+mod radio;
 
 use hopyard::experiment::{Backend, Experiment};
 use serde_json::Value as Json;

@@ -16,5 +16,10 @@ mod run;
 pub(super) use air::identify;
 pub use events::ConductError;
 pub use member::Participant;
-pub use run::{Conducted, calibrate, conduct};
-pub(super) use run::{calibration_report, conduct_keeping};
+pub(crate) use run::calibration_report;
+pub(super) use run::conduct_keeping;
+pub use run::{Conducted, conduct};
+
+#[cfg(not(without_compat))]
+#[doc(hidden)]
+pub use crate::compat::radio::calibrate;

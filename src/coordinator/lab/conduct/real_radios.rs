@@ -34,7 +34,7 @@ pub(super) async fn plan(trial: &Trial, members: &[Member]) -> Result<(Trial, Pl
     }
     Schedule::for_trial(&trial.settings, &radios).map_err(ConductError::refusal)?;
 
-    let calibration = calibrate(trial, members).await?.verdict;
+    let calibration = calibrate(trial, members).await?;
     calibration.warnings.iter().for_each(|warning| tracing::warn!("calibration: {warning}"));
     if !calibration.problems.is_empty() {
         return Err(ConductError::refusal(format!(
@@ -72,10 +72,10 @@ pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calib
         let front_ends = all(&members, Member::front_end).await?;
         let graph = trial.settings.network.graph();
         report = CalibrationReport::new(&trial.settings.phy, (&radios, &graph), &results, front_ends);
-        if report.verdict.problems.is_empty() || conclusive == CALIBRATION_ATTEMPTS {
+        if report.problems.is_empty() || conclusive == CALIBRATION_ATTEMPTS {
             break;
         }
-        tracing::info!("calibration: {}", report.verdict.problems.join("; "));
+        tracing::info!("calibration: {}", report.problems.join("; "));
     }
     Ok(report)
 }

@@ -17,7 +17,7 @@ use crate::daemon::log::History;
 use crate::experiment::{Role, Trial};
 use crate::jammer::Knowledge;
 use crate::observer::Observer;
-use crate::radio::sdr::calibration::{Calibration, CalibrationReport};
+use crate::radio::sdr::calibration::CalibrationReport;
 use crate::radio::sdr::time::seconds;
 use crate::recording::{ListenRecording, Misheard};
 use crate::results::TrialResult;
@@ -96,15 +96,6 @@ pub(crate) async fn conduct_keeping(
 }
 
 /// Tests the links between the real radios that would play `trial`. This transmits.
-pub async fn calibrate(
-    trial: &Trial,
-    nodes: &[Participant],
-    jammer: Option<&Participant>,
-) -> Result<Calibration, ConductError> {
-    Ok(calibration_report(trial, nodes, jammer).await?.verdict)
-}
-
-/// As [`calibrate`], with the front ends and the advice.
 pub(crate) async fn calibration_report(
     trial: &Trial,
     nodes: &[Participant],

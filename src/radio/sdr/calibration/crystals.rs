@@ -1,13 +1,13 @@
 //! Each radio's frequency error, from the offsets between them.
 
-use super::inputs::Link;
+use super::inputs::LinkEstimate;
 
 /// Each pass moves every radio to the mean of what its links say, which converges on the least-squares fit.
 const PASSES: usize = 200;
 
 /// How many hertz too high each radio is; `None` for one that no link measures. Only differences show, so the
 /// radios that are `on_reference` are taken to be right, or else the mean of all.
-pub fn frequency_errors(links: &[Link], on_reference: &[bool]) -> Vec<Option<f32>> {
+pub fn frequency_errors(links: &[LinkEstimate], on_reference: &[bool]) -> Vec<Option<f32>> {
     let mut relative_to = vec![Vec::new(); on_reference.len()];
     for (link, offset) in links.iter().filter_map(|link| Some((link, link.offset_hz?))) {
         relative_to[link.from].push((link.to, offset));
@@ -38,7 +38,13 @@ mod tests {
 
     #[test]
     fn errors_are_found_around_the_mean_or_the_reference() {
-        let link = |from, to, offset| Link { from, to, ebn0_db: None, offset_hz: Some(offset), clips: false };
+        let link = |from, to, offset| LinkEstimate {
+            from,
+            to,
+            ebn0_db: None,
+            offset_hz: Some(offset),
+            clips: false,
+        };
         let links = [link(0, 1, 900.0), link(1, 0, -900.0), link(2, 1, 300.0)];
         let found = |on_reference: &[bool]| -> Vec<_> {
             frequency_errors(&links, on_reference).iter().map(|error| error.map(f32::round)).collect()

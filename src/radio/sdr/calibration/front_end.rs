@@ -3,9 +3,9 @@
 use hopyard_dsp::Band;
 use serde::{Deserialize, Serialize};
 
-use super::probe::{Excess, Probe, middle_channels};
-use crate::radio::sdr::config::{Reference, SdrConfig, SdrOptions};
-use crate::radio::sdr::hardware::{GainElement, Hardware};
+use crate::radio::sdr::config::{Reference, StationConfig};
+use crate::radio::sdr::driver::{GainElement, Hardware};
+use crate::radio::sdr::engine::{Excess, Probe, middle_channels};
 use crate::slot::Channel;
 
 /// Leakage is allowed for this many times over: it drifts, and that of several senders may add in phase.
@@ -68,12 +68,11 @@ pub struct RadioSettings {
 }
 
 impl RadioSettings {
-    pub fn of(config: &SdrConfig, options: SdrOptions, hardware: &Hardware) -> Self {
+    pub fn of(config: &StationConfig, hardware: &Hardware) -> Self {
         Self {
             rx_gains: hardware.rx_gains.clone(),
             tx_gains: hardware.tx_gains.clone(),
-            // Whoever made the config without a file gave no limit, so the present gain is the most.
-            max_gain: config.permit.as_ref().map(|_| options.max_gain.unwrap_or(config.tx_gain.total())),
+            max_gain: config.permit.as_ref().map(|_| config.max_gain.unwrap_or(config.tx_gain.total())),
             ppm: config.ppm,
             has_reference: hardware.reference != Reference::Internal,
         }

@@ -2,11 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::inputs::{Link, Radio};
-use super::report::{CLIPPING, LOWEST_8_BIT_FLOOR_DB, WEAKEST_DB};
-use crate::radio::sdr::hardware::GainElement;
-use crate::radio::sdr::safeguards::AMPLIFIER;
+use super::inputs::{LinkEstimate, MeasuredRadio};
+use crate::radio::sdr::config::AMPLIFIER;
+use crate::radio::sdr::driver::GainElement;
 
+/// Frames start to be lost a few dB below this Eb/N0.
+pub(super) const WEAKEST_DB: f32 = 15.0;
+/// A sample of this share of full scale may have been cut off.
+pub const CLIPPING: f32 = 0.95;
+/// Under this floor, an 8-bit converter rounds noise and weak signals to nothing.
+pub(super) const LOWEST_8_BIT_FLOOR_DB: f32 = -52.0;
 /// The Eb/N0 to aim for.
 const TARGET_DB: f32 = 30.0;
 /// A jammer this far below the nodes still spoils their frames, unless the stronger of two signals wins.
@@ -70,7 +75,7 @@ fn adjust(elements: &[GainElement], wanted: f32, most: f64) -> GainAdvice {
     }
 }
 
-impl Radio<'_> {
+impl MeasuredRadio<'_> {
     fn floor_db(&self) -> f32 {
         self.survey.floor_db.iter().copied().fold(f32::INFINITY, f32::min)
     }
@@ -82,11 +87,16 @@ impl Radio<'_> {
 }
 
 /// The TX gains of radio number `sender`, if it may transmit. With `capture`, the stronger of two signals wins.
-pub fn advise_tx(radios: &[Radio<'_>], links: &[Link], sender: usize, capture: bool) -> Option<GainAdvice> {
+pub fn advise_tx(
+    radios: &[MeasuredRadio<'_>],
+    links: &[LinkEstimate],
+    sender: usize,
+    capture: bool,
+) -> Option<GainAdvice> {
     let settings = &radios[sender].front_end?.settings;
     let target = if radios[sender].is_jammer && !capture { JAMMER_TARGET_DB } else { TARGET_DB };
-    let own: Vec<&Link> = links.iter().filter(|link| link.from == sender).collect();
-    let levels = |chosen: &dyn Fn(&Link) -> bool| {
+    let own: Vec<&LinkEstimate> = links.iter().filter(|link| link.from == sender).collect();
+    let levels = |chosen: &dyn Fn(&LinkEstimate) -> bool| {
         let trusted = own.iter().filter(|link| radios[link.to].measures_well() && chosen(link));
         let mut levels: Vec<f32> = trusted.filter_map(|link| link.ebn0_db).collect();
         levels.sort_by(f32::total_cmp);
@@ -108,8 +118,8 @@ pub fn advise_tx(radios: &[Radio<'_>], links: &[Link], sender: usize, capture: b
 
 /// The RX gains of radio number `listener`, once each radio sends `tx_changes` dB louder.
 pub fn advise_rx(
-    radios: &[Radio<'_>],
-    links: &[Link],
+    radios: &[MeasuredRadio<'_>],
+    links: &[LinkEstimate],
     listener: usize,
     tx_changes: &[f32],
 ) -> Option<GainAdvice> {

@@ -1,10 +1,10 @@
 //! What the advice is worked out from.
 
 use super::front_end::FrontEnd;
-use crate::radio::sdr::Survey;
+use crate::radio::sdr::engine::Survey;
 
 /// A radio, as the advice needs it.
-pub(super) struct Radio<'a> {
+pub(super) struct MeasuredRadio<'a> {
     pub has_eight_bits: bool,
     pub is_jammer: bool,
     pub samples_per_symbol: f32,
@@ -13,7 +13,7 @@ pub(super) struct Radio<'a> {
 }
 
 /// A link between two radios' places, with the best estimates that there are.
-pub(super) struct Link {
+pub(super) struct LinkEstimate {
     pub from: usize,
     pub to: usize,
     /// Unset if nothing was heard.

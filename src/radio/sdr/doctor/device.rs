@@ -2,15 +2,13 @@
 
 use hopyard_dsp::Iq;
 
-use super::Finding;
+use super::finding::Finding;
 use crate::radio::sdr::clock::{await_edges, await_reference, check_time_rate, read_device_time};
-use crate::radio::sdr::config::{Reference, SdrConfig, SdrOptions};
-use crate::radio::sdr::driver::{Direction, Driver, Fault, Read, Tuning};
-use crate::radio::sdr::hardware::{Hardware, require_gains};
-use crate::radio::sdr::open::{LATER_ATTEMPTS, open};
+use crate::radio::sdr::config::{Arguments, Reference, StationConfig};
+use crate::radio::sdr::driver::{
+    Direction, Driver, Fault, Hardware, Read, Tuning, cures, hurry_this_thread, open_to_listen, require_gains,
+};
 use crate::radio::sdr::time::{MILLISECOND, Nanos, SECOND, host_now, length_of, show};
-use crate::radio::sdr::watchdog::Watchdog;
-use crate::radio::sdr::{Arguments, cures, hurry_this_thread};
 
 const DEFAULT_CENTRE: f64 = 915e6;
 const STREAM_TIME: Nanos = 2 * SECOND;
@@ -25,7 +23,7 @@ const FLASH: &str = "flash the latest firmware with `hackrf_spiflash -w hackrf_o
 const REPLUG: &str = "check its cable and power, and switch it off and on";
 const CHANGE_CONFIG: &str = "change that in the daemon's config";
 
-pub(super) struct Findings {
+pub(super) struct DeviceFindings {
     /// Set if opening the device settles it.
     pub images: Option<Finding>,
     pub opening: Finding,
@@ -35,7 +33,7 @@ pub(super) struct Findings {
     pub clock: Finding,
 }
 
-impl Findings {
+impl DeviceFindings {
     pub fn skipped() -> Self {
         let skipped = || Finding::skipped("an earlier check has failed");
         Self {
@@ -50,22 +48,18 @@ impl Findings {
 }
 
 fn failure(fault: &Fault) -> Finding {
-    match fault {
-        Fault::Device(cause) => Finding::from_error(cause, REPLUG),
-        Fault::Refused(cause) => Finding::from_error(cause, CHANGE_CONFIG),
-    }
+    Finding::from_fault(fault, if let Fault::Device(_) = fault { REPLUG } else { CHANGE_CONFIG })
 }
 
-pub(super) fn examine(config: &SdrConfig, options: SdrOptions) -> Findings {
+pub(super) fn examine(config: &StationConfig) -> DeviceFindings {
     hurry_this_thread();
-    let mut findings = Findings::skipped();
-    let listener = SdrConfig { permit: None, ..config.clone() };
-    let (mut driver, hardware) = match open(&listener, options, &Watchdog::exiting(), LATER_ATTEMPTS) {
+    let mut findings = DeviceFindings::skipped();
+    let (mut driver, hardware) = match open_to_listen(config) {
         Ok(opened) => opened,
         Err(fault) if cures::is_about_images(&fault.to_string()) => {
-            return Findings { images: Some(failure(&fault)), ..findings };
+            return DeviceFindings { images: Some(failure(&fault)), ..findings };
         }
-        Err(fault) => return Findings { opening: failure(&fault), ..findings },
+        Err(fault) => return DeviceFindings { opening: failure(&fault), ..findings },
     };
     let (driver, uses_images) = (driver.as_mut(), Arguments(&config.device).is_uhd());
     findings.images = uses_images.then(|| Finding::ok("UHD accepts the radio's firmware and FPGA image"));
@@ -79,8 +73,8 @@ pub(super) fn examine(config: &SdrConfig, options: SdrOptions) -> Findings {
         hardware.require_transmitter(&driver.capabilities().model)?;
         require_gains("TX", &hardware.tx_gains, &config.tx_gain)
     });
-    if let Err(fault) = may_send.map_err(Fault::Refused).and_then(|()| driver.tune(&tuning)) {
-        return Findings { settings: failure(&fault), ..findings };
+    if let Err(fault) = may_send.and_then(|()| driver.tune(&tuning)) {
+        return DeviceFindings { settings: failure(&fault), ..findings };
     }
     let silent = if band.is_some() { "" } else { ", and with no [transmit] it can only listen" };
     findings.settings = Finding::ok(format!("it takes its gains and {} MHz{silent}", centre / 1e6));
@@ -126,14 +120,11 @@ fn describe(model: &str, hardware: &Hardware) -> Finding {
 
 fn check_inputs(driver: &mut dyn Driver, reference: Reference) -> Result<Finding, Fault> {
     let mut found = String::from("its time runs at the right rate");
-    let uses_pps = driver.capabilities().clock.is_disciplined();
-    if uses_pps || reference != Reference::Internal {
-        await_reference(driver)?;
-    }
+    await_reference(driver)?;
     if reference != Reference::Internal {
         found += ", locked to its reference";
     }
-    if uses_pps {
+    if driver.capabilities().clock.is_disciplined() {
         await_edges(driver)?;
         found += ", and it sees the PPS";
     }

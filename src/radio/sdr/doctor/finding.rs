@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use crate::radio::sdr::fault::Fault;
+
 /// How a check came out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -12,6 +14,15 @@ pub enum Outcome {
     Failed,
     /// It does not apply, or an earlier failure is in the way.
     Skipped,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Check {
+    pub name: &'static str,
+    pub outcome: Outcome,
+    pub found: String,
+    /// Set for a warning or a failure.
+    pub cure: Option<String>,
 }
 
 /// A check's result, before it has its name.
@@ -34,8 +45,9 @@ impl Finding {
         Self(Outcome::Failed, found.into(), Some(cure.into()))
     }
 
-    /// For an error of the form "cause; cure". One that names no cure gets `otherwise`.
-    pub fn from_error(error: &str, otherwise: &str) -> Self {
+    /// For a fault of the form "cause; cure". One that names no cure gets `otherwise`.
+    pub fn from_fault(fault: &Fault, otherwise: &str) -> Self {
+        let error = &*fault.to_string();
         let (found, cure) = error
             .rsplit_once("; ")
             .filter(|(_, rest)| !rest.starts_with("it "))

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::{Access, access};
 
-use super::Finding;
-use crate::radio::sdr::arguments::WIRE_BYTES_PER_SAMPLE;
-use crate::radio::sdr::{Arguments, URGENT, cures, hurry_this_thread};
+use super::finding::Finding;
+use crate::radio::sdr::config::{Arguments, WIRE_BYTES_PER_SAMPLE};
+use crate::radio::sdr::driver::{URGENT, cures, hurry_this_thread};
 
 /// Vendor and product, as the kernel writes them.
 const USRP_IDS: [&str; 5] = ["2500:0020", "2500:0021", "2500:0022", "3923:7813", "3923:7814"];
@@ -44,11 +44,11 @@ fn read_number(path: &Path) -> Option<u64> {
 }
 
 impl Host<'_> {
-    pub fn home(&self, checked: Result<(), String>) -> Finding {
-        match checked {
+    pub fn home(&self, is_set: bool) -> Finding {
+        match is_set {
             _ if !self.arguments.is_uhd() => Finding::skipped("only UHD needs a home directory"),
-            Ok(()) => Finding::ok("UHD has a home directory"),
-            Err(_) => Finding::failed("UHD does not work without HOME or XDG_DATA_HOME", cures::HOME),
+            true => Finding::ok("UHD has a home directory"),
+            false => Finding::failed("UHD does not work without HOME or XDG_DATA_HOME", cures::HOME),
         }
     }
 
@@ -179,7 +179,7 @@ pub(super) fn priority() -> Finding {
 
 #[cfg(test)]
 mod tests {
-    use super::super::Outcome::{self, Failed, Ok as Passed, Skipped, Warning};
+    use super::super::finding::Outcome::{self, Failed, Ok as Passed, Skipped, Warning};
     use super::*;
 
     const B2XX: &str = "driver=uhd,type=b200,num_recv_frames=256,num_send_frames=256";

@@ -1,0 +1,3 @@
+//! Thin adapters that keep released names working. No working code uses them.
+
+pub(crate) mod radio;

@@ -1,0 +1,13 @@
+//! The part of a daemon's config that describes an SDR.
+
+mod arguments;
+mod clocks;
+mod gains;
+mod permit;
+mod section;
+
+pub use arguments::{Arguments, USB_USRP, WIRE_BYTES_PER_SAMPLE};
+pub use clocks::{ClockSource, Reference};
+pub use gains::Gains;
+pub use permit::{AMPLIFIER, Environment, Permit};
+pub use section::StationConfig;

@@ -1,0 +1,103 @@
+//! What each radio does in a calibration.
+
+use std::sync::atomic::Ordering;
+
+use super::radio::SdrRadio;
+use crate::radio::RadioError;
+use crate::radio::sdr::calibration::{CLIPPING, Findings, FrameProbe, Observation, Probes};
+use crate::radio::sdr::driver::Capabilities;
+use crate::radio::sdr::engine::{DEPTH, Task};
+use crate::slot::{Channel, Content, Heard, Slot};
+
+/// Who does what in each slot: all listen, and then the radios take turns to send frames, to time their own echo,
+/// and to send a bare carrier.
+#[derive(Clone, Copy, Debug)]
+pub struct Script {
+    /// The number of radios.
+    pub radios: u32,
+    /// The number of channels.
+    pub channels: u32,
+}
+
+/// Whose slot it is.
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Own,
+    /// This radio's frames, or silence.
+    Frames(Option<u32>),
+    Carrier(u32),
+}
+
+impl Script {
+    fn test_channels(self) -> impl Iterator<Item = Channel> + Clone {
+        [0, self.channels - 1].into_iter().take(self.channels as usize)
+    }
+
+    /// Each slot's sender and channel.
+    fn turns(self) -> impl Iterator<Item = (Option<u32>, Channel)> {
+        let senders = std::iter::once(None).chain((0..self.radios).map(Some));
+        senders.flat_map(move |sender| self.test_channels().map(move |channel| (sender, channel)))
+    }
+
+    /// The part of radio `index`.
+    fn tasks(self, index: u32, own: &Capabilities) -> Vec<(Slot, Part, Task)> {
+        let frames = self.turns().map(|(sender, channel)| match sender {
+            Some(sender) if sender == index => Some((Part::Own, Task::Send(channel, Content::Beacon))),
+            sender => Some((Part::Frames(sender), Task::Listen(channel))),
+        });
+        let echoes =
+            (0..self.radios).map(|turn| (turn == index && own.timed).then_some((Part::Own, Task::Echo)));
+        let carriers = (0..self.radios).map(|turn| {
+            Some(if turn == index {
+                (Part::Own, Task::Carrier)
+            } else {
+                (Part::Carrier(turn), Task::Listen(0))
+            })
+        });
+        let slots = (0..).zip(frames.chain(echoes).chain(carriers));
+        let tasks = slots.filter_map(|(slot, task)| task.map(|(part, task)| (slot, part, task)));
+        tasks.filter(|(_, part, _)| own.may_transmit || *part != Part::Own).collect()
+    }
+
+    /// Plays the part of radio `index`, and has it make up for the delay and the leakage that it finds.
+    pub fn perform(self, index: u32, radio: &mut SdrRadio) -> Result<Findings, RadioError> {
+        let (station, is_jammer) = (radio.station.clone(), radio.is_jammer);
+        let tasks = self.tasks(index, &station.0.capabilities);
+        let (mut findings, mut probes) = (Findings::default(), Probes::default());
+        let mut unqueued = tasks.iter();
+        for &(slot, _, task) in unqueued.by_ref().take(DEPTH) {
+            radio.queue_task(slot, task, |_| ())?;
+        }
+        for &(_, part, _) in &tasks {
+            let job = radio.next_job()?;
+            let (probe, peak) = (job.probe, job.peak);
+            match (part, job.task, job.heard) {
+                _ if job.missed => findings.missed += 1,
+                (Part::Frames(sender), Task::Listen(channel), Some((heard, measurement))) => {
+                    findings.observations.push(Observation { sender, channel, heard, measurement, peak });
+                    let is_clean = heard == Heard::Beacon && peak < CLIPPING;
+                    match sender {
+                        Some(sender) => probes.frames.push(FrameProbe { sender, channel, probe, is_clean }),
+                        None => probes.silence = Some(probe),
+                    }
+                }
+                (Part::Carrier(sender), ..) => probes.carriers.push((sender, probe)),
+                (_, Task::Echo, _) if is_jammer => probes.echo = Some((probe, peak < CLIPPING)),
+                _ => {}
+            }
+            if !job.missed {
+                findings.delay = findings.delay.max(job.delay);
+            }
+            if let Some(&(slot, _, task)) = unqueued.next() {
+                radio.queue_task(slot, task, |_| ())?;
+            }
+        }
+        if let Some(delay) = findings.delay.filter(|_| station.0.capabilities.timed) {
+            station.0.delay.store(delay, Ordering::Relaxed);
+        }
+        let (leakage, front_end) =
+            probes.assess(&radio.band, &radio.survey().floor_db, radio.balance.image_share());
+        station.learn(leakage, front_end);
+        Ok(findings)
+    }
+}
