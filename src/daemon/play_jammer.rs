@@ -3,15 +3,18 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use super::log::{Activity, History, LONGEST_PLANNING, Log};
+use super::log::{History, LONGEST_PLANNING, Log, LogEntry};
 use crate::experiment::Assignment;
 use crate::jammer::{Adversary, Knowledge};
 use crate::radio::RadioError;
 use crate::radio::device::{Order, Radio, Report};
-use crate::slot::{Act, Action, Channel, Slot};
+use crate::slot::{Act, Channel, NodeAction, Slot};
 
-/// After this many slots without an order, the jammer tells the air and the coordinator how far it has come.
-const LONGEST_STRIDE: u64 = 1 << 16;
+/// After this many slots without an order, the jammer gives an empty one. Its report tells that time has come so far.
+const LONGEST_PAUSE: u64 = 1 << 16;
+/// The jammer decides no further than this beyond its oldest unreported order, and sleeps meanwhile. With a whole pause
+/// to spare, a real radio is not late for the slots that follow.
+const LONGEST_LEAD: u64 = 2 * LONGEST_PAUSE;
 
 /// The next piece of history: if none has come, then `None`, or with `wait` whichever comes next.
 pub(super) type NextHistory<'a> = dyn FnMut(bool) -> Result<Option<History>, RadioError> + 'a;
@@ -24,8 +27,15 @@ pub(super) fn play_jammer(
     next_history: &mut NextHistory<'_>,
     log: &mut Log<'_>,
 ) -> Result<(), RadioError> {
-    let mut player =
-        Player { adversary, assignment, radio, next: 0, told_before: 0, awaited: VecDeque::new() };
+    let mut player = Player {
+        adversary,
+        assignment,
+        radio,
+        next: 0,
+        last_order: 0,
+        told_before: 0,
+        awaited: VecDeque::new(),
+    };
     while !(player.is_done() && player.awaited.is_empty()) {
         while let Some(history) = next_history(false)? {
             player.learn(&history);
@@ -54,6 +64,7 @@ struct Player<'a> {
     radio: &'a mut dyn Radio,
     /// The first slot that is not yet decided.
     next: Slot,
+    last_order: Slot,
     /// The history is complete before this slot.
     told_before: Slot,
     awaited: VecDeque<(Slot, Vec<Channel>)>,
@@ -84,16 +95,17 @@ impl Player<'_> {
     }
 
     fn queue_ahead(&mut self) -> Result<(), RadioError> {
-        let (stride_end, began) = (self.next.saturating_add(LONGEST_STRIDE), Instant::now());
+        let began = Instant::now();
         while !self.is_done()
             && self.can_decide()
             && self.awaited.len() < self.radio.depth()
-            && self.next < stride_end
+            && self.awaited.front().is_none_or(|(oldest, _)| self.next - oldest <= LONGEST_LEAD)
             && began.elapsed() < LONGEST_PLANNING
         {
             let sense = self.adversary.knowledge() == Knowledge::Sensing;
             let channels = self.adversary.decide(self.next);
-            if sense || !channels.is_empty() {
+            if sense || !channels.is_empty() || self.next - self.last_order >= LONGEST_PAUSE {
+                self.last_order = self.next;
                 self.radio.queue(self.next, Order::Jam { channels, sense })?;
                 self.awaited.push_back((self.next, channels.iter().collect()));
             }
@@ -106,10 +118,8 @@ impl Player<'_> {
     }
 
     fn learn(&mut self, history: &History) {
-        for slot in history.actions.chunk_by(|a, b| a.0 == b.0) {
-            let actions: Vec<Action> = slot.iter().map(|(_, action, _)| *action).collect();
-            let frames = slot.iter().filter_map(|(_, action, frame)| Some((action.node, frame.clone()?)));
-            self.adversary.witnessed_with_frames(slot[0].0, &actions, &frames.collect::<Vec<_>>());
+        for actions in history.actions.chunk_by(|a, b| a.slot == b.slot) {
+            self.adversary.witness(&mut actions.to_vec());
         }
         self.told_before = self.told_before.max(history.complete_before);
     }
@@ -130,16 +140,13 @@ impl Player<'_> {
                 );
             }
             Report::Missed => {
-                log.push(
-                    slot,
-                    Activity::Turn { channel: 0, act: Act::Missed, measurement: None, frame: None },
-                );
+                log.push(LogEntry::Acted(NodeAction::new(slot, 0, 0, Act::Missed)));
                 return Ok(());
             }
             other => return Err(RadioError::Failed(format!("the radio answered jamming with {other:?}"))),
         }
         if !channels.is_empty() {
-            log.push(slot, Activity::Jammed(channels));
+            log.push(LogEntry::Jammed(slot, channels));
         }
         Ok(())
     }

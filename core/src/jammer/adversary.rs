@@ -1,8 +1,9 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
-use super::{Briefing, Jammer, Knowledge, PastSlot, steady_cost};
-use crate::slot::{Act, Action, Channel, ChannelSet, Frame, NodeId, Slot};
+use super::{Briefing, Jammer, Knowledge, PastSlot, Quiet, steady_cost};
+use crate::panics::{self, Panic};
+use crate::slot::{Channel, ChannelSet, NodeAction, Slot};
 
 /// A jammer held to its budget and to the past. Every backend drives jammers through this type.
 #[doc(hidden)]
@@ -75,11 +76,11 @@ impl Adversary {
 
     /// The same, for a slot with these `actions`. Only a reactive jammer is shown their channels, and only the sends'.
     #[inline]
-    pub fn decide_on(&mut self, slot: Slot, actions: &[Action]) -> &ChannelSet {
+    pub fn decide_on(&mut self, slot: Slot, actions: &[NodeAction]) -> &ChannelSet {
         let left = self.budget - self.spent_before(slot);
         self.chosen.clear();
         if left > 0 {
-            self.jammer.choose(slot, &mut self.chosen);
+            self.call(|it| it.jammer.choose(slot, &mut it.chosen));
             if self.is_reactive {
                 self.react(slot, actions);
             }
@@ -93,14 +94,27 @@ impl Adversary {
         &self.chosen
     }
 
-    fn react(&mut self, slot: Slot, actions: &[Action]) {
-        let sends = actions.iter().filter(|action| matches!(action.act, Act::Sent(_)));
+    /// Makes a `call` of the jammer's code. A jammer that panics is not called again, and its trial is aborted.
+    #[inline]
+    fn call<T: Default>(&mut self, call: impl FnOnce(&mut Self) -> T) -> T {
+        panics::catch(|| call(self)).map_err(|panic| self.fail(&panic)).unwrap_or_default()
+    }
+
+    #[cold]
+    fn fail(&mut self, panic: &Panic) {
+        self.fault.get_or_init(|| format!("the jammer failed: {panic}"));
+        self.jammer = Box::new(Quiet);
+        self.chosen.clear();
+    }
+
+    fn react(&mut self, slot: Slot, actions: &[NodeAction]) {
+        let sends = actions.iter().filter(|action| action.is_send());
         self.busy.clear();
         self.busy.extend(sends.map(|send| send.channel));
         self.busy.sort_unstable();
         self.busy.dedup();
         if !self.busy.is_empty() {
-            self.jammer.react(slot, &self.busy, &mut self.chosen);
+            self.call(|it| it.jammer.react(slot, &it.busy, &mut it.chosen));
         }
     }
 
@@ -112,7 +126,7 @@ impl Adversary {
             && let Some(past) = self.withheld.pop_front()
         {
             self.pay_until(usable_from(&past, self.lag));
-            self.jammer.observe(&past);
+            self.call(|it| it.jammer.observe(&past));
             self.spare.push(past);
         }
         self.pay_until(slot);
@@ -123,7 +137,7 @@ impl Adversary {
     fn pay_until(&mut self, slot: Slot) {
         if slot > self.now && !self.is_spent() {
             let most = steady_cost(self.now..slot, self.channels);
-            let cost = self.jammer.cost(self.now..slot, &mut self.chosen).min(most);
+            let cost = self.call(|it| it.jammer.cost(it.now..slot, &mut it.chosen)).min(most);
             self.spent += cost.min(self.budget - self.spent);
         }
         self.now = self.now.max(slot);
@@ -138,18 +152,13 @@ impl Adversary {
         });
     }
 
-    /// Hands in the nodes' actions in `slot`.
-    pub fn witnessed(&mut self, slot: Slot, actions: &[Action]) {
-        self.witnessed_with_frames(slot, actions, &[]);
-    }
-
-    /// Hands in the nodes' actions in `slot`, and the frames that they sent and received.
-    pub fn witnessed_with_frames(&mut self, slot: Slot, actions: &[Action], frames: &[(NodeId, Frame)]) {
-        self.withhold(slot, Knowledge::History, |past| {
-            past.actions.extend_from_slice(actions);
-            if !(frames.is_empty() && past.frames.is_empty()) {
-                frames.clone_into(&mut past.frames);
-            }
+    /// Hands in the nodes' `actions` in one slot. It may take them, and leave an empty list in their place.
+    #[inline]
+    pub fn witness(&mut self, actions: &mut Vec<NodeAction>) {
+        let Some(first) = actions.first() else { return };
+        self.withhold(first.slot, Knowledge::History, |past| {
+            actions.iter_mut().for_each(|action| action.measurement = None);
+            std::mem::swap(&mut past.actions, actions);
         });
     }
 
@@ -157,15 +166,7 @@ impl Adversary {
         if self.knowledge() != kind {
             return;
         }
-        let mut past = self.spare.pop().unwrap_or_else(|| PastSlot {
-            slot,
-            busy: Vec::new(),
-            actions: Vec::new(),
-            frames: Vec::new(),
-        });
-        past.slot = slot;
-        past.busy.clear();
-        past.actions.clear();
+        let mut past = PastSlot::new(slot, self.spare.pop());
         fill(&mut past);
         if past.busy.is_empty() && past.actions.is_empty() {
             self.spare.push(past);
