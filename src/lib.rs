@@ -17,6 +17,8 @@
 pub mod air;
 pub mod backend;
 pub mod cli;
+#[cfg(not(without_compat))]
+mod compat;
 pub mod coordinator;
 pub mod daemon;
 pub mod dashboard;

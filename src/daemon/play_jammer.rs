@@ -6,7 +6,8 @@ use std::time::Instant;
 use super::log::{History, LONGEST_PLANNING, Log, LogEntry};
 use crate::experiment::Assignment;
 use crate::jammer::{Adversary, Knowledge};
-use crate::radio::{Order, Radio, RadioError, Report};
+use crate::radio::RadioError;
+use crate::radio::device::{Order, Radio, Report};
 use crate::slot::{Act, Channel, NodeAction, Slot};
 
 /// After this many slots without an order, the jammer gives an empty one. Its report tells that time has come so far.

@@ -116,11 +116,11 @@ impl Medium for SampledMedium {
         let Station { modem, engine, .. } = &mut self.stations.own;
         self.scene.begin(slot);
         for send in sends {
-            send.frame.iter().for_each(|frame| modem.set_data(frame.data()));
+            let data = send.frame.as_ref().map_or(&[][..], |frame| frame.data());
             if let Act::Sent(content) = send.act {
                 self.scene.push(
                     send.node,
-                    Signal::Frame(send.channel, modem.unmodulated(send.node, slot, content)),
+                    Signal::Frame(send.channel, modem.compose(send.node, slot, content, data)),
                 );
             }
         }
