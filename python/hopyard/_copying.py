@@ -31,7 +31,7 @@ class _Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
 
     def reducer_override(self, value: Any) -> Any:
         if name := singleton_name(value):
-            return _unpacking.library_value, name
+            return getattr, (sys.modules[name[0]], name[1])
         if isinstance(value, ModuleType):
             return self._reduce_module(value)
         if isinstance(value, type):
@@ -49,8 +49,8 @@ class _Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
             return _unpacking.new_function, arguments, (None, fields)
         if isinstance(value, CellType):
             with contextlib.suppress(ValueError):
-                return _unpacking.new_cell, (), (None, {"cell_contents": value.cell_contents})
-            return _unpacking.new_cell, ()
+                return CellType, (), (None, {"cell_contents": value.cell_contents})
+            return CellType, ()
         # cloudpickle would drop the name of its file, which a traceback needs.
         return (marshal.loads, (marshal.dumps(value),)) if isinstance(value, CodeType) else NotImplemented
 

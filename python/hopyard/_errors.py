@@ -1,11 +1,6 @@
 """The exceptions. Each has the message that the command would print."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ._result import Result
+from typing import Any
 
 
 class Error(Exception):
@@ -13,8 +8,8 @@ class Error(Exception):
 
     __module__ = "hopyard"
 
-    result: Result | None = None
-    """The trials that did end, if there are any."""
+    result: Any = None
+    """A `Result` of the trials that did end, or `None` if there are none."""
 
 
 class InputError(Error, ValueError):

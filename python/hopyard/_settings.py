@@ -34,14 +34,14 @@ def write(
         assignments = [] if overrides is None else [f"{key}={_toml(it)}" for key, it in _items(overrides)]
         if isinstance(experiment, str | bytes | os.PathLike):
             return os.fsdecode(experiment), assignments
-        entries = _entries(experiment)
+        pairs = _pairs(experiment)
     except RecursionError:
         raise InputError("a setting cannot hold itself") from None
-    text = "".join(f"{_toml(key)} = {value}\n" for key, value in entries).encode()
+    text = "".join(f"{_toml(key)} = {value}\n" for key, value in pairs).encode()
     if len(text) > MOST_FILE_BYTES:
         # Setting a key ends a sweep over it, so the sweep comes last.
-        entries.sort(key=lambda entry: entry[0].startswith("sweep"))
-        text, assignments = b"", [*(f"{key}={value}" for key, value in entries), *assignments]
+        pairs.sort(key=lambda pair: pair[0].startswith("sweep"))
+        text, assignments = b"", [*(f"{key}={value}" for key, value in pairs), *assignments]
     (directory / "experiment").write_bytes(text)
     return str(directory / "experiment"), assignments
 
@@ -53,7 +53,7 @@ def _items(table: Any) -> list[tuple[str, Any]]:
     return [(str(key), table[key]) for key in keys]
 
 
-def _entries(table: Any) -> list[tuple[str, str]]:
+def _pairs(table: Any) -> list[tuple[str, str]]:
     return [(key, _toml(value)) for key, value in _items(table) if value is not None]
 
 
@@ -67,7 +67,7 @@ def _toml(value: Any) -> str:
         return str(float(value))
     # networkx's views are both sets and mappings, and stand for their keys.
     if hasattr(value, "keys") and not isinstance(value, AbstractSet):
-        return f"{{ {', '.join(f'{_toml(key)} = {item}' for key, item in _entries(value))} }}"
+        return f"{{ {', '.join(f'{_toml(key)} = {item}' for key, item in _pairs(value))} }}"
     return f"[{', '.join(map(_toml, _members(value)))}]"
 
 

@@ -90,10 +90,6 @@ def import_module(name: str, file: str | None) -> ModuleType:
     return importlib.import_module(name)
 
 
-def library_value(module: str, name: str) -> Any:
-    return getattr(importlib.import_module(module), name)
-
-
 def attribute(module: ModuleType, name: str) -> Any:
     return functools.reduce(getattr, filter(None, name.split(".")), module)
 
@@ -107,10 +103,6 @@ def new_module(fields: dict[str, Any], path: list[str], is_listed: bool) -> Modu
 
 def new_function(code: CodeType, home: ModuleType, cells: tuple[CellType, ...] | None) -> FunctionType:
     return FunctionType(code, vars(home), closure=cells)
-
-
-def new_cell() -> CellType:
-    return CellType()
 
 
 def same(value: Any) -> Any:

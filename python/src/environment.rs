@@ -1,19 +1,20 @@
 //! The Rust side of `hopyard/Jammer-v0`: a trial whose jammer is told what to do at each step.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use hopyard::experiment::{Backend, Experiment, Settings, Trial};
 use hopyard::input::InputError;
 use hopyard::jammer::{Jammer, Knowledge, PastSlot};
 use hopyard::model::Stepper;
 use hopyard::slot::{Act, Channel, ChannelSet, Content, Slot};
+use parking_lot::Mutex;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
-use crate::worker::lock;
-use crate::{AbortedError, bad_input, catalogue};
+use crate::catalogue;
+use crate::errors::{AbortedError, bad_input};
 
 /// What passes between the agent and its jammer.
 #[derive(Default)]
@@ -31,7 +32,7 @@ struct Agent {
 
 impl Jammer for Agent {
     fn choose(&mut self, _: Slot, channels: &mut ChannelSet) {
-        channels.extend(lock(&self.exchange).chosen.iter().copied());
+        channels.extend(self.exchange.lock().chosen.iter().copied());
     }
 
     fn knowledge(&self) -> Knowledge {
@@ -39,7 +40,7 @@ impl Jammer for Agent {
     }
 
     fn observe(&mut self, past: &PastSlot) {
-        let counts = &mut lock(&self.exchange).counts;
+        let counts = &mut self.exchange.lock().counts;
         past.busy().iter().for_each(|&channel| counts[channel as usize] += 1.0);
         for action in past.node_actions() {
             let row = match action.act {
@@ -113,7 +114,7 @@ impl Game {
         let agent = move |_: &_| Agent { exchange: exchange.clone(), knowledge, channels };
         (self.stepper, self.energy) = (None, 0);
         self.played.clear();
-        lock(&self.exchange).counts.fill(0.0);
+        self.exchange.lock().counts.fill(0.0);
         let trial = Trial::new(&self.settings, seed).with_jammer(agent);
         self.stepper = Some(Mutex::new(hopyard::backend::stepper(trial).map_err(bad_input)?));
         self.observe(py)
@@ -127,7 +128,7 @@ impl Game {
                 "an action has a 0 or a 1 for each of the {channels} channels"
             )));
         }
-        let mut exchange = lock(&self.exchange);
+        let mut exchange = self.exchange.lock();
         exchange.chosen.clear();
         exchange.chosen.extend((0..).zip(action).filter(|(_, flag)| **flag == 1).map(|(channel, _)| channel));
         drop(exchange);
@@ -156,7 +157,7 @@ fn needs_reset() -> PyErr {
 
 impl Game {
     fn stepper(&mut self) -> PyResult<&mut Stepper> {
-        self.stepper.as_mut().and_then(|stepper| stepper.get_mut().ok()).ok_or_else(needs_reset)
+        self.stepper.as_mut().map(Mutex::get_mut).ok_or_else(needs_reset)
     }
 
     fn observe<'py>(&mut self, py: Python<'py>) -> PyResult<Step<'py>> {
@@ -168,7 +169,7 @@ impl Game {
         let energy = stepper.progress().node_energy();
         let reward = energy - std::mem::replace(&mut self.energy, energy);
 
-        let counts = &mut lock(&self.exchange).counts;
+        let counts = &mut self.exchange.lock().counts;
         let own = [left as f32 / budget.max(1) as f32, (slot as f32 + 1.0).log2()];
         let observation =
             PyByteArray::new_with(py, size_of::<f32>() * (counts.len() + own.len()), |bytes| {

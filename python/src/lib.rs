@@ -2,6 +2,7 @@
 
 mod catalogue;
 mod environment;
+mod errors;
 mod results;
 mod role;
 mod worker;
@@ -41,12 +42,4 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<role::jammer::Jammer>()?;
     module.add_class::<role::past::PastAction>()?;
     module.add_class::<role::past::PastSlot>()
-}
-
-pyo3::import_exception!(hopyard._errors, InputError);
-pyo3::import_exception!(hopyard._errors, AbortedError);
-
-/// `error` as the command would print it.
-fn bad_input(error: hopyard::input::InputError) -> PyErr {
-    InputError::new_err(error.quote().map_or_else(|| error.to_string(), |quote| format!("{error}\n{quote}")))
 }

@@ -8,7 +8,7 @@ use hopyard::results::ResultDocument;
 use hopyard::results::csv::Rows;
 use pyo3::prelude::*;
 
-use crate::bad_input;
+use crate::errors::bad_input;
 
 fn parse(json: &str) -> PyResult<ResultDocument> {
     serde_json::from_str(json)

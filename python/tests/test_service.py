@@ -43,6 +43,12 @@ def test_submit_watch_cancel_and_run(lab):
         hopyard.Job(99, lab.url).status()
 
 
+def test_a_script_with_no_terminal_is_told_why_its_experiment_waits(lab, capsys):
+    job = hopyard.submit(SMALL, start="4s", coordinator=lab.url)
+    job.result(progress=False)
+    assert capsys.readouterr().err.count("it starts at") == 1
+
+
 def test_the_service_runs_what_it_loaded_and_carries_on_after_a_plugin_blocks(lab, tmp_path):
     lab.add_daemon("a", "node", ["gossip.py", "stuck.py"])
     lab.add_daemon("b", "node", ["gossip.py", "stuck.py"])

@@ -5,9 +5,11 @@ use std::ops::Range;
 use hopyard::jammer::{self, Briefing, JammerEntry, Knowledge};
 use hopyard::slot::{Channel, ChannelSet, Slot};
 
-use super::{Description, Host};
+use super::description::Description;
+use super::host::Host;
+use crate::errors::Fault;
 use crate::role::Call;
-use crate::role::jammer::{Jam, JammerRole, Start, Turn};
+use crate::role::jammer::{Jam, JammerInput, JammerRole, JammerStart};
 use crate::role::past::PastSlot;
 
 pub fn knowledge(knows: &str) -> Knowledge {
@@ -22,7 +24,7 @@ pub fn entry<H: Host>(plugin: Description) -> JammerEntry {
     let (name, version, knowledge) = (plugin.name.clone(), plugin.version.clone(), knowledge(&plugin.knows));
     let entry = JammerEntry::new(&name, move |setup| {
         let call = plugin.call(&mut setup.params)?;
-        Ok(move |briefing: &Briefing| Jammer::<H> {
+        Ok(move |briefing: &Briefing| Logic::<H> {
             call: call.clone(),
             briefing: briefing.clone(),
             knowledge,
@@ -37,7 +39,7 @@ pub fn entry<H: Host>(plugin: Description) -> JammerEntry {
     entry.version(&version).without_cost_check()
 }
 
-struct Jammer<H: Host> {
+struct Logic<H: Host> {
     call: Call,
     briefing: Briefing,
     knowledge: Knowledge,
@@ -50,8 +52,8 @@ struct Jammer<H: Host> {
     news: Vec<PastSlot>,
 }
 
-impl<H: Host> Jammer<H> {
-    fn step(&mut self) -> Result<Option<Jam>, String> {
+impl<H: Host> Logic<H> {
+    fn step(&mut self) -> Result<Option<Jam>, Fault> {
         let Briefing { nodes, channels, budget, feedback_lag, key, .. } = self.briefing;
         if self.spent >= budget {
             return Ok(None);
@@ -59,12 +61,12 @@ impl<H: Host> Jammer<H> {
         let player = match &mut self.player {
             Some(player) => player,
             unstarted => {
-                let start = Start { nodes, channels, budget, feedback_lag, seed: key.rng().bits() };
+                let start = JammerStart { nodes, channels, budget, feedback_lag, seed: key.rng().bits() };
                 unstarted.insert(H::start::<JammerRole>(&self.call, start)?)
             }
         };
         let news = std::mem::take(&mut self.news);
-        H::step::<JammerRole>(player, Turn { slot: self.until, spent: self.spent, news })
+        H::step::<JammerRole>(player, JammerInput { slot: self.until, spent: self.spent, news })
     }
 
     /// Has the generator decide `slot`. News comes in just as it may be used, so each step is given the same on every
@@ -82,7 +84,7 @@ impl<H: Host> Jammer<H> {
     }
 }
 
-impl<H: Host> jammer::Jammer for Jammer<H> {
+impl<H: Host> jammer::Jammer for Logic<H> {
     fn choose(&mut self, slot: Slot, channels: &mut ChannelSet) {
         self.reach(slot);
         channels.extend(self.channels.iter().copied());

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use hopyard::protocol::{Decision, NodeLogic, Planner, ProtocolEntry, Reception};
 
-use super::{Description, Host};
+use super::description::Description;
+use super::host::Host;
+use crate::errors::Fault;
 use crate::role::Call;
-use crate::role::node::{Move, Moves, NodeRole, Plan, Start, Turn};
+use crate::role::node::{Move, Moves, NodeInput, NodeOutput, NodeRole, NodeStart};
 
 pub fn entry<H: Host>(plugin: Description) -> ProtocolEntry {
     let (name, version) = (plugin.name.clone(), plugin.version.clone());
@@ -34,18 +36,19 @@ struct Logic<H: Host> {
 }
 
 impl<H: Host> Logic<H> {
-    fn step(&mut self, node: &mut Planner, heard: &[Reception]) -> Result<Plan, String> {
+    fn step(&mut self, node: &mut Planner, heard: &[Reception]) -> Result<NodeOutput, Fault> {
         let player = match &mut self.player {
             Some(player) => player,
             unstarted => {
                 let Shared { ref call, data_bytes, size } = *self.shared;
                 let (id, channels, feedback_lag) = (node.id(), node.channels(), node.feedback_lag());
-                let start = Start { id, channels, feedback_lag, data_bytes, size, seed: node.rng().bits() };
+                let start =
+                    NodeStart { id, channels, feedback_lag, data_bytes, size, seed: node.rng().bits() };
                 unstarted.insert(H::start::<NodeRole>(call, start)?)
             }
         };
         let heard = heard.iter().map(Into::into).collect();
-        H::step::<NodeRole>(player, Turn { slot: node.slot(), informed: node.informed(), heard })
+        H::step::<NodeRole>(player, NodeInput { slot: node.slot(), informed: node.informed(), heard })
     }
 }
 

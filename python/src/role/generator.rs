@@ -4,9 +4,31 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::iterator::PySendResult;
 use pyo3::types::{PyBool, PyIterator};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Kind, watchdog};
+use super::watchdog;
+use crate::errors::Fault;
+
+/// A generator, with what it is started with, what it is told at each step and what it answers.
+pub trait Role: Sized + Send {
+    type Start: Serialize + DeserializeOwned + Send;
+    type Input: Serialize + DeserializeOwned;
+    type Output: Serialize + DeserializeOwned;
+
+    fn start(py: Python<'_>, call: &Call, start: Self::Start) -> Result<Self, Fault>;
+
+    /// Runs the generator to its next `yield`.
+    fn step(&mut self, py: Python<'_>, input: Self::Input) -> Result<Self::Output, Fault>;
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    #[default]
+    Protocol,
+    Jammer,
+}
 
 /// Which plugin to run, and how.
 #[derive(Clone, Serialize, Deserialize)]
@@ -20,7 +42,7 @@ pub struct Call {
 }
 
 impl Call {
-    pub fn too_slow(&self) -> String {
+    fn too_slow(&self) -> String {
         format!(
             "`{}` ran for more than {} s without yielding (see `timeout` in docs/python.md)",
             self.name, self.timeout
@@ -29,17 +51,17 @@ impl Call {
 
     /// Runs the user's `code` under the watchdog.
     #[inline]
-    fn run<T>(&self, py: Python<'_>, limit: u32, code: impl FnOnce() -> PyResult<T>) -> Result<T, String> {
+    fn run<T>(&self, py: Python<'_>, limit: u32, code: impl FnOnce() -> PyResult<T>) -> Result<T, Fault> {
         match watchdog::during(limit, code) {
             (Ok(outcome), false) => Ok(outcome),
-            (Ok(_), true) => Err(self.too_slow()),
+            (Ok(_), true) => Err(Fault::Code(self.too_slow())),
             (Err(error), is_overdue) => {
                 let describe = || helper(py, "describe")?.call1((error.into_value(py),))?.extract();
                 let (cause, traceback): (String, String) =
                     watchdog::during(limit, describe).0.unwrap_or_default();
                 let headline =
                     if is_overdue { self.too_slow() } else { format!("`{}` raised {cause}", self.name) };
-                Err(format!("{headline}\n{traceback}").trim_end().into())
+                Err(Fault::Code(format!("{headline}\n{traceback}").trim_end().into()))
             }
         }
     }
@@ -65,7 +87,7 @@ pub struct Generator {
 
 impl Generator {
     /// Calls the plugin's function with its first `argument`.
-    pub fn start(py: Python<'_>, call: &Call, argument: &Bound<'_, PyAny>) -> Result<Self, String> {
+    pub fn start(py: Python<'_>, call: &Call, argument: &Bound<'_, PyAny>) -> Result<Self, Fault> {
         let (limit, is_jammer) = (watchdog::ticks(call.timeout), matches!(call.kind, Kind::Jammer));
         let start = || helper(py, "start")?.call1((is_jammer, &*call.name, argument, &*call.params));
         let inner = call.run(py, limit, || Ok(start()?.cast_into::<PyIterator>()?.unbind()))?;
@@ -74,7 +96,7 @@ impl Generator {
 
     /// Sends in `answer`, and returns what it yields next, unless it has returned.
     #[inline]
-    pub fn resume<'py>(&self, answer: &Bound<'py, PyAny>) -> Result<Option<Bound<'py, PyAny>>, String> {
+    pub fn resume<'py>(&self, answer: &Bound<'py, PyAny>) -> Result<Option<Bound<'py, PyAny>>, Fault> {
         let (py, Some(inner)) = (answer.py(), &self.inner) else { return Ok(None) };
         Ok(match self.call.run(py, self.limit, || inner.bind(py).send(answer))? {
             PySendResult::Next(yielded) => Some(yielded),
@@ -84,11 +106,11 @@ impl Generator {
 
     /// Says that it `yielded` something other than what is `wanted`, and on which line.
     #[cold]
-    pub fn refuse(&self, yielded: &Bound<'_, PyAny>, wanted: &str) -> String {
+    pub fn refuse(&self, yielded: &Bound<'_, PyAny>, wanted: &str) -> Fault {
         let py = yielded.py();
         let describe = || helper(py, "describe_yield")?.call1((&self.inner, yielded))?.extract::<String>();
         match self.call.run(py, self.limit, describe) {
-            Ok(what) => format!("`{}` yielded {what}; it must yield {wanted}", self.call.name),
+            Ok(what) => Fault::Code(format!("`{}` yielded {what}; it must yield {wanted}", self.call.name)),
             Err(cause) => cause,
         }
     }

@@ -6,9 +6,9 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::generator::{Generator, random, whole_number};
+use super::generator::{Call, Generator, Role, random, whole_number};
 use super::past::PastSlot;
-use super::{Call, Role};
+use crate::errors::Fault;
 
 /// Channels to jam for some slots. Nothing happens until it is yielded.
 #[pyclass(frozen, module = "hopyard")]
@@ -27,7 +27,7 @@ impl Jam {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Start {
+pub struct JammerStart {
     pub nodes: u32,
     pub channels: u32,
     pub budget: u64,
@@ -70,7 +70,7 @@ impl Jammer {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Turn {
+pub struct JammerInput {
     pub slot: Slot,
     pub spent: u64,
     pub news: Vec<PastSlot>,
@@ -82,26 +82,29 @@ pub struct JammerRole {
 }
 
 impl Role for JammerRole {
-    type Start = Start;
-    type Turn = Turn;
+    type Start = JammerStart;
+    type Input = JammerInput;
     /// `None` stops for good.
-    type Plan = Option<Jam>;
+    type Output = Option<Jam>;
 
-    fn start(py: Python<'_>, call: &Call, start: Start) -> Result<Self, String> {
-        let Start { nodes, channels, budget, feedback_lag, seed } = start;
-        let jammer = random(py, seed).and_then(|random| {
-            Bound::new(py, Jammer { nodes, channels, budget, feedback_lag, slot: 0, spent: 0, random })
-        });
-        let jammer = jammer.map_err(|error| error.to_string())?;
+    fn start(py: Python<'_>, call: &Call, start: JammerStart) -> Result<Self, Fault> {
+        let JammerStart { nodes, channels, budget, feedback_lag, seed } = start;
+        let random = random(py, seed)?;
+        let jammer =
+            Bound::new(py, Jammer { nodes, channels, budget, feedback_lag, slot: 0, spent: 0, random })?;
         Ok(Self { generator: Generator::start(py, call, &jammer)?, jammer: jammer.unbind() })
     }
 
-    fn step(&mut self, py: Python<'_>, Turn { slot, spent, news }: Turn) -> Result<Option<Jam>, String> {
-        let mut jammer = self.jammer.try_borrow_mut(py).map_err(|error| error.to_string())?;
+    fn step(
+        &mut self,
+        py: Python<'_>,
+        JammerInput { slot, spent, news }: JammerInput,
+    ) -> Result<Option<Jam>, Fault> {
+        let mut jammer = self.jammer.try_borrow_mut(py).map_err(PyErr::from)?;
         (jammer.slot, jammer.spent) = (slot, spent);
         drop(jammer);
         // A generator takes nothing at its first step.
-        let news = (slot > 0).then_some(news).into_bound_py_any(py).map_err(|error| error.to_string())?;
+        let news = (slot > 0).then_some(news).into_bound_py_any(py)?;
         let read = |yielded: Bound<'_, PyAny>| match yielded.cast_exact::<Jam>() {
             Ok(jam) => Ok(jam.get().clone()),
             Err(_) => Err(self.generator.refuse(&yielded, "jammer.jam(...)")),

@@ -13,9 +13,9 @@ use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyList, PyString, PyTuple};
 use serde::{Deserialize, Serialize};
 
-use super::generator::{Generator, random, whole_number};
+use super::generator::{Call, Generator, Role, random, whole_number};
 use super::past::kind_name;
-use super::{Call, Role};
+use crate::errors::Fault;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Move {
@@ -75,7 +75,7 @@ impl Heard {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Start {
+pub struct NodeStart {
     pub id: NodeId,
     pub channels: u32,
     pub feedback_lag: u64,
@@ -88,7 +88,7 @@ pub struct Start {
 /// One node, as its protocol sees it.
 #[pyclass(frozen, module = "hopyard")]
 pub struct Node {
-    start: Start,
+    start: NodeStart,
     // Python reads a field that holds an object several times as fast as it calls a getter.
     #[pyo3(get)]
     id: Py<PyAny>,
@@ -103,7 +103,7 @@ pub struct Node {
 }
 
 impl Node {
-    fn new(py: Python<'_>, start: Start) -> PyResult<Bound<'_, Self>> {
+    fn new(py: Python<'_>, start: NodeStart) -> PyResult<Bound<'_, Self>> {
         let (id, channels) = (start.id.into_py_any(py)?, start.channels.into_py_any(py)?);
         let (slot, informed, estimate_n) = (0.into(), false.into(), f64::NAN.to_bits().into());
         Bound::new(
@@ -197,7 +197,7 @@ impl Node {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Turn {
+pub struct NodeInput {
     pub slot: Slot,
     pub informed: bool,
     /// What came of each listen of the last plan.
@@ -205,7 +205,7 @@ pub struct Turn {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Plan {
+pub struct NodeOutput {
     /// `None` halts.
     pub moves: Option<Moves>,
     pub estimate_n: Option<f64>,
@@ -232,7 +232,7 @@ impl NodeRole {
         PyList::new(py, results).map(Bound::into_any)
     }
 
-    fn moves(&mut self, yielded: &Bound<'_, PyAny>) -> Result<Moves, String> {
+    fn moves(&mut self, yielded: &Bound<'_, PyAny>) -> Result<Moves, Fault> {
         let wanted = "node.send(...), node.listen(...) or node.sleep(...), or a list of those";
         let read = |item: &Bound<'_, PyAny>| match item.cast_exact::<Action>() {
             Ok(action) => Ok(action.get().0.clone()),
@@ -253,21 +253,25 @@ impl NodeRole {
 }
 
 impl Role for NodeRole {
-    type Start = Start;
-    type Turn = Turn;
-    type Plan = Plan;
+    type Start = NodeStart;
+    type Input = NodeInput;
+    type Output = NodeOutput;
 
-    fn start(py: Python<'_>, call: &Call, start: Start) -> Result<Self, String> {
-        let node = Node::new(py, start).map_err(|error| error.to_string())?;
+    fn start(py: Python<'_>, call: &Call, start: NodeStart) -> Result<Self, Fault> {
+        let node = Node::new(py, start)?;
         Ok(Self { generator: Generator::start(py, call, &node)?, node: node.unbind(), listens: None })
     }
 
     #[inline]
-    fn step(&mut self, py: Python<'_>, Turn { slot, informed, heard }: Turn) -> Result<Plan, String> {
+    fn step(
+        &mut self,
+        py: Python<'_>,
+        NodeInput { slot, informed, heard }: NodeInput,
+    ) -> Result<NodeOutput, Fault> {
         self.node.get().slot.store(slot, Relaxed);
         self.node.get().informed.store(informed, Relaxed);
-        let answer = self.answer(py, heard).map_err(|error| error.to_string())?;
+        let answer = self.answer(py, heard)?;
         let moves = self.generator.resume(&answer)?.map(|yielded| self.moves(&yielded)).transpose()?;
-        Ok(Plan { moves, estimate_n: self.node.get().estimate_n() })
+        Ok(NodeOutput { moves, estimate_n: self.node.get().estimate_n() })
     }
 }

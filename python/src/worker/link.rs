@@ -21,7 +21,7 @@ pub enum Request {
     Load(Vec<(PathBuf, usize)>),
     /// Starts a generator. The role's `Start` follows, and the answer is the generator's number among its kind.
     Start(Call),
-    /// Resumes a generator. The role's `Turn` follows, and the answer is its `Plan`.
+    /// Resumes a generator. The role's `Input` follows, and the answer is its `Output`.
     Step(Kind, usize),
     /// Drops every generator, and puts the plugins back as they were loaded. The answer says whether that worked.
     Reset,

@@ -7,8 +7,9 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
+use parking_lot::Mutex;
 use rustix::process::{
     Pid, Signal, WaitId, WaitIdOptions, getpid, getpriority_process, kill_process_group, waitid,
 };
@@ -17,6 +18,7 @@ use serde::de::DeserializeOwned;
 
 use super::dependencies;
 use super::link::{Link, Reads, Request};
+use crate::errors::Fault;
 use crate::role::watchdog::{self, STUCK, TICK};
 
 /// Importing a large library from a network disk can take most of this.
@@ -31,10 +33,6 @@ pub static PYTHON: OnceLock<Vec<OsString>> = OnceLock::new();
 static FILES: Mutex<Vec<(PathBuf, Arc<[u8]>)>> = Mutex::new(Vec::new());
 static IDLE: Mutex<Vec<Worker>> = Mutex::new(Vec::new());
 
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 pub fn own_command() -> Command {
     let (program, arguments) =
         PYTHON.get().and_then(|python| python.split_first()).expect("`main` has set it");
@@ -44,27 +42,27 @@ pub fn own_command() -> Command {
 }
 
 pub fn paths() -> Vec<PathBuf> {
-    lock(&FILES).iter().map(|(path, _)| path.clone()).collect()
+    FILES.lock().iter().map(|(path, _)| path.clone()).collect()
 }
 
 /// Adds `files`, and returns the descriptions of all plugins so far.
-pub fn load(files: Vec<(PathBuf, Arc<[u8]>)>) -> Result<String, String> {
-    lock(&FILES).extend(files);
+pub fn load(files: Vec<(PathBuf, Arc<[u8]>)>) -> Result<String, Fault> {
+    FILES.lock().extend(files);
     let (worker, descriptions) = Worker::start(&mut || Ok(()))?;
-    *lock(&IDLE) = vec![worker];
+    *IDLE.lock() = vec![worker];
     Ok(descriptions)
 }
 
 /// Lets the idle workers exit, so that plugins close their files, and their CPU time counts as the command's.
 pub fn shut_down() {
-    let mut idle = std::mem::take(&mut *lock(&IDLE));
+    let mut idle = std::mem::take(&mut *IDLE.lock());
     idle.iter_mut().for_each(|worker| worker.send(&Request::Exit));
     idle.iter_mut().for_each(|worker| drop(worker.link.flush(0)));
     idle.into_iter().for_each(Worker::await_exit);
 }
 
 /// What a worker finds under these names of dependencies.
-pub fn look_up(names: Vec<String>) -> Result<Reads, String> {
+pub fn look_up(names: Vec<String>) -> Result<Reads, Fault> {
     let mut worker = Worker::take(&mut || Ok(()))?;
     worker.send(&Request::LookUp(names));
     let reads = worker.receive(&mut || Ok(()))?;
@@ -78,7 +76,7 @@ fn is_background() -> bool {
 }
 
 /// Is called at each tick of a wait, and ends it by failing.
-pub type Waiting<'a> = &'a mut dyn FnMut() -> Result<(), String>;
+pub type Waiting<'a> = &'a mut dyn FnMut() -> Result<(), Fault>;
 
 /// Dropping it kills the process, and any that a plugin started.
 pub struct Worker {
@@ -91,9 +89,9 @@ pub struct Worker {
 
 impl Worker {
     /// An idle worker, or else a new one.
-    pub fn take(waiting: Waiting<'_>) -> Result<Self, String> {
+    pub fn take(waiting: Waiting<'_>) -> Result<Self, Fault> {
         let next_idle = || {
-            let mut idle = lock(&IDLE);
+            let mut idle = IDLE.lock();
             let place = idle.iter().rposition(|worker| worker.is_background == is_background())?;
             Some(idle.remove(place))
         };
@@ -109,7 +107,7 @@ impl Worker {
     /// Keeps it for another trial if its plugins are `as_loaded`, and else lets it exit.
     pub fn give_back(mut self, as_loaded: bool) {
         if as_loaded {
-            lock(&IDLE).push(self);
+            IDLE.lock().push(self);
         } else {
             self.send(&Request::Exit);
             self.await_exit();
@@ -126,7 +124,7 @@ impl Worker {
         matches!(waitid(WaitId::Pid(Pid::from_child(&self.child)), options), Ok(Some(_)))
     }
 
-    fn start(waiting: Waiting<'_>) -> Result<(Self, String), String> {
+    fn start(waiting: Waiting<'_>) -> Result<(Self, String), Fault> {
         let spawn = || {
             let (ours, theirs) = UnixStream::pair()?;
             ours.set_read_timeout(Some(TICK))?;
@@ -145,12 +143,12 @@ impl Worker {
                 is_background: is_background(),
             })
         };
-        let mut worker = spawn().map_err(|error| format!("cannot start Python for the plugins: {error}"))?;
-        let files = lock(&FILES).clone();
+        let mut worker = spawn().map_err(|error| Fault::CannotStart(error.to_string()))?;
+        let files = FILES.lock().clone();
         worker.send(&Request::Load(files.iter().map(|(path, bytes)| (path.clone(), bytes.len())).collect()));
         files.iter().for_each(|(_, bytes)| worker.link.send_bytes(bytes));
         let (descriptions, reads) =
-            worker.receive_within::<Result<(String, Reads), String>>(LOAD_SECONDS, waiting)??;
+            worker.receive_within::<Result<(String, Reads), Fault>>(LOAD_SECONDS, waiting)??;
         dependencies::note(reads)?;
         Ok((worker, descriptions))
     }
@@ -161,7 +159,7 @@ impl Worker {
     }
 
     /// The next message. After an error the worker is of no further use.
-    pub fn receive<T: DeserializeOwned>(&mut self, waiting: Waiting<'_>) -> Result<T, String> {
+    pub fn receive<T: DeserializeOwned>(&mut self, waiting: Waiting<'_>) -> Result<T, Fault> {
         self.receive_unless_stopped_for(STOPPED_SECONDS, waiting)
     }
 
@@ -169,7 +167,7 @@ impl Worker {
         &mut self,
         seconds: f64,
         waiting: Waiting<'_>,
-    ) -> Result<T, String> {
+    ) -> Result<T, Fault> {
         let (seconds, mut stopped_ticks) = (seconds.min(STOPPED_SECONDS), 0);
         loop {
             match self.link.receive() {
@@ -179,9 +177,7 @@ impl Worker {
             }
             stopped_ticks = if self.is_stopped() { stopped_ticks + 1 } else { 0 };
             if stopped_ticks >= watchdog::ticks(seconds) {
-                return Err(format!(
-                    "the plugin's process was stopped by a signal, and not continued in {seconds} s"
-                ));
+                return Err(Fault::Stopped { seconds });
             }
         }
     }
@@ -190,26 +186,24 @@ impl Worker {
         &mut self,
         seconds: f64,
         waiting: Waiting<'_>,
-    ) -> Result<T, String> {
+    ) -> Result<T, Fault> {
         let mut ticks = 0..watchdog::ticks(seconds);
         self.receive(&mut || {
-            ticks.next().ok_or_else(|| format!("the plugin's process has not answered in {seconds} s"))?;
+            ticks.next().ok_or(Fault::NoAnswer { seconds })?;
             waiting()
         })
     }
 
     /// Ends the process, and says how it ended.
-    fn end(&mut self) -> String {
+    fn end(&mut self) -> Fault {
         // Once it is reaped, its number may be another's.
         if !std::mem::replace(&mut self.is_reaped, true) {
             let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
         }
         match self.child.wait() {
-            Ok(status) if status.code() == Some(STUCK) => {
-                "the plugin ran past its `timeout` without yielding, and could not be interrupted".into()
-            }
-            Ok(status) => format!("the plugin's process ended, with {status}"),
-            Err(error) => format!("the plugin's process is lost: {error}"),
+            Ok(status) if status.code() == Some(STUCK) => Fault::Stuck,
+            Ok(status) => Fault::Exited(status.to_string()),
+            Err(error) => Fault::Exited(format!("a status that is lost: {error}")),
         }
     }
 }

@@ -3,15 +3,15 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
-use std::sync::Mutex;
 
 use hopyard::experiment::{Backend, Settings, Trial};
 use hopyard::input::{Choice, InputError};
 use hopyard::observer::Observer;
 use hopyard::plugins::{self, Dependencies};
 use hopyard::results::TrialResult;
+use parking_lot::Mutex;
 
-use super::pool::{self, lock};
+use super::pool;
 use super::session::{self, InWorker};
 use super::{dependencies, trial};
 use crate::catalogue::{self, Description};
@@ -26,7 +26,7 @@ impl Runtime {
             (Kind::Protocol, settings.protocol.name.name()),
             (Kind::Jammer, settings.jammer.strategy.name()),
         ];
-        lock(&self.0).iter().filter(|it| named.contains(&(it.kind, &it.name))).map(read).collect()
+        self.0.lock().iter().filter(|it| named.contains(&(it.kind, &it.name))).map(read).collect()
     }
 }
 
@@ -50,8 +50,8 @@ impl plugins::Runtime for Runtime {
             }
         };
         let descriptions = pool::load(files.iter().map(read).collect::<Result<_, _>>()?);
-        let plugins = catalogue::parse(&descriptions.map_err(InputError::new)?)?;
-        *lock(&self.0) = plugins.clone();
+        let plugins = catalogue::parse(&descriptions?)?;
+        *self.0.lock() = plugins.clone();
         catalogue::of::<InWorker>(plugins).install()
     }
 
@@ -74,16 +74,16 @@ impl plugins::Runtime for Runtime {
     }
 
     fn look_up(&self, names: Vec<String>) -> Result<Dependencies, InputError> {
-        let values: Dependencies = lock(&self.0).iter().flat_map(|it| it.dependencies.clone()).collect();
+        let values: Dependencies = self.0.lock().iter().flat_map(|it| it.dependencies.clone()).collect();
         if values.is_empty() {
             return Ok(values);
         }
-        pool::look_up(names).and_then(dependencies::note).map_err(InputError::new)?;
+        pool::look_up(names).and_then(dependencies::note)?;
         Ok(dependencies::known().into_iter().chain(values).collect())
     }
 
     fn prepare_daemon(&self, is_real_radio: bool, is_stopped: Box<dyn Fn() -> bool>) {
-        if !lock(&self.0).is_empty() {
+        if !self.0.lock().is_empty() {
             session::prepare_daemon(is_real_radio, is_stopped);
         }
     }

@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 
 use super::link::{Link, Reads, Request};
 use super::trial::{self, Event};
+use crate::errors::Fault;
 use crate::role::jammer::JammerRole;
 use crate::role::node::NodeRole;
 use crate::role::{Call, Kind, Role, watchdog};
@@ -29,7 +30,7 @@ pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
                 let files = lengths.into_iter().map(|(path, length)| Ok((path, link.receive_bytes(length)?)));
                 let loaded = worker.call_method1("load", (files.collect::<io::Result<Vec<_>>>()?,));
                 let loaded = loaded.and_then(|it| it.extract::<(String, Reads)>());
-                link.send(&loaded.map_err(|error| error.value(py).to_string()))
+                link.send(&loaded.map_err(|error| Fault::Code(error.value(py).to_string())))
             }
             Request::Start(call) if call.kind == Kind::Protocol => {
                 start(worker, &call, &mut nodes, &mut link)?
@@ -80,6 +81,6 @@ fn start<R: Role>(
 }
 
 fn step<R: Role>(worker: &Bound<'_, PyAny>, role: &mut R, link: &mut Link) -> PyResult<()> {
-    let plan = role.step(worker.py(), link.receive()?);
-    take_reads(worker, plan.is_ok()).map(|reads| link.send(&(plan, reads)))
+    let output = role.step(worker.py(), link.receive()?);
+    take_reads(worker, output.is_ok()).map(|reads| link.send(&(output, reads)))
 }

@@ -1,15 +1,17 @@
 //! Generators that run in a worker, one step for each request.
 
 use std::cell::RefCell;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 
+use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::dependencies;
 use super::link::Request;
-use super::pool::{Worker, lock};
+use super::pool::Worker;
 use crate::catalogue::Host;
+use crate::errors::Fault;
 use crate::role::{Call, Role};
 
 /// The longest step on a real radio. With the watchdog's grace, a blocked plugin is off the air within 2 s.
@@ -34,13 +36,13 @@ pub fn prepare_daemon(is_real_radio: bool, is_stopped: Box<dyn Fn() -> bool>) {
     Worker::take(&mut check_stop).into_iter().for_each(|worker| worker.give_back(true));
 }
 
-fn check_stop() -> Result<(), String> {
+fn check_stop() -> Result<(), Fault> {
     let is_stopped = DAEMON.with_borrow(|daemon| daemon.as_ref().is_some_and(|daemon| (daemon.is_stopped)()));
-    if is_stopped { Err("the trial was stopped".into()) } else { Ok(()) }
+    if is_stopped { Err(Fault::Cancelled("the trial was stopped".into())) } else { Ok(()) }
 }
 
 /// A worker, or why it was lost.
-struct Session(Mutex<Result<Worker, String>>);
+struct Session(Mutex<Result<Worker, Fault>>);
 
 impl Session {
     fn of_this_thread() -> Arc<Self> {
@@ -58,8 +60,8 @@ impl Session {
         request: &Request,
         body: &impl Serialize,
         timeout: f64,
-    ) -> Result<T, String> {
-        let mut held = lock(&self.0);
+    ) -> Result<T, Fault> {
+        let mut held = self.0.lock();
         let answer = held.as_mut().map_err(|lost| lost.clone()).and_then(|worker| {
             worker.send(request);
             worker.send(body);
@@ -72,10 +74,11 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        if let Ok(as_loaded) = self.ask(&Request::Reset, &(), ON_AIR_SECONDS) {
-            std::mem::replace(&mut *lock(&self.0), Err(String::new()))
-                .into_iter()
-                .for_each(|worker| worker.give_back(as_loaded));
+        if let Ok(as_loaded) = self.ask(&Request::Reset, &(), ON_AIR_SECONDS)
+            && let Ok(worker) =
+                std::mem::replace(self.0.get_mut(), Err(Fault::Cancelled("the trial is over".into())))
+        {
+            worker.give_back(as_loaded);
         }
     }
 }
@@ -91,7 +94,7 @@ pub struct Player {
 impl Host for InWorker {
     type Player<R: Role> = Player;
 
-    fn start<R: Role>(call: &Call, start: R::Start) -> Result<Player, String> {
+    fn start<R: Role>(call: &Call, start: R::Start) -> Result<Player, Fault> {
         let is_on_air =
             DAEMON.with_borrow(|daemon| daemon.as_ref().is_some_and(|daemon| daemon.is_real_radio));
         let timeout = if is_on_air { call.timeout.min(ON_AIR_SECONDS) } else { call.timeout };
@@ -100,7 +103,7 @@ impl Host for InWorker {
         Ok(Player { session, step: Request::Step(call.kind, number), timeout })
     }
 
-    fn step<R: Role>(player: &mut Player, turn: R::Turn) -> Result<R::Plan, String> {
-        player.session.ask(&player.step, &turn, player.timeout)
+    fn step<R: Role>(player: &mut Player, input: R::Input) -> Result<R::Output, Fault> {
+        player.session.ask(&player.step, &input, player.timeout)
     }
 }

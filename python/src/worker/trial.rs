@@ -15,6 +15,7 @@ use serde_json::Value as Json;
 use super::dependencies;
 use super::link::{Link, Reads, Request};
 use super::pool::Worker;
+use crate::errors::Fault;
 
 const REPORT_EVERY: Duration = Duration::from_millis(20);
 /// A worker that has not taken an order to stop within this many ticks is killed.
@@ -30,7 +31,7 @@ pub enum Event<'a> {
     /// The last report, which needs no answer.
     Final(TrialProgress),
     Ended {
-        result: Result<Box<TrialResult>, String>,
+        result: Result<Box<TrialResult>, Fault>,
         reads: Reads,
         as_loaded: bool,
     },
@@ -44,8 +45,9 @@ pub fn run_there(
     observer: &mut dyn Observer,
 ) -> Result<TrialResult, InputError> {
     let fresh = || TrialProgress::at_start(trial.settings.network.nodes);
-    follow(trial, timeout, observer, fresh()).unwrap_or_else(|reason| {
-        Ok(TrialResult::new(trial, &fresh(), &Ledger::default(), Some(reason), None))
+    follow(trial, timeout, observer, fresh()).or_else(|fault| match fault {
+        Fault::Settings(_) => Err(fault.into()),
+        _ => Ok(TrialResult::new(trial, &fresh(), &Ledger::default(), Some(fault.to_string()), None)),
     })
 }
 
@@ -54,8 +56,9 @@ fn follow(
     timeout: f64,
     observer: &mut dyn Observer,
     mut last: TrialProgress,
-) -> Result<Result<TrialResult, InputError>, String> {
-    let mut worker = Worker::take(&mut || observer.on_progress(&last).break_value().map_or(Ok(()), Err))?;
+) -> Result<TrialResult, Fault> {
+    let cancel = |reason: Option<String>| reason.map(Fault::Cancelled).map_or(Ok(()), Err);
+    let mut worker = Worker::take(&mut || cancel(observer.on_progress(&last).break_value()))?;
     let MonitorPlan { slots, step } = observer.monitor_plan();
     let slots = observer.wants_slots().then_some((slots.start, slots.end, step));
     worker.send(&Request::Trial { settings: trial.settings.to_json(), seed: trial.seed, slots });
@@ -64,7 +67,7 @@ fn follow(
         let event = worker.receive_unless_stopped_for(timeout, &mut || {
             stop = stop.take().or_else(|| observer.on_progress(&last).break_value());
             ticks += u32::from(stop.is_some());
-            stop.clone().filter(|_| ticks > STOP_TICKS).map_or(Ok(()), Err)
+            cancel(stop.clone().filter(|_| ticks > STOP_TICKS))
         })?;
         match event {
             Event::Slot(slot, actions, channels) => {
@@ -81,8 +84,9 @@ fn follow(
             Event::Ended { result, reads, as_loaded } => {
                 dependencies::note(reads)?;
                 worker.give_back(as_loaded);
-                let result = result.map(|result| *result).map_err(InputError::new);
-                return Ok(result.inspect(|_| drop(observer.on_progress(&last).break_value())));
+                let result = *result?;
+                let _ = observer.on_progress(&last);
+                return Ok(result);
             }
         }
     }
@@ -94,7 +98,7 @@ pub fn run_here(
     seed: u64,
     slots: Option<(Slot, Slot, u64)>,
     link: &mut Link,
-) -> Result<Box<TrialResult>, String> {
+) -> Result<Box<TrialResult>, Fault> {
     let plan = slots.map(|(start, end, step)| MonitorPlan { slots: start..end, step });
     let mut relay =
         Relay { link, plan, latest: TrialProgress::default(), next_report: Instant::now() + REPORT_EVERY };
@@ -102,7 +106,7 @@ pub fn run_here(
         hopyard::backend::simulate(&Trial::new(&experiment.points()[0].settings, seed), &mut relay)
     });
     relay.link.send(&Event::Final(relay.latest));
-    ended.map(Box::new).map_err(|error| error.to_string())
+    ended.map(Box::new).map_err(|error| Fault::Settings(error.to_string()))
 }
 
 struct Relay<'a> {

@@ -72,15 +72,13 @@ pub(super) fn wait(
     let (began, mut next_line, mut reason) = (Instant::now(), PAUSES.0, None);
     follow(client, id, stop, |status| {
         let share = status.trials_done as f64 / status.trials.max(1) as f64;
-        if events::emit(|| serde_json::json!({"share": share, "text": describe(status)})) {
-            return Ok(());
-        }
+        let has_events = events::emit(|| serde_json::json!({"share": share, "text": describe(status)}));
         bar.set_length(status.trials);
         bar.set_position(status.trials_done);
         bar.set_message(describe(status));
         // A reason is too long for the bar, and the user may have to act on it.
         let has_new_reason = status.reason.is_some() && status.reason != reason;
-        let is_due = bar.is_hidden() && began.elapsed() >= next_line;
+        let is_due = !has_events && bar.is_hidden() && began.elapsed() >= next_line;
         if !status.state.is_finished() && (has_new_reason || is_due) {
             next_line = next_line.max(began.elapsed() + began.elapsed().min(PAUSES.1));
             let _ = bar.suspend(|| writeln!(io::stderr(), "experiment {id}: {}", describe(status)));

@@ -1,14 +1,34 @@
-//! A generator's keyword arguments, read from `[protocol.params]` or `[jammer.params]`.
+//! What is known of a plugin, and its keyword arguments from `[protocol.params]` or `[jammer.params]`.
 
 use hopyard::input::{InputError, Params};
+use hopyard::plugins::Dependencies;
 use serde::Deserialize;
 use serde_json::{Map, Value as Json};
 
-use super::Description;
-use crate::role::Call;
+use crate::role::{Call, Kind};
+
+/// A plugin, as `hopyard._plugins` describes it.
+#[derive(Clone, Default, Deserialize)]
+pub struct Description {
+    pub kind: Kind,
+    pub name: String,
+    pub version: String,
+    /// The values of a script that it uses.
+    #[serde(default)]
+    pub dependencies: Dependencies,
+    pub timeout: f64,
+    params: Vec<Parameter>,
+    /// Whether its function takes any further keyword.
+    takes_any: bool,
+    pub data_bytes: usize,
+    pub knows_n: bool,
+    pub knows: String,
+    /// Why it cannot be run. That matters only to an experiment that names it.
+    error: Option<String>,
+}
 
 #[derive(Clone, Deserialize)]
-pub struct Parameter {
+struct Parameter {
     name: String,
     required: bool,
     /// Left out unless it is a number, text or a flag. Python then fills it in.
@@ -40,6 +60,10 @@ impl Type {
 }
 
 impl Description {
+    pub(super) fn named(kind: Kind, name: &str) -> Self {
+        Self { kind, name: name.into(), ..Self::default() }
+    }
+
     /// How to call the plugin with these `params`.
     pub(super) fn call(&self, params: &mut Params<'_>) -> Result<Call, InputError> {
         self.error.iter().try_for_each(|error| Err(InputError::new(error)))?;
