@@ -19,6 +19,7 @@ mod audit;
 pub mod catalogue;
 #[cfg(not(without_compat))]
 mod compat;
+pub mod data;
 pub mod experiment;
 pub mod input;
 pub mod jammer;

@@ -63,12 +63,12 @@ impl TrialProgress {
 
     /// How many nodes have halted.
     pub fn halted(&self) -> u32 {
-        self.nodes.iter().filter(|node| node.halted_slot.is_some()).count() as u32
+        self.nodes.iter().filter(|node| node.halted_slot().is_some()).count() as u32
     }
 
     /// Whether no node will act again.
     pub fn has_ended(&self) -> bool {
-        self.nodes.iter().all(|node| node.halted_slot.is_some())
+        self.nodes.iter().all(|node| node.ended_slot.is_some())
     }
 
     /// What the nodes have spent together.

@@ -30,6 +30,22 @@ impl Key {
         Self::derive(seed, "air", 0)
     }
 
+    /// The key of the world: places, lost frames, interference and faults.
+    pub(crate) fn for_world(seed: u64) -> Self {
+        Self::derive(seed, "world", 0)
+    }
+
+    /// Uniform in [0, 1), for a key that is used for one draw.
+    #[inline]
+    pub(crate) fn unit(self) -> f64 {
+        unit(self.0)
+    }
+
+    /// The same in `0..bound`.
+    pub(crate) fn below(self, bound: u64) -> u64 {
+        ((u128::from(self.0) * u128::from(bound)) >> 64) as u64
+    }
+
     fn derive(seed: u64, party: &str, index: u32) -> Self {
         let hash = Sha256::new().chain_update(seed.to_be_bytes()).chain_update(party);
         let digest = hash.chain_update(index.to_be_bytes()).finalize();

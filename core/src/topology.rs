@@ -1,5 +1,6 @@
 //! The graph of a network.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::input::choice;
@@ -16,10 +17,12 @@ choice! {
         Ring = "ring",
         /// Rows of `ceil(sqrt(n))` nodes, filled in order, with links to the four sides.
         Grid = "grid",
+        /// Nodes at random places in the unit square, linked within `network.range`. It is drawn for each trial.
+        Geometric = "geometric",
     }
 }
 
-/// The links of a network. Each goes both ways.
+/// The links of a network. Only those of a link file may go one way.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Graph {
     nodes: u32,
@@ -33,15 +36,32 @@ enum Links {
     Ring,
     /// Rows of this width. A line is one row.
     Rows(u32),
-    /// Sorted, with each link once in each direction.
-    Listed(Arc<[[NodeId; 2]]>),
+    Listed(Arc<Lists>),
+}
+
+/// The nodes that each node hears, sorted, one list after the other.
+#[derive(Debug, PartialEq, Eq)]
+struct Lists {
+    /// Where each list starts, and where the last ends. Nodes after that hear nobody.
+    starts: Vec<u32>,
+    senders: Vec<NodeId>,
+}
+
+impl Lists {
+    #[inline]
+    fn places(&self, listener: NodeId) -> Range<usize> {
+        match self.starts.get(listener as usize..listener as usize + 2) {
+            Some(&[start, end]) => start as usize..end as usize,
+            _ => 0..0,
+        }
+    }
 }
 
 impl Graph {
-    /// The graph of `topology` on `nodes` nodes.
+    /// The graph of `topology` on `nodes` nodes. With no range to go by, a geometric one is a clique.
     pub fn new(topology: Topology, nodes: u32) -> Self {
         let links = match topology {
-            Topology::Clique => Links::All,
+            Topology::Clique | Topology::Geometric => Links::All,
             Topology::Ring if nodes > 2 => Links::Ring,
             Topology::Line | Topology::Ring => Links::Rows(nodes.max(1)),
             Topology::Grid => Links::Rows(nodes.saturating_sub(1).isqrt() + 1),
@@ -51,11 +71,25 @@ impl Graph {
 
     /// The graph with these `links`, of which those that join no two nodes are left out.
     pub fn from_links(nodes: u32, links: &[[NodeId; 2]]) -> Self {
-        let valid = links.iter().filter(|[a, b]| a != b && *a.max(b) < nodes);
-        let mut directed: Vec<_> = valid.flat_map(|&[a, b]| [[a, b], [b, a]]).collect();
-        directed.sort_unstable();
-        directed.dedup();
-        Self { nodes, links: Links::Listed(directed.into()) }
+        Self::directed(nodes, links.iter().flat_map(|&[a, b]| [[a, b], [b, a]]).collect())
+    }
+
+    /// The same for links that go one way, each given as its listener and its sender.
+    pub(crate) fn directed(nodes: u32, mut links: Vec<[NodeId; 2]>) -> Self {
+        links.retain(|[a, b]| a != b && *a.max(b) < nodes);
+        links.sort_unstable();
+        links.dedup();
+        let mut starts = vec![0];
+        for (place, &[listener, _]) in (0..).zip(&links) {
+            starts.resize(listener as usize + 2, place);
+            starts[listener as usize + 1] = place + 1;
+        }
+        Self::from_lists(nodes, starts, links.iter().map(|link| link[1]).collect())
+    }
+
+    /// The graph in which node k hears the sorted `senders` from place `starts[k]` up to `starts[k + 1]`.
+    pub(crate) fn from_lists(nodes: u32, starts: Vec<u32>, senders: Vec<NodeId>) -> Self {
+        Self { nodes, links: Links::Listed(Arc::new(Lists { starts, senders })) }
     }
 
     /// The graph that `network.topology` and `network.links` give.
@@ -91,21 +125,48 @@ impl Graph {
                 let (left, right) = ((column > 0).then(|| node - 1), (column + 1 < *width).then(|| node + 1));
                 sides = [node.checked_sub(*width), left, right, node.checked_add(*width)];
             }
-            Links::Listed(links) => {
-                let from = &links[links.partition_point(|link| link[0] < node)..];
-                listed = &from[..from.partition_point(|link| link[0] == node)];
-            }
+            Links::Listed(lists) => listed = &lists.senders[lists.places(node)],
         }
-        let candidates = all.chain(sides.into_iter().flatten()).chain(listed.iter().map(|link| link[1]));
+        let candidates = all.chain(sides.into_iter().flatten()).chain(listed.iter().copied());
         candidates.filter(move |&other| other != node && other < self.nodes)
+    }
+
+    /// Every link in each of its directions, as its listener and its sender.
+    pub fn links(&self) -> impl Iterator<Item = [NodeId; 2]> {
+        (0..self.nodes).flat_map(|listener| self.neighbours(listener).map(move |sender| [listener, sender]))
     }
 
     /// Whether `a` and `b` hear each other.
     pub fn has_link(&self, a: NodeId, b: NodeId) -> bool {
+        self.hears(a, b) && self.hears(b, a)
+    }
+
+    /// Whether `listener` hears `sender`.
+    #[inline]
+    pub fn hears(&self, listener: NodeId, sender: NodeId) -> bool {
+        self.place_of(listener, sender).is_some()
+    }
+
+    /// The link's place among [`Graph::links`] if the graph is a list of links, and else 0.
+    #[inline]
+    pub(crate) fn place_of(&self, listener: NodeId, sender: NodeId) -> Option<usize> {
         match &self.links {
-            Links::All => a != b && a.max(b) < self.nodes,
-            Links::Listed(links) => links.binary_search(&[a, b]).is_ok(),
-            _ => self.neighbours(a).any(|neighbour| neighbour == b),
+            Links::All => (listener != sender && listener.max(sender) < self.nodes).then_some(0),
+            Links::Listed(lists) => {
+                let places = lists.places(listener);
+                Some(places.start + lists.senders[places].binary_search(&sender).ok()?)
+            }
+            _ => self.neighbours(listener).any(|neighbour| neighbour == sender).then_some(0),
+        }
+    }
+
+    /// Whether looking up so many `senders` is quicker than going over the neighbours of `listener`.
+    #[inline]
+    pub(crate) fn has_more_neighbours(&self, listener: NodeId, senders: u32) -> bool {
+        match &self.links {
+            Links::All => true,
+            Links::Listed(lists) => lists.places(listener).len() > 4 * senders as usize,
+            _ => false,
         }
     }
 
@@ -117,7 +178,7 @@ impl Graph {
             Links::Ring => Some(2),
             // No node has more than the first, or the second of the first row or of the second.
             Links::Rows(width) => [0, 1, width.saturating_add(1)].into_iter().map(degree).max(),
-            Links::Listed(links) => links.chunk_by(|a, b| a[0] == b[0]).map(<[_]>::len).max(),
+            Links::Listed(lists) => lists.starts.windows(2).map(|list| (list[1] - list[0]) as usize).max(),
         };
         most.unwrap_or(0) as u32
     }
@@ -127,14 +188,20 @@ impl Graph {
         if !matches!(self.links, Links::Listed(_)) || self.nodes == 0 {
             return Vec::new();
         }
-        let mut reached = vec![false; self.nodes as usize];
-        let mut pending = vec![SOURCE];
+        Self::directed(self.nodes, self.links().map(|[listener, sender]| [sender, listener]).collect())
+            .unheard()
+    }
+
+    /// The nodes from which no path leads to the source.
+    pub(crate) fn unheard(&self) -> Vec<NodeId> {
+        let (mut is_heard, mut pending) = (vec![false; self.nodes as usize], vec![SOURCE]);
+        is_heard[SOURCE as usize] = true;
         while let Some(node) = pending.pop() {
-            if !std::mem::replace(&mut reached[node as usize], true) {
-                pending.extend(self.neighbours(node));
-            }
+            let senders = self.neighbours(node);
+            pending
+                .extend(senders.filter(|&sender| !std::mem::replace(&mut is_heard[sender as usize], true)));
         }
-        (0..self.nodes).filter(|&node| !reached[node as usize]).collect()
+        (0..self.nodes).filter(|&node| !is_heard[node as usize]).collect()
     }
 }
 

@@ -1,7 +1,7 @@
 //! Logs and history to and from their gRPC messages.
 
 use super::log::{Chunk, History, LogEntry};
-use crate::protocol::NodeProgress;
+use crate::protocol::{Ended, NodeProgress};
 use crate::rpc::pb;
 use crate::slot::{Act, Content, Frame, Heard, Measurement, NodeAction};
 
@@ -77,8 +77,12 @@ impl From<Chunk> for pb::FramedLogChunk {
             entries: chunk.entries.into_iter().map(write).collect(),
             complete_before: chunk.complete_before,
             node: chunk.node.map(
-                |NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n, .. }| {
-                    pb::NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n }
+                |node @ NodeProgress { sent, listened, informed_slot, estimate_n, .. }| pb::NodeProgress {
+                    sent,
+                    listened,
+                    informed_slot,
+                    halted_slot: node.halted_slot(),
+                    estimate_n,
                 },
             ),
         };
@@ -108,7 +112,8 @@ impl TryFrom<pb::FramedLogChunk> for Chunk {
             node: chunk.node.map(|told| {
                 let mut node = NodeProgress::default();
                 (node.sent, node.listened, node.estimate_n) = (told.sent, told.listened, told.estimate_n);
-                (node.informed_slot, node.halted_slot) = (told.informed_slot, told.halted_slot);
+                (node.informed_slot, node.ended_slot) = (told.informed_slot, told.halted_slot);
+                node.ended = told.halted_slot.map_or(Ended::Running, |_| Ended::Halted);
                 node
             }),
         })

@@ -35,7 +35,8 @@ impl<'a> Case<'a> {
     /// Whether it runs one of the paper's algorithms, or their baseline, in the model that the paper speaks of.
     pub(super) fn is_the_papers(self) -> bool {
         matches!(self.settings.protocol.name.name(), "multicast-adp" | "multicast-adv-adp" | "fixed-rate")
-            && self.settings.network.graph().is_clique()
+            && self.settings.network.is_clique()
+            && self.settings.world_keys().is_empty()
             && !self.settings.jammer.is_reactive()
     }
 

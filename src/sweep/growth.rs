@@ -98,13 +98,17 @@ impl<'a> Growth<'a> {
 
 /// The settings that a trial's result depends on.
 fn trial_settings(point: &Point) -> Json {
-    let mut json = point.settings.to_json();
+    let mut json = point.settings.keys_json();
     // The message's length shows in its text.
     for pointer in ["/name", "/seed", "/trials", "/network/message_bytes"] {
         json.pointer_mut(pointer).map(Json::take);
     }
+    // A data file counts by its content, whatever its name.
+    let (links, trace) = (&point.settings.network.link_file, &point.settings.interference.trace_file);
+    json["network"]["link_file"] = links.as_ref().map(|file| file.sha256()).into();
+    json["interference"]["trace_file"] = trace.as_ref().map(|file| file.sha256()).into();
     // A setting is the same whether it is left out or spelled, and whether or not it is given under `params`.
-    if point.settings.network.graph().is_clique() {
+    if point.settings.network.is_clique() {
         (json["network"]["topology"], json["network"]["links"]) = ("clique".into(), Json::Null);
     }
     for section in ["protocol", "jammer"] {

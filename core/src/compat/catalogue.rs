@@ -37,7 +37,7 @@ impl Experiment {
 
     /// The same for `text`, which errors call `name`.
     pub fn parse(name: &str, text: &str, overrides: &[String]) -> Result<Self, InputError> {
-        Self::read(Document::parse(name, text)?, overrides, &Catalogue::new())
+        Self::read(Document::parse(name, text)?.with_directory(Path::new("")), overrides, &Catalogue::new())
     }
 
     /// The same for what [`Experiment::to_json`] gave.

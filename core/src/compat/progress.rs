@@ -35,10 +35,9 @@ impl NodeState {
 }
 
 impl From<&NodeProgress> for NodeState {
-    fn from(
-        &NodeProgress { sent, listened, informed_slot, halted_slot, estimate_n, .. }: &NodeProgress,
-    ) -> Self {
-        Self { sent, listened, informed_slot, halted_slot, estimate_n }
+    fn from(node: &NodeProgress) -> Self {
+        let NodeProgress { sent, listened, informed_slot, estimate_n, .. } = *node;
+        Self { sent, listened, informed_slot, halted_slot: node.halted_slot(), estimate_n }
     }
 }
 

@@ -3,9 +3,10 @@ use std::fmt;
 use serde_json::json;
 
 use super::code::{Purpose, check_version};
+use super::faults::FaultSettings;
 use super::jammer::JammerSettings;
 use super::limits::*;
-use super::network::{Backend, Network};
+use super::network::{Backend, Network, link};
 use super::params::Known;
 use super::phy::PhySettings;
 use super::protocol::ProtocolSettings;
@@ -18,9 +19,12 @@ use crate::protocol::{Bounds, NetworkSize, NodeFactory, NodeRunner};
 use crate::random::Key;
 use crate::slot::NodeId;
 use crate::topology::{Graph, Topology};
+use crate::world::NodeSet;
 
 /// No key of an experiment file, where it follows from the graph.
 const MAX_DEGREE: &str = "network.max_degree";
+/// Nor is this, where a seed or a file gives the links.
+const HEARD: &str = "network.heard";
 
 /// A radio's part in a trial.
 #[doc(hidden)]
@@ -74,6 +78,10 @@ pub struct Assignment {
     pub jammer: Option<JammerSettings>,
     /// The modem's settings.
     pub phy: PhySettings,
+    /// For the jammer, the listener and the sender of each link, if neither `topology` nor `links` gives them.
+    pub(super) heard: Option<Vec<[NodeId; 2]>>,
+    /// A node's own, or for the jammer all.
+    pub(super) faults: FaultSettings,
 }
 
 impl Assignment {
@@ -82,9 +90,11 @@ impl Assignment {
         let Self { max_slots, nodes, channels, message, feedback_lag, protocol, jammer, phy, .. } = self;
         let network = json!({
             "nodes": nodes, "channels": channels, "message": message, "feedback_lag": feedback_lag,
-            "max_degree": self.max_degree, "topology": self.topology, "links": self.links,
+            "max_degree": self.max_degree, "topology": self.topology, "links": self.links, "heard": self.heard,
         });
-        json!({"max_slots": max_slots, "network": network, "protocol": protocol, "jammer": jammer, "phy": phy}).to_string()
+        let faults = &self.faults;
+        json!({"max_slots": max_slots, "network": network, "protocol": protocol, "jammer": jammer, "phy": phy, "faults": faults})
+            .to_string()
     }
 
     /// Reads what [`Assignment::settings_json`] gives, with the checks of an experiment file.
@@ -96,7 +106,7 @@ impl Assignment {
         catalogue: &Catalogue,
     ) -> Result<Self, InputError> {
         let file = Document::parse("the trial's settings", settings_json)?;
-        Settings::allow_only(&file, [MAX_DEGREE.into()].into_iter())?;
+        Settings::allow_only(&file, [MAX_DEGREE.into(), HEARD.into()].into_iter())?;
         let missing = |key| file.refuse(key, format!("the {role} needs it"));
         let nodes = file.count("network.nodes", 2..=MAX_DAEMON_NODES)?;
         let channels = file
@@ -119,7 +129,7 @@ impl Assignment {
         let (mut jammer, mut topology, mut links) = (None, None, None);
         if role == Role::Jammer {
             let network = Network::read_keys(&file, Backend::Daemons)?;
-            let named = JammerSettings::read_keys(&file, channels, Purpose::Run(catalogue))?;
+            let named = JammerSettings::read_keys(&file, network.nodes, channels, Purpose::Run(catalogue))?;
             let own =
                 JammerSettings::read(&file, (network.nodes, channels), &protocol, Purpose::Run(catalogue))?;
             check_version(own.strategy.name(), named.version.as_deref(), own.version.as_deref())?;
@@ -146,6 +156,8 @@ impl Assignment {
             max_degree,
             topology,
             links,
+            heard: file.get(HEARD, |value| value.list(|pair| link(pair, MAX_DAEMON_NODES)))?,
+            faults: FaultSettings::read_keys(&file, MAX_DAEMON_NODES)?,
         })
     }
 
@@ -163,17 +175,23 @@ impl Assignment {
     pub fn runner(&self) -> Option<NodeRunner> {
         let Role::Node(id) = self.role else { return None };
         let Self { channels, feedback_lag, max_slots, .. } = *self;
-        let bounds = Bounds { channels, feedback_lag, data_bytes: self.protocol.data_bytes(), max_slots };
+        let life = self.faults.lives(self.key).of(id);
+        let bounds =
+            Bounds { channels, feedback_lag, data_bytes: self.protocol.data_bytes(), max_slots, life };
         Some(self.factory().runner(id, self.key, bounds))
     }
 
     /// The jammer at slot 0, if that is the role.
     pub fn adversary(&self) -> Option<Adversary> {
         let (jammer, nodes) = self.jammer.as_ref().zip(self.nodes)?;
-        let graph = Graph::of(nodes, self.topology, self.links.as_deref());
+        let named = || Graph::of(nodes, self.topology, self.links.as_deref());
+        let graph = self.heard.clone().map_or_else(named, |heard| Graph::directed(nodes, heard));
+        let lives = self.faults.lives(self.key);
         let Self { channels, feedback_lag, key, .. } = *self;
         let facts = JammerFacts {
             graph,
+            reach: NodeSet::new(nodes, jammer.reach.as_deref()),
+            lives: (0..nodes).map(|id| lives.of(id)).collect(),
             channels,
             budget: jammer.spendable(),
             feedback_lag,

@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 
 use super::code::Purpose;
-use super::settings::Settings;
+use super::settings::{FILES, Settings};
 use super::sweep::{self, Point};
 use super::warnings::{self, Daemons, Given};
 use super::{params, versions};
@@ -63,14 +63,13 @@ impl Experiment {
         &self.points[0].settings.protocol.source.0
     }
 
-    /// The overrides that hold another program to the versions of the code that this one has.
+    /// The overrides that send another program the data files, and hold it to the versions of the code that this one has.
     #[doc(hidden)]
-    pub fn version_overrides(&self) -> impl Iterator<Item = String> {
+    pub fn overrides_to_send(&self) -> impl Iterator<Item = String> {
         let versions = params::SECTIONS.map(|section| (section, &self.resolved[section]["version"]));
-        versions
-            .into_iter()
-            .filter(|(_, it)| !it.is_null())
-            .map(|(section, it)| format!("{section}.version={it}"))
+        let versions = versions.into_iter().filter(|(_, it)| !it.is_null());
+        let files = toml::Value::try_from(&self.resolved[FILES]).ok().map(|files| format!("{FILES}={files}"));
+        versions.map(|(section, it)| format!("{section}.version={it}")).chain(files)
     }
 
     fn from_document(
@@ -81,6 +80,7 @@ impl Experiment {
         for assignment in overrides {
             sweep::set(&mut document, assignment)?;
         }
+        document.take_sent_files(FILES);
         let given = Given::in_file(&document);
         let written = (!given.is_complete()).then(|| written_keys(&document));
         let (points, mut resolved) = sweep::expand(document, purpose)?;

@@ -26,7 +26,8 @@ pub struct PlannedStretch {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Forecast {
-    /// Whether the protocol and the jammer both give a forecast. If not, all else here is zero.
+    /// Whether the protocol and the jammer both give a forecast, and no [key](Settings::world_keys) makes a world that it
+    /// does not know. If not, all else here is zero.
     pub is_known: bool,
     /// Slots until the last node halts, or `max_slots`.
     pub slots: u64,
@@ -43,7 +44,10 @@ pub struct Forecast {
 impl Forecast {
     /// The forecast for `settings`.
     pub fn of(settings: &Settings) -> Self {
-        Self::of_one(settings, settings.jammer.spendable() as f64)
+        match settings.world_keys().is_empty() {
+            true => Self::of_one(settings, settings.jammer.spendable() as f64),
+            false => Self::default(),
+        }
     }
 
     fn of_one(settings: &Settings, budget: f64) -> Self {
@@ -55,7 +59,8 @@ impl Forecast {
     pub(super) fn default_max_slots(settings: &Settings) -> u64 {
         let stalled = settings.jammer.spendable() / u64::from(settings.network.channels);
         let unjammed = Self::of_one(settings, 0.0).slots;
-        let ample = unjammed.saturating_add(stalled).saturating_mul(100);
+        let ample =
+            unjammed.saturating_add(stalled).saturating_add(settings.faults.last_start()).saturating_mul(100);
         10u64.pow(ample.clamp(100_000_000, MAX_SLOTS).saturating_sub(1).ilog10() + 1)
     }
 

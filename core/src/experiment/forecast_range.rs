@@ -43,7 +43,8 @@ impl ForecastRange {
         let wanted = (RUNS_PER_NODE * nodes).clamp(FEWEST_RUNS, MOST_RUNS);
         // Nodes that halt by chance need far fewer stretches than the forecast has.
         let sample = Sample { nodes: wanted.min(stretches / length.min(LONG_RUN)), stretches };
-        let runs = Forecast::of_nodes(settings, settings.jammer.spendable() as f64, Some(sample));
+        let budget = typical.is_known.then(|| settings.jammer.spendable() as f64);
+        let runs = budget.and_then(|budget| Forecast::of_nodes(settings, budget, Some(sample)));
         let mut runs = runs.unwrap_or_else(|| vec![typical.clone()]);
         runs.sort_by_key(|run| run.slots);
         let energies = || runs.iter().map(|run| run.energy);

@@ -4,6 +4,7 @@ use serde_json::{Map, Value as Json};
 
 use super::code::{Purpose, Source};
 use super::limits::{MAX_CHANNELS, MAX_SLOTS};
+use super::lists::members;
 use super::names::Strategy;
 use super::protocol::ProtocolSettings;
 use super::{params, versions};
@@ -11,6 +12,7 @@ use crate::catalogue::Catalogue;
 use crate::input::{Choice, Document, InputError, Params, Unit, choice, section};
 use crate::jammer::{JammedShare, JammerEntry, JammerFactory, JammerSetup, Quiet};
 use crate::panics;
+use crate::slot::NodeId;
 
 const NO_JAMMER: &str = "none";
 
@@ -26,7 +28,7 @@ choice! {
 
 section! {
     /// The `[jammer]` section. A strategy ignores the keys that it has no use for.
-    JammerSettings("jammer.", file, key, band: u32, purpose: Purpose) {
+    JammerSettings("jammer.", file, key, nodes: u32, band: u32, purpose: Purpose) {
         /// Which jammer.
         strategy: Strategy = file.get(key, |value| Strategy::read(value.name(), purpose))?
             .unwrap_or_else(|| Strategy::exactly(NO_JAMMER));
@@ -47,6 +49,19 @@ section! {
         params: Map<String, Json> = params::given(file, key)?;
         /// The version of its code, if it names one. A program that has another does not run it.
         version: Option<String> = versions::read(file, key, strategy.name())?;
+        /// The nodes that hear it, and whose sends it senses. Unset, all, or those within `range` of `position`.
+        reach: Option<Vec<NodeId>> = members(file, key, "node", nodes)?;
+        /// Its place in the unit square of a geometric graph.
+        position: Option<[f64; 2]> = file.get(key, |value| match value.list(|it| it.quantity(Unit::Plain, &(-1e6..=1e6))) {
+            _ if reach.is_some() => Err("`jammer.reach` is given too, and only one of them may be".into()),
+            Ok(position) if position.len() == 2 => Ok([position[0], position[1]]),
+            _ => Err("allowed: x and y, such as [0.5, 0.5]".into()),
+        })?;
+        /// How far it reaches from its `position`.
+        range: Option<f64> = match file.quantity(key, Unit::Plain, 0.0..=1e6)? {
+            None if position.is_some() => Err(file.refuse(key, "`jammer.position` needs it, such as 0.3"))?,
+            given => given,
+        };
     }
     and {
         source: Source = purpose.source();
@@ -68,7 +83,7 @@ impl JammerSettings {
         protocol: &ProtocolSettings,
         purpose: Purpose,
     ) -> Result<Self, InputError> {
-        let read = |file: &Document| Self::read_keys(file, channels, purpose);
+        let read = |file: &Document| Self::read_keys(file, nodes, channels, purpose);
         let (settings, mut params) = (read(file)?, Map::new());
         let code =
             purpose.code::<JammerEntry>(file, settings.strategy.name(), settings.version.as_deref())?;

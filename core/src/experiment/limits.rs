@@ -28,3 +28,5 @@ pub const MAX_POINTS: usize = 10_000;
 pub const MAX_TRIALS: u64 = 10_000_000;
 /// Numbers in one table such as `network.links`, or in all parameters, times the points, each of which holds a copy.
 pub const MAX_TABLE_CELLS: usize = 4_000_000;
+/// Readings of a noise trace in one slot.
+pub const MAX_READINGS_PER_SLOT: u64 = 10_000;

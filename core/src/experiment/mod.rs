@@ -5,13 +5,16 @@
 mod air;
 mod assignment;
 mod code;
+mod faults;
 mod file;
 mod forecast;
 mod forecast_range;
+mod interference;
 mod jammer;
 mod lab;
 #[doc(hidden)]
 pub mod limits;
+mod lists;
 mod names;
 mod network;
 mod params;
@@ -23,12 +26,15 @@ mod sweep;
 mod trial;
 mod versions;
 mod warnings;
+mod world;
 
 pub use air::{AirSettings, Echo, Engine};
 pub use assignment::{Assignment, Role};
+pub use faults::FaultSettings;
 pub use file::Experiment;
 pub use forecast::{Forecast, PlannedStretch};
 pub use forecast_range::ForecastRange;
+pub use interference::InterferenceSettings;
 pub use jammer::{JammerSettings, Waveform};
 pub use lab::LabSettings;
 pub use names::{ProtocolName, Strategy};

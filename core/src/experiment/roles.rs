@@ -7,10 +7,13 @@ use crate::panics;
 use crate::protocol::{Decision, NodeFactory, Protocol, Stretch, Tally};
 use crate::random::Key;
 use crate::topology::Graph;
+use crate::world::{Life, NodeSet};
 
 /// What a jammer is told besides the protocol.
 pub(super) struct JammerFacts {
     pub graph: Graph,
+    pub reach: NodeSet,
+    pub lives: Arc<[Life]>,
     pub channels: u32,
     pub budget: u64,
     pub feedback_lag: u64,
@@ -28,7 +31,7 @@ pub(super) fn adversary(jammer: &JammerFactory, protocol: &NodeFactory, facts: J
             Box::new(Idle)
         })
     });
-    let JammerFacts { graph, channels, budget, feedback_lag, key, is_reactive } = facts;
+    let JammerFacts { graph, reach, lives, channels, budget, feedback_lag, key, is_reactive } = facts;
     let briefing = Briefing {
         nodes: graph.nodes(),
         channels,
@@ -37,6 +40,8 @@ pub(super) fn adversary(jammer: &JammerFactory, protocol: &NodeFactory, facts: J
         key,
         protocol,
         graph,
+        reach,
+        lives,
         is_reactive,
         fault,
     };

@@ -1,11 +1,17 @@
+use std::ops::Range;
+
 use super::assignment::{Assignment, Role};
+use super::faults::FaultSettings;
+use super::jammer::JammerSettings;
 use super::network::Network;
 use super::roles::{self, JammerFacts};
 use super::settings::Settings;
+use super::world::Layout;
 use crate::input::InputError;
 use crate::jammer::{Adversary, JammerFactory};
-use crate::protocol::{Bounds, Node, NodeFactory, NodeRunner};
+use crate::protocol::{Bounds, NetworkSize, Node, NodeFactory, NodeRunner};
 use crate::random::Key;
+use crate::slot::NodeId;
 use crate::world::World;
 
 /// One run of a broadcast: settings, a seed, and who plays. Hand it to a backend.
@@ -15,6 +21,7 @@ pub struct Trial {
     pub settings: Settings,
     /// The seed of this trial.
     pub seed: u64,
+    layout: Layout,
     pub(crate) protocol: NodeFactory,
     pub(crate) jammer: JammerFactory,
     pub(crate) budget: u64,
@@ -33,8 +40,13 @@ impl Settings {
 impl Trial {
     /// The trial of `settings` with this `seed`.
     pub fn new(settings: &Settings, seed: u64) -> Self {
-        let protocol = settings.protocol.construct(settings.network.channels, Some(settings.network.size()));
+        let (Network { nodes, channels, .. }, layout) = (&settings.network, Layout::new(settings, seed));
+        let protocol = layout.as_ref().map_err(InputError::clone).and_then(|layout| {
+            let size = NetworkSize { nodes: *nodes, max_degree: layout.graph(settings).max_degree() };
+            settings.protocol.construct(*channels, Some(size))
+        });
         Self {
+            layout: layout.unwrap_or(Layout::Given),
             settings: settings.clone(),
             seed,
             protocol: protocol.map_or_else(NodeFactory::failing, |protocol| protocol.factory),
@@ -47,7 +59,7 @@ impl Trial {
 
     /// Who hears whom, and when each node is alive.
     pub fn world(&self) -> World {
-        World::new(self.settings.network.graph(), self.settings.max_slots)
+        self.layout.world(&self.settings, self.seed)
     }
 
     /// Whether its protocol is a stretch protocol. Any other kind has frames, with a sender and data.
@@ -55,9 +67,10 @@ impl Trial {
         self.protocol.stretches().is_some()
     }
 
-    /// The nodes at slot 0, if the protocol has stretches.
+    /// The nodes at slot 0, if the protocol has stretches and no node can fail.
     pub(crate) fn stretch_nodes(&self) -> Option<Vec<Node>> {
-        let (network, make) = (&self.settings.network, self.protocol.stretches()?);
+        let (network, make) =
+            (&self.settings.network, self.protocol.stretches().filter(|_| self.settings.faults.is_empty())?);
         let node = |id| {
             Node::new(id, make(id), Key::for_node(self.seed, id), network.channels, network.feedback_lag)
         };
@@ -69,16 +82,24 @@ impl Trial {
     pub fn runners(&self) -> Vec<NodeRunner> {
         let Network { nodes, channels, feedback_lag, .. } = self.settings.network;
         let (world, data_bytes) = (self.world(), self.settings.protocol.data_bytes());
-        let bounds = |id| Bounds { channels, feedback_lag, data_bytes, max_slots: world.life(id).end };
+        let bounds = |id| Bounds {
+            channels,
+            feedback_lag,
+            data_bytes,
+            max_slots: self.settings.max_slots,
+            life: world.life(id),
+        };
         (0..nodes).map(|id| self.protocol.runner(id, Key::for_node(self.seed, id), bounds(id))).collect()
     }
 
     /// The jammer, at slot 0.
     #[doc(hidden)]
     pub fn adversary(&self) -> Adversary {
-        let network = &self.settings.network;
+        let (network, world) = (&self.settings.network, self.world());
         let facts = JammerFacts {
-            graph: network.graph(),
+            lives: self.failing_nodes().map(|id| world.life(id)).collect(),
+            reach: world.reach,
+            graph: world.graph,
             channels: network.channels,
             budget: self.budget,
             feedback_lag: network.feedback_lag,
@@ -86,6 +107,11 @@ impl Trial {
             is_reactive: self.is_reactive,
         };
         roles::adversary(&self.jammer, &self.protocol, facts)
+    }
+
+    /// All nodes, if any may fail.
+    fn failing_nodes(&self) -> Range<NodeId> {
+        0..if self.settings.faults.is_empty() { 0 } else { self.settings.network.nodes }
     }
 
     /// Refuses a trial whose settings do not name all that it runs, since daemons are told nothing else.
@@ -118,12 +144,23 @@ impl Trial {
             Role::Node(id) => (Key::for_node(self.seed, id), protocol.knows_n().then_some(network.nodes)),
             Role::Jammer => (Key::for_jammer(self.seed), Some(network.nodes)),
         };
-        let graph = Some(network.graph()).filter(|graph| !graph.is_clique());
-        let whole_graph = graph.is_some() && role == Role::Jammer;
+        let world = self.world();
+        let graph = Some(world.graph()).filter(|graph| !graph.is_clique());
+        let whole_graph = graph.filter(|_| role == Role::Jammer);
+        let is_named = matches!(self.layout, Layout::Given) && network.delivery > 0.0;
+        let lives = self.failing_nodes().filter(|&id| role == Role::Jammer || role == Role::Node(id));
+        // It is told what its place comes to, since only the seed gives the nodes' places.
+        let jammer = (role == Role::Jammer).then(|| {
+            let in_reach = (0..network.nodes).filter(|&node| world.is_in_reach(node));
+            let reach = (!world.reach.is_all()).then(|| in_reach.collect());
+            JammerSettings { reach, position: None, range: None, ..self.settings.jammer.clone() }
+        });
         Assignment {
             max_degree: graph.filter(|_| nodes.is_some()).map(|graph| graph.max_degree()),
-            topology: network.topology.filter(|_| whole_graph),
-            links: network.links.clone().filter(|_| whole_graph),
+            topology: network.topology.filter(|_| whole_graph.is_some() && is_named),
+            links: network.links.clone().filter(|_| whole_graph.is_some() && is_named),
+            heard: whole_graph.filter(|_| !is_named).map(|graph| graph.links().collect()),
+            faults: FaultSettings::listing(lives.map(|id| (id, world.life(id)))),
             role,
             key,
             tag: self.tag(),
@@ -133,7 +170,7 @@ impl Trial {
             message: network.message.clone(),
             feedback_lag: network.feedback_lag,
             protocol: protocol.clone(),
-            jammer: (role == Role::Jammer).then(|| self.settings.jammer.clone()),
+            jammer,
             phy: self.settings.phy,
         }
     }

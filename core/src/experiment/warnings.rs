@@ -71,8 +71,22 @@ pub(super) fn all(points: &[Point], given: &Given, daemons: Daemons) -> Vec<Stri
             if length == 1 { "" } else { "s" }
         )
     });
-    let others = [unplaced, deaf, message, overlapping_seeds(points)].into_iter().flatten();
+    let others =
+        [unplaced, deaf, unused_channels(points), message, overlapping_seeds(points)].into_iter().flatten();
     cut_off.chain(others).chain(idle_keys(points, given, daemons)).collect()
+}
+
+/// Warns of a link file whose higher channels no point uses.
+fn unused_channels(points: &[Point]) -> Option<String> {
+    let unused = |point: &Point| {
+        let network = &point.settings.network;
+        let measured = network.link_file.as_ref()?.data().channels().len();
+        (measured > network.channels as usize).then_some((network.channels, measured))
+    };
+    let (used, measured) = points.iter().map(unused).collect::<Option<Vec<_>>>()?.into_iter().max()?;
+    Some(format!(
+        "`network.channels` leaves out all but the lowest {used} of the {measured} channels of `network.link_file`"
+    ))
 }
 
 /// Warns of two points that differ in their first seed, and yet run some of the same trials.
@@ -131,7 +145,8 @@ fn deaf_links(settings: &Settings, daemons: Daemons) -> Option<String> {
         return None;
     }
     let graph = settings.network.graph();
-    let links = (0..graph.nodes()).flat_map(|from| graph.neighbours(from).map(move |to| (from, to)));
+    let links = (0..graph.nodes()).flat_map(|from| (0..graph.nodes()).map(move |to| (from, to)));
+    let links = links.filter(|&(from, to)| graph.hears(to, from));
     let mut deaf = links.filter(|&(from, to)| {
         let gain_db = air.placed_gain_db(from, to);
         gain_db < 0.0 && air.ebn0_db + air.power_spread_db + gain_db < DEAF_DB
@@ -178,11 +193,13 @@ fn idle_keys(points: &[Point], given: &Given, daemons: Daemons) -> Vec<String> {
 }
 
 fn has_default(settings: &Settings, key: &str) -> bool {
-    let (pointer, mut unset) = (format!("/{}", key.replace('.', "/")), settings.to_json());
+    let (pointer, mut unset) = (format!("/{}", key.replace('.', "/")), settings.keys_json());
+    // No default depends on a data file but n and C, which are in the settings.
+    (unset["network"]["link_file"], unset["interference"]["trace_file"]) = (Json::Null, Json::Null);
     let set = unset.pointer_mut(&pointer).map(Json::take);
     let read =
         Document::from_json("the experiment", &unset).and_then(|file| Settings::read(&file, Purpose::Show));
-    read.is_ok_and(|read| read.to_json().pointer(&pointer) == set.as_ref())
+    read.is_ok_and(|read| read.keys_json().pointer(&pointer) == set.as_ref())
 }
 
 fn without_air(settings: &Settings, daemons: Daemons) -> Option<&'static str> {
@@ -204,6 +221,23 @@ fn why_idle(key: &str, is_swept: bool, settings: &Settings, daemons: Daemons) ->
     let reason = match key.split_once('.')? {
         ("protocol", name) => return why_protocol_ignores(name, settings),
         ("jammer", name) => return why_jammer_ignores(name, is_swept, settings, daemons),
+        ("network", "range") if settings.network.geometric_range().is_none() => {
+            "`network.topology` is not `geometric`"
+        }
+        ("network", "lost") if !settings.world_keys().contains(&key) => "every link delivers every frame",
+        ("interference", "busy") => return None,
+        ("interference", _) if settings.interference.is_empty() => {
+            "there is no interference without `interference.busy` or `interference.trace_file`"
+        }
+        ("interference", "burst") if settings.interference.trace_file.is_some() => {
+            "a trace is replayed in place of bursts"
+        }
+        ("interference", "threshold_dbm" | "readings_per_slot")
+            if settings.interference.trace_file.is_none() =>
+        {
+            "there is no `interference.trace_file`"
+        }
+        ("faults", "crash_before") if settings.faults.crash_share == 0.0 => "`faults.crash_share` is 0",
         ("air", "path_loss_exponent") if settings.air.positions.is_none() => {
             without_air(settings, daemons).unwrap_or("no radio has a place in `air.positions`")
         }
@@ -242,6 +276,7 @@ fn why_jammer_ignores(name: &str, is_swept: bool, settings: &Settings, daemons: 
         "channels" | "on" | "off" if !entry.section_keys.contains(&name) => {
             format!("the jammer `{}` has no such setting", entry.name)
         }
+        "range" if jammer.position.is_none() => "there is no `jammer.position`".into(),
         "on" if jammer.off == 0 => "`jammer.off` is 0, so the pulse never pauses".into(),
         "power_db" => without_air(settings, daemons)?.into(),
         "waveform" if settings.backend == Backend::Model => without_air(settings, daemons)?.into(),

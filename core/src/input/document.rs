@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 
+use super::beside::Beside;
 use super::value::shorten;
 use super::{InputError, Value, did_you_mean, pasted, read_text};
 
@@ -19,6 +20,7 @@ pub struct Document {
     name: Arc<str>,
     text: Arc<String>,
     entries: Vec<Setting>,
+    pub(crate) beside: Beside,
 }
 
 #[derive(Clone, Debug)]
@@ -43,17 +45,32 @@ impl Document {
     /// The largest file of settings, in bytes.
     pub const MAX_BYTES: u64 = 1 << 20;
 
-    /// Reads the TOML file at `path`.
+    /// The same for JSON, which may hold an experiment's data files.
+    pub const MAX_JSON_BYTES: u64 = 16 << 20;
+
+    /// Reads the TOML file at `path`. The data files that it names are looked for from its directory.
     pub fn load(path: &Path) -> Result<Self, InputError> {
-        Self::parse(&path.display().to_string(), &read_text(path, Self::MAX_BYTES)?)
+        let document = Self::parse(&path.display().to_string(), &read_text(path, Self::MAX_JSON_BYTES)?)?;
+        Ok(document.with_directory(path.parent().unwrap_or(Path::new(""))))
+    }
+
+    /// Lets it name data files, whose paths start from `directory`. Until then no path in it is opened, as a service needs.
+    pub fn with_directory(mut self, directory: &Path) -> Self {
+        self.beside.directory = Some(directory.into());
+        self
+    }
+
+    /// Takes the data files that came with it, under `key`, out of its settings.
+    pub(crate) fn take_sent_files(&mut self, key: &str) {
+        self.beside.sent = self.entry(key).map(|entry| entry.value.clone());
+        self.entries.retain(|entry| &*entry.key != key);
     }
 
     /// Parses TOML, or JSON if the text begins with `{`. Errors call the text `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, InputError> {
-        if text.len() as u64 > Self::MAX_BYTES {
-            return Err(
-                InputError::new(format!("is larger than the limit of {} bytes", Self::MAX_BYTES)).at(name)
-            );
+        let limit = if text.trim_start().starts_with('{') { Self::MAX_JSON_BYTES } else { Self::MAX_BYTES };
+        if text.len() as u64 > limit {
+            return Err(InputError::new(format!("is larger than the limit of {limit} bytes")).at(name));
         }
         let text = &pasted::clean(text);
         if text.trim_start().starts_with('{') {
@@ -61,7 +78,12 @@ impl Document {
                 serde_json::from_str(text).map_err(|error| InputError::new(error.to_string()).at(name))?;
             return Self::from_json(name, &json);
         }
-        let mut document = Self { name: name.into(), text: Arc::new(text.to_owned()), entries: Vec::new() };
+        let mut document = Self {
+            name: name.into(),
+            text: Arc::new(text.to_owned()),
+            entries: Vec::new(),
+            beside: Beside::default(),
+        };
         let table = DeTable::parse(text).map_err(|error| document.syntax_error(&error))?;
         document.flatten_toml("", table.get_ref())?;
         document.entries.sort_by_key(|entry| match &entry.origin {
@@ -76,7 +98,8 @@ impl Document {
         let Some(Value::Table(table)) = Value::from_json(json) else {
             return Err(InputError::new("must be a JSON object").at(name));
         };
-        let mut document = Self { name: name.into(), text: Arc::default(), entries: Vec::new() };
+        let mut document =
+            Self { name: name.into(), text: Arc::default(), entries: Vec::new(), beside: Beside::default() };
         table.into_iter().try_for_each(|(key, value)| document.flatten(key, value, &Origin::Json))?;
         document.refuse_doubles()
     }

@@ -3,6 +3,7 @@
 //! Every file of settings goes through [`Document`]: it is decoded, flattened to dotted keys, and read
 //! with getters that check type, unit and range, and that point at the line when they refuse.
 
+mod beside;
 mod document;
 mod error;
 mod getters;

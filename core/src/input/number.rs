@@ -20,10 +20,12 @@ pub enum Unit {
     Degrees,
     /// A share of 1: `0.5 %`.
     Share,
+    /// A level: `-90 dBm`.
+    Dbm,
 }
 
 impl Unit {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Plain,
         Self::Hertz,
         Self::Seconds,
@@ -32,6 +34,7 @@ impl Unit {
         Self::Watts,
         Self::Degrees,
         Self::Share,
+        Self::Dbm,
     ];
 
     /// The base unit's symbol with a space before it, or nothing.
@@ -41,6 +44,7 @@ impl Unit {
             Unit::Hertz => " Hz",
             Unit::Seconds => " s",
             Unit::Decibels => " dB",
+            Unit::Dbm => " dBm",
             Unit::Ppm => " ppm",
             Unit::Watts => " W",
             Unit::Degrees => " deg",
@@ -53,6 +57,7 @@ impl Unit {
             Unit::Hertz => "a frequency, such as 915e6 or \"915 MHz\"",
             Unit::Seconds => "a duration, such as 0.005 or \"5 ms\"",
             Unit::Decibels => "a number of dB, such as 25 or \"25 dB\"",
+            Unit::Dbm => "a number of dBm, such as -90 or \"-90 dBm\"",
             Unit::Ppm => "a number of ppm, such as 20 or \"20 ppm\"",
             Unit::Watts => "a power, such as 0.1 or \"100 mW\"",
             Unit::Degrees => "an angle, such as 2 or \"2 deg\"",
@@ -63,7 +68,11 @@ impl Unit {
     /// The power of ten and the further factor that a lower-case suffix stands for.
     fn scale(self, suffix: &str) -> Option<(i32, f64)> {
         let power = match (self, suffix) {
-            (_, "") | (Unit::Decibels, "db") | (Unit::Ppm, "ppm") | (Unit::Watts, "w") => 0,
+            (_, "")
+            | (Unit::Decibels, "db")
+            | (Unit::Dbm, "dbm")
+            | (Unit::Ppm, "ppm")
+            | (Unit::Watts, "w") => 0,
             (Unit::Degrees, "deg" | "°") | (Unit::Seconds, "s" | "sec" | "second" | "seconds") => 0,
             (Unit::Share, "%") => -2,
             (Unit::Seconds, "ms") | (Unit::Watts, "mw") => -3,

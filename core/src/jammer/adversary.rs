@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 use super::{Briefing, Jammer, Knowledge, PastSlot, Quiet, steady_cost};
 use crate::panics::{self, Panic};
 use crate::slot::{Channel, ChannelSet, NodeAction, Slot};
+use crate::world::NodeSet;
 
 /// A jammer held to its budget and to the past. Every backend drives jammers through this type.
 #[doc(hidden)]
@@ -11,6 +12,7 @@ pub struct Adversary {
     jammer: Box<dyn Jammer>,
     knowledge: Knowledge,
     is_reactive: bool,
+    reach: NodeSet,
     channels: u32,
     budget: u64,
     lag: u64,
@@ -32,6 +34,7 @@ impl Adversary {
             knowledge: jammer.knowledge(),
             jammer,
             is_reactive: briefing.is_reactive,
+            reach: briefing.reach.clone(),
             channels: briefing.channels,
             busy: Vec::new(),
             budget: briefing.budget,
@@ -108,7 +111,7 @@ impl Adversary {
     }
 
     fn react(&mut self, slot: Slot, actions: &[NodeAction]) {
-        let sends = actions.iter().filter(|action| action.is_send());
+        let sends = actions.iter().filter(|action| action.is_send() && self.reach.contains(action.node));
         self.busy.clear();
         self.busy.extend(sends.map(|send| send.channel));
         self.busy.sort_unstable();

@@ -27,6 +27,8 @@ fn entry() -> JammerEntry {
 struct Park {
     /// How many nodes it keeps from halting.
     keep: usize,
+    /// The same, or all that run if they are fewer.
+    kept: usize,
     /// In how many more phases it keeps every node from becoming a helper.
     delay: u64,
     /// The end of the last stretch in which it did.
@@ -41,7 +43,7 @@ impl Rule for Park {
         self.has_room.clear();
         self.has_room.extend(nodes.iter().map(|node| node.halted_slot().is_none()));
         self.with_room = self.has_room.iter().filter(|&&runs| runs).count();
-        self.keep = self.keep.min(self.with_room);
+        self.kept = self.keep.min(self.with_room);
         nodes.iter().enumerate().map(|(id, node)| self.react(id, node)).max().unwrap_or(0)
     }
 
@@ -50,7 +52,7 @@ impl Rule for Park {
             |heard, needed: Option<u64>| needed.is_some_and(|needed| node.could_reach(heard, needed));
         if is_near(Heard::Silence, node.stretch().decisive_silence()) {
             self.with_room -= usize::from(std::mem::take(&mut self.has_room[id]));
-            if self.with_room < self.keep {
+            if self.with_room < self.kept {
                 return node.end();
             }
         }

@@ -8,8 +8,9 @@ use std::sync::{Arc, OnceLock};
 
 use crate::protocol::ProtocolFactory;
 use crate::random::Key;
-use crate::slot::{Channel, ChannelSet, NodeAction, Slot};
+use crate::slot::{Channel, ChannelSet, NodeAction, NodeId, Slot};
 use crate::topology::Graph;
+use crate::world::{Life, NodeSet};
 
 /// A jamming strategy. Calls come in the order of their slots, and may skip slots.
 pub trait Jammer: Send {
@@ -102,7 +103,7 @@ impl PastSlot {
         self.slot
     }
 
-    /// With [`Knowledge::Sensing`], the channels that carried a sender and were not jammed, lowest first.
+    /// With [`Knowledge::Sensing`], the channels that carried a sender in its reach and were not jammed, lowest first.
     pub fn busy(&self) -> &[Channel] {
         &self.busy
     }
@@ -131,11 +132,19 @@ pub struct Briefing {
     pub protocol: ProtocolFactory,
     /// Who hears whom among the nodes.
     pub graph: Graph,
+    pub(crate) reach: NodeSet,
+    /// For the built-in jammers that run copies of the nodes. It is empty if there are no faults.
+    pub(crate) lives: Arc<[Life]>,
     pub(crate) is_reactive: bool,
     pub(crate) fault: Arc<OnceLock<String>>,
 }
 
 impl Briefing {
+    /// Whether `node` hears the jammer, and the jammer senses its sends.
+    pub fn reaches(&self, node: NodeId) -> bool {
+        self.reach.contains(node)
+    }
+
     /// Ends the trial `aborted`, for this `reason`. A jammer can keep a clone of its briefing to do so later.
     pub fn abort(&self, reason: impl Display) {
         self.fault.get_or_init(|| format!("the jammer failed: {reason}"));

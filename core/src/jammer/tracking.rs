@@ -1,5 +1,6 @@
 //! What the strategies that know the history share: a copy of every node's logic, fed with what that node heard.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::{Briefing, Jammer, Knowledge, PastSlot, steady_cost};
@@ -17,9 +18,21 @@ pub(super) trait Rule: Send {
     }
 }
 
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Fault {
+    Start,
+    End,
+}
+
 pub(super) struct Tracking<R> {
     rule: R,
     nodes: Vec<StretchState>,
+    /// The starts and the ends that faults have yet to bring, each with its slot and its node. The rule sees each only
+    /// once it has happened.
+    faults: BTreeSet<(Slot, usize, Fault)>,
+    /// The actions that each node has left, if they have batteries.
+    batteries: Vec<u64>,
+    lag: u64,
     /// The next slot at which a stretch begins or ends.
     next_change: Slot,
     jam_until: Slot,
@@ -28,12 +41,29 @@ pub(super) struct Tracking<R> {
 impl<R: Rule> Tracking<R> {
     pub(super) fn new(briefing: &Briefing, rule: R) -> Self {
         let copy = |id| StretchState::new(id, (briefing.protocol)(id), briefing.feedback_lag);
-        Self { rule, nodes: (0..briefing.nodes).map(copy).collect(), next_change: 0, jam_until: 0 }
+        let (mut nodes, mut faults): (Vec<_>, _) = ((0..briefing.nodes).map(copy).collect(), BTreeSet::new());
+        for (id, life) in briefing.lives.iter().enumerate() {
+            if life.start > 0 {
+                nodes[id].stop(0);
+                faults.extend(life.crash.is_none_or(|crash| crash > life.start).then_some((
+                    life.start,
+                    id,
+                    Fault::Start,
+                )));
+            }
+            faults.extend(life.crash.map(|crash| (crash, id, Fault::End)));
+        }
+        let batteries = briefing.lives.iter().filter_map(|life| life.battery).collect();
+        Self { rule, nodes, faults, batteries, lag: briefing.feedback_lag, next_change: 0, jam_until: 0 }
     }
 
     fn advance_to(&mut self, slot: Slot) {
         while self.next_change <= slot && self.next_change < Slot::MAX {
-            let now = std::mem::replace(&mut self.next_change, Slot::MAX);
+            let now = self.next_change;
+            for (_, id, fault) in self.faults.extract_if(..(now + 1, 0, Fault::Start), |_| true) {
+                if fault == Fault::Start { self.nodes[id].begin(now) } else { self.nodes[id].stop(now) }
+            }
+            self.next_change = self.faults.first().map_or(Slot::MAX, |fault| fault.0);
             for node in &mut self.nodes {
                 if node.decision_slot() == Some(now) {
                     node.conclude();
@@ -75,6 +105,14 @@ impl<R: Rule> Jammer for Tracking<R> {
     fn observe(&mut self, past: &PastSlot) {
         self.advance_to(past.slot());
         for action in past.node_actions() {
+            if let Some(left @ 1..) = self.batteries.get_mut(action.node as usize) {
+                *left -= 1;
+                if *left == 0 {
+                    let known_at = past.slot() + 1 + self.lag;
+                    self.faults.insert((known_at, action.node as usize, Fault::End));
+                    self.next_change = self.next_change.min(known_at);
+                }
+            }
             if let (Act::Heard(heard), Some(node)) = (action.act, self.nodes.get_mut(action.node as usize)) {
                 node.hear(past.slot(), heard);
                 self.jam_until = self.jam_until.max(self.rule.react(action.node as usize, node));

@@ -37,7 +37,7 @@ pub(super) fn nodes_of(trial: &Trial) -> Box<dyn Nodes> {
     // A stretch protocol that panics as it is made does so in a runner too, which aborts the trial with the cause.
     match panics::catch(|| trial.stretch_nodes()).ok().flatten() {
         Some(nodes) => Box::new(StretchNodes::new(nodes, trial.settings.network.channels)),
-        None => Box::new(LogicNodes::new(trial.runners())),
+        None => Box::new(LogicNodes::new(trial)),
     }
 }
 

@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 
 use crate::experiment::Trial;
 use crate::slot::{Act, Channel, ChannelSet, Content, Heard, NodeAction, NodeId};
-use crate::world::World;
+use crate::world::{Arrival, World};
 
 /// What a listener hears once a sender of `content` joins what it `heard`. Jamming counts as noise that was there first.
 #[inline]
@@ -12,52 +12,70 @@ pub(super) fn with_sender(heard: Heard, content: impl Into<Heard>) -> Heard {
     select_unpredictable(heard == Heard::Silence, content.into(), Heard::Noise)
 }
 
-type Sending = Option<(Channel, Content)>;
-
-/// The paper's channel in one slot: enter the sends, ask what is heard, then clear it.
+/// The ideal channel in one slot: enter the sends, ask what is heard, then clear it.
 #[doc(hidden)]
 pub struct IdealChannel {
     /// By channel, for one who hears every node.
     carried: Vec<Heard>,
     last_senders: Vec<NodeId>,
-    /// Unless it is a clique, the world and what each node sends.
-    world: Option<(World, Vec<Sending>)>,
+    /// Unless every listener on a channel hears the same.
+    by_listener: Option<ByListener>,
+}
+
+struct ByListener {
+    world: World,
+    /// By node.
+    sends: Vec<Option<Sending>>,
+    /// By channel.
+    sender_counts: Vec<u32>,
+}
+
+#[derive(Clone, Copy)]
+struct Sending {
+    channel: Channel,
+    content: Content,
+    /// The node that was entered before it on this channel, if there was one.
+    earlier: NodeId,
 }
 
 impl IdealChannel {
     /// The channel in the world of `trial`.
     pub fn new(trial: &Trial) -> Self {
-        let (world, channels) = (trial.world(), trial.settings.network.channels as usize);
-        let sends = (!world.graph().is_clique()).then(|| vec![None; world.graph().nodes() as usize]);
-        let world = sends.map(|sends| (world, sends));
-        Self { carried: vec![Heard::Silence; channels], last_senders: vec![0; channels], world }
+        let channels = trial.settings.network.channels as usize;
+        let by_listener = Some(trial.world()).filter(|world| !world.is_one_hop()).map(|world| ByListener {
+            sends: vec![None; world.graph().nodes() as usize],
+            sender_counts: vec![0; channels],
+            world,
+        });
+        Self { carried: vec![Heard::Silence; channels], last_senders: vec![0; channels], by_listener }
     }
 
-    /// Whether every node hears every other.
+    /// Whether every listener on a channel hears the same.
     #[inline]
-    pub fn is_clique(&self) -> bool {
-        self.world.is_none()
+    pub fn is_one_hop(&self) -> bool {
+        self.by_listener.is_none()
     }
 
     /// Enters `action`, if it is a send.
     #[inline]
     pub fn enter(&mut self, &NodeAction { node, channel, act, .. }: &NodeAction) {
         let Act::Sent(content) = act else { return };
-        self.enter_on_clique(channel, content);
-        self.last_senders[channel as usize] = node;
-        if let Some((_, sends)) = &mut self.world {
-            sends[node as usize] = Some((channel, content));
+        self.enter_in_one_hop(channel, content);
+        let earlier = std::mem::replace(&mut self.last_senders[channel as usize], node);
+        if let Some(ByListener { sends, sender_counts, .. }) = &mut self.by_listener {
+            sends[node as usize] = Some(Sending { channel, content, earlier });
+            sender_counts[channel as usize] += 1;
         }
     }
 
     /// Enters a send as far as [`IdealChannel::carried`] needs it.
     #[inline]
-    pub(super) fn enter_on_clique(&mut self, channel: Channel, content: Content) {
+    pub(super) fn enter_in_one_hop(&mut self, channel: Channel, content: Content) {
         let carried = &mut self.carried[channel as usize];
         *carried = with_sender(*carried, content);
     }
 
-    /// What one who hears every node hears on `channel`.
+    /// What one who hears every node and the jammer hears on `channel`, with no interference.
     #[inline]
     pub fn carried(&self, channel: Channel, jammed: &ChannelSet) -> Heard {
         select_unpredictable(jammed.contains(channel), Heard::Noise, self.carried[channel as usize])
@@ -66,35 +84,73 @@ impl IdealChannel {
     /// What `listen` should give and, if that is a frame, from whom.
     #[inline]
     pub fn heard(&self, listen: &NodeAction, jammed: &ChannelSet) -> (Heard, NodeId) {
-        let channel = listen.channel;
-        let carried = self.carried(channel, jammed);
-        match &self.world {
-            Some((world, sends)) if carried != Heard::Silence && !jammed.contains(channel) => world
-                .graph()
-                .neighbours(listen.node)
-                .fold((Heard::Silence, 0), |(heard, sender), neighbour| match sends[neighbour as usize] {
-                    Some((on, content)) if on == channel => (with_sender(heard, content), neighbour),
-                    _ => (heard, sender),
-                }),
-            _ => (carried, self.last_senders[channel as usize]),
+        let last_sender = self.last_senders[listen.channel as usize];
+        match &self.by_listener {
+            Some(by_listener) => by_listener.heard(listen, jammed, last_sender),
+            None => (self.carried(listen.channel, jammed), last_sender),
         }
     }
 
     /// Ends the slot, whose sends are among `actions`.
     #[inline]
     pub fn clear(&mut self, actions: &[NodeAction]) {
-        self.clear_on_clique(actions.iter().map(|action| action.channel));
-        if let Some((_, sends)) = &mut self.world {
-            actions.iter().for_each(|action| sends[action.node as usize] = None);
+        self.clear_in_one_hop(actions.iter().map(|action| action.channel));
+        if let Some(ByListener { sends, sender_counts, .. }) = &mut self.by_listener {
+            for action in actions {
+                (sends[action.node as usize], sender_counts[action.channel as usize]) = (None, 0);
+            }
         }
     }
 
     #[inline]
-    pub(super) fn clear_on_clique(&mut self, used: impl Iterator<Item = Channel>) {
+    pub(super) fn clear_in_one_hop(&mut self, used: impl Iterator<Item = Channel>) {
         match self.carried.len() {
             // One short fill beats a loop whose length changes with every slot.
             ..=256 => self.carried.fill(Heard::Silence),
             _ => used.for_each(|channel| self.carried[channel as usize] = Heard::Silence),
         }
+    }
+}
+
+impl ByListener {
+    #[inline]
+    fn heard(&self, listen: &NodeAction, jammed: &ChannelSet, last_sender: NodeId) -> (Heard, NodeId) {
+        let (&NodeAction { slot, node, channel, .. }, world) = (listen, &self.world);
+        if jammed.contains(channel) && world.is_in_reach(node) || world.is_interfered(slot, channel, node) {
+            return (Heard::Noise, 0);
+        }
+        let (count, mut heard) = (self.sender_counts[channel as usize], (Heard::Silence, 0));
+        let mut join = |sender, content: Content, arrival| {
+            match arrival {
+                Arrival::Nothing => {}
+                Arrival::Frame => heard = (with_sender(heard.0, content), sender),
+                Arrival::Noise => heard.0 = Heard::Noise,
+            }
+            heard.0
+        };
+        if count > 0 && world.graph().has_more_neighbours(node, count) {
+            let mut sender = last_sender;
+            for _ in 0..count {
+                let Some(Sending { content, earlier, .. }) = self.sends[sender as usize] else { break };
+                if join(sender, content, world.arrival(slot, channel, sender, node)) == Heard::Noise {
+                    break;
+                }
+                sender = earlier;
+            }
+        } else if count > 0 {
+            world.graph().neighbours(node).for_each(|sender| {
+                if let Some(sending) =
+                    self.sends[sender as usize].filter(|sending| sending.channel == channel)
+                {
+                    let arrival = if world.loses_frames() {
+                        world.arrival(slot, channel, sender, node)
+                    } else {
+                        Arrival::Frame
+                    };
+                    join(sender, sending.content, arrival);
+                }
+            });
+        }
+        heard
     }
 }

@@ -2,6 +2,7 @@
 
 use super::simulator::{Nodes, Simulator, UNJUDGED};
 use super::wake_queue::WakeQueue;
+use crate::experiment::Trial;
 use crate::protocol::{NodeProgress, NodeRunner};
 use crate::slot::{Act, Channel, NodeAction, NodeId, Slot};
 
@@ -20,11 +21,12 @@ pub(super) struct LogicNodes {
     /// The nodes of the slot in hand, and those of them that listen.
     due: Vec<NodeId>,
     listens: Vec<(NodeId, Channel)>,
+    has_frames: bool,
     fault: Option<String>,
 }
 
 impl LogicNodes {
-    pub fn new(runners: Vec<NodeRunner>) -> Self {
+    pub fn new(trial: &Trial) -> Self {
         let mut nodes = Self {
             imminent: Vec::new(),
             later: WakeQueue::new(),
@@ -32,7 +34,8 @@ impl LogicNodes {
             due: Vec::new(),
             listens: Vec::new(),
             fault: None,
-            runners,
+            has_frames: !trial.has_stretches(),
+            runners: trial.runners(),
         };
         (0..nodes.runners.len() as NodeId).for_each(|node| nodes.enqueue(node, 0));
         nodes
@@ -89,7 +92,7 @@ impl LogicNodes {
             };
             let send = NodeAction::new(slot, node, step.channel, Act::Sent(content));
             runner.report(&send);
-            simulator.actions.push(NodeAction { frame: Some(frame), ..send });
+            simulator.actions.push(NodeAction { frame: self.has_frames.then_some(frame), ..send });
         }
         if is_monitored || !due.is_empty() {
             let (sends, listens) = (simulator.actions.len(), self.listens.drain(..));

@@ -9,6 +9,7 @@ use crate::observer::{MonitorPlan, Observer, PlayedSlot};
 use crate::protocol::NodeProgress;
 use crate::results::Ledger;
 use crate::slot::{Act, Channel, Heard, NodeAction, Slot};
+use crate::world::NodeSet;
 
 /// The most turns that are held at a time, which bounds the memory of the largest networks.
 pub(super) const MOST_TURNS: usize = 5 << 20;
@@ -45,6 +46,7 @@ pub(super) struct Simulator<'a> {
     reports_slots: bool,
     /// With a medium, what the ideal channel gives each listen.
     expected: Vec<Heard>,
+    reach: NodeSet,
     busy: Vec<Channel>,
 }
 
@@ -67,6 +69,7 @@ impl<'a> Simulator<'a> {
             },
             actions: Vec::with_capacity(if medium.is_some() { nodes } else { 0 }),
             expected: Vec::with_capacity(if medium.is_some() { nodes } else { 0 }),
+            reach: trial.world().reach,
             busy: Vec::new(),
             medium,
         }
@@ -94,7 +97,7 @@ impl<'a> Simulator<'a> {
             || self.medium.is_some()
             || self.adversary.knowledge() != Knowledge::Nothing
             || self.adversary.is_reactive()
-            || !self.ideal.is_clique()
+            || !self.ideal.is_one_hop()
     }
 
     /// Plays `slot`, whose first so many [`actions`](Self::actions) are `sends`, and hands each listen to `report`.
@@ -138,7 +141,8 @@ impl<'a> Simulator<'a> {
         }
         ideal.clear(sends);
         if knowledge == Knowledge::Sensing {
-            self.busy.extend(sends.iter().map(|send| send.channel));
+            self.busy
+                .extend(sends.iter().filter(|send| self.reach.contains(send.node)).map(|send| send.channel));
         }
 
         if self.reports_slots && checkpoint.abandoned.is_none() {

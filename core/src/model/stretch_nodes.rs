@@ -144,13 +144,13 @@ impl Window<'_> {
         });
     }
 
-    /// Plays a slot of a clique that nobody watches.
+    /// Plays a slot in one hop that nobody watches.
     #[inline]
     fn count(&mut self, Simulator { adversary, ideal, ledger, .. }: &mut Simulator<'_>, slot: Slot) {
         let jammed = adversary.decide(slot);
         let sends = self.cursor.take(slot, false, |turn| {
             let (node, channel, content) = (turn.node(), turn.channel(), self.nodes.send(turn.node(), slot));
-            ideal.enter_on_clique(channel, content);
+            ideal.enter_in_one_hop(channel, content);
             ledger.enter(&NodeAction::new(slot, node, channel, Act::Sent(content)), Heard::Silence);
         });
         self.cursor.take(slot, true, |turn| {
@@ -158,6 +158,6 @@ impl Window<'_> {
             ledger.enter(&NodeAction::new(slot, turn.node(), turn.channel(), Act::Heard(heard)), heard);
             self.nodes.hear(turn.node(), slot, heard);
         });
-        ideal.clear_on_clique(sends.iter().map(|turn| turn.channel()));
+        ideal.clear_in_one_hop(sends.iter().map(|turn| turn.channel()));
     }
 }

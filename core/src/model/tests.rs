@@ -18,7 +18,7 @@ proptest! {
              jammer = {{ strategy = '{strategy}', budget = {budget} }}"
         );
         let trial = Experiment::parse("test", &text, &[]).unwrap().points()[0].settings.trial(0);
-        let mut general = LogicNodes::new(trial.runners());
+        let mut general = LogicNodes::new(&trial);
         prop_assert_eq!(play(&trial, &mut general, None, &mut ()), super::run(&trial, &mut ()));
     }
 }
@@ -28,7 +28,7 @@ fn nodes_beyond_16_bits_give_one_result_on_both_paths() {
     let text = "backend = 'model'\nmax_slots = 40\nnetwork = { nodes = 70000, channels = 4096 }
              jammer = { strategy = 'follow', channels = 100, budget = 2000 }";
     let trial = Experiment::parse("test", text, &[]).unwrap().points()[0].settings.trial(0);
-    let mut general = LogicNodes::new(trial.runners());
+    let mut general = LogicNodes::new(&trial);
     let result = super::run(&trial, &mut ());
     assert!(result.audit.listens() > 5_000);
     assert_eq!(play(&trial, &mut general, None, &mut ()), result);

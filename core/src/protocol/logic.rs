@@ -38,7 +38,7 @@ pub enum Decision {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Reception {
-    /// When.
+    /// When, by the node's own count.
     pub slot: Slot,
     /// Where.
     pub channel: Channel,
@@ -69,6 +69,8 @@ pub struct Planner {
     lag: u64,
     data_bytes: usize,
     rng: Rng,
+    /// The trial's slot that is the node's own slot 0. The slots below are the trial's.
+    pub(super) start: Slot,
     pub(super) slot: Slot,
     /// The first slot in which every listen so far can be used.
     all_usable_from: Slot,
@@ -79,14 +81,15 @@ pub struct Planner {
 }
 
 impl Planner {
-    pub(super) fn new(id: NodeId, channels: u32, lag: u64, data_bytes: usize, rng: Rng) -> Self {
+    pub(super) fn new(id: NodeId, channels: u32, lag: u64, data_bytes: usize, rng: Rng, start: Slot) -> Self {
         Self {
             id,
             channels,
             lag,
             data_bytes,
             rng,
-            slot: 0,
+            start,
+            slot: start,
             all_usable_from: 0,
             informed: false,
             plans_ahead: false,
@@ -110,9 +113,9 @@ impl Planner {
         self.lag
     }
 
-    /// The slot of the next action.
+    /// The slot of the next action. A node that starts late counts its own slots from 0.
     pub fn slot(&self) -> Slot {
-        self.slot
+        self.slot - self.start
     }
 
     /// Whether the node has the message, by the listens that it has been given.
@@ -156,13 +159,13 @@ impl Planner {
     /// Sleeps until `slot`, unless that has passed.
     #[inline]
     pub fn sleep_until(&mut self, slot: Slot) {
-        self.slot = self.slot.max(slot);
+        self.slot = self.slot.max(slot.saturating_add(self.start));
     }
 
     /// Sleeps until every listen so far can be used, so that the next call is given them all.
     #[inline]
     pub fn await_listens(&mut self) {
-        self.sleep_until(self.all_usable_from);
+        self.slot = self.slot.max(self.all_usable_from);
     }
 
     /// Has the next call given only what could be used where this plan began. A radio then need not wait for this

@@ -26,7 +26,7 @@ pub use entry::{ProtocolEntry, ProtocolSetup};
 pub use epochs::MultiCastAdp;
 pub use logic::{Decision, NodeLogic, Planner, Reception};
 pub use node::{Node, Turn};
-pub use progress::NodeProgress;
+pub use progress::{Ended, NodeProgress};
 pub(crate) use runner::Bounds;
 pub use runner::{NodeRunner, Step};
 use stretch::round_up;

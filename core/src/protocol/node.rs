@@ -1,4 +1,4 @@
-use super::{NodeProgress, Protocol, Stretch, StretchState};
+use super::{Ended, NodeProgress, Protocol, Stretch, StretchState};
 use crate::random::{Exponential, Key, Rng};
 use crate::slot::{Channel, Content, Heard, NodeId, Slot};
 
@@ -165,7 +165,8 @@ impl Node {
             sent: self.sent,
             listened: self.listened,
             informed_slot: self.stretches.informed.slot(),
-            halted_slot: self.stretches.halted_slot(),
+            ended: self.stretches.halted_slot().map_or(Ended::Running, |_| Ended::Halted),
+            ended_slot: self.stretches.halted_slot(),
             estimate_n: self.stretches.estimate_n(),
         }
     }

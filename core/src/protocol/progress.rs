@@ -1,7 +1,24 @@
 use serde::{Deserialize, Serialize};
 
 use super::informed::Informed;
+use crate::input::choice;
 use crate::slot::{NodeId, Slot};
+
+choice! {
+    /// How a node ended.
+    #[derive(Default)]
+    Ended {
+        /// It has not.
+        #[default]
+        Running = "running",
+        /// Its protocol halted it.
+        Halted = "halted",
+        /// It crashed.
+        Crashed = "crashed",
+        /// Its battery is empty.
+        Battery = "battery",
+    }
+}
 
 /// What a node has done and learned so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -13,8 +30,10 @@ pub struct NodeProgress {
     pub listened: u64,
     /// The slot in which it heard the message; 0 for the source.
     pub informed_slot: Option<Slot>,
-    /// The first slot in which it was halted.
-    pub halted_slot: Option<Slot>,
+    /// How it ended.
+    pub ended: Ended,
+    /// The first slot in which it had ended.
+    pub ended_slot: Option<Slot>,
     /// Its estimate of the network's size.
     pub estimate_n: Option<f64>,
 }
@@ -23,6 +42,11 @@ impl NodeProgress {
     /// Node `id` before the first slot.
     pub fn at_start(id: NodeId) -> Self {
         Self { informed_slot: Informed::at_start(id).slot(), ..Self::default() }
+    }
+
+    /// The first slot in which it was halted.
+    pub fn halted_slot(&self) -> Option<Slot> {
+        self.ended_slot.filter(|_| self.ended == Ended::Halted)
     }
 
     /// The slots in which its radio was on.

@@ -5,10 +5,11 @@ use std::hint::black_box;
 
 use super::informed::Informed;
 use super::logic::{Decision, NodeLogic, Planned, Planner, Reception};
-use super::progress::NodeProgress;
+use super::progress::{Ended, NodeProgress};
 use crate::panics;
 use crate::random::Key;
 use crate::slot::{Act, Channel, Content, Frame, Heard, NodeAction, NodeId, Slot};
+use crate::world::Life;
 
 /// Calls in a row that may plan nothing at all. A few are normal, as when a random sleep comes out as 0.
 const MOST_EMPTY_PLANS: u32 = 10_000;
@@ -38,7 +39,11 @@ struct Open {
 pub struct NodeRunner {
     logic: Box<dyn NodeLogic>,
     planner: Planner,
-    max_slots: Slot,
+    /// It takes no step from this slot on, for this reason unless it has halted by then.
+    limit: Slot,
+    at_limit: Ended,
+    /// The steps that its battery has left.
+    battery: u64,
     /// The next call is given what can be used in this slot.
     decides_at: Slot,
     halted: bool,
@@ -57,15 +62,27 @@ pub(crate) struct Bounds {
     pub feedback_lag: u64,
     pub data_bytes: usize,
     pub max_slots: Slot,
+    pub life: Life,
 }
 
 impl NodeRunner {
     pub(crate) fn new(id: NodeId, logic: Box<dyn NodeLogic>, key: Key, bounds: Bounds) -> Self {
+        let Life { start, crash, battery } = bounds.life;
+        let crash = crash.filter(|&crash| crash <= bounds.max_slots);
         Self {
             logic,
-            planner: Planner::new(id, bounds.channels, bounds.feedback_lag, bounds.data_bytes, key.rng()),
-            max_slots: bounds.max_slots,
-            decides_at: 0,
+            planner: Planner::new(
+                id,
+                bounds.channels,
+                bounds.feedback_lag,
+                bounds.data_bytes,
+                key.rng(),
+                start,
+            ),
+            limit: crash.unwrap_or(bounds.max_slots),
+            at_limit: crash.map_or(Ended::Running, |_| Ended::Crashed),
+            battery: battery.unwrap_or(u64::MAX),
+            decides_at: start,
             halted: false,
             // Most nodes never need more, and room for four each would double a large network's memory.
             open: VecDeque::with_capacity(1),
@@ -109,7 +126,8 @@ impl NodeRunner {
     fn call_logic(&mut self) -> Result<(), String> {
         let Self { logic, planner, heard, decides_at, .. } = self;
         let (start, lag) = (planner.slot, planner.feedback_lag());
-        let usable = heard.iter().take_while(|listen| listen.slot + lag < *decides_at).count();
+        let usable =
+            heard.iter().take_while(|listen| planner.start + listen.slot + lag < *decides_at).count();
         planner.informed = self.informed.relays_from <= *decides_at;
         let planning = panics::catch(|| {
             let mut given = &heard[..usable];
@@ -144,7 +162,7 @@ impl NodeRunner {
     }
 
     fn has_no_more_plans(&self) -> bool {
-        self.halted || self.planner.slot > self.max_slots
+        self.halted || self.planner.slot > self.limit
     }
 
     /// Whether an unreported listen, of those that are `wanted`, can be used in `slot`.
@@ -156,19 +174,19 @@ impl NodeRunner {
     /// The node takes no further step before this slot. Once it is finished, the slot at which it stopped.
     #[inline]
     pub fn horizon(&self) -> Slot {
-        self.planner.planned.front().map_or(self.planner.slot, |next| next.slot).min(self.max_slots)
+        self.planner.planned.front().map_or(self.planner.slot, |next| next.slot).min(self.limit)
     }
 
-    /// Whether it has no step left to take, having halted or reached the slot limit.
+    /// Whether it has no step left to take, having ended or reached the slot limit.
     #[inline]
     pub fn is_finished(&self) -> bool {
-        self.planner.planned.front().map_or(self.has_no_more_plans(), |next| next.slot >= self.max_slots)
+        self.planner.planned.front().map_or(self.has_no_more_plans(), |next| next.slot >= self.limit)
     }
 
     /// The next step of the plan, unless it is a send whose content depends on a listen that is not yet reported.
     #[inline]
     pub fn take(&mut self) -> Option<Step> {
-        let next = self.planner.planned.front().filter(|next| next.slot < self.max_slots)?;
+        let next = self.planner.planned.front().filter(|next| next.slot < self.limit)?;
         if next.frame.is_some()
             && self.informed.slot().is_none()
             && self.awaits(next.slot, |open| open.informs)
@@ -176,6 +194,10 @@ impl NodeRunner {
             return None;
         }
         let Planned { slot, channel, frame, informs } = self.planner.planned.pop_front()?;
+        self.battery -= 1;
+        if self.battery == 0 {
+            (self.limit, self.at_limit) = (slot + 1, Ended::Battery);
+        }
         self.open.push_back(Open { slot, channel, listens: frame.is_none(), informs });
         Some(Step {
             slot,
@@ -198,17 +220,24 @@ impl NodeRunner {
         if heard == Heard::Message && informs {
             self.informed.receive(slot, self.planner.feedback_lag());
         }
+        let slot = slot - self.planner.start;
         self.heard.push(Reception { slot, channel, heard, frame: frame.clone(), missed: act == Act::Missed });
     }
 
-    /// What the node has done and learned, with its halt if that is planned for `now` or before.
+    /// What the node has done and learned, with its end if that comes at `now` or before.
     pub fn progress(&self, now: Slot) -> NodeProgress {
-        let stop = self.planner.slot;
+        // A crash comes at the start of its slot, before the node could halt in it.
+        let has_halted = self.halted
+            && self.planner.slot.saturating_add((self.at_limit == Ended::Crashed).into()) <= self.limit;
+        let (ended, stop) =
+            if has_halted { (Ended::Halted, self.planner.slot) } else { (self.at_limit, self.limit) };
+        let has_ended = ended != Ended::Running && stop <= now && self.is_finished();
         NodeProgress {
             sent: self.sent,
             listened: self.listened,
             informed_slot: self.informed.slot(),
-            halted_slot: (self.halted && stop <= now.min(self.max_slots)).then_some(stop),
+            ended: if has_ended { ended } else { Ended::Running },
+            ended_slot: has_ended.then_some(stop),
             estimate_n: panics::catch(|| self.logic.estimate_n()).ok().flatten(),
         }
     }

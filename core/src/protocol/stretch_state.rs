@@ -75,6 +75,20 @@ impl StretchState {
         }
     }
 
+    /// Has the node do nothing from `slot` on, unless it has halted.
+    pub(crate) fn stop(&mut self, slot: Slot) {
+        if self.halted_slot.is_none() {
+            (self.halted_slot, self.stretch, self.end) =
+                (Some(slot), Stretch::new(1, 0.0), self.end.min(slot));
+        }
+    }
+
+    /// Has the node begin the stretch that its protocol is in, at `slot`.
+    pub(crate) fn begin(&mut self, slot: Slot) {
+        (self.halted_slot, self.stretch) = (None, self.protocol.stretch().made_valid());
+        self.end = slot.saturating_add(self.stretch.slots);
+    }
+
     /// Ends the stretch, and returns the first slot of the next unless the node halts.
     pub(crate) fn conclude(&mut self) -> Option<Slot> {
         let now = self.decision_slot()?;
@@ -84,8 +98,7 @@ impl StretchState {
             return None;
         }
         self.tally.counts = [0; 4];
-        self.stretch = self.protocol.stretch().made_valid();
-        self.end = now.saturating_add(self.stretch.slots);
+        self.begin(now);
         Some(now)
     }
 }

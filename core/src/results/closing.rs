@@ -3,7 +3,7 @@
 use super::{Ledger, MAX_LISTED_NODES, NodeResult, Outcome, TrialResult};
 use crate::experiment::Trial;
 use crate::observer::TrialProgress;
-use crate::protocol::NodeProgress;
+use crate::protocol::{Ended, NodeProgress};
 use crate::slot::Slot;
 
 const SPREAD_STEPS: usize = 64;
@@ -22,7 +22,11 @@ impl TrialResult {
         let (nodes, slot_seconds) = (&end.nodes, slot_seconds.unwrap_or_else(|| trial.slot_seconds()));
         let mut informed: Vec<Slot> = nodes.iter().filter_map(|node| node.informed_slot).collect();
         informed.sort_unstable();
-        let all_informed = informed.len() == nodes.len();
+        let counted = || nodes.iter().filter(|node| node.ended != Ended::Crashed);
+        let all_informed = counted().all(|node| node.informed_slot.is_some());
+        let last_informed = counted().filter_map(|node| node.informed_slot).max().filter(|_| all_informed);
+        let count = |ended| nodes.iter().filter(|node| node.ended == ended).count() as u32;
+        let world = trial.world();
         let energies = || nodes.iter().map(NodeProgress::energy);
         let estimates = || nodes.iter().filter_map(|node| node.estimate_n).filter(|n| n.is_finite());
         let listed = nodes.iter().zip(0..).filter(|_| nodes.len() <= MAX_LISTED_NODES);
@@ -36,7 +40,7 @@ impl TrialResult {
             },
             reason: aborted,
             slots: end.slot,
-            slots_to_inform_all: informed.last().filter(|_| all_informed).map(|slot| slot.saturating_add(1)),
+            slots_to_inform_all: last_informed.map(|slot| slot.saturating_add(1)),
             air_seconds: end.slot as f64 * slot_seconds,
             energy_mean: energies().map(u128::from).sum::<u128>() as f64 / nodes.len() as f64,
             energy_max: energies().max().unwrap_or(0),
@@ -47,9 +51,11 @@ impl TrialResult {
             audit: ledger.audit(),
             feedback_lag: trial.settings.network.feedback_lag,
             slot_seconds,
-            first_halt_slot: nodes.iter().filter_map(|node| node.halted_slot).min(),
+            first_halt_slot: nodes.iter().filter_map(NodeProgress::halted_slot).min(),
             spread: spread(&informed),
             estimate_n_range: estimates().reduce(f64::min).zip(estimates().reduce(f64::max)),
+            crashed_nodes: count(Ended::Crashed),
+            empty_batteries: count(Ended::Battery),
             radios: Vec::new(),
             nodes: listed
                 .map(|(node, id)| NodeResult {
@@ -59,8 +65,12 @@ impl TrialResult {
                     energy: node.energy(),
                     joules: trial.settings.power.joules(node.sent, node.listened, slot_seconds),
                     informed_slot: node.informed_slot,
-                    halted_slot: node.halted_slot,
+                    halted_slot: node.halted_slot(),
                     estimate_n: node.estimate_n,
+                    ended: node.ended,
+                    failed_slot: node.ended_slot.filter(|_| node.ended != Ended::Halted),
+                    start_slot: world.life(id).start,
+                    position: world.positions().map(|positions| positions[id as usize]),
                 })
                 .collect(),
         }

@@ -24,6 +24,9 @@ const SETTINGS: [&str; 11] = [
     "jammer.channels",
 ];
 
+/// These may be long, so they have columns only if they are swept.
+const LISTS: [&str; 3] = ["jammer.reach", "faults.crashes", "faults.late_starts"];
+
 type Column<T> = (&'static str, fn(&T) -> Json);
 
 /// The first two also begin each node's row.
@@ -47,14 +50,16 @@ const TRIAL: [Column<TrialResult>; 17] = [
     ("audit_agreement", |trial| json!(trial.audit.agreement())),
 ];
 
-const AFTER_AUDIT: [Column<TrialResult>; 4] = [
+const AFTER_AUDIT: [Column<TrialResult>; 6] = [
     ("frames_received", |trial| json!(trial.audit.frames().share())),
     ("silence_kept", |trial| json!(trial.audit.silence().share())),
     ("noise_kept", |trial| json!(trial.audit.noise().share())),
     ("realism", |trial| json!(trial.daemons_realism().unwrap_or(Realism::Simulated))),
+    ("crashed_nodes", |trial| json!(trial.crashed_nodes)),
+    ("empty_batteries", |trial| json!(trial.empty_batteries)),
 ];
 
-const NODE: [Column<NodeResult>; 8] = [
+const NODE: [Column<NodeResult>; 13] = [
     ("node", |node| json!(node.id)),
     ("sent", |node| json!(node.sent)),
     ("listened", |node| json!(node.listened)),
@@ -63,6 +68,11 @@ const NODE: [Column<NodeResult>; 8] = [
     ("informed_slot", |node| json!(node.informed_slot)),
     ("halted_slot", |node| json!(node.halted_slot)),
     ("estimate_n", |node| json!(node.estimate_n)),
+    ("ended", |node| json!(node.ended)),
+    ("failed_slot", |node| json!(node.failed_slot)),
+    ("start_slot", |node| json!(node.start_slot)),
+    ("x", |node| json!(node.position.map(|[x, _]| x))),
+    ("y", |node| json!(node.position.map(|[_, y]| y))),
 ];
 
 /// What a row stands for.
@@ -99,13 +109,15 @@ impl<W: Write> Table<W> {
         // A swept seed shows in each trial's own.
         let further = swept.filter(|key| !SETTINGS.contains(key) && *key != "seed");
         let mut keys: Vec<String> = SETTINGS.into_iter().chain(further).map(Into::into).collect();
-        for key in optional_settings(experiment.to_json()) {
+        let of_world = experiment.points().iter().flat_map(|point| point.settings.world_keys());
+        let of_world = of_world.filter(|key| !LISTS.contains(key)).map(Into::into);
+        for key in optional_settings(experiment.to_json()).chain(of_world) {
             if !keys.contains(&key) {
                 keys.push(key);
             }
         }
         let points = experiment.points().iter().enumerate().map(|(index, point)| {
-            let settings = point.settings.to_json();
+            let settings = point.settings.keys_json();
             let value = |key: &String| cell(key.split('.').fold(&settings, |table, part| &table[part]));
             [index.to_string()].into_iter().chain(keys.iter().map(value)).collect()
         });

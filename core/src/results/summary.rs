@@ -2,6 +2,7 @@ use std::convert::Infallible;
 
 use serde::{Deserialize, Serialize};
 
+use super::trial::is_zero;
 use super::{Audit, Outcome, TrialResult};
 
 /// The normal distribution's 97.5% point.
@@ -83,10 +84,6 @@ pub struct Summary {
     pub audit: Audit,
     /// The share of listens in which the audit agrees.
     pub audit_agreement: f64,
-}
-
-fn is_zero(count: &u64) -> bool {
-    *count == 0
 }
 
 impl Summary {

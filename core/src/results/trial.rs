@@ -1,7 +1,8 @@
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{Audit, Realism};
 use crate::input::choice;
+use crate::protocol::Ended;
 use crate::slot::{NodeId, Slot};
 
 /// Results list each node only in networks up to this size.
@@ -10,11 +11,11 @@ pub const MAX_LISTED_NODES: usize = 1024;
 choice! {
     /// How a trial ended.
     Outcome {
-        /// Every node is informed and has halted.
+        /// Every node has ended, and all that did not crash are informed.
         Success = "success",
-        /// Every node has halted, and some lack the message.
+        /// Every node has ended, and some that did not crash lack the message.
         Uninformed = "uninformed",
-        /// Some node had not halted by `max_slots`.
+        /// Some node had not ended by `max_slots`.
         SlotLimit = "slot_limit",
         /// The trial was cut off, by a fault or by a user.
         Aborted = "aborted",
@@ -32,9 +33,9 @@ pub struct TrialResult {
     /// Why it was aborted, with the name of the radio at fault.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
-    /// Slots until the last node halted, or until the trial was cut off.
+    /// Slots until the last node ended, or until the trial was cut off.
     pub slots: u64,
-    /// Slots until the last node had the message, if that happened.
+    /// Slots until all nodes that did not crash had the message, if that happened.
     pub slots_to_inform_all: Option<u64>,
     /// `slots`, in seconds.
     pub air_seconds: f64,
@@ -62,12 +63,29 @@ pub struct TrialResult {
     pub spread: Vec<(Slot, u32)>,
     /// The lowest and the highest estimate of n, if any node made one.
     pub estimate_n_range: Option<(f64, f64)>,
+    /// How many nodes crashed.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub crashed_nodes: u32,
+    /// How many nodes ended with an empty battery.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub empty_batteries: u32,
     /// The daemons that took part: the nodes in order, then the jammer.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub radios: Vec<RadioReport>,
     /// Each node, unless there are more than [`MAX_LISTED_NODES`].
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty", deserialize_with = "read_nodes")]
     pub nodes: Vec<NodeResult>,
+}
+
+pub(super) fn is_zero<T: Default + PartialEq>(count: &T) -> bool {
+    *count == T::default()
+}
+
+/// Results of earlier releases lack `ended`, and their nodes could only halt.
+fn read_nodes<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<NodeResult>, D::Error> {
+    let mut nodes = Vec::<NodeResult>::deserialize(deserializer)?;
+    nodes.iter_mut().filter(|node| node.halted_slot.is_some()).for_each(|node| node.ended = Ended::Halted);
+    Ok(nodes)
 }
 
 /// What one node did.
@@ -90,6 +108,18 @@ pub struct NodeResult {
     pub halted_slot: Option<Slot>,
     /// Its estimate of n, under `multicast-adv-adp`.
     pub estimate_n: Option<f64>,
+    /// How it ended.
+    #[serde(default)]
+    pub ended: Ended,
+    /// The first slot in which it had crashed, or its battery was empty.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failed_slot: Option<Slot>,
+    /// The slot in which it was to start.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub start_slot: Slot,
+    /// Its place in the unit square, in a geometric graph.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub position: Option<[f64; 2]>,
 }
 
 /// A daemon that took part in a trial.

@@ -2,13 +2,17 @@
 
 mod baselines;
 mod catalogue;
+mod data_files;
+mod faults;
 mod forecasts;
 mod graphs;
 mod jammers;
 mod logic;
 mod observers;
+mod plain_world;
 mod sweeps;
 mod warnings;
+mod worlds;
 
 use hopyard_core::experiment::{Experiment, Settings};
 use hopyard_core::model;

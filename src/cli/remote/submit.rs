@@ -92,7 +92,7 @@ pub(super) fn read(source: &Source, judge: Option<&Client>) -> Result<(Experimen
                 .ok_or(error)
         })?;
     // The coordinator then refuses to run other code under the same name.
-    overrides.extend(experiment.version_overrides());
+    overrides.extend(experiment.overrides_to_send());
     Ok((experiment, Submission { experiment: text, overrides, ..Submission::default() }))
 }
 

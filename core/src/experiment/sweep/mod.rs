@@ -3,6 +3,8 @@
 mod axis;
 mod range;
 
+use std::collections::BTreeMap;
+
 use axis::{Axis, PREFIX, SEPARATOR};
 use serde_json::{Map, Value as Json};
 
@@ -11,7 +13,8 @@ use super::forecast::Forecast;
 use super::limits::{MAX_TABLE_CELLS, MAX_TRIALS};
 use super::network::other_message_key;
 use super::params::{self, Known};
-use super::settings::Settings;
+use super::settings::{Settings, attach_files};
+use crate::data::MAX_PACKED_BYTES;
 use crate::input::{Choice, Document, InputError, Value};
 
 /// One combination of the swept values.
@@ -84,7 +87,7 @@ pub(super) fn expand(mut file: Document, purpose: Purpose) -> Result<(Vec<Point>
                 file.refuse("trials", format!("allowed: up to {MAX_TRIALS} trials over all {count} points"))
             );
         }
-        let json = settings.to_json();
+        let json = settings.keys_json();
         for ((axis, spelled), &choice) in axes.iter().zip(&mut spelled).zip(&choices) {
             for (key, spelled) in axis.keys.iter().zip(&mut spelled[choice]) {
                 // A parameter that no point's protocol has stays as it was written.
@@ -118,6 +121,13 @@ pub(super) fn expand(mut file: Document, purpose: Purpose) -> Result<(Vec<Point>
     let item = |mut row: Vec<Json>| if row.len() == 1 { row.remove(0) } else { row.into() };
     let lists = spelled.into_iter().map(|rows| rows.into_iter().map(item).collect::<Json>());
     resolved["sweep"] = axes.iter().map(|axis| axis.keys.join(SEPARATOR)).zip(lists).collect();
+    let files: BTreeMap<_, _> =
+        points.iter().flat_map(|point| point.settings.files()).map(|it| (&it.name, it)).collect();
+    if files.values().map(|file| file.content.len()).sum::<usize>() > MAX_PACKED_BYTES {
+        let error = format!("its data files take more than {} MiB, even packed", MAX_PACKED_BYTES >> 20);
+        return Err(file.locate("", InputError::new(error)));
+    }
+    attach_files(&mut resolved, files.into_values().collect());
     Ok((points, resolved))
 }
 

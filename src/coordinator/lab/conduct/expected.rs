@@ -44,7 +44,7 @@ impl ExpectedNode {
     pub fn check_end(&mut self, state: &NodeProgress) -> Result<(), String> {
         self.step_before(Slot::MAX)?.map_or(Ok(()), |step| Err(should(&step)))?;
         let own = self.0.progress(Slot::MAX);
-        let same = (own.informed_slot, own.halted_slot) == (state.informed_slot, state.halted_slot);
+        let same = (own.informed_slot, own.halted_slot()) == (state.informed_slot, state.halted_slot());
         same.then_some(()).ok_or_else(|| "it was informed or halted in another slot".into())
     }
 }

@@ -10,7 +10,7 @@ use crate::daemon::log::{Chunk, History, LogEntry};
 use crate::experiment::Trial;
 use crate::model::IdealChannel;
 use crate::observer::{MonitorPlan, Observer, PlayedSlot, TrialProgress};
-use crate::protocol::NodeProgress;
+use crate::protocol::{Ended, NodeProgress};
 use crate::recording::Misheard;
 use crate::results::{Ledger, TrialResult};
 use crate::slot::{Act, ChannelSet, Heard, NodeAction, NodeId, Slot};
@@ -157,7 +157,7 @@ impl<'a> MergedLog<'a> {
         let most = self.trial.settings.max_slots;
         let stops = self.logs[..self.settled.nodes.len()]
             .iter()
-            .map(|log| log.ahead.halted_slot.unwrap_or(most).min(most));
+            .map(|log| log.ahead.ended_slot.unwrap_or(most).min(most));
         stops.max().filter(|_| self.merged_before == Slot::MAX)
     }
 
@@ -197,7 +197,9 @@ impl<'a> MergedLog<'a> {
             (node.sent, node.listened) = (settled.sent, settled.listened);
             node.informed_slot =
                 settled.informed_slot.or(ahead.informed_slot.filter(|&informed| informed < slot));
-            node.halted_slot = ahead.halted_slot.filter(|&halted| halted <= slot);
+            if ahead.ended_slot > Some(slot) {
+                (node.ended, node.ended_slot) = (Ended::Running, None);
+            }
         }
     }
 
