@@ -2,6 +2,7 @@
 
 use crate::experiment::{Backend, Trial};
 use crate::input::InputError;
+use crate::loopback::departures;
 use crate::observer::Observer;
 use crate::results::TrialResult;
 use crate::{loopback, memory, model, plugins};
@@ -17,6 +18,30 @@ pub fn simulate(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResul
             memory::check(&trial.settings, memory::Use::Logic).map(|()| model::run(trial, observer))
         }
         _ => loopback::run(trial, observer),
+    }
+}
+
+/// Runs `trial` as [`simulate`] does, for a store. Of a `loopback` trial, it also gives the departures from the ideal
+/// channel, unless they are too many.
+pub(crate) fn record(
+    trial: &Trial,
+    observer: &mut dyn Observer,
+) -> Result<(TrialResult, Option<Vec<u8>>), InputError> {
+    match trial.settings.backend {
+        Backend::Loopback => departures::record(departures::MAX_BYTES, trial, observer),
+        _ => Ok((simulate(trial, observer)?, None)),
+    }
+}
+
+/// Runs `trial` again, with the `departures` that [`record`] gave in place of the modem. If those are damaged, there is no result.
+pub(crate) fn simulate_again(
+    trial: &Trial,
+    departures: Option<&[u8]>,
+    observer: &mut dyn Observer,
+) -> Result<Option<TrialResult>, InputError> {
+    match departures {
+        Some(bytes) => Ok(departures::replay(trial, bytes, observer)),
+        None => simulate(trial, observer).map(Some),
     }
 }
 

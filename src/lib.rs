@@ -24,7 +24,6 @@ pub mod daemon;
 pub mod dashboard;
 pub mod loopback;
 mod memory;
-mod mutex;
 #[doc(hidden)]
 pub mod plugins;
 pub mod radio;

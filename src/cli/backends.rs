@@ -52,6 +52,12 @@ impl Backends {
             return backend::simulate(trial, observer).map_err(|error| error.to_string());
         }
         let start = || LocalLab::start(coordinator::Config::default(), self.nodes, self.jammer);
-        self.lab.get_or_init(start).as_ref()?.coordinator().run_trial(trial, observer)
+        self.lab
+            .get_or_init(start)
+            .as_ref()?
+            .coordinator()
+            .lab
+            .run_trial(trial, observer)
+            .map_err(|error| error.to_string())
     }
 }

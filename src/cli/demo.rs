@@ -7,6 +7,7 @@ use super::{Failure, interrupt, service};
 use crate::coordinator::{Config, Submission};
 use crate::dashboard::{self, Pace};
 use crate::input::InputError;
+use crate::rpc::Caller;
 use crate::rpc::ListenConfig;
 
 const NODES: u32 = 8;
@@ -44,7 +45,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let config = dashboard::attach(Config { http: Some(args.http), ..Config::default() });
     let lab = LocalLab::start(config, NODES, true).map_err(Failure::could_not_run)?;
     let coordinator = lab.coordinator();
-    coordinator.submit(&submission).map_err(Failure::could_not_run)?;
+    coordinator.queue.submit(&Caller::anyone(), &submission, &[]).map_err(Failure::could_not_run)?;
 
     tracing::info!("the lab also takes `hopyard submit FILE --coordinator {}`", coordinator.url());
     tracing::info!("open this address in a browser; Ctrl-C stops the lab, and nothing is kept");

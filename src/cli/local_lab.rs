@@ -78,7 +78,8 @@ impl LocalLab {
     fn await_daemons(&mut self, count: usize) -> Result<(), String> {
         let began = Instant::now();
         let briefly = || async {
-            tokio::time::timeout(Duration::from_millis(100), self.coordinator.wait_for_daemons(count)).await
+            tokio::time::timeout(Duration::from_millis(100), self.coordinator.lab.wait_for_daemons(count))
+                .await
         };
         while self.runtime.block_on(briefly()).is_err() {
             for (name, child) in &mut self.children {

@@ -33,6 +33,46 @@ pub enum Error {
     Internal(String),
 }
 
+impl Error {
+    pub(super) fn panicked() -> Self {
+        Self::Internal("hopyard panicked; the coordinator's log says where".into())
+    }
+}
+
+/// Why a trial could not start, or go on. Each message names whoever failed.
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum TrialError {
+    /// No daemon is to blame, and it may work later.
+    #[error("{0}")]
+    Interrupted(String),
+    /// This daemon failed.
+    #[error("{message}")]
+    Daemon { name: String, message: String },
+    /// A daemon lacks the protocol or the jammer, has another version of it, or does not know a key.
+    #[error("{0}")]
+    LacksCode(String),
+    /// It cannot or may not be run here, so trying again is pointless.
+    #[error("{0}")]
+    Refused(String),
+}
+
+impl TrialError {
+    /// The daemon to blame, if one is.
+    pub fn at_fault(&self) -> Option<&str> {
+        if let Self::Daemon { name, .. } = self { Some(name) } else { None }
+    }
+
+    pub fn is_refusal(&self) -> bool {
+        matches!(self, Self::LacksCode(_) | Self::Refused(_))
+    }
+}
+
+impl<E: Into<Error>> From<E> for TrialError {
+    fn from(error: E) -> Self {
+        Self::Refused(error.into().to_string())
+    }
+}
+
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
         Error::Unavailable(format!("the store fails: {error}"))

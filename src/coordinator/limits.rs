@@ -36,8 +36,6 @@ pub(crate) const OPEN_CALLS_EACH: usize = 256;
 pub(crate) const WATCHES_EACH: usize = DEFAULT_QUEUE_LENGTH;
 /// Ranges of trials that a submission leaves out.
 pub(crate) const MAX_SKIPPED_RANGES: usize = 50_000;
-/// What is stored of a `loopback` trial's departures from the ideal channel.
-pub(crate) const MAX_DEPARTURE_BYTES: usize = 4 << 20;
 /// Listens of one trial on real radios whose samples are stored, since the audit disagrees with them.
 pub(crate) const MAX_KEPT_LISTENS: usize = 32;
 /// The bytes that those may take.

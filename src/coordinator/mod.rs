@@ -1,40 +1,45 @@
 //! The coordinator: a durable queue of experiments, the daemons that run them, and their results.
 //!
-//! [`Coordinator`] knows no transport. Its methods block unless they are `async`; from a task, call them through
-//! [`Coordinator::off_thread`]. [`Client`] calls one over gRPC.
+//! It has three parts, each with its own state. The `store` keeps experiments and results, and the `lab` keeps track of
+//! the daemons and conducts trials on them. Neither knows of the other, nor of the `queue`, which uses both. `api`
+//! serves all three over gRPC and HTTP, and keeps each caller within their `shares`.
 //!
-//! One lock covers the `queue` and the `lab`'s registry. The scheduler's threads take trials from the queue, and leave
-//! their results with the `store`'s writer, which commits them in batches. `api` serves gRPC and HTTP, and
-//! `serve` keeps each caller within their `shares`.
+//! The methods of a [`Coordinator`] block unless they are `async`; from a task, call them through
+//! [`Coordinator::off_thread`]. [`Client`] calls one over gRPC.
 
 mod api;
 mod config;
 mod error;
-mod lab;
+mod handle;
+pub(crate) mod lab;
 #[doc(hidden)]
 pub mod limits;
+mod metrics;
+mod moment;
 mod queue;
-mod serve;
-mod shared;
+mod records;
 mod shares;
+mod spectator;
 mod start;
-mod store;
+pub(crate) mod store;
+mod threads;
 
 pub use api::client::{Client, Watch};
 pub use config::Config;
 #[doc(hidden)]
 pub use config::Site;
 pub use error::Error;
-#[doc(hidden)]
-pub use lab::conduct;
-pub use lab::stop_all::Stopped;
-pub use queue::spectator::{Attachment, Spectator, Spectators, TrialContext};
-pub use shared::Coordinator;
-pub(crate) use shares::{Turn, Work};
-pub use store::moment::Moment;
-pub use store::records::{
+pub(crate) use error::TrialError;
+pub use handle::Coordinator;
+pub use moment::Moment;
+pub use records::{
     DaemonRecord, DaemonState, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, LabStatus,
-    Page, RunningTrial, Submission,
+    Page, RunningTrial, Stopped, Submission,
 };
+pub(crate) use shares::{CallerTurn, Work};
+pub use spectator::{Attachment, Spectator, Spectators, TrialContext};
+pub use store::trace::TracedAction;
+
+#[cfg(not(without_compat))]
 #[doc(hidden)]
-pub use store::trace;
+pub use crate::compat::coordinator::{conduct, trace};

@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 use std::num::NonZero;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::Error;
 use super::limits::{DOWNLOADS_EACH, MAX_DOWNLOADS, OPEN_CALLS_EACH, OPEN_DOWNLOADS_EACH, WATCHES_EACH};
-use crate::mutex::lock;
 
 /// What a user can wait in line for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -46,9 +47,7 @@ pub(crate) struct Shares {
     /// Over all users.
     pub downloads: Arc<Semaphore>,
     /// Half of the cores, for all downloads together. A user waits here with one at most, so users take turns.
-    pub cores: Arc<Semaphore>,
-    /// For playing a trial again that is not small.
-    pub large_rebuilds: Semaphore,
+    cores: Arc<Semaphore>,
 }
 
 struct Line {
@@ -58,12 +57,20 @@ struct Line {
 
 /// A place in one user's line. Clones share it.
 #[derive(Clone)]
-pub(crate) struct Place(Arc<(Arc<Line>, OwnedSemaphorePermit)>);
+pub(crate) struct PlaceInLine(Arc<(Arc<Line>, OwnedSemaphorePermit)>);
 
 /// Being served. Dropping it lets the next one in.
-pub(crate) struct Turn {
+pub(crate) struct CallerTurn {
     _permit: Option<OwnedSemaphorePermit>,
-    _place: Place,
+    _place: PlaceInLine,
+}
+
+/// The core that long work runs on, and gives up now and then.
+pub(crate) struct Core {
+    runtime: Handle,
+    cores: Arc<Semaphore>,
+    place: PlaceInLine,
+    held: Mutex<Option<(CallerTurn, Option<OwnedSemaphorePermit>)>>,
 }
 
 impl Shares {
@@ -73,14 +80,19 @@ impl Shares {
             lines: Mutex::default(),
             downloads: Arc::new(Semaphore::new(MAX_DOWNLOADS)),
             cores: Arc::new(Semaphore::new((cores / 2).max(1))),
-            large_rebuilds: Semaphore::new(1),
         }
     }
 
+    /// A place in the line of `user` for a core, which [`Core::around`] waits for.
+    pub fn core(&self, user: &str) -> Result<Core, Error> {
+        let place = self.join(user, Work::Core)?;
+        Ok(Core { runtime: Handle::current(), cores: self.cores.clone(), place, held: Mutex::default() })
+    }
+
     /// Fails if the line of `user` is full.
-    pub fn join(&self, user: &str, work: Work) -> Result<Place, Error> {
+    pub fn join(&self, user: &str, work: Work) -> Result<PlaceInLine, Error> {
         let ((what, places, turns), key) = (work.limits(), (user.to_owned(), work));
-        let mut lines = lock(&self.lines);
+        let mut lines = self.lines.lock();
         let line = lines.get(&key).and_then(Weak::upgrade).unwrap_or_else(|| {
             let [places, turns] = [places, turns].map(|count| Arc::new(Semaphore::new(count)));
             let line = Arc::new(Line { places, turns });
@@ -90,13 +102,24 @@ impl Shares {
         });
         let full = |_| Error::Full(format!("{places} {what} of yours are open, which is the limit"));
         let permit = line.places.clone().try_acquire_owned().map_err(full)?;
-        Ok(Place(Arc::new((line, permit))))
+        Ok(PlaceInLine(Arc::new((line, permit))))
     }
 }
 
-impl Place {
-    pub async fn turn(&self) -> Turn {
-        Turn { _permit: self.0.0.turns.clone().acquire_owned().await.ok(), _place: self.clone() }
+impl PlaceInLine {
+    pub async fn turn(&self) -> CallerTurn {
+        CallerTurn { _permit: self.0.0.turns.clone().acquire_owned().await.ok(), _place: self.clone() }
+    }
+}
+
+impl Core {
+    /// Leaves the core to others during `wait`, and then waits for its turn again, unless that fails.
+    pub fn around<T>(&self, wait: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        self.held.lock().take();
+        let waited = wait()?;
+        let taking = async { (self.place.turn().await, self.cores.clone().acquire_owned().await.ok()) };
+        *self.held.lock() = Some(self.runtime.block_on(taking));
+        Ok(waited)
     }
 }
 
@@ -109,12 +132,12 @@ mod tests {
     #[tokio::test]
     async fn a_user_waits_and_is_refused_only_for_their_own_requests() {
         let shares = Shares::new();
-        let places: Vec<Place> =
+        let places: Vec<PlaceInLine> =
             (0..OPEN_CALLS_EACH).map(|_| shares.join("a", Work::Call).unwrap()).collect();
         assert!(matches!(shares.join("a", Work::Call), Err(Error::Full(_))));
         let first = places[0].turn().await;
         let is_served =
-            async |place: &Place| tokio::time::timeout(Duration::ZERO, place.turn()).await.is_ok();
+            async |place: &PlaceInLine| tokio::time::timeout(Duration::ZERO, place.turn()).await.is_ok();
         assert!(!is_served(&places[1]).await);
         assert!(is_served(&shares.join("b", Work::Call).unwrap()).await);
         assert!(is_served(&shares.join("a", Work::Download).unwrap()).await);

@@ -1,16 +1,19 @@
 //! Puts a coordinator's parts together.
 
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::Arc;
 
-use tokio::runtime::Handle;
+use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
-use super::api::metrics::Metrics;
 use super::api::{grpc, http};
-use super::shared::{Shared, off_thread};
+use super::handle::Server;
+use super::lab::Lab;
+use super::metrics::Metrics;
+use super::queue::{Queue, Scheduler};
 use super::shares::Shares;
-use super::{Config, Coordinator, Error, Moment, store};
-use crate::mutex::lock;
+use super::store::Store;
+use super::{Config, Coordinator, Error, Moment, threads};
+use crate::catalogue::Catalogue;
 use crate::rpc::{ListenConfig, Listener, pb};
 
 impl Coordinator {
@@ -18,7 +21,8 @@ impl Coordinator {
     pub async fn start(config: Config) -> Result<Self, Error> {
         config.check()?;
         let data = config.data.clone();
-        let store = off_thread(move || store::Store::open(data.as_deref())).await?;
+        let store =
+            Arc::new(threads::off_thread(move || Store::open(data.as_deref(), Catalogue::new())).await?);
         let grpc = bind(&config.listen).await?.offering(&[
             pb::coordinator_server::SERVICE_NAME,
             pb::deletions_server::SERVICE_NAME,
@@ -29,48 +33,43 @@ impl Coordinator {
             Some(listen) => Some(bind(&listen).await?),
             None => None,
         };
-        let coordinator = Self(Arc::new(Shared {
-            credentials: config.credentials,
+        let (stopping, metrics) = (CancellationToken::new(), Arc::new(Metrics::new()));
+        let lab = Arc::new(Lab::new(config.credentials, config.data.as_deref(), stopping.clone()));
+        let queue = Arc::new(Queue::new(&store, &lab, config.workers, config.queue_length, stopping.clone()));
+        let scheduler =
+            Scheduler { queue: queue.clone(), spectators: config.spectators, metrics: metrics.clone() };
+        let server = Arc::new(Server {
             tokens: config.listen.tokens,
-            workers: config.workers,
-            queue_length: config.queue_length,
-            spectators: config.spectators,
-            is_durable: config.data.is_some(),
             url: grpc.url(),
             http_url: http.as_ref().map(Listener::url),
             started: Moment::now(),
-            store,
-            state: Mutex::default(),
-            work_changed: Condvar::new(),
-            to_save: Condvar::new(),
-            admission: Mutex::default(),
-            calibrations: Mutex::default(),
             shares: Shares::new(),
-            metrics: Metrics::new(),
-            runtime: Handle::current(),
-            stopping: CancellationToken::new(),
+            metrics,
+            stopping,
             threads: Mutex::default(),
-            servers: Mutex::default(),
-        }));
-        coordinator.off_thread(Self::resume).await?;
-        coordinator.recall_on_air();
-        if let Err(error) = coordinator.start_threads() {
+            listeners: Mutex::default(),
+        });
+        let coordinator = Self { queue, lab, store, server };
+        coordinator.off_thread(|coordinator| coordinator.queue.resume()).await?;
+        let started = scheduler.start(&mut coordinator.server.threads.lock());
+        if let Err(error) = started {
             coordinator.stop().await;
             return Err(error);
         }
 
-        let cleaning = coordinator.clone();
+        let store = coordinator.store.clone();
         tokio::task::spawn_blocking(move || {
-            if let Err(error) = cleaning.0.store.finish_deleting() {
+            if let Err(error) = store.finish_deleting() {
                 tracing::warn!("the disk space of deleted experiments is not yet freed: {error}");
             }
         });
 
-        let mut servers = vec![tokio::spawn(grpc.serve(grpc::routes(&coordinator), coordinator.stopping()))];
+        let mut listeners =
+            vec![tokio::spawn(grpc.serve(grpc::routes(&coordinator), coordinator.stopping()))];
         let serve_http =
             |http: Listener| http.serve_http(http::router(&coordinator, config.site), coordinator.stopping());
-        servers.extend(http.map(serve_http).map(tokio::spawn));
-        *lock(&coordinator.0.servers) = servers;
+        listeners.extend(http.map(serve_http).map(tokio::spawn));
+        *coordinator.server.listeners.lock() = listeners;
         Ok(coordinator)
     }
 }

@@ -64,12 +64,12 @@ async fn lab(
 ) -> Answer<Json<Value>> {
     let clocks = dashboard.watched.clocks.all();
     let reading = dashboard.coordinator.in_turn(&caller, move |coordinator, _| {
-        let newest = coordinator.list(None, query.experiments, false)?;
+        let newest = coordinator.queue.list(None, query.experiments, false)?;
         let more = newest.next.is_some() && newest.items.len() < MAX_PAGE;
         let mut experiments = newest.items;
         // In a long queue, what runs now and next is older than the newest.
         if let Some(older) = newest.next {
-            let mut unfinished = coordinator.list(Some(older), MAX_PAGE, true)?.items;
+            let mut unfinished = coordinator.queue.list(Some(older), MAX_PAGE, true)?.items;
             unfinished.sort_by_key(|status| status.position);
             experiments.extend(unfinished.into_iter().take(experiments.len()));
         }
@@ -102,7 +102,7 @@ async fn sweep(
 ) -> Answer<Json<Value>> {
     let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
     let reading = coordinator.in_turn(&caller, move |coordinator, _| {
-        dashboard.sweeps.describe(coordinator, (id, &*dashboard.experiment(id)?), &query)
+        dashboard.sweeps.describe(coordinator, &*dashboard.experiment(id)?, &query)
     });
     Ok(Json(reading.await?))
 }
@@ -148,7 +148,7 @@ async fn submit(
             Some(pace) => Pace::new(pace)?.apply(submission)?,
             None => submission,
         };
-        coordinator.submit_as(caller, &submission, &[])
+        coordinator.queue.submit(caller, &submission, &[])
     });
     Ok(Json(submitting.await?))
 }
@@ -164,7 +164,10 @@ async fn cancel(
     Path(id): Path<String>,
     _: Json<Nothing>,
 ) -> Answer<Json<ExperimentStatus>> {
-    Ok(Json(dashboard.coordinator.cancel_as(&caller, id.parse()?).await?))
+    let id = id.parse()?;
+    Ok(Json(
+        dashboard.coordinator.off_thread(move |coordinator| coordinator.queue.cancel(&caller, id)).await?,
+    ))
 }
 
 async fn stop(State(dashboard): Shared, _: Json<Nothing>) -> Answer<Json<Stopped>> {

@@ -1,11 +1,10 @@
 //! How well each radio's clock agrees with the others', measured on the frames that it heard in its last trial.
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
 
+use parking_lot::Mutex;
 use serde::Serialize;
 
-use crate::mutex::lock;
 use crate::results::RadioReport;
 use crate::slot::{Measurement, NodeId};
 
@@ -23,7 +22,7 @@ pub(super) struct Clocks(Mutex<BTreeMap<String, ClockQuality>>);
 
 impl Clocks {
     pub(super) fn all(&self) -> BTreeMap<String, ClockQuality> {
-        lock(&self.0).clone()
+        self.0.lock().clone()
     }
 
     /// Enters what `meter` measured of `radios`, which are in the order of their nodes.
@@ -34,7 +33,7 @@ impl Clocks {
                 ClockQuality { timing_seconds: timing.root(), carrier_hz: carrier.root()? },
             ))
         });
-        lock(&self.0).extend(measured);
+        self.0.lock().extend(measured);
     }
 }
 

@@ -8,7 +8,7 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 
 use super::handler::{Answer, Shared};
-use crate::coordinator::{Coordinator, Error, ExperimentId, Turn, Work};
+use crate::coordinator::{CallerTurn, Coordinator, Error, ExperimentId, Work};
 use crate::report;
 use crate::results::ResultDocument;
 use crate::results::csv::{self, Rows};
@@ -44,7 +44,7 @@ pub(super) async fn download(
 /// A file keeps its turn until it is sent, which bounds the memory that one token can hold.
 struct Body {
     bytes: Vec<u8>,
-    _turn: Turn,
+    _turn: CallerTurn,
 }
 
 impl AsRef<[u8]> for Body {
@@ -59,7 +59,7 @@ fn result(
     pause: &dyn Fn() -> Result<(), Error>,
 ) -> Result<Vec<u8>, Error> {
     let mut json = Capped(Vec::new());
-    coordinator.write_result_pausing(id, true, &mut json, pause)?;
+    coordinator.store.write_result(coordinator.queue.status(id)?, true, &mut json, pause)?;
     Ok(json.0)
 }
 

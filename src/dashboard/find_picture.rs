@@ -10,7 +10,6 @@ use super::picture::{ALL, Picture, Replay, Source};
 use super::{Dashboard, TrialKey};
 use crate::coordinator::{Error, Work};
 use crate::experiment::Backend;
-use crate::mutex::lock;
 use crate::results::TrialResult;
 use crate::rpc::Caller;
 use crate::slot::Slot;
@@ -68,14 +67,18 @@ impl Dashboard {
         let live = self.watched.find(key);
         let slots = match wanted {
             Wanted::Latest(count) => {
-                return Ok(Found::Ready(live.and_then(|live| lock(&live).latest(count))));
+                return Ok(Found::Ready(live.and_then(|live| live.lock().latest(count))));
             }
             Wanted::Slots(slots) => slots,
         };
         let (ready, result, is_finished) = match (self.stored(key)?, live) {
             (Some(result), _) => {
                 let overview = |name| {
-                    if slots == ALL { self.coordinator.attachment(key.0, key.1, name) } else { Ok(None) }
+                    if slots == ALL {
+                        self.coordinator.store.attachment(key.0, key.1, name, 0)
+                    } else {
+                        Ok(None)
+                    }
                 };
                 let stored = match overview(OVERVIEW)? {
                     None if result.audit.agreeing() == result.audit.listens() => overview(UNMARKED_OVERVIEW)?,
@@ -84,7 +87,7 @@ impl Dashboard {
                 (stored.map(Picture::from).or_else(|| self.pictures.cached(key, &slots)), result, true)
             }
             (None, Some(live)) => {
-                let live = lock(&live);
+                let live = live.lock();
                 (
                     if slots == ALL { Some(live.overview()) } else { live.recent(slots.clone()) },
                     live.standing(),
@@ -104,11 +107,12 @@ impl Dashboard {
         let Order { key: key @ (id, number), slots, result, is_finished } = order;
         let (_, trial) = self.trial(key)?;
         // Running to the end costs nothing more for the whole trial, and is owed to one from another version.
-        let checks = is_finished && (slots == ALL || self.coordinator.status(id)?.version != crate::VERSION);
+        let checks =
+            is_finished && (slots == ALL || self.coordinator.queue.status(id)?.version != crate::VERSION);
         let source = match trial.settings.backend {
-            Backend::Daemons => Source::Trace(&|take| self.coordinator.trace(id, number, take)),
+            Backend::Daemons => Source::Trace(&|take| self.coordinator.store.trace(id, number, take)),
             Backend::Loopback if is_finished && (slots == ALL || !checks) => {
-                Source::Rebuilt(&|observer| self.coordinator.rebuild(id, number, observer))
+                Source::Rebuilt(&|observer| self.coordinator.store.rebuild(id, number, observer))
             }
             _ if checks => Source::CheckedSimulation,
             _ => Source::Simulation,

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 use std::ops::{ControlFlow, Range};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use super::clocks::{ClockMeter, Clocks};
@@ -13,7 +14,6 @@ use super::picture::{ALL, COLUMNS, Extent, Picture, PictureBuilder, Spectrometer
 use crate::coordinator::ExperimentId;
 use crate::coordinator::{Attachment, Spectator, TrialContext};
 use crate::experiment::{Backend, Forecast, Trial};
-use crate::mutex::lock;
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot, TrialProgress};
 use crate::results::{Ledger, TrialResult};
 use crate::slot::Slot;
@@ -70,8 +70,8 @@ impl WatchedTrials {
             progress: TrialProgress::at_start(settings.network.nodes),
             ended: None,
         }));
-        let mut watched = lock(&self.trials);
-        watched.retain(|_, live| lock(live).ended.is_none_or(|ended| ended.elapsed() < LINGER));
+        let mut watched = self.trials.lock();
+        watched.retain(|_, live| live.lock().ended.is_none_or(|ended| ended.elapsed() < LINGER));
         watched.insert((context.id, context.number), live.clone());
         Some(Box::new(Watcher {
             live,
@@ -92,8 +92,8 @@ impl WatchedTrials {
 
     /// A trial that is running, or has only just ended.
     pub(super) fn find(&self, key: TrialKey) -> Option<Arc<Mutex<Live>>> {
-        let found = lock(&self.trials).get(&key).cloned();
-        found.filter(|live| lock(live).ended.is_none_or(|ended| ended.elapsed() < LINGER))
+        let found = self.trials.lock().get(&key).cloned();
+        found.filter(|live| live.lock().ended.is_none_or(|ended| ended.elapsed() < LINGER))
     }
 }
 
@@ -177,12 +177,12 @@ impl Observer for Watcher {
             pace.wait_for(played.slot, began, || self.stops.iter().any(CancellationToken::is_cancelled));
         }
         self.meter.add(played.actions.iter().filter_map(|it| Some((it.node, it.measurement?))));
-        lock(&self.live).painters().for_each(|builder| builder.slot(played));
+        self.live.lock().painters().for_each(|builder| builder.slot(played));
     }
 
     fn monitor(&mut self, samples: &MonitorSlot<'_>) {
         let line = self.spectrometer.line(samples);
-        let mut live = lock(&self.live);
+        let mut live = self.live.lock();
         live.has_samples = true;
         live.painters().for_each(|builder| builder.sampled(line.clone()));
     }
@@ -191,7 +191,7 @@ impl Observer for Watcher {
         let now = Instant::now();
         if now >= self.next_standing {
             self.next_standing = now + STANDING_EVERY;
-            let mut live = lock(&self.live);
+            let mut live = self.live.lock();
             live.progress.clone_from(progress);
             live.painters().for_each(|builder| builder.advance(progress.slot));
         }
@@ -201,7 +201,7 @@ impl Observer for Watcher {
 
 impl Spectator for Watcher {
     fn finish(self: Box<Self>, result: &TrialResult) -> Option<Attachment> {
-        let mut live = lock(&self.live);
+        let mut live = self.live.lock();
         live.painters().for_each(|builder| builder.advance(result.slots));
         self.clocks.enter(&self.meter, &result.radios);
         // Real radios may have raised the lag, which the builder's jammer did not know. A replay will.
@@ -213,7 +213,7 @@ impl Spectator for Watcher {
 
 impl Drop for Watcher {
     fn drop(&mut self) {
-        lock(&self.live).ended = Some(Instant::now());
+        self.live.lock().ended = Some(Instant::now());
     }
 }
 

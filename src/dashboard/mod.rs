@@ -18,10 +18,11 @@ mod state;
 mod sweep;
 mod trial;
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use live::TrialKey;
 pub use pace::Pace;
+use parking_lot::Mutex;
 use state::Dashboard;
 
 use crate::coordinator::{Config, Coordinator};

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
 use super::TrialKey;
 use super::picture::Picture;
-use crate::mutex::lock;
 use crate::slot::Slot;
 
 /// Each is at most about a megabyte.
@@ -28,14 +28,15 @@ impl PictureCache {
     }
 
     pub(super) fn cached(&self, key: TrialKey, slots: &Range<Slot>) -> Option<Picture> {
-        lock(&self.cache)
+        self.cache
+            .lock()
             .iter()
             .find(|entry| (entry.0, &entry.1) == (key, slots))
             .map(|entry| entry.2.clone())
     }
 
     pub(super) fn keep(&self, key: TrialKey, slots: Range<Slot>, picture: Picture) {
-        let mut cache = lock(&self.cache);
+        let mut cache = self.cache.lock();
         if cache.len() == CACHED_PICTURES {
             cache.pop_front();
         }

@@ -1,18 +1,20 @@
 //! What every request shares.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::live::WatchedTrials;
 use super::picture_cache::PictureCache;
 use super::sweep::Sweeps;
-use crate::coordinator::{Coordinator, ExperimentId};
-use crate::experiment::Experiment;
+use crate::coordinator::Coordinator;
+use crate::coordinator::store::StoredExperiment;
 
 pub(super) struct Dashboard {
     pub(super) coordinator: Coordinator,
     pub(super) watched: Arc<WatchedTrials>,
     pub(super) pictures: PictureCache,
     /// A page asks about one experiment several times a second, and a large sweep is slow to read.
-    pub(super) last_read: Mutex<Option<(ExperimentId, Arc<Experiment>)>>,
+    pub(super) last_read: Mutex<Option<Arc<StoredExperiment>>>,
     pub(super) sweeps: Sweeps,
 }

@@ -2,15 +2,15 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
+use crate::coordinator::store::StoredExperiment;
 use crate::coordinator::{Coordinator, Error, ExperimentId};
-use crate::experiment::Experiment;
-use crate::mutex::lock;
 use crate::report::{Ratio, describe_axes};
 use crate::results::{Outcome, TrialResult, wilson};
 
@@ -44,17 +44,17 @@ pub(super) struct SweepQuery {
 pub(super) struct Sweeps(Mutex<VecDeque<(ExperimentId, Arc<Mutex<Sweep>>)>>);
 
 impl Sweeps {
-    /// Reads on in experiment `id`, and gives its points over the trials that have been read, if the page needs them.
+    /// Reads on in the `stored` experiment, and gives its points over the trials that have been read, if the page needs them.
     pub(super) fn describe(
         &self,
         coordinator: &Coordinator,
-        (id, experiment): (ExperimentId, &Experiment),
+        stored: &StoredExperiment,
         query: &SweepQuery,
     ) -> Result<Json, Error> {
-        let status = coordinator.status(id)?;
-        let sweep = self.find(id, experiment);
-        let mut sweep = lock(&sweep);
-        let is_behind = sweep.read_on(coordinator, id, status.trials_done)?;
+        let status = coordinator.queue.status(stored.id)?;
+        let sweep = self.find(stored);
+        let mut sweep = sweep.lock();
+        let is_behind = sweep.read_on(coordinator, stored.id, status.trials_done)?;
         let is_final = status.state.is_finished() && sweep.read >= status.trials_done;
         let mut answer = json!({ "read": sweep.read, "behind": is_behind, "final": is_final });
         if !query.brief && query.seen != Some(sweep.read) {
@@ -64,14 +64,15 @@ impl Sweeps {
         Ok(answer)
     }
 
-    fn find(&self, id: ExperimentId, experiment: &Experiment) -> Arc<Mutex<Sweep>> {
-        let mut kept = lock(&self.0);
-        let found = kept.iter().position(|(other, _)| *other == id).and_then(|place| kept.remove(place));
-        let sweep = found.map_or_else(|| Arc::new(Mutex::new(Sweep::new(experiment))), |(_, sweep)| sweep);
+    fn find(&self, stored: &StoredExperiment) -> Arc<Mutex<Sweep>> {
+        let mut kept = self.0.lock();
+        let found =
+            kept.iter().position(|(other, _)| *other == stored.id).and_then(|place| kept.remove(place));
+        let sweep = found.map_or_else(|| Arc::new(Mutex::new(Sweep::new(stored))), |(_, sweep)| sweep);
         if kept.len() == KEPT {
             kept.pop_front();
         }
-        kept.push_back((id, sweep.clone()));
+        kept.push_back((stored.id, sweep.clone()));
         sweep
     }
 }
@@ -85,14 +86,13 @@ struct Sweep {
 }
 
 impl Sweep {
-    fn new(experiment: &Experiment) -> Self {
-        let mut end = 0;
-        let points = experiment.points().iter().map(|point| {
-            end += point.settings.trials;
-            PointSums { numbers: end - point.settings.trials..end, ..PointSums::default() }
-        });
-        let points = points.collect();
-        Self { axes: describe_axes(experiment), points, read: 0, unread: std::iter::once(0..end).collect() }
+    fn new(stored: &StoredExperiment) -> Self {
+        let points = stored
+            .numbers
+            .iter()
+            .map(|numbers| PointSums { numbers: numbers.clone(), ..PointSums::default() });
+        let unread = std::iter::once(0..stored.experiment.trial_count()).collect();
+        Self { axes: describe_axes(&stored.experiment), points: points.collect(), read: 0, unread }
     }
 
     /// Reads until it has the `stored` number of trials, or has looked everywhere. Says whether time ran out first.
@@ -101,7 +101,7 @@ impl Sweep {
         while self.read < stored && to_visit > 0 {
             let Some(numbers) = self.unread.front().cloned() else { break };
             let wanted = TRIALS_AT_A_TIME.min(numbers.end - numbers.start);
-            let page = coordinator.trials(id, numbers.start, wanted as usize)?;
+            let page = coordinator.store.trials(id, numbers.start, wanted as usize)?;
             let found = page.items.iter().filter(|trial| numbers.contains(&trial.number));
             let found: Vec<_> =
                 found.map(|it| Ok((it.number, it.point, it.result()?))).collect::<Result<_, Error>>()?;

@@ -5,37 +5,27 @@ use std::sync::Arc;
 use serde_json::{Value as Json, json};
 
 use super::{Dashboard, TrialKey};
+use crate::coordinator::store::StoredExperiment;
 use crate::coordinator::{Error, ExperimentId, ExperimentStatus};
-use crate::experiment::{Experiment, Point, Trial};
-use crate::mutex::lock;
+use crate::experiment::{Point, Trial};
 use crate::results::{Outcome, TrialResult};
 
 impl Dashboard {
-    pub(super) fn experiment(&self, id: ExperimentId) -> Result<Arc<Experiment>, Error> {
-        if let Some((_, experiment)) = lock(&self.last_read).as_ref().filter(|(read, _)| *read == id) {
-            return Ok(experiment.clone());
-        }
-        let definition = serde_json::from_str(&self.coordinator.definition(id)?)?;
-        let experiment = Arc::new(Experiment::from_record(&definition)?);
-        *lock(&self.last_read) = Some((id, experiment.clone()));
-        Ok(experiment)
+    pub(super) fn experiment(&self, id: ExperimentId) -> Result<Arc<StoredExperiment>, Error> {
+        let last_read = self.last_read.lock().clone().filter(|stored| stored.id == id);
+        let stored = last_read.map_or_else(|| self.coordinator.store.experiment(id).map(Arc::new), Ok)?;
+        Ok(self.last_read.lock().insert(stored).clone())
     }
 
     /// A trial, with its point.
     pub(super) fn trial(&self, (id, number): TrialKey) -> Result<(Point, Trial), Error> {
-        let mut index = number;
-        for point in self.experiment(id)?.points() {
-            match index.checked_sub(point.settings.trials) {
-                Some(rest) => index = rest,
-                None => return Ok((point.clone(), point.settings.trial(index))),
-            }
-        }
-        Err(Error::NotFound(format!("experiment {id} has no trial {number}")))
+        let stored = self.experiment(id)?;
+        stored.trial(number).map(|(point, trial)| (stored.experiment.points()[point].clone(), trial))
     }
 
     /// A trial's result, once it is stored.
     pub(super) fn stored(&self, (id, number): TrialKey) -> Result<Option<TrialResult>, Error> {
-        match self.coordinator.trial(id, number) {
+        match self.coordinator.store.trial(id, number) {
             Err(Error::NotFound(_)) => Ok(None),
             found => found?.result().map(Some),
         }
@@ -43,7 +33,7 @@ impl Dashboard {
 
     /// What the page shows of an experiment, and of its trial `number` or else of the one most worth seeing.
     pub(super) fn describe(&self, id: ExperimentId, number: Option<u64>) -> Result<Json, Error> {
-        let status = self.coordinator.status(id)?;
+        let status = self.coordinator.queue.status(id)?;
         let number = number.unwrap_or_else(|| featured(&status));
         let (point, trial) = self.trial((id, number))?;
         let live = self.watched.find((id, number));
@@ -58,7 +48,7 @@ impl Dashboard {
             }
             (None, _) if status.state.is_finished() => ("skipped", None, None, false),
             (None, Some(live)) => {
-                let live = lock(&live);
+                let live = live.lock();
                 ("running", Some(live.standing()), Some(live.halted()), live.is_watchable())
             }
             (None, None) => (if running.is_some() { "running" } else { "waiting" }, None, None, false),
@@ -79,7 +69,7 @@ impl Dashboard {
             "halted": halted,
             "result": result,
         });
-        Ok(json!({ "status": status, "points": self.experiment(id)?.points().len(), "trial": trial }))
+        Ok(json!({ "status": status, "points": self.experiment(id)?.numbers.len(), "trial": trial }))
     }
 }
 

@@ -3,6 +3,7 @@
 //! A large trial spreads each slot's listens over the cores that no other `loopback` trial of this process is using.
 //! Its trace is the same on any number of them.
 
+pub(crate) mod departures;
 mod medium;
 mod workers;
 

@@ -3,14 +3,14 @@
 use std::num::NonZero;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 use crate::air::IsDue;
 use crate::model::Stop;
-use crate::mutex::lock;
 
 /// A thread is worth waking for about this many samples.
 const SAMPLES_PER_THREAD: usize = 32_768;
@@ -76,7 +76,7 @@ impl<W: Worker> Workers<W> {
             self.start_helpers(jobs.len().min(jobs.len().saturating_mul(samples) / SAMPLES_PER_THREAD));
         let (jobs, stopped, helping) = (Mutex::new(jobs), AtomicBool::new(false), AtomicUsize::new(0));
         let drain = |worker: &mut W, is_due: IsDue<'_>| {
-            let next = || lock(&jobs).next();
+            let next = || jobs.lock().next();
             while let Some(job) = next().filter(|_| !is_due()) {
                 work(worker, job, is_due);
             }

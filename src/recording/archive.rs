@@ -4,10 +4,12 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom};
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use flate2::read::{DeflateDecoder, MultiGzDecoder};
+use parking_lot::Mutex;
 use rawzip::CompressionMethod;
 
 use super::META_EXTENSION;
@@ -163,7 +165,7 @@ impl Seek for Headers<'_> {
 
 /// A decompressor and its position, left by the last file that was read. Files that are read in order then take one
 /// pass in all.
-type Parked = Arc<Mutex<Option<(Stream, u64)>>>;
+type Parked = Arc<AssertUnwindSafe<Mutex<Option<(Stream, u64)>>>>;
 
 fn compressed_part(
     name: String,
@@ -172,7 +174,7 @@ fn compressed_part(
     parked: Parked,
 ) -> Data {
     Data::new(name, move || {
-        let earlier = parked.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let earlier = parked.lock().take();
         let (mut stream, position) = match earlier.filter(|&(_, position)| position <= start) {
             Some(earlier) => earlier,
             None => (packing.open(&path)?, 0),
@@ -197,8 +199,7 @@ impl Read for Part {
 impl Drop for Part {
     fn drop(&mut self) {
         let stream = std::mem::replace(self.stream.get_mut(), Box::new(io::empty()));
-        *self.parked.lock().unwrap_or_else(PoisonError::into_inner) =
-            Some((stream, self.end - self.stream.limit()));
+        *self.parked.lock() = Some((stream, self.end - self.stream.limit()));
     }
 }
 

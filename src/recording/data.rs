@@ -2,8 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::panic::AssertUnwindSafe;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use crate::input::InputError;
 
@@ -55,9 +58,9 @@ impl Data {
     }
 
     pub fn pipe(name: String, stream: Stream) -> Self {
-        let stream = Mutex::new(Some(stream));
+        let stream = AssertUnwindSafe(Mutex::new(Some(stream)));
         let open = move || {
-            let stream = stream.lock().unwrap_or_else(PoisonError::into_inner).take();
+            let stream = stream.lock().take();
             Ok((stream.ok_or_else(|| io::Error::other("a pipe can be read only once"))?, None))
         };
         Self { is_pipe: true, ..Self::new(name, open) }

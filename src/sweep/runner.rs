@@ -1,16 +1,16 @@
 use std::num::NonZero;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
+
 use super::status::{Snapshot, Status, Tracker};
 use super::{SweepError, TrialId};
 use crate::experiment::{Experiment, Trial};
-use crate::mutex::lock;
 use crate::observer::{Observer, TrialProgress};
 use crate::results::{Outcome, TrialResult};
 
@@ -59,7 +59,7 @@ impl<'a> Runner<'a> {
         let (pending, failed) = (Mutex::new(pending), AtomicBool::new(false));
         let stopping = || self.stop.load(Relaxed) || failed.load(Relaxed);
         let work = |events: mpsc::SyncSender<Event>| {
-            let next = || lock(&pending).next();
+            let next = || pending.lock().next();
             while let Some(id) = next().filter(|_| !stopping()) {
                 let trial = Trial::new(&experiment.points()[id.point].settings, id.seed);
                 let mut observer =

@@ -3,13 +3,13 @@
 use std::borrow::Cow;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
-use std::sync::Mutex;
+use std::panic::AssertUnwindSafe;
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::TrialId;
 use crate::experiment::Experiment;
-use crate::mutex::lock;
 use crate::plugins::Dependencies;
 use crate::results::{Outcome, Realism, Shard, TrialResult};
 use crate::stored_result::Lines;
@@ -34,7 +34,8 @@ pub(super) trait Storage: Read + Write + Seek + Send {}
 impl<T: Read + Write + Seek + Send> Storage for T {}
 
 pub(super) struct TrialLog {
-    storage: Mutex<Box<dyn Storage>>,
+    /// Wrapped, so that a sweep can be used inside `catch_unwind`.
+    storage: AssertUnwindSafe<Mutex<Box<dyn Storage>>>,
     /// For each point, its first seed and its trials' numbers.
     points: Vec<(u64, Range<usize>)>,
     /// By number, where a trial's latest line begins, plus 1; or 0.
@@ -54,7 +55,7 @@ impl TrialLog {
             end += point.settings.trials as usize;
             (point.settings.seed, start..end)
         });
-        let (points, storage) = (points.collect(), Mutex::new(Box::new(storage) as _));
+        let (points, storage) = (points.collect(), AssertUnwindSafe(Mutex::new(Box::new(storage) as _)));
         let (places, is_done) = (vec![0; end], vec![false; end]);
         Self { storage, points, places, is_done, realism: None, dependencies: Dependencies::new() }
     }
@@ -106,7 +107,7 @@ impl TrialLog {
     fn write_line(&mut self, value: &impl Serialize) -> io::Result<u64> {
         let mut line = serde_json::to_vec(value)?;
         line.push(b'\n');
-        let mut storage = lock(&self.storage);
+        let mut storage = self.storage.lock();
         let place = storage.seek(SeekFrom::End(0))?;
         storage.write_all(&line).map(|()| place)
     }
@@ -132,7 +133,7 @@ impl TrialLog {
     }
 
     fn read(&self, number: usize) -> io::Result<String> {
-        let (mut storage, mut line) = (lock(&self.storage), String::new());
+        let (mut storage, mut line) = (self.storage.lock(), String::new());
         storage.seek(SeekFrom::Start(self.places[number].checked_sub(1).ok_or(io::ErrorKind::NotFound)?))?;
         BufReader::new(&mut *storage).read_line(&mut line)?;
         trial_in(&line).map(str::to_owned).ok_or_else(|| io::Error::other("the journal has changed"))

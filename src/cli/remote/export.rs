@@ -101,9 +101,9 @@ fn write_table(client: &Client, id: ExperimentId, mut table: Table<impl Write>) 
 }
 
 fn write_actions(client: &Client, id: ExperimentId, trial: u64, out: &mut dyn Write) -> io::Result<()> {
-    write_rows(out, "slot,node,channel,act,jammed", client.trace(id, trial), |out, traced| {
-        let (action, act) = (traced.action, traced.act_name());
-        writeln!(out, "{},{},{},{act},{}", traced.slot, action.node, action.channel, traced.jammed)
+    write_rows(out, "slot,node,channel,act,jammed", client.actions(id, trial), |out, traced| {
+        let (action, act) = (&traced.action, traced.act_name());
+        writeln!(out, "{},{},{},{act},{}", action.slot, action.node, action.channel, traced.jammed)
     })
 }
 

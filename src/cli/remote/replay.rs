@@ -7,10 +7,10 @@ use super::notice::Radios;
 use super::submit::submit_and_wait;
 use super::{Target, result};
 use crate::cli::{Failure, output};
-use crate::coordinator::trace::{self, Difference, Traced, first_difference};
+use crate::coordinator::store::trace::{self, Difference, TracedAction, first_difference};
 use crate::coordinator::{Client, Error, ExperimentId, FinishedTrial, Submission};
 use crate::experiment::{Backend, Experiment, Trial};
-use crate::input::Choice;
+use crate::input::{Choice, Document};
 use crate::results::{Outcome, TrialResult};
 use crate::slot::Slot;
 
@@ -106,19 +106,19 @@ impl<'a> Replay<'a> {
     ) -> Result<Self, Failure> {
         let (number, stored) = (trial.number, trial.result()?);
         let point = experiment.points().get(trial.point);
-        let mut json =
-            point.ok_or_else(|| Error::Lost(format!("trial {number} has no point")))?.settings.to_json();
-        json["name"] = format!("replay of experiment {id}, trial {number}").into();
-        (json["seed"], json["trials"]) = (stored.seed.into(), 1.into());
+        let mut settings =
+            point.ok_or_else(|| Error::Lost(format!("trial {number} has no point")))?.settings.clone();
+        settings.name = format!("replay of experiment {id}, trial {number}");
+        (settings.seed, settings.trials) = (stored.seed, 1);
         // Real radios may have needed more than the experiment asked for.
-        json["network"]["feedback_lag"] = stored.feedback_lag.into();
-        if let Some(backend) = args.backend {
-            json["backend"] = backend.name().into();
-        }
+        settings.network.feedback_lag = stored.feedback_lag;
+        settings.backend = args.backend.unwrap_or(settings.backend);
         if stored.outcome == Outcome::Aborted {
-            json["max_slots"] = stored.slots.max(1).into();
+            settings.max_slots = stored.slots.max(1);
         }
-        let again = Experiment::from_json(&json, &args.overrides)?.points()[0].settings.trial(0);
+        let file = Document::from_json("the experiment", &settings.to_json())?;
+        let again =
+            Experiment::read(file, &args.overrides, experiment.catalogue())?.points()[0].settings.trial(0);
         Ok(Self { client, id, number, stored, again })
     }
 
@@ -140,8 +140,9 @@ impl<'a> Replay<'a> {
             return Ok((hash, None));
         }
         let (chunks, receiver) = mpsc::sync_channel(2);
-        let mut pass_on =
-            move |chunk: &[Traced]| chunks.send(chunk.to_vec()).map_err(|_| Error::Internal(String::new()));
+        let mut pass_on = move |chunk: &[TracedAction]| {
+            chunks.send(chunk.to_vec()).map_err(|_| Error::Internal(String::new()))
+        };
         let difference = std::thread::scope(|scope| {
             // It ends, with an error that says nothing, once the comparison has seen enough.
             scope.spawn(move || trace::simulate(&self.again, &mut pass_on));
@@ -160,20 +161,20 @@ impl<'a> Replay<'a> {
         let lost = || Error::Lost(format!("experiment {} has no trial", status.id));
         let hash = self.client.trials(status.id, 0).next().ok_or_else(lost)??.result()?.trace_hash;
         let differs = hash != self.stored.trace_hash;
-        let difference = differs.then(|| self.compare(self.client.trace(status.id, 0)?));
+        let difference = differs.then(|| self.compare(self.client.actions(status.id, 0)?));
         Ok((hash, difference.transpose()?.flatten()))
     }
 
     fn compare(
         &self,
-        again: impl Iterator<Item = Result<Traced, Error>>,
+        again: impl Iterator<Item = Result<TracedAction, Error>>,
     ) -> Result<Option<Difference>, Error> {
-        first_difference(self.client.trace(self.id, self.number)?, again, self.end())
+        first_difference(self.client.actions(self.id, self.number)?, again, self.end())
     }
 
     fn to_json(&self, hash: &str, difference: Option<&Difference>) -> Json {
-        let actions = |actions: &[Traced]| -> Json {
-            let one = |it: &Traced| json!({ "node": it.action.node, "channel": it.action.channel, "act": it.act_name(), "jammed": it.jammed });
+        let actions = |actions: &[TracedAction]| -> Json {
+            let one = |it: &TracedAction| json!({ "node": it.action.node, "channel": it.action.channel, "act": it.act_name(), "jammed": it.jammed });
             actions.iter().map(one).collect()
         };
         json!({
@@ -200,7 +201,8 @@ impl<'a> Replay<'a> {
                 writeln!(out, "  {side:10}no such action")?;
             }
             for traced in actions {
-                let (action, jammed) = (traced.action, if traced.jammed { ", which was jammed" } else { "" });
+                let (action, jammed) =
+                    (&traced.action, if traced.jammed { ", which was jammed" } else { "" });
                 writeln!(
                     out,
                     "  {side:10}node {} {} on channel {}{jammed}",

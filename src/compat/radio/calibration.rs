@@ -40,7 +40,10 @@ pub async fn calibrate(
     nodes: &[conduct::Participant],
     jammer: Option<&conduct::Participant>,
 ) -> Result<Calibration, ConductError> {
-    conduct::calibration_report(trial, nodes, jammer).await.map(Calibration::of)
+    crate::coordinator::lab::conduct::calibrate(trial, nodes, jammer)
+        .await
+        .map(Calibration::of)
+        .map_err(conduct::released)
 }
 
 impl Coordinator {
@@ -51,7 +54,7 @@ impl Coordinator {
         experiment: &Experiment,
         medium: Option<&str>,
     ) -> Result<Calibration, Error> {
-        self.calibration_report(experiment, medium).await.map(Calibration::of)
+        self.lab.calibrate(&experiment.points()[0].settings, medium).await.map(Calibration::of)
     }
 }
 

@@ -11,7 +11,7 @@ use tonic::{Code, Request, Response, Status, Streaming};
 
 use crate::coordinator::api::grpc::convert::read_error;
 use crate::coordinator::limits::MAX_PAGE;
-use crate::coordinator::store::trace::Traced;
+use crate::coordinator::store::trace::TracedAction;
 use crate::coordinator::{
     Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission,
 };
@@ -201,11 +201,11 @@ impl Client {
     }
 
     /// Every action of a finished trial.
-    pub fn trace(
+    pub fn actions(
         &self,
         id: ExperimentId,
         trial: u64,
-    ) -> Result<impl Iterator<Item = Result<Traced, Error>>, Error> {
+    ) -> Result<impl Iterator<Item = Result<TracedAction, Error>>, Error> {
         let chunks =
             self.call(self.stub.clone().stream_trace(pb::StreamTraceRequest { id: id.to_string(), trial }))?;
         Ok(flatten(self.messages(chunks).map(|chunk| Ok(chunk?.actions))).map(|action| action?.try_into()))

@@ -25,7 +25,7 @@ async fn metrics(State(coordinator): State<Coordinator>, request: Request) -> Re
         return (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], denied.to_string())
             .into_response();
     }
-    match coordinator.0.metrics.render(&coordinator.lab_status()) {
+    match coordinator.server.metrics.render(&coordinator.lab_status()) {
         Ok(text) => ([(CONTENT_TYPE, OPEN_METRICS)], text).into_response(),
         Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
     }

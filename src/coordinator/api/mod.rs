@@ -3,4 +3,3 @@
 pub(super) mod client;
 pub(super) mod grpc;
 pub(super) mod http;
-pub(super) mod metrics;

@@ -1,55 +1,47 @@
 //! Calibrates a medium's radios on request, outside the queue.
 
-use serde_json::{Value as Json, json};
+use std::sync::Arc;
 use std::time::Instant;
 
-use crate::coordinator::lab::conduct::{self, Participant};
-use crate::coordinator::lab::registry::{LineUp, Need};
-use crate::coordinator::{Coordinator, Error};
-use crate::experiment::{Experiment, Trial};
+use super::Lab;
+use super::conduct::{self, Participant};
+use super::registry::{LineUp, Need};
+use crate::catalogue::Catalogue;
+use crate::coordinator::Error;
+use crate::experiment::{Experiment, Settings, Trial};
 use crate::input::InputError;
-use crate::mutex::lock;
 use crate::radio::sdr::calibration::CalibrationReport;
 
 /// Frees a medium, also when the caller goes away.
-struct Claim<'a>(&'a Coordinator, LineUp);
+struct Claim<'a>(&'a Lab, LineUp);
 
 impl Drop for Claim<'_> {
     fn drop(&mut self) {
-        self.0.state().registry.release(&self.1);
-        self.0.0.work_changed.notify_all();
+        self.0.registry.lock().release(&self.1);
     }
 }
 
-impl Coordinator {
+impl Lab {
     /// Tests every link between the real radios on `medium`, which may be left out if there is only one.
-    /// The band and the graph are those of the first point of `experiment`. This transmits.
-    pub(crate) async fn calibration_report(
-        &self,
-        experiment: &Experiment,
+    /// The band and the graph are those of `settings`. This transmits.
+    pub async fn calibrate(
+        self: &Arc<Self>,
+        settings: &Settings,
         medium: Option<&str>,
     ) -> Result<CalibrationReport, Error> {
-        let stop = lock(&self.0.calibrations).child_token();
-        let (trial, claim) = self.claim_medium(experiment, medium)?;
-        self.off_thread(|coordinator| {
-            coordinator.save_on_air();
-            Ok(())
-        })
-        .await?;
-        let calibrating = conduct::calibration_report(&trial, &claim.1.nodes, claim.1.jammer.as_ref());
+        let stop = self.calibrations.lock().child_token();
+        let (trial, claim) = self.claim_medium(settings, medium)?;
+        self.save_on_air_soon().await.map_err(|_| Error::panicked())?;
+        let calibrating = conduct::calibrate(&trial, &claim.1.nodes, claim.1.jammer.as_ref());
         let calibrated = stop.run_until_cancelled(calibrating).await;
         let calibrated = calibrated.ok_or_else(|| Error::WrongState("the calibration was stopped".into()))?;
-        calibrated.map_err(|error| Error::WrongState(error.message))
+        calibrated.map_err(|error| Error::WrongState(error.to_string()))
     }
 
-    /// Lines up all radios of a medium, for a trial of `experiment` that has a role for each.
-    fn claim_medium(
-        &self,
-        experiment: &Experiment,
-        medium: Option<&str>,
-    ) -> Result<(Trial, Claim<'_>), Error> {
+    /// Lines up all radios of a medium, for a trial on the band of `settings` that has a role for each.
+    fn claim_medium(&self, settings: &Settings, medium: Option<&str>) -> Result<(Trial, Claim<'_>), Error> {
         let now = Instant::now();
-        let mut radios = self.state().registry.usable(now);
+        let mut radios = self.registry.lock().usable(now);
         radios.retain(|daemon| {
             let radio = daemon.status.radio.as_ref();
             radio.is_some_and(|radio| {
@@ -70,26 +62,20 @@ impl Coordinator {
                 "calibration needs two real radios that may be nodes, and {nodes} are ready"
             )));
         }
-        let jammer = if radios.len() > nodes { "blanket" } else { "none" };
-        let settings = &experiment.points()[0].settings;
-        let mut network = json!(settings.network);
+        let mut band = conduct::plain_settings()?;
+        (band.network, band.phy, band.jammer.budget) =
+            (settings.network.clone(), settings.phy, (radios.len() - nodes) as u64);
         if settings.network.graph().is_clique() {
-            (network["nodes"], network["topology"], network["links"]) =
-                (nodes.into(), Json::Null, Json::Null);
+            (band.network.nodes, band.network.topology, band.network.links) = (nodes as u32, None, None);
         } else if nodes < settings.network.nodes as usize {
             let wanted = settings.network.nodes;
             return Err(Error::WrongState(format!(
                 "the graph has {wanted} nodes, and {nodes} radios are ready"
             )));
         }
-        let band = json!({
-            "backend": "daemons",
-            "network": network,
-            "jammer": {"strategy": jammer, "budget": radios.len() - nodes},
-            "phy": settings.to_json()["phy"],
-        });
-        let trial = Experiment::from_json(&band, &[])?.points()[0].settings.trial(0);
-        let line_up = self.state().registry.claim(Need::of(&trial.settings), Some(&medium), now);
+        // Read again, to be checked against the limits of daemons.
+        let trial = Experiment::to_run(&band.to_json(), &Catalogue::new())?.points()[0].settings.trial(0);
+        let line_up = self.registry.lock().claim(Need::of(&trial.settings), Some(&medium), now);
         let busy =
             || Error::WrongState(format!("the radios on {medium} are in use; try again when they are idle"));
         Ok((trial, Claim(self, line_up.ok_or_else(busy)?)))

@@ -1,120 +1,125 @@
 //! The coordinator's dealings with its daemons.
 
+use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::coordinator::lab::conduct::{ConductError, Participant, conduct_keeping};
-use crate::coordinator::lab::registry::{HEARTBEAT_TIMEOUT, LineUp, Need, Registration, SIMULATED};
-use crate::coordinator::{Coordinator, Error, ExperimentState, LabStatus};
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use super::conduct::{self, ConductedTrial, Participant};
+use super::on_air_file::OnAirFile;
+use super::registry::{HEARTBEAT_TIMEOUT, LineUp, Need, Registration, Registry, SIMULATED};
+use crate::coordinator::{Error, TrialError};
 use crate::experiment::Trial;
 use crate::observer::{Observer, TrialProgress};
-use crate::recording::ListenRecording;
-use crate::results::{Outcome, TrialResult};
-use crate::rpc::pb;
+use crate::results::TrialResult;
+use crate::rpc::{Credentials, pb};
 
 const POLL: Duration = Duration::from_millis(5);
 /// How long a daemon's registration waits to learn which air it is on.
 const AIR_TIMEOUT: Duration = Duration::from_secs(2);
+/// Each simulated air is asked this often who it is, so that no trial is sent to one that is gone.
+const ASK_AIR_EVERY: Duration = Duration::from_millis(500);
 
-impl Coordinator {
-    /// The coordinator and its daemons. It does not block.
-    pub fn lab_status(&self) -> LabStatus {
-        self.lab_report().0
-    }
+pub(crate) struct Lab {
+    pub registry: Mutex<Registry>,
+    /// What it shows to daemons and to the air.
+    pub credentials: Credentials,
+    pub on_air: OnAirFile,
+    /// Cancelled, and replaced, to stop the calibrations that are running.
+    pub(super) calibrations: Mutex<CancellationToken>,
+    /// A lab without a directory is part of a command that starts its own daemons, so their coming and going is no news.
+    has_directory: bool,
+    runtime: Handle,
+    stopping: CancellationToken,
+}
 
-    /// That, and what each daemon last said of itself.
-    pub(crate) fn lab_report(&self) -> (LabStatus, Vec<pb::DaemonStatus>) {
-        let state = self.state();
-        let (daemons, statuses) = state.registry.records(Instant::now()).into_iter().unzip();
-        let lab = LabStatus {
-            version: crate::VERSION.into(),
-            started: self.0.started,
-            workers: self.0.workers as u32,
-            queued: state.queue.count(ExperimentState::Queued),
-            running: state.queue.count(ExperimentState::Running),
-            stored_experiments: state.totals.experiments,
-            stored_trials: state.totals.trials,
-            store_error: state.unsaved.error.clone(),
-            daemons,
-        };
-        (lab, statuses)
+impl Lab {
+    /// Takes over from the last coordinator in `directory` the daemons that may be transmitting.
+    pub fn new(credentials: Credentials, directory: Option<&Path>, stopping: CancellationToken) -> Self {
+        let (on_air, mut registry) = (OnAirFile::open(directory), Registry::default());
+        on_air.saved().into_iter().for_each(|daemon| registry.set_on_air(daemon, true, Instant::now()));
+        Self {
+            registry: Mutex::new(registry),
+            credentials,
+            on_air,
+            calibrations: Mutex::default(),
+            has_directory: directory.is_some(),
+            runtime: Handle::current(),
+            stopping,
+        }
     }
 
     /// Returns once `count` daemons are online and not set aside. It has no deadline of its own.
     pub async fn wait_for_daemons(&self, count: usize) {
-        while self.state().registry.usable(Instant::now()).len() < count {
+        while self.registry.lock().usable(Instant::now()).len() < count {
             tokio::time::sleep(POLL).await;
         }
     }
 
     /// Runs `trial` on daemons as soon as a medium is free, past the queue and the store. Never call it from a task.
-    pub fn run_trial(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, String> {
-        trial.check_for_daemons().map_err(|error| error.to_string())?;
-        let line_up = self.wait_for_line_up(Need::of(&trial.settings), observer)?;
-        let result = self.conduct(trial, &line_up, observer, None);
-        self.state().registry.release(&line_up);
-        self.0.work_changed.notify_all();
-        result.map_err(|error| error.message)
-    }
-
-    fn wait_for_line_up(&self, need: Need, observer: &mut dyn Observer) -> Result<LineUp, String> {
-        let (mut state, began) = (self.state(), Instant::now());
-        while !self.0.stopping.is_cancelled() {
-            let now = Instant::now();
-            if let Some(line_up) = state.registry.claim(need, None, now) {
-                return Ok(line_up);
+    pub fn run_trial(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, TrialError> {
+        trial.check_for_daemons()?;
+        let (need, began) = (Need::of(&trial.settings), Instant::now());
+        while !self.stopping.is_cancelled() {
+            let claimed = self.registry.lock().claim(need, None, Instant::now());
+            if let Some(line_up) = claimed {
+                let conducted = self.conduct(trial, &line_up, observer, false);
+                self.registry.lock().release(&line_up);
+                return Ok(conducted?.result);
             }
             // A daemon that has just failed is back with its next heartbeat, if it lives.
-            if let (Err(shortage), true) =
-                (state.registry.media_for(need, None, now), now > began + HEARTBEAT_TIMEOUT / 2)
-            {
-                return Err(format!("the trial cannot start: {shortage}"));
+            if began.elapsed() > HEARTBEAT_TIMEOUT / 2 {
+                let short = |shortage| TrialError::Interrupted(format!("the trial cannot start: {shortage}"));
+                self.registry.lock().media_for(need, None, Instant::now()).map_err(short)?;
             }
-            drop(self.idle(state));
-            let flow = observer.on_progress(&TrialProgress::default());
-            flow.break_value().map_or(Ok(()), Err)?;
-            state = self.state();
+            std::thread::sleep(POLL);
+            if let Some(reason) = observer.on_progress(&TrialProgress::default()).break_value() {
+                return Err(TrialError::Interrupted(reason));
+            }
         }
-        Err("the coordinator was stopped".into())
+        Err(TrialError::Interrupted("the coordinator was stopped".into()))
     }
 
-    /// Conducts `trial`, and keeps the daemons' records.
-    pub(crate) fn conduct(
+    /// Conducts `trial`, and keeps the daemons' records. A daemon that keeps a trial from starting is tried until it is
+    /// set aside. If no other can then take its place, the trial is refused.
+    pub fn conduct(
         &self,
         trial: &Trial,
         line_up: &LineUp,
         observer: &mut dyn Observer,
-        kept: Option<&mut Option<Vec<ListenRecording>>>,
-    ) -> Result<TrialResult, ConductError> {
+        keeps_listens: bool,
+    ) -> Result<ConductedTrial, TrialError> {
         self.save_on_air();
         let daemons = (&line_up.nodes[..], line_up.jammer.as_ref());
-        let conducting = conduct_keeping(trial, daemons, &self.0.credentials, observer, kept);
-        let conducted = self.0.runtime.block_on(conducting);
-        match &conducted {
-            Ok(ran) if ran.result.outcome != Outcome::Aborted => {
-                self.state().registry.clear_failures(line_up)
+        let conducted = self.runtime.block_on(conduct::conduct(
+            trial,
+            daemons,
+            &self.credentials,
+            observer,
+            keeps_listens,
+        ));
+        let (mut registry, now) = (self.registry.lock(), Instant::now());
+        match conducted.as_ref().map_or_else(Some, |ran| ran.fault.as_ref()) {
+            None => registry.clear_failures(line_up),
+            Some(TrialError::Daemon { name, message }) => {
+                if registry.blame(name, message, now) {
+                    tracing::warn!("daemon {name} keeps failing, and is set aside: {message}");
+                    let need = Need::of(&trial.settings);
+                    if conducted.is_err() && registry.media_for(need, Some(&line_up.tie), now).is_err() {
+                        return Err(TrialError::Refused(message.clone()));
+                    }
+                }
             }
-            Ok(ran) => {
-                self.blame(line_up, ran.at_fault.as_deref(), ran.result.reason.as_deref().unwrap_or_default())
-            }
-            Err(error) => self.blame(line_up, error.at_fault.as_deref(), &error.message),
+            Some(_) => registry.demote(line_up, now),
         }
-        conducted.map(|ran| ran.result)
+        conducted
     }
 
-    /// Whether enough daemons are left on some medium to run `trial`.
-    pub(crate) fn has_enough_daemons(&self, trial: &Trial, line_up: &LineUp) -> bool {
-        self.state().registry.media_for(Need::of(&trial.settings), Some(&line_up.tie), Instant::now()).is_ok()
-    }
-
-    fn blame(&self, line_up: &LineUp, daemon: Option<&str>, failure: &str) {
-        let Some(daemon) = daemon else { return self.state().registry.demote(line_up, Instant::now()) };
-        if self.state().registry.blame(daemon, failure, Instant::now()) {
-            tracing::warn!("daemon {daemon} keeps failing, and is set aside: {failure}");
-        }
-    }
-
-    pub(crate) async fn join(
-        &self,
+    pub async fn join(
+        self: &Arc<Self>,
         participant: Participant,
         url: &str,
         instance: &str,
@@ -122,35 +127,57 @@ impl Coordinator {
         let radio = participant.status.radio.as_ref();
         let air = radio.filter(|radio| radio.kind == SIMULATED).map(|radio| radio.medium.clone());
         let identity = match &air {
-            Some(air) => tokio::time::timeout(AIR_TIMEOUT, self.ask_air(air)).await.ok(),
+            Some(air) => {
+                tokio::time::timeout(AIR_TIMEOUT, conduct::identify(air, &self.credentials)).await.ok()
+            }
             None => None,
         };
-        let mut state = self.state();
-        let registration = state.registry.join(participant, url, instance, Instant::now())?;
-        air.filter(|air| state.registry.note_air(air, identity))
-            .into_iter()
-            .for_each(|air| self.watch_air(air));
-        drop(state);
-        self.0.work_changed.notify_all();
+        let mut registry = self.registry.lock();
+        let registration = registry.join(participant, url, instance, Instant::now())?;
+        if let Some(air) = air.filter(|air| registry.note_air(air, identity)) {
+            self.runtime.spawn(self.stopping.clone().run_until_cancelled_owned(self.clone().watch_air(air)));
+        }
+        drop(registry);
         self.log_daemon(format_args!("daemon {} joined, at {url}", registration.name));
         Ok(registration)
     }
 
+    /// Goes on until no daemon names `url` any more.
+    async fn watch_air(self: Arc<Self>, url: String) {
+        loop {
+            tokio::time::sleep(ASK_AIR_EVERY).await;
+            let Some(is_needed) = self.registry.lock().is_air_needed(&url, Instant::now()) else { return };
+            if is_needed {
+                let identity = conduct::identify(&url, &self.credentials).await;
+                self.registry.lock().note_air(&url, Some(identity));
+            }
+        }
+    }
+
     /// Says whether `registration` still holds.
-    pub(crate) fn heartbeat(&self, registration: &Registration, status: pb::DaemonStatus) -> bool {
-        let holds = self.state().registry.heartbeat(registration, status, Instant::now());
+    pub fn heartbeat(self: &Arc<Self>, registration: &Registration, status: pb::DaemonStatus) -> bool {
+        let holds = self.registry.lock().heartbeat(registration, status, Instant::now());
         self.save_on_air_soon();
         holds
     }
 
-    pub(crate) fn leave(&self, registration: &Registration, why: &str) {
-        if self.state().registry.leave(registration, why, Instant::now()) && !self.0.stopping.is_cancelled() {
+    pub fn leave(&self, registration: &Registration, why: &str) {
+        if self.registry.lock().leave(registration, why, Instant::now()) && !self.stopping.is_cancelled() {
             self.log_daemon(format_args!("daemon {} is offline: {why}", registration.name));
         }
     }
 
-    /// A coordinator without a data directory is part of a command that starts its own daemons, so they are no news.
+    /// Leaves the daemons that may be transmitting for the next coordinator. Due before anything is started on a daemon.
+    fn save_on_air(&self) {
+        self.on_air.save(|| self.registry.lock().on_air());
+    }
+
+    pub(super) fn save_on_air_soon(self: &Arc<Self>) -> tokio::task::JoinHandle<()> {
+        let lab = self.clone();
+        self.runtime.spawn_blocking(move || lab.save_on_air())
+    }
+
     fn log_daemon(&self, line: std::fmt::Arguments<'_>) {
-        if self.0.is_durable { tracing::info!("{line}") } else { tracing::debug!("{line}") }
+        if self.has_directory { tracing::info!("{line}") } else { tracing::debug!("{line}") }
     }
 }

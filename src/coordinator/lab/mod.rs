@@ -1,8 +1,10 @@
 //! The daemons: which there are, running a trial on them, calibrating them and stopping them.
 
-mod airs;
 mod calibration;
-pub mod conduct;
+pub(crate) mod conduct;
 mod daemons;
+mod on_air_file;
 pub(super) mod registry;
-pub(super) mod stop_all;
+mod stop_all;
+
+pub(crate) use daemons::Lab;

@@ -1,48 +1,31 @@
 //! Takes every radio off the air.
 
-use crate::coordinator::lab::registry::ToStop;
-use crate::coordinator::{Coordinator, ExperimentId};
-use crate::mutex::lock;
-use crate::rpc::pb::daemon_client::DaemonClient;
-use crate::rpc::{Credentials, connect, describe, pb};
-use serde::Serialize;
 use std::error::Error;
 use std::io;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
+
 use tokio::task::JoinSet;
 use tonic::Status;
 
-/// Lets cancelled trials stop their own daemons first, which keeps those daemons' records clean.
-const ABORT_DELAY: Duration = Duration::from_millis(200);
+use super::Lab;
+use super::registry::ToStop;
+use crate::coordinator::Stopped;
+use crate::rpc::pb::daemon_client::DaemonClient;
+use crate::rpc::{Credentials, connect, describe, pb};
 
 const ABORT_TIMEOUT: Duration = Duration::from_millis(1500);
 
-/// What [`Coordinator::stop_all`] did.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
-pub struct Stopped {
-    /// The experiments that had trials on daemons, running or to come.
-    pub cancelled: Vec<ExperimentId>,
-    /// The daemons that have confirmed that they are off the air.
-    pub daemons: Vec<String>,
-    /// Each daemon that has not, with the cause. It may still be transmitting, at least until its lease lapses.
-    pub unconfirmed: Vec<String>,
-}
+impl Lab {
+    pub fn stop_calibrations(&self) {
+        std::mem::take(&mut *self.calibrations.lock()).cancel();
+    }
 
-impl Coordinator {
-    /// Takes every radio off the air, and cancels whatever would put one back on: each experiment with trials
-    /// on daemons, running or queued. Simulations go on.
-    pub async fn stop_all(&self) -> Stopped {
-        std::mem::take(&mut *lock(&self.0.calibrations)).cancel();
-        let cancelled = self.change(|state| {
-            let ids = state.queue.on_radios();
-            ids.into_iter().filter(|&id| state.queue.cancel(id, &mut state.unsaved.entries)).collect()
-        });
-        let mut stopped = Stopped { cancelled: cancelled.unwrap_or_default(), ..Stopped::default() };
-        if !stopped.cancelled.is_empty() {
-            tokio::time::sleep(ABORT_DELAY).await;
-        }
-        let daemons = self.state().registry.daemons_to_stop(Instant::now());
-        let calls = daemons.into_iter().map(|daemon| abort(daemon, self.0.credentials.clone()));
+    /// Tells every daemon to drop its trial, and says which have confirmed that.
+    pub async fn stop_daemons(self: &Arc<Self>) -> Stopped {
+        let mut stopped = Stopped::default();
+        let daemons = self.registry.lock().daemons_to_stop(Instant::now());
+        let calls = daemons.into_iter().map(|daemon| abort(daemon, self.credentials.clone()));
         let mut answers = calls.collect::<JoinSet<_>>().join_all().await;
         answers.sort_by_key(|(daemon, answer)| (answer.is_err(), daemon.name.clone()));
         for (ToStop { name, url, left_idle, .. }, answer) in answers {
@@ -57,33 +40,10 @@ impl Coordinator {
                     continue;
                 }
             }
-            self.state().registry.set_on_air((name, url), false, Instant::now());
+            self.registry.lock().set_on_air((name, url), false, Instant::now());
         }
         self.save_on_air_soon();
-        for &id in &stopped.cancelled {
-            // This stores the cancellation at once, so that a restart cannot revive the experiment.
-            if let Err(error) = self.cancel(id).await {
-                tracing::warn!("stop-all: {error}");
-            }
-        }
         stopped
-    }
-
-    /// Takes over from the last coordinator the daemons that may be transmitting.
-    pub(crate) fn recall_on_air(&self) {
-        for daemon in self.0.store.on_air.saved() {
-            self.state().registry.set_on_air(daemon, true, Instant::now());
-        }
-    }
-
-    /// Leaves them for the next coordinator. Due before anything is started on a daemon.
-    pub(super) fn save_on_air(&self) {
-        self.0.store.on_air.save(|| self.state().registry.on_air());
-    }
-
-    pub(super) fn save_on_air_soon(&self) {
-        let coordinator = self.clone();
-        self.0.runtime.spawn_blocking(move || coordinator.save_on_air());
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use crate::coordinator::lab::registry::Need;
+use crate::coordinator::store::trial_numbers;
 use crate::experiment::{Backend, Experiment, Forecast, Settings};
 
 /// A first guess at a trial's time looks at this many points, however large the sweep.
@@ -56,12 +57,9 @@ impl Backlog {
             timed_seconds: 0.0,
             timed: 0,
         };
-        let mut end = 0;
-        for settings in experiment.points().iter().map(|point| &point.settings) {
-            let mut start = end;
-            end += settings.trials;
-            if in_lane(&settings) {
-                let need = (lane == Lane::Radios).then(|| Need::of(settings));
+        for (point, Range { mut start, end }) in experiment.points().iter().zip(trial_numbers(experiment)) {
+            if in_lane(&&point.settings) {
+                let need = (lane == Lane::Radios).then(|| Need::of(&point.settings));
                 let later = &done[done.partition_point(|done| done.end <= start)..];
                 for done in later.iter().take_while(|done| done.start < end) {
                     backlog.append(start..done.start, need);

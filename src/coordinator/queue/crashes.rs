@@ -6,6 +6,8 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use crate::coordinator::Error;
+
 /// The crashes that make a trial a suspect.
 const SUSPICIOUS: u32 = 2;
 /// The crashes that fail its experiment.
@@ -23,12 +25,12 @@ pub struct Suspects {
 
 impl Suspects {
     /// From each trial's `crashes`. The error says which trial is not to be started again.
-    pub fn new(mut crashes: BTreeMap<u64, u32>, now: Instant) -> Result<Self, String> {
+    pub fn new(mut crashes: BTreeMap<u64, u32>, now: Instant) -> Result<Self, Error> {
         crashes.retain(|_, count| *count >= SUSPICIOUS);
         match crashes.iter().max_by_key(|(_, count)| **count) {
-            Some((number, count @ MOST_CRASHES..)) => Err(format!(
+            Some((number, count @ MOST_CRASHES..)) => Err(Error::Lost(format!(
                 "the coordinator died {count} times while trial {number} was running, so that trial is not started again"
-            )),
+            ))),
             worst => Ok(Self {
                 not_before: worst.map(|(_, count)| now + FIRST_DELAY * (1 << (count - SUSPICIOUS))),
                 crashes,

@@ -1,25 +1,26 @@
 //! The unfinished experiments: taking them in, putting their trials in order, and running those.
+//!
+//! One lock covers the `state`. The `scheduler`'s threads take trials from it, and leave their results there for the
+//! `writer`, which commits them to the store in batches.
 
 mod backlog;
 mod crashes;
 mod estimates;
-pub(super) mod experiments;
-mod job;
+mod experiments;
 mod observer;
-mod order;
+mod queued;
 mod resume;
 mod scheduler;
-pub(super) mod spectator;
+mod shared;
+mod state;
 mod submit;
 #[cfg(test)]
 mod tests;
 mod turns;
+mod unsaved;
 mod watch;
+mod writer;
 
-use backlog::Lane;
-use estimates::Resources;
-use job::Job;
-pub(super) use job::Plan;
-pub(super) use order::Queue;
-use order::{Assignment, Verdict};
+pub(super) use scheduler::Scheduler;
+pub(crate) use shared::Queue;
 pub(super) use submit::check_label;

@@ -3,88 +3,90 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use super::Assignment;
-use crate::coordinator::store::trace::{self, Traced};
-use crate::coordinator::store::{Change, Entry, frames, listens};
-use crate::coordinator::{Attachment, Coordinator, RunningTrial, Spectator, TrialContext};
-use crate::experiment::Backend;
-use crate::mutex::lock;
+use prost::Message;
+
+use super::Queue;
+use super::state::TakenTrial;
+use crate::coordinator::store::trace::{self, TracedAction};
+use crate::coordinator::store::{Change, frames, listens};
+use crate::coordinator::{RunningTrial, Spectator};
+use crate::experiment::Trial;
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot, TrialProgress};
 use crate::recording::ListenRecording;
 use crate::results::TrialResult;
-use crate::rpc::pb::TracedFrame;
 
 /// Counting a large network's nodes at every call would slow the model.
 const REPORT_EVERY: Duration = Duration::from_millis(50);
 
-pub(crate) struct TrialObserver<'a> {
-    coordinator: &'a Coordinator,
-    assignment: &'a Assignment,
+pub(super) struct TrialObserver<'a> {
+    queue: &'a Queue,
+    taken: &'a TakenTrial,
     next_report: Instant,
-    /// Only radios' traces are kept, since a simulation's can be made again.
-    keeps_trace: bool,
-    trace: Vec<Traced>,
-    /// Unless the protocol has stretches.
-    frames: Option<Vec<TracedFrame>>,
+    /// What is not yet handed to the writer. Only radios' traces are kept, since a simulation's can be made again.
+    trace: Option<Vec<TracedAction>>,
     trace_parts: u32,
+    has_frames: bool,
     spectator: Option<Box<dyn Spectator>>,
     spectator_wants_slots: bool,
 }
 
 impl<'a> TrialObserver<'a> {
-    pub fn new(coordinator: &'a Coordinator, assignment: &'a Assignment, context: &TrialContext<'_>) -> Self {
-        let trial = context.trial;
-        let (number, nodes) = (context.number, trial.settings.network.nodes);
-        *lock(&assignment.progress) =
-            RunningTrial { number, seed: trial.seed, nodes, ..RunningTrial::default() };
-        let spectator = coordinator.0.spectators.as_ref().and_then(|make| make(context));
+    pub fn new(
+        queue: &'a Queue,
+        taken: &'a TakenTrial,
+        trial: &Trial,
+        spectator: Option<Box<dyn Spectator>>,
+    ) -> Self {
+        let (number, nodes) = (taken.number, trial.settings.network.nodes);
+        *taken.progress.lock() = RunningTrial { number, seed: trial.seed, nodes, ..RunningTrial::default() };
         Self {
-            coordinator,
-            assignment,
+            queue,
+            taken,
             next_report: Instant::now(),
-            keeps_trace: trial.settings.backend == Backend::Daemons,
-            trace: Vec::new(),
-            frames: (!trial.has_stretches()).then(Vec::new),
+            trace: taken.line_up.is_some().then(Vec::new),
             trace_parts: 0,
+            has_frames: !trial.has_stretches(),
             spectator_wants_slots: spectator.as_ref().is_some_and(|spectator| spectator.wants_slots()),
             spectator,
         }
     }
 
-    /// Hands over what is to be stored before `result`. Only real radios have `misheard` listens.
-    pub fn finish(mut self, result: &TrialResult, misheard: Option<Vec<ListenRecording>>) {
+    /// Hands over what is to be stored before `result`. Only `loopback` has `departures`, and only real radios have
+    /// `misheard` listens.
+    pub fn finish(
+        mut self,
+        result: &TrialResult,
+        departures: Option<Vec<u8>>,
+        misheard: Option<Vec<ListenRecording>>,
+    ) {
+        departures.into_iter().for_each(|bytes| self.attach(trace::DEPARTURES, 0, bytes));
         for (part, bytes) in (0..).zip(misheard.into_iter().flat_map(listens::encode)) {
-            self.attach(Attachment { name: listens::ATTACHMENT, bytes }, part);
+            self.attach(listens::ATTACHMENT, part, bytes);
         }
-        if self.keeps_trace {
-            self.save_trace();
-        }
+        self.save_trace();
         if let Some(attachment) = self.spectator.take().and_then(|spectator| spectator.finish(result)) {
-            self.attach(attachment, 0);
+            self.attach(attachment.name, 0, attachment.bytes);
         }
     }
 
     fn save_trace(&mut self) {
-        self.attach(
-            Attachment { name: trace::ATTACHMENT, bytes: trace::encode(&self.trace) },
-            self.trace_parts,
-        );
-        if let Some(bytes) = self.frames.as_mut().map(std::mem::take).map(frames::encode) {
-            self.attach(Attachment { name: frames::ATTACHMENT, bytes }, self.trace_parts);
+        let Some(actions) = self.trace.as_mut().map(std::mem::take) else { return };
+        self.attach(trace::ATTACHMENT, self.trace_parts, trace::encode(&actions));
+        if self.has_frames {
+            self.attach(frames::ATTACHMENT, self.trace_parts, frames::of(&actions).encode_to_vec());
         }
-        self.trace.clear();
         self.trace_parts += 1;
     }
 
-    pub fn attach(&self, Attachment { name, bytes }: Attachment, part: u32) {
-        let change = Change::Attached { trial: self.assignment.number, name, part, bytes };
-        self.coordinator.change(|state| state.unsaved.entries.push(Entry { id: self.assignment.id, change }));
+    fn attach(&self, name: &'static str, part: u32, bytes: Vec<u8>) {
+        let change = Change::Attached { trial: self.taken.number, name, part, bytes };
+        self.queue.change(|state| state.unsaved.push(self.taken.id, change));
     }
 }
 
 impl Observer for TrialObserver<'_> {
     fn wants_slots(&self) -> bool {
-        self.keeps_trace || self.spectator_wants_slots
+        self.trace.is_some() || self.spectator_wants_slots
     }
 
     fn monitor_plan(&self) -> MonitorPlan {
@@ -92,10 +94,9 @@ impl Observer for TrialObserver<'_> {
     }
 
     fn on_slot(&mut self, played: &PlayedSlot<'_>) {
-        if self.keeps_trace {
-            Traced::append(played, &mut self.trace);
-            self.frames.iter_mut().for_each(|frames| frames::append(played, frames));
-            if self.trace.len() >= trace::CHUNK_ACTIONS {
+        if let Some(actions) = &mut self.trace {
+            actions.extend(TracedAction::all_in(played));
+            if actions.len() >= trace::CHUNK_ACTIONS {
                 self.save_trace();
             }
         }
@@ -116,15 +117,15 @@ impl Observer for TrialObserver<'_> {
             self.next_report = now + REPORT_EVERY;
             let (informed, halted) = (progress.informed(), progress.halted());
             let TrialProgress { slot, jammer_energy, .. } = *progress;
-            let mut report = lock(&self.assignment.progress);
+            let mut report = self.taken.progress.lock();
             *report = RunningTrial { slot, informed, halted, jammer_energy, ..*report };
         }
-        if self.coordinator.0.stopping.is_cancelled() {
+        if self.queue.stopping.is_cancelled() {
             return ControlFlow::Break("the coordinator was stopped".into());
         }
-        if self.assignment.stop.is_cancelled() {
+        if self.taken.stop.is_cancelled() {
             let failed =
-                self.assignment.failure.get().map(|cause| format!("the experiment failed, since {cause}"));
+                self.taken.failure.get().map(|cause| format!("the experiment failed, since {cause}"));
             return ControlFlow::Break(failed.unwrap_or_else(|| "the experiment was cancelled".into()));
         }
         self.spectator.as_mut().map_or(ControlFlow::Continue(()), |spectator| spectator.on_progress(progress))

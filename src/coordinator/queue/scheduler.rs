@@ -1,22 +1,20 @@
 //! The threads that take trials from the queue and run them.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{MutexGuard, PoisonError};
-use std::thread::{self, Scope};
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use super::backlog::Lane;
 use super::observer::TrialObserver;
-use super::{Assignment, Lane, Plan, Verdict};
-use crate::coordinator::lab::conduct::ConductError;
-use crate::coordinator::lab::registry::LineUp;
-use crate::coordinator::serve::lower_priority;
-use crate::coordinator::shared::State;
-use crate::coordinator::store::departures;
-use crate::coordinator::{Attachment, Coordinator, Error, FinishedTrial, Moment, TrialContext};
-use crate::experiment::{Backend, Trial};
-use crate::mutex::lock;
+use super::state::{QueueState, TakenTrial};
+use super::{Queue, writer};
+use crate::coordinator::metrics::Metrics;
+use crate::coordinator::{Error, FinishedTrial, Moment, Spectators, TrialContext, TrialError, threads};
+use crate::results::Outcome;
+use crate::{backend, memory};
 
-/// How often an idle thread looks whether a start time or a retry has come.
+/// How often an idle thread looks whether a start time, a retry or a daemon has come.
 const TICK: Duration = Duration::from_millis(100);
 
 /// Who asks the queue for a trial.
@@ -27,146 +25,100 @@ enum Taker {
     Radios,
 }
 
-impl Coordinator {
-    pub(crate) fn start_threads(&self) -> Result<(), Error> {
-        let spawn = |name: &str, body: fn(&Self)| {
-            let coordinator = self.clone();
-            let thread = thread::Builder::new().name(name.into()).spawn(move || body(&coordinator));
-            let thread =
-                thread.map_err(|error| Error::Unavailable(format!("cannot start a thread: {error}")))?;
-            lock(&self.0.threads).push(thread);
-            Ok(())
+#[derive(Clone)]
+pub(crate) struct Scheduler {
+    pub queue: Arc<Queue>,
+    pub spectators: Option<Spectators>,
+    pub metrics: Arc<Metrics>,
+}
+
+impl Scheduler {
+    /// Starts its threads and the writer's, and adds each to those that are `started`.
+    pub fn start(&self, started: &mut Vec<JoinHandle<()>>) -> Result<(), Error> {
+        let mut spawn = |name: &str, body: fn(&Self)| {
+            let scheduler = self.clone();
+            threads::spawn(name, move || body(&scheduler)).map(|thread| started.push(thread))
         };
-        spawn("writer", Self::save_until_stopped)?;
-        spawn("dispatcher", |coordinator| thread::scope(|scope| coordinator.dispatch(scope, Taker::Radios)))?;
-        spawn("spare", |coordinator| thread::scope(|scope| coordinator.dispatch(scope, Taker::Spare)))?;
-        (0..self.0.workers).try_for_each(|_| spawn("worker", Self::work))
-    }
-
-    /// Changes the state in a way that may leave something to store. Once it is stopping, nothing changes.
-    pub(crate) fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> Option<T> {
-        self.change_locked(&mut self.state(), change)
-    }
-
-    fn change_locked<T>(&self, state: &mut State, change: impl FnOnce(&mut State) -> T) -> Option<T> {
-        if self.0.stopping.is_cancelled() {
-            return None;
-        }
-        let had_entries = !state.unsaved.entries.is_empty();
-        let changed = change(state);
-        self.wake_writer(state, had_entries);
-        Some(changed)
-    }
-
-    /// Gives up `state` until the work changes, or for a tick.
-    pub(crate) fn idle<'a>(&self, state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
-        self.0.work_changed.wait_timeout(state, TICK).unwrap_or_else(PoisonError::into_inner).0
+        spawn("writer", |scheduler| writer::save_until_stopped(&scheduler.queue))?;
+        spawn("dispatcher", |scheduler| scheduler.dispatch(Taker::Radios))?;
+        spawn("spare", |scheduler| scheduler.dispatch(Taker::Spare))?;
+        (0..self.queue.workers).try_for_each(|_| spawn("worker", Self::work))
     }
 
     fn work(&self) {
-        lower_priority();
-        while let Some(assignment) = self.next(Taker::Worker) {
-            self.carry_out(assignment);
+        threads::lower_priority();
+        while let Some(taken) = self.next(Taker::Worker) {
+            self.carry_out(&taken);
         }
     }
 
     /// Gives each trial a thread, since observers may block, each medium runs its own, and so does each waiting user.
-    fn dispatch<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>, taker: Taker) {
-        while let Some(assignment) = self.next(taker) {
-            scope.spawn(move || {
-                if taker == Taker::Spare {
-                    lower_priority();
-                }
-                self.carry_out(assignment);
-                self.0.work_changed.notify_all();
-            });
-        }
+    fn dispatch(&self, taker: Taker) {
+        thread::scope(|scope| {
+            while let Some(taken) = self.next(taker) {
+                scope.spawn(move || {
+                    if taker == Taker::Spare {
+                        threads::lower_priority();
+                    }
+                    self.carry_out(&taken);
+                    self.queue.work_changed.notify_all();
+                });
+            }
+        })
     }
 
     /// Waits for a trial, or for the coordinator to stop.
-    fn next(&self, taker: Taker) -> Option<Assignment> {
-        let take = |State { queue, registry, unsaved, .. }: &mut State| {
+    fn next(&self, taker: Taker) -> Option<TakenTrial> {
+        let Queue { lab, workers, .. } = &*self.queue;
+        let take = |state: &mut QueueState| {
             let time = (Instant::now(), Moment::now());
             match taker {
-                _ if unsaved.is_backed_up() => None,
-                Taker::Worker => queue.take(Lane::Simulation, registry, time, &mut unsaved.entries),
-                Taker::Spare => queue.take_spare(self.0.workers, time, &mut unsaved.entries),
-                Taker::Radios => queue.take(Lane::Radios, registry, time, &mut unsaved.entries),
+                _ if state.unsaved.is_backed_up() => None,
+                Taker::Worker => state.take(Lane::Simulation, &mut lab.registry.lock(), time),
+                Taker::Spare => state.take_spare(*workers, time),
+                Taker::Radios => state.take(Lane::Radios, &mut lab.registry.lock(), time),
             }
         };
-        let mut state = self.state();
+        let mut state = self.queue.state.lock();
         loop {
-            match self.change_locked(&mut state, take)? {
-                Some(assignment) => return Some(assignment),
-                None => state = self.idle(state),
+            if let Some(taken) = self.queue.change_locked(&mut state, take)? {
+                return Some(taken);
             }
+            self.queue.work_changed.wait_for(&mut state, TICK);
         }
     }
 
-    fn carry_out(&self, assignment: Assignment) {
-        let verdict = match catch_unwind(AssertUnwindSafe(|| self.run_assigned(&assignment))) {
-            Ok(verdict) => verdict.unwrap_or_else(|error| Verdict::Failed(error.to_string())),
-            Err(_) => Verdict::Failed("hopyard panicked; the coordinator's log says where".into()),
-        };
-        if let Verdict::Postponed { message, .. } = &verdict {
-            tracing::warn!(
-                "experiment {}: trial {} could not start: {message}",
-                assignment.id,
-                assignment.number
-            );
-        }
-        self.change(|State { queue, registry, unsaved, .. }| {
-            assignment.line_up.iter().for_each(|line_up| registry.release(line_up));
-            queue.settle(&assignment, verdict, Instant::now(), &mut unsaved.entries);
+    fn carry_out(&self, taken: &TakenTrial) {
+        let ran = catch_unwind(AssertUnwindSafe(|| self.run(taken)))
+            .unwrap_or_else(|_| Err(Error::panicked().into()));
+        self.queue.change(|state| {
+            taken.line_up.iter().for_each(|line_up| self.queue.lab.registry.lock().release(line_up));
+            state.settle(taken, ran, Instant::now());
         });
     }
 
-    fn run_assigned(&self, assignment: &Assignment) -> Result<Verdict, Error> {
-        let &Assignment { id, number, .. } = assignment;
-        let _marked = self.0.store.running.mark(id, number);
-        let plan =
-            assignment.plan.get_or_init(|| Plan::load(&self.0.store, id)).as_ref().map_err(Error::clone)?;
-        let (point, trial) = plan.trial(number)?;
+    fn run(&self, taken: &TakenTrial) -> Result<(FinishedTrial, Outcome), TrialError> {
+        let (Queue { store, lab, stopping, .. }, &TakenTrial { id, number, .. }) = (&*self.queue, taken);
+        let _marked = store.running.mark(id, number);
+        let stored =
+            taken.loaded.get_or_init(|| store.experiment_to_run(id)).as_ref().map_err(Error::clone)?;
+        let (point, trial) = stored.trial(number)?;
         // The coordinator that took the experiment in may have had more memory.
-        crate::memory::check(&trial.settings, crate::memory::Use::of(trial.settings.backend))?;
-        let stops = [assignment.stop.clone(), self.0.stopping.clone()];
-        let context = TrialContext { id, number, point, trial: &trial, note: &plan.note, stops };
-        let mut observer = TrialObserver::new(self, assignment, &context);
-        let (began, mut listens) = (Instant::now(), None);
-        let result = match &assignment.line_up {
-            None if trial.settings.backend == Backend::Loopback => {
-                let (result, departures) = departures::record(&trial, &mut observer)?;
-                departures
-                    .into_iter()
-                    .for_each(|bytes| observer.attach(Attachment { name: departures::ATTACHMENT, bytes }, 0));
-                result
+        memory::check(&trial.settings, memory::Use::of(trial.settings.backend))?;
+        let stops = [taken.stop.clone(), stopping.clone()];
+        let context = TrialContext { id, number, point, trial: &trial, note: &stored.note, stops };
+        let spectator = self.spectators.as_ref().and_then(|make| make(&context));
+        let (mut observer, began) =
+            (TrialObserver::new(&self.queue, taken, &trial, spectator), Instant::now());
+        let (result, departures, misheard) = match &taken.line_up {
+            Some(line_up) => {
+                lab.conduct(&trial, line_up, &mut observer, true).map(|it| (it.result, None, it.misheard))?
             }
-            None => crate::backend::simulate(&trial, &mut observer)?,
-            Some(line_up) => match self.conduct(&trial, line_up, &mut observer, Some(&mut listens)) {
-                Ok(result) => result,
-                Err(error) => return Ok(self.judge(error, &trial, line_up)),
-            },
+            None => backend::record(&trial, &mut observer)
+                .map(|(result, departures)| (result, departures, None))?,
         };
-        observer.finish(&result, listens);
-        self.0.metrics.count_trial(trial.settings.backend, &result, began.elapsed());
-        Ok(Verdict::Ran(
-            FinishedTrial { number, point, json: serde_json::to_string(&result)? },
-            result.outcome,
-        ))
-    }
-
-    /// An outage is waited out. A daemon that fails is tried until it is set aside, and then another, if there is one.
-    fn judge(&self, error: ConductError, trial: &Trial, line_up: &LineUp) -> Verdict {
-        if error.is_for_lack_of_code() {
-            return Verdict::LacksCode(error.message);
-        }
-        let ConductError { message, at_fault, is_refusal } = error;
-        let is_set_aside = |name: &String| self.state().registry.is_set_aside(name, Instant::now());
-        if is_refusal
-            || (at_fault.as_ref().is_some_and(is_set_aside) && !self.has_enough_daemons(trial, line_up))
-        {
-            return Verdict::Failed(message);
-        }
-        Verdict::Postponed { message, is_outage: at_fault.is_none() }
+        observer.finish(&result, departures, misheard);
+        self.metrics.count_trial(trial.settings.backend, &result, began.elapsed());
+        Ok((FinishedTrial { number, point, json: serde_json::to_string(&result)? }, result.outcome))
     }
 }

@@ -2,39 +2,38 @@
 
 use std::ops::Range;
 
-use super::Job;
+use super::Queue;
+use super::queued::QueuedExperiment;
 use crate::coordinator::limits::{MAX_LABEL_BYTES, MAX_OVERRIDES, MAX_SKIPPED_RANGES, PRIORITIES};
 use crate::coordinator::store::Definition;
-use crate::coordinator::{
-    Coordinator, Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, Submission,
-};
+use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, Submission};
 use crate::experiment::Experiment;
-use crate::input::{Choice, InputError};
+use crate::input::{Choice, Document, InputError};
 use crate::memory;
-use crate::mutex::lock;
 use crate::rpc::{Caller, TokenRole};
 
-impl Coordinator {
-    /// Checks and queues an experiment. Once this returns, the experiment is on disk.
-    pub fn submit(&self, submission: &Submission) -> Result<ExperimentStatus, Error> {
-        self.submit_as(&Caller::anyone(), submission, &[])
-    }
-
-    /// The same for `caller`, without the trials whose numbers are `skipped`.
-    pub(crate) fn submit_as(
+impl Queue {
+    /// Checks and queues an experiment, without the trials whose numbers are `skipped`. Once this returns, it is on disk.
+    pub fn submit(
         &self,
         caller: &Caller,
         submission: &Submission,
         skipped: &[Range<u64>],
     ) -> Result<ExperimentStatus, Error> {
         submission.check()?;
-        let experiment = Experiment::parse("the experiment", &submission.experiment, &submission.overrides)?;
+        let file = Document::parse("the experiment", &submission.experiment)?;
+        let experiment = Experiment::read(file, &submission.overrides, &self.store.catalogue)?;
         memory::check_experiment(&experiment).map_err(|error| error.at("the coordinator"))?;
-        let json = experiment.to_json().to_string();
+        let definition = Definition {
+            json: experiment.to_json().clone(),
+            written_keys: experiment.written_keys().map(Into::into),
+            note: submission.note.clone(),
+            skipped: skipped.into(),
+        };
         let mut status = ExperimentStatus::new(&experiment, submission);
         (status.owner, status.trials) = (caller.name.clone(), trials_left(status.trials, skipped)?);
-        let mut job = Job::new(status, &experiment, skipped);
-        job.user = caller.fingerprint.as_ref().map_or("", |_| &caller.user).into();
+        let mut queued = QueuedExperiment::new(status, &experiment, skipped);
+        queued.user = caller.fingerprint.as_ref().map_or("", |_| &caller.user).into();
         // Users choose request ids without knowing each other's. No id holds a line break.
         let request_id = submission.request_id.as_ref().map(|request_id| match caller.role {
             TokenRole::Operator => request_id.clone(),
@@ -42,12 +41,9 @@ impl Coordinator {
         });
 
         let store_error = self.lasting_store_error();
-        let admission = lock(&self.0.admission);
-        let request_id = request_id.as_deref();
-        if let Some(id) =
-            request_id.map(|request_id| self.0.store.requested_as(request_id)).transpose()?.flatten()
-        {
-            if self.0.store.definition(id)?.0 != json {
+        let (admission, request_id) = (self.admission.lock(), request_id.as_deref());
+        if let Some(id) = request_id.map_or(Ok(None), |request_id| self.store.requested_as(request_id))? {
+            if self.store.definition(id)?.json != definition.json {
                 return Err(Error::Taken(format!(
                     "the request id belongs to experiment {id}, which is a different experiment"
                 )));
@@ -56,34 +52,24 @@ impl Coordinator {
         }
         store_error.map_or(Ok(()), |cause| Err(Error::Unavailable(cause)))?;
         self.require_room(caller)?;
-        let (note, fingerprint) = (&submission.note, caller.fingerprint.as_deref());
-        let inserted = self.0.store.insert(
-            &job.status,
-            &Definition {
-                json: &json,
-                written_keys: experiment.written_keys(),
-                note,
-                request_id,
-                fingerprint,
-                skipped,
-            },
-        );
-        let id = inserted.inspect_err(|error| self.store_failed(error))?;
-        job.status.id = id;
-        tracing::info!("experiment {id}: queued for {}", job.status.backend);
-        self.change(|state| {
-            state.totals.experiments += 1;
-            state.queue.add(job, &mut state.unsaved.entries);
-        });
+        let id = self.store.insert(&queued.status, &definition, caller, request_id).inspect_err(|error| {
+            // The writer then tries the store until it works.
+            if self.change(|state| state.unsaved.error.replace(error.to_string())) == Some(None) {
+                tracing::error!("{error}; no trial starts until it can be written");
+            }
+        })?;
+        queued.status.id = id;
+        tracing::info!("experiment {id}: queued for {}", queued.status.backend);
+        self.change(|state| state.add(queued));
         drop(admission);
-        self.0.work_changed.notify_all();
+        self.work_changed.notify_all();
         self.status(id)
     }
 
     /// A user gets a further place only while they hold fewer than are free, so none can fill the queue alone.
     fn require_room(&self, caller: &Caller) -> Result<(), Error> {
-        let (limit, state) = (self.0.queue_length, self.state());
-        let (free, held) = (limit.saturating_sub(state.queue.len()), state.queue.held_by(&caller.user));
+        let (limit, state) = (self.length, self.state.lock());
+        let (free, held) = (limit.saturating_sub(state.experiments.len()), state.turns.held_by(&caller.user));
         if free == 0 {
             return Err(Error::Full(format!("the queue is at its limit of {limit} experiments")));
         }

@@ -2,19 +2,21 @@ use proptest::prelude::*;
 
 use std::time::{Duration, Instant};
 
-use super::*;
+use super::backlog::{self, Lane};
+use super::estimates::Timetable;
+use super::queued::QueuedExperiment;
+use super::state::{QueueState, TakenTrial};
 use crate::coordinator::lab::registry::Registry;
 use crate::coordinator::lab::registry::tests::{participant, status};
-use crate::coordinator::store::{Change, Entry};
-use crate::coordinator::{ExperimentId, FinishedTrial, Moment};
+use crate::coordinator::store::Change;
+use crate::coordinator::{ExperimentId, FinishedTrial, Moment, TrialError};
 use crate::coordinator::{ExperimentStatus, Submission};
 use crate::experiment::Experiment;
 use crate::results::Outcome;
 
-struct Lab {
-    queue: Queue,
+struct Bench {
+    queue: QueueState,
     registry: Registry,
-    log: Vec<Entry>,
     began: Instant,
     seconds: f64,
 }
@@ -23,12 +25,11 @@ fn experiment(keys: &str) -> Experiment {
     Experiment::parse("test", &format!("network = {{ nodes = 2, channels = 1 }}\n{keys}"), &[]).unwrap()
 }
 
-impl Lab {
+impl Bench {
     fn new() -> Self {
         Self {
-            queue: Queue::default(),
+            queue: QueueState::new(u64::MAX),
             registry: Registry::default(),
-            log: Vec::new(),
             began: Instant::now(),
             seconds: 0.0,
         }
@@ -42,7 +43,7 @@ impl Lab {
         let experiment = experiment(keys);
         let status =
             ExperimentStatus { id: ExperimentId(id), ..ExperimentStatus::new(&experiment, &submission) };
-        self.queue.add(Job::new(status, &experiment, &[]), &mut self.log);
+        self.queue.add(QueuedExperiment::new(status, &experiment, &[]));
     }
 
     fn add_bench(&mut self, medium: &str) {
@@ -51,25 +52,24 @@ impl Lab {
         }
     }
 
-    fn take(&mut self, lane: Lane) -> Option<Assignment> {
+    fn take(&mut self, lane: Lane) -> Option<TakenTrial> {
         let time = self.time();
-        self.queue.take(lane, &mut self.registry, time, &mut self.log)
+        self.queue.take(lane, &mut self.registry, time)
     }
 
-    fn settle(&mut self, assignment: &Assignment, verdict: Verdict) {
-        assignment.line_up.iter().for_each(|line_up| self.registry.release(line_up));
-        self.queue.settle(assignment, verdict, self.time().0, &mut self.log);
+    fn settle(&mut self, taken: &TakenTrial, verdict: Result<(FinishedTrial, Outcome), TrialError>) {
+        taken.line_up.iter().for_each(|line_up| self.registry.release(line_up));
+        self.queue.settle(taken, verdict, self.time().0);
     }
 
-    fn finish(&mut self, assignment: &Assignment) {
-        let trial = FinishedTrial { number: assignment.number, point: 0, json: String::new() };
-        self.settle(assignment, Verdict::Ran(trial, Outcome::Success));
+    fn finish(&mut self, taken: &TakenTrial) {
+        let trial = FinishedTrial { number: taken.number, point: 0, json: String::new() };
+        self.settle(taken, Ok((trial, Outcome::Success)));
     }
 
     fn status(&self, id: i64) -> ExperimentStatus {
-        let (now, date) = self.time();
-        let resources = Resources { registry: &self.registry, workers: 1, now, date };
-        self.queue.estimates([ExperimentId(id)], &resources).remove(&ExperimentId(id)).unwrap()
+        let timetable = Timetable::new(&self.queue, &self.registry, 1, self.time());
+        timetable.statuses([ExperimentId(id)].into()).remove(&ExperimentId(id)).unwrap()
     }
 }
 
@@ -79,11 +79,11 @@ fn at(seconds: f64) -> Option<Moment> {
 
 #[test]
 fn priority_overtakes_between_trials_and_a_start_time_holds_back() {
-    let mut lab = Lab::new();
+    let mut lab = Bench::new();
     lab.add(1, "trials = 2", Submission::default());
     lab.add(2, "", Submission { priority: 9, start_time: at(60.0), ..Submission::default() });
     lab.add(3, "", Submission::default());
-    let next = |lab: &mut Lab| lab.take(Lane::Simulation).map(|taken| (taken.id.0, taken.number));
+    let next = |lab: &mut Bench| lab.take(Lane::Simulation).map(|taken| (taken.id.0, taken.number));
     assert_eq!(next(&mut lab), Some((1, 0)));
     lab.add(4, "", Submission { priority: 1, ..Submission::default() });
     assert_eq!([(); 4].map(|()| next(&mut lab)), [Some((4, 0)), Some((1, 1)), Some((3, 0)), None]);
@@ -93,12 +93,13 @@ fn priority_overtakes_between_trials_and_a_start_time_holds_back() {
 
 #[test]
 fn among_equal_priorities_users_take_turns() {
-    let mut lab = Lab::new();
+    let mut lab = Bench::new();
     for (id, user, priority) in [(1, "a", 0), (2, "a", 0), (3, "b", 0), (4, "c", -1), (5, "b", 0)] {
         let experiment = experiment("trials = 2");
         let status = ExperimentStatus::new(&experiment, &Submission { priority, ..Submission::default() });
-        let job = Job::new(ExperimentStatus { id: ExperimentId(id), ..status }, &experiment, &[]);
-        lab.queue.add(Job { user: user.into(), ..job }, &mut lab.log);
+        let queued =
+            QueuedExperiment::new(ExperimentStatus { id: ExperimentId(id), ..status }, &experiment, &[]);
+        lab.queue.add(QueuedExperiment { user: user.into(), ..queued });
     }
     assert_eq!([1, 2, 3, 4, 5].map(|id| lab.status(id).position.unwrap()), [1, 3, 2, 5, 4]);
     let order = std::iter::from_fn(|| lab.take(Lane::Simulation).inspect(|taken| lab.finish(taken)));
@@ -107,11 +108,11 @@ fn among_equal_priorities_users_take_turns() {
 
 #[test]
 fn large_trials_wait_for_memory_in_their_order_and_small_ones_pass() {
-    let mut lab = Lab::new();
+    let mut lab = Bench::new();
     lab.queue.allowance = 10;
     for (id, memory) in [(1, 4), (2, 6), (3, 7), (4, 1), (5, 0)] {
         lab.add(id, "", Submission::default());
-        lab.queue.job(ExperimentId(id)).unwrap().memory = memory;
+        lab.queue.experiments.get_mut(&ExperimentId(id)).unwrap().memory = memory;
     }
     let running: Vec<_> = std::iter::from_fn(|| lab.take(Lane::Simulation)).collect();
     assert_eq!(running.iter().map(|taken| taken.id.0).collect::<Vec<_>>(), [1, 2, 5]);
@@ -124,7 +125,7 @@ fn large_trials_wait_for_memory_in_their_order_and_small_ones_pass() {
 
 #[test]
 fn the_expected_start_follows_the_timed_trials_ahead() {
-    let mut lab = Lab::new();
+    let mut lab = Bench::new();
     lab.add(1, "trials = 4", Submission::default());
     lab.add(2, "trials = 2", Submission::default());
     lab.add(3, "", Submission { start_time: at(500.0), ..Submission::default() });
@@ -143,7 +144,7 @@ fn the_expected_start_follows_the_timed_trials_ahead() {
 
 #[tokio::test]
 async fn an_experiment_waits_for_radios_and_then_keeps_to_its_bench() {
-    let mut lab = Lab::new();
+    let mut lab = Bench::new();
     lab.add(1, "backend = 'daemons'\ntrials = 2", Submission::default());
     assert!(lab.take(Lane::Radios).is_none() && lab.take(Lane::Simulation).is_none());
     assert!(lab.status(1).reason.unwrap().contains("needs 2 nodes"));
@@ -161,11 +162,11 @@ async fn an_experiment_waits_for_radios_and_then_keeps_to_its_bench() {
 
 #[tokio::test]
 async fn a_trial_that_could_not_start_is_tried_again_later() {
-    let mut lab = Lab::new();
+    let mut lab = Bench::new();
     lab.add_bench("a");
     lab.add(1, "backend = 'daemons'\ntrials = 2", Submission::default());
     let first = lab.take(Lane::Radios).unwrap();
-    lab.settle(&first, Verdict::Postponed { message: "the air is gone".into(), is_outage: true });
+    lab.settle(&first, Err(TrialError::Interrupted("the air is gone".into())));
     assert!(lab.take(Lane::Radios).is_none());
     assert!(lab.status(1).reason.unwrap().contains("the air is gone"));
     lab.seconds = 1.0;
@@ -174,15 +175,21 @@ async fn a_trial_that_could_not_start_is_tried_again_later() {
 
 #[test]
 fn a_cancelled_experiment_ends_once_after_its_running_trial() {
-    let mut lab = Lab::new();
+    let mut lab = Bench::new();
     lab.add(1, "trials = 3", Submission::default());
     let running = lab.take(Lane::Simulation).unwrap();
-    let ends =
-        |lab: &Lab| lab.log.iter().filter(|entry| matches!(entry.change, Change::Ended { .. })).count();
-    assert!(lab.queue.cancel(ExperimentId(1), &mut lab.log) && running.stop.is_cancelled());
+    let ends = |lab: &Bench| {
+        lab.queue
+            .unsaved
+            .updates
+            .iter()
+            .filter(|update| matches!(update.change, Change::Ended { .. }))
+            .count()
+    };
+    assert!(lab.queue.cancel(ExperimentId(1)) && running.stop.is_cancelled());
     assert!(lab.take(Lane::Simulation).is_none() && ends(&lab) == 0);
     lab.finish(&running);
-    assert!(lab.queue.cancel(ExperimentId(1), &mut lab.log));
+    assert!(lab.queue.cancel(ExperimentId(1)));
     assert_eq!(ends(&lab), 1);
 }
 

@@ -2,16 +2,15 @@
 
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
 use rusqlite_migration::{M, Migrations};
 
 use super::in_place;
 use super::reserve::Reserve;
 use crate::coordinator::Error;
-use crate::mutex::lock;
 
 /// One for each format. A released one is never edited, and each has a fixture in tests/data.
 pub(super) const MIGRATIONS: &[M<'_>] =
@@ -88,15 +87,15 @@ impl Connections {
         let connections = Self { writer: Mutex::new(writer), reader: Mutex::default() };
         connections.write(Space::Reserved, |_| Ok(()))?;
         // Without it the store can still be read, and the first write says what is wrong.
-        lock(&connections.writer).disk.iter_mut().for_each(|(_, reserve)| drop(reserve.fill()));
+        connections.writer.lock().disk.iter_mut().for_each(|(_, reserve)| drop(reserve.fill()));
         Ok(connections)
     }
 
     pub fn read<T>(&self, read: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T, Error> {
-        if let Some(reader) = &*lock(&self.reader) {
+        if let Some(reader) = &*self.reader.lock() {
             return Ok(read(reader)?);
         }
-        Ok(read(self.connect(&mut lock(&self.writer))?)?)
+        Ok(read(self.connect(&mut self.writer.lock())?)?)
     }
 
     /// Does all of `write`, or none.
@@ -118,7 +117,7 @@ impl Connections {
         space: Space,
         write: impl Fn(&mut Connection) -> rusqlite::Result<T>,
     ) -> Result<T, Fault> {
-        let writer = &mut *lock(&self.writer);
+        let writer = &mut *self.writer.lock();
         let attempt = |writer: &mut Writer| -> Result<T, Fault> {
             if let Some((_, reserve)) = writer.disk.as_mut().filter(|_| space == Space::Free) {
                 reserve.fill()?;
@@ -141,7 +140,7 @@ impl Connections {
 
     /// Moves the write-ahead log into the database, and frees the log's space.
     pub fn empty_log(&self) -> Result<(), Fault> {
-        self.empty_log_with(&mut lock(&self.writer))
+        self.empty_log_with(&mut self.writer.lock())
     }
 
     fn empty_log_with(&self, writer: &mut Writer) -> Result<(), Fault> {
@@ -167,7 +166,7 @@ impl Connections {
 
     /// For a database that cannot shrink, on a disk with no room to rewrite it.
     pub fn release_unused_pages(&self) -> Result<(), Fault> {
-        let writer = &mut *lock(&self.writer);
+        let writer = &mut *self.writer.lock();
         self.empty_log_with(writer)?;
         let page_size: u32 = self.connect(writer)?.pragma_query_value(None, "page_size", |row| row.get(0))?;
         self.while_closed(writer, |path| Ok(in_place::release_unused_pages(path, page_size.into())?))
@@ -179,7 +178,7 @@ impl Connections {
         work: impl FnOnce(&Path) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
         let Some((path, _)) = &writer.disk else { return Ok(()) };
-        (*lock(&self.reader), writer.connection) = (None, None);
+        (*self.reader.lock(), writer.connection) = (None, None);
         work(path).and(self.connect(writer).map(drop))
     }
 
@@ -188,14 +187,14 @@ impl Connections {
         if let (None, Some((path, _))) = (&writer.connection, &writer.disk) {
             in_place::finish_merging(path)?;
             let (first, second) = (prepare(Connection::open(path)?)?, prepare(Connection::open(path)?)?);
-            (writer.connection, *lock(&self.reader)) = (Some(first), Some(second));
+            (writer.connection, *self.reader.lock()) = (Some(first), Some(second));
         }
         Ok(writer.connection.as_mut().ok_or_else(|| io::Error::other("it is closed"))?)
     }
 
     /// Leaves everything in the one database file. It can still be read.
     pub fn close(&self) -> Result<(), Fault> {
-        let writer = &mut *lock(&self.writer);
+        let writer = &mut *self.writer.lock();
         let merged = self.empty_log_with(writer);
         writer.disk = None;
         self.connect(writer)?.execute_batch("PRAGMA query_only = ON")?;

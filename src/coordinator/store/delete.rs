@@ -7,7 +7,6 @@ use rusqlite::{Transaction, params};
 use super::Store;
 use super::connections::{Fault, Space};
 use crate::coordinator::{Error, ExperimentId};
-use crate::mutex::lock;
 
 /// Rows or pages in a step. A row may have 4 MiB, and most have a few kB.
 const LONGEST_STEP: u32 = 1_024;
@@ -15,18 +14,22 @@ const LONGEST_STEP: u32 = 1_024;
 const INCREMENTAL: i64 = 2;
 
 impl Store {
-    /// Makes experiments vanish, all at once. Their rows stay until [`Store::finish_deleting`].
-    pub fn hide(&self, ids: &[ExperimentId]) -> Result<(), Error> {
-        Ok(self.connections.transact(Space::Reserved, |store| {
-            let mut hide =
-                store.prepare_cached("UPDATE experiments SET deleted = 1, request_id = NULL WHERE id = ?")?;
-            ids.iter().try_for_each(|id| hide.execute([id]).map(drop))
-        })?)
+    /// Makes experiments vanish, all at once, and gives each one's trials. Their rows stay until [`Store::finish_deleting`].
+    pub fn hide(&self, ids: &[ExperimentId]) -> Result<Vec<u64>, Error> {
+        let sql = "UPDATE experiments SET deleted = 1, request_id = NULL WHERE id = ? RETURNING trials_done";
+        let trials: Vec<u64> = self.connections.transact(Space::Reserved, |store| {
+            let mut hide = store.prepare_cached(sql)?;
+            ids.iter().map(|id| hide.query_row([id], |row| Ok(row.get::<_, i64>(0)? as u64))).collect()
+        })?;
+        let mut totals = self.totals.lock();
+        totals.experiments = totals.experiments.saturating_sub(ids.len() as u64);
+        totals.trials = totals.trials.saturating_sub(trials.iter().sum());
+        Ok(trials)
     }
 
     /// Removes the rows of hidden experiments, and gives their space back. After a crash, it goes on where it was.
     pub fn finish_deleting(&self) -> Result<(), Error> {
-        let _one_at_a_time = lock(&self.deleting);
+        let _one_at_a_time = self.deleting.lock();
         let sql = "SELECT json_group_array(id) FROM (SELECT id FROM experiments WHERE deleted LIMIT ?) HAVING count(*)";
         let mut has_deleted = false;
         while let Some(ids) = self.one(sql, [LONGEST_STEP], |row| row.get::<_, String>(0))? {
@@ -74,8 +77,6 @@ impl Store {
                 Err(fault) if fault.may_be_lack_of_space() && length > 1 => length.div_ceil(4),
                 Err(fault) => return Err(fault),
             };
-            // The lock on the connection is not fair, so the writer needs a moment to take it.
-            std::thread::sleep(std::time::Duration::from_micros(200));
         }
     }
 }

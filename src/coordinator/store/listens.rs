@@ -2,7 +2,8 @@
 
 use prost::Message;
 
-use crate::coordinator::{Coordinator, Error, ExperimentId};
+use super::Store;
+use crate::coordinator::{Error, ExperimentId};
 use crate::recording::ListenRecording;
 use crate::rpc::pb;
 
@@ -17,7 +18,7 @@ pub(crate) fn encode(recordings: Vec<ListenRecording>) -> impl Iterator<Item = V
     parts.chain([Vec::new()])
 }
 
-impl Coordinator {
+impl Store {
     /// Hands `take` each listen that is stored with a finished trial, until it fails.
     pub(crate) fn listens(
         &self,
@@ -27,13 +28,13 @@ impl Coordinator {
     ) -> Result<(), Error> {
         self.trial(id, number)?;
         for part in 0.. {
-            let bytes = self.0.store.attachment(id, number, ATTACHMENT, part)?.unwrap_or_default();
+            let bytes = self.attachment(id, number, ATTACHMENT, part)?.unwrap_or_default();
             if bytes.is_empty() {
                 break;
             }
             let damaged = |_| Error::Lost("a stored listen is damaged".into());
             take(pb::ListenRecording::decode(&bytes[..]).map_err(damaged)?)?;
         }
-        self.require_stored(id)
+        self.status(id).map(drop)
     }
 }

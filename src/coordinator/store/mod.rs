@@ -1,26 +1,21 @@
-//! What the coordinator keeps: the records of experiments and trials, and the SQLite file that holds them.
+//! What the coordinator keeps: experiments, their trials, and what is attached to those, in one SQLite file.
 
 mod connections;
-mod crashes;
-mod database;
+mod definition;
 mod delete;
-pub(super) mod departures;
-pub(super) mod frames;
+mod directory;
+pub(crate) mod frames;
 mod in_place;
 pub(super) mod listens;
-pub(super) mod moment;
-mod on_air_file;
 mod read;
 mod rebuild;
-pub(super) mod records;
 mod reserve;
 mod results;
 mod running_file;
-pub mod trace;
-mod unsaved;
+pub(crate) mod trace;
 mod write;
-mod writer;
 
-pub(super) use database::{Store, Totals};
-pub(super) use unsaved::Unsaved;
-pub(super) use write::{Change, Definition, Entry};
+pub(super) use definition::Definition;
+pub(crate) use definition::{StoredExperiment, trial_numbers};
+pub(crate) use directory::Store;
+pub(super) use write::{Change, Update};

@@ -1,30 +1,31 @@
+//! Reading experiments and trials. What was read of an experiment that is being deleted has gaps, so a reader
+//! looks afterwards whether the experiment is still there.
+
+use std::collections::BTreeMap;
 use std::ops::Range;
 
-use rusqlite::{OptionalExtension, Params, Row, params};
+use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ToSqlOutput, ValueRef};
+use rusqlite::{OptionalExtension, Params, Row, ToSql, params};
 
-use super::{Store, Totals};
-use crate::coordinator::limits::PAGE_BYTES;
-use crate::coordinator::{Error, ExperimentId, ExperimentStatus, FinishedTrial, Page};
+use super::{Definition, Store, StoredExperiment, trial_numbers};
+use crate::coordinator::limits::{DEFAULT_PAGE, MAX_PAGE, PAGE_BYTES};
+use crate::coordinator::{
+    Error, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, Moment, Page,
+};
 use crate::experiment::Experiment;
+use crate::input::{Choice, InputError};
 use crate::rpc::{Caller, TokenRole};
 
 impl Store {
-    pub fn totals(&self) -> Result<Totals, Error> {
-        let sql = "SELECT count(*), coalesce(sum(trials_done), 0) FROM experiments WHERE NOT deleted";
-        let read = |row: &Row<'_>| Ok(Totals { experiments: count(row, 0)?, trials: count(row, 1)? });
-        Ok(self.one(sql, [], read)?.unwrap_or_default())
-    }
-
     pub fn status(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
-        self.one("SELECT * FROM experiments WHERE id = ? AND NOT deleted", [id], status)?
-            .ok_or_else(|| id.not_found())
+        self.of_experiment(id, "*", status)
     }
 
     /// Who submitted it. The role is not kept.
     pub fn owner(&self, id: ExperimentId) -> Result<Caller, Error> {
-        let sql = "SELECT owner, fingerprint FROM experiments WHERE id = ? AND NOT deleted";
-        let read = |row: &Row<'_>| Ok(Caller::new(TokenRole::User, row.get(0)?, row.get(1)?));
-        self.one(sql, [id], read)?.ok_or_else(|| id.not_found())
+        self.of_experiment(id, "owner, fingerprint", |row| {
+            Ok(Caller::new(TokenRole::User, row.get(0)?, row.get(1)?))
+        })
     }
 
     pub fn requested_as(&self, request_id: &str) -> Result<Option<ExperimentId>, Error> {
@@ -33,76 +34,91 @@ impl Store {
         })
     }
 
-    /// Up to `size` experiments, from the id `from` downward.
+    /// A page of experiments, newest first, beginning with `from`. A `size` of 0 is the default one.
     pub fn statuses(
         &self,
         from: Option<ExperimentId>,
         size: usize,
         unfinished_only: bool,
     ) -> Result<Page<ExperimentStatus, ExperimentId>, Error> {
-        let sql = if unfinished_only {
-            "SELECT * FROM experiments WHERE id <= ? AND finished IS NULL ORDER BY id DESC LIMIT ?"
-        } else {
-            "SELECT * FROM experiments WHERE id <= ? AND NOT deleted ORDER BY id DESC LIMIT ?"
-        };
-        let values = params![from.map_or(i64::MAX, |id| id.0), size as i64 + 1];
+        let (size, wanted) =
+            (page_size(size), if unfinished_only { "finished IS NULL" } else { "NOT deleted" });
+        let sql = format!("SELECT * FROM experiments WHERE id <= ? AND {wanted} ORDER BY id DESC LIMIT ?");
         let mut items: Vec<_> =
-            self.connections.read(|store| store.prepare_cached(sql)?.query_map(values, status)?.collect())?;
+            self.all(&sql, [from.map_or(i64::MAX, |id| id.0), size as i64 + 1], status)?;
         let next = items.get(size).map(|status| status.id);
         items.truncate(size);
         Ok(Page { items, next })
     }
 
-    /// The experiment as JSON, and its note.
-    pub fn definition(&self, id: ExperimentId) -> Result<(String, String), Error> {
-        let sql = "SELECT json, note FROM definitions, experiments WHERE experiment = ? AND id = experiment AND NOT deleted";
-        self.one(sql, [id], |row| Ok((row.get(0)?, row.get(1)?)))?.ok_or_else(|| id.not_found())
+    pub fn definition(&self, id: ExperimentId) -> Result<Definition, Error> {
+        let sql = "SELECT json, written_keys, note, skipped FROM definitions, experiments
+            WHERE experiment = ? AND id = experiment AND NOT deleted";
+        let (json, written_keys, note, skipped): (String, String, String, String) =
+            self.one(sql, [id], |row| row.try_into())?.ok_or_else(|| id.not_found())?;
+        let (json, written_keys) = (serde_json::from_str(&json)?, serde_json::from_str(&written_keys)?);
+        Ok(Definition { json, written_keys, note, skipped: serde_json::from_str(&skipped)? })
     }
 
-    /// The keys that the experiment's file and overrides set, if they were stored.
-    pub fn written_keys(&self, id: ExperimentId) -> Result<Option<Vec<String>>, Error> {
-        let json: Option<String> =
-            self.one("SELECT written_keys FROM definitions WHERE experiment = ?", [id], |row| row.get(0))?;
-        Ok(serde_json::from_str(&json.ok_or_else(|| id.not_found())?)?)
+    /// The experiment, in order to show its results. This needs none of its code.
+    pub fn experiment(&self, id: ExperimentId) -> Result<StoredExperiment, Error> {
+        self.read_experiment(id, Experiment::from_record)
     }
 
-    /// The experiment, and its note.
-    pub fn experiment(&self, id: ExperimentId) -> Result<(Experiment, String), Error> {
-        let (json, note) = self.definition(id)?;
-        let experiment = Experiment::from_json(&serde_json::from_str(&json)?, &[])
+    /// The experiment, in order to run its trials.
+    pub fn experiment_to_run(&self, id: ExperimentId) -> Result<StoredExperiment, Error> {
+        self.read_experiment(id, |json| Experiment::to_run(json, &self.catalogue))
+    }
+
+    fn read_experiment(
+        &self,
+        id: ExperimentId,
+        read: impl FnOnce(&serde_json::Value) -> Result<Experiment, InputError>,
+    ) -> Result<StoredExperiment, Error> {
+        let Definition { json, note, .. } = self.definition(id)?;
+        let experiment = read(&json)
             .map_err(|error| Error::Lost(format!("this version cannot read experiment {id}: {error}")))?;
-        Ok((experiment, note))
+        Ok(StoredExperiment { id, numbers: trial_numbers(&experiment).collect(), experiment, note })
     }
 
-    /// The numbers of the trials that are stored or are to be left out, in order.
-    pub fn done(&self, id: ExperimentId) -> Result<Vec<Range<u64>>, Error> {
-        let skipped =
-            self.one("SELECT skipped FROM definitions WHERE experiment = ?", [id], |row| row.get(0))?;
-        let skipped: String = skipped.ok_or_else(|| id.not_found())?;
-        let mut done: Vec<Range<u64>> = Vec::new();
-        self.connections.read(|store| {
-            let mut query =
-                store.prepare_cached("SELECT number FROM trials WHERE experiment = ? ORDER BY number")?;
-            for number in query.query_map([id], |row| count(row, 0))? {
-                match (number?, done.last_mut()) {
-                    (number, Some(last)) if last.end == number => last.end += 1,
-                    (number, _) => done.push(number..number + 1),
-                }
-            }
-            Ok(())
-        })?;
-        done.extend(serde_json::from_str::<Vec<Range<u64>>>(&skipped)?);
-        done.sort_by_key(|numbers| numbers.start);
-        Ok(done)
+    /// The numbers of the trials that are stored, as runs in rising order.
+    pub fn stored_numbers(&self, id: ExperimentId) -> Result<Vec<Range<u64>>, Error> {
+        let sql = "SELECT min(number), max(number) + 1
+            FROM (SELECT number, number - row_number() OVER (ORDER BY number) AS run FROM trials WHERE experiment = ?)
+            GROUP BY run ORDER BY run";
+        self.all(sql, [id], |row| Ok(count(row, 0)?..count(row, 1)?))
     }
 
-    /// Marks the trials that are stored by now, for [`Store::trials`].
-    pub fn snapshot(&self) -> Result<i64, Error> {
+    /// How often the coordinator has died with each trial of an experiment that has no result yet.
+    pub fn crashes(&self, id: ExperimentId) -> Result<BTreeMap<u64, u32>, Error> {
+        let sql = "SELECT trial, count FROM crashes WHERE experiment = ?1
+            AND NOT EXISTS (SELECT 1 FROM trials WHERE experiment = ?1 AND number = trial)";
+        self.all(sql, [id], |row| Ok((count(row, 0)?, row.get(1)?)))
+    }
+
+    /// A page of an experiment's finished trials, by number, beginning with `from`. A `size` of 0 is the default one.
+    pub fn trials(
+        &self,
+        id: ExperimentId,
+        from: u64,
+        size: usize,
+    ) -> Result<Page<FinishedTrial, u64>, Error> {
+        self.trials_among(id, from..u64::MAX, page_size(size), i64::MAX)
+    }
+
+    /// One finished trial.
+    pub fn trial(&self, id: ExperimentId, number: u64) -> Result<FinishedTrial, Error> {
+        let found = self.trials(id, number, 1)?.items.pop().filter(|trial| trial.number == number);
+        found.ok_or_else(|| Error::NotFound(format!("experiment {id} has no finished trial {number}")))
+    }
+
+    /// Marks the trials that are stored by now, for [`Store::trials_among`].
+    pub(super) fn snapshot(&self) -> Result<i64, Error> {
         Ok(self.one("SELECT coalesce(max(sequence), 0) FROM trials", [], |row| row.get(0))?.unwrap_or(0))
     }
 
     /// The first of the trials with these `numbers`: up to `size` of them, and not many more bytes than a page's.
-    pub fn trials(
+    pub(super) fn trials_among(
         &self,
         id: ExperimentId,
         numbers: Range<u64>,
@@ -113,7 +129,7 @@ impl Store {
             WHERE experiment = ? AND number >= ? AND number < ? AND +sequence <= ? ORDER BY number";
         let [start, end] =
             [numbers.start, numbers.end].map(|number| i64::try_from(number).unwrap_or(i64::MAX));
-        self.connections.read(|store| {
+        let page = self.connections.read(|store| {
             let mut query = store.prepare_cached(sql)?;
             let mut rows = query.query(params![id, start, end, snapshot])?;
             let (mut items, mut bytes) = (Vec::new(), 0);
@@ -127,9 +143,11 @@ impl Store {
                 items.push(trial);
             }
             Ok(Page { items, next: None })
-        })
+        })?;
+        self.status(id).map(|_| page)
     }
 
+    /// A `part`, from 0, of what is stored with a trial under `name`.
     pub fn attachment(
         &self,
         id: ExperimentId,
@@ -142,14 +160,24 @@ impl Store {
         self.one(sql, params![id, trial as i64, name, part], |row| row.get(0))
     }
 
-    pub(super) fn one<T>(
-        &self,
-        sql: &str,
-        values: impl Params,
-        read: impl FnOnce(&Row<'_>) -> rusqlite::Result<T>,
-    ) -> Result<Option<T>, Error> {
+    fn of_experiment<T>(&self, id: ExperimentId, columns: &str, read: Read<T>) -> Result<T, Error> {
+        let sql = format!("SELECT {columns} FROM experiments WHERE id = ? AND NOT deleted");
+        self.one(&sql, [id], read)?.ok_or_else(|| id.not_found())
+    }
+
+    pub(super) fn one<T>(&self, sql: &str, values: impl Params, read: Read<T>) -> Result<Option<T>, Error> {
         self.connections.read(|store| store.prepare_cached(sql)?.query_row(values, read).optional())
     }
+
+    fn all<T, C: FromIterator<T>>(&self, sql: &str, values: impl Params, read: Read<T>) -> Result<C, Error> {
+        self.connections.read(|store| store.prepare_cached(sql)?.query_map(values, read)?.collect())
+    }
+}
+
+type Read<T> = fn(&Row<'_>) -> rusqlite::Result<T>;
+
+fn page_size(wanted: usize) -> usize {
+    if wanted == 0 { DEFAULT_PAGE } else { wanted.min(MAX_PAGE) }
 }
 
 fn count(row: &Row<'_>, column: impl rusqlite::RowIndex) -> rusqlite::Result<u64> {
@@ -179,4 +207,29 @@ fn status(row: &Row<'_>) -> rusqlite::Result<ExperimentStatus> {
         version: row.get("version")?,
         owner: row.get("owner")?,
     })
+}
+
+impl ToSql for ExperimentId {
+    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
+        Ok(self.0.into())
+    }
+}
+
+impl ToSql for Moment {
+    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
+        Ok(self.unix_millis().into())
+    }
+}
+
+impl FromSql for Moment {
+    fn column_result(value: ValueRef<'_>) -> FromSqlResult<Self> {
+        let millis = value.as_i64()?;
+        Self::from_unix_millis(millis).ok_or(FromSqlError::OutOfRange(millis))
+    }
+}
+
+impl FromSql for ExperimentState {
+    fn column_result(value: ValueRef<'_>) -> FromSqlResult<Self> {
+        Self::from_name(value.as_str()?).map_err(|help| FromSqlError::Other(help.into()))
+    }
 }

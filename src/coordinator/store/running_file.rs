@@ -5,10 +5,10 @@
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::sync::Mutex;
+
+use parking_lot::Mutex;
 
 use crate::coordinator::ExperimentId;
-use crate::mutex::lock;
 
 const NAME: &str = "running-trials";
 /// An experiment's id and a trial's number, little-endian. All zeros is a free record.
@@ -42,7 +42,7 @@ impl RunningFile {
 
     /// Notes that a trial is about to start.
     pub fn mark(&self, id: ExperimentId, number: u64) -> Marked<'_> {
-        let mut taken = lock(&self.taken);
+        let mut taken = self.taken.lock();
         let place = taken.iter().position(|taken| !taken).unwrap_or(taken.len());
         if place == taken.len() {
             taken.push(true)
@@ -65,6 +65,6 @@ impl RunningFile {
 impl Drop for Marked<'_> {
     fn drop(&mut self) {
         self.0.write(self.1, 0);
-        lock(&self.0.taken)[self.1] = false;
+        self.0.taken.lock()[self.1] = false;
     }
 }

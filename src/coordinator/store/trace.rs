@@ -9,10 +9,12 @@ use crate::coordinator::Error;
 use crate::experiment::Trial;
 use crate::observer::{Observer, PlayedSlot, TrialProgress};
 use crate::results::TrialResult;
-use crate::slot::{Act, Action, Content, Heard, NodeAction, Slot};
+use crate::slot::{Act, Content, Heard, NodeAction, Slot};
 
 /// The name of a trace among a trial's attachments.
 pub(crate) const ATTACHMENT: &str = "trace";
+/// That of a `loopback` trial's departures from the ideal channel, from which its trace is made again.
+pub(crate) const DEPARTURES: &str = "departures";
 /// Actions in a stored part or a streamed chunk, give or take a slot's.
 pub(crate) const CHUNK_ACTIONS: usize = 8_192;
 /// A slow trial hands on what it has this often, if only to learn that nobody wants it any more.
@@ -30,29 +32,23 @@ const ACTS: [(Act, &str); 7] = [
 ];
 
 /// One action of a trace.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Traced {
-    /// When.
-    pub slot: Slot,
-    /// Who, where and what.
-    pub action: Action,
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct TracedAction {
+    /// When, who, where and what, with its frame.
+    pub action: NodeAction,
     /// Whether that channel was jammed then.
     pub jammed: bool,
 }
 
-impl Traced {
+impl TracedAction {
     /// The actions of one slot.
-    pub fn all_in<'a>(played: &'a PlayedSlot<'_>) -> impl Iterator<Item = Self> + 'a {
-        let traced = |action: &NodeAction| Self {
-            slot: played.slot,
-            action: action.into(),
-            jammed: played.jammed.contains(action.channel),
-        };
-        played.actions.iter().map(traced)
-    }
-
-    pub(crate) fn append(played: &PlayedSlot<'_>, actions: &mut Vec<Self>) {
-        actions.extend(Self::all_in(played));
+    pub(crate) fn all_in<'a>(played: &'a PlayedSlot<'_>) -> impl Iterator<Item = Self> + 'a {
+        played.actions.iter().map(|action| {
+            let mut action = action.clone();
+            action.measurement = None;
+            Self { jammed: played.jammed.contains(action.channel), action }
+        })
     }
 
     /// What the node did, as in `heard noise`.
@@ -66,20 +62,20 @@ impl Traced {
 }
 
 /// Three varints an action: the slots since the one before, the node, and the channel over four bits for the rest.
-pub(crate) fn encode(actions: &[Traced]) -> Vec<u8> {
+pub(crate) fn encode(actions: &[TracedAction]) -> Vec<u8> {
     let (mut bytes, mut slot) = (Vec::new(), 0);
     for traced in actions {
         let rest =
             u64::from(traced.action.channel) << 4 | u64::from(traced.jammed) << 3 | traced.act_index() as u64;
-        for field in [traced.slot.wrapping_sub(slot), traced.action.node.into(), rest] {
+        for field in [traced.action.slot.wrapping_sub(slot), traced.action.node.into(), rest] {
             encode_varint(field, &mut bytes);
         }
-        slot = traced.slot;
+        slot = traced.action.slot;
     }
     bytes
 }
 
-pub(crate) fn decode(mut bytes: &[u8]) -> Result<Vec<Traced>, Error> {
+pub(crate) fn decode(mut bytes: &[u8]) -> Result<Vec<TracedAction>, Error> {
     let (mut actions, mut slot) = (Vec::new(), 0u64);
     while !bytes.is_empty() {
         let mut next = || {
@@ -87,8 +83,8 @@ pub(crate) fn decode(mut bytes: &[u8]) -> Result<Vec<Traced>, Error> {
             slot = slot.wrapping_add(field()?);
             let (node, rest) = (field()?.try_into().ok()?, field()?);
             let action =
-                Action { node, channel: (rest >> 4).try_into().ok()?, act: ACTS.get(rest as usize & 7)?.0 };
-            Some(Traced { slot, action, jammed: rest & 8 != 0 })
+                NodeAction::new(slot, node, (rest >> 4).try_into().ok()?, ACTS.get(rest as usize & 7)?.0);
+            Some(TracedAction { action, jammed: rest & 8 != 0 })
         };
         actions.push(next().ok_or_else(|| Error::Lost("the stored trace is damaged".into()))?);
     }
@@ -96,29 +92,26 @@ pub(crate) fn decode(mut bytes: &[u8]) -> Result<Vec<Traced>, Error> {
 }
 
 /// Is handed a trace in chunks, until it fails.
-pub type Take<'a> = &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send);
+pub type Take<'a> = &'a mut (dyn FnMut(&[TracedAction]) -> Result<(), Error> + Send);
 
 /// Runs a `model` or `loopback` trial, and hands `take` its trace.
 pub fn simulate(trial: &Trial, take: Take<'_>) -> Result<TrialResult, Error> {
-    let mut tracer = Tracer::new(Traced::append, take);
+    let mut tracer = Tracer::new(take);
     let result = crate::backend::simulate(trial, &mut tracer)?;
     tracer.finish().map(|()| result)
 }
 
-pub(super) type TakeRows<'a, T> = &'a mut (dyn FnMut(&[T]) -> Result<(), Error> + Send);
-
-/// Gathers rows from each slot, and hands them on in chunks.
-pub(super) struct Tracer<'a, T> {
-    chunk: Vec<T>,
-    of_slot: fn(&PlayedSlot<'_>, &mut Vec<T>),
-    take: TakeRows<'a, T>,
+/// Gathers each slot's actions, and hands them on in chunks.
+pub(super) struct Tracer<'a> {
+    chunk: Vec<TracedAction>,
+    take: Take<'a>,
     taken: Result<(), Error>,
     flushed: Instant,
 }
 
-impl<'a, T> Tracer<'a, T> {
-    pub fn new(of_slot: fn(&PlayedSlot<'_>, &mut Vec<T>), take: TakeRows<'a, T>) -> Self {
-        Self { chunk: Vec::new(), of_slot, take, taken: Ok(()), flushed: Instant::now() }
+impl<'a> Tracer<'a> {
+    pub fn new(take: Take<'a>) -> Self {
+        Self { chunk: Vec::new(), take, taken: Ok(()), flushed: Instant::now() }
     }
 
     pub fn finish(mut self) -> Result<(), Error> {
@@ -135,13 +128,13 @@ impl<'a, T> Tracer<'a, T> {
     }
 }
 
-impl<T: Send> Observer for Tracer<'_, T> {
+impl Observer for Tracer<'_> {
     fn wants_slots(&self) -> bool {
         true
     }
 
     fn on_slot(&mut self, played: &PlayedSlot<'_>) {
-        (self.of_slot)(played, &mut self.chunk);
+        self.chunk.extend(TracedAction::all_in(played));
         if self.chunk.len() >= CHUNK_ACTIONS {
             self.flush();
         }
@@ -156,40 +149,43 @@ impl<T: Send> Observer for Tracer<'_, T> {
 }
 
 /// The first slot in which two traces differ.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Difference {
     /// Which slot.
     pub slot: Slot,
     /// Its actions that only the first trace has.
-    pub first: Vec<Traced>,
+    pub first: Vec<TracedAction>,
     /// Those that only the second has.
-    pub second: Vec<Traced>,
+    pub second: Vec<TracedAction>,
 }
 
 /// Compares two traces, each in the order of its slots, as far as the slot before `end`. It reads no further than it must.
 pub fn first_difference<E>(
-    first: impl Iterator<Item = Result<Traced, E>>,
-    second: impl Iterator<Item = Result<Traced, E>>,
+    first: impl Iterator<Item = Result<TracedAction, E>>,
+    second: impl Iterator<Item = Result<TracedAction, E>>,
     end: Slot,
 ) -> Result<Option<Difference>, E> {
     let (mut first, mut second) = (first.peekable(), second.peekable());
     loop {
         // An error counts as slot 0, so that it is taken next.
-        let slot_of =
-            |next: Option<&Result<Traced, E>>| next.map_or(end, |next| next.as_ref().map_or(0, |it| it.slot));
+        let slot_of = |next: Option<&Result<TracedAction, E>>| {
+            next.map_or(end, |next| next.as_ref().map_or(0, |it| it.action.slot))
+        };
         let slot = slot_of(first.peek()).min(slot_of(second.peek()));
         if slot >= end {
             return Ok(None);
         }
-        let in_slot = |next: &Result<Traced, E>| next.as_ref().map_or(true, |traced| traced.slot == slot);
+        let in_slot =
+            |next: &Result<TracedAction, E>| next.as_ref().map_or(true, |traced| traced.action.slot == slot);
         let ones = std::iter::from_fn(|| first.next_if(in_slot)).collect::<Result<Vec<_>, E>>()?;
         let others = std::iter::from_fn(|| second.next_if(in_slot)).collect::<Result<Vec<_>, E>>()?;
         if ones == others {
             continue;
         }
-        // As in the trace's hash, jamming counts only through what was heard.
-        let only_in = |these: &[Traced], those: &[Traced]| -> Vec<Traced> {
-            these.iter().filter(|this| those.iter().all(|that| that.action != this.action)).copied().collect()
+        // As in the trace's hash, jamming counts only through what was heard. Frames are left to the hash.
+        let what = |TracedAction { action, .. }: &TracedAction| (action.node, action.channel, action.act);
+        let only_in = |these: &[TracedAction], those: &[TracedAction]| -> Vec<TracedAction> {
+            these.iter().filter(|this| those.iter().all(|that| what(that) != what(this))).cloned().collect()
         };
         let difference = Difference { slot, first: only_in(&ones, &others), second: only_in(&others, &ones) };
         if !difference.first.is_empty() || !difference.second.is_empty() {
@@ -204,16 +200,15 @@ mod tests {
 
     use super::*;
 
-    fn traced(slot: Slot, node: u32, act: usize) -> Traced {
-        Traced {
-            slot,
-            action: Action { node, channel: node ^ 1, act: ACTS[act].0 },
+    fn traced(slot: Slot, node: u32, act: usize) -> TracedAction {
+        TracedAction {
+            action: NodeAction::new(slot, node, node ^ 1, ACTS[act].0),
             jammed: slot.is_multiple_of(3),
         }
     }
 
-    fn compare(first: &[Traced], second: &[Traced], end: Slot) -> Option<Difference> {
-        first_difference::<()>(first.iter().copied().map(Ok), second.iter().copied().map(Ok), end).unwrap()
+    fn compare(first: &[TracedAction], second: &[TracedAction], end: Slot) -> Option<Difference> {
+        first_difference::<()>(first.iter().cloned().map(Ok), second.iter().cloned().map(Ok), end).unwrap()
     }
 
     proptest! {
@@ -231,12 +226,13 @@ mod tests {
         let trace = [traced(2, 0, 4), traced(5, 0, 4), traced(5, 1, 1), traced(9, 1, 0)];
         assert_eq!(compare(&trace, &trace, Slot::MAX), None);
 
-        let mut misheard = trace;
+        let mut misheard = trace.clone();
         misheard[2] = traced(5, 1, 3);
-        let expected = Difference { slot: 5, first: vec![trace[2]], second: vec![misheard[2]] };
+        let expected =
+            Difference { slot: 5, first: vec![trace[2].clone()], second: vec![misheard[2].clone()] };
         assert_eq!(compare(&trace, &misheard, Slot::MAX), Some(expected));
 
-        let expected = Difference { slot: 9, first: vec![], second: vec![trace[3]] };
+        let expected = Difference { slot: 9, first: vec![], second: vec![trace[3].clone()] };
         assert_eq!(compare(&trace[..3], &trace, Slot::MAX), Some(expected));
         assert_eq!(compare(&trace[..3], &trace, 9), None);
     }
@@ -244,7 +240,7 @@ mod tests {
     #[test]
     fn a_broken_stream_is_no_difference() {
         let whole = [traced(1, 0, 4), traced(2, 0, 4)];
-        let broken = [Ok(whole[0]), Err("broken")];
+        let broken = [Ok(whole[0].clone()), Err("broken")];
         assert_eq!(first_difference(whole.into_iter().map(Ok), broken.into_iter(), 10), Err("broken"));
     }
 }

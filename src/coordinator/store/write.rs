@@ -1,17 +1,19 @@
-use std::ops::Range;
+//! Adding experiments, and what happens to them.
+
 use std::sync::atomic::Ordering;
 
 use rusqlite::{Transaction, params};
 
-use super::Store;
 use super::connections::{MIGRATIONS, Space};
+use super::{Definition, Store};
 use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, Moment};
 use crate::input::Choice;
 use crate::results::Outcome;
+use crate::rpc::Caller;
 
 /// Something that happened to an experiment.
 #[derive(Debug)]
-pub struct Entry {
+pub struct Update {
     pub id: ExperimentId,
     pub change: Change,
 }
@@ -28,28 +30,18 @@ pub enum Change {
     Ended { at: Moment, state: ExperimentState, reason: Option<String> },
 }
 
-/// What is stored of a submission besides its status.
-pub struct Definition<'a> {
-    /// The experiment with every default filled in.
-    pub json: &'a str,
-    pub written_keys: Option<&'a [String]>,
-    pub note: &'a str,
-    pub request_id: Option<&'a str>,
-    /// Of the token that submitted it.
-    pub fingerprint: Option<&'a str>,
-    pub skipped: &'a [Range<u64>],
-}
-
 impl Store {
-    /// Adds an experiment, and gives it an id in place of the one in `status`.
+    /// Adds an experiment of `owner`, and gives it an id in place of the one in `status`.
     pub fn insert(
         &self,
         status: &ExperimentStatus,
-        &Definition { json, written_keys, note, request_id, fingerprint, skipped }: &Definition<'_>,
+        Definition { json, written_keys, note, skipped }: &Definition,
+        owner: &Caller,
+        request_id: Option<&str>,
     ) -> Result<ExperimentId, Error> {
-        let (skipped, written_keys) =
-            (serde_json::to_string(skipped)?, serde_json::to_string(&written_keys)?);
-        Ok(self.connections.transact(Space::Free, |store| {
+        let (json, skipped, written_keys) =
+            (json.to_string(), serde_json::to_string(skipped)?, serde_json::to_string(written_keys)?);
+        let id = self.connections.transact(Space::Free, |store| {
             let sql = "INSERT INTO experiments
                 (request_id, name, backend, state, priority, medium, trials, submitted, start_time, version,
                  owner, fingerprint)
@@ -65,54 +57,60 @@ impl Store {
                 status.submitted,
                 status.start_time,
                 status.version,
-                status.owner,
-                fingerprint,
+                owner.name,
+                owner.fingerprint,
             ])?;
-            store.prepare_cached("INSERT INTO definitions VALUES (?, ?, ?, ?, ?)")?.execute(params![
-                id,
-                json,
-                note,
-                skipped,
-                written_keys
-            ])?;
+            let sql = "INSERT INTO definitions VALUES (?, ?, ?, ?, ?)";
+            store.prepare_cached(sql)?.execute((id, &json, note, &skipped, &written_keys))?;
             Ok(ExperimentId(id))
-        })?)
+        })?;
+        self.totals.lock().experiments += 1;
+        Ok(id)
     }
 
-    /// Writes all of `entries`, or none. Writing them again changes nothing. Those of a deleted experiment are dropped.
-    pub fn commit(&self, entries: &[Entry]) -> Result<(), Error> {
-        self.commit_in(Space::Free, entries)
-    }
-
-    /// Writes a small `entry`, even to a full disk.
-    pub fn commit_urgently(&self, entry: &Entry) -> Result<(), Error> {
-        self.commit_in(Space::Reserved, std::slice::from_ref(entry))
-    }
-
-    fn commit_in(&self, space: Space, entries: &[Entry]) -> Result<(), Error> {
-        Ok(self.connections.transact(space, |store| {
-            let spent_sequence = self.spent_sequence.load(Ordering::Relaxed);
+    /// Writes all of `updates`, or none. Writing them again changes nothing. Those of a deleted experiment are dropped.
+    /// With no updates, it finds out whether writing works.
+    pub fn commit(&self, updates: &[Update]) -> Result<(), Error> {
+        let trials = self.connections.transact(Space::Free, |store| {
+            if updates.is_empty() {
+                store.pragma_update(None, "user_version", MIGRATIONS.len() as i64)?;
+            }
+            let (spent_sequence, mut trials) = (self.spent_sequence.load(Ordering::Relaxed), 0);
             let mut is_kept =
                 store.prepare_cached("SELECT 1 FROM experiments WHERE id = ? AND NOT deleted")?;
-            for entries in entries.chunk_by(|a, b| a.id == b.id) {
-                if is_kept.exists([entries[0].id])? {
-                    entries.iter().try_for_each(|entry| apply(store, entry, spent_sequence))?;
+            for update in updates {
+                if is_kept.exists([update.id])? {
+                    trials += apply(store, update, spent_sequence)?;
                 }
             }
-            Ok(())
-        })?)
+            Ok(trials)
+        })?;
+        self.totals.lock().trials += trials;
+        Ok(())
     }
 
-    /// Makes a write that changes nothing, to see whether writing works.
-    pub fn probe(&self) -> Result<(), Error> {
-        let format = MIGRATIONS.len() as i64;
-        Ok(self
-            .connections
-            .transact(Space::Free, |store| store.pragma_update(None, "user_version", format))?)
+    /// Ends an experiment at once, even on a full disk.
+    pub fn end(&self, id: ExperimentId, state: ExperimentState, reason: Option<String>) -> Result<(), Error> {
+        let update = Update { id, change: Change::Ended { at: Moment::now(), state, reason } };
+        Ok(self.connections.transact(Space::Reserved, |store| apply(store, &update, 0).map(drop))?)
+    }
+
+    /// Counts a crash against each trial that the last coordinator left running.
+    pub fn count_crashes(&self) -> Result<(), Error> {
+        let sql = "INSERT INTO crashes VALUES (?, ?, 1) ON CONFLICT DO UPDATE SET count = count + 1";
+        Ok(self.connections.transact(Space::Free, |store| {
+            let mut interrupted = self.running.interrupted.iter();
+            interrupted.try_for_each(|&(id, number)| store.execute(sql, (id, number as i64)).map(drop))
+        })?)
     }
 }
 
-fn apply(store: &Transaction<'_>, Entry { id, change }: &Entry, spent_sequence: i64) -> rusqlite::Result<()> {
+/// Says how many trials it has added.
+fn apply(
+    store: &Transaction<'_>,
+    Update { id, change }: &Update,
+    spent_sequence: i64,
+) -> rusqlite::Result<u64> {
     let run = |sql, values: &[&dyn rusqlite::ToSql]| store.prepare_cached(sql)?.execute(values);
     match change {
         Change::Started { at, medium } => {
@@ -133,10 +131,9 @@ fn apply(store: &Transaction<'_>, Entry { id, change }: &Entry, spent_sequence: 
             {
                 let sql = "UPDATE experiments SET trials_done = trials_done + 1, successes = successes + ?,
                     aborted = aborted + ?, version = ? WHERE id = ?";
-                run(
-                    sql,
-                    params![*outcome == Outcome::Success, *outcome == Outcome::Aborted, crate::VERSION, id],
-                )?;
+                let (success, aborted) = (*outcome == Outcome::Success, *outcome == Outcome::Aborted);
+                run(sql, params![success, aborted, crate::VERSION, id])?;
+                return Ok(1);
             }
         }
         Change::Ended { at, state, reason } => {
@@ -146,5 +143,5 @@ fn apply(store: &Transaction<'_>, Entry { id, change }: &Entry, spent_sequence: 
             run(sql, params![at, state.name(), reason, id])?;
         }
     }
-    Ok(())
+    Ok(0)
 }

@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 use super::retrace::Retrace;
 use super::{ALL, COLUMNS, Extent, Picture, PictureBuilder, Spectrometer, sampling_step};
 use crate::coordinator::Error;
-use crate::coordinator::trace::Traced;
+use crate::coordinator::store::trace::TracedAction;
 use crate::experiment::{Backend, Trial};
 use crate::jammer::Knowledge;
 use crate::loopback::SampledMedium;
@@ -17,7 +17,7 @@ use crate::results::TrialResult;
 use crate::slot::Slot;
 
 /// Takes a chunk of a trace. An error ends the reading.
-type TakeChunk<'a> = &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send);
+type TakeChunk<'a> = &'a mut (dyn FnMut(&[TracedAction]) -> Result<(), Error> + Send);
 
 /// Where a trial's slots come from.
 pub(crate) enum Source<'a> {

@@ -1,7 +1,7 @@
 //! Plays a stored trace to an observer, as the backend did.
 
 use super::replayed_jammer::ReplayedJammer;
-use crate::coordinator::trace::Traced;
+use crate::coordinator::store::trace::TracedAction;
 use crate::experiment::Trial;
 use crate::observer::{MonitorPlan, Observer, PlayedSlot};
 use crate::slot::{ChannelSet, NodeAction, Slot};
@@ -33,10 +33,10 @@ impl Retrace {
     }
 
     /// Plays the next slots of the trace, each of which is whole.
-    pub(super) fn play(&mut self, chunk: &[Traced], observer: &mut dyn Observer) {
-        for traced in chunk.chunk_by(|a, b| a.slot == b.slot) {
-            self.idle_until(traced[0].slot, observer);
-            self.play_slot(traced[0].slot, traced, observer);
+    pub(super) fn play(&mut self, chunk: &[TracedAction], observer: &mut dyn Observer) {
+        for traced in chunk.chunk_by(|a, b| a.action.slot == b.action.slot) {
+            self.idle_until(traced[0].action.slot, observer);
+            self.play_slot(traced[0].action.slot, traced, observer);
         }
     }
 
@@ -47,7 +47,7 @@ impl Retrace {
         }
     }
 
-    fn play_slot(&mut self, slot: Slot, traced: &[Traced], observer: &mut dyn Observer) {
+    fn play_slot(&mut self, slot: Slot, traced: &[TracedAction], observer: &mut dyn Observer) {
         // A trace knows of jamming only on the channels that a node used, and there it has the last word.
         let is_unused = |channel: &u32| traced.iter().all(|traced| traced.action.channel != *channel);
         self.jammed.clear();
@@ -57,7 +57,7 @@ impl Retrace {
         // A damaged store could name any channel or node.
         let exists =
             |action: &NodeAction| action.channel < self.jammed.band_size() && action.node < self.nodes;
-        self.actions.extend(traced.iter().map(|traced| traced.action.in_slot(slot)).filter(exists));
+        self.actions.extend(traced.iter().map(|traced| traced.action.clone()).filter(exists));
         let played = PlayedSlot::new(slot, &self.actions, &self.jammed);
         observer.on_slot(&played);
         self.jammer.learn(&played);

@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 use super::grid::{MARKS, Mark};
 use super::wire::SPECTRUM_BINS;
 use super::*;
-use crate::coordinator::trace::Traced;
+use crate::coordinator::store::trace::TracedAction;
 use crate::experiment::{Experiment, Trial};
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot};
 use crate::results::TrialResult;
@@ -56,7 +56,7 @@ impl Read {
 struct Truth {
     slots: Range<Slot>,
     cells: Vec<[u8; MARKS]>,
-    trace: Vec<Traced>,
+    trace: Vec<TracedAction>,
     spectra: Vec<u8>,
 }
 
@@ -70,7 +70,7 @@ impl Observer for Truth {
     }
 
     fn on_slot(&mut self, played: &PlayedSlot<'_>) {
-        self.trace.extend(Traced::all_in(played));
+        self.trace.extend(TracedAction::all_in(played));
         for channel in (0..played.jammed.band_size()).filter(|_| self.slots.contains(&played.slot)) {
             let acts =
                 played.actions.iter().filter(|action| action.channel == channel).map(|action| action.act);

@@ -3,7 +3,7 @@
 use prost_types::Timestamp;
 use tonic::{Code, Status};
 
-use crate::coordinator::store::trace::Traced;
+use crate::coordinator::store::trace::TracedAction;
 use crate::coordinator::{
     DaemonRecord, DaemonState, Error, ExperimentState, ExperimentStatus, FinishedTrial, LabStatus, Moment,
     RunningTrial, Submission,
@@ -11,7 +11,7 @@ use crate::coordinator::{
 use crate::daemon::wire::{read_act, write_act};
 use crate::input::InputError;
 use crate::rpc::{describe, pb};
-use crate::slot::Action;
+use crate::slot::NodeAction;
 
 const EXPERIMENT_STATES: [(ExperimentState, i32); 5] = [
     (ExperimentState::Queued, pb::ExperimentState::Queued as i32),
@@ -202,21 +202,22 @@ impl From<pb::FinishedTrial> for FinishedTrial {
     }
 }
 
-impl From<Traced> for pb::TracedAction {
-    fn from(Traced { slot, action: Action { node, channel, act }, jammed }: Traced) -> Self {
+impl From<&TracedAction> for pb::TracedAction {
+    fn from(
+        &TracedAction { action: NodeAction { slot, node, channel, act, .. }, jammed }: &TracedAction,
+    ) -> Self {
         Self { slot, node, channel, act: write_act(act), jammed }
     }
 }
 
-impl TryFrom<pb::TracedAction> for Traced {
+impl TryFrom<pb::TracedAction> for TracedAction {
     type Error = Error;
 
     fn try_from(
         pb::TracedAction { slot, node, channel, act, jammed }: pb::TracedAction,
     ) -> Result<Self, Error> {
         Ok(Self {
-            slot,
-            action: Action { node, channel, act: read_act(act).map_err(Error::Internal)? },
+            action: NodeAction::new(slot, node, channel, read_act(act).map_err(Error::Internal)?),
             jammed,
         })
     }

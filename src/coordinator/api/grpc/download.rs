@@ -9,7 +9,7 @@ use tonic::{Response, Status};
 
 use super::{Replies, Reply, Service};
 use crate::coordinator::limits::{DOWNLOADS_EACH, MAX_DOWNLOADS};
-use crate::coordinator::serve::Core;
+use crate::coordinator::shares::Core;
 use crate::coordinator::{Coordinator, Error, Work};
 use crate::rpc::{Caller, pb};
 
@@ -50,7 +50,7 @@ pub(super) fn download<T: Send + 'static>(
     let (sender, receiver) = mpsc::channel(2);
     tokio::spawn(async move {
         let waiting =
-            async { (place.turn().await, coordinator.0.shares.downloads.clone().acquire_owned().await) };
+            async { (place.turn().await, coordinator.server.shares.downloads.clone().acquire_owned().await) };
         let turn = tokio::select! {
             turn = tokio::time::timeout(TURN_TIMEOUT, waiting) => turn,
             () = sender.closed() => return,

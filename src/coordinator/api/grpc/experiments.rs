@@ -5,6 +5,7 @@ use tonic::{Request, Response, Status};
 use super::download::download;
 use super::{Replies, Reply, Service, open};
 use crate::coordinator::limits::MAX_PAGE;
+use crate::coordinator::store::frames;
 use crate::coordinator::{Error, Submission};
 use crate::rpc::pb;
 
@@ -15,9 +16,10 @@ impl pb::experiments_server::Experiments for Service {
     async fn delete(&self, request: Request<pb::DeleteRequest>) -> Reply<pb::DeleteResponse> {
         let (caller, request) = open(request)?;
         let id = request.id.parse()?;
-        let deleting =
-            self.coordinator.in_turn(&caller, move |coordinator, caller| coordinator.delete_as(caller, id));
-        Ok(Response::new(pb::DeleteResponse { trials: deleting.await? }))
+        let deleting = self
+            .coordinator
+            .in_turn(&caller, move |coordinator, caller| coordinator.queue.delete(caller, &[id]));
+        Ok(Response::new(pb::DeleteResponse { trials: deleting.await?.iter().sum() }))
     }
 
     async fn submit_part(&self, request: Request<pb::SubmitPartRequest>) -> Reply<pb::ExperimentStatus> {
@@ -25,7 +27,7 @@ impl pb::experiments_server::Experiments for Service {
         let submission = Submission::try_from(request.submission.unwrap_or_default())?;
         let skipped: Vec<_> = request.skipped.iter().map(|range| range.start..range.end).collect();
         let submitting = self.coordinator.in_turn(&caller, move |coordinator, caller| {
-            coordinator.submit_as(caller, &submission, &skipped)
+            coordinator.queue.submit(caller, &submission, &skipped)
         });
         Ok(Response::new(submitting.await?.into()))
     }
@@ -36,7 +38,7 @@ impl pb::experiments_server::Experiments for Service {
             return Err(Status::invalid_argument(format!("up to {MAX_PAGE} ids are allowed")));
         }
         let finding = self.coordinator.in_turn(&caller, move |coordinator, _| {
-            let owner = |id: String| match id.parse().and_then(|id| coordinator.0.store.owner(id)) {
+            let owner = |id: String| match id.parse().and_then(|id| coordinator.store.owner(id)) {
                 Ok(owner) => Some(Ok((id, owner.name?))),
                 Err(Error::NotFound(_)) => None,
                 Err(error) => Some(Err(error)),
@@ -53,9 +55,9 @@ impl pb::experiments_server::Experiments for Service {
         let (caller, pb::StreamTraceRequest { id, trial }) = open(request)?;
         let id = id.parse()?;
         download(self, caller, move |coordinator, sink| {
-            coordinator.frames(id, trial, &mut |frames| match frames {
-                [] => sink.pause(),
-                _ => sink.send(pb::FrameChunk { frames: frames.to_vec() }),
+            coordinator.store.trace(id, trial, &mut |actions| match frames::of(actions) {
+                chunk if chunk.frames.is_empty() => sink.pause(),
+                chunk => sink.send(chunk),
             })
         })
     }
@@ -71,7 +73,7 @@ impl pb::deletions_server::Deletions for Service {
         let ids = request.ids.iter().map(|id| id.parse()).collect::<Result<Vec<_>, _>>()?;
         let deleting = self
             .coordinator
-            .in_turn(&caller, move |coordinator, caller| coordinator.delete_several(caller, &ids));
+            .in_turn(&caller, move |coordinator, caller| coordinator.queue.delete(caller, &ids));
         Ok(Response::new(pb::DeleteSeveralResponse { trials: deleting.await? }))
     }
 }

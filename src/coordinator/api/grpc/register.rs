@@ -31,7 +31,7 @@ pub(super) async fn register(
     let first = first??.unwrap_or_default();
     let url = reachable_url(&first.url, peer);
     let participant = call_back(coordinator, &url, &first.status.unwrap_or_default().name).await?;
-    let registration = coordinator.join(participant, &url, &first.instance).await?;
+    let registration = coordinator.lab.join(participant, &url, &first.instance).await?;
 
     let (replies, receiver) = mpsc::channel(1);
     let coordinator = coordinator.clone();
@@ -43,11 +43,11 @@ pub(super) async fn register(
                 break "its heartbeats stopped";
             };
             let Ok(Some(heartbeat)) = next else { break "its connection closed" };
-            if !coordinator.heartbeat(&registration, heartbeat.status.unwrap_or_default()) {
+            if !coordinator.lab.heartbeat(&registration, heartbeat.status.unwrap_or_default()) {
                 break "it changed its name";
             }
         };
-        coordinator.leave(&registration, why);
+        coordinator.lab.leave(&registration, why);
     });
     Ok(Box::pin(ReceiverStream::new(receiver)))
 }
@@ -55,7 +55,7 @@ pub(super) async fn register(
 /// Tries the way back now, so that a wrong address or token shows in the daemon's log and not in someone's trial.
 async fn call_back(coordinator: &Coordinator, url: &str, name: &str) -> Result<Participant, Status> {
     check_label("the daemon's name", name).map_err(Error::from)?;
-    let connection = connect(url, &coordinator.0.credentials).map_err(Error::from)?;
+    let connection = connect(url, &coordinator.lab.credentials).map_err(Error::from)?;
     let mut request = Request::new(pb::DaemonStatusRequest {});
     request.set_timeout(HEARTBEAT_TIMEOUT);
     let refuse =

@@ -5,6 +5,7 @@ use super::{Replies, Reply, Service, convert, open, register};
 use crate::coordinator::limits::MAX_REQUEST_BYTES;
 use crate::coordinator::{Coordinator, ExperimentId, Stopped, Submission, Work};
 use crate::experiment::Experiment;
+use crate::input::Document;
 use crate::rpc::pb::deletions_server::DeletionsServer;
 use crate::rpc::pb::experiments_server::ExperimentsServer;
 use crate::rpc::pb::{self, coordinator_server::CoordinatorServer, recordings_server::RecordingsServer};
@@ -42,13 +43,16 @@ impl pb::coordinator_server::Coordinator for Service {
         let submission = Submission::try_from(request)?;
         let submitting = self
             .coordinator
-            .in_turn(&caller, move |coordinator, caller| coordinator.submit_as(caller, &submission, &[]));
+            .in_turn(&caller, move |coordinator, caller| coordinator.queue.submit(caller, &submission, &[]));
         Ok(Response::new(submitting.await?.into()))
     }
 
     async fn cancel(&self, request: Request<pb::CancelRequest>) -> Reply<pb::ExperimentStatus> {
         let (caller, request) = open(request)?;
-        Ok(Response::new(self.coordinator.cancel_as(&caller, request.id.parse()?).await?.into()))
+        let id = request.id.parse()?;
+        let cancelling =
+            self.coordinator.off_thread(move |coordinator| coordinator.queue.cancel(&caller, id));
+        Ok(Response::new(cancelling.await?.into()))
     }
 
     async fn get_experiment(
@@ -58,7 +62,7 @@ impl pb::coordinator_server::Coordinator for Service {
         let (caller, request) = open(request)?;
         let id = request.id.parse()?;
         let both = self.coordinator.in_turn(&caller, move |coordinator, _| {
-            Ok((coordinator.status(id)?, coordinator.definition(id)?))
+            Ok((coordinator.queue.status(id)?, coordinator.store.definition(id)?.json.to_string()))
         });
         let (status, experiment_json) = both.await?;
         Ok(Response::new(pb::GetExperimentResponse { status: Some(status.into()), experiment_json }))
@@ -71,7 +75,7 @@ impl pb::coordinator_server::Coordinator for Service {
         let (caller, pb::ListExperimentsRequest { page_size, page_token, unfinished_only }) = open(request)?;
         let from: Option<ExperimentId> = cursor(&page_token)?;
         let listing = self.coordinator.in_turn(&caller, move |coordinator, _| {
-            coordinator.list(from, page_size as usize, unfinished_only)
+            coordinator.queue.list(from, page_size as usize, unfinished_only)
         });
         let page = listing.await?;
         Ok(Response::new(pb::ListExperimentsResponse {
@@ -83,7 +87,7 @@ impl pb::coordinator_server::Coordinator for Service {
     async fn watch(&self, request: Request<pb::WatchRequest>) -> Reply<Self::WatchStream> {
         let (caller, request) = open(request)?;
         let place = self.coordinator.join_line(&caller, Work::Watch)?;
-        let statuses = self.coordinator.watch_from(request.id.parse()?, Some(place));
+        let statuses = self.coordinator.queue.watch(request.id.parse()?, Some(place));
         Ok(Response::new(Box::pin(statuses.map(|status| Ok(status?.into())))))
     }
 
@@ -92,7 +96,9 @@ impl pb::coordinator_server::Coordinator for Service {
         let id = id.parse()?;
         download(self, caller, move |coordinator, sink| {
             let mut chunker = Chunker::new(sink);
-            coordinator.write_result_pausing(id, partial, &mut chunker, &|| sink.pause())?;
+            coordinator
+                .store
+                .write_result(coordinator.queue.status(id)?, partial, &mut chunker, &|| sink.pause())?;
             chunker.finish()
         })
     }
@@ -100,9 +106,9 @@ impl pb::coordinator_server::Coordinator for Service {
     async fn list_trials(&self, request: Request<pb::ListTrialsRequest>) -> Reply<pb::ListTrialsResponse> {
         let (caller, request) = open(request)?;
         let (id, from) = (request.id.parse()?, cursor(&request.page_token)?.unwrap_or(request.first_number));
-        let listing = self
-            .coordinator
-            .in_turn(&caller, move |coordinator, _| coordinator.trials(id, from, request.page_size as usize));
+        let listing = self.coordinator.in_turn(&caller, move |coordinator, _| {
+            coordinator.store.trials(id, from, request.page_size as usize)
+        });
         let page = listing.await?;
         Ok(Response::new(pb::ListTrialsResponse {
             trials: page.items.into_iter().map(Into::into).collect(),
@@ -114,20 +120,27 @@ impl pb::coordinator_server::Coordinator for Service {
         let (caller, pb::StreamTraceRequest { id, trial }) = open(request)?;
         let id = id.parse()?;
         download(self, caller, move |coordinator, sink| {
-            coordinator.trace(id, trial, &mut |actions| match actions {
+            coordinator.store.trace(id, trial, &mut |actions| match actions {
                 [] => sink.pause(),
-                _ => sink.send(pb::TraceChunk { actions: actions.iter().copied().map(Into::into).collect() }),
+                _ => sink.send(pb::TraceChunk { actions: actions.iter().map(Into::into).collect() }),
             })
         })
     }
 
     async fn calibrate(&self, request: Request<pb::CalibrateRequest>) -> Reply<pb::CalibrateResponse> {
         let pb::CalibrateRequest { experiment, medium } = request.into_inner();
-        let parse = move |_: &Coordinator| Ok(Experiment::parse("the experiment", &experiment, &[])?);
+        let parse = move |coordinator: &Coordinator| {
+            Ok(Experiment::read(
+                Document::parse("the experiment", &experiment)?,
+                &[],
+                &coordinator.store.catalogue,
+            )?)
+        };
         let experiment = self.coordinator.off_thread(parse).await?;
         let calibration = self
             .coordinator
-            .calibration_report(&experiment, Some(&*medium).filter(|name| !name.is_empty()))
+            .lab
+            .calibrate(&experiment.points()[0].settings, Some(&*medium).filter(|name| !name.is_empty()))
             .await?;
         let calibration_json =
             serde_json::to_string(&calibration).map_err(crate::coordinator::Error::from)?;
@@ -163,7 +176,7 @@ impl pb::recordings_server::Recordings for Service {
         let (caller, pb::StreamListensRequest { id, trial }) = open(request)?;
         let id = id.parse()?;
         download(self, caller, move |coordinator, sink| {
-            coordinator.listens(id, trial, |listen| sink.send(listen))
+            coordinator.store.listens(id, trial, |listen| sink.send(listen))
         })
     }
 }

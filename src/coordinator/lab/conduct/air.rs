@@ -1,14 +1,17 @@
 //! The conductor's calls to the simulated air.
 
+use serde_json::json;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tonic::{Code, Status, Streaming};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
 
-use super::events::{ConductError, Event};
+use super::events::Event;
 use super::member::{RENEW_EVERY, with_timeout};
 use crate::air::LARGEST_MESSAGE;
+use crate::catalogue::Catalogue;
+use crate::coordinator::TrialError;
 use crate::experiment::{Engine, Experiment, Settings, Trial};
 use crate::input::InputError;
 use crate::observer::MonitorPlan;
@@ -17,17 +20,20 @@ use crate::rpc::pb::air_identity_client::AirIdentityClient;
 use crate::rpc::pb::{AirEvent, IdentifyRequest, OpenAirRequest, air_event};
 use crate::rpc::{Connection, Credentials, connect, describe};
 
-fn failed(url: &str, cause: &str) -> ConductError {
-    ConductError::blameless(format!("the simulated air at {url} failed: {cause}"))
+fn failed(url: &str, cause: &str) -> TrialError {
+    TrialError::Interrupted(format!("the simulated air at {url} failed: {cause}"))
+}
+
+/// Settings that any program can run on daemons, for a run that takes only some of an experiment's.
+pub(crate) fn plain_settings() -> Result<Settings, InputError> {
+    let plain = json!({"backend": "daemons", "network": {"nodes": 2, "channels": 1}, "jammer": {"strategy": "blanket"}});
+    Ok(Experiment::to_run(&plain, &Catalogue::new())?.points()[0].settings.clone())
 }
 
 /// The air needs neither the protocol nor the jammer, only how long frames are and whether a jammer will attach.
 fn settings_for_air(settings: &Settings) -> Result<String, InputError> {
-    let built_in = "network = { nodes = 2, channels = 1 }\njammer.strategy = 'blanket'";
-    let built_in = Experiment::parse("the air's settings", built_in, &[])?;
-    let Settings { protocol, jammer, .. } = built_in.points()[0].settings.clone();
-    let mut for_air = settings.clone();
-    (for_air.protocol, for_air.jammer) = (protocol, jammer);
+    let (mut for_air, plain) = (settings.clone(), plain_settings()?);
+    (for_air.protocol, for_air.jammer) = (plain.protocol, plain.jammer);
     (for_air.jammer.budget, for_air.jammer.power_db) =
         (settings.jammer.spendable(), settings.jammer.power_db);
     (for_air.network.message, for_air.network.message_bytes) = ("-".repeat(settings.payload_bytes()), None);
@@ -48,12 +54,11 @@ pub(super) async fn open(
     plan: MonitorPlan,
     events: &mpsc::Sender<Event>,
     tasks: &mut JoinSet<()>,
-) -> Result<(), ConductError> {
+) -> Result<(), TrialError> {
     let connection = connect(url, credentials).map_err(|error| failed(url, &error.to_string()))?;
     let request = OpenAirRequest {
         trial_id: trial_id.into(),
-        settings_json: settings_for_air(&trial.settings)
-            .map_err(|error| ConductError::refusal(error.to_string()))?,
+        settings_json: settings_for_air(&trial.settings)?,
         seed: trial.seed,
         monitor_start: plan.slots.start,
         monitor_end: plan.slots.end,
@@ -62,7 +67,7 @@ pub(super) async fn open(
     let mut client = AirClient::new(connection.clone()).max_decoding_message_size(LARGEST_MESSAGE);
     let stream = with_timeout(client.open(request)).await.map_err(|status| match status.code() {
         Code::InvalidArgument => {
-            ConductError::refusal(format!("the simulated air at {url} refuses: {}", describe(&status)))
+            TrialError::Refused(format!("the simulated air at {url} refuses: {}", describe(&status)))
         }
         _ => failed(url, &describe(&status)),
     })?;
@@ -78,12 +83,14 @@ pub(super) async fn open(
     Ok(())
 }
 
-/// Which air answers on `connection`. One of an earlier release does not say.
-pub(crate) async fn identify(connection: Connection) -> Result<Option<String>, String> {
+/// Which air answers at `url`. One of an earlier release does not say.
+pub(crate) async fn identify(url: &str, credentials: &Credentials) -> Result<Option<String>, TrialError> {
+    // A new connection, since one that a cut network left half open would hide that the air is back.
+    let connection = connect(url, credentials)?;
     match with_timeout(AirIdentityClient::new(connection).identify(IdentifyRequest {})).await {
         Ok(reply) => Ok(Some(reply.into_inner().instance)),
         Err(status) if status.code() == Code::Unimplemented => Ok(None),
-        Err(status) => Err(describe(&status)),
+        Err(status) => Err(TrialError::Interrupted(describe(&status))),
     }
 }
 

@@ -1,7 +1,8 @@
 //! Keeps track of one daemon's clock against the coordinator's, which is lab time.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tonic::Status;
 
 use crate::daemon::read_time;
@@ -25,14 +26,14 @@ impl DaemonClock {
             let asked = host_now();
             let reading = client.read_clock(pb::ReadClockRequest {}).await?.into_inner().host_nanos;
             let newer = Offset::measure(asked, read_time(reading).map_err(Status::out_of_range)?, host_now());
-            self.0.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(newer).improve(newer);
+            self.0.lock().get_or_insert(newer).improve(newer);
         }
         Ok(())
     }
 
     /// What turns lab time into the daemon's host time, if it has been measured.
     pub(super) fn best(&self) -> Option<Offset> {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        *self.0.lock()
     }
 
     /// What the daemon needs to turn its host time into lab time.

@@ -1,10 +1,11 @@
 //! The conductor's calls to one daemon.
 
 use std::pin::Pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
 
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio_stream::wrappers::UnboundedReceiverStream;
@@ -12,8 +13,9 @@ use tokio_stream::{Stream, StreamExt};
 use tonic::{Code, Status};
 
 use super::clock::DaemonClock;
-use super::events::{ConductError, Event, LACKS_CODE};
-use super::plan::Plan;
+use super::events::Event;
+use super::timing::RunTiming;
+use crate::coordinator::TrialError;
 use crate::daemon::log::{Chunk, History};
 use crate::experiment::{Role, Trial};
 use crate::radio::sdr::calibration::{Findings, FrontEnd};
@@ -94,7 +96,7 @@ impl Member {
     }
 
     /// Refuses a daemon of another version of hopyard, which may play differently.
-    pub(super) fn check_version(&self) -> Result<(), ConductError> {
+    pub(super) fn check_version(&self) -> Result<(), TrialError> {
         match self.status.version.as_str() {
             "" | crate::VERSION => Ok(()),
             other => Err(self.unfit(&format!(
@@ -131,28 +133,27 @@ impl Member {
         (report.name, report.role) = (self.status.name.clone(), self.role.to_string());
         report.kind = self.status.radio.as_ref().map(|radio| radio.kind.clone()).unwrap_or_default();
         report.realism = self.status.radio.as_ref().map(pb::RadioInfo::realism);
-        report.clock_uncertainty_seconds =
-            self.uncertainty.lock().unwrap_or_else(PoisonError::into_inner).map(seconds);
+        report.clock_uncertainty_seconds = self.uncertainty.lock().map(seconds);
         report
     }
 
-    pub(super) fn blamed(&self, what: &str) -> ConductError {
-        ConductError {
-            message: format!("daemon `{}` ({}) {what}", self.name(), self.role),
-            at_fault: Some(self.name().into()),
-            is_refusal: false,
-        }
+    fn tell(&self, what: &str) -> String {
+        format!("daemon `{}` ({}) {what}", self.name(), self.role)
+    }
+
+    pub(super) fn blamed(&self, what: &str) -> TrialError {
+        TrialError::Daemon { name: self.name().into(), message: self.tell(what) }
     }
 
     /// The trial asks what this daemon cannot or may not do, which says nothing against its health.
-    pub(super) fn unfit(&self, why: &str) -> ConductError {
-        ConductError::refusal(self.blamed(why).message)
+    pub(super) fn unfit(&self, why: &str) -> TrialError {
+        TrialError::Refused(self.tell(why))
     }
 
-    fn failed(&self, what: &str, status: &Status) -> ConductError {
+    fn failed(&self, what: &str, status: &Status) -> TrialError {
         match status.code() {
             Code::Aborted => {
-                ConductError::blameless(format!("daemon `{}` {}", self.name(), status.message()))
+                TrialError::Interrupted(format!("daemon `{}` {}", self.name(), status.message()))
             }
             Code::OutOfRange => self.unfit(&format!("refuses: {}", status.message())),
             // The daemon itself reports a radio's faults with another code.
@@ -166,7 +167,7 @@ impl Member {
     }
 
     /// Measures a real radio's clock, and describes the radio for the schedule.
-    pub(super) async fn measure_clock(mut self) -> Result<sdr::Participant, ConductError> {
+    pub(super) async fn measure_clock(mut self) -> Result<sdr::Participant, TrialError> {
         let described = self.sdr().cloned().ok_or_else(|| self.unfit("has no real radio"))?;
         let capabilities =
             described.try_into().map_err(|flaw| self.blamed(&format!("sent a bad status: {flaw}")))?;
@@ -180,8 +181,8 @@ impl Member {
     pub(super) fn prepare(
         mut self,
         trial: &Trial,
-        plan: Option<Plan>,
-    ) -> impl Future<Output = Result<(LogStream, Survey), ConductError>> + use<> {
+        plan: Option<RunTiming>,
+    ) -> impl Future<Output = Result<(LogStream, Survey), TrialError>> + use<> {
         let assignment = trial.assignment(self.role);
         let (role, radio_index) = match self.role {
             Role::Node(id) => (pb::prepare_request::Role::Node(pb::NodeRole { id }), id),
@@ -208,7 +209,9 @@ impl Member {
         async move {
             let prepared = self.client.prepare(request).await;
             let prepared = prepared.map_err(|status| match status.code() {
-                Code::InvalidArgument => self.unfit(&format!("{LACKS_CODE}: {}", status.message())),
+                Code::InvalidArgument => {
+                    TrialError::LacksCode(self.tell(&format!("cannot play this trial: {}", status.message())))
+                }
                 _ => self.failed("could not prepare", &status),
             });
             let prepared = prepared?.into_inner();
@@ -230,7 +233,7 @@ impl Member {
     pub(super) async fn start(
         mut self,
         (start_nanos, pps_edge_nanos): (Nanos, Nanos),
-    ) -> Result<(), ConductError> {
+    ) -> Result<(), TrialError> {
         let request = pb::StartRequest { trial_id: self.trial_id.clone(), start_nanos, pps_edge_nanos };
         let started = self.client.start(request).await;
         started.map(drop).map_err(|status| self.failed("could not start", &status))
@@ -257,12 +260,12 @@ impl Member {
             self.clock.measure(&mut self.client, CLOCK_READINGS).await?;
         }
         let uncertainty = renewed?.into_inner().clock_uncertainty_nanos;
-        *self.uncertainty.lock().unwrap_or_else(PoisonError::into_inner) = uncertainty;
+        *self.uncertainty.lock() = uncertainty;
         Ok(())
     }
 
     /// Reads a calibration's log.
-    pub(super) async fn findings(self, log: Option<LogStream>) -> Result<Findings, ConductError> {
+    pub(super) async fn findings(self, log: Option<LogStream>) -> Result<Findings, TrialError> {
         let mut log = log.ok_or_else(|| self.blamed("gave no log"))?;
         let chunk = log.next().await.transpose().map_err(|status| self.failed("failed", &status))?;
         let findings =
@@ -271,7 +274,7 @@ impl Member {
     }
 
     /// What this calibration found out about the front ends. A daemon of an earlier release does not know.
-    pub(super) async fn front_end(mut self) -> Result<Option<FrontEnd>, ConductError> {
+    pub(super) async fn front_end(mut self) -> Result<Option<FrontEnd>, TrialError> {
         let request = pb::GetFrontEndRequest { trial_id: self.trial_id.clone() };
         match with_timeout(self.diagnostics.get_front_end(request)).await {
             Ok(reply) => serde_json::from_str(&reply.get_ref().front_end_json)
@@ -365,15 +368,15 @@ pub(super) fn fresh_id() -> String {
 pub(super) async fn all<T: Send + 'static, F>(
     members: &[Member],
     step: impl FnMut(Member) -> F,
-) -> Result<Vec<T>, ConductError>
+) -> Result<Vec<T>, TrialError>
 where
-    F: Future<Output = Result<T, ConductError>> + Send + 'static,
+    F: Future<Output = Result<T, TrialError>> + Send + 'static,
 {
     let numbered = |(index, step): (usize, F)| async move { step.await.map(|done| (index, done)) };
     let mut steps: JoinSet<_> = members.iter().cloned().map(step).enumerate().map(numbered).collect();
     let mut done = Vec::new();
     while let Some(joined) = steps.join_next().await {
-        done.push(joined.map_err(|error| ConductError::blameless(error.to_string()))??);
+        done.push(joined.map_err(|error| TrialError::Interrupted(error.to_string()))??);
     }
     done.sort_by_key(|(index, _)| *index);
     Ok(done.into_iter().map(|(_, done)| done).collect())

@@ -6,6 +6,7 @@ use std::ops::ControlFlow;
 use tokio::sync::mpsc;
 
 use super::expected::{ExpectedJammer, ExpectedNode};
+use crate::coordinator::TrialError;
 use crate::daemon::log::{Chunk, History, LogEntry};
 use crate::experiment::Trial;
 use crate::model::IdealChannel;
@@ -43,7 +44,7 @@ pub(super) struct MergedLog<'a> {
     expected_nodes: Vec<ExpectedNode>,
     expected_jammer: Option<ExpectedJammer>,
     /// The first radio that did not play as expected, and how.
-    difference: Option<(usize, String)>,
+    difference: Option<(usize, TrialError)>,
     ledger: Ledger,
     ideal: IdealChannel,
     jammed: ChannelSet,
@@ -114,12 +115,12 @@ impl<'a> MergedLog<'a> {
         Ok(())
     }
 
-    fn note_difference(&mut self, radio: usize, checked: Result<(), String>) {
+    fn note_difference(&mut self, radio: usize, checked: Result<(), TrialError>) {
         self.difference = self.difference.take().or(checked.err().map(|difference| (radio, difference)));
     }
 
     /// The first radio that did not play as the coordinator's own copy of its role, and how.
-    pub(super) fn difference(&self) -> Option<&(usize, String)> {
+    pub(super) fn difference(&self) -> Option<&(usize, TrialError)> {
         self.difference.as_ref()
     }
 

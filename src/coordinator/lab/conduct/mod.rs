@@ -9,17 +9,10 @@ mod expected;
 mod listens;
 mod member;
 mod merged_log;
-mod plan;
 mod real_radios;
 mod run;
+mod timing;
 
-pub(super) use air::identify;
-pub use events::ConductError;
+pub(super) use air::{identify, plain_settings};
 pub use member::Participant;
-pub(crate) use run::calibration_report;
-pub(super) use run::conduct_keeping;
-pub use run::{Conducted, conduct};
-
-#[cfg(not(without_compat))]
-#[doc(hidden)]
-pub use crate::compat::radio::calibrate;
+pub(crate) use run::{ConductedTrial, calibrate, conduct};

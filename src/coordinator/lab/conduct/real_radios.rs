@@ -3,9 +3,10 @@
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use super::events::{ConductError, Event, watching};
+use super::events::{Event, watching};
 use super::member::{Member, all, fresh_id};
-use super::plan::Plan;
+use super::timing::RunTiming;
+use crate::coordinator::TrialError;
 use crate::experiment::Trial;
 use crate::jammer::Knowledge;
 use crate::radio::sdr::calibration::{CalibrationReport, Findings};
@@ -18,7 +19,7 @@ const ATTEMPTS_WHILE_LATE: usize = 6;
 
 /// Refuses a `trial` that the real radios of `members` cannot play. Otherwise returns its plan, and the trial
 /// with the lag that they need.
-pub(super) async fn plan(trial: &Trial, members: &[Member]) -> Result<(Trial, Plan), ConductError> {
+pub(super) async fn plan(trial: &Trial, members: &[Member]) -> Result<(Trial, RunTiming), TrialError> {
     let knowledge = trial.adversary().knowledge();
     let radios = all(members, Member::measure_clock).await?;
     for (member, radio) in members.iter().zip(&radios) {
@@ -32,30 +33,30 @@ pub(super) async fn plan(trial: &Trial, members: &[Member]) -> Result<(Trial, Pl
     {
         return Err(jammer.unfit("cannot listen while it jams, which this strategy needs; use a USRP"));
     }
-    Schedule::for_trial(&trial.settings, &radios).map_err(ConductError::refusal)?;
+    Schedule::for_trial(&trial.settings, &radios).map_err(TrialError::Refused)?;
 
     let calibration = calibrate(trial, members).await?;
     calibration.warnings.iter().for_each(|warning| tracing::warn!("calibration: {warning}"));
     if !calibration.problems.is_empty() {
-        return Err(ConductError::refusal(format!(
+        return Err(TrialError::Refused(format!(
             "calibration failed: {}. `hopyard calibrate` works out the gains and `radio.ppm` to set",
             calibration.problems.join("; ")
         )));
     }
 
     let radios = all(members, Member::measure_clock).await?;
-    let schedule = Schedule::for_trial(&trial.settings, &radios).map_err(ConductError::refusal)?;
+    let schedule = Schedule::for_trial(&trial.settings, &radios).map_err(TrialError::Refused)?;
     let mut trial = trial.clone();
     let lag = &mut trial.settings.network.feedback_lag;
     *lag = schedule.feedback_lag(&radios, knowledge == Knowledge::History).max(*lag);
     let (clock, slot, guard) = (schedule.clock, show(schedule.slot), show(schedule.guard));
     tracing::info!("real radios: `{clock}` clock, slots of {slot}, guard {guard}, feedback_lag {lag}");
     let max_late_share = trial.settings.lab.max_late_share;
-    Ok((trial, Plan { schedule, max_late_share, calibrating: None }))
+    Ok((trial, RunTiming { schedule, max_late_share, calibrating: None }))
 }
 
 /// Tests the links between `members`, on the band of `trial`.
-pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<CalibrationReport, ConductError> {
+pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<CalibrationReport, TrialError> {
     let mut report = CalibrationReport::default();
     let mut conclusive = 0;
     for _ in 0..ATTEMPTS_WHILE_LATE {
@@ -63,8 +64,8 @@ pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calib
         let members: Vec<Member> = members.iter().map(|member| member.in_run(&id)).collect();
         let radios = all(&members, Member::measure_clock).await?;
         let schedule = Schedule::shortest(&trial.settings, &radios, ClockSource::Host);
-        let schedule = schedule.map_err(ConductError::refusal)?;
-        let plan = Plan { schedule, max_late_share: 1.0, calibrating: Some(members.len() as u32) };
+        let schedule = schedule.map_err(TrialError::Refused)?;
+        let plan = RunTiming { schedule, max_late_share: 1.0, calibrating: Some(members.len() as u32) };
         let results = play_calibration(trial, &members, plan).await;
         members.iter().cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
         let results = results?;
@@ -83,8 +84,8 @@ pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calib
 async fn play_calibration(
     trial: &Trial,
     members: &[Member],
-    plan: Plan,
-) -> Result<Vec<(Survey, Findings)>, ConductError> {
+    plan: RunTiming,
+) -> Result<Vec<(Survey, Findings)>, TrialError> {
     let (events, mut inbox) = mpsc::channel::<Event>(members.len());
     let mut tasks = JoinSet::new();
     for member in members {
@@ -105,11 +106,11 @@ async fn play_calibration(
 /// Aborts a trial in which too many of all `turns` were `missed`, naming the member that missed most.
 /// Each radio gives up by itself in a long trial; this holds a short one to the same share.
 pub(super) fn judge_lateness(
-    plan: &Plan,
+    plan: &RunTiming,
     members: &[Member],
     missed: &[u64],
     turns: u64,
-) -> Result<(), ConductError> {
+) -> Result<(), TrialError> {
     let total: u64 = missed.iter().sum();
     match members.iter().zip(missed).max_by_key(|(_, missed)| **missed) {
         Some((worst, _)) if total as f64 > plan.max_late_share * turns as f64 => {

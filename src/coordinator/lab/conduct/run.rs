@@ -3,12 +3,13 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use super::events::{ConductError, Event, PROGRESS_EVERY, watching};
+use super::events::{Event, PROGRESS_EVERY, watching};
 use super::listens::ListenFetcher;
 use super::member::{Member, Participant, all, fresh_id};
 use super::merged_log::MergedLog;
-use super::plan::Plan;
+use super::timing::RunTiming;
 use super::{air, real_radios};
+use crate::coordinator::TrialError;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
@@ -16,7 +17,7 @@ use crate::air::{SlotLayout, unpack};
 use crate::daemon::log::History;
 use crate::experiment::{Role, Trial};
 use crate::jammer::Knowledge;
-use crate::observer::Observer;
+use crate::observer::{Observer, TrialProgress};
 use crate::radio::sdr::calibration::CalibrationReport;
 use crate::radio::sdr::time::seconds;
 use crate::recording::{ListenRecording, Misheard};
@@ -25,82 +26,65 @@ use crate::rpc::Credentials;
 use crate::slot::Slot;
 
 /// A trial that started.
-#[derive(Debug)]
-pub struct Conducted {
-    /// Its result, which may be `aborted`.
+pub(crate) struct ConductedTrial {
     pub result: TrialResult,
-    /// The daemon that it was aborted for.
-    pub at_fault: Option<String>,
+    /// Why it was aborted, if it was.
+    pub fault: Option<TrialError>,
+    /// On real radios that keep them, the samples of the listens that the audit disagrees with.
+    pub misheard: Option<Vec<ListenRecording>>,
 }
 
 /// Runs `trial` with `nodes` in the order of their ids, and a `jammer` if it has a budget to spend.
 ///
 /// The observer may block, so give this a thread of its own, and leave the runtime's workers to its tasks.
-pub async fn conduct(
-    trial: &Trial,
-    nodes: &[Participant],
-    jammer: Option<&Participant>,
-    credentials: &Credentials,
-    observer: &mut dyn Observer,
-) -> Result<Conducted, ConductError> {
-    conduct_keeping(trial, (nodes, jammer), credentials, observer, None).await
-}
-
-/// As [`conduct`]. On real radios, `kept` is set to the samples of listens that the audit disagrees with.
-pub(crate) async fn conduct_keeping(
+pub(crate) async fn conduct(
     trial: &Trial,
     (nodes, jammer): (&[Participant], Option<&Participant>),
     credentials: &Credentials,
     observer: &mut dyn Observer,
-    kept: Option<&mut Option<Vec<ListenRecording>>>,
-) -> Result<Conducted, ConductError> {
+    keeps_listens: bool,
+) -> Result<ConductedTrial, TrialError> {
     let jammer = jammer.filter(|_| trial.settings.jammer.spendable() > 0);
     if nodes.len() != trial.settings.network.nodes as usize
         || jammer.is_some() != (trial.settings.jammer.spendable() > 0)
     {
-        return Err(ConductError::blameless("the number of daemons does not fit the trial"));
+        return Err(TrialError::Interrupted("the number of daemons does not fit the trial".into()));
     }
     let members = line_up(nodes, jammer);
-    trial.check_for_daemons().map_err(|error| ConductError::refusal(error.to_string()))?;
+    trial.check_for_daemons()?;
     members.iter().try_for_each(Member::check_version)?;
-    let planned = if members[0].is_real() {
-        let merged_log = MergedLog::new(trial, members.len(), observer);
-        let no_events = &mut mpsc::channel(1).1;
-        Some(
-            watching(real_radios::plan(trial, &members), no_events, &mut Vec::new(), || {
-                merged_log.report_progress(observer)
-            })
-            .await?,
-        )
-    } else {
-        None
-    };
+    let mut planned = None;
+    if members[0].is_real() {
+        let (at_start, no_events) = (TrialProgress::at_start(nodes.len() as u32), &mut mpsc::channel(1).1);
+        let planning = real_radios::plan(trial, &members);
+        planned =
+            Some(watching(planning, no_events, &mut Vec::new(), || observer.on_progress(&at_start)).await?);
+    }
     let (trial, timing) = planned.as_ref().map_or((trial, None), |(trial, plan)| (trial, Some(*plan)));
 
     // Dropping these tasks closes their streams, which by itself stops the daemons and the air.
     let mut tasks = JoinSet::new();
     let fetching =
-        timing.filter(|_| kept.is_some()).map(|plan| ListenFetcher::start(trial, plan.schedule, &members));
+        timing.filter(|_| keeps_listens).map(|plan| ListenFetcher::start(trial, plan.schedule, &members));
     let (fetcher, misheard) = fetching.unzip();
-    let conducted = play(trial, timing, &members, credentials, observer, misheard, &mut tasks).await;
-    let culprit =
-        conducted.as_ref().map_or_else(|error| error.at_fault.as_deref(), |done| done.at_fault.as_deref());
+    let mut conducted = play(trial, timing, &members, credentials, observer, misheard, &mut tasks).await;
+    let fault = conducted.as_ref().map_or_else(Some, |ran| ran.fault.as_ref());
+    let culprit = fault.and_then(TrialError::at_fault);
     let others = members.iter().filter(|member| Some(member.name()) != culprit);
     others.cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
-    if let Some((kept, fetcher)) = kept.zip(fetcher) {
-        let is_hurried =
-            culprit.is_none() && !conducted.as_ref().is_ok_and(|done| done.result.reason.is_none());
-        *kept = Some(fetcher.finish(is_hurried).await);
+    let is_hurried = fault.is_some() && culprit.is_none();
+    if let (Ok(ran), Some(fetcher)) = (&mut conducted, fetcher) {
+        ran.misheard = Some(fetcher.finish(is_hurried).await);
     }
     conducted
 }
 
 /// Tests the links between the real radios that would play `trial`. This transmits.
-pub(crate) async fn calibration_report(
+pub(crate) async fn calibrate(
     trial: &Trial,
     nodes: &[Participant],
     jammer: Option<&Participant>,
-) -> Result<CalibrationReport, ConductError> {
+) -> Result<CalibrationReport, TrialError> {
     real_radios::calibrate(trial, &line_up(nodes, jammer)).await
 }
 
@@ -112,13 +96,13 @@ fn line_up(nodes: &[Participant], jammer: Option<&Participant>) -> Vec<Member> {
 
 async fn play(
     trial: &Trial,
-    timing: Option<Plan>,
+    timing: Option<RunTiming>,
     members: &[Member],
     credentials: &Credentials,
     observer: &mut dyn Observer,
     misheard: Option<mpsc::Sender<Misheard>>,
     tasks: &mut JoinSet<()>,
-) -> Result<Conducted, ConductError> {
+) -> Result<ConductedTrial, TrialError> {
     let (events, mut inbox) = mpsc::channel(64);
     let mut merged_log = MergedLog::new(trial, members.len(), observer);
     merged_log.misheard = misheard;
@@ -165,7 +149,7 @@ async fn play(
 struct Gathering<'a> {
     trial: &'a Trial,
     /// Set on real radios.
-    timing: Option<Plan>,
+    timing: Option<RunTiming>,
     members: &'a [Member],
     merged_log: MergedLog<'a>,
     history: Option<mpsc::UnboundedSender<History>>,
@@ -181,7 +165,7 @@ impl Gathering<'_> {
         early: Vec<Event>,
         inbox: &mut mpsc::Receiver<Event>,
         observer: &mut dyn Observer,
-    ) -> Result<(), ConductError> {
+    ) -> Result<(), TrialError> {
         early.into_iter().try_for_each(|event| self.take(event, observer))?;
         let mut reported = Instant::now();
         loop {
@@ -191,10 +175,7 @@ impl Gathering<'_> {
             let unsampled = if self.air_is_open { self.sampled_before } else { Slot::MAX };
             let is_behind = self.merged_log.settle_some(unsampled, observer);
             if let Some((index, difference)) = self.merged_log.difference() {
-                return Err(self.members[*index].unfit(&format!(
-                    "does not play as the coordinator's program does: {difference}. They have different code, \
-                     or the code depends on more than its settings, its randomness and what it hears"
-                )));
+                return Err(self.members[*index].unfit(&difference.to_string()));
             }
             if self.merged_log.is_complete() && !self.air_is_open {
                 let _ = self.merged_log.report_progress(observer);
@@ -203,7 +184,7 @@ impl Gathering<'_> {
             if is_behind || reported.elapsed() >= PROGRESS_EVERY {
                 reported = Instant::now();
                 if let ControlFlow::Break(reason) = self.merged_log.report_progress(observer) {
-                    return Err(ConductError::blameless(reason));
+                    return Err(TrialError::Interrupted(reason));
                 }
             }
             if !is_behind && let Ok(Some(event)) = tokio::time::timeout(PROGRESS_EVERY, inbox.recv()).await {
@@ -215,7 +196,7 @@ impl Gathering<'_> {
         }
     }
 
-    fn take(&mut self, event: Event, observer: &mut dyn Observer) -> Result<(), ConductError> {
+    fn take(&mut self, event: Event, observer: &mut dyn Observer) -> Result<(), TrialError> {
         match event {
             Event::Log(index, chunk) => {
                 self.merged_log
@@ -228,7 +209,7 @@ impl Gathering<'_> {
                 let layout = SlotLayout::new(phy, network.channels, self.trial.settings.payload_bytes());
                 let layout = layout.ok().filter(|layout| layout.slot == self.samples.len());
                 let layout = layout.ok_or_else(|| {
-                    ConductError::blameless("the simulated air sent a slot of the wrong length")
+                    TrialError::Interrupted("the simulated air sent a slot of the wrong length".into())
                 })?;
                 self.sampled_before = self.sampled_before.max(slot.saturating_add(1));
                 observer.monitor(&layout.monitored(slot, &self.samples));
@@ -239,14 +220,14 @@ impl Gathering<'_> {
         Ok(())
     }
 
-    fn conclude(self, fault: Option<ConductError>) -> Conducted {
+    fn conclude(self, fault: Option<TrialError>) -> ConductedTrial {
         let missed: Vec<u64> =
             (0..self.members.len()).map(|index| self.merged_log.late_slots(index)).collect();
         let too_late = |plan| {
             real_radios::judge_lateness(&plan, self.members, &missed, self.merged_log.turns_taken()).err()
         };
         let fault = fault.or_else(|| self.timing.and_then(too_late));
-        let (reason, at_fault) = fault.map_or((None, None), |fault| (Some(fault.message), fault.at_fault));
+        let reason = fault.as_ref().map(ToString::to_string);
         let mut result = self.merged_log.close(reason, self.timing.map(|plan| seconds(plan.schedule.slot)));
         let report = |(index, member): (usize, &Member)| {
             let mut report = member.report();
@@ -255,6 +236,6 @@ impl Gathering<'_> {
             report
         };
         result.radios = self.members.iter().enumerate().map(report).collect();
-        Conducted { result, at_fault }
+        ConductedTrial { result, fault, misheard: None }
     }
 }

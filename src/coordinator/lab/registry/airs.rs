@@ -1,7 +1,9 @@
 //! The simulated airs that daemons name: which are there, and which URLs lead to the same one.
 
+use crate::coordinator::TrialError;
+
 /// What an air answered when asked who it is: its instance, if it has one, or why it gave no answer.
-pub(crate) type Identity = Result<Option<String>, String>;
+pub(crate) type Identity = Result<Option<String>, TrialError>;
 
 /// In the order in which they were first named.
 #[derive(Default)]
@@ -28,7 +30,7 @@ impl Airs {
         let air = &mut self.0[place];
         match identity {
             Some(Ok(instance)) => (air.instance, air.outage) = (instance, None),
-            Some(Err(cause)) => air.outage = Some(cause),
+            Some(Err(cause)) => air.outage = Some(cause.to_string()),
             None => {}
         }
         self.regroup();

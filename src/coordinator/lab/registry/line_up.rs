@@ -1,14 +1,15 @@
 //! Who plays a trial.
 
-use crate::jammer::Knowledge;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Instant;
 
-use super::members::{Member, Registry, natural_order};
+use super::members::{RegisteredDaemon, Registry, natural_order};
+use crate::coordinator::TrialError;
 use crate::coordinator::lab::conduct::Participant;
 use crate::experiment::Settings;
+use crate::jammer::Knowledge;
 
 /// The kind of a simulated radio, and so the name that stands for any simulated air: all give the same results.
 pub(crate) const SIMULATED: &str = "simulated";
@@ -58,8 +59,8 @@ impl LineUp {
 /// Enough daemons on one medium, which may be in use.
 struct Candidates<'a> {
     medium: &'a str,
-    nodes: Vec<&'a Member>,
-    jammer: Option<&'a Member>,
+    nodes: Vec<&'a RegisteredDaemon>,
+    jammer: Option<&'a RegisteredDaemon>,
 }
 
 impl Registry {
@@ -102,7 +103,7 @@ impl Registry {
     }
 
     /// The media that meet `need`, free or not. If there are none, says what is lacking.
-    pub fn media_for(&self, need: Need, tie: Option<&str>, now: Instant) -> Result<Vec<&str>, String> {
+    pub fn media_for(&self, need: Need, tie: Option<&str>, now: Instant) -> Result<Vec<&str>, TrialError> {
         let media: Vec<&str> = self.candidates(need, tie, now).map(|found| found.medium).collect();
         if !media.is_empty() {
             return Ok(media);
@@ -123,25 +124,25 @@ impl Registry {
         let wanted = self.members.values().filter(|member| member.is_online(now) && self.meets(member, tie));
         let outage = wanted.filter_map(|member| self.airs.outage(member.spelled_medium())).next();
         let outage = outage.map(|outage| format!("; {outage}")).unwrap_or_default();
-        Err(format!("it needs {need} on {place}, and {found}{outage}"))
+        Err(TrialError::Interrupted(format!("it needs {need} on {place}, and {found}{outage}")))
     }
 
     fn is_free(&self, medium: &str, now: Instant) -> bool {
-        let may_be_on_air = |member: &Member| {
+        let may_be_on_air = |member: &RegisteredDaemon| {
             member.has_old_trial && member.is_online(now) || self.is_in_trial(member.name())
         };
         !self.in_use.contains_key(medium)
             && !self.members.values().any(|member| may_be_on_air(member) && self.medium_of(member) == medium)
     }
 
-    fn meets(&self, member: &Member, tie: Option<&str>) -> bool {
+    fn meets(&self, member: &RegisteredDaemon, tie: Option<&str>) -> bool {
         tie.is_none_or(|tie| match tie {
             SIMULATED if member.is_simulated() => true,
             _ => self.airs.medium(tie) == self.medium_of(member),
         })
     }
 
-    fn by_medium(&self, tie: Option<&str>, now: Instant) -> BTreeMap<&str, Vec<&Member>> {
+    fn by_medium(&self, tie: Option<&str>, now: Instant) -> BTreeMap<&str, Vec<&RegisteredDaemon>> {
         let mut media = BTreeMap::<_, Vec<_>>::new();
         for member in
             self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now))
@@ -180,7 +181,7 @@ impl Registry {
     }
 }
 
-impl Member {
+impl RegisteredDaemon {
     fn may_play(&self, role: &str) -> bool {
         ["", role].contains(&self.participant.status.role.as_str())
     }

@@ -20,7 +20,7 @@ pub(super) const REMEMBERED_FOR: Duration = Duration::from_secs(24 * 3600);
 
 #[derive(Default)]
 pub(crate) struct Registry {
-    pub(super) members: BTreeMap<String, Member>,
+    pub(super) members: BTreeMap<String, RegisteredDaemon>,
     /// Each medium on which a trial is running, with the daemons in that trial.
     pub(super) in_use: BTreeMap<String, BTreeSet<String>>,
     /// By name and URL, the daemons that may be transmitting, with when that was last seen.
@@ -38,7 +38,7 @@ pub(crate) struct Registration {
     serial: u64,
 }
 
-pub(super) struct Member {
+pub(super) struct RegisteredDaemon {
     pub(super) participant: Participant,
     url: String,
     instance: String,
@@ -55,7 +55,7 @@ pub(super) struct Member {
     set_aside_until: Option<Instant>,
 }
 
-impl Member {
+impl RegisteredDaemon {
     pub fn name(&self) -> &str {
         &self.participant.status.name
     }
@@ -107,7 +107,7 @@ impl Registry {
         }
         let earlier = self.members.remove(&name);
         self.registrations += 1;
-        let member = Member {
+        let member = RegisteredDaemon {
             has_old_trial: !participant.status.trial_id.is_empty(),
             participant,
             url: url.into(),
@@ -167,7 +167,7 @@ impl Registry {
         })
     }
 
-    pub(super) fn medium_of<'a>(&'a self, member: &'a Member) -> &'a str {
+    pub(super) fn medium_of<'a>(&'a self, member: &'a RegisteredDaemon) -> &'a str {
         self.airs.medium(member.spelled_medium())
     }
 
@@ -175,7 +175,7 @@ impl Registry {
         self.in_use.values().any(|names| names.contains(name))
     }
 
-    fn holder(&mut self, registration: &Registration) -> Option<&mut Member> {
+    fn holder(&mut self, registration: &Registration) -> Option<&mut RegisteredDaemon> {
         self.members.get_mut(&registration.name).filter(|member| member.serial == registration.serial)
     }
 
@@ -189,10 +189,6 @@ impl Registry {
         member.set_aside_until.is_some()
     }
 
-    pub fn is_set_aside(&self, name: &str, now: Instant) -> bool {
-        self.members.get(name).is_some_and(|member| member.is_set_aside(now))
-    }
-
     /// The daemons that could take a trial, now or after the one that they are in.
     pub fn usable(&self, now: Instant) -> Vec<Participant> {
         let usable =
@@ -202,7 +198,7 @@ impl Registry {
 
     /// Every daemon by name, with the status that it last sent.
     pub fn records(&self, now: Instant) -> Vec<(DaemonRecord, pb::DaemonStatus)> {
-        let mut members: Vec<&Member> = self.members.values().collect();
+        let mut members: Vec<&RegisteredDaemon> = self.members.values().collect();
         members.sort_by_key(|member| natural_order(member.name()));
         members
             .into_iter()
@@ -214,7 +210,7 @@ impl Registry {
             .collect()
     }
 
-    fn record(&self, member: &Member, status: &pb::DaemonStatus, now: Instant) -> DaemonRecord {
+    fn record(&self, member: &RegisteredDaemon, status: &pb::DaemonStatus, now: Instant) -> DaemonRecord {
         let in_trial = self.is_in_trial(member.name());
         let failure = member.last_failure.clone();
         let (state, reason) = if member.is_set_aside(now) {

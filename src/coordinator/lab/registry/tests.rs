@@ -2,7 +2,7 @@ use std::time::Instant;
 
 use super::members::*;
 use super::*;
-use crate::coordinator::conduct::Participant;
+use crate::coordinator::lab::conduct::Participant;
 use crate::coordinator::{DaemonRecord, DaemonState, Error};
 use crate::experiment::Experiment;
 use crate::rpc::pb;
@@ -52,7 +52,7 @@ async fn a_medium_runs_one_trial_at_a_time_and_another_runs_beside_it() {
     registry.release(&first);
     assert_eq!(names(&registry.claim(need(2, "blanket"), None, now).unwrap()), "r1 r2 r10");
 
-    let lack = registry.media_for(need(5, "none"), None, now).unwrap_err();
+    let lack = registry.media_for(need(5, "none"), None, now).unwrap_err().to_string();
     assert_eq!(lack, "it needs 5 nodes on one medium, and a has 4 ready");
 }
 

@@ -1,9 +1,10 @@
 //! Catches a driver call that never returns.
 
-use std::sync::{Arc, Mutex};
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::mutex::lock;
+use parking_lot::Mutex;
 
 const TICK: Duration = Duration::from_millis(100);
 
@@ -17,18 +18,18 @@ struct Call {
 
 /// Watches one thread's calls into a driver, until its last clone is dropped.
 #[derive(Clone)]
-pub struct Watchdog(Arc<Mutex<Option<Call>>>);
+pub struct Watchdog(Arc<AssertUnwindSafe<Mutex<Option<Call>>>>);
 
 impl Watchdog {
     /// Starts watching. `on_hang` is given the cause, on the watchdog's own thread.
     pub fn start(on_hang: impl FnOnce(String) + Send + 'static) -> Self {
-        let current = Arc::new(Mutex::new(None::<Call>));
+        let current = Arc::new(AssertUnwindSafe(Mutex::new(None::<Call>)));
         let watched = Arc::downgrade(&current);
         std::thread::spawn(move || {
             let hung = loop {
                 std::thread::sleep(TICK);
                 let Some(current) = watched.upgrade() else { return };
-                if let Some(call) = lock(&current).as_mut() {
+                if let Some(call) = current.lock().as_mut() {
                     call.watched_for += TICK;
                     if call.watched_for > call.limit {
                         break *call;
@@ -50,9 +51,9 @@ impl Watchdog {
 
     /// Runs `call`, which is described by `what` and must not take longer than `limit`.
     pub fn during<T>(&self, what: &'static str, limit: Duration, call: impl FnOnce() -> T) -> T {
-        *lock(&self.0) = Some(Call { what, limit, watched_for: Duration::ZERO });
+        *self.0.lock() = Some(Call { what, limit, watched_for: Duration::ZERO });
         let result = call();
-        *lock(&self.0) = None;
+        *self.0.lock() = None;
         result
     }
 }

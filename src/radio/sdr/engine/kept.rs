@@ -1,11 +1,9 @@
 //! The samples of a radio's latest listens, for the coordinator to fetch if its audit disagrees with one.
 
-use std::sync::Mutex;
-
 use hopyard_dsp::Iq;
 use hopyard_dsp::samples::Format;
+use parking_lot::Mutex;
 
-use crate::mutex::lock;
 use crate::slot::Slot;
 
 /// How the samples are kept.
@@ -38,7 +36,7 @@ impl KeptSamples {
 
     /// Keeps the radio's listen with this `number`, in place of the oldest one.
     pub fn keep(&self, number: usize, slot: Slot, window: &[Iq]) {
-        if let Ok(mut listen) = self.listens[number % self.listens.len()].try_lock() {
+        if let Some(mut listen) = self.listens[number % self.listens.len()].try_lock() {
             listen.slot = Some(slot);
             listen.length = FORMAT.encode(window, &mut listen.bytes) * FORMAT.bytes_per_sample();
         }
@@ -47,7 +45,7 @@ impl KeptSamples {
     /// The listen in `slot`, unless later ones have replaced it.
     pub fn find(&self, slot: Slot) -> Option<Vec<u8>> {
         self.listens.iter().find_map(|listen| {
-            let listen = lock(listen);
+            let listen = listen.lock();
             (listen.slot == Some(slot)).then(|| listen.bytes[..listen.length].to_vec())
         })
     }

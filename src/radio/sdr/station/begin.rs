@@ -10,7 +10,6 @@ use super::radio::{POLL, SdrRadio};
 use super::shared::Station;
 use super::timing::Timing;
 use crate::jammer::Knowledge;
-use crate::mutex::lock;
 use crate::radio::sdr::clock::Pps;
 use crate::radio::sdr::config::Permit;
 use crate::radio::sdr::driver::{Driver, Tuning, hurry_this_thread};
@@ -31,7 +30,7 @@ impl Station {
         let Some(timing) = &booking.timing else { return refuse("a real radio needs a schedule") };
         let (band, tuning) = self.admit(booking, timing)?;
         let interlock = Arc::new(Interlock::new(booking.stop.clone()));
-        *lock(&self.0.alarm.run) = Arc::downgrade(&interlock);
+        *self.0.alarm.run.lock() = Arc::downgrade(&interlock);
 
         let (schedule, lab, probes) = (timing.schedule, *timing.lab.borrow(), timing.calibrating.is_some());
         let window = samples_in(schedule.listen, band.sample_rate()) as usize;

@@ -1,6 +1,5 @@
 //! What outlasts a run: the open device, and what calibration has found out about it.
 
-use crate::mutex::lock;
 use crate::radio::sdr::calibration::{FrontEnd, Leakage, RadioSettings};
 use crate::radio::sdr::config::StationConfig;
 use crate::radio::sdr::driver::watchdog::Watchdog;
@@ -9,9 +8,10 @@ use crate::radio::sdr::driver::{
 };
 use crate::radio::sdr::engine::{Interlock, KeptSamples};
 use std::sync::atomic::AtomicI64;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 
 use hopyard_dsp::Band;
+use parking_lot::Mutex;
 
 use crate::radio::RadioError;
 
@@ -55,7 +55,7 @@ pub(super) struct Alarm {
 
 impl Alarm {
     fn raise(&self, cause: String) {
-        if let Some(run) = lock(&self.run).upgrade() {
+        if let Some(run) = self.run.lock().upgrade() {
             run.trip(RadioError::Failed(cause.clone()));
         }
         (self.on_loss)(cause);
@@ -89,18 +89,18 @@ impl Station {
 
     /// What the calibration `trial_id` found out about the front end, if that was the latest run.
     pub(crate) fn front_end(&self, trial_id: &str) -> Option<FrontEnd> {
-        Some(lock(&self.0.latest)).filter(|latest| latest.trial_id == trial_id)?.front_end.clone()
+        Some(self.0.latest.lock()).filter(|latest| latest.trial_id == trial_id)?.front_end.clone()
     }
 
     /// The latest listens of the trial `trial_id`, if that was the latest run.
     pub(crate) fn listens(&self, trial_id: &str) -> Option<Arc<KeptSamples>> {
-        Some(lock(&self.0.latest)).filter(|latest| latest.trial_id == trial_id)?.listens.clone()
+        Some(self.0.latest.lock()).filter(|latest| latest.trial_id == trial_id)?.listens.clone()
     }
 
     /// Keeps what a calibration `measured`, and has later runs on its band allow for the `leakage`.
     pub(super) fn learn(&self, leakage: Leakage, measured: FrontEnd) {
         let settings = RadioSettings::of(&self.0.config, &self.0.hardware);
-        let mut latest = lock(&self.0.latest);
+        let mut latest = self.0.latest.lock();
         (latest.leakage, latest.front_end) = (leakage, Some(FrontEnd { settings, ..measured }));
     }
 
@@ -111,7 +111,7 @@ impl Station {
         band: (Band, Tuning),
         listens: Option<Arc<KeptSamples>>,
     ) -> Leakage {
-        let (mut latest, band) = (lock(&self.0.latest), Some(band));
+        let (mut latest, band) = (self.0.latest.lock(), Some(band));
         let leakage = if latest.band == band { latest.leakage.clone() } else { Leakage::default() };
         *latest =
             LatestRun { trial_id: trial_id.into(), band, leakage: leakage.clone(), front_end: None, listens };
@@ -123,7 +123,7 @@ impl Station {
         &self,
         work: impl FnOnce(&mut dyn Driver) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
-        let mut held = lock(&self.0.driver);
+        let mut held = self.0.driver.lock();
         let result = work(held.as_deref_mut().ok_or_else(|| Fault::Refused("the device is lost".into()))?);
         if let Err(Fault::Device(cause)) = &result {
             *held = None;

@@ -2,9 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 
-use crate::mutex::lock;
+use parking_lot::Mutex;
 
 const NAME: &str = "on-air.json";
 
@@ -23,12 +22,12 @@ impl OnAirFile {
     }
 
     pub fn saved(&self) -> Daemons {
-        lock(&self.0).1.clone()
+        self.0.lock().1.clone()
     }
 
     /// Writes what `current` gives, if that is news. It is asked under the lock, so an older list never wins.
     pub fn save(&self, current: impl FnOnce() -> Daemons) {
-        let (Some(path), saved) = &mut *lock(&self.0) else { return };
+        let (Some(path), saved) = &mut *self.0.lock() else { return };
         let current = current();
         if current == *saved {
             return;
@@ -42,6 +41,6 @@ impl OnAirFile {
     }
 
     pub fn close(&self) {
-        lock(&self.0).0 = None;
+        self.0.lock().0 = None;
     }
 }

@@ -250,3 +250,14 @@ pub struct LabStatus {
     /// By name.
     pub daemons: Vec<DaemonRecord>,
 }
+
+/// What [`Coordinator::stop_all`](super::Coordinator::stop_all) did.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Stopped {
+    /// The experiments that had trials on daemons, running or to come.
+    pub cancelled: Vec<ExperimentId>,
+    /// The daemons that have confirmed that they are off the air.
+    pub daemons: Vec<String>,
+    /// Each daemon that has not, with the cause. It may still be transmitting, at least until its lease lapses.
+    pub unconfirmed: Vec<String>,
+}

@@ -1,4 +1,4 @@
-//! How one run on real radios is timed.
+//! When a run on real radios starts, and what its slots are.
 
 use crate::radio::sdr::time::{MILLISECOND, Nanos, host_now};
 use crate::radio::sdr::{Schedule, Survey};
@@ -10,14 +10,14 @@ const START_NOTICE_PER_RADIO: Nanos = 2 * MILLISECOND;
 
 /// How one run on real radios is timed.
 #[derive(Clone, Copy)]
-pub(super) struct Plan {
+pub(super) struct RunTiming {
     pub schedule: Schedule,
     pub max_late_share: f64,
     /// Set for a calibration, to the number of radios.
     pub calibrating: Option<u32>,
 }
 
-impl Plan {
+impl RunTiming {
     /// The lab times of the run's start and of a PPS edge, once every radio has made its survey.
     pub(super) fn start_times(&self, surveys: &[Survey]) -> (Nanos, Nanos) {
         let notice = START_NOTICE + START_NOTICE_PER_RADIO * surveys.len() as Nanos;

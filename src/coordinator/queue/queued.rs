@@ -1,47 +1,20 @@
 //! An unfinished experiment.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use super::backlog::{Backlog, Lane};
 use super::crashes::Suspects;
-use crate::coordinator::store::Store;
-use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, RunningTrial};
-use crate::experiment::{Experiment, Trial};
+use crate::coordinator::store::StoredExperiment;
+use crate::coordinator::{Error, ExperimentState, ExperimentStatus, Moment, RunningTrial};
+use crate::experiment::Experiment;
 use crate::memory;
-use crate::mutex::lock;
 
-/// What it takes to make an experiment's trials.
-pub struct Plan {
-    experiment: Experiment,
-    /// For each point, the number after its last trial's.
-    ends: Vec<u64>,
-    pub note: String,
-}
-
-impl Plan {
-    pub fn load(store: &Store, id: ExperimentId) -> Result<Self, Error> {
-        let (experiment, note) = store.experiment(id)?;
-        let ends = experiment.points().iter().scan(0, |end, point| {
-            *end += point.settings.trials;
-            Some(*end)
-        });
-        Ok(Self { ends: ends.collect(), experiment, note })
-    }
-
-    /// Trial `number`, and its point's place.
-    pub fn trial(&self, number: u64) -> Result<(usize, Trial), Error> {
-        let point = self.ends.partition_point(|&end| end <= number);
-        let beyond = || Error::NotFound(format!("the experiment has no trial {number}"));
-        let settings = &self.experiment.points().get(point).ok_or_else(beyond)?.settings;
-        Ok((point, settings.trial(number + settings.trials - self.ends[point])))
-    }
-}
-
-pub struct Job {
+pub struct QueuedExperiment {
     /// Its counts are of what is stored.
     pub status: ExperimentStatus,
     /// Whose turns it takes.
@@ -53,8 +26,8 @@ pub struct Job {
     pub missing_code: Option<String>,
     /// Whether it outlasted a coordinator or has run a trial. A daemon that lacks its code is then waited for.
     pub is_under_way: bool,
-    /// Loaded when a trial needs it, so that a long queue of large sweeps takes little memory.
-    pub plan: Arc<OnceLock<Result<Plan, Error>>>,
+    /// Read from the store when a trial needs it, so that a long queue of large sweeps takes little memory.
+    pub loaded: Arc<OnceLock<Result<StoredExperiment, Error>>>,
     pub(super) backlogs: [Backlog; 2],
     pub running: Vec<Running>,
     pub failed_start: Option<FailedStart>,
@@ -85,8 +58,8 @@ pub struct FailedStart {
     pub retry_at: Instant,
 }
 
-impl Job {
-    /// The job of running all trials of `experiment` but the `done` ones.
+impl QueuedExperiment {
+    /// It is to run all trials of `experiment` but the `done` ones.
     pub fn new(status: ExperimentStatus, experiment: &Experiment, done: &[Range<u64>]) -> Self {
         let largest = memory::largest(experiment.points().iter().map(|point| &point.settings));
         Self {
@@ -97,7 +70,7 @@ impl Job {
             missing_code: None,
             is_under_way: false,
             failure: Arc::default(),
-            plan: Arc::default(),
+            loaded: Arc::default(),
             backlogs: Lane::ALL.map(|lane| Backlog::new(experiment, lane, done)),
             running: Vec::new(),
             failed_start: None,
@@ -141,7 +114,7 @@ impl Job {
 
     /// Its status, with the trials that are running.
     pub fn report(&self) -> ExperimentStatus {
-        let running = self.running.iter().map(|running| *lock(&running.progress)).collect();
+        let running = self.running.iter().map(|running| *running.progress.lock()).collect();
         ExperimentStatus { running, ..self.status.clone() }
     }
 }

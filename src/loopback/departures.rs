@@ -9,50 +9,41 @@ use std::collections::BTreeSet;
 
 use prost::encoding::{decode_varint, encode_varint};
 
-use crate::coordinator::Error;
-use crate::coordinator::limits::MAX_DEPARTURE_BYTES;
+use super::medium::SampledMedium;
 use crate::experiment::Trial;
 use crate::input::InputError;
-use crate::loopback::SampledMedium;
 use crate::model::{Medium, Stop, simulate};
 use crate::observer::{MonitorSlot, Observer};
 use crate::results::TrialResult;
 use crate::slot::{Act, Channel, ChannelSet, Frame, Heard, NodeAction, NodeId, Slot};
 
-/// Their name among a trial's attachments.
-pub(crate) const ATTACHMENT: &str = "departures";
+/// What is stored of one trial's departures.
+pub(crate) const MAX_BYTES: usize = 4 << 20;
 /// The order is part of the store's format.
 const HEARD: [Heard; 4] = [Heard::Silence, Heard::Message, Heard::Beacon, Heard::Noise];
 
-/// Runs a `loopback` trial. Also gives its departures, unless they are too many to store.
+/// Runs a `loopback` trial. Also gives its departures, unless they take more than `most_bytes`.
 pub(crate) fn record(
-    trial: &Trial,
-    observer: &mut dyn Observer,
-) -> Result<(TrialResult, Option<Vec<u8>>), InputError> {
-    record_up_to(MAX_DEPARTURE_BYTES, trial, observer)
-}
-
-fn record_up_to(
     most_bytes: usize,
     trial: &Trial,
     observer: &mut dyn Observer,
 ) -> Result<(TrialResult, Option<Vec<u8>>), InputError> {
     let mut bytes = Some(Vec::new());
-    let (samples, place) = (SampledMedium::new(trial)?, Place::new(trial));
-    let recorder = Recorder { samples, place, ideal: Vec::new(), bytes: &mut bytes, most_bytes };
+    let (samples, cursor) = (SampledMedium::new(trial)?, Cursor::new(trial));
+    let recorder = Recorder { samples, cursor, ideal: Vec::new(), bytes: &mut bytes, most_bytes };
     Ok((simulate(trial, Some(Box::new(recorder)), observer), bytes))
 }
 
-/// Plays `trial` on the ideal channel, but for the departures in `bytes`.
-pub(super) fn replay(trial: &Trial, bytes: &[u8], observer: &mut dyn Observer) -> Result<TrialResult, Error> {
+/// Plays `trial` on the ideal channel, but for the departures in `bytes`. It has no result if those are damaged.
+pub(crate) fn replay(trial: &Trial, bytes: &[u8], observer: &mut dyn Observer) -> Option<TrialResult> {
     let mut is_damaged = false;
-    let replayer = Replayer { place: Place::new(trial), rest: bytes, is_damaged: &mut is_damaged };
+    let replayer = Replayer { cursor: Cursor::new(trial), rest: bytes, is_damaged: &mut is_damaged };
     let result = simulate(trial, Some(Box::new(replayer)), observer);
-    if is_damaged { Err(Error::Lost("the trial's stored listens are damaged".into())) } else { Ok(result) }
+    (!is_damaged).then_some(result)
 }
 
 /// Where in a trial the next departure is written or read.
-struct Place {
+struct Cursor {
     jammer: u32,
     slot: Slot,
     jammed: ChannelSet,
@@ -60,7 +51,7 @@ struct Place {
     last_slot: Slot,
 }
 
-impl Place {
+impl Cursor {
     fn new(trial: &Trial) -> Self {
         let network = &trial.settings.network;
         Self { jammer: network.nodes, slot: 0, jammed: ChannelSet::new(network.channels), last_slot: 0 }
@@ -81,7 +72,7 @@ impl Place {
 
 struct Recorder<'a> {
     samples: SampledMedium,
-    place: Place,
+    cursor: Cursor,
     /// The slot's listens on the ideal channel.
     ideal: Vec<NodeAction>,
     /// None once they are too many.
@@ -92,7 +83,7 @@ struct Recorder<'a> {
 impl Recorder<'_> {
     fn write(&mut self, radio: u32, fields: impl IntoIterator<Item = u64>) {
         let Some(bytes) = &mut self.bytes else { return };
-        let since = self.place.slot - std::mem::replace(&mut self.place.last_slot, self.place.slot);
+        let since = self.cursor.slot - std::mem::replace(&mut self.cursor.last_slot, self.cursor.slot);
         [since, radio.into()].into_iter().chain(fields).for_each(|field| encode_varint(field, bytes));
         self.bytes.take_if(|bytes| bytes.len() > self.most_bytes);
     }
@@ -104,7 +95,7 @@ impl Medium for Recorder<'_> {
     }
 
     fn begin(&mut self, slot: Slot, sends: &[NodeAction], jammed: &ChannelSet) {
-        self.place.begin(slot, jammed);
+        self.cursor.begin(slot, jammed);
         self.samples.begin(slot, sends, jammed);
     }
 
@@ -127,10 +118,10 @@ impl Medium for Recorder<'_> {
     fn sense(&mut self, busy: &mut Vec<Channel>, stop: &mut dyn Stop) {
         let ideal = std::mem::take(busy);
         self.samples.sense(busy, stop);
-        let wrong = self.place.differing(&ideal, busy);
+        let wrong = self.cursor.differing(&ideal, busy);
         if !wrong.is_empty() {
             self.write(
-                self.place.jammer,
+                self.cursor.jammer,
                 [wrong.len() as u64].into_iter().chain(wrong.into_iter().map(u64::from)),
             );
         }
@@ -142,7 +133,7 @@ impl Medium for Recorder<'_> {
 }
 
 struct Replayer<'a> {
-    place: Place,
+    cursor: Cursor,
     rest: &'a [u8],
     is_damaged: &'a mut bool,
 }
@@ -157,12 +148,12 @@ impl Replayer<'_> {
     ) -> Option<T> {
         let before = Some(self.rest).filter(|rest| !rest.is_empty())?;
         let found = self.field().zip(self.field());
-        let wanted = (self.place.slot - self.place.last_slot, u64::from(radio));
+        let wanted = (self.cursor.slot - self.cursor.last_slot, u64::from(radio));
         if found.is_some_and(|found| found != wanted && found.0 >= wanted.0) {
             self.rest = before;
             return None;
         }
-        self.place.last_slot = self.place.slot;
+        self.cursor.last_slot = self.cursor.slot;
         let taken = found.filter(|found| *found == wanted).and_then(|_| read(self));
         if taken.is_none() {
             *self.is_damaged = true;
@@ -187,14 +178,14 @@ impl Replayer<'_> {
     }
 
     fn read_sensing(&mut self) -> Option<Vec<Channel>> {
-        let band = self.place.jammed.band_size();
+        let band = self.cursor.jammed.band_size();
         (0..self.field::<u32>()?).map(|_| self.field().filter(|&channel| channel < band)).collect()
     }
 }
 
 impl Medium for Replayer<'_> {
     fn begin(&mut self, slot: Slot, _: &[NodeAction], jammed: &ChannelSet) {
-        self.place.begin(slot, jammed);
+        self.cursor.begin(slot, jammed);
     }
 
     fn listen(&mut self, listens: &mut [NodeAction], stop: &mut dyn Stop) {
@@ -206,8 +197,8 @@ impl Medium for Replayer<'_> {
     }
 
     fn sense(&mut self, busy: &mut Vec<Channel>, stop: &mut dyn Stop) {
-        if let Some(wrong) = self.take(self.place.jammer, stop, Self::read_sensing) {
-            *busy = self.place.differing(busy, &wrong);
+        if let Some(wrong) = self.take(self.cursor.jammer, stop, Self::read_sensing) {
+            *busy = self.cursor.differing(busy, &wrong);
         }
     }
 
@@ -239,7 +230,7 @@ mod tests {
             "protocol.name = 'decay'\nair.ebn0_db = 7\nnetwork.feedback_lag = 2",
         ] {
             let trial = trial(keys);
-            let (result, bytes) = record(&trial, &mut ()).unwrap();
+            let (result, bytes) = record(MAX_BYTES, &trial, &mut ()).unwrap();
             assert_eq!(result, crate::loopback::run(&trial, &mut ()).unwrap(), "{keys}");
             assert_eq!(replay(&trial, &bytes.unwrap(), &mut ()).unwrap(), result, "{keys}");
             assert_ne!(replay(&trial, &[], &mut ()).unwrap().trace_hash, result.trace_hash, "{keys}");
@@ -249,13 +240,13 @@ mod tests {
     #[test]
     fn clean_air_takes_no_bytes_and_too_many_are_not_kept() {
         let clean = trial("jammer = { strategy = 'follow', budget = 50 }");
-        assert_eq!(record(&clean, &mut ()).unwrap().1, Some(Vec::new()));
+        assert_eq!(record(MAX_BYTES, &clean, &mut ()).unwrap().1, Some(Vec::new()));
         let noisy = trial("air.ebn0_db = 0");
-        let (result, bytes) = record(&noisy, &mut ()).unwrap();
+        let (result, bytes) = record(MAX_BYTES, &noisy, &mut ()).unwrap();
         let size = bytes.as_ref().unwrap().len();
         assert_eq!(size as u64, 3 * (result.audit.listens() - result.audit.agreeing()));
-        assert_eq!(record_up_to(size, &noisy, &mut ()).unwrap().1, bytes);
-        assert_eq!(record_up_to(size - 1, &noisy, &mut ()).unwrap(), (result, None));
+        assert_eq!(record(size, &noisy, &mut ()).unwrap().1, bytes);
+        assert_eq!(record(size - 1, &noisy, &mut ()).unwrap(), (result, None));
     }
 
     proptest! {

@@ -31,7 +31,7 @@ pub struct TrialContext<'a> {
 
 /// An embedder's observer of one trial. If the trial cannot start, it is dropped without a call to `finish`.
 pub trait Spectator: Observer {
-    /// Told of the result. What it returns is stored with the trial, for [`Coordinator::attachment`](crate::coordinator::Coordinator::attachment).
+    /// Told of the result. What it returns is stored with the trial, for `Coordinator::attachment`.
     fn finish(self: Box<Self>, _result: &TrialResult) -> Option<Attachment> {
         None
     }
