@@ -64,7 +64,7 @@ def _add_checks(bundle: Bundle, descriptions: dict[Plugin, dict[str, Any]]) -> N
             digests = {
                 (it.module, getattr(it.owner, "__qualname__", ""), it.name): digest
                 for it, digest in uses.variables().items()
-                if it.module in sys.modules
+                if it.module in sys.modules and not it.is_submodule
             }
             bundle.checks[plugin.kind, plugin.name] = plugin.module, file, digests
 
@@ -104,7 +104,8 @@ def _dependencies(user: str, digest: str, variables: dict[Variable, str]) -> dic
     """A digest for each module, so that a refusal can name the one that has changed."""
     by_module: dict[str, list[str]] = {}
     for variable, value in variables.items():
-        by_module.setdefault(variable.module, []).append(f"{variable}={value}")
+        if not variable.is_submodule:
+            by_module.setdefault(variable.module, []).append(f"{variable}={value}")
     found = {f"values in `{name}` for the {user}": _sha256(values) for name, values in by_module.items()}
     return found | {user: _sha256([digest, *by_module])}
 

@@ -97,7 +97,7 @@ class Result:
             low_memory=False,
             **exact,
         )
-        for column in text.intersection(table.columns):
+        for column in text.intersection(table.columns[table.notna().any()]):
             table[column] = table[column].replace(GUARD, "", regex=True)
         return table
 

@@ -76,6 +76,11 @@ class Variable(NamedTuple):
     def value(self) -> Any:
         return vars(self.owner)[self.name]
 
+    @property
+    def is_submodule(self) -> bool:
+        """A worker must import such a one. It is no dependency, since a library may import it on first use."""
+        return isinstance(self.value, ModuleType) and self.value.__name__ == str(self)
+
 
 class Modules:
     """The modules of this process. Those named in `copied` are never imported by a worker."""
@@ -159,7 +164,11 @@ class Uses:
             for name, value in list(vars(module).items()):
                 if is_library:
                     # A script may have set a library's constant, or put its own function in the place of one.
-                    is_used = name in self._names and (type(value) in SCALARS or self._is_own_code(value))
+                    is_used = name in self._names and (
+                        type(value) in SCALARS
+                        or self._is_own_code(value)
+                        or Variable(module, name).is_submodule
+                    )
                 else:
                     is_used = is_any or name in self._names
                 if is_used and (not name.startswith("__") or name == "__getattr__" and not is_library):

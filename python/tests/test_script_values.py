@@ -61,6 +61,7 @@ def helpers():
         (LAZY.format("helper as it", "it.TURNS"), "lazy()", "helper.TURNS = 25"),
         (LAZY.format("later", "later.TURNS"), "lazy()", "helper.TURNS = 25"),
         ("import importlib", "importlib.import_module('hel' + 'per').TURNS", "helper.TURNS = 25"),
+        ("import xml.dom.minidom", "len(xml.dom.minidom.__name__) + 10", ""),
         ("import statistics", "statistics.mode([1])", "statistics.mode = lambda values: 25"),
         ("", "helper.turns(15)", "open('helper.py', 'w').write('TURNS = 1\\ndef turns(extra): return 1')"),
     ],
