@@ -33,6 +33,7 @@ pub mod report;
 pub mod rpc;
 mod stored_result;
 pub mod sweep;
+mod words;
 
 pub use hopyard_core::{
     VERSION, catalogue, experiment, input, jammer, model, observer, protocol, random, results, slot,

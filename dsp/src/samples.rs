@@ -37,24 +37,12 @@ impl Format {
 
     /// Bytes in one complex sample.
     pub fn bytes_per_sample(self) -> usize {
-        match self {
-            Self::Cf32 => 8,
-            Self::Ci16 => 4,
-            Self::Ci8 | Self::Cu8 => 2,
-        }
+        Datatype::from(self).bytes_per_sample()
     }
 
     /// Converts as many whole samples as both slices hold, and returns how many.
     pub fn decode(self, bytes: &[u8], out: &mut [Iq]) -> usize {
-        let count = out.len().min(bytes.len() / self.bytes_per_sample());
-        let out = floats_mut(&mut out[..count]);
-        dispatch!(Level::new(), _ => match self {
-            Self::Cf32 => read(bytes, out, f32::from_le_bytes),
-            Self::Ci16 => read(bytes, out, |b| f32::from(i16::from_le_bytes(b)) / 32768.0),
-            Self::Ci8 => read(bytes, out, |b| f32::from(i8::from_le_bytes(b)) / 128.0),
-            Self::Cu8 => read(bytes, out, |[b]| (f32::from(b) - 127.5) / 128.0),
-        });
-        count
+        Datatype::from(self).decode(bytes, out)
     }
 
     /// Converts as many whole samples as both slices hold, and returns how many. Integer formats round
@@ -108,53 +96,24 @@ impl FromStr for Format {
 /// integers of a WAV file. It reads more than [`Format`] does, and writes nothing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Datatype {
-    number: Number,
+    /// SigMF's letter for the kind of number, and its size in bytes: one of [`NUMBERS`].
+    number: (char, usize),
     big_endian: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Number {
-    F64,
-    F32,
-    I32,
-    I24,
-    I16,
-    I8,
-    U32,
-    U16,
-    U8,
-}
-
-impl Number {
-    const ALL: [Self; 9] =
-        [Self::F64, Self::F32, Self::I32, Self::I24, Self::I16, Self::I8, Self::U32, Self::U16, Self::U8];
-
-    /// SigMF's letter for it, and its size in bytes.
-    fn parts(self) -> (char, usize) {
-        match self {
-            Self::F64 => ('f', 8),
-            Self::F32 => ('f', 4),
-            Self::I32 => ('i', 4),
-            Self::I24 => ('i', 3),
-            Self::I16 => ('i', 2),
-            Self::I8 => ('i', 1),
-            Self::U32 => ('u', 4),
-            Self::U16 => ('u', 2),
-            Self::U8 => ('u', 1),
-        }
-    }
-}
+const NUMBERS: [(char, usize); 9] =
+    [('f', 8), ('f', 4), ('i', 4), ('i', 3), ('i', 2), ('i', 1), ('u', 4), ('u', 2), ('u', 1)];
 
 impl Datatype {
     /// Every datatype.
     pub fn all() -> impl Iterator<Item = Self> {
         let both = |number| [false, true].map(|big_endian| Self { number, big_endian });
-        Number::ALL.into_iter().flat_map(both).filter(|it| !it.big_endian || it.bytes_per_sample() > 2)
+        NUMBERS.into_iter().flat_map(both).filter(|it| !it.big_endian || it.bytes_per_sample() > 2)
     }
 
     /// Bytes in one complex sample.
     pub fn bytes_per_sample(self) -> usize {
-        2 * self.number.parts().1
+        2 * self.number.1
     }
 
     /// The same as a [`Format`], if it is one.
@@ -164,22 +123,21 @@ impl Datatype {
 
     /// Converts as many whole samples as both slices hold, and returns how many. Integers map their full range to ±1.
     pub fn decode(self, bytes: &[u8], out: &mut [Iq]) -> usize {
-        if let Some(format) = self.format() {
-            return format.decode(bytes, out);
-        }
         let count = out.len().min(bytes.len() / self.bytes_per_sample());
         let out = floats_mut(&mut out[..count]);
         let scaled = |value: i32| value as f32 / 2_147_483_648.0;
         dispatch!(Level::new(), _ => match self.number {
-            Number::F64 => self.read(bytes, out, |b| f64::from_le_bytes(b) as f32),
-            Number::F32 => self.read(bytes, out, f32::from_le_bytes),
-            Number::I32 => self.read(bytes, out, |b| scaled(i32::from_le_bytes(b))),
-            Number::I24 => self.read(bytes, out, |[a, b, c]| scaled(i32::from_le_bytes([0, a, b, c]))),
-            Number::I16 => self.read(bytes, out, |b| f32::from(i16::from_le_bytes(b)) / 32768.0),
+            ('f', 8) => self.read(bytes, out, |b| f64::from_le_bytes(b) as f32),
+            ('f', 4) => self.read(bytes, out, f32::from_le_bytes),
+            ('i', 4) => self.read(bytes, out, |b| scaled(i32::from_le_bytes(b))),
+            ('i', 3) => self.read(bytes, out, |[a, b, c]| scaled(i32::from_le_bytes([0, a, b, c]))),
+            ('i', 2) => self.read(bytes, out, |b| f32::from(i16::from_le_bytes(b)) / 32768.0),
             // The middle is taken off first, or a float would lose a weak signal in it.
-            Number::U32 => self.read(bytes, out, |b| scaled(i32::from_le_bytes(b) ^ i32::MIN)),
-            Number::U16 => self.read(bytes, out, |b| f32::from(u16::from_le_bytes(b)) / 32768.0 - 1.0),
-            Number::I8 | Number::U8 => unreachable!("each is a `Format`"),
+            ('u', 4) => self.read(bytes, out, |b| scaled(i32::from_le_bytes(b) ^ i32::MIN)),
+            ('u', 2) => self.read(bytes, out, |b| f32::from(u16::from_le_bytes(b)) / 32768.0 - 1.0),
+            ('i', 1) => read(bytes, out, |b| f32::from(i8::from_le_bytes(b)) / 128.0),
+            ('u', 1) => read(bytes, out, |[b]| (f32::from(b) - 127.5) / 128.0),
+            _ => unreachable!("there is no other number"),
         });
         count
     }
@@ -198,10 +156,10 @@ impl Datatype {
 impl From<Format> for Datatype {
     fn from(format: Format) -> Self {
         let number = match format {
-            Format::Cf32 => Number::F32,
-            Format::Ci16 => Number::I16,
-            Format::Ci8 => Number::I8,
-            Format::Cu8 => Number::U8,
+            Format::Cf32 => ('f', 4),
+            Format::Ci16 => ('i', 2),
+            Format::Ci8 => ('i', 1),
+            Format::Cu8 => ('u', 1),
         };
         Self { number, big_endian: false }
     }
@@ -210,7 +168,7 @@ impl From<Format> for Datatype {
 /// SigMF's name for it, such as `ci32_be`.
 impl fmt::Display for Datatype {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (letter, bytes) = self.number.parts();
+        let (letter, bytes) = self.number;
         let order = match (bytes, self.big_endian) {
             (1, _) => "",
             (_, false) => "_le",

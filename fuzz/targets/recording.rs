@@ -21,7 +21,7 @@ pub fn read_all(path: &Path, most_bytes: usize) {
     let read = |recording: Result<Recording, InputError>| {
         let recording = recording?;
         let datatype = recording.meta.datatype.unwrap_or(Format::Ci8.into());
-        let mut reader = recording.samples_as(datatype)?;
+        let mut reader = recording.open(datatype)?;
         while reader.next_block()?.is_some() {}
         assert!(reader.samples_read() <= (most_bytes / datatype.bytes_per_sample()) as u64);
         assert!(reader.samples_read() >= recording.meta.least_samples);

@@ -1,6 +1,6 @@
 use hopyard_dsp::{Band, Iq};
 
-use crate::experiment::PhySettings;
+use crate::experiment::{PhySettings, Settings};
 use crate::input::InputError;
 use crate::observer::MonitorSlot;
 use crate::slot::Slot;
@@ -25,6 +25,11 @@ impl SlotLayout {
         let frame = band.burst_samples(payload_bytes);
         let guard = (phy.guard * band.sample_rate()).round() as usize;
         Ok(Self { band, slot: frame + guard, lead: guard / 2, frame })
+    }
+
+    /// The layout of the whole band of a trial with these `settings`.
+    pub(crate) fn of(settings: &Settings) -> Result<Self, InputError> {
+        Self::new(&settings.phy, settings.network.channels, settings.payload_bytes())
     }
 
     /// What an observer is shown of the `samples` of `slot`.

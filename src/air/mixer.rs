@@ -44,7 +44,7 @@ impl Air {
     /// The air for `trial`.
     pub fn new(trial: &Trial) -> Result<Self, InputError> {
         let settings = &trial.settings;
-        let layout = SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes())?;
+        let layout = SlotLayout::of(settings)?;
         Ok(Self {
             paths: Arc::new(Paths::new(trial)),
             layout,

@@ -1,5 +1,7 @@
 use std::path::{Path, PathBuf};
 
+use tokio::runtime::Builder;
+
 use super::Failure;
 use super::service::{Lifetime, announce};
 use crate::input::{Document, InputError};
@@ -21,7 +23,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         Some(path) => read(&Document::load(path)?, path.parent().unwrap_or(Path::new("")))?,
         None => ListenConfig::loopback(),
     };
-    args.lifetime.run(async |shutdown| {
+    args.lifetime.run(Builder::new_current_thread(), async |shutdown| {
         let listener = Listener::bind(&config).await.map_err(Failure::could_not_run)?;
         announce(&listener.url())?;
         crate::air::serve(listener, shutdown).await;

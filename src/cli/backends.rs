@@ -3,6 +3,7 @@
 use std::num::NonZero;
 use std::sync::OnceLock;
 
+use super::Failure;
 use super::local_lab::LocalLab;
 use crate::experiment::{Backend, Experiment, Settings, Trial};
 use crate::input::InputError;
@@ -33,7 +34,7 @@ pub(super) struct Backends {
     nodes: u32,
     jammer: bool,
     /// Started for the first trial on daemons, and large enough for all.
-    lab: OnceLock<Result<LocalLab, String>>,
+    lab: OnceLock<Result<LocalLab, Failure>>,
 }
 
 impl Backends {
@@ -52,6 +53,11 @@ impl Backends {
             return backend::simulate(trial, observer).map_err(|error| error.to_string());
         }
         let start = || LocalLab::start(coordinator::Config::default(), self.nodes, self.jammer);
-        self.lab.get_or_init(start).as_ref()?.coordinator().run_trial(trial, observer)
+        self.lab
+            .get_or_init(start)
+            .as_ref()
+            .map_err(Failure::to_string)?
+            .coordinator()
+            .run_trial(trial, observer)
     }
 }

@@ -6,10 +6,11 @@ use serde_json::json;
 
 use super::source::Source;
 use super::summary::{swept_cells, write_heading};
-use super::table::{count, counted, duration, number, percent, write_table};
+use super::table::{duration, number, percent, write_table};
 use super::{Failure, air, backends, output, wall_time};
 use crate::experiment::{Backend, ForecastRange, PlannedStretch, Point, Settings};
 use crate::input::{Document, InputError};
+use crate::words::{counted, grouped};
 
 /// Longer tables are cut here.
 const MOST_ROWS: usize = 24;
@@ -29,10 +30,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     if let Some(kind) = check_service(&args.source)? {
-        return match args.json {
-            true => output::print_json(&json!({"kind": kind})),
-            false => output::print(|out| writeln!(out, "ok: a valid config for `hopyard {kind}`")),
-        };
+        let text = |out: &mut dyn Write| writeln!(out, "ok: a valid config for `hopyard {kind}`");
+        return output::print_either(args.json, &json!({"kind": kind}), text);
     }
     let experiment = args.source.load(None)?;
     let cores = std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
@@ -111,11 +110,11 @@ fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {
     let forecast = &range.typical;
     let row = |(index, PlannedStretch { start, stretch, jammed }): (usize, &PlannedStretch)| {
         let jammed = percent((jammed * 100.0).round() / 100.0);
-        vec![(index + 1).to_string(), count(*start), count(stretch.slots), number(stretch.listen), jammed]
+        vec![(index + 1).to_string(), grouped(*start), grouped(stretch.slots), number(stretch.listen), jammed]
     };
-    let rows: Vec<_> = forecast.schedule.iter().enumerate().take(MOST_ROWS).map(row).collect();
-    if !rows.is_empty() {
-        write_table(out, &["stretch", "first slot", "slots", "p", "jammed"], &rows, 0)?;
+    if !forecast.schedule.is_empty() {
+        let rows = forecast.schedule.iter().enumerate().take(MOST_ROWS).map(row);
+        write_table(out, ["stretch", "first slot", "slots", "p", "jammed"], rows, 0)?;
         writeln!(out, "{}", if forecast.schedule.len() > MOST_ROWS { "  and so on\n" } else { "" })?;
     }
 
@@ -125,13 +124,13 @@ fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {
         write!(out, "; sample rate {} Msps", band.sample_rate() / 1e6)?;
     }
     if !forecast.is_known {
-        return writeln!(out, "\nslots: at most {}", count(settings.max_slots));
+        return writeln!(out, "\nslots: at most {}", grouped(settings.max_slots));
     }
     let [slots, airtime, energy, jammer_energy] = figures(&range, slot);
     writeln!(
         out,
         "\nexpected slots: {slots} ({airtime} of air time), of at most {}",
-        count(settings.max_slots)
+        grouped(settings.max_slots)
     )?;
     if !forecast.halts {
         writeln!(out, "  The nodes are not expected to halt by then.")?;
@@ -146,14 +145,14 @@ fn figures(range: &ForecastRange, slot_seconds: f64) -> [String; 4] {
     let airtime = |slots: u64| duration(slots as f64 * slot_seconds);
     if !range.is_wide() {
         return [
-            count(typical.slots),
+            grouped(typical.slots),
             airtime(typical.slots),
             number(typical.energy),
             number(typical.jammer_energy),
         ];
     }
     [
-        format!("{} to {}", count(slots.0), count(slots.1)),
+        format!("{} to {}", grouped(slots.0), grouped(slots.1)),
         format!("{} to {}", airtime(slots.0), airtime(slots.1)),
         format!("{} to {}", number(energy.0), number(energy.1)),
         format!("roughly {}", number(typical.jammer_energy)),
@@ -162,8 +161,7 @@ fn figures(range: &ForecastRange, slot_seconds: f64) -> [String; 4] {
 
 fn write_points(out: &mut dyn Write, points: &[Point]) -> io::Result<()> {
     let swept = points[0].swept.keys().map(String::as_str);
-    let header: Vec<&str> =
-        swept.chain(["expected slots", "air time", "node energy", "jammer energy"]).collect();
+    let header = swept.chain(["expected slots", "air time", "node energy", "jammer energy"]);
     let ranges: Vec<_> =
         points.iter().take(MOST_ROWS).map(|point| ForecastRange::of(&point.settings)).collect();
     let row = |(point, range): (&Point, &ForecastRange)| {
@@ -172,16 +170,11 @@ fn write_points(out: &mut dyn Write, points: &[Point]) -> io::Result<()> {
             figures[0].insert_str(0, "cut at ");
         }
         let figures = figures.map(|figure| if range.typical.is_known { figure } else { "-".into() });
-        swept_cells(&point.swept).chain(figures).collect()
+        swept_cells(&point.swept).chain(figures).collect::<Vec<_>>()
     };
-    write_table(
-        out,
-        &header,
-        &points.iter().zip(&ranges).map(row).collect::<Vec<_>>(),
-        points[0].swept.len(),
-    )?;
+    write_table(out, header, points.iter().zip(&ranges).map(row), points[0].swept.len())?;
     if points.len() > MOST_ROWS {
-        writeln!(out, "  and {} more, which --json lists", count((points.len() - MOST_ROWS) as u64))?;
+        writeln!(out, "  and {} more, which --json lists", grouped((points.len() - MOST_ROWS) as u64))?;
     }
     if ranges.iter().any(ForecastRange::is_wide) {
         writeln!(out, "\n{BY_CHANCE}")?;

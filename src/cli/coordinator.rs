@@ -1,8 +1,8 @@
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use rustix::process::Signal;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::runtime::Builder;
 
 use super::Failure;
 use super::service::{Lifetime, announce};
@@ -43,10 +43,10 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let config = args.read_config()?;
     std::num::NonZero::new(config.workers).into_iter().for_each(crate::loopback::limit_cores);
-    args.lifetime.run_on_all_cores(async |shutdown| {
+    args.lifetime.run(Builder::new_multi_thread(), async |shutdown| {
         // With this caught, a limit on file sizes is one more reason why the store cannot be written, and kills nothing.
-        let _file_too_large =
-            signal(SignalKind::from_raw(Signal::XFSZ.as_raw())).map_err(Failure::could_not_run)?;
+        signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())
+            .map_err(Failure::could_not_run)?;
         let coordinator = Coordinator::start(config).await?;
         let announced = [coordinator.url()].into_iter().chain(coordinator.http_url()).try_for_each(announce);
         if announced.is_ok() {

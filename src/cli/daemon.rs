@@ -1,5 +1,7 @@
 use std::path::{Path, PathBuf};
 
+use tokio::runtime::Builder;
+
 use super::Failure;
 use super::service::{Lifetime, announce};
 use crate::daemon::{Config, Daemon, DaemonError};
@@ -21,7 +23,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let (file, directory) = (Document::load(&args.config)?, args.config.parent().unwrap_or(Path::new("")));
     let config = Config::read(&file, directory)?;
     plugins::load_listed(&file, directory)?;
-    args.lifetime.run(async |shutdown| {
+    args.lifetime.run(Builder::new_current_thread(), async |shutdown| {
         let daemon = Daemon::open(config).await?;
         announce(&daemon.url())?;
         Ok(daemon.serve(shutdown).await?)

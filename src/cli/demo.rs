@@ -42,7 +42,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     })?;
     let stop = interrupt::watch()?;
     let config = dashboard::attach(Config { http: Some(args.http), ..Config::default() });
-    let lab = LocalLab::start(config, NODES, true).map_err(Failure::could_not_run)?;
+    let lab = LocalLab::start(config, NODES, true)?;
     let coordinator = lab.coordinator();
     coordinator.submit(&submission).map_err(Failure::could_not_run)?;
 

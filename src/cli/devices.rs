@@ -72,11 +72,10 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
              may this user open the device, and is no daemon using it? A USRP on Ethernet needs --address or --network."
         );
     }
-    if args.json {
-        return output::print_json(&devices);
-    }
     let line = |device: &Json| format!("device = {}  # {}", device["device"], device["label"]);
-    output::print(|out| devices.iter().try_for_each(|device| writeln!(out, "{}", line(device))))
+    output::print_either(args.json, &devices, |out| {
+        devices.iter().try_for_each(|device| writeln!(out, "{}", line(device)))
+    })
 }
 
 #[cfg(test)]

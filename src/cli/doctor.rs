@@ -1,11 +1,12 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::table::{counted, plain};
+use super::table::plain;
 use super::{Failure, output};
 use crate::daemon::{Config, RadioSection};
 use crate::input::InputError;
 use crate::radio::sdr::doctor::{self, Check, Outcome};
+use crate::words::counted;
 
 /// Check a daemon's host and its real radio, without transmitting
 #[derive(clap::Args)]
@@ -26,11 +27,9 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let config = Config::load(&args.config)?;
     let RadioSection::Soapy(radio) = &config.radio else { return Err(simulated(&args.config).into()) };
     let checks = doctor::examine(radio);
-    if args.json {
-        output::print_json(&checks)?;
-    } else {
-        output::print(|out| checks.iter().try_for_each(|check| write_check(out, check)))?;
-    }
+    output::print_either(args.json, &checks, |out| {
+        checks.iter().try_for_each(|check| write_check(out, check))
+    })?;
     match checks.iter().filter(|check| check.outcome == Outcome::Failed).count() {
         0 => Ok(()),
         failed => Err(Failure::could_not_run(format_args!("{} failed", counted(failed as u64, "check")))),

@@ -3,18 +3,12 @@
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use rustix::process::{Signal, getpid, kill_process};
 use serde_json::Value as Json;
 
 static ENABLED: AtomicBool = AtomicBool::new(false);
 
-/// Turns events on. From now on, the end of standard input counts as Ctrl-C: the caller has gone, or wants a stop.
 pub(super) fn enable() {
     ENABLED.store(true, Ordering::Relaxed);
-    std::thread::spawn(|| {
-        let _ = io::copy(&mut io::stdin(), &mut io::sink());
-        kill_process(getpid(), Signal::TERM)
-    });
 }
 
 /// Writes `event` to standard error if events are on, and returns whether they are.

@@ -8,13 +8,16 @@ use crate::input::InputError;
 use crate::sweep::SweepError;
 
 /// Why a command ends with a status other than 0.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub(super) enum Failure {
     /// Status 2.
-    BadInput(InputError),
+    #[error(transparent)]
+    BadInput(#[from] InputError),
     /// Status 1.
+    #[error("{0}")]
     CouldNotRun(String),
     /// Status 130, as shells report Ctrl-C.
+    #[error("interrupted")]
     Interrupted,
 }
 
@@ -23,30 +26,26 @@ impl Failure {
         Failure::CouldNotRun(cause.to_string())
     }
 
+    /// For `map_err`: `what` went wrong, for the cause that follows it.
+    pub(super) fn because<E: Display>(what: impl Display) -> impl Fn(E) -> Self {
+        move |cause| Failure::CouldNotRun(format!("{what}: {cause}"))
+    }
+
     /// Says why on standard error, and returns the status.
     pub(super) fn report(self) -> u8 {
-        let (status, text) = match self {
-            Failure::BadInput(error) => (
-                2,
-                format!(
-                    "error: {error}{}",
-                    error.quote().map(|quote| format!("\n{quote}")).unwrap_or_default()
-                ),
-            ),
-            Failure::CouldNotRun(cause) => (1, format!("error: {cause}")),
-            Failure::Interrupted => (130, "interrupted".to_owned()),
+        let (status, text) = match &self {
+            Failure::BadInput(error) if let Some(quote) = error.quote() => {
+                (2, format!("error: {self}\n{quote}"))
+            }
+            Failure::BadInput(_) => (2, format!("error: {self}")),
+            Failure::CouldNotRun(_) => (1, format!("error: {self}")),
+            Failure::Interrupted => (130, self.to_string()),
         };
         if !events::emit(|| json!({"failure": text})) {
             // With standard error gone, the status is all that is left to say it.
             let _ = writeln!(std::io::stderr(), "{text}");
         }
         status
-    }
-}
-
-impl From<InputError> for Failure {
-    fn from(error: InputError) -> Self {
-        Failure::BadInput(error)
     }
 }
 

@@ -7,6 +7,7 @@ use clap::{Arg, Command, ValueEnum};
 
 use super::{Failure, output};
 use crate::input::InputError;
+use crate::sweep::cannot_write;
 
 /// The files of configs/ are the templates, so the tests that check those check these.
 macro_rules! template {
@@ -131,9 +132,7 @@ fn write_new(files: &[(PathBuf, &str)]) -> Result<(), Failure> {
             path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
             std::fs::File::create_new(path)?.write_all(text.as_bytes())
         };
-        write().map_err(|error| {
-            Failure::could_not_run(format_args!("cannot write {}: {error}", path.display()))
-        })?;
+        write().map_err(cannot_write(path))?;
         output::print(|out| writeln!(out, "{}", path.display()))?;
     }
     Ok(())

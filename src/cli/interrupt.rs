@@ -1,12 +1,12 @@
-//! Ctrl-C and SIGTERM as a flag, so that a command can stop in good order.
+//! Catches Ctrl-C, SIGTERM and a hang-up, so that a command can stop in good order.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use tokio::signal::unix::{SignalKind, signal};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
 
 use super::Failure;
-use super::service::ignores_hangup;
 
 /// A further signal this long after the first ends the process at once.
 /// Sooner ones are echoes: `timeout` and Slurm signal both the process and its group.
@@ -21,26 +21,38 @@ pub(super) fn has_come() -> bool {
 
 /// From now on, Ctrl-C, SIGTERM and a hang-up set the flag instead of ending the process.
 pub(super) fn watch() -> Result<&'static AtomicBool, Failure> {
-    let start = || -> std::io::Result<_> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-        let (mut interrupt, mut terminate, mut hangup) = {
-            let _inside = runtime.enter();
-            let hangup = if ignores_hangup() { SignalKind::terminate() } else { SignalKind::hangup() };
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?, signal(hangup)?)
-        };
-        std::thread::Builder::new().name("signals".into()).spawn(move || {
-            let mut first = None;
-            loop {
-                runtime.block_on(async {
-                    tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {}, _ = hangup.recv() => {} }
-                });
-                INTERRUPTED.store(true, Ordering::Relaxed);
-                if first.get_or_insert_with(Instant::now).elapsed() >= TIMEOUT {
-                    std::process::exit(130);
-                }
-            }
-        })
-    };
-    start().map_err(|error| Failure::could_not_run(format_args!("cannot watch for Ctrl-C: {error}")))?;
+    let mut first = None;
+    on_signal(move || {
+        INTERRUPTED.store(true, Ordering::Relaxed);
+        if first.get_or_insert_with(Instant::now).elapsed() >= TIMEOUT {
+            std::process::exit(130);
+        }
+    })?;
     Ok(&INTERRUPTED)
+}
+
+/// From now on, each of those signals calls `stop`, on a thread of its own.
+pub(super) fn on_signal(mut stop: impl FnMut() + Send + 'static) -> Result<(), Failure> {
+    Signals::new([SIGINT, SIGTERM].into_iter().chain((!ignores_hangup()).then_some(SIGHUP)))
+        .and_then(|mut signals| {
+            std::thread::Builder::new().spawn(move || signals.forever().for_each(|_| stop()))
+        })
+        .map(drop)
+        .map_err(Failure::because("cannot watch for Ctrl-C"))
+}
+
+/// From now on, the end of standard input counts as SIGTERM: the caller has gone, or wants a stop.
+pub(super) fn stop_with_stdin() {
+    std::thread::spawn(|| {
+        let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+        signal_hook::low_level::raise(SIGTERM)
+    });
+}
+
+/// Whether `nohup` started this process, as far as Linux tells. Catching the signal would undo that.
+fn ignores_hangup() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored =
+        status.lines().find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.is_some_and(|signals| signals & (1 << (SIGHUP - 1)) != 0)
 }

@@ -7,7 +7,9 @@ use std::time::{Duration, Instant};
 
 use tokio::runtime::Runtime;
 
+use super::Failure;
 use crate::coordinator::{self, Coordinator};
+use crate::sweep::cannot_write;
 
 /// Ample for 256 daemons on a busy laptop.
 const START_TIMEOUT: Duration = Duration::from_secs(60);
@@ -21,14 +23,14 @@ pub(super) struct LocalLab {
 
 impl LocalLab {
     /// Starts the lab, and returns once `nodes` daemons and maybe a `jammer` have registered.
-    pub(super) fn start(config: coordinator::Config, nodes: u32, jammer: bool) -> Result<Self, String> {
-        let runtime = Runtime::new().map_err(|error| error.to_string())?;
-        let coordinator = runtime.block_on(Coordinator::start(config)).map_err(|error| error.to_string())?;
+    pub(super) fn start(config: coordinator::Config, nodes: u32, jammer: bool) -> Result<Self, Failure> {
+        let runtime = Runtime::new().map_err(Failure::could_not_run)?;
+        let coordinator = runtime.block_on(Coordinator::start(config)).map_err(Failure::could_not_run)?;
         let mut lab = Self { children: Vec::new(), coordinator, runtime };
         let air = lab.start_air()?;
 
-        let configs = tempfile::tempdir()
-            .map_err(|error| format!("no temporary directory for the daemons: {error}"))?;
+        let configs =
+            tempfile::tempdir().map_err(Failure::because("no temporary directory for the daemons"))?;
         // Padded, so that the order of the names is that of the nodes.
         let digits = nodes.saturating_sub(1).to_string().len();
         let radios = (0..nodes).map(|id| (format!("node-{id:0digits$}"), "node"));
@@ -37,8 +39,7 @@ impl LocalLab {
             let url = lab.coordinator.url();
             let config =
                 format!("name = '{name}'\nrole = '{role}'\ncoordinator = '{url}'\nradio.air = '{air}'\n");
-            std::fs::write(&path, config)
-                .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+            std::fs::write(&path, config).map_err(cannot_write(&path))?;
             lab.spawn(
                 format!("daemon `{name}`"),
                 &["daemon".as_ref(), "--config".as_ref(), &path],
@@ -53,7 +54,7 @@ impl LocalLab {
         &self.coordinator
     }
 
-    fn spawn(&mut self, name: String, arguments: &[&Path], output: Stdio) -> Result<(), String> {
+    fn spawn(&mut self, name: String, arguments: &[&Path], output: Stdio) -> Result<(), Failure> {
         let started = crate::plugins::own_command(arguments[0] != "air").and_then(|mut command| {
             command.args(arguments).arg("--exit-with-stdin").stdin(Stdio::piped()).stdout(output);
             // The result says what went wrong in a trial; ten processes need not each say so too.
@@ -61,21 +62,21 @@ impl LocalLab {
             // Out of Ctrl-C's reach, so that an interrupted trial does not look like a dead daemon.
             command.process_group(0).spawn()
         });
-        let child = started.map_err(|error| format!("cannot start {name}: {error}"))?;
+        let child = started.map_err(Failure::because(format!("cannot start {name}")))?;
         self.children.push((name, child));
         Ok(())
     }
 
     /// Returns its URL.
-    fn start_air(&mut self) -> Result<String, String> {
+    fn start_air(&mut self) -> Result<String, Failure> {
         use std::io::{BufRead, BufReader};
         self.spawn("the simulated air".into(), &["air".as_ref()], Stdio::piped())?;
         let output = self.children.last_mut().and_then(|(_, air)| air.stdout.take());
         let url = output.and_then(|output| BufReader::new(output).lines().next()?.ok());
-        url.ok_or_else(|| "the simulated air ended as it started".into())
+        url.ok_or_else(|| Failure::could_not_run("the simulated air ended as it started"))
     }
 
-    fn await_daemons(&mut self, count: usize) -> Result<(), String> {
+    fn await_daemons(&mut self, count: usize) -> Result<(), Failure> {
         let began = Instant::now();
         let briefly = || async {
             tokio::time::timeout(Duration::from_millis(100), self.coordinator.wait_for_daemons(count)).await
@@ -83,14 +84,16 @@ impl LocalLab {
         while self.runtime.block_on(briefly()).is_err() {
             for (name, child) in &mut self.children {
                 if let Ok(Some(status)) = child.try_wait() {
-                    return Err(format!("{name} ended as it started, with {status}"));
+                    return Err(Failure::CouldNotRun(format!("{name} ended as it started, with {status}")));
                 }
             }
             if super::interrupt::has_come() {
-                return Err("interrupted while the daemons started".into());
+                return Err(Failure::CouldNotRun("interrupted while the daemons started".into()));
             }
             if began.elapsed() > START_TIMEOUT {
-                return Err(format!("the daemons have not all registered within {START_TIMEOUT:?}"));
+                return Err(Failure::CouldNotRun(format!(
+                    "the daemons have not all registered within {START_TIMEOUT:?}"
+                )));
             }
         }
         Ok(())

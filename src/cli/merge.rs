@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::{Failure, output, run, summary};
+use super::{Failure, finish, output, summary};
 use crate::sweep;
 
 /// Join the shards of a sweep into one result
@@ -24,6 +24,6 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         sweep::save(directory, &document)?;
         tracing::info!("saved in {}", directory.display());
     }
-    if args.json { output::print_json(&document) } else { summary::print(&document) }?;
-    run::require_no_abort(&document)
+    output::print_either(args.json, &document, |out| summary::write(out, &document))?;
+    finish::require_no_abort(&document)
 }

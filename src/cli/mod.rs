@@ -12,6 +12,7 @@ mod devices;
 mod doctor;
 mod events;
 mod failure;
+mod finish;
 mod init;
 mod interrupt;
 mod local_lab;
@@ -35,7 +36,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use failure::Failure;
 
 use crate::catalogue::Catalogue;
@@ -47,7 +48,8 @@ pub use summary::write as write_summary;
 /// A testbed for jamming-resistant radio broadcast.
 #[derive(Parser)]
 #[command(name = "hopyard", version, max_term_width = 110)]
-#[command(after_help = "Exit status: 0 when the trials ran, 1 when they could not, 2 for bad input.")]
+#[command(after_help = "`hopyard help COMMAND` has a command's options and examples.\n\
+    Exit status: 0 when the trials ran, 1 when they could not, 2 for bad input.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -59,34 +61,79 @@ struct Cli {
     events: bool,
 }
 
-#[derive(Subcommand)]
-enum Command {
-    Init(init::Args),
-    Run(run::Args),
-    Demo(demo::Args),
-    Check(check::Args),
-    Decode(decode::Args),
-    Submit(remote::submit::Args),
-    Result(remote::result::Args),
-    List(remote::list::Args),
-    Watch(remote::watch::Args),
-    Cancel(remote::cancel::Args),
-    Delete(remote::delete::Args),
-    Export(remote::export::Args),
-    Replay(remote::replay::Args),
-    Status(remote::status::Args),
-    Devices(devices::Args),
-    Doctor(doctor::Args),
-    Calibrate(remote::calibrate::Args),
-    StopAll(remote::stop_all::Args),
-    RadioOff(radio_off::Args),
-    Coordinator(coordinator::Args),
-    Secrets(secrets::Args),
-    Daemon(daemon::Args),
-    Air(air::Args),
-    Report(report::Args),
-    Merge(merge::Args),
-    Completions(completions::Args),
+/// Declares each command with its module, under its heading in the help.
+macro_rules! commands {
+    ($($heading:literal { $($name:ident: $($module:ident)::+ $(($more:expr))?,)+ })+) => {
+        #[derive(Subcommand)]
+        enum Command {
+            $($($name($($module::)+Args),)+)+
+        }
+
+        impl Command {
+            /// Each heading, and how many commands follow it.
+            const GROUPS: &[(&str, usize)] = &[$(($heading, [$(stringify!($name)),+].len())),+];
+
+            fn run(self) -> Result<(), Failure> {
+                match self {
+                    $($(Self::$name(args) => $($module::)+run(args $(, $more)?),)+)+
+                }
+            }
+        }
+    };
+}
+
+commands! {
+    "Simulating" {
+        Init: init,
+        Check: check,
+        Run: run,
+        Report: report,
+        Merge: merge,
+        Demo: demo,
+    }
+    "Sharing a lab" {
+        Submit: remote::submit,
+        List: remote::list,
+        Status: remote::status,
+        Watch: remote::watch,
+        Result: remote::result,
+        Export: remote::export,
+        Replay: remote::replay,
+        Cancel: remote::cancel,
+        Delete: remote::delete,
+    }
+    "Radios" {
+        Devices: devices,
+        Doctor: doctor,
+        Calibrate: remote::calibrate,
+        Decode: decode,
+        StopAll: remote::stop_all,
+        RadioOff: radio_off,
+    }
+    "Services" {
+        Coordinator: coordinator,
+        Daemon: daemon,
+        Air: air,
+        Secrets: secrets,
+    }
+    "Your shell" {
+        Completions: completions(Cli::command()),
+    }
+}
+
+/// The parser, with the commands in groups in its help. clap itself has one heading for all.
+fn parser() -> clap::Command {
+    let parser = Cli::command();
+    let (style, mut commands) = (parser.get_styles().get_header(), parser.get_subcommands().cloned());
+    let mut template = String::from("{about-with-newline}\n{usage-heading} {usage}\n");
+    for &(heading, count) in Command::GROUPS {
+        let group = clap::Command::new("").subcommands(commands.by_ref().take(count)).max_term_width(110);
+        let list = group.disable_help_subcommand(true).help_template("{subcommands}").render_help();
+        template += &format!("\n{style}{heading}:{style:#}\n{}", list.ansi());
+    }
+    template += &format!("\n{style}Options:{style:#}\n{{options}}{{after-help}}");
+    drop(commands);
+    parser.help_template(template)
 }
 
 /// Runs the command that the process's arguments name.
@@ -103,9 +150,11 @@ pub fn main_with(catalogue: Catalogue) -> ExitCode {
 /// The same, for a process whose own arguments are not the command's. Returns the exit status.
 #[doc(hidden)]
 pub fn main_from(arguments: impl IntoIterator<Item = OsString>, catalogue: Catalogue) -> u8 {
-    let cli = Cli::parse_from(arguments);
+    let cli =
+        Cli::from_arg_matches(&parser().get_matches_from(arguments)).unwrap_or_else(|error| error.exit());
     if cli.events {
         events::enable();
+        interrupt::stop_with_stdin();
     }
     if let Err(error) = catalogue.install() {
         return Failure::could_not_run(error).report();
@@ -114,33 +163,5 @@ pub fn main_from(arguments: impl IntoIterator<Item = OsString>, catalogue: Catal
     if let Err(error) = plugins::load(&cli.plugins) {
         return Failure::BadInput(error).report();
     }
-    let done = match cli.command {
-        Command::Init(args) => init::run(args),
-        Command::Run(args) => run::run(args),
-        Command::Demo(args) => demo::run(args),
-        Command::Check(args) => check::run(args),
-        Command::Decode(args) => decode::run(args),
-        Command::Submit(args) => remote::submit::run(args),
-        Command::Result(args) => remote::result::run(args),
-        Command::List(args) => remote::list::run(args),
-        Command::Watch(args) => remote::watch::run(args),
-        Command::Cancel(args) => remote::cancel::run(args),
-        Command::Delete(args) => remote::delete::run(args),
-        Command::Export(args) => remote::export::run(args),
-        Command::Replay(args) => remote::replay::run(args),
-        Command::Status(args) => remote::status::run(args),
-        Command::Devices(args) => devices::run(args),
-        Command::Doctor(args) => doctor::run(args),
-        Command::Calibrate(args) => remote::calibrate::run(args),
-        Command::StopAll(args) => remote::stop_all::run(args),
-        Command::RadioOff(args) => radio_off::run(args),
-        Command::Coordinator(args) => coordinator::run(args),
-        Command::Secrets(args) => secrets::run(args),
-        Command::Daemon(args) => daemon::run(args),
-        Command::Air(args) => air::run(args),
-        Command::Report(args) => report::run(args),
-        Command::Merge(args) => merge::run(args),
-        Command::Completions(args) => completions::run(args, Cli::command()),
-    };
-    done.map_or_else(Failure::report, |()| 0)
+    cli.command.run().map_or_else(Failure::report, |()| 0)
 }

@@ -34,6 +34,15 @@ pub(super) fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Res
     }
 }
 
+/// Prints `value` if `--json` was given, and else what `write` does.
+pub(super) fn print_either(
+    json: bool,
+    value: &impl Serialize,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Failure> {
+    if json { print_json(value) } else { print(write) }
+}
+
 /// Prints `value` as one line of JSON.
 pub(super) fn print_json(value: &impl Serialize) -> Result<(), Failure> {
     print(|out| {

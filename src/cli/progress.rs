@@ -1,4 +1,4 @@
-//! A sweep's progress on standard error: a bar on a terminal, occasional lines elsewhere.
+//! Progress on standard error: a bar on a terminal, occasional lines elsewhere.
 
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
@@ -18,28 +18,37 @@ pub(super) struct Meter {
     bar: ProgressBar,
     started: Instant,
     next_line: Duration,
+    /// What a plain line begins with.
+    prefix: String,
 }
 
 impl Meter {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(prefix: String) -> Self {
         let style = ProgressStyle::with_template("{bar:16.cyan/blue} {wide_msg}");
         let bar = ProgressBar::new(STEPS).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-        Self { bar: bar.with_finish(ProgressFinish::AndClear), started: Instant::now(), next_line: PAUSES.0 }
+        Self {
+            bar: bar.with_finish(ProgressFinish::AndClear),
+            started: Instant::now(),
+            next_line: PAUSES.0,
+            prefix,
+        }
     }
 
-    pub(super) fn show(&mut self, status: &Status) {
+    /// If it `is_urgent`, `text` is written as a line at once, also on a terminal.
+    pub(super) fn show(&mut self, share: f64, text: String, is_urgent: bool) {
+        let has_events = events::emit(|| json!({"share": share, "text": text}));
         let elapsed = self.started.elapsed();
-        if events::emit(|| json!({"share": status.share, "text": describe(status, elapsed)})) {
-            return;
-        }
-        if !self.bar.is_hidden() {
-            self.bar.set_message(describe(status, elapsed));
-            self.bar.set_position((status.share * STEPS as f64) as u64);
-        } else if elapsed >= self.next_line {
-            self.next_line = elapsed + elapsed.min(PAUSES.1);
+        if is_urgent || !has_events && self.bar.is_hidden() && elapsed >= self.next_line {
+            self.next_line = self.next_line.max(elapsed + elapsed.min(PAUSES.1));
             // A sweep is worth more than its log.
-            let _ = writeln!(io::stderr(), "{}", describe(status, elapsed));
+            let _ = self.bar.suspend(|| writeln!(io::stderr(), "{}{text}", self.prefix));
         }
+        self.bar.set_position((share * STEPS as f64) as u64);
+        self.bar.set_message(text);
+    }
+
+    pub(super) fn show_sweep(&mut self, status: &Status) {
+        self.show(status.share, describe(status, self.started.elapsed()), false);
     }
 }
 

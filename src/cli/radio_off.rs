@@ -19,8 +19,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let Config { name, radio, .. } = Config::load(&args.config)?;
     let RadioSection::Soapy(radio) = radio else { return Ok(()) };
-    let failed =
-        |fault| Failure::could_not_run(format_args!("radio `{name}` may still be on the air: {fault}"));
+    let failed = Failure::because(format!("radio `{name}` may still be on the air"));
     if switch_off(&radio).map_err(failed)? {
         tracing::info!("radio `{name}` is off the air");
     }

@@ -9,10 +9,10 @@ use super::Failure;
 use crate::experiment::{Backend, Experiment, Trial};
 use crate::input::{InputError, Unit, parse_count, parse_quantity};
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot, TrialProgress};
-use crate::recording::{META_EXTENSION, RecordError, Recorder};
+use crate::recording::{META_EXTENSION, Recorder};
 use crate::results::TrialResult;
 use crate::slot::Slot;
-use crate::sweep::RunTrial;
+use crate::sweep::{RunTrial, cannot_write};
 
 /// What to record.
 #[derive(clap::Args)]
@@ -59,8 +59,7 @@ impl RecordArgs {
                 return Err(refuse(&message, "raise --record-limit, or run fewer trials"));
             }
         }
-        std::fs::create_dir_all(directory)
-            .map_err(|cause| Failure::could_not_run(RecordError { path: directory.clone(), cause }))?;
+        std::fs::create_dir_all(directory).map_err(cannot_write(directory))?;
         Ok(Some(Recordings {
             experiment,
             directory,

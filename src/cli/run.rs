@@ -1,14 +1,15 @@
 use std::num::NonZero;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::backends::{self, Backends};
+use super::finish::{finish, say_if_resuming};
 use super::progress::Meter;
 use super::record::RecordArgs;
 use super::source::Source;
 use super::trace::TraceArgs;
-use super::{Failure, interrupt, output, remote, summary, wall_time};
+use super::{Failure, interrupt, remote, wall_time};
 use crate::experiment::Experiment;
-use crate::results::{Outcome, Realism, ResultDocument, Shard, Summary};
+use crate::results::{Realism, Shard};
 use crate::sweep::{RunTrial, Runner, Sweep};
 
 /// Run an experiment, and print its result
@@ -83,69 +84,8 @@ fn run_here(args: &Args, experiment: &Experiment) -> Result<(), Failure> {
     runner.threads = backends::threads(experiment, args.threads.unwrap_or(runner.threads));
     wall_time::warn_if_long(experiment, left, runner.threads);
 
-    let mut meter = Meter::new();
-    let ran = sweep.run_pending(&runner, &mut |status| meter.show(status));
+    let mut meter = Meter::new(String::new());
+    let ran = sweep.run_pending(&runner, &mut |status| meter.show_sweep(status));
     drop(meter);
     finish(&sweep, ran.map_err(Failure::from), args.json, args.out.as_deref())
-}
-
-pub(super) fn say_if_resuming(sweep: &Sweep<'_>) -> bool {
-    let done = sweep.done();
-    if done > 0 {
-        tracing::info!("resuming: {done} of {} trials are saved", done + sweep.left());
-    }
-    if let moved @ 1.. = sweep.done_for_other_shards() {
-        tracing::info!(
-            "{moved} saved trials belong to other shards since the sweep grew; they stay in the journal, and those \
-             shards run them again"
-        );
-    }
-    done > 0
-}
-
-/// Saves in `out` and prints what `sweep` has, however it `ran`.
-pub(super) fn finish(
-    sweep: &Sweep<'_>,
-    ran: Result<(), Failure>,
-    json: bool,
-    out: Option<&Path>,
-) -> Result<(), Failure> {
-    if let (Err(failure), Some(directory)) = (&ran, out) {
-        tracing::info!(
-            "the trials that ended are saved in {}; the same command resumes the sweep",
-            directory.display()
-        );
-        if matches!(failure, Failure::Interrupted) {
-            return ran;
-        }
-    }
-    let result = sweep.result()?;
-    let has_trials = result.outline.points.iter().any(|point| point.summary.trials > 0);
-    if ran.is_err() && !has_trials {
-        return ran;
-    }
-    let saved = ran.and_then(|()| Ok(sweep.write_files(&result)?));
-    if let (Ok(()), Some(directory)) = (&saved, out) {
-        tracing::info!("saved in {}", directory.display());
-    }
-    match json {
-        true => output::print(|out| result.write_json(out).and_then(|()| writeln!(out)))?,
-        false => summary::print(&result.outline)?,
-    }
-    saved.and_then(|()| require_no_abort(&result.outline))
-}
-
-/// Fails if a trial was aborted. Of the trials, `document` needs only the first such.
-pub(super) fn require_no_abort(document: &ResultDocument) -> Result<(), Failure> {
-    let mut trials = document.points.iter().flat_map(|point| &point.trials);
-    let Some(first) = trials.find(|trial| trial.outcome == Outcome::Aborted) else { return Ok(()) };
-    let sum =
-        |count: fn(&Summary) -> u64| document.points.iter().map(|point| count(&point.summary)).sum::<u64>();
-    Err(Failure::could_not_run(format_args!(
-        "{} of {} trials aborted, first with seed {}: {}",
-        sum(|summary| summary.aborted),
-        sum(|summary| summary.trials),
-        first.seed,
-        first.reason.as_deref().unwrap_or("no reason was given")
-    )))
 }

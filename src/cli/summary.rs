@@ -1,10 +1,11 @@
 //! A result, for people.
 
 use std::io::{self, Write};
+use std::iter::once;
 
 use serde_json::{Map, Value as Json};
 
-use super::table::{count, counted, duration, number, percent, plain, write_table};
+use super::table::{duration, number, percent, plain, write_table};
 use super::{Failure, output};
 use crate::experiment::{Experiment, Settings};
 use crate::input::Choice;
@@ -12,6 +13,7 @@ use crate::results::{
     Audit, AuditShare, Estimate, NodeResult, Outcome, PointResult, Realism, ResultDocument, TrialResult,
 };
 use crate::slot::{Heard, SOURCE};
+use crate::words::{counted, grouped};
 
 /// More would scroll the rest off the screen.
 const MOST_NODE_ROWS: usize = 32;
@@ -33,7 +35,7 @@ pub fn write(out: &mut dyn Write, document: &ResultDocument) -> io::Result<()> {
     let trials: u64 = document.points.iter().map(|point| point.summary.trials).sum();
     if let Some(all) = experiment.as_ref().map(Experiment::trial_count).filter(|&all| trials < all) {
         let shard = document.shard.map(|shard| format!(", in shard {shard}")).unwrap_or_default();
-        writeln!(out, "only {} of {} trials{shard}", count(trials), count(all))?;
+        writeln!(out, "only {} of {} trials{shard}", grouped(trials), grouped(all))?;
     }
     writeln!(out)?;
     match &document.points[..] {
@@ -77,8 +79,8 @@ pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io:
             "protocol.name",
             &(protocol.name.name().to_owned() + &params("protocol", &protocol.params))
         ),
-        unless_swept("network.nodes", &count(network.nodes.into())),
-        unless_swept("network.channels", &count(network.channels.into())),
+        unless_swept("network.nodes", &grouped(network.nodes.into())),
+        unless_swept("network.channels", &grouped(network.channels.into())),
         unless_swept("backend", backend.name()),
     )?;
     let mut against = unless_swept(
@@ -92,7 +94,7 @@ pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io:
                 unless_swept("jammer.channels", &counted(jammer.channels.into(), "channel"))
             );
         }
-        against += &format!(", budget T = {}", unless_swept("jammer.budget", &count(jammer.budget)));
+        against += &format!(", budget T = {}", unless_swept("jammer.budget", &grouped(jammer.budget)));
     }
     if jammer.is_reactive() && !first.swept.contains_key("jammer.strategy") {
         against += "; it sees the slot that it jams, which the paper's model forbids";
@@ -108,7 +110,7 @@ fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
     };
     let has_ended = matches!(trial.outcome, Outcome::Success | Outcome::Uninformed);
     let ending = if has_ended { "the last halted" } else { "it was cut off" };
-    let (outcome, slots, airtime) = (trial.outcome.name(), count(trial.slots), duration(trial.air_seconds));
+    let (outcome, slots, airtime) = (trial.outcome.name(), grouped(trial.slots), duration(trial.air_seconds));
     writeln!(out, "{outcome}: {spread}, and {ending} after {slots} ({airtime} of air time)")?;
     if let Some(reason) = &trial.reason {
         // A plugin's has a traceback. Indented, its lines cannot pass for those of the summary.
@@ -117,7 +119,7 @@ fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
     writeln!(out)?;
     write_nodes(out, &trial.nodes)?;
 
-    let (mean, highest) = (number(trial.energy_mean), count(trial.energy_max));
+    let (mean, highest) = (number(trial.energy_mean), grouped(trial.energy_max));
     let until = match trial.outcome {
         Outcome::Success => "",
         Outcome::Uninformed => ", in a broadcast that failed",
@@ -129,7 +131,7 @@ fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
         write!(out, ", {} times a node's mean", number(trial.jammer_energy as f64 / trial.energy_mean))?;
     }
     if trial.late_slots > 0 {
-        write!(out, "\nlate slots: {}", count(trial.late_slots))?;
+        write!(out, "\nlate slots: {}", grouped(trial.late_slots))?;
     }
     writeln!(out, "\ntrace: {} (seed {}, feedback lag {})", trial.trace_hash, trial.seed, trial.feedback_lag)
 }
@@ -138,16 +140,12 @@ fn write_nodes(out: &mut dyn Write, nodes: &[NodeResult]) -> io::Result<()> {
     if nodes.is_empty() {
         return Ok(());
     }
-    let slot = |slot: Option<u64>| slot.map_or("never".into(), count);
+    let slot = |slot: Option<u64>| slot.map_or("never".into(), grouped);
     let row = |node: &NodeResult| {
         let informed = if node.id == SOURCE { "source".into() } else { slot(node.informed_slot) };
-        let counts = [node.sent, node.listened, node.energy].map(count);
+        let counts = [node.sent, node.listened, node.energy].map(grouped);
         let rest = [number(node.joules), node.estimate_n.map(number).unwrap_or_default()];
-        [node.id.to_string(), informed, slot(node.halted_slot)]
-            .into_iter()
-            .chain(counts)
-            .chain(rest)
-            .collect()
+        [node.id.to_string(), informed, slot(node.halted_slot)].into_iter().chain(counts).chain(rest)
     };
     let estimates = if nodes.iter().any(|node| node.estimate_n.is_some()) { "estimate of n" } else { "" };
     let header = [
@@ -160,7 +158,7 @@ fn write_nodes(out: &mut dyn Write, nodes: &[NodeResult]) -> io::Result<()> {
         "joules (estimate)",
         estimates,
     ];
-    write_table(out, &header, &nodes.iter().take(MOST_NODE_ROWS).map(row).collect::<Vec<_>>(), 0)?;
+    write_table(out, header, nodes.iter().take(MOST_NODE_ROWS).map(row), 0)?;
     if nodes.len() > MOST_NODE_ROWS {
         writeln!(out, "  and {} more, which --json lists", nodes.len() - MOST_NODE_ROWS)?;
     }
@@ -170,27 +168,26 @@ fn write_nodes(out: &mut dyn Write, nodes: &[NodeResult]) -> io::Result<()> {
 /// The swept values of a point, as table cells.
 pub(super) fn swept_cells(swept: &Map<String, Json>) -> impl Iterator<Item = String> {
     swept.values().map(|value| match (value.as_str(), value.as_u64()) {
-        (Some(text), _) => plain(text),
-        (_, Some(whole)) => count(whole),
+        (Some(text), _) => text.into(),
+        (_, Some(whole)) => grouped(whole),
         _ => value.to_string(),
     })
 }
 
 fn write_points(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
-    let swept: Vec<String> =
-        points.iter().take(1).flat_map(|point| point.settings.keys()).map(|key| plain(key)).collect();
+    let swept = || points.iter().take(1).flat_map(|point| point.settings.keys()).map(String::as_str);
     let has_disagreement = points.iter().any(|point| point.summary.audit_agreement < 1.0);
     let figures = ["successes", "slots", "to inform all", "mean energy", "highest", "jammer spent"];
     let of_audit = ["frames received", "silence kept", "noise kept"].into_iter().filter(|_| has_disagreement);
-    let header: Vec<&str> = swept.iter().map(String::as_str).chain(figures).chain(of_audit).collect();
+    let header = swept().chain(figures).chain(of_audit);
     let row = |point: &PointResult| {
         let audit = &point.summary.audit;
         let shares =
             [audit.frames(), audit.silence(), audit.noise()].into_iter().filter(|_| has_disagreement);
         let shares = shares.map(|kind| kind.share().map_or("-".into(), percent));
-        swept_cells(&point.settings).chain(figure_cells(point)).chain(shares).collect()
+        swept_cells(&point.settings).chain(figure_cells(point)).chain(shares).collect::<Vec<_>>()
     };
-    write_table(out, &header, &points.iter().map(row).collect::<Vec<_>>(), swept.len())?;
+    write_table(out, header, points.iter().map(row), swept().count())?;
     writeln!(out, "\nFigures are means over trials; ± is the 95% confidence interval.")?;
     let notes = [
         (
@@ -222,14 +219,14 @@ fn figure_cells(point: &PointResult) -> [String; 6] {
     let cost = |estimate| marked(estimate, "");
     let unfinished = [(failed, "failed"), (cut_off, "cut off"), (summary.aborted, "aborted")];
     let unfinished = unfinished.into_iter().filter(|(trials, _)| *trials > 0);
-    let unfinished: String = unfinished.map(|(trials, how)| format!(", {} {how}", count(trials))).collect();
+    let unfinished: String = unfinished.map(|(trials, how)| format!(", {} {how}", grouped(trials))).collect();
     let informed = summary.slots_to_inform_all.map_or("-".into(), |it| match it.trials < summary.trials {
-        true => format!("{} (in {} of {})", number(it.mean), count(it.trials), count(summary.trials)),
+        true => format!("{} (in {} of {})", number(it.mean), grouped(it.trials), grouped(summary.trials)),
         false => number(it.mean),
     });
     let half_width = summary.energy_mean.and_then(|energy| Some(energy.ci95?.1 - energy.mean));
     [
-        format!("{}/{}{unfinished}", count(summary.successes), count(summary.trials)),
+        format!("{}/{}{unfinished}", grouped(summary.successes), grouped(summary.trials)),
         cost(summary.slots),
         informed,
         marked(
@@ -245,7 +242,7 @@ fn figure_cells(point: &PointResult) -> [String; 6] {
 fn write_audit(out: &mut dyn Write, audit: &Audit) -> io::Result<()> {
     let share = |kind: AuditShare, what: &str| {
         let share = kind.share().map(|share| format!(" ({})", percent(share))).unwrap_or_default();
-        format!("{} of {} {what}{share}", count(kind.agreeing), count(kind.listens))
+        format!("{} of {} {what}{share}", grouped(kind.agreeing), grouped(kind.listens))
     };
     writeln!(out, "\naudit: {}", share(audit.frames(), "frames received"))?;
     writeln!(out, "       {}", share(audit.silence(), "silences kept"))?;
@@ -253,11 +250,8 @@ fn write_audit(out: &mut dyn Write, audit: &Audit) -> io::Result<()> {
     if audit.listens() > 0 && audit.agreeing() == audit.listens() {
         writeln!(out, "       every listen gave what the ideal channel gives (100%)")?;
     }
-    let header: Vec<&str> = std::iter::once("ideal \\ heard").chain(Heard::ALL.map(Heard::name)).collect();
     let row = |ideal: Heard| {
-        std::iter::once(ideal.name().into())
-            .chain(Heard::ALL.map(|heard| count(audit.count(ideal, heard))))
-            .collect()
+        once(ideal.name().into()).chain(Heard::ALL.map(|heard| grouped(audit.count(ideal, heard))))
     };
-    write_table(out, &header, &Heard::ALL.map(row), 1)
+    write_table(out, once("ideal \\ heard").chain(Heard::ALL.map(Heard::name)), Heard::ALL.map(row), 1)
 }

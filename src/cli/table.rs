@@ -2,17 +2,26 @@
 
 use std::io::{self, Write};
 
-use indicatif::HumanCount;
+use indicatif::HumanDuration;
 
-/// Prints `rows` under `header`, the first `text_columns` flush left and the rest flush right.
-pub(super) fn write_table(
+use crate::coordinator::Moment;
+use crate::words::grouped;
+
+/// As a number of columns.
+pub(super) const ALL: usize = usize::MAX;
+
+/// Prints `rows` under `header`, the first `text_columns` flush left and the rest flush right. A cell may be another
+/// user's text, so nothing in it can steer the terminal.
+pub(super) fn write_table<'a>(
     out: &mut dyn Write,
-    header: &[&str],
-    rows: &[Vec<String>],
+    header: impl IntoIterator<Item = &'a str>,
+    rows: impl IntoIterator<Item = impl IntoIterator<Item = String>>,
     text_columns: usize,
 ) -> io::Result<()> {
-    let header: Vec<String> = header.iter().map(|title| title.to_string()).collect();
-    let lines = || std::iter::once(&header).chain(rows);
+    let header: Vec<String> = header.into_iter().map(plain).collect();
+    let rows: Vec<Vec<_>> =
+        rows.into_iter().map(|row| row.into_iter().map(|it| plain(&it)).collect()).collect();
+    let lines = || std::iter::once(&header).chain(&rows);
     let width =
         |column: usize| lines().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0);
     let widths: Vec<usize> = (0..header.len()).map(width).collect();
@@ -25,19 +34,10 @@ pub(super) fn write_table(
     })
 }
 
-pub(super) fn count(value: u64) -> String {
-    HumanCount(value).to_string()
-}
-
-/// `value` with `noun`, in the plural unless it is 1.
-pub(super) fn counted(value: u64, noun: &str) -> String {
-    format!("{} {noun}{}", count(value), if value == 1 { "" } else { "s" })
-}
-
 /// Three digits or more, and whole numbers in groups.
 pub(super) fn number(value: f64) -> String {
     match value {
-        _ if value == 0.0 || (100.0..1e15).contains(&value) => count(value.round() as u64),
+        _ if value == 0.0 || (100.0..1e15).contains(&value) => grouped(value.round() as u64),
         1e-4..100.0 => format!("{value:.*}", (2 - value.log10().floor() as i32) as usize),
         _ => format!("{value:.2e}"),
     }
@@ -53,6 +53,16 @@ pub(super) fn duration(seconds: f64) -> String {
     match units.iter().find(|(length, _)| seconds >= 2.0 * length) {
         Some((length, unit)) => format!("{} {unit}", number(seconds / length.max(1.0))),
         None => format!("{} ms", number(seconds * 1e3)),
+    }
+}
+
+/// As in `in 5 minutes`, or `2 hours ago`.
+pub(super) fn relative(moment: Moment) -> String {
+    let now = Moment::now();
+    match (moment.since(now), now.since(moment)) {
+        (ahead, _) if ahead.as_secs() > 0 => format!("in {}", HumanDuration(ahead)),
+        (_, behind) if behind.as_secs() > 0 => format!("{} ago", HumanDuration(behind)),
+        _ => "now".into(),
     }
 }
 

@@ -30,10 +30,6 @@ struct Load<'a> {
     is_known: bool,
 }
 
-fn whole_band(settings: &Settings) -> Option<SlotLayout> {
-    SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes()).ok()
-}
-
 /// Says that the `narrowband` engine would be much quicker, if it would be and can simulate the air of `experiment`.
 pub(super) fn engine_hint(experiment: &Experiment) -> Option<String> {
     let sampled =
@@ -44,9 +40,9 @@ pub(super) fn engine_hint(experiment: &Experiment) -> Option<String> {
         return None;
     }
     let mut widest =
-        sampled().max_by_key(|settings| whole_band(settings).map(|layout| layout.band.bins()))?.clone();
+        sampled().max_by_key(|settings| SlotLayout::of(settings).ok().map(|it| it.band.bins()))?.clone();
     widest.air.engine = Engine::Narrowband;
-    let (whole, part) = (whole_band(&widest)?.band.bins(), sub_band(&widest)?.band.bins());
+    let (whole, part) = (SlotLayout::of(&widest).ok()?.band.bins(), sub_band(&widest)?.band.bins());
     (whole >= MUCH_WIDER * part).then(|| {
         format!(
             "`--set air.engine=narrowband` would be much quicker: it simulates {part} channels for a listen, not {whole}"
@@ -56,7 +52,7 @@ pub(super) fn engine_hint(experiment: &Experiment) -> Option<String> {
 
 /// The work in one action.
 fn action_work(settings: &Settings) -> f64 {
-    let layout = || sub_band(settings).or_else(|| whole_band(settings));
+    let layout = || sub_band(settings).or_else(|| SlotLayout::of(settings).ok());
     (settings.backend != Backend::Model).then(layout).flatten().map_or(1.0, |layout| layout.slot as f64)
 }
 

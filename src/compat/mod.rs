@@ -1,3 +1,4 @@
 //! Thin adapters that keep released names working. No working code uses them.
 
 pub(crate) mod radio;
+pub(crate) mod recording;

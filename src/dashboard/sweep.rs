@@ -11,7 +11,7 @@ use serde_json::{Value as Json, json};
 use crate::coordinator::{Coordinator, Error, ExperimentId};
 use crate::experiment::Experiment;
 use crate::mutex::lock;
-use crate::report::{Ratio, describe_axes};
+use crate::report::{Cost, Ratio, describe_axes};
 use crate::results::{Outcome, TrialResult, wilson};
 
 /// The sweeps that are kept in memory.
@@ -19,16 +19,6 @@ const KEPT: usize = 4;
 /// A request reads for about this long, since its user's other requests wait for it. The next one goes on from there.
 const READ_FOR: Duration = Duration::from_millis(60);
 const TRIALS_AT_A_TIME: u64 = 100;
-
-type Cost = (&'static str, fn(&TrialResult) -> Option<f64>);
-
-const COSTS: [Cost; 5] = [
-    ("energy_mean", |trial| Some(trial.energy_mean)),
-    ("energy_max", |trial| Some(trial.energy_max as f64)),
-    ("slots", |trial| Some(trial.slots as f64)),
-    ("slots_to_inform_all", |trial| trial.slots_to_inform_all.map(|slots| slots as f64)),
-    ("jammer_energy", |trial| Some(trial.jammer_energy as f64)),
-];
 
 #[derive(Deserialize)]
 pub(super) struct SweepQuery {
@@ -136,7 +126,7 @@ struct PointSums {
     ran: u64,
     successes: u64,
     cut_off: u64,
-    costs: [Ratio; COSTS.len()],
+    costs: [Ratio; Cost::ALL.len()],
     frames: Ratio,
 }
 
@@ -151,8 +141,8 @@ impl PointSums {
         self.ran += 1;
         self.successes += u64::from(trial.outcome == Outcome::Success);
         self.cut_off += u64::from(trial.outcome == Outcome::SlotLimit);
-        for (mean, (_, cost)) in self.costs.iter_mut().zip(COSTS) {
-            cost(trial).into_iter().for_each(|cost| mean.add(cost, 1.0));
+        for (mean, cost) in self.costs.iter_mut().zip(Cost::ALL) {
+            cost.of_trial(trial).into_iter().for_each(|cost| mean.add(cost, 1.0));
         }
     }
 
@@ -161,18 +151,15 @@ impl PointSums {
         let Self { numbers, done, ran, successes, cut_off, costs, frames } = self;
         let mut point = json!({
             "first": numbers.start, "trials": numbers.end - numbers.start, "done": done, "ran": ran,
-            "successes": successes, "cut_off": cut_off, "informed": costs[3].pairs,
+            "successes": successes, "cut_off": cut_off, "informed": costs[Cost::TimeToInform as usize].pairs,
         });
         let mut put = |name: &str, value: Option<f64>, interval: Option<(f64, f64)>| {
             let (low, high) = interval.unzip();
             value.into_iter().for_each(|value| point[name] = json!([value, low, high]));
         };
-        for (mean, (name, _)) in costs.iter().zip(COSTS) {
-            put(
-                name,
-                mean.value(),
-                mean.value().zip(mean.margin()).map(|(it, margin)| (it - margin, it + margin)),
-            );
+        for (mean, cost) in costs.iter().zip(Cost::ALL) {
+            let interval = mean.value().zip(mean.margin()).map(|(it, margin)| (it - margin, it + margin));
+            put(cost.field(), mean.value(), interval);
         }
         let (successes, ran) = (*successes as f64, *ran as f64);
         put("success_rate", (ran > 0.0).then(|| successes / ran), Some(wilson(successes, ran)));

@@ -128,8 +128,7 @@ struct Samples {
 
 impl Samples {
     fn of(settings: &Settings) -> Option<Self> {
-        let whole =
-            SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes()).ok()?;
+        let whole = SlotLayout::of(settings).ok()?;
         let (narrow, sample) = (sub_band(settings), size_of::<Iq>() as f64);
         let heard = narrow.unwrap_or(whole);
         let buffers = SLOT_BUFFERS.0 + if settings.jammer.spendable() > 0 { SLOT_BUFFERS.1 } else { 0.0 };

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use flate2::read::{DeflateDecoder, MultiGzDecoder};
 use rawzip::CompressionMethod;
@@ -13,6 +13,7 @@ use rawzip::CompressionMethod;
 use super::META_EXTENSION;
 use super::data::{Data, Stream, read_up_to, skip, unreadable};
 use crate::input::InputError;
+use crate::mutex::lock;
 
 /// The most that the headers of one file in a tar archive may take. They are read into memory.
 const MAX_HEADER_BYTES: u64 = 1 << 20;
@@ -172,7 +173,7 @@ fn compressed_part(
     parked: Parked,
 ) -> Data {
     Data::new(name, move || {
-        let earlier = parked.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let earlier = lock(&parked).take();
         let (mut stream, position) = match earlier.filter(|&(_, position)| position <= start) {
             Some(earlier) => earlier,
             None => (packing.open(&path)?, 0),
@@ -197,8 +198,7 @@ impl Read for Part {
 impl Drop for Part {
     fn drop(&mut self) {
         let stream = std::mem::replace(self.stream.get_mut(), Box::new(io::empty()));
-        *self.parked.lock().unwrap_or_else(PoisonError::into_inner) =
-            Some((stream, self.end - self.stream.limit()));
+        *lock(&self.parked) = Some((stream, self.end - self.stream.limit()));
     }
 }
 

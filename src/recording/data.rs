@@ -3,9 +3,10 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use crate::input::InputError;
+use crate::mutex::lock;
 
 pub(super) type Stream = Box<dyn Read + Send>;
 /// The bytes, and how many there are if that is known.
@@ -57,8 +58,7 @@ impl Data {
     pub fn pipe(name: String, stream: Stream) -> Self {
         let stream = Mutex::new(Some(stream));
         let open = move || {
-            let stream = stream.lock().unwrap_or_else(PoisonError::into_inner).take();
-            Ok((stream.ok_or_else(|| io::Error::other("a pipe can be read only once"))?, None))
+            Ok((lock(&stream).take().ok_or_else(|| io::Error::other("a pipe can be read only once"))?, None))
         };
         Self { is_pipe: true, ..Self::new(name, open) }
     }

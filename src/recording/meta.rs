@@ -84,12 +84,8 @@ impl Capture {
 }
 
 impl Meta {
-    /// Reads the text of a meta file.
-    pub fn parse(text: &str) -> Result<Self, InputError> {
-        Self::parse_with(text, &Overrides::default())
-    }
-
-    pub(super) fn parse_with(text: &str, given: &Overrides) -> Result<Self, InputError> {
+    /// Reads the text of a meta file, with what is `given` in place of its own values.
+    pub fn read(text: &str, given: &Overrides) -> Result<Self, InputError> {
         let json = parse_json(text)?;
         let global = json.get("global").and_then(Json::as_object).map(Fields);
         let global = global.ok_or_else(|| InputError::new("is not SigMF: it has no `global` object"))?;
@@ -263,6 +259,10 @@ mod tests {
 
     use super::*;
 
+    fn parse(text: &str) -> Result<Meta, InputError> {
+        Meta::read(text, &Overrides::default())
+    }
+
     #[test]
     fn numbers_may_be_floats_or_strings() {
         for rate in ["4000000", "4000000.0", "4e6", "4.0E+06", "\"4000000\"", "\"4 MHz\""] {
@@ -270,7 +270,7 @@ mod tests {
                 r#"{{"global": {{"core:datatype": "CI16_LE", "core:sample_rate": {rate}}},
                     "captures": {{"core:sample_start": 0.0, "core:header_bytes": 1e2}}}}"#
             );
-            let meta = Meta::parse(&text).unwrap();
+            let meta = parse(&text).unwrap();
             assert_eq!((meta.sample_rate, meta.overhead_bytes()), (Some(4e6), 100), "{rate}");
         }
     }
@@ -283,7 +283,7 @@ mod tests {
                 "captures": [{"core:sample_start": start}],
                 "annotations": [{"core:sample_start": start + 5, "core:sample_count": 10}],
             });
-            let meta = Meta::parse(&meta.to_string()).unwrap();
+            let meta = parse(&meta.to_string()).unwrap();
             (meta.offset, meta.captures[0].start, meta.least_samples)
         };
         assert_eq!([read(1000), read(0)], [(1000, 0, 15), (0, 0, 15)]);
@@ -302,7 +302,7 @@ mod tests {
             (json!({"core:dataset": "../other"}), "in the same directory"),
             (json!([]), "no `global` object"),
         ] {
-            let error = Meta::parse(&json!({ "global": global }).to_string()).unwrap_err().to_string();
+            let error = parse(&json!({ "global": global }).to_string()).unwrap_err().to_string();
             assert!(error.contains(cause), "{error}");
         }
     }
@@ -326,7 +326,7 @@ mod tests {
             annotations in prop::collection::vec(fields(), 0..3),
         ) {
             let text = json!({"global": global, "captures": captures, "annotations": annotations}).to_string();
-            if let Ok(meta) = Meta::parse(&text) {
+            if let Ok(meta) = parse(&text) {
                 prop_assert_eq!(meta.captures.len(), captures.len());
                 prop_assert!(meta.captures.is_sorted_by_key(|capture| capture.start));
                 prop_assert!(meta.captures.iter().all(|capture| capture.start <= meta.least_samples));
@@ -338,7 +338,7 @@ mod tests {
         fn a_file_cut_anywhere_is_refused(global in fields(), cut: prop::sample::Index) {
             let text = json!({ "global": global }).to_string();
             let kept: String = text.chars().take(cut.index(text.chars().count())).collect();
-            prop_assert!(Meta::parse(&kept).unwrap_err().to_string().contains("cut short"));
+            prop_assert!(parse(&kept).unwrap_err().to_string().contains("cut short"));
         }
     }
 }

@@ -182,7 +182,7 @@ mod tests {
             let trailing = if length_known { trailing } else { 0 };
             bytes.extend(vec![0x66; trailing]);
             let global = json!({"core:trailing_bytes": trailing, "core:sha512": hex(&Sha512::digest(&bytes))});
-            let meta = Meta::parse(&json!({"global": global, "captures": described}).to_string()).unwrap();
+            let meta = Meta::read(&json!({"global": global, "captures": described}).to_string(), &Default::default()).unwrap();
 
             prop_assert_eq!(read_all(&bytes, length_known, &meta).unwrap(), expected);
             let error = read_all(&bytes[..cut.index(bytes.len())], length_known, &meta).unwrap_err().to_string();

@@ -62,7 +62,7 @@ impl Recorder {
         let slot_bytes = Self::slot_bytes(&trial.settings)?;
         Ok(Self {
             trial: trial.clone(),
-            layout: layout(&trial.settings)?,
+            layout: SlotLayout::of(&trial.settings)?,
             data_path: directory.join(format!("{name}.{DATA_EXTENSION}")),
             meta_path: directory.join(format!("{name}.{META_EXTENSION}")),
             planned: slots.start..slots.end.min(slots.start.saturating_add(max_bytes / slot_bytes)),
@@ -77,7 +77,7 @@ impl Recorder {
 
     /// The bytes that one slot takes under `settings`.
     pub fn slot_bytes(settings: &Settings) -> Result<u64, InputError> {
-        Ok((layout(settings)?.slot * FORMAT.bytes_per_sample()) as u64)
+        Ok((SlotLayout::of(settings)?.slot * FORMAT.bytes_per_sample()) as u64)
     }
 
     /// Writes the meta file, and returns its path and the slots recorded; `None` if there were none.
@@ -159,10 +159,6 @@ pub(super) fn describe_trial(trial: &Trial, layout: &SlotLayout, first_slot: Slo
         "hopyard:slot_samples": layout.slot,
         "hopyard:experiment": alone.to_json(),
     })
-}
-
-fn layout(settings: &Settings) -> Result<SlotLayout, InputError> {
-    SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes())
 }
 
 impl Observer for Recorder {

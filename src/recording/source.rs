@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, BufReader, Cursor, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use hopyard_dsp::samples::{Datatype, Format};
+use hopyard_dsp::samples::Datatype;
 
 use super::archive::{self, Packing};
 use super::data::{Data, Stream, read_up_to, unreadable};
@@ -35,14 +35,6 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// The one recording that [`Self::find_all`] finds at `path`.
-    pub fn find(path: &Path) -> Result<Self, InputError> {
-        match <[_; 1]>::try_from(Self::find_all(path, &Overrides::default())?) {
-            Ok([only]) => only,
-            Err(all) => Err(InputError::new(format!("holds {} recordings", all.len())).at(path.display())),
-        }
-    }
-
     /// Each recording at `path`, or why it cannot be read. The path is a SigMF meta file, data file or their stem, a
     /// SigMF archive or collection, a WAV file, a raw file, or `-` for standard input.
     pub fn find_all(path: &Path, given: &Overrides) -> Result<Vec<Result<Self, InputError>>, InputError> {
@@ -90,13 +82,8 @@ impl Recording {
         self.data.is_pipe
     }
 
-    /// Opens the samples as `format`. A file whose length does not fit is refused at once, a pipe at its end.
-    pub fn samples(&self, format: Format) -> Result<SampleReader, InputError> {
-        self.samples_as(format.into())
-    }
-
-    /// The same as [`Self::samples`], for any datatype. A WAV file that is truncated is refused at its end.
-    pub fn samples_as(&self, datatype: Datatype) -> Result<SampleReader, InputError> {
+    /// Opens the samples as `datatype`. A file whose length does not fit is refused at once, a pipe or a WAV file at its end.
+    pub fn open(&self, datatype: Datatype) -> Result<SampleReader, InputError> {
         let (stream, length) = self.data.open()?;
         let length = length.filter(|_| !self.is_wav);
         SampleReader::new(&self.data.name, stream, length, datatype, &self.meta, self.is_wav)
@@ -115,7 +102,7 @@ impl Recording {
 
     fn sigmf(meta_path: &Path, given: &Overrides) -> Result<Self, InputError> {
         let text = read_text(meta_path, MAX_META_BYTES)?;
-        let meta = Meta::parse_with(&text, given).map_err(|error| error.at(meta_path.display()))?;
+        let meta = Meta::read(&text, given).map_err(|error| error.at(meta_path.display()))?;
         let data = match &meta.dataset {
             Some(name) => meta_path.with_file_name(name),
             None => existing(&meta_path.with_extension(""), DATA_EXTENSION)
@@ -192,7 +179,7 @@ impl Recording {
                 ))));
             }
             let bytes = read_up_to(&mut stream, MAX_META_BYTES).map_err(unreadable).map_err(here)?;
-            let meta = decode_text(&bytes).and_then(|text| Meta::parse_with(&text, given)).map_err(here)?;
+            let meta = decode_text(&bytes).and_then(|text| Meta::read(&text, given)).map_err(here)?;
             let directory = &stem[..stem.rfind('/').map_or(0, |at| at + 1)];
             let names = meta.dataset.iter().map(|name| format!("{directory}{name}"));
             let mut names = names.chain([DATA_EXTENSION, "SIGMF-DATA"].map(|end| format!("{stem}.{end}")));

@@ -2,11 +2,12 @@
 
 use super::Figure;
 use super::plot::{Canvas, WIDTH};
-use super::text::{Label, counted, grouped, percent};
+use super::text::{Label, percent};
 use super::view::View;
 use crate::experiment::Backend;
 use crate::results::{Audit, AuditShare};
 use crate::slot::Heard;
+use crate::words::{counted, grouped};
 
 const CELL: (f64, f64) = (84.0, 58.0);
 const CORNER: (f64, f64) = (WIDTH - 8.0 - 4.0 * CELL.0, 48.0);

@@ -5,10 +5,11 @@ use std::io;
 use super::Figure;
 use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
 use super::rates::{SUCCESS, single_estimate};
-use super::text::{Label, counted, grouped, percent};
+use super::text::{Label, percent};
 use super::view::{Case, View, sample};
 use crate::input::Choice;
 use crate::results::{MAX_LISTED_NODES, Outcome, TrialResult};
+use crate::words::{counted, grouped};
 
 const MOST_SPREAD_CURVES: usize = 5;
 const MOST_MEDIAN_TRIALS: usize = 1000;

@@ -7,13 +7,12 @@ use serde_json::json;
 
 use super::Figure;
 use super::cost::Cost;
-use super::dimension::{Dimension, PROTOCOL, file_name, notation};
-use super::plot::{Axis, Layer, MOST_SERIES, Mark, Pen, Plot, Scale};
+use super::dimension::{Dimension, PROTOCOL};
+use super::plot::{Axis, MOST_SERIES, Mark, Plot, Scale};
 use super::ratio::Ratio;
 use super::text::Label;
 use super::view::{Case, Series, View};
 use crate::input::Choice;
-use crate::results::csv::cell;
 
 pub(super) const COSTS: [Cost; 4] = [Cost::Energy, Cost::HighestEnergy, Cost::Time, Cost::TimeToInform];
 /// Ratios that differ by more than this factor get a logarithmic axis.
@@ -109,7 +108,7 @@ pub(super) fn figures(view: &View<'_>, comparisons: &[Comparison<'_>]) -> Vec<Fi
         let marks = (0..COSTS.len()).filter_map(|cost| comparison.mark(cost, cost as f64));
         (comparison.label(view, ""), marks.collect())
     };
-    let names = ("ratios", "Ratios of the protocols’ costs");
+    let names = ("ratios".into(), "Ratios of the protocols’ costs".into());
     panels(names, &x, "Ratio of the means", comparisons.iter().map(layer).collect())
 }
 
@@ -125,17 +124,11 @@ fn against(
         (series[0].label(view, along.key), marks.collect())
     };
     let measure = format!("{} ratio", COSTS[cost].name());
-    let title = format!("{measure} against {}", notation(along.key));
-    panels(
-        (&file_name(&measure, along.key), &title),
-        &along.axis(),
-        &measure,
-        series.iter().map(layer).collect(),
-    )
+    panels(along.names(&measure), &along.axis(), &measure, series.iter().map(layer).collect())
 }
 
 fn panels(
-    (name, title): (&str, &str),
+    (name, title): (String, String),
     x: &Axis,
     y_title: &str,
     series: Vec<(Label, Vec<Mark>)>,
@@ -145,43 +138,29 @@ fn panels(
     let (low, high) = (ratios().fold(1.0, f64::min), ratios().fold(1.0, f64::max));
     let y =
         Axis(Label::plain(y_title), if low > 0.0 && high > WIDE * low { Scale::Log } else { Scale::Linear });
-    let has_names = matches!(x.1, Scale::Names(_));
     let panel = |series: &[(Label, Vec<Mark>)]| {
         let mut plot = Plot::new(x.clone(), y.clone());
-        (plot.levels, plot.dodges) = (vec![1.0], has_names);
+        plot.levels = vec![1.0];
         for (index, (label, marks)) in series.iter().enumerate() {
-            let pen = if has_names { Pen::Dots(index) } else { Pen::Joined(index) };
-            plot.layers.push(Layer::new(pen, marks.iter().copied()).labelled(label.clone()));
+            plot.add_series(index, label.clone(), marks.clone());
         }
         plot
     };
     let hollow = " A marker is hollow where a trial of either protocol failed or was cut off.";
     let caption = format!("{NOTES}{}", if marks().any(|mark| mark.hollow) { hollow } else { "" });
-    Figure::panels(name, title, series.chunks(MOST_SERIES).map(panel).collect(), caption)
+    Figure::panels(&name, &title, series.chunks(MOST_SERIES).map(panel).collect(), caption)
 }
 
 /// A row for each cost of each comparison.
-pub(super) fn csv(view: &View<'_>, comparisons: &[Comparison<'_>]) -> io::Result<String> {
-    let mut out = csv::Writer::from_writer(Vec::new());
-    let keys = || view.dimensions.iter().map(|dimension| dimension.key);
-    out.write_record(keys().chain([
-        "reference",
-        "of",
-        "ratio",
-        "low95",
-        "high95",
-        "pairs",
-        "all_succeeded",
-    ]))?;
-    for comparison in comparisons {
-        for (ratio, cost) in comparison.ratios.iter().zip(COSTS) {
-            let ((low, high), reference) = (ratio.factor_interval().unzip(), comparison.protocols()[1]);
-            let all_succeeded = !comparison.is_doubtful(Cost::Energy);
-            let figures =
+pub(super) fn csv(view: &View<'_>, comparisons: &[Comparison<'_>]) -> Option<String> {
+    let rows = comparisons.iter().flat_map(|comparison| {
+        let (reference, all_succeeded) = (comparison.protocols()[1], !comparison.is_doubtful(Cost::Energy));
+        comparison.ratios.iter().zip(COSTS).map(move |(ratio, cost)| {
+            let (low, high) = ratio.factor_interval().unzip();
+            let cells =
                 json!([reference, cost.field(), ratio.value(), low, high, ratio.pairs, all_succeeded]);
-            let swept = keys().map(|key| comparison.case.swept(key));
-            out.write_record(swept.chain(figures.as_array().into_iter().flatten()).map(cell))?;
-        }
-    }
-    String::from_utf8(out.into_inner().map_err(io::Error::other)?).map_err(io::Error::other)
+            (comparison.case, "", cells)
+        })
+    });
+    view.csv("reference of ratio low95 high95 pairs all_succeeded", rows)
 }

@@ -6,7 +6,7 @@ use super::view::Case;
 use crate::results::{Estimate, TrialResult};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Cost {
+pub(crate) enum Cost {
     Energy,
     Time,
     /// That of the costliest node, which the paper's theorems bound.
@@ -16,6 +16,9 @@ pub(super) enum Cost {
 }
 
 impl Cost {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Energy, Self::Time, Self::HighestEnergy, Self::TimeToInform, Self::JammerEnergy];
+
     /// Its name, its name in the result document, and its axis's title.
     fn words(self) -> [&'static str; 3] {
         match self {
@@ -35,7 +38,7 @@ impl Cost {
         self.words()[0]
     }
 
-    pub(super) fn field(self) -> &'static str {
+    pub(crate) fn field(self) -> &'static str {
         self.words()[1]
     }
 
@@ -54,7 +57,7 @@ impl Cost {
         }
     }
 
-    pub(super) fn of_trial(self, trial: &TrialResult) -> Option<f64> {
+    pub(crate) fn of_trial(self, trial: &TrialResult) -> Option<f64> {
         Some(match self {
             Cost::Energy => trial.energy_mean,
             Cost::Time => trial.slots as f64,

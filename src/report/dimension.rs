@@ -85,6 +85,11 @@ impl<'a> Dimension<'a> {
         Axis(title.then(self.companion_note()), self.scale.clone())
     }
 
+    /// The name and the title of the figure of `measure` against it.
+    pub(super) fn names(&self, measure: &str) -> (String, String) {
+        (file_name(measure, self.key), format!("{measure} against {}", notation(self.key)))
+    }
+
     /// What a title adds if other keys move with this one.
     pub(super) fn companion_note(&self) -> Label {
         let keys = Label::list(self.companions.iter().map(|key| symbol(key)));
@@ -117,12 +122,10 @@ pub(crate) fn describe_axes(experiment: &Experiment) -> Json {
         let value = |(value, label): &(&Json, Label)| {
             if it.is_numeric() { (*value).clone() } else { label.text().into() }
         };
-        let scale = if it.scale.is_log() {
-            "log"
-        } else if it.is_numeric() {
-            "linear"
-        } else {
-            "names"
+        let scale = match it.scale {
+            Scale::Names(_) => "names",
+            _ if it.scale.is_log() => "log",
+            _ => "linear",
         };
         let values: Json = it.values.iter().map(value).collect();
         json!({ "key": it.key, "scale": scale, "companions": it.companions, "values": values, "numbers": it.numbers })
@@ -161,7 +164,7 @@ pub(super) fn symbol(key: &str) -> Label {
 }
 
 /// The [`symbol`], as [`Label::math`] reads it.
-pub(super) fn notation(key: &str) -> &str {
+fn notation(key: &str) -> &str {
     match key {
         BUDGET => "*T*",
         NODES => "*n*",

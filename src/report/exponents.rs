@@ -1,15 +1,12 @@
 //! The fitted exponents of every series, as a table and as CSV.
 
-use std::io;
-
-use serde_json::{Value as Json, json};
+use serde_json::json;
 
 use super::cost::Cost;
 use super::dimension::{BUDGET, CHANNELS, NODES, symbol};
 use super::fit::Fit;
 use super::text::Label;
 use super::view::{Case, View};
-use crate::results::csv::cell;
 
 /// A cost's power law in one key, along one series.
 pub(super) struct Exponent<'a> {
@@ -39,18 +36,12 @@ pub(super) fn fit_all<'a>(view: &View<'a>) -> Vec<Exponent<'a>> {
 }
 
 /// A row for each of `exponents`: the swept keys that name its series, then the fit.
-pub(super) fn csv(view: &View<'_>, exponents: &[Exponent<'_>]) -> io::Result<String> {
-    let mut out = csv::Writer::from_writer(Vec::new());
-    let keys = || view.dimensions.iter().map(|dimension| dimension.key);
+pub(super) fn csv(view: &View<'_>, exponents: &[Exponent<'_>]) -> Option<String> {
     let columns = "of in exponent margin95 factor from to points small_t large_t large_t_by trials failed \
                    all_succeeded cut_off_points no_exponent";
-    out.write_record(keys().chain(columns.split(' ')))?;
-    for Exponent { cost, key, fit, case, .. } in exponents {
-        let series = keys().map(|other| {
-            if view.keys_except(key).any(|it| it == other) { case.swept(other).clone() } else { Json::Null }
-        });
+    let rows = exponents.iter().map(|Exponent { cost, key, fit, case, .. }| {
         let (law, (from, to)) = (fit.supported().ok(), fit.law.map(|law| law.range).unzip());
-        let fit = json!([
+        let cells = json!([
             cost.field(),
             key,
             law.map(|law| law.exponent),
@@ -68,9 +59,7 @@ pub(super) fn csv(view: &View<'_>, exponents: &[Exponent<'_>]) -> io::Result<Str
             fit.cut_off_points,
             fit.supported().err(),
         ]);
-        out.write_record(
-            series.chain(fit.as_array().into_iter().flatten().cloned()).map(|value| cell(&value)),
-        )?;
-    }
-    String::from_utf8(out.into_inner().map_err(io::Error::other)?).map_err(io::Error::other)
+        (*case, *key, cells)
+    });
+    view.csv(columns, rows)
 }

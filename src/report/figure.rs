@@ -50,17 +50,10 @@ impl Figure {
         let images: Vec<_> =
             plots.into_iter().filter_map(|plot| plot.render(&title.replace('*', ""))).collect();
         let count = images.len();
-        let panel = |(svg, number): (String, usize)| Self {
-            name: panel_name(name, number),
-            svg,
-            title: Label::math(&if count > 1 {
-                format!("{title}, panel {number} of {count}")
-            } else {
-                title.into()
-            }),
-            caption: std::mem::take(&mut caption),
-            is_further_panel: number > 1,
-            is_copy: false,
+        let panel = |(svg, number): (String, usize)| {
+            let title = if count > 1 { format!("{title}, panel {number} of {count}") } else { title.into() };
+            let figure = Self::drawn(&panel_name(name, number), &title, svg, std::mem::take(&mut caption));
+            Self { is_further_panel: number > 1, ..figure }
         };
         images.into_iter().zip(1..).map(panel).collect()
     }

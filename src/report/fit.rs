@@ -3,9 +3,10 @@
 use super::cost::Cost;
 use super::dimension::{BUDGET, CHANNELS, NODES};
 use super::power_law::PowerLaw;
-use super::text::{Label, counted, grouped};
+use super::text::Label;
 use super::view::{Case, Series};
 use crate::experiment::Forecast;
+use crate::words::{counted, grouped};
 
 pub(super) struct Fit {
     /// None if fewer than two points could be used.

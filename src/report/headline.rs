@@ -1,11 +1,12 @@
 //! The top of the page: what was run, what a reader must know, and the main figures.
 
 use super::dimension::{BUDGET, CHANNELS, NODES, symbol, value_label};
-use super::text::{Label, counted, escape, grouped, percent};
+use super::text::{Label, escape, percent};
 use super::view::View;
 use super::{audit, tables};
 use crate::input::Choice;
 use crate::results::Outcome;
+use crate::words::{counted, grouped};
 
 pub(super) fn render(view: &View<'_>) -> String {
     format!("<p class=\"lede\">{}</p>\n{}{}", lede(view), caveats(view), figures(view))

@@ -21,6 +21,7 @@ mod tables;
 mod text;
 mod view;
 
+pub(crate) use cost::Cost;
 pub(crate) use dimension::describe_axes;
 pub use figure::Figure;
 pub(crate) use page::figure_names;
@@ -79,15 +80,11 @@ impl Report {
         sections.retain(|(_, figures)| !figures.is_empty());
 
         let exponents = exponents::fit_all(&view);
-        let fits_csv = exponents::csv(&view, &exponents).ok().filter(|_| !exponents.is_empty());
-        let ratios_csv = comparison::csv(&view, &comparisons).ok().filter(|_| !comparisons.is_empty());
         let html = page::render(&view, &sections, &exponents, &comparisons);
-        Ok(Self {
-            html,
-            figures: sections.into_iter().flat_map(|(_, figures)| figures).collect(),
-            fits_csv,
-            ratios_csv,
-        })
+        let (fits_csv, ratios_csv) =
+            (exponents::csv(&view, &exponents), comparison::csv(&view, &comparisons));
+        let figures = sections.into_iter().flat_map(|(_, figures)| figures).collect();
+        Ok(Self { html, figures, fits_csv, ratios_csv })
     }
 }
 

@@ -4,9 +4,10 @@ use super::comparison::Comparison;
 use super::cost::Cost;
 use super::exponents::Exponent;
 use super::rates::SHORT_NAMES;
-use super::text::{Label, escape, grouped};
+use super::text::{Label, escape};
 use super::view::View;
 use super::{Figure, headline, rerun, tables};
+use crate::words::grouped;
 
 /// More would make a page that a browser is slow to open.
 const MOST_BYTES_OF_PANELS: usize = 3_000_000;

@@ -2,7 +2,7 @@
 
 use super::Figure;
 use super::audit::shares;
-use super::dimension::{Dimension, file_name, notation};
+use super::dimension::Dimension;
 use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
 use super::text::Label;
 use super::view::{Case, Series, View};
@@ -30,12 +30,11 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
     let mut figures = Vec::new();
     let mut add =
         |measure: &str, empty: Plot, caption: &str, mark: &dyn Fn(Case<'_>, f64) -> Option<Mark>| {
-            let pen = if along.is_numeric() { Pen::Joined } else { Pen::Dots };
             let panel = |series: &[Series<'_>]| {
                 let mut plot = empty.clone();
                 for (index, one) in series.iter().enumerate() {
                     let marks = one.cases.iter().filter_map(|&case| mark(case, along.place(case.index)));
-                    plot.layers.push(Layer::new(pen(index), marks).labelled(one.label.clone()));
+                    plot.add_series(index, one.label.clone(), marks);
                 }
                 plot.dodges = plot.layers.iter().filter(|layer| !layer.marks.is_empty()).count() > 1;
                 plot
@@ -44,8 +43,8 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
             let apart = " The series are set a little apart, so that each can be seen.";
             let caption =
                 format!("{caption}{}", if plots.iter().any(|plot| plot.dodges) { apart } else { "" });
-            let title = format!("{measure} against {}", notation(along.key));
-            let panels = Figure::panels(&file_name(measure, along.key), &title, plots, caption);
+            let (name, title) = along.names(measure);
+            let panels = Figure::panels(&name, &title, plots, caption);
             let is_main = view.main_dimension().is_some_and(|main| main.key == along.key);
             let short = SHORT_NAMES.iter().filter(|(name, _)| is_main && *name == measure);
             let copies: Vec<_> = short.flat_map(|(_, name)| Figure::copies(&panels, name)).collect();

@@ -2,11 +2,12 @@
 
 use super::Figure;
 use super::cost::Cost;
-use super::dimension::{BUDGET, CHANNELS, Dimension, NODES, file_name, notation};
+use super::dimension::{BUDGET, CHANNELS, Dimension, NODES, file_name};
 use super::fit::Fit;
 use super::plot::{Axis, Layer, Pen, Plot, Scale};
-use super::text::{Label, grouped};
+use super::text::Label;
 use super::view::{Case, Series, View};
+use crate::words::grouped;
 
 /// Without a swept budget, more points than this would only pile up in one column.
 const MOST_POINTS_AT_ONE_BUDGET: usize = 4;
@@ -18,8 +19,8 @@ const UNEVEN: f64 = 1.5;
 /// Every cost against the swept key `along`, whose `series` these are.
 pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'_>]) -> Vec<Figure> {
     let is_jammed = view.cases.iter().any(|case| case.budget() > 0.0);
-    let costs = [Cost::Energy, Cost::Time, Cost::HighestEnergy, Cost::TimeToInform];
-    let figures = costs.into_iter().chain(is_jammed.then_some(Cost::JammerEnergy)).filter_map(|cost| {
+    let costs = Cost::ALL.into_iter().filter(|&cost| is_jammed || cost != Cost::JammerEnergy);
+    let figures = costs.filter_map(|cost| {
         let has_bound = along.key == BUDGET && !matches!(cost, Cost::TimeToInform | Cost::JammerEnergy);
         let with_bound = has_bound.then(|| against_budget(view, cost)).flatten();
         with_bound.or_else(|| against(view, along, series, cost))
@@ -41,13 +42,7 @@ pub(super) fn at_one_budget(view: &View<'_>) -> Vec<Figure> {
 }
 
 /// Adds the marks of `series`, each placed by `x`, with their fits in `key`.
-fn draw(
-    plot: &mut Plot,
-    series: &[Series<'_>],
-    (cost, key): (Cost, &str),
-    x: impl Fn(Case<'_>) -> f64,
-    pen: fn(usize) -> Pen,
-) {
+fn draw(plot: &mut Plot, series: &[Series<'_>], (cost, key): (Cost, &str), x: impl Fn(Case<'_>) -> f64) {
     for (index, series) in series.iter().enumerate() {
         let mut label = series.label.clone();
         if let Some(fit) = Fit::of(cost, key, series)
@@ -64,7 +59,7 @@ fn draw(
             label = label.then(Label::math(&format!(": slope {}{small}{failures}", law.describe())));
         }
         let marks = series.cases.iter().filter_map(|&case| cost.mark(case, x(case)));
-        plot.layers.push(Layer::new(pen(index), marks).labelled(label));
+        plot.add_series(index, label, marks);
     }
 }
 
@@ -147,7 +142,7 @@ fn against_budget(view: &View<'_>, cost: Cost) -> Option<Vec<Figure>> {
             let label = Label::math(&format!("√(*T*/*n*), *n* = {}", grouped(nodes.into())));
             plot.layers.push(Layer::new(Pen::Guide(dashes), line).labelled(label));
         }
-        draw(&mut plot, series, (cost, BUDGET), x, Pen::Joined);
+        draw(&mut plot, series, (cost, BUDGET), x);
         plot
     };
 
@@ -172,9 +167,8 @@ fn against(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'_>], cost: 
     let is_log = low > 0.0 && (along.scale.is_log() || high > 20.0 * low);
     let panel = |series: &[Series<'_>]| {
         let mut plot = Plot::new(along.axis(), cost.axis(if is_log { Scale::Log } else { Scale::FromZero }));
-        (plot.dodges, plot.swept) = (!along.is_numeric(), swept.clone());
-        let pen = if along.is_numeric() { Pen::Joined } else { Pen::Dots };
-        draw(&mut plot, series, (cost, along.key), |case| along.place(case.index), pen);
+        plot.swept = swept.clone();
+        draw(&mut plot, series, (cost, along.key), |case| along.place(case.index));
         plot
     };
 
@@ -190,8 +184,7 @@ fn against(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'_>], cost: 
         (Cost::Time, CHANNELS) => "For large <i>T</i> the paper claims a slope of −1.",
         _ => "",
     };
-    let name = file_name(cost.name(), along.key);
-    let title = format!("{} against {}", cost.name(), notation(along.key));
+    let (name, title) = along.names(cost.name());
     let caption = claim.to_owned() + &notes(series, (cost, along.key));
     Some(Figure::panels(&name, &title, view.panels(along.key, series).map(panel).collect(), caption))
 }

@@ -5,10 +5,11 @@ use super::comparison::{COSTS, Comparison};
 use super::dimension::{PROTOCOL, symbol};
 use super::exponents::Exponent;
 use super::ratio::Ratio;
-use super::text::{Label, counted, escape, grouped, percent};
+use super::text::{Label, escape, percent};
 use super::view::{Case, View, sample};
 use crate::experiment::Backend;
 use crate::results::{Audit, Estimate, Outcome};
+use crate::words::{counted, grouped};
 
 /// A browser is slow with longer tables, and nobody reads them.
 const MOST_ROWS: usize = 400;

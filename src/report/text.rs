@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use crate::words::grouped;
+
 /// `text`, safe between tags and inside quotes. XML allows no control characters, not even escaped.
 pub(super) fn escape(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
@@ -18,24 +20,6 @@ pub(super) fn escape(text: &str) -> String {
         }
     }
     safe
-}
-
-/// `count` with its thousands set apart.
-pub(super) fn grouped(count: u64) -> String {
-    let digits = count.to_string();
-    let mut text = String::new();
-    for (index, digit) in digits.chars().enumerate() {
-        if index > 0 && (digits.len() - index).is_multiple_of(3) {
-            text.push(',');
-        }
-        text.push(digit);
-    }
-    text
-}
-
-/// `count` and the noun that it counts.
-pub(super) fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
 }
 
 /// `share` in percent. Nothing is rounded to all or to none.

@@ -11,6 +11,7 @@ use super::plot::MOST_SERIES;
 use super::text::Label;
 use crate::experiment::{Experiment, Settings};
 use crate::input::Choice;
+use crate::results::csv::cell;
 use crate::results::{Outcome, PointResult, ResultDocument, TrialResult};
 use crate::stored_result::StoredResult;
 
@@ -143,6 +144,24 @@ impl<'a> View<'a> {
         let companions = self.dimension(except).map_or(&[][..], |dimension| &dimension.companions);
         let keys = self.dimensions.iter().map(|dimension| dimension.key);
         keys.filter(move |key| *key != except && !companions.contains(key))
+    }
+
+    /// A table with the swept keys and then `columns`, unless it has no `rows`. A row has a point, the key that its series
+    /// runs along if there is one, and a list of its further cells.
+    pub(super) fn csv<'r>(
+        &self,
+        columns: &'a str,
+        rows: impl Iterator<Item = (Case<'r>, &'r str, Json)>,
+    ) -> Option<String> {
+        let (mut out, mut rows) = (csv::Writer::from_writer(Vec::new()), rows.peekable());
+        rows.peek()?;
+        out.write_record(self.keys_except("").chain(columns.split(' '))).ok()?;
+        for (case, along, cells) in rows {
+            let value =
+                |key| if self.keys_except(along).any(|it| it == key) { case.swept(key) } else { &Json::Null };
+            out.write_record(self.keys_except("").map(value).chain(cells.as_array()?).map(cell)).ok()?;
+        }
+        String::from_utf8(out.into_inner().ok()?).ok()
     }
 
     /// The series along `key`. If that is not swept, each point is one.

@@ -12,7 +12,7 @@ use crate::results::{Outcome, ResultDocument, Summary, TrialResult};
 #[derive(Deserialize)]
 struct Document {
     #[serde(deserialize_with = "points")]
-    points: Vec<Point>,
+    points: Vec<Json>,
     #[serde(flatten)]
     rest: Map<String, Json>,
 }
@@ -21,73 +21,50 @@ struct Document {
 struct Point {
     settings: Map<String, Json>,
     summary: Summary,
-    trials: FewTrials,
-}
-
-/// The first trial, and how many were cut off, which the summaries of earlier releases do not say.
-#[derive(Default)]
-struct FewTrials {
-    first: Option<TrialResult>,
-    slot_limit: u64,
-}
-
-impl<'de> Deserialize<'de> for FewTrials {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_seq(Self::default())
-    }
-}
-
-impl<'de> Visitor<'de> for FewTrials {
-    type Value = Self;
-
-    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("a list of trials")
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut trials: A) -> Result<Self, A::Error> {
-        while let Some(trial) = trials.next_element::<TrialResult>()? {
-            self.slot_limit += u64::from(trial.outcome == Outcome::SlotLimit);
-            self.first.get_or_insert(trial);
-        }
-        Ok(self)
-    }
+    #[serde(deserialize_with = "trials")]
+    trials: (Option<TrialResult>, u64),
 }
 
 /// The document in `json`, with the first trial of each point.
 pub(crate) fn read_outline(json: impl Read) -> serde_json::Result<ResultDocument> {
     let Document { points, mut rest } = serde_json::from_reader(json)?;
-    let outline = |Point { settings, mut summary, trials }| {
-        summary.slot_limit = trials.slot_limit;
-        json!({ "settings": settings, "summary": summary, "trials": Vec::from_iter(trials.first) })
-    };
-    rest.insert("points".into(), points.into_iter().map(outline).collect());
+    rest.insert("points".into(), points.into());
     serde_json::from_value(rest.into())
 }
 
 /// Only the first point keeps its trial's nodes.
-fn points<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Point>, D::Error> {
-    struct Points;
+fn points<'de, D: Deserializer<'de>>(list: D) -> Result<Vec<Json>, D::Error> {
+    list.deserialize_seq(Fold(|points: &mut Vec<Json>, point: Point| {
+        let Point { settings, mut summary, trials: (mut first, slot_limit) } = point;
+        summary.slot_limit = slot_limit;
+        first.iter_mut().filter(|_| !points.is_empty()).for_each(|trial| trial.nodes.clear());
+        points.push(json!({ "settings": settings, "summary": summary, "trials": first.as_slice() }));
+    }))
+}
 
-    impl<'de> Visitor<'de> for Points {
-        type Value = Vec<Point>;
+/// The first trial, and how many were cut off, which the summaries of earlier releases do not say.
+fn trials<'de, D: Deserializer<'de>>(list: D) -> Result<(Option<TrialResult>, u64), D::Error> {
+    list.deserialize_seq(Fold(|(first, cut_off): &mut (Option<_>, u64), trial: TrialResult| {
+        *cut_off += u64::from(trial.outcome == Outcome::SlotLimit);
+        first.get_or_insert(trial);
+    }))
+}
 
-        fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-            out.write_str("a list of points")
-        }
+/// Folds the items of a list into one value as they are read.
+struct Fold<S, T>(fn(&mut S, T));
 
-        fn visit_seq<A: SeqAccess<'de>>(self, mut all: A) -> Result<Vec<Point>, A::Error> {
-            let mut points = Vec::new();
-            while let Some(mut point) = all.next_element::<Point>()? {
-                point
-                    .trials
-                    .first
-                    .iter_mut()
-                    .filter(|_| !points.is_empty())
-                    .for_each(|it| it.nodes = Vec::new());
-                points.push(point);
-            }
-            Ok(points)
-        }
+impl<'de, S: Default, T: Deserialize<'de>> Visitor<'de> for Fold<S, T> {
+    type Value = S;
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("a list")
     }
-    deserializer.deserialize_seq(Points)
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<S, A::Error> {
+        let mut folded = S::default();
+        while let Some(item) = items.next_element()? {
+            self.0(&mut folded, item);
+        }
+        Ok(folded)
+    }
 }

@@ -2,19 +2,18 @@
 
 use std::io::{self, Write};
 
-use serde_json::Value as Json;
-
 use super::StoredResult;
 use crate::results::csv::{Rows, Table};
 
 impl StoredResult<'_> {
     /// Writes the whole result document.
     pub fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
-        write_object(out, &serde_json::to_value(&self.outline)?, "points", |out, points| {
-            write_list(out, points.as_array().into_iter().flatten().enumerate(), |out, (index, point)| {
-                write_object(out, point, "trials", |out, _| {
-                    write_list(out, (self.read)(index), |out, json| out.write_all(json?.as_bytes()))
-                })
+        let mut document = self.outline.clone();
+        let points = std::mem::take(&mut document.points).into_iter().enumerate();
+        write_around(out, &document, "points", points, |out, (index, mut point)| {
+            point.trials.clear();
+            write_around(out, &point, "trials", (self.read)(index), |out, json| {
+                out.write_all(json?.as_bytes())
             })
         })
     }
@@ -32,29 +31,21 @@ impl StoredResult<'_> {
     }
 }
 
-/// Writes `object`, with the value under `key` left to `fill`.
-fn write_object(
+/// Writes `object`, with `items` in the empty list that it has under `key`.
+fn write_around<T>(
     out: &mut dyn Write,
-    object: &Json,
+    object: &impl serde::Serialize,
     key: &str,
-    fill: impl Fn(&mut dyn Write, &Json) -> io::Result<()>,
-) -> io::Result<()> {
-    for (place, (name, value)) in object.as_object().into_iter().flatten().enumerate() {
-        write!(out, "{}{}:", if place == 0 { '{' } else { ',' }, Json::from(name.as_str()))?;
-        if name == key { fill(out, value)? } else { write!(out, "{value}")? }
-    }
-    write!(out, "}}")
-}
-
-fn write_list<T>(
-    out: &mut dyn Write,
     items: impl Iterator<Item = T>,
     write: impl Fn(&mut dyn Write, T) -> io::Result<()>,
 ) -> io::Result<()> {
-    write!(out, "[")?;
+    // Settings, in which a user may have chosen the same key, come before it.
+    let json = serde_json::to_string(object)?;
+    let (head, tail) = json.rsplit_once(&format!(r#""{key}":[]"#)).ok_or(io::ErrorKind::InvalidInput)?;
+    write!(out, r#"{head}"{key}":["#)?;
     for (place, item) in items.enumerate() {
         write!(out, "{}", if place == 0 { "" } else { "," })?;
         write(out, item)?;
     }
-    write!(out, "]")
+    write!(out, "]{tail}")
 }

@@ -131,7 +131,7 @@ pub(super) fn partial_path(path: &Path) -> PathBuf {
     path.with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().display()))
 }
 
-pub(super) fn cannot_write(path: &Path) -> impl Fn(io::Error) -> SweepError {
+pub(crate) fn cannot_write(path: &Path) -> impl Fn(io::Error) -> SweepError {
     move |error| SweepError::CouldNotRun(format!("cannot write {}: {error}", path.display()))
 }
 

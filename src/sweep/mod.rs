@@ -27,6 +27,7 @@ use std::ops::Range;
 use std::path::Path;
 
 pub use error::SweepError;
+pub(crate) use files::cannot_write;
 pub use files::{REPORT, RESULT, read_result, write_atomically, write_report};
 use growth::Growth;
 use journal::Journal;

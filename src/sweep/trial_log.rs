@@ -18,7 +18,7 @@ use crate::stored_result::Lines;
 const TRIAL_KEY: &str = r#","trial":"#;
 
 #[derive(Serialize, Deserialize)]
-struct Entry<'a> {
+struct LoggedTrial<'a> {
     point: usize,
     trial: Cow<'a, TrialResult>,
 }
@@ -72,9 +72,9 @@ impl TrialLog {
     /// Takes note of a `line` that is already stored at `place`, and says whether it could be read.
     pub(super) fn note_line(&mut self, line: &[u8], place: u64) -> bool {
         let entry = std::str::from_utf8(line).ok().filter(|line| trial_in(line).is_some());
-        let entry = entry.and_then(|line| serde_json::from_str::<Entry<'_>>(line).ok());
+        let entry = entry.and_then(|line| serde_json::from_str::<LoggedTrial<'_>>(line).ok());
         let new = || serde_json::from_slice::<NewDependencies>(line).ok();
-        let noted = entry.map(|Entry { point, trial }| self.note(point, &trial, place));
+        let noted = entry.map(|LoggedTrial { point, trial }| self.note(point, &trial, place));
         noted.or_else(|| new().map(|new| self.dependencies.extend(new.dependencies))).is_some()
     }
 
@@ -86,7 +86,7 @@ impl TrialLog {
     }
 
     pub(super) fn append(&mut self, point: usize, trial: &TrialResult) -> io::Result<()> {
-        let place = self.write_line(&Entry { point, trial: Cow::Borrowed(trial) })?;
+        let place = self.write_line(&LoggedTrial { point, trial: Cow::Borrowed(trial) })?;
         self.note(point, trial, place);
         Ok(())
     }

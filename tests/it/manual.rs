@@ -67,18 +67,31 @@ fn links_in_the_manual_lead_somewhere() {
 }
 
 #[test]
-fn every_command_has_an_example_and_is_completed() {
+fn every_command_is_in_a_group_has_an_example_and_is_completed() {
     let help = stdout_of(hopyard().arg("--help"));
     let completions = stdout_of(hopyard().args(["completions", "bash"]));
-    let listed =
-        help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
-    let commands: Vec<&str> = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()).collect();
-    assert!(commands.contains(&"run"));
-    for command in commands.into_iter().filter(|command| !["", "help"].contains(command)) {
+    let under = |heading: &str| -> Vec<&str> {
+        let listed =
+            help.lines().skip_while(|line| *line != heading).skip(1).take_while(|line| !line.is_empty());
+        listed
+            .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())
+            .filter(|word| !word.is_empty())
+            .collect()
+    };
+    let groups = ["Simulating:", "Sharing a lab:", "Radios:", "Services:", "Your shell:"].map(under);
+    let members = ["run", "submit", "calibrate", "daemon", "completions"];
+    assert!(groups.iter().zip(members).all(|(group, member)| group.contains(&member)), "{help}");
+    // The completion script has a case for each command that the parser knows.
+    let known =
+        completions.lines().filter_map(|line| line.trim().strip_prefix("hopyard,")?.strip_suffix(')'));
+    let (mut known, mut commands) = (Vec::from_iter(known.filter(|name| *name != "help")), groups.concat());
+    known.sort_unstable();
+    commands.sort_unstable();
+    assert_eq!(commands, known);
+    for command in commands {
         let help = stdout_of(hopyard().args([command, "--help"]));
         let examples = help.split_once("Example").map_or("", |(_, examples)| examples);
         assert!(examples.contains(&format!("hopyard {command}")), "{help}");
-        assert!(completions.contains(command));
     }
 }
 

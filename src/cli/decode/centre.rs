@@ -109,7 +109,7 @@ fn count_frames(
     let decoders = centres.iter().map(|&(centre, _)| Decoder::new(view, &view.band, centre, swapped));
     let mut decoders =
         decoders.collect::<Result<Vec<_>, _>>().map_err(|error| error.at(recording.place()))?;
-    let (mut samples, mut counts) = (recording.samples_as(view.datatype)?, vec![0; centres.len()]);
+    let (mut samples, mut counts) = (recording.open(view.datatype)?, vec![0; centres.len()]);
     // A fault in the samples is reported when the frames before it have been listed.
     loop {
         let is_enough = counts.iter().any(|&count| count >= ENOUGH_FRAMES);

@@ -125,7 +125,7 @@ impl Listing<'_> {
         let centre = Centre::choose(recording, &view, args.center, self.last_centre)?;
         let missing = view.check(centre.hertz).map_err(here)?;
         let mut search = Search::new(&view, &centre).map_err(here)?;
-        let mut samples = recording.samples_as(view.datatype)?;
+        let mut samples = recording.open(view.datatype)?;
         self.last_centre = Some(centre.hertz).filter(|_| view.states_tuning).or(self.last_centre);
         match &centre.assumption {
             Some((text, true)) => tracing::warn!("{place}: {text}"),

@@ -1,8 +1,8 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use super::{Remote, table};
-use crate::cli::table::plain;
+use super::Remote;
+use crate::cli::table::{ALL, plain, write_table};
 use crate::cli::{Failure, output};
 use crate::experiment::Experiment;
 use crate::radio::sdr::calibration::{
@@ -37,11 +37,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         None => Experiment::parse("the default band", DEFAULT_BAND, &args.overrides)?,
     };
     let report = args.remote.connect()?.calibration_report(&experiment, args.medium.as_deref())?;
-    if args.json {
-        output::print_json(&report)?;
-    } else {
-        output::print(|out| write_report(out, &report))?;
-    }
+    output::print_either(args.json, &report, |out| write_report(out, &report))?;
     if report.problems.is_empty() {
         Ok(())
     } else {
@@ -52,10 +48,10 @@ pub fn run(args: Args) -> Result<(), Failure> {
 fn write_report(out: &mut dyn Write, report: &CalibrationReport) -> io::Result<()> {
     let front_ends = report.front_ends.iter().map(Option::as_ref).chain(std::iter::repeat(None));
     let header = ["RADIO", "MODEL", "CLOCK", "HOST TIME", "NOISE FLOOR", "DELAY", "RX IMAGE"];
-    table::write(out, header, report.radios.iter().zip(front_ends).map(radio_row))?;
+    write_table(out, header, report.radios.iter().zip(front_ends).map(radio_row), ALL)?;
     writeln!(out)?;
     let header = ["FROM", "TO", "HEARD", "EB/N0", "OFFSET", "PEAK", "IMAGE", "CARRIER"];
-    table::write(out, header, report.links.iter().map(|link| link_row(report, link)))?;
+    write_table(out, header, report.links.iter().map(|link| link_row(report, link)), ALL)?;
     writeln!(out)?;
     for (kind, lines) in [("warning", &report.warnings), ("problem", &report.problems)] {
         lines.iter().try_for_each(|line| writeln!(out, "{kind}: {}", plain(line)))?;

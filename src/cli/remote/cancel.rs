@@ -1,5 +1,5 @@
 use super::{Target, follow};
-use crate::cli::{Failure, output};
+use crate::cli::Failure;
 
 /// Stop a submitted experiment; its finished trials stay
 #[derive(clap::Args)]
@@ -14,9 +14,5 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let (client, id) = args.target.connect()?;
-    let status = client.cancel(id)?;
-    if args.json {
-        return output::print_json(&status);
-    }
-    output::print(|out| writeln!(out, "experiment {id}: {}", follow::describe(&status)))
+    follow::print(&client.cancel(id)?, args.json)
 }

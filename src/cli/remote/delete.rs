@@ -1,9 +1,9 @@
 use serde_json::json;
 
 use super::Remote;
-use crate::cli::table::counted;
 use crate::cli::{Failure, output};
 use crate::coordinator::ExperimentId;
+use crate::words::counted;
 
 /// Delete finished experiments from a coordinator, with their trials, and free their disk space
 #[derive(clap::Args)]

@@ -3,13 +3,13 @@
 use std::io::Write;
 use std::path::Path;
 
-use crate::cli::table::{count, counted};
 use crate::cli::{Failure, output};
 use crate::coordinator::limits::{MAX_KEPT_BYTES, MAX_KEPT_LISTENS};
 use crate::coordinator::{Client, ExperimentId};
 use crate::input::InputError;
 use crate::recording::{DATA_EXTENSION, META_EXTENSION};
-use crate::sweep::write_atomically;
+use crate::sweep::{cannot_write, write_atomically};
+use crate::words::{counted, grouped};
 
 /// Writes the listens of one trial, or of all, to `directory`, and prints the path of each.
 pub(super) fn write(
@@ -33,9 +33,7 @@ pub(super) fn write(
         misheard += result.audit.listens() - result.audit.agreeing();
         for listen in client.listens(id, trial.number)? {
             let listen = listen?;
-            std::fs::create_dir_all(directory).map_err(|error| {
-                Failure::could_not_run(format_args!("cannot write {}: {error}", directory.display()))
-            })?;
+            std::fs::create_dir_all(directory).map_err(cannot_write(directory))?;
             let stem =
                 directory.join(format!("trial-{}-slot-{}-node-{}", trial.number, listen.slot, listen.node));
             let meta = stem.with_extension(META_EXTENSION);
@@ -60,7 +58,7 @@ pub(super) fn write(
         }
         _ => tracing::warn!(
             "wrote {} of the {} that the audit disagrees with: a trial keeps its first {MAX_KEPT_LISTENS}, up to {} MB",
-            count(written),
+            grouped(written),
             counted(misheard, "listen"),
             MAX_KEPT_BYTES / 1_000_000
         ),

@@ -1,22 +1,19 @@
 //! Following an experiment to its end, across a restart of the coordinator.
 
-use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::HumanCount;
 
-use super::table::relative;
-use crate::cli::table::plain;
-use crate::cli::{Failure, events};
+use crate::cli::progress::Meter;
+use crate::cli::table::{plain, relative};
+use crate::cli::{Failure, output};
 use crate::coordinator::{Client, Error, ExperimentId, ExperimentState, ExperimentStatus};
 use crate::input::Choice;
 
 /// How long a coordinator that was there may be away.
 const OUTAGE_TIMEOUT: Duration = Duration::from_secs(30);
 const POLL: Duration = Duration::from_millis(100);
-/// The pause between plain lines doubles from the first of these to the second, so a long job's log stays short.
-const PAUSES: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(300));
 
 /// Hands `show` each status of experiment `id`, and returns the last. Setting `stop` interrupts it.
 pub(super) fn follow(
@@ -28,11 +25,7 @@ pub(super) fn follow(
     let mut watch = Ok(client.watch(id)?);
     let mut away_since = None;
     while !stop.load(Ordering::Relaxed) {
-        match watch
-            .as_mut()
-            .map_err(|error: &mut Error| error.clone())
-            .and_then(|watch| watch.next_within(POLL))
-        {
+        match watch.as_mut().map_err(|error| Error::clone(error)).and_then(|it| it.next_within(POLL)) {
             Ok(None) => {}
             Ok(Some(status)) => {
                 away_since = None;
@@ -60,32 +53,24 @@ pub(super) fn follow(
     Err(Failure::Interrupted)
 }
 
-/// Follows experiment `id` with its progress on standard error: a bar on a terminal, occasional lines elsewhere.
+/// Follows experiment `id` with its progress on standard error.
 pub(super) fn wait(
     client: &Client,
     id: ExperimentId,
     stop: &AtomicBool,
 ) -> Result<ExperimentStatus, Failure> {
-    let style = ProgressStyle::with_template("{bar:16.cyan/blue} {wide_msg}");
-    let bar = ProgressBar::new(1).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-    let bar = bar.with_finish(ProgressFinish::AndClear);
-    let (began, mut next_line, mut reason) = (Instant::now(), PAUSES.0, None);
+    let (mut meter, mut reason) = (Meter::new(format!("experiment {id}: ")), None);
     follow(client, id, stop, |status| {
-        let share = status.trials_done as f64 / status.trials.max(1) as f64;
-        let has_events = events::emit(|| serde_json::json!({"share": share, "text": describe(status)}));
-        bar.set_length(status.trials);
-        bar.set_position(status.trials_done);
-        bar.set_message(describe(status));
         // A reason is too long for the bar, and the user may have to act on it.
-        let has_new_reason = status.reason.is_some() && status.reason != reason;
-        let is_due = !has_events && bar.is_hidden() && began.elapsed() >= next_line;
-        if !status.state.is_finished() && (has_new_reason || is_due) {
-            next_line = next_line.max(began.elapsed() + began.elapsed().min(PAUSES.1));
-            let _ = bar.suspend(|| writeln!(io::stderr(), "experiment {id}: {}", describe(status)));
-        }
+        let is_urgent = status.reason.is_some() && status.reason != reason && !status.state.is_finished();
+        meter.show(status.trials_done as f64 / status.trials.max(1) as f64, describe(status), is_urgent);
         reason.clone_from(&status.reason);
         Ok(())
     })
+}
+
+pub(super) fn print(status: &ExperimentStatus, json: bool) -> Result<(), Failure> {
+    output::print_either(json, status, |out| writeln!(out, "experiment {}: {}", status.id, describe(status)))
 }
 
 /// Where an experiment stands, in one line.

@@ -1,7 +1,7 @@
 use std::num::NonZero;
 
 use super::Remote;
-use super::table::{self, relative};
+use crate::cli::table::{ALL, relative, write_table};
 use crate::cli::{Failure, output};
 use crate::coordinator::ExperimentStatus;
 use crate::input::Choice;
@@ -35,36 +35,20 @@ pub fn run(args: Args) -> Result<(), Failure> {
         listed.items.extend(page.items);
         listed.next = page.next;
     }
-    if args.json {
-        output::print_json(&listed.items)?;
-    } else if listed.items.iter().any(|status| status.owner.is_some()) {
+    output::print_either(args.json, &listed.items, |out| {
         let header = ["ID", "NAME", "OWNER", "BACKEND", "STATE", "TRIALS", "PRIORITY", "SUBMITTED", "NOTE"];
-        let with_owner = |status| {
-            let [id, name, backend, state, trials, priority, submitted, note] = row(status);
-            [
-                id,
-                name,
-                status.owner.clone().unwrap_or_default(),
-                backend,
-                state,
-                trials,
-                priority,
-                submitted,
-                note,
-            ]
-        };
-        output::print(|out| table::write(out, header, listed.items.iter().map(with_owner)))?;
-    } else {
-        let header = ["ID", "NAME", "BACKEND", "STATE", "TRIALS", "PRIORITY", "SUBMITTED", "NOTE"];
-        output::print(|out| table::write(out, header, listed.items.iter().map(row)))?;
-    }
+        let has_owners = listed.items.iter().any(|status| status.owner.is_some());
+        let is_shown = |title: &&str| *title != "OWNER" || has_owners;
+        let cells = |status| header.iter().zip(row(status)).filter(|it| is_shown(it.0)).map(|it| it.1);
+        write_table(out, header.into_iter().filter(is_shown), listed.items.iter().map(cells), ALL)
+    })?;
     if listed.next.is_some() {
         tracing::info!("there are older experiments; --all lists them");
     }
     Ok(())
 }
 
-fn row(status: &ExperimentStatus) -> [String; 8] {
+fn row(status: &ExperimentStatus) -> [String; 9] {
     let notes = [
         status.position.map(|position| format!("position {position}")),
         status.expected_start.map(|start| format!("expected {}", relative(start))),
@@ -74,6 +58,7 @@ fn row(status: &ExperimentStatus) -> [String; 8] {
     [
         status.id.to_string(),
         status.name.clone(),
+        status.owner.clone().unwrap_or_default(),
         status.backend.clone(),
         status.state.name().into(),
         format!("{}/{}", status.trials_done, status.trials),

@@ -14,7 +14,6 @@ pub(super) mod run;
 pub(super) mod status;
 pub(super) mod stop_all;
 pub(super) mod submit;
-mod table;
 pub(super) mod watch;
 
 use std::path::PathBuf;

@@ -1,14 +1,29 @@
 //! What a user must know before a submission runs on a coordinator's daemons.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
 use crate::cli::Failure;
 use crate::cli::source::warn;
-use crate::cli::table::{counted, plain};
-use crate::coordinator::{Client, DaemonState};
+use crate::cli::table::plain;
+use crate::coordinator::{Client, DaemonRecord, DaemonState, Error};
 use crate::experiment::Experiment;
 use crate::input::Choice;
 use crate::results::Realism;
+use crate::words::counted;
+
+/// A coordinator's daemons, which it is asked for at most once.
+pub(super) struct Lab<'a>(&'a Client, OnceCell<Result<Vec<DaemonRecord>, Error>>);
+
+impl<'a> Lab<'a> {
+    pub(super) fn new(client: &'a Client) -> Self {
+        Self(client, OnceCell::new())
+    }
+
+    pub(super) fn daemons(&self) -> Result<&[DaemonRecord], Error> {
+        self.1.get_or_init(|| Ok(self.0.lab_status()?.daemons)).as_deref().map_err(Error::clone)
+    }
+}
 
 /// The radios that an experiment can run on.
 pub(super) struct Radios {
@@ -20,16 +35,19 @@ pub(super) struct Radios {
 
 impl Radios {
     pub(super) fn find(
-        client: &Client,
+        lab: &Lab<'_>,
         experiment: &Experiment,
         medium: Option<&str>,
     ) -> Result<Self, Failure> {
         let simulated = Realism::Simulated.name();
         let is_simulated = Realism::without_daemons(experiment).is_some() || medium == Some(simulated);
         let mut online = BTreeMap::new();
-        for daemon in if is_simulated { Vec::new() } else { client.lab_status()?.daemons } {
+        for daemon in if is_simulated { &[] } else { lab.daemons()? } {
             if medium.is_none_or(|medium| medium == daemon.medium) && daemon.state != DaemonState::Offline {
-                online.entry((daemon.medium, daemon.realism.name())).or_insert((daemon.realism, 0)).1 += 1;
+                online
+                    .entry((daemon.medium.clone(), daemon.realism.name()))
+                    .or_insert((daemon.realism, 0))
+                    .1 += 1;
             }
         }
         Ok(Self { online, is_simulated })

@@ -3,7 +3,7 @@ use std::sync::mpsc;
 
 use serde_json::{Value as Json, json};
 
-use super::notice::Radios;
+use super::notice::{Lab, Radios};
 use super::submit::submit_and_wait;
 use super::{Target, result};
 use crate::cli::{Failure, output};
@@ -58,7 +58,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         let replay = Replay::new(&client, id, &experiment, &trial?, &args)?;
         if replayed == 0 && replay.again.settings.backend == Backend::Daemons {
             let again = Experiment::from_json(&replay.again.settings.to_json(), &[])?;
-            Radios::find(&client, &again, status.medium.as_deref())?.announce(&again);
+            Radios::find(&Lab::new(&client), &again, status.medium.as_deref())?.announce(&again);
         }
         let (hash, difference) = match replay.again.settings.backend {
             Backend::Daemons => replay.on_daemons(status.medium.clone())?,

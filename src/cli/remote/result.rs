@@ -8,7 +8,7 @@ use crate::cli::{Failure, output, summary};
 use crate::coordinator::{Client, Error, ExperimentId, ExperimentStatus};
 use crate::results::ResultDocument;
 use crate::stored_result::read_outline;
-use crate::sweep::write_atomically;
+use crate::sweep::{cannot_write, write_atomically};
 
 /// Print a submitted experiment's result
 #[derive(clap::Args)]
@@ -111,9 +111,7 @@ pub(super) fn relay(
         Some(path) if path.symlink_metadata().is_ok_and(|found| !found.is_file()) => File::create(path)
             .map(BufWriter::new)
             .and_then(|mut out| write(&mut out).and_then(|()| out.flush()))
-            .map_err(|error| {
-                Failure::could_not_run(format_args!("cannot write {}: {error}", path.display()))
-            }),
+            .map_err(|error| cannot_write(path)(error).into()),
         Some(path) => write_atomically(path, |out| write(out)).map_err(Failure::from),
         None => output::print(write),
     };

@@ -5,13 +5,14 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::notice::Radios;
+use super::notice::{Lab, Radios};
 use super::submit::{read, submit_and_wait};
 use super::{follow, result};
+use crate::cli::Failure;
+use crate::cli::finish::{finish, say_if_resuming};
 use crate::cli::source::Source;
-use crate::cli::{Failure, run};
 use crate::coordinator::limits::MAX_SKIPPED_RANGES;
-use crate::coordinator::{Client, Submission};
+use crate::coordinator::{Client, ExperimentStatus, Submission};
 use crate::experiment::Experiment;
 use crate::input::Choice;
 use crate::results::Realism;
@@ -32,10 +33,11 @@ struct Note {
 
 /// Submits `source`, waits, and prints its result. With `out`, it submits only the trials that are not saved there.
 pub fn run_there(client: &Client, source: &Source, json: bool, out: Option<&Path>) -> Result<(), Failure> {
+    let lab = Lab::new(client);
     // A directory's trials are matched by their full settings, which only a program that has the code can fill in.
-    let (experiment, mut submission) = read(source, out.is_none().then_some(client))?;
+    let (experiment, mut submission) = read(source, out.is_none().then_some(&lab))?;
     let Some(directory) = out else {
-        Radios::find(client, &experiment, None)?.announce(&experiment);
+        Radios::find(&lab, &experiment, None)?.announce(&experiment);
         let (status, is_interrupted) = submit_and_wait(client, submission, &[])?;
         if !is_interrupted || status.trials_done > status.aborted {
             result::print(client, status.id, is_interrupted, json)?;
@@ -44,61 +46,72 @@ pub fn run_there(client: &Client, source: &Source, json: bool, out: Option<&Path
     };
 
     let mut sweep = Sweep::saved_in(directory, &experiment, None)?;
-    let mut radios = Radios::find(client, &experiment, None)?;
+    let mut radios = Radios::find(&lab, &experiment, None)?;
     if radios.kind().is_none() && sweep.radios() == Some(Realism::Simulated) {
         submission.medium = Some(Realism::Simulated.name().into());
-        radios = Radios::find(client, &experiment, submission.medium.as_deref())?;
+        radios = Radios::find(&lab, &experiment, submission.medium.as_deref())?;
     }
     radios.kind().into_iter().try_for_each(|kind| sweep.admit_radios(kind))?;
-    run::say_if_resuming(&sweep);
+    say_if_resuming(&sweep);
     if sweep.left() > 0 {
         radios.announce(&experiment);
     }
-    let ran = fill(client, &mut sweep, &submission, &directory.join(SUBMITTED));
-    run::finish(&sweep, ran, json, Some(directory))
+    let ran = fill(client, &mut sweep, (&experiment, &submission), &directory.join(SUBMITTED));
+    finish(&sweep, ran, json, Some(directory))
 }
 
-/// Has the coordinator run the trials that `sweep` lacks. It first takes up the submission that `note` names, if a run
-/// that was killed has left one.
-fn fill(client: &Client, sweep: &mut Sweep<'_>, submission: &Submission, note: &Path) -> Result<(), Failure> {
-    let mut earlier = std::fs::read_to_string(note).ok().filter(|text| !text.is_empty());
-    while sweep.left() > 0 {
-        let is_new = earlier.is_none();
-        let text = earlier.take().unwrap_or_else(random_id);
-        // Earlier releases noted only the request id.
-        let sent = serde_json::from_str(&text).unwrap_or_else(|_| Note {
-            request_id: text,
-            experiment: submission.experiment.clone(),
-            overrides: submission.overrides.clone(),
-            skipped: sweep.done_ranges().take(MAX_SKIPPED_RANGES).collect(),
-        });
-        write_atomically(note, |out| Ok(serde_json::to_writer(out, &sent)?))?;
-        let Note { request_id, experiment, overrides, skipped } = sent;
-        let submitted = Experiment::parse(&note.display().to_string(), &experiment, &overrides)?;
+/// Has the coordinator run the trials that `sweep` lacks. It first takes up the submission that is noted at `path`, if a
+/// run that was killed has left one.
+fn fill(
+    client: &Client,
+    sweep: &mut Sweep<'_>,
+    (experiment, submission): (&Experiment, &Submission),
+    path: &Path,
+) -> Result<(), Failure> {
+    let note = |request_id, sweep: &Sweep<'_>| Note {
+        request_id,
+        experiment: submission.experiment.clone(),
+        overrides: submission.overrides.clone(),
+        skipped: sweep.done_ranges().take(MAX_SKIPPED_RANGES).collect(),
+    };
+    let send = |note: Note| {
+        write_atomically(path, |out| Ok(serde_json::to_writer(out, &note)?))?;
+        let Note { request_id, experiment, overrides, skipped } = note;
         let submission =
             Submission { request_id: Some(request_id), experiment, overrides, ..submission.clone() };
-        let (status, is_interrupted) = match submit_and_wait(client, submission, &skipped) {
-            // An id alone does not say which experiment it stood for.
-            Err(Failure::BadInput(error)) if !is_new => {
-                tracing::warn!("the earlier submission cannot be resumed: {error}");
-                continue;
-            }
-            ended => ended?,
-        };
+        submit_and_wait(client, submission, &skipped)
+    };
+    let keep = |sweep: &mut Sweep<'_>,
+                submitted: &Experiment,
+                (status, is_interrupted): (ExperimentStatus, bool)| {
         sweep.set_version(&status.version);
         let trials =
             client.trials(status.id, 0).map(|trial| trial.and_then(|it| Ok((it.point, it.result()?))));
-        sweep.add_all(&submitted, trials.map(|trial| trial.map_err(Failure::from)))?;
+        sweep.add_all(submitted, trials.map(|trial| trial.map_err(Failure::from)))?;
         if status.state.is_finished() {
-            let _ = std::fs::remove_file(note);
+            let _ = std::fs::remove_file(path);
         }
-        if is_interrupted {
-            return Err(Failure::Interrupted);
-        }
-        if is_new {
-            return if sweep.is_whole() { Ok(()) } else { follow::require_complete(&status) };
+        if is_interrupted { Err(Failure::Interrupted) } else { Ok(status) }
+    };
+
+    if let Some(text) = std::fs::read_to_string(path).ok().filter(|text| !text.is_empty() && sweep.left() > 0)
+    {
+        // Earlier releases noted only the request id, which does not say which experiment it stood for.
+        let earlier = serde_json::from_str(&text).unwrap_or_else(|_| note(text, sweep));
+        let submitted =
+            Experiment::parse(&path.display().to_string(), &earlier.experiment, &earlier.overrides)?;
+        match send(earlier) {
+            Err(Failure::BadInput(error)) => {
+                tracing::warn!("the earlier submission cannot be resumed: {error}")
+            }
+            ended => _ = keep(sweep, &submitted, ended?)?,
         }
     }
-    let _ = std::fs::remove_file(note);
-    Ok(())
+    if sweep.left() == 0 {
+        let _ = std::fs::remove_file(path);
+        return Ok(());
+    }
+    let ended = send(note(random_id(), sweep))?;
+    let status = keep(sweep, experiment, ended)?;
+    if sweep.is_whole() { Ok(()) } else { follow::require_complete(&status) }
 }

@@ -1,12 +1,12 @@
 use std::io::{self, Write};
 
-use super::table::{self, relative};
 use super::{Remote, follow};
-use crate::cli::table::counted;
+use crate::cli::table::{ALL, relative, write_table};
 use crate::cli::{Failure, output};
 use crate::coordinator::{DaemonRecord, LabStatus};
 use crate::input::Choice;
 use crate::results::Realism;
+use crate::words::counted;
 
 /// Show a coordinator and its daemons, or one experiment
 #[derive(clap::Args)]
@@ -23,18 +23,11 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let client = args.remote.connect()?;
-    match (args.id, args.json) {
-        (None, true) => output::print_json(&client.lab_status()?),
-        (None, false) => {
-            let lab = client.lab_status()?;
-            output::print(|out| write_lab(out, &lab))
-        }
-        (Some(id), true) => output::print_json(&client.experiment(id.parse()?)?.0),
-        (Some(id), false) => {
-            let (status, _) = client.experiment(id.parse()?)?;
-            output::print(|out| writeln!(out, "experiment {}: {}", status.id, follow::describe(&status)))
-        }
+    if let Some(id) = args.id {
+        return follow::print(&client.experiment(id.parse()?)?.0, args.json);
     }
+    let lab = client.lab_status()?;
+    output::print_either(args.json, &lab, |out| write_lab(out, &lab))
 }
 
 fn write_lab(out: &mut dyn Write, lab: &LabStatus) -> io::Result<()> {
@@ -63,9 +56,6 @@ fn write_lab(out: &mut dyn Write, lab: &LabStatus) -> io::Result<()> {
             daemon.reason.clone().unwrap_or_default(),
         ]
     };
-    table::write(
-        out,
-        ["DAEMON", "STATE", "RADIO", "ROLE", "MEDIUM", "URL", "NOTE"],
-        lab.daemons.iter().map(row),
-    )
+    let header = ["DAEMON", "STATE", "RADIO", "ROLE", "MEDIUM", "URL", "NOTE"];
+    write_table(out, header, lab.daemons.iter().map(row), ALL)
 }

@@ -14,14 +14,10 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let stopped = args.remote.connect()?.stop_all()?;
-    if args.json {
-        output::print_json(&stopped)?;
-    } else {
-        output::print(|out| {
-            stopped.cancelled.iter().try_for_each(|id| writeln!(out, "cancelled experiment {id}"))?;
-            writeln!(out, "daemons off the air: {}", stopped.daemons.len())
-        })?;
-    }
+    output::print_either(args.json, &stopped, |out| {
+        stopped.cancelled.iter().try_for_each(|id| writeln!(out, "cancelled experiment {id}"))?;
+        writeln!(out, "daemons off the air: {}", stopped.daemons.len())
+    })?;
     if stopped.unconfirmed.is_empty() {
         return Ok(());
     }

@@ -1,7 +1,7 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use super::notice::Radios;
+use super::notice::{Lab, Radios};
 use super::{Remote, follow};
 use crate::catalogue::Catalogue;
 use crate::cli::source::Source;
@@ -44,10 +44,11 @@ pub struct Args {
 pub fn run(args: Args) -> Result<(), Failure> {
     let Args { priority, start: start_time, medium, request_id, .. } = args;
     let client = args.remote.connect()?;
-    let (experiment, submission) = read(&args.source, Some(&client))?;
+    let lab = Lab::new(&client);
+    let (experiment, submission) = read(&args.source, Some(&lab))?;
     let submission = Submission { priority, start_time, medium, request_id, ..submission };
     submission.check()?;
-    Radios::find(&client, &experiment, submission.medium.as_deref())?.announce(&experiment);
+    Radios::find(&lab, &experiment, submission.medium.as_deref())?.announce(&experiment);
     let status = submit(&client, submission, &[])?;
     if args.json {
         return output::print_json(&status);
@@ -81,14 +82,14 @@ pub(super) fn submit_and_wait(
 
 /// Checks the experiment here as well, where an error can name the file and quote its line.
 /// A protocol or a jammer that this program lacks is left to the `judge`, if there is one and it answers.
-pub(super) fn read(source: &Source, judge: Option<&Client>) -> Result<(Experiment, Submission), Failure> {
+pub(super) fn read(source: &Source, judge: Option<&Lab<'_>>) -> Result<(Experiment, Submission), Failure> {
     let (text, mut overrides) = (read_text(&source.file, Document::MAX_BYTES)?, source.overrides.clone());
     let experiment =
         Experiment::parse(&source.file.display().to_string(), &text, &overrides).or_else(|error| {
             Document::parse("", &text)
                 .and_then(|file| Experiment::read_to_send(file, &overrides, &Catalogue::new()))
                 .ok()
-                .filter(|_| judge.is_some_and(|client| client.lab_status().is_ok()))
+                .filter(|_| judge.is_some_and(|lab| lab.daemons().is_ok()))
                 .ok_or(error)
         })?;
     // The coordinator then refuses to run other code under the same name.
@@ -117,12 +118,12 @@ fn submit(
     }
 }
 
-fn parse_start(text: &str) -> Result<Moment, String> {
+fn parse_start(text: &str) -> Result<Moment, &'static str> {
     let text = text.trim();
     let delay = humantime::parse_duration(text.trim_start_matches('+')).ok();
-    delay.map(|delay| Moment::now().after(delay.as_secs_f64())).or_else(|| parse_time(text)).ok_or_else(|| {
-        "give a delay such as 90min, or a time with its zone, such as 2030-01-31T21:00Z or 2030-01-31T22:00+01:00".into()
-    })
+    delay.map(|delay| Moment::now().after(delay.as_secs_f64())).or_else(|| parse_time(text)).ok_or(
+        "give a delay such as 90min, or a time with its zone, such as 2030-01-31T21:00Z or 2030-01-31T22:00+01:00"
+    )
 }
 
 /// RFC 3339, with or without seconds. The zone is needed, since the lab's may not be the user's.

@@ -43,7 +43,7 @@ impl Spectrometer {
 
 /// The step at which to sample `slots` slots, for at most `lines` lines, and fewer if the band is wide.
 pub(crate) fn sampling_step(settings: &Settings, slots: u64, lines: u64) -> u64 {
-    let layout = SlotLayout::new(&settings.phy, settings.network.channels, settings.payload_bytes());
+    let layout = SlotLayout::of(settings);
     let affordable = layout.map_or(1, |layout| (SAMPLES_PER_PICTURE / layout.slot).max(1) as u64);
     // Odd, since jammers' periods tend to be even, and a step that divides one would hide a part of its round.
     slots.div_ceil(lines.min(affordable)) | 1

@@ -11,8 +11,9 @@ const BREAK_AT: f64 = 0.15;
 const MOST_NAMES: usize = 18;
 
 /// How values are laid along an axis.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(in crate::report) enum Scale {
+    #[default]
     Linear,
     /// Linear, with 0 on it.
     FromZero,

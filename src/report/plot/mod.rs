@@ -24,11 +24,11 @@ const DODGE: f64 = 3.0;
 const DODGE_AT_NAMES: f64 = 9.0;
 
 /// An axis's title and scale.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Axis(pub Label, pub Scale);
 
 /// Layers over two axes, with a legend below. Later layers are drawn on top.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Plot {
     x: Axis,
     y: Axis,
@@ -45,15 +45,15 @@ pub(super) struct Plot {
 
 impl Plot {
     pub(super) fn new(x: Axis, y: Axis) -> Self {
-        Self {
-            x,
-            y,
-            layers: Vec::new(),
-            levels: Vec::new(),
-            dodges: false,
-            swept: Vec::new(),
-            corners: Vec::new(),
-        }
+        Self { x, y, ..Self::default() }
+    }
+
+    /// Adds series number `index`. Along numbers its markers are joined, and along names they are set a little apart.
+    pub(super) fn add_series(&mut self, index: usize, label: Label, marks: impl IntoIterator<Item = Mark>) {
+        let has_names = matches!(self.x.1, Scale::Names(_));
+        let pen = if has_names { Pen::Dots(index) } else { Pen::Joined(index) };
+        self.layers.push(Layer::new(pen, marks).labelled(label));
+        self.dodges |= has_names;
     }
 
     /// Makes the axes of each of `plots` reach as far as those of all.
