@@ -53,11 +53,7 @@ impl Backends {
             return backend::simulate(trial, observer).map_err(|error| error.to_string());
         }
         let start = || LocalLab::start(coordinator::Config::default(), self.nodes, self.jammer);
-        self.lab
-            .get_or_init(start)
-            .as_ref()
-            .map_err(Failure::to_string)?
-            .coordinator()
-            .run_trial(trial, observer)
+        let lab = self.lab.get_or_init(start).as_ref().map_err(Failure::to_string)?;
+        lab.coordinator().lab.run_trial(trial, observer).map_err(|error| error.to_string())
     }
 }

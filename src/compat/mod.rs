@@ -1,4 +1,5 @@
 //! Thin adapters that keep released names working. No working code uses them.
 
+pub(crate) mod coordinator;
 pub(crate) mod radio;
 pub(crate) mod recording;

@@ -4,16 +4,17 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom};
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use flate2::read::{DeflateDecoder, MultiGzDecoder};
+use parking_lot::Mutex;
 use rawzip::CompressionMethod;
 
 use super::META_EXTENSION;
 use super::data::{Data, Stream, read_up_to, skip, unreadable};
 use crate::input::InputError;
-use crate::mutex::lock;
 
 /// The most that the headers of one file in a tar archive may take. They are read into memory.
 const MAX_HEADER_BYTES: u64 = 1 << 20;
@@ -164,7 +165,7 @@ impl Seek for Headers<'_> {
 
 /// A decompressor and its position, left by the last file that was read. Files that are read in order then take one
 /// pass in all.
-type Parked = Arc<Mutex<Option<(Stream, u64)>>>;
+type Parked = Arc<AssertUnwindSafe<Mutex<Option<(Stream, u64)>>>>;
 
 fn compressed_part(
     name: String,
@@ -173,7 +174,7 @@ fn compressed_part(
     parked: Parked,
 ) -> Data {
     Data::new(name, move || {
-        let earlier = lock(&parked).take();
+        let earlier = parked.lock().take();
         let (mut stream, position) = match earlier.filter(|&(_, position)| position <= start) {
             Some(earlier) => earlier,
             None => (packing.open(&path)?, 0),
@@ -198,7 +199,7 @@ impl Read for Part {
 impl Drop for Part {
     fn drop(&mut self) {
         let stream = std::mem::replace(self.stream.get_mut(), Box::new(io::empty()));
-        *lock(&self.parked) = Some((stream, self.end - self.stream.limit()));
+        *self.parked.lock() = Some((stream, self.end - self.stream.limit()));
     }
 }
 

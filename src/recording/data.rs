@@ -2,11 +2,13 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::panic::AssertUnwindSafe;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use crate::input::InputError;
-use crate::mutex::lock;
 
 pub(super) type Stream = Box<dyn Read + Send>;
 /// The bytes, and how many there are if that is known.
@@ -56,9 +58,10 @@ impl Data {
     }
 
     pub fn pipe(name: String, stream: Stream) -> Self {
-        let stream = Mutex::new(Some(stream));
+        let stream = AssertUnwindSafe(Mutex::new(Some(stream)));
         let open = move || {
-            Ok((lock(&stream).take().ok_or_else(|| io::Error::other("a pipe can be read only once"))?, None))
+            let stream = stream.lock().take();
+            Ok((stream.ok_or_else(|| io::Error::other("a pipe can be read only once"))?, None))
         };
         Self { is_pipe: true, ..Self::new(name, open) }
     }

@@ -12,6 +12,7 @@ const SWEEP: &str = r#"
     name = "a\u001b[2Jb"
     backend = "model"
     trials = 3
+    phy = { guard = "1 ms" }
     network = { nodes = 5, channels = 3, message = "héllo \"x\"" }
     jammer = { strategy = "random", budget = 2000 }
     sweep = { "jammer.channels" = [1, 2], "network.nodes" = [4, 9] }"#;
@@ -38,6 +39,7 @@ fn a_result_from_the_coordinator_is_a_local_runs_byte_for_byte() {
     let local = printed(hopyard().args(["run", "--json", "--out"]).arg(lab.path("local")).arg(&file), 0);
     let there = |words: &str| printed(&mut call(&coordinator, words, None), 0);
 
+    assert!(local.contains(r#""written_keys":["phy.guard"]"#));
     let id =
         json_of(&mut call(&coordinator, "submit --json", Some(&file)))["id"].as_str().unwrap().to_owned();
     assert_eq!(there(&format!("result {id} --wait --json")), local);
