@@ -10,7 +10,7 @@ use crate::experiment::{Experiment, Trial};
 pub(crate) struct Definition {
     /// The experiment with every default filled in.
     pub json: Json,
-    /// The keys that its file and overrides set, if they were stored.
+    /// See [`Experiment::written_keys`](crate::experiment::Experiment::written_keys).
     pub written_keys: Vec<String>,
     pub note: String,
     /// The numbers of the trials that it leaves out.
