@@ -2,3 +2,4 @@
 
 pub(crate) mod coordinator;
 pub(crate) mod radio;
+pub(crate) mod recording;

@@ -13,6 +13,7 @@ use crate::support::{hopyard, json_of, output_in_time, repository, stderr, write
 const SWEEP: &str = r#"
 backend = "model"
 trials = 3
+phy = { guard = "1 ms" }
 network = { nodes = 8, channels = 4 }
 jammer = { strategy = "blanket" }
 sweep = { "jammer.budget" = [1e3, 1e4] }

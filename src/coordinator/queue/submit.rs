@@ -26,7 +26,7 @@ impl Queue {
         memory::check_experiment(&experiment).map_err(|error| error.at("the coordinator"))?;
         let definition = Definition {
             json: experiment.to_json().clone(),
-            written_keys: experiment.written_keys().map(Into::into),
+            written_keys: experiment.written_keys().into(),
             note: submission.note.clone(),
             skipped: skipped.into(),
         };

@@ -10,8 +10,8 @@ use crate::experiment::{Experiment, Trial};
 pub(crate) struct Definition {
     /// The experiment with every default filled in.
     pub json: Json,
-    /// The keys that its file and overrides set, if they were stored.
-    pub written_keys: Option<Vec<String>>,
+    /// See [`Experiment::written_keys`](crate::experiment::Experiment::written_keys).
+    pub written_keys: Vec<String>,
     pub note: String,
     /// The numbers of the trials that it leaves out.
     pub skipped: Vec<Range<u64>>,
