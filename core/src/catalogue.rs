@@ -10,6 +10,9 @@ use crate::input::{InputError, PLAIN_NAMES, is_plain_name, same_name};
 use crate::jammer::{self, JammerEntry};
 use crate::protocol::{self, ProtocolEntry};
 
+/// The built-in names that were free in an earlier release. A user's own code keeps its name, and hides the built-in one.
+const ONCE_FREE: [&str; 3] = ["multicast-confirm", "trickle", "program"];
+
 /// The built-in protocols and jammers, and any that were added. It is cheap to clone.
 #[derive(Clone, Default)]
 pub struct Catalogue {
@@ -58,12 +61,15 @@ impl Catalogue {
         let added = self;
         #[cfg(not(without_compat))]
         let added = &crate::compat::catalogue::installed().with_all(added);
-        [E::added_to(&BUILT_IN), E::added_to(added)].concat()
+        E::added_to(&BUILT_IN.clone().with_all(added)).to_vec()
     }
 
     /// The protocol or the jammer with exactly this name.
     pub(crate) fn get<E: Code>(&self, name: &str) -> Result<Arc<E>, InputError> {
-        let found = built_in(name).or_else(|| self.all().into_iter().find(|it: &Arc<E>| it.name() == name));
+        let is_named = |entry: &Arc<E>| entry.name() == name;
+        let built_in =
+            E::added_to(&BUILT_IN).iter().find(|entry| is_named(entry) && !ONCE_FREE.contains(&name));
+        let found = built_in.cloned().or_else(|| self.all().into_iter().find(is_named));
         found.ok_or_else(|| InputError::new(format!("this program has no {} `{name}`", E::KIND)))
     }
 }
@@ -87,8 +93,10 @@ static BUILT_IN: LazyLock<Catalogue> = LazyLock::new(|| {
     }
 });
 
-pub(crate) fn built_in<E: Code>(name: &str) -> Option<Arc<E>> {
-    E::added_to(&BUILT_IN).iter().find(|entry| entry.name() == name).cloned()
+/// The built-in code that `name` means in every program.
+pub(crate) fn reserved<E: Code>(name: &str) -> Option<Arc<E>> {
+    let mut entries = E::added_to(&BUILT_IN).iter().filter(|entry| !ONCE_FREE.contains(&entry.name()));
+    entries.find(|entry| same_name(entry.name(), name)).cloned()
 }
 
 fn check<E: Code>(added: &[Arc<E>]) -> Result<(), InputError> {
@@ -96,7 +104,7 @@ fn check<E: Code>(added: &[Arc<E>]) -> Result<(), InputError> {
         let is_namesake = |other: &Arc<E>| same_name(other.name(), name);
         let help = match () {
             () if !is_plain_name(name) => PLAIN_NAMES,
-            () if E::added_to(&BUILT_IN).iter().any(is_namesake) => "a built-in one has that name",
+            () if reserved::<E>(name).is_some() => "a built-in one has that name",
             () if added[..index].iter().any(is_namesake) => "the catalogue has another of that name",
             () => continue,
         };

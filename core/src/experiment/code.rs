@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::catalogue::{Catalogue, Code, built_in};
+use crate::catalogue::{Catalogue, Code, reserved};
 use crate::input::{Document, InputError, is_plain_name, pick, shorten};
 
 /// What an experiment is read for.
@@ -45,7 +45,7 @@ impl Purpose<'_> {
     ) -> Result<Option<Arc<E>>, InputError> {
         let found = match self {
             Self::Run(catalogue) | Self::Send(catalogue) => catalogue.get::<E>(name).ok(),
-            Self::Show => built_in(name),
+            Self::Show => reserved(name),
         };
         match found
             .as_ref()

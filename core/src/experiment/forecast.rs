@@ -182,7 +182,10 @@ impl Model<'_> {
         let end = start.saturating_add(stretch.slots).saturating_add(network.feedback_lag);
         forecast.slots = end.min(max_slots);
         let heard = |count: f64| (count * (1.0 - jammed)).round() as u64;
-        let tally = Tally::new(&[(Heard::Silence, heard(silence)), (Heard::Message, heard(messages))], true);
+        let (silence, messages) = (heard(silence), heard(messages));
+        let noise = (listens.round() as u64).saturating_sub(silence + messages);
+        let tally =
+            Tally::new(&[(Heard::Silence, silence), (Heard::Message, messages), (Heard::Noise, noise)], true);
         forecast.halts = node.conclude(&tally) == Decision::Halt && end <= max_slots;
     }
 }

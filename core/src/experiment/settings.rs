@@ -11,7 +11,7 @@ use super::network::{Backend, Network};
 use super::params;
 use super::phy::{PhySettings, PowerProfile};
 use super::protocol::ProtocolSettings;
-use crate::catalogue::built_in;
+use crate::catalogue::reserved;
 use crate::data::Packed;
 use crate::input::{Choice, Document, InputError, section, write_whole_numbers_plainly};
 use crate::jammer::JammerEntry;
@@ -106,7 +106,7 @@ impl Settings {
         }
         let name = self.jammer.strategy.name();
         let has_own_copies =
-            self.jammer.entry().is_ok_and(|it| it.needs_stretches) && built_in::<JammerEntry>(name).is_none();
+            self.jammer.entry().is_ok_and(|it| it.needs_stretches) && reserved::<JammerEntry>(name).is_none();
         match self.faults.keys_in_use().next().filter(|_| has_own_copies) {
             Some(key) => Err(file
                 .refuse(key, format!("`{name}` runs its own copies of the nodes, which know of no faults"))),

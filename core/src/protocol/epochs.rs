@@ -36,6 +36,11 @@ impl MultiCastAdp {
         Self { advances: false, ..Self::new(nodes, channels, a) }
     }
 
+    /// Goes on to the next epoch.
+    pub(super) fn advance(&mut self) {
+        self.epoch += i32::from(self.advances);
+    }
+
     /// The default for `a`. With less, small networks often halt before all are informed.
     pub fn default_a(nodes: u32) -> f64 {
         (32.0 / f64::from(nodes)).max(1.0)
@@ -55,7 +60,7 @@ impl Protocol for MultiCastAdp {
         if self.stretch().halting_silence.is_some_and(|needed| tally[Heard::Silence] >= needed) {
             return Decision::Halt;
         }
-        self.epoch += i32::from(self.advances);
+        self.advance();
         Decision::Continue
     }
 }

@@ -5,6 +5,7 @@
 //! A [`ProtocolEntry`] gives either a name.
 
 mod adv_adp;
+mod confirm;
 mod constants;
 mod decay;
 mod entry;
@@ -18,6 +19,7 @@ mod runner;
 mod stretch;
 mod stretch_logic;
 mod stretch_state;
+mod trickle;
 
 pub use adv_adp::MultiCastAdvAdp;
 pub use constants::AdvConstants;

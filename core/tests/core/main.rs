@@ -2,6 +2,7 @@
 
 mod baselines;
 mod catalogue;
+mod confirm;
 mod data_files;
 mod faults;
 mod forecasts;
@@ -11,6 +12,7 @@ mod logic;
 mod observers;
 mod plain_world;
 mod sweeps;
+mod trickle;
 mod warnings;
 mod worlds;
 
