@@ -15,6 +15,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod attack;
 mod audit;
 pub mod catalogue;
 #[cfg(not(without_compat))]

@@ -118,6 +118,11 @@ impl JammerSettings {
         self.source = Source(Catalogue::new().with_jammer(entry));
     }
 
+    /// The same for the built-in jammer `name`, with these `params`.
+    pub(crate) fn choose_built_in(&mut self, name: &str, params: Map<String, Json>) {
+        (self.strategy, self.version, self.params) = (Strategy::exactly(name), None, params);
+    }
+
     /// Has the jammer construct itself. It fails if this program lacks it, or the settings were changed to bad ones.
     pub(super) fn construct(&self, nodes: u32, channels: u32) -> Result<Constructed, InputError> {
         self.call_constructor(&*self.entry()?, &params::document("jammer", &self.params)?, nodes, channels)

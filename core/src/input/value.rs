@@ -70,7 +70,7 @@ impl Value {
     }
 
     /// `None` for null, which in a table means that the key is not set.
-    pub(super) fn from_json(value: &serde_json::Value) -> Option<Self> {
+    pub(crate) fn from_json(value: &serde_json::Value) -> Option<Self> {
         use serde_json::Value as Json;
         Some(match value {
             Json::Null => return None,

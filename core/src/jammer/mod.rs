@@ -11,6 +11,7 @@ mod follow;
 mod lower_bound;
 mod oblivious;
 mod park;
+pub(crate) mod program;
 mod reactive;
 mod strategy;
 mod tracking;

@@ -6,6 +6,7 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use crate::input::Choice;
 use crate::protocol::ProtocolFactory;
 use crate::random::Key;
 use crate::slot::{Channel, ChannelSet, NodeAction, NodeId, Slot};
@@ -58,8 +59,8 @@ pub(super) fn has_own_cost<J: Jammer>(jammer: &mut J, scratch: &mut ChannelSet) 
     DEFAULT_COST_OF.get() != type_name::<J>()
 }
 
-/// What a jammer learns of the past.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a jammer learns of the past, from the least to the most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Knowledge {
     /// Nothing: it is oblivious.
     Nothing,
@@ -67,6 +68,11 @@ pub enum Knowledge {
     Sensing,
     /// [`PastSlot::node_actions`]: all that the nodes did and heard.
     History,
+}
+
+impl Choice for Knowledge {
+    const CHOICES: &'static [(&'static str, Self)] =
+        &[("nothing", Self::Nothing), ("sensing", Self::Sensing), ("history", Self::History)];
 }
 
 /// What a jammer learns of one slot that is over. Nothing outside this crate can make one:

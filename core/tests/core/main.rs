@@ -1,5 +1,6 @@
 //! Tests of the core's public face. One program, since each takes long to link.
 
+mod attack;
 mod baselines;
 mod catalogue;
 mod confirm;
@@ -11,9 +12,11 @@ mod jammers;
 mod logic;
 mod observers;
 mod plain_world;
+mod programs;
 mod sweeps;
 mod trickle;
 mod warnings;
+mod weaknesses;
 mod worlds;
 
 use hopyard_core::experiment::{Experiment, Settings};
