@@ -35,6 +35,6 @@ pub mod sweep;
 mod words;
 
 pub use hopyard_core::{
-    VERSION, catalogue, experiment, input, jammer, model, observer, protocol, random, results, slot,
+    VERSION, catalogue, data, experiment, input, jammer, model, observer, protocol, random, results, slot,
     topology, world,
 };

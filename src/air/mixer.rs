@@ -6,11 +6,13 @@ use hopyard_dsp::impair::{Echo, FrontEnd, Path, PathSum};
 use hopyard_dsp::{Gaussian, Iq};
 
 use super::SlotLayout;
-use super::paths::{Paths, phasor};
+use super::interference::Interferer;
+use super::paths::{Paths, garble, phasor};
 use crate::experiment::Trial;
 use crate::input::InputError;
 use crate::random::Rng;
 use crate::slot::{Channel, Slot};
+use crate::world::Arrival;
 
 /// What one radio transmits in a slot.
 #[derive(Clone, Copy, Debug)]
@@ -31,11 +33,14 @@ pub struct Air {
     noise_power: f32,
     gaussian: Gaussian,
     echoes: Vec<Echo>,
+    garbled: Vec<Iq>,
+    interferer: Interferer,
 }
 
 /// One radio's window, while bursts are added to it.
 pub(super) struct Mixing {
     listener: u32,
+    slot: Slot,
     rng: Rng,
     front_end_seed: u64,
 }
@@ -51,6 +56,8 @@ impl Air {
             noise_power: layout.band.noise_power(settings.air.ebn0_db),
             gaussian: Gaussian::new(0),
             echoes: Vec::with_capacity(settings.air.echoes.len()),
+            garbled: Vec::new(),
+            interferer: Interferer::new(layout),
         })
     }
 
@@ -71,11 +78,12 @@ impl Air {
 
     /// Fills `out` with what `listener` receives before the trial, while all are quiet.
     pub fn receive_quiet(&mut self, listener: u32, out: &mut [Iq]) {
-        self.receive(listener, Slot::MAX, std::iter::empty(), out);
+        let mixing = self.begin_quiet(listener, Slot::MAX, out);
+        self.finish(mixing, out);
     }
 
-    /// Fills `out` with what `listener` receives in `slot`: the burst of every radio that reaches it, and its own noise.
-    /// Give the bursts in the order of their radios, since a sum of floats depends on its order.
+    /// Fills `out` with what `listener` receives in `slot`: every burst that arrives, any interference, and its own
+    /// noise. Give the bursts in the order of their radios, since a sum of floats depends on its order.
     pub fn receive<'a>(
         &mut self,
         listener: u32,
@@ -88,24 +96,35 @@ impl Air {
         self.finish(mixing, out);
     }
 
-    /// The first step of [`Air::receive`]: the noise.
+    /// The first step of [`Air::receive`]: the noise and the interference.
     pub(super) fn begin(&mut self, listener: u32, slot: Slot, out: &mut [Iq]) -> Mixing {
+        let (mixing, paths) = (self.begin_quiet(listener, slot, out), &self.paths);
+        let seeded = |channel| (channel, paths.interference_seed(slot, channel));
+        self.interferer.add(paths.interfered(slot, listener).map(seeded), out);
+        mixing
+    }
+
+    fn begin_quiet(&mut self, listener: u32, slot: Slot, out: &mut [Iq]) -> Mixing {
         let mut rng = self.paths.listen_key(slot, listener).rng();
         self.gaussian.reseed(rng.bits());
         self.gaussian.fill(out, self.noise_power);
-        Mixing { listener, front_end_seed: rng.bits(), rng }
+        Mixing { listener, slot, front_end_seed: rng.bits(), rng }
     }
 
     /// The second step, which may be repeated.
     pub(super) fn add<'a>(
         &mut self,
-        Mixing { listener, rng, .. }: &mut Mixing,
+        Mixing { listener, slot, rng, .. }: &mut Mixing,
         bursts: impl Iterator<Item = Burst<'a>>,
         out: &mut [Iq],
     ) {
         let (paths, listener, sample_rate) = (&self.paths, *listener, self.layout.band.sample_rate());
         let mut sum = PathSum::new(out);
-        for burst in bursts.filter(|burst| paths.world.hears(listener, burst.radio)) {
+        for burst in bursts {
+            let arrival = paths.arrival(*slot, burst.frame_channel, burst.radio, listener);
+            if arrival == Arrival::Nothing {
+                continue;
+            }
             let (gain_db, echoes) = paths.draw(burst.radio, listener, sample_rate);
             self.echoes.clear();
             self.echoes.extend(echoes);
@@ -120,7 +139,16 @@ impl Air {
                 echoes: &self.echoes,
                 centre: burst.frame_channel.map(|channel| self.layout.band.channel_frequency(channel)),
             };
-            sum.add(&path, burst.samples);
+            if arrival == Arrival::Frame {
+                sum.add(&path, burst.samples);
+            } else {
+                // A sum keeps its bursts until it ends, and the next lost frame needs this buffer.
+                drop(sum);
+                burst.samples.clone_into(&mut self.garbled);
+                garble(&mut self.garbled);
+                path.add_to(&self.garbled, out);
+                sum = PathSum::new(out);
+            }
         }
     }
 

@@ -5,6 +5,7 @@
 //! [`serve`] offers it over gRPC, to daemons through a `TunedLink`, and with the whole band's samples through a [`Link`].
 
 mod engine;
+mod interference;
 mod layout;
 mod link;
 mod mixer;

@@ -7,17 +7,21 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use hopyard_dsp::impair::{Echo, Path, add_narrowband_phase_noise};
-use hopyard_dsp::{Band, Gaussian, Iq};
+use hopyard_dsp::{Band, Gaussian, Iq, Waveform};
 
 use super::SlotLayout;
-use super::paths::{Paths, phasor};
+use super::interference::Interferer;
+use super::paths::{Paths, garble, phasor};
 use super::scene::{IsDue, Scene, Synthesizer};
 use crate::experiment::{Engine, Settings};
 use crate::random::{Key, Rng};
 use crate::slot::{Channel, Slot};
+use crate::world::Arrival;
 
 /// A frame whose carrier is this many symbol rates away leaks less than −80 dB through the receiver's filters.
 const LEAKING_SYMBOL_RATES: f64 = 5.4;
+/// At the narrowest spacing that a band can have, no more channels than this are within reach.
+const MOST_NEAR_CHANNELS: usize = 5;
 /// The share of the whole band's power that the receiver allows for in every channel.
 const FAR_LEAKAGE: f64 = 1e-8;
 /// An allowance below this share of the noise in one symbol rate moves the threshold of silence by less than 0.02 dB.
@@ -62,6 +66,7 @@ pub(super) struct Narrowband {
     burst: Vec<Iq>,
     echoes: Vec<Echo>,
     jammed: Vec<(Channel, u64)>,
+    interferer: Interferer,
 }
 
 /// What a listener gets of the signals beyond reach.
@@ -113,6 +118,7 @@ impl Narrowband {
             burst: vec![Iq::ZERO; layout.slot],
             echoes: Vec::with_capacity(air.echoes.len()),
             jammed: Vec::with_capacity(layout.band.bins()),
+            interferer: Interferer::new(layout),
             paths,
         }
     }
@@ -146,6 +152,7 @@ impl Narrowband {
         self.gaussian.fill(listen.out, self.noise_power + far.spread as f32);
         self.add_frames(scene, &mut listen, is_due);
         self.add_jamming(scene, &mut listen);
+        self.add_interference(scene.slot, &mut listen);
         let linewidth = self.paths.settings.phase_noise_hz / self.layout.band.sample_rate();
         if linewidth > 0.0 {
             add_narrowband_phase_noise(listen.out, linewidth, listen.rng.bits());
@@ -158,12 +165,13 @@ impl Narrowband {
             let channel = self.beside(listen.channel, step);
             for (sender, frame) in scene.frames_on(channel) {
                 let distance = self.frame_distance(sender, channel, listen);
-                if distance.abs() <= self.reach
-                    && self.paths.world.hears(listen.listener, sender)
-                    && !is_due()
-                {
+                let arrival = self.paths.arrival(scene.slot, Some(channel), sender, listen.listener);
+                if distance.abs() <= self.reach && arrival != Arrival::Nothing && !is_due() {
                     let local = self.local_channel(distance.round() as i64);
                     self.synthesizer.modulator().modulate(frame, local, &mut self.burst);
+                    if arrival == Arrival::Noise {
+                        garble(&mut self.burst[..self.layout.frame]);
+                    }
                     self.add_burst(sender, Some(local), distance - distance.round(), listen);
                 }
             }
@@ -171,10 +179,7 @@ impl Narrowband {
     }
 
     fn add_jamming(&mut self, scene: &Scene, listen: &mut Listen<'_>) {
-        let Some((jammer, waveform, seed)) = scene.jamming().filter(|jamming| jamming.0 != listen.listener)
-        else {
-            return;
-        };
+        let Some((jammer, waveform, seed)) = self.jamming_at(scene, listen.listener) else { return };
         let (shift, offset) = self.jamming_offset(jammer, listen);
         let most = self.reach.ceil() as i64;
         self.jammed.clear();
@@ -189,6 +194,22 @@ impl Narrowband {
             self.synthesizer.jam_synth(waveform).fill_each(&self.jammed, &mut self.burst);
             self.add_burst(jammer, None, offset, listen);
         }
+    }
+
+    /// The jammer's radio, waveform and seed, if it transmits and `listener` is in its reach.
+    fn jamming_at(&self, scene: &Scene, listener: u32) -> Option<(u32, Waveform, u64)> {
+        scene.jamming().filter(|&(jammer, ..)| self.paths.world.hears(listener, jammer))
+    }
+
+    fn add_interference(&mut self, slot: Slot, listen: &mut Listen<'_>) {
+        let most = self.reach as i64;
+        let mut near = [None; MOST_NEAR_CHANNELS];
+        for (near, step) in near.iter_mut().zip(-most..=most) {
+            let channel = self.beside(listen.channel, step);
+            *near = (self.paths.world.is_interfered(slot, channel, listen.listener))
+                .then(|| (self.local_channel(step), self.paths.interference_seed(slot, channel)));
+        }
+        self.interferer.add(near.into_iter().flatten(), listen.out);
     }
 
     /// Adds `burst`, a frame on a `local` channel or else jamming, which arrives `offset` spacings higher.
@@ -221,15 +242,17 @@ impl Narrowband {
         let (mut far, listener) = (FarSignals::default(), listen.listener);
         let loudest =
             (scene.len() as f64 + f64::from(scene.jammed.len())) * self.paths.greatest_gain * self.echo_gain;
+        let interfered = || self.paths.interfered(scene.slot, listener);
+        let loudest = loudest + interfered().next().map_or(0.0, |_| f64::from(self.whole.channels()));
         if self.reciprocal_mixing.is_empty() && loudest <= self.harmless_power {
             return far;
         }
-        let mut add = |sender: u32, power: f64, channel: Channel, distance: f64| {
+        let mut add = |sender: Option<u32>, power: f64, channel: Channel, distance: f64| {
             if distance > self.reach {
-                let echo_gain = if distance <= FADING_DISTANCE {
-                    self.fading(sender, listener, channel)
-                } else {
-                    self.echo_gain
+                let echo_gain = match sender {
+                    Some(sender) if distance <= FADING_DISTANCE => self.fading(sender, listener, channel),
+                    Some(_) => self.echo_gain,
+                    None => 1.0,
                 };
                 let place = ((distance + 0.5) as usize).min(self.whole.bins() / 2);
                 far.power += power * echo_gain;
@@ -238,23 +261,27 @@ impl Narrowband {
         };
         let power = |sender: u32| libm::exp10(self.paths.draw(sender, listener, 0.0).0 / 10.0);
         let on_share = self.layout.frame as f64 / self.layout.slot as f64;
-        for (channel, sender) in
-            scene.senders().filter(|&(_, sender)| self.paths.world.hears(listener, sender))
-        {
+        let arrives = |&(channel, sender): &(Channel, u32)| {
+            self.paths.arrival(scene.slot, Some(channel), sender, listener) != Arrival::Nothing
+        };
+        for (channel, sender) in scene.senders().filter(arrives) {
             add(
-                sender,
+                Some(sender),
                 power(sender) * on_share,
                 channel,
                 self.frame_distance(sender, channel, listen).abs(),
             );
         }
-        if let Some((jammer, ..)) = scene.jamming().filter(|jamming| jamming.0 != listener) {
+        if let Some((jammer, ..)) = self.jamming_at(scene, listener) {
             let ((shift, offset), power) = (self.jamming_offset(jammer, listen), power(jammer));
             let from = shift as f64 + offset - f64::from(listen.channel);
             scene
                 .jammed
                 .iter()
-                .for_each(|on| add(jammer, power, on, self.wrapped(f64::from(on) + from).abs()));
+                .for_each(|on| add(Some(jammer), power, on, self.wrapped(f64::from(on) + from).abs()));
+        }
+        for on in interfered() {
+            add(None, 1.0, on, self.wrapped(f64::from(on) - f64::from(listen.channel)).abs());
         }
         far
     }

@@ -7,8 +7,8 @@ use hopyard_dsp::impair::{Echo, FrontEnd};
 
 use crate::experiment::{AirSettings, Trial};
 use crate::random::{Key, Rng};
-use crate::slot::Slot;
-use crate::world::World;
+use crate::slot::{Channel, Slot};
+use crate::world::{Arrival, World};
 
 /// The faults that a radio keeps for a whole trial.
 pub(super) struct Faults {
@@ -30,12 +30,14 @@ pub(super) struct Paths {
     jammer_power_db: f64,
     link_keys: Key,
     slot_keys: Key,
+    interference_keys: Key,
 }
 
 impl Paths {
     pub fn new(trial: &Trial) -> Self {
         let settings = &trial.settings;
-        let [radio_keys, link_keys, slot_keys] = [0, 1, 2].map(|index| Key::for_air(trial.seed).at(index));
+        let [radio_keys, link_keys, slot_keys, interference_keys] =
+            [0, 1, 2, 3].map(|index| Key::for_air(trial.seed).at(index));
         let jammer = settings.network.nodes;
         let draw = |radio: u32| draw_faults(&settings.air, radio_keys.at(radio.into()).rng());
         let monitor = Faults { clock_ppm: 0.0, late_seconds: 0.0, ..draw(jammer + 1) };
@@ -49,12 +51,35 @@ impl Paths {
             jammer_power_db: settings.jammer.power_db,
             link_keys,
             slot_keys,
+            interference_keys,
         }
     }
 
     /// The key to the noise and the phases that `listener` meets in `slot`.
     pub fn listen_key(&self, slot: Slot, listener: u32) -> Key {
         self.slot_keys.at(slot).at(listener.into())
+    }
+
+    /// What `listener` gets of the burst that `sender` transmits in `slot`, which has a `channel` if it is a frame.
+    pub fn arrival(&self, slot: Slot, channel: Option<Channel>, sender: u32, listener: u32) -> Arrival {
+        match channel.filter(|_| sender < self.jammer) {
+            Some(channel) => self.world.arrival(slot, channel, sender, listener),
+            None if self.world.hears(listener, sender) => Arrival::Frame,
+            None => Arrival::Nothing,
+        }
+    }
+
+    /// The channels on which `listener` meets interference in `slot`, lowest first.
+    pub fn interfered(&self, slot: Slot, listener: u32) -> impl Iterator<Item = Channel> {
+        // It is heard on all of its channels or on none.
+        let mut channels = self.world.interfered(slot).peekable();
+        let is_heard = channels.peek().is_some_and(|&first| self.world.is_interfered(slot, first, listener));
+        channels.take_while(move |_| is_heard)
+    }
+
+    /// The seed of the interference in `slot` on `channel`, which is the same for all who hear it.
+    pub fn interference_seed(&self, slot: Slot, channel: Channel) -> u64 {
+        self.interference_keys.at(slot).at(channel.into()).0
     }
 
     /// How much faster the sender's clock runs than the listener's.
@@ -107,6 +132,12 @@ fn draw_faults(air: &AirSettings, mut rng: Rng) -> Faults {
             full_scale: air.headroom_db.map(amplitude),
         },
     }
+}
+
+/// Makes a `frame` undecodable by sending its symbols backwards. Its power, its spectrum and its length stay.
+pub(super) fn garble(frame: &mut [Iq]) {
+    frame.reverse();
+    frame.iter_mut().for_each(|sample| *sample = sample.conj());
 }
 
 fn amplitude(db: f64) -> f32 {

@@ -15,6 +15,10 @@ use crate::slot::NodeAction;
 pub(crate) const SMALL: u64 = 128_000_000;
 /// A node, and the same with the copy of it that a jammer may keep if it knows the history.
 const NODE_BYTES: (f64, f64) = (640.0, 1_024.0);
+/// What a node of a stretch protocol takes besides if nodes can fail: its plan, its listens and its faults.
+const FAILING_NODE_BYTES: f64 = 2_560.0;
+/// A link in one direction, in a list that may have doubled.
+const LINK_BYTES: f64 = 12.0;
 /// An action that a jammer has yet to be told of, in a list that may have doubled.
 const WITHHELD_BYTES: f64 = 2.0 * size_of::<NodeAction>() as f64;
 /// The same, and what a node that plans ahead keeps of it.
@@ -25,6 +29,8 @@ const PROCESS_BYTES: f64 = 4e6;
 const QUIET_SYMBOLS: f64 = 2_100.0;
 /// Buffers of a slot's length: a listener's, and those of what jams and senses.
 const SLOT_BUFFERS: (f64, f64) = (2.0, 7.0);
+/// Those that make interference.
+const INTERFERENCE_BUFFERS: f64 = 4.0;
 /// A listen on daemons has this many samples a symbol.
 const TUNED_SAMPLES: f64 = 4.0;
 /// A forecast takes a while, so only so many points of a sweep get one when the largest is looked for.
@@ -80,7 +86,7 @@ impl Load {
         let in_all = if forecast.is_known { 2.0 * forecast.energy } else { f64::INFINITY };
         let knowledge = settings.trial(0).adversary().knowledge();
         let bytes = match knowledge {
-            _ if !settings.protocol.has_stretches() => frame_bytes(settings),
+            _ if !settings.protocol.has_stretches() || !settings.faults.is_empty() => frame_bytes(settings),
             Knowledge::Nothing => 0.0,
             _ => WITHHELD_BYTES,
         };
@@ -93,7 +99,10 @@ impl Load {
 
     fn bytes(&self, settings: &Settings, purpose: Use) -> u64 {
         let nodes = f64::from(settings.network.nodes);
-        let logic = nodes * self.node_bytes + self.held_back;
+        let is_failing = settings.protocol.has_stretches() && !settings.faults.is_empty();
+        let node_bytes = self.node_bytes + if is_failing { FAILING_NODE_BYTES } else { 0.0 };
+        let links = settings.network.listed_links() * LINK_BYTES;
+        let logic = nodes * node_bytes + links + self.held_back;
         let Some(samples) = (purpose != Use::Logic).then(|| Samples::of(settings)).flatten() else {
             return logic as u64;
         };
@@ -103,7 +112,7 @@ impl Load {
             + samples.quiet.max(self.senders * samples.burst);
         let air = engine + nodes * samples.under_way;
         (match purpose {
-            Use::Air => air,
+            Use::Air => air + links,
             Use::LocalLab => 3.0 * logic + air + (nodes + 1.0) * (PROCESS_BYTES + samples.under_way),
             _ => logic + engine,
         }) as u64
@@ -132,6 +141,7 @@ impl Samples {
         let (narrow, sample) = (sub_band(settings), size_of::<Iq>() as f64);
         let heard = narrow.unwrap_or(whole);
         let buffers = SLOT_BUFFERS.0 + if settings.jammer.spendable() > 0 { SLOT_BUFFERS.1 } else { 0.0 };
+        let buffers = buffers + if settings.interference.is_empty() { 0.0 } else { INTERFERENCE_BUFFERS };
         let tuned = heard.slot as f64 / heard.band.samples_per_symbol() * TUNED_SAMPLES * sample;
         Some(Self {
             floor: f64::from(heard.band.channels()) * size_of::<f32>() as f64,
@@ -192,6 +202,9 @@ pub(crate) fn check(settings: &Settings, purpose: Use) -> Result<(), InputError>
         return Ok(());
     }
     let advice = match purpose == Use::Logic || need(settings, Use::Logic) > needed / 2 {
+        true if settings.network.listed_links() * LINK_BYTES > needed as f64 / 2.0 => {
+            "take fewer nodes or a shorter `network.range`"
+        }
         true => "take fewer nodes or a shorter `feedback_lag`",
         false if settings.air.engine == Engine::Wideband && settings.air.needs_wideband().is_none() => {
             "set `air.engine = \"narrowband\"`, take fewer nodes or channels, a shorter message, or the `model` backend"

@@ -41,7 +41,7 @@ pub(crate) struct ListenRecording {
 impl Misheard {
     pub fn new(played: &PlayedSlot<'_>, listen: &NodeAction, heard: Heard, ideal: Heard) -> Self {
         let mut bursts = Vec::new();
-        Burst::collect(played, &mut bursts);
+        Burst::collect(played, [], &mut bursts);
         let NodeAction { slot, node, channel, measurement, .. } = *listen;
         Self { slot, node, channel, heard, ideal, measurement, bursts }
     }

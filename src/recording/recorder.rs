@@ -17,10 +17,13 @@ use crate::experiment::{Settings, Trial};
 use crate::input::InputError;
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot};
 use crate::slot::Slot;
+use crate::world::World;
 
 const SIGMF_VERSION: &str = "1.2.5";
 /// The version of the `hopyard` namespace, which hopyard.sigmf-ext.md defines.
 const EXTENSION_VERSION: &str = "1.0.0";
+/// The version that has interference.
+const INTERFERENCE_VERSION: &str = "1.2.0";
 /// Simulated air has no full scale, so any integer format could clip it.
 const FORMAT: Format = Format::Cf32;
 
@@ -37,6 +40,7 @@ pub struct RecordError {
 /// Records one trial on simulated air. Hand it to the backend as its observer, then call [`Recorder::finish`].
 pub struct Recorder {
     trial: Trial,
+    world: World,
     layout: SlotLayout,
     data_path: PathBuf,
     meta_path: PathBuf,
@@ -62,6 +66,7 @@ impl Recorder {
         let slot_bytes = Self::slot_bytes(&trial.settings)?;
         Ok(Self {
             trial: trial.clone(),
+            world: trial.world(),
             layout: SlotLayout::of(&trial.settings)?,
             data_path: directory.join(format!("{name}.{DATA_EXTENSION}")),
             meta_path: directory.join(format!("{name}.{META_EXTENSION}")),
@@ -110,6 +115,10 @@ impl Recorder {
         Ok(())
     }
 
+    fn recorded(&self) -> impl Iterator<Item = &Burst> {
+        self.bursts.iter().filter(|burst| self.written.contains(&burst.slot))
+    }
+
     fn write_meta(&self) -> io::Result<()> {
         let centre = self.trial.settings.phy.center_frequency;
         let capture = json!({
@@ -120,8 +129,7 @@ impl Recorder {
         let mut out = BufWriter::new(File::create(&self.meta_path)?);
         write!(out, "{{\n\"global\": {:#},\n", self.global())?;
         write!(out, "\"captures\": [{capture}],\n\"annotations\": [")?;
-        let recorded = self.bursts.iter().filter(|burst| self.written.contains(&burst.slot));
-        for (index, burst) in recorded.enumerate() {
+        for (index, burst) in self.recorded().enumerate() {
             let separator = if index == 0 { "" } else { "," };
             write!(out, "{separator}\n  {}", burst.annotation(&self.layout, self.written.start, centre))?;
         }
@@ -132,7 +140,9 @@ impl Recorder {
     fn global(&self) -> Json {
         let (network, slots, seed) = (&self.trial.settings.network, &self.written, self.trial.seed);
         let (nodes, channels, first, last) = (network.nodes, network.channels, slots.start, slots.end - 1);
-        let mut global = describe_trial(&self.trial, &self.layout, first, EXTENSION_VERSION);
+        let has_interference = self.recorded().any(Burst::is_interference);
+        let version = if has_interference { INTERFERENCE_VERSION } else { EXTENSION_VERSION };
+        let mut global = describe_trial(&self.trial, &self.layout, first, version);
         global["core:datatype"] = FORMAT.name().into();
         global["core:sha512"] = hex(&self.hash.clone().finalize()).into();
         global["core:description"] =
@@ -172,7 +182,7 @@ impl Observer for Recorder {
 
     fn on_slot(&mut self, played: &PlayedSlot<'_>) {
         if self.planned.contains(&played.slot) {
-            Burst::collect(played, &mut self.bursts);
+            Burst::collect(played, self.world.interfered(played.slot), &mut self.bursts);
         }
     }
 

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use super::StoredResult;
+use crate::results::TrialResult;
 use crate::results::csv::{Rows, Table};
 
 impl StoredResult<'_> {
@@ -13,7 +14,7 @@ impl StoredResult<'_> {
         write_around(out, &document, "points", points, |out, (index, mut point)| {
             point.trials.clear();
             write_around(out, &point, "trials", (self.read)(index), |out, json| {
-                out.write_all(json?.as_bytes())
+                out.write_all(with_ends(json?)?.as_bytes())
             })
         })
     }
@@ -28,6 +29,15 @@ impl StoredResult<'_> {
             }
         }
         table.finish()
+    }
+}
+
+/// A `trial` that says how each node `ended`, which those of earlier releases do not.
+fn with_ends(trial: String) -> io::Result<String> {
+    // Neither can occur within a string, where quotes are escaped.
+    match trial.split_once(r#","nodes":[{"#).is_some_and(|(_, nodes)| !nodes.contains(r#""ended":"#)) {
+        true => Ok(serde_json::to_string(&serde_json::from_str::<TrialResult>(&trial)?)?),
+        false => Ok(trial),
     }
 }
 

@@ -49,9 +49,15 @@ impl Identity {
             .then(|| format!("it was run by hopyard {:?}, not {:?}", self.version, wanted.version))
     }
 
-    /// The experiment with the defaults of any keys that were added since it was saved.
+    /// The experiment with the defaults of any keys that were added since it was saved. A data file counts by its
+    /// name and its hash, since the same data can be packed in many ways.
     fn filled_in(&self) -> Json {
-        self.read_experiment().map_or(self.experiment.clone(), |read| read.to_json().clone())
+        let mut json = self.read_experiment().map_or(self.experiment.clone(), |read| read.to_json().clone());
+        if let Some(files) = json.get_mut("files") {
+            let hash = |file: &Json| Some((file["name"].as_str()?.to_owned(), file["sha256"].clone()));
+            *files = files.as_array().into_iter().flatten().filter_map(hash).collect();
+        }
+        json
     }
 
     /// How this experiment differs from the `wanted` one, if it does. Shards are not compared.

@@ -21,3 +21,4 @@ mod released;
 mod run;
 mod support;
 mod sweeps;
+mod worlds;

@@ -154,3 +154,34 @@ fn what_cannot_be_recorded_is_refused_before_anything_is_written() {
         assert!(!directory.path().join("air").exists());
     }
 }
+
+#[test]
+fn interference_is_in_the_samples_and_the_annotations_and_the_recorded_experiment_has_its_data() {
+    for backend in ["backend=loopback", "backend=daemons"] {
+        let directory = tempfile::tempdir().unwrap();
+        let trace = write(directory.path(), "noise.txt", crate::worlds::NOISE);
+        let world = "interference={trace_file='noise.txt', channels=[0, 2], nodes=[1]}";
+        let result = json_of(run(directory.path()).args(["--set", backend, "--set", world]));
+        let meta = check(directory.path(), "seed-7");
+        assert_eq!(meta["global"]["core:extensions"][0]["version"], "1.2.0");
+
+        let data = std::fs::read(directory.path().join("air/seed-7.sigmf-data")).unwrap();
+        let slot_samples = number(&meta["global"], "hopyard:slot_samples") as usize;
+        let (mut interfered, annotations) = (0, meta["annotations"].as_array().unwrap());
+        for (slot, bytes) in (0..).zip(data.chunks(8 * slot_samples)) {
+            let bursts = || annotations.iter().filter(|it| number(it, "hopyard:slot") == slot);
+            if bursts().all(|it| it["hopyard:kind"] == "interference") {
+                let energy: f32 = bytes.as_chunks().0.iter().map(|it| f32::from_le_bytes(*it).powi(2)).sum();
+                assert_eq!((energy / slot_samples as f32).round() as usize, bursts().count(), "slot {slot}");
+                interfered += bursts().count();
+            }
+        }
+        assert!(interfered > 0);
+
+        std::fs::remove_file(trace).unwrap();
+        let recorded =
+            write(directory.path(), "again.json", meta["global"]["hopyard:experiment"].to_string());
+        let again = json_of(hopyard().arg("run").arg(recorded).arg("--json"));
+        assert_eq!(again["points"][0]["trials"], result["points"][0]["trials"]);
+    }
+}

@@ -25,6 +25,8 @@ use crate::world::NodeSet;
 const MAX_DEGREE: &str = "network.max_degree";
 /// Nor is this, where a seed or a file gives the links.
 const HEARD: &str = "network.heard";
+/// More than a real radio queues.
+const TURNS_AT_A_TIME: usize = 512;
 
 /// A radio's part in a trial.
 #[doc(hidden)]
@@ -176,8 +178,14 @@ impl Assignment {
         let Role::Node(id) = self.role else { return None };
         let Self { channels, feedback_lag, max_slots, .. } = *self;
         let life = self.faults.lives(self.key).of(id);
-        let bounds =
-            Bounds { channels, feedback_lag, data_bytes: self.protocol.data_bytes(), max_slots, life };
+        let bounds = Bounds {
+            channels,
+            feedback_lag,
+            data_bytes: self.protocol.data_bytes(),
+            max_slots,
+            life,
+            turns_at_a_time: TURNS_AT_A_TIME,
+        };
         Some(self.factory().runner(id, self.key, bounds))
     }
 

@@ -3,6 +3,7 @@
 use serde_json::Value as Json;
 
 use super::code::Purpose;
+use super::network::Backend;
 use super::settings::FILES;
 use super::sweep::{self, Point};
 use super::warnings::{self, Daemons, Given};
@@ -134,6 +135,12 @@ impl Experiment {
     pub fn warnings_on(&self, radios: Realism) -> Vec<String> {
         let daemons = if radios == Realism::Simulated { Daemons::Simulated } else { Daemons::Devices };
         warnings::all(&self.points, &self.given, daemons)
+    }
+
+    /// Refuses an experiment that gives daemons a world which only a simulation can make.
+    pub fn check_for_devices(&self) -> Result<(), InputError> {
+        let mut on_daemons = self.points.iter().filter(|point| point.settings.backend == Backend::Daemons);
+        on_daemons.try_for_each(|point| point.settings.check_for_devices())
     }
 
     /// The keys that the file or an override sets and whose default would follow from other keys, sorted. A file with

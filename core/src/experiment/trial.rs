@@ -14,6 +14,9 @@ use crate::random::Key;
 use crate::slot::NodeId;
 use crate::world::World;
 
+/// Few, since all nodes hold their plans in one process.
+const TURNS_AT_A_TIME: usize = 16;
+
 /// One run of a broadcast: settings, a seed, and who plays. Hand it to a backend.
 #[derive(Clone)]
 pub struct Trial {
@@ -88,6 +91,7 @@ impl Trial {
             data_bytes,
             max_slots: self.settings.max_slots,
             life: world.life(id),
+            turns_at_a_time: TURNS_AT_A_TIME,
         };
         (0..nodes).map(|id| self.protocol.runner(id, Key::for_node(self.seed, id), bounds(id))).collect()
     }

@@ -136,6 +136,13 @@ impl Adversary {
         self.spent
     }
 
+    /// Moves on to `slot`. From there it jams nothing up to the slot that this returns, unless it is told more.
+    pub fn rests_until(&mut self, slot: Slot) -> Slot {
+        self.spent_before(slot);
+        let news = self.withheld.front().map_or(Slot::MAX, |past| past.slot.saturating_add(1 + self.lag));
+        self.call(|it| it.jammer.rests_until(slot)).min(news).max(slot)
+    }
+
     #[inline]
     fn pay_until(&mut self, slot: Slot) {
         if slot > self.now && !self.is_spent() {

@@ -37,6 +37,10 @@ impl Jammer for Follow {
         steady_cost(slots, self.targets.len() as u32)
     }
 
+    fn rests_until(&mut self, slot: Slot) -> Slot {
+        if self.targets.is_empty() { Slot::MAX } else { slot }
+    }
+
     fn knowledge(&self) -> Knowledge {
         Knowledge::Sensing
     }

@@ -144,4 +144,9 @@ impl Jammer for Pulse {
     fn cost(&mut self, slots: Range<Slot>, scratch: &mut ChannelSet) -> u64 {
         steady_cost(self.slots_on_before(slots.start)..self.slots_on_before(slots.end), scratch.band_size())
     }
+
+    fn rests_until(&mut self, slot: Slot) -> Slot {
+        let phase = slot % self.period;
+        if phase < self.on { slot } else { slot.saturating_add(self.period - phase) }
+    }
 }

@@ -33,6 +33,13 @@ pub trait Jammer: Send {
         })
     }
 
+    /// It jams nothing from `slot` up to the slot that this returns, unless there is news. A daemon then skips those
+    /// slots, if no node acts in them.
+    #[doc(hidden)]
+    fn rests_until(&mut self, slot: Slot) -> Slot {
+        slot
+    }
+
     /// What it needs to be told.
     fn knowledge(&self) -> Knowledge {
         Knowledge::Nothing

@@ -98,6 +98,11 @@ impl<R: Rule> Jammer for Tracking<R> {
         total
     }
 
+    fn rests_until(&mut self, slot: Slot) -> Slot {
+        self.advance_to(slot);
+        if slot < self.jam_until { slot } else { self.next_change }
+    }
+
     fn knowledge(&self) -> Knowledge {
         Knowledge::History
     }

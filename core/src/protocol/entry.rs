@@ -159,7 +159,8 @@ impl NodeFactory {
         let logic = panics::catch(|| match self {
             Self::Logic(make) => make(id),
             Self::Stretches(make) => {
-                Box::new(StretchLogic(Node::new(id, make(id), key, bounds.channels, bounds.feedback_lag)))
+                let node = Node::new(id, make(id), key, bounds.channels, bounds.feedback_lag);
+                Box::new(StretchLogic { node, turns_at_a_time: bounds.turns_at_a_time })
             }
         });
         let logic = logic.unwrap_or_else(|panic| Box::new(Failing(panic.to_string())));

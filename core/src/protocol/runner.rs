@@ -63,6 +63,8 @@ pub(crate) struct Bounds {
     pub data_bytes: usize,
     pub max_slots: Slot,
     pub life: Life,
+    /// How many turns of a stretch it plans at once, which changes no trace.
+    pub turns_at_a_time: usize,
 }
 
 impl NodeRunner {

@@ -2,15 +2,16 @@ use super::logic::{Decision, NodeLogic, Planner, Reception};
 use super::node::Node;
 use crate::slot::Slot;
 
-/// Turns in one plan: more than a real radio queues.
-const TURNS_AT_A_TIME: usize = 512;
-
-/// A stretch protocol as a [`NodeLogic`], which is how daemons run it. The model has a faster way to the same trace.
-pub(super) struct StretchLogic(pub Node);
+/// A stretch protocol as a [`NodeLogic`], which is how daemons run it, and any backend if nodes can fail. The model
+/// has a faster way to the same trace.
+pub(super) struct StretchLogic {
+    pub node: Node,
+    pub turns_at_a_time: usize,
+}
 
 impl NodeLogic for StretchLogic {
     fn plan(&mut self, planner: &mut Planner, heard: &[Reception]) -> Decision {
-        let node = &mut self.0;
+        let node = &mut self.node;
         for listen in heard.iter().filter(|listen| !listen.missed) {
             node.heard(listen.slot, listen.heard);
         }
@@ -19,7 +20,7 @@ impl NodeLogic for StretchLogic {
         }
         let Some(decision_slot) = node.decision_slot() else { return Decision::Halt };
         let informs = node.informs();
-        for turn in std::iter::from_fn(|| node.next_turn(Slot::MAX)).take(TURNS_AT_A_TIME) {
+        for turn in std::iter::from_fn(|| node.next_turn(Slot::MAX)).take(self.turns_at_a_time) {
             planner.sleep_until(turn.slot);
             match (turn.listens, informs) {
                 (true, true) => planner.listen(turn.channel),
@@ -35,6 +36,6 @@ impl NodeLogic for StretchLogic {
     }
 
     fn estimate_n(&self) -> Option<f64> {
-        self.0.progress().estimate_n
+        self.node.progress().estimate_n
     }
 }

@@ -4,6 +4,7 @@ mod access;
 mod api;
 mod commands;
 mod crashes;
+mod data_files;
 mod faults;
 #[cfg(target_os = "linux")]
 mod full_disk;

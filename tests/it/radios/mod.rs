@@ -11,6 +11,7 @@ mod realism;
 mod safeguards;
 mod service;
 mod trials;
+mod worlds;
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Lines, Write};
