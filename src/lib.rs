@@ -24,6 +24,7 @@ pub mod daemon;
 pub mod dashboard;
 pub mod loopback;
 mod memory;
+mod outdated;
 #[doc(hidden)]
 pub mod plugins;
 pub mod radio;

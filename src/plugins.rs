@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
 
+use crate::catalogue::Catalogue;
 use crate::experiment::{Settings, Trial};
 use crate::input::{Document, InputError, Value};
 use crate::observer::Observer;
@@ -23,8 +24,8 @@ pub type Dependencies = BTreeMap<String, String>;
 
 /// What loads and runs plugins.
 pub trait Runtime: Sync {
-    /// Adds the protocols and jammers of `files` to the catalogue.
-    fn load(&self, files: &[PathBuf]) -> Result<(), InputError>;
+    /// The protocols and jammers of `files`, and of those that it loaded earlier.
+    fn load(&self, files: &[PathBuf]) -> Result<Catalogue, InputError>;
 
     /// Runs `trial` on `model` or `loopback`, if it has a plugin and the runtime has a faster way than the usual one.
     fn simulate(&self, trial: &Trial, observer: &mut dyn Observer)
@@ -60,23 +61,28 @@ pub(crate) fn runtime() -> Option<&'static dyn Runtime> {
     RUNTIME.get().copied()
 }
 
-pub(crate) fn load(files: &[PathBuf]) -> Result<(), InputError> {
-    let Some(first) = files.first() else { return Ok(()) };
+/// `catalogue`, with the protocols and jammers of `files`.
+pub(crate) fn load(catalogue: Catalogue, files: &[PathBuf]) -> Result<Catalogue, InputError> {
+    let Some(first) = files.first() else { return Ok(catalogue) };
     let no_python = || {
         InputError::new("this build of hopyard has no Python, so it cannot load a plugin")
             .help("use the `hopyard` command that `pip install .` gives")
             .at(first.display())
     };
-    runtime().ok_or_else(no_python)?.load(files)
+    Ok(catalogue.with_all(&runtime().ok_or_else(no_python)?.load(files)?))
 }
 
-/// Loads the plugins of a service's config, whose paths start from `directory`.
-pub(crate) fn load_listed(config: &Document, directory: &Path) -> Result<(), InputError> {
+/// The same for the plugins of a service's config, whose paths start from `directory`.
+pub(crate) fn load_listed(
+    catalogue: Catalogue,
+    config: &Document,
+    directory: &Path,
+) -> Result<Catalogue, InputError> {
     let path = |item: &Value| match item {
         Value::Text(path) => Ok(directory.join(path)),
         _ => Err("allowed: the path of a Python file, in quotes".into()),
     };
-    load(&config.get(KEY, |value| value.list(path))?.unwrap_or_default())
+    load(catalogue, &config.get(KEY, |value| value.list(path))?.unwrap_or_default())
 }
 
 pub(crate) fn prepare_daemon(booking: &Booking) {

@@ -74,7 +74,6 @@ class Worker:
         for path, content in sources:
             descriptions |= self._run_file(path, content, may_be_empty=bool(descriptions and bundles))
         described = json.dumps(list(descriptions.values()))
-        _native.install(described)
         self._reads.search_path = sys.path[:]
         functions = [plugin.function for plugin in _plugins.plugins.values()]
         self.isolation.finish_loading([*self._modules.values(), *_unpacking.copied_modules, *functions])

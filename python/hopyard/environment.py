@@ -58,16 +58,16 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
             raise InputError(
                 f"`slots_per_step` cannot be {slots_per_step!r}; allowed: a whole number from 1 up"
             )
-        _install_protocols()
+        plugins = _describe_protocols()
         self.rows: tuple[str, ...] = ROWS[knows]
         with tempfile.TemporaryDirectory() as directory:
             file, overrides = _settings.write(experiment, set, Path(directory))
             # The agent stands in for whichever jammer the experiment names.
             settings = _native.read_settings(
-                file, [*overrides, "jammer.strategy=blanket", "jammer.params={}"]
+                file, [*overrides, "jammer.strategy=blanket", "jammer.params={}"], plugins
             )
         self._game_arguments = (settings, knows, len(self.rows), int(slots_per_step))
-        self._game = _native.Game(*self._game_arguments)
+        self._game = _native.Game(*self._game_arguments, plugins)
         self._seed: int | None = None
         self.settings: dict[str, Any] = json.loads(settings)
 
@@ -108,8 +108,7 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A generator cannot be copied, so the copy plays the episode again up to where it stands."""
         vars(self).update(state)
-        _install_protocols()
-        self._game = _native.Game(*self._game_arguments)
+        self._game = _native.Game(*self._game_arguments, _describe_protocols())
         if self._seed is not None:
             self._game.reset(self._seed)
             played = numpy.frombuffer(state["_game"], numpy.uint8).reshape(-1, -(-self._shape[0] // 8))
@@ -117,9 +116,9 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
                 self._game.step(action.tobytes())
 
 
-def _install_protocols() -> None:
+def _describe_protocols() -> str:
     plugins = [plugin for plugin in _plugins.plugins.values() if plugin.kind == "protocol"]
-    _native.install(json.dumps([plugin.describe(plugin.file_hash) for plugin in plugins]))
+    return json.dumps([plugin.describe(plugin.file_hash) for plugin in plugins])
 
 
 class _Integer(int):

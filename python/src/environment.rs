@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use hopyard::experiment::{Backend, Experiment, Settings, Trial};
-use hopyard::input::InputError;
-use hopyard::jammer::{Jammer, Knowledge, PastSlot};
+use hopyard::input::{Document, InputError};
+use hopyard::jammer::{Briefing, Jammer, JammerEntry, Knowledge, PastSlot};
 use hopyard::model::Stepper;
 use hopyard::slot::{Act, Channel, ChannelSet, Content, Slot};
 use parking_lot::Mutex;
@@ -24,6 +24,7 @@ struct Exchange {
     counts: Vec<f32>,
 }
 
+#[derive(Clone)]
 struct Agent {
     exchange: Arc<Mutex<Exchange>>,
     knowledge: Knowledge,
@@ -59,8 +60,9 @@ type Step<'py> = (Bound<'py, PyByteArray>, f64, Slot, u64, bool);
 
 /// The settings of the experiment in `file`, with every default filled in.
 #[pyfunction]
-pub fn read_settings(file: PathBuf, overrides: Vec<String>) -> PyResult<String> {
-    let refusal = match Experiment::load(&file, &overrides).map_err(bad_input)?.points() {
+pub fn read_settings(file: PathBuf, overrides: Vec<String>, plugins: &str) -> PyResult<String> {
+    let (file, catalogue) = (Document::load(&file).map_err(bad_input)?, catalogue::here(plugins)?);
+    let refusal = match Experiment::read(file, &overrides, &catalogue).map_err(bad_input)?.points() {
         [point] if point.settings.backend != Backend::Daemons => {
             return Ok(point.settings.to_json().to_string());
         }
@@ -73,7 +75,6 @@ pub fn read_settings(file: PathBuf, overrides: Vec<String>) -> PyResult<String> 
 #[pyclass(module = "hopyard._native")]
 pub struct Game {
     settings: Settings,
-    knowledge: Knowledge,
     slots_per_step: u64,
     exchange: Arc<Mutex<Exchange>>,
     /// In a mutex only because Python may move it between threads.
@@ -84,23 +85,21 @@ pub struct Game {
 
 #[pymethods]
 impl Game {
-    /// `settings` are what [`read_settings`] gave.
+    /// `settings` are what [`read_settings`] gave for these `plugins`.
     #[new]
-    fn new(settings: &str, knows: &str, rows: usize, slots_per_step: u64) -> PyResult<Self> {
+    fn new(settings: &str, knows: &str, rows: usize, slots_per_step: u64, plugins: &str) -> PyResult<Self> {
         let json = serde_json::from_str(settings).map_err(std::io::Error::other)?;
-        let settings = Experiment::from_json(&json, &[]).map_err(bad_input)?.points()[0].settings.clone();
-        let counts = vec![0.0; rows * settings.network.channels as usize];
+        let experiment = Experiment::to_run(&json, &catalogue::here(plugins)?).map_err(bad_input)?;
+        let mut settings = experiment.points()[0].settings.clone();
+        let channels = settings.network.channels as usize;
+        let counts = vec![0.0; rows * channels];
         let exchange = Arc::new(Mutex::new(Exchange { counts, ..Exchange::default() }));
-        let knowledge = catalogue::knowledge(knows);
-        Ok(Self {
-            settings,
-            knowledge,
-            slots_per_step,
-            exchange,
-            stepper: None,
-            energy: 0,
-            played: Vec::new(),
-        })
+        let agent = Agent { exchange: exchange.clone(), knowledge: catalogue::knowledge(knows), channels };
+        settings.jammer.replace_with(JammerEntry::new("agent", move |_| {
+            let agent = agent.clone();
+            Ok(move |_: &Briefing| agent.clone())
+        }));
+        Ok(Self { settings, slots_per_step, exchange, stepper: None, energy: 0, played: Vec::new() })
     }
 
     /// The actions of this episode, as a bit for each channel, lowest first, in whole bytes.
@@ -109,13 +108,10 @@ impl Game {
     }
 
     fn reset<'py>(&mut self, py: Python<'py>, seed: u64) -> PyResult<Step<'py>> {
-        let (exchange, knowledge) = (self.exchange.clone(), self.knowledge);
-        let channels = self.settings.network.channels as usize;
-        let agent = move |_: &_| Agent { exchange: exchange.clone(), knowledge, channels };
         (self.stepper, self.energy) = (None, 0);
         self.played.clear();
         self.exchange.lock().counts.fill(0.0);
-        let trial = Trial::new(&self.settings, seed).with_jammer(agent);
+        let trial = Trial::new(&self.settings, seed);
         self.stepper = Some(Mutex::new(hopyard::backend::stepper(trial).map_err(bad_input)?));
         self.observe(py)
     }

@@ -26,7 +26,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", hopyard::VERSION)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(catalogue::check_name, module)?)?;
-    module.add_function(wrap_pyfunction!(catalogue::install, module)?)?;
     module.add_function(wrap_pyfunction!(environment::read_settings, module)?)?;
     module.add_function(wrap_pyfunction!(results::read_result, module)?)?;
     module.add_function(wrap_pyfunction!(results::csv, module)?)?;

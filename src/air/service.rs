@@ -14,9 +14,10 @@ use super::AirEngine;
 use super::orders::{Limits, Orders};
 use super::session::{Caller, Input, Sender, Session};
 use super::wire::{DEEPEST_JAMMER_QUEUE, LARGEST_MESSAGE};
+use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
 use crate::experiment::limits::MAX_SLOT_SAMPLES;
-use crate::input::InputError;
+use crate::input::{Document, InputError};
 use crate::memory;
 use crate::observer::MonitorPlan;
 use crate::rpc::pb::air_event::{Event, Opened};
@@ -103,8 +104,8 @@ fn no_hello() -> Status {
 }
 
 fn read_air(request: &OpenAirRequest) -> Result<(AirEngine, Limits, bool), InputError> {
-    let experiment =
-        Experiment::parse("the trial's settings", &request.settings_json, &["backend=daemons".into()])?;
+    let file = Document::parse("the trial's settings", &request.settings_json)?;
+    let experiment = Experiment::read(file, &["backend=daemons".into()], &Catalogue::new())?;
     let mut trial = experiment.points()[0].settings.trial(0);
     trial.seed = request.seed;
     memory::check(&trial.settings, memory::Use::Air)?;

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use super::Failure;
 use super::local_lab::LocalLab;
+use crate::catalogue::Catalogue;
 use crate::experiment::{Backend, Experiment, Settings, Trial};
 use crate::input::InputError;
 use crate::observer::Observer;
@@ -33,6 +34,7 @@ pub(super) fn threads(experiment: &Experiment, wanted: NonZero<usize>) -> NonZer
 pub(super) struct Backends {
     nodes: u32,
     jammer: bool,
+    catalogue: Catalogue,
     /// Started for the first trial on daemons, and large enough for all.
     lab: OnceLock<Result<LocalLab, Failure>>,
 }
@@ -44,6 +46,7 @@ impl Backends {
         Ok(Self {
             nodes: on_daemons(experiment).map(|settings| settings.network.nodes).max().unwrap_or(0),
             jammer: on_daemons(experiment).any(|settings| settings.jammer.spendable() > 0),
+            catalogue: experiment.catalogue().clone(),
             lab: OnceLock::new(),
         })
     }
@@ -52,7 +55,9 @@ impl Backends {
         if trial.settings.backend != Backend::Daemons {
             return backend::simulate(trial, observer).map_err(|error| error.to_string());
         }
-        let start = || LocalLab::start(coordinator::Config::default(), self.nodes, self.jammer);
+        let start = || {
+            LocalLab::start(coordinator::Config::default(), self.catalogue.clone(), self.nodes, self.jammer)
+        };
         let lab = self.lab.get_or_init(start).as_ref().map_err(Failure::to_string)?;
         lab.coordinator().lab.run_trial(trial, observer).map_err(|error| error.to_string())
     }

@@ -8,6 +8,7 @@ use super::source::Source;
 use super::summary::{swept_cells, write_heading};
 use super::table::{duration, number, percent, write_table};
 use super::{Failure, air, backends, output, wall_time};
+use crate::catalogue::Catalogue;
 use crate::experiment::{Backend, ForecastRange, PlannedStretch, Point, Settings};
 use crate::input::{Document, InputError};
 use crate::words::{counted, grouped};
@@ -28,12 +29,12 @@ pub(super) struct Args {
     json: bool,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
-    if let Some(kind) = check_service(&args.source)? {
+pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
+    if let Some(kind) = check_service(&args.source, catalogue)? {
         let text = |out: &mut dyn Write| writeln!(out, "ok: a valid config for `hopyard {kind}`");
         return output::print_either(args.json, &json!({"kind": kind}), text);
     }
-    let experiment = args.source.load(None)?;
+    let experiment = args.source.load(catalogue, None)?;
     let cores = std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
     let seconds = wall_time::estimate(&experiment, backends::threads(&experiment, cores));
     let hint = wall_time::engine_hint(&experiment);
@@ -86,7 +87,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 }
 
 /// If the file has the keys of a service's config, checks it as one and returns the service's name.
-fn check_service(source: &Source) -> Result<Option<&'static str>, InputError> {
+fn check_service(source: &Source, catalogue: &Catalogue) -> Result<Option<&'static str>, InputError> {
     let mut file = Document::load(&source.file)?;
     source.overrides.iter().try_for_each(|assignment| file.set(assignment).map(drop))?;
     let has = |names: &[&str]| file.keys().any(|key| names.contains(&key.split('.').next().unwrap_or(key)));
@@ -102,7 +103,7 @@ fn check_service(source: &Source) -> Result<Option<&'static str>, InputError> {
         () if has(&["listen"]) => air::read(&file, directory).map(|_| "air")?,
         () => return Ok(None),
     };
-    crate::plugins::load_listed(&file, directory).map(|()| Some(kind))
+    crate::plugins::load_listed(catalogue.clone(), &file, directory).map(|_| Some(kind))
 }
 
 fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {

@@ -6,6 +6,7 @@ use tokio::runtime::Builder;
 
 use super::Failure;
 use super::service::{Lifetime, announce};
+use crate::catalogue::Catalogue;
 use crate::coordinator::{Config, Coordinator};
 use crate::dashboard;
 use crate::input::{Document, InputError, Value};
@@ -40,14 +41,14 @@ pub(super) struct Args {
     lifetime: Lifetime,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
-    let config = args.read_config()?;
+pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
+    let (config, catalogue) = args.read_config(catalogue.clone())?;
     std::num::NonZero::new(config.workers).into_iter().for_each(crate::loopback::limit_cores);
     args.lifetime.run(Builder::new_multi_thread(), async |shutdown| {
         // With this caught, a limit on file sizes is one more reason why the store cannot be written, and kills nothing.
         signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())
             .map_err(Failure::could_not_run)?;
-        let coordinator = Coordinator::start(config).await?;
+        let coordinator = Coordinator::start_with(config, catalogue).await?;
         let announced = [coordinator.url()].into_iter().chain(coordinator.http_url()).try_for_each(announce);
         if announced.is_ok() {
             shutdown.cancelled().await;
@@ -58,7 +59,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 }
 
 impl Args {
-    fn read_config(&self) -> Result<Config, InputError> {
+    fn read_config(&self, catalogue: Catalogue) -> Result<(Config, Catalogue), InputError> {
         let mut file =
             self.config.as_deref().map_or_else(|| Document::parse("the options", ""), Document::load)?;
         let default = file.value("listen").is_none().then(|| DEFAULT_ADDRESS.to_owned());
@@ -79,9 +80,9 @@ impl Args {
         }
         let directory = self.config.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
         let mut config = Config::read(&file, directory)?;
-        crate::plugins::load_listed(&file, directory)?;
+        let catalogue = crate::plugins::load_listed(catalogue, &file, directory)?;
         let missing = || file.refuse("data", "name the directory for results there, or with --data");
         config.data = Some(self.data.clone().or(config.data).ok_or_else(missing)?);
-        Ok(dashboard::attach(config))
+        Ok((dashboard::attach(config), catalogue))
     }
 }

@@ -4,6 +4,7 @@ use tokio::runtime::Builder;
 
 use super::Failure;
 use super::service::{Lifetime, announce};
+use crate::catalogue::Catalogue;
 use crate::daemon::{Config, Daemon, DaemonError};
 use crate::input::Document;
 use crate::plugins;
@@ -19,12 +20,12 @@ pub(super) struct Args {
     lifetime: Lifetime,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
+pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let (file, directory) = (Document::load(&args.config)?, args.config.parent().unwrap_or(Path::new("")));
     let config = Config::read(&file, directory)?;
-    plugins::load_listed(&file, directory)?;
+    let catalogue = plugins::load_listed(catalogue.clone(), &file, directory)?;
     args.lifetime.run(Builder::new_current_thread(), async |shutdown| {
-        let daemon = Daemon::open(config).await?;
+        let daemon = Daemon::open(config).await?.with_catalogue(catalogue);
         announce(&daemon.url())?;
         Ok(daemon.serve(shutdown).await?)
     })

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::local_lab::LocalLab;
 use super::{Failure, interrupt, service};
+use crate::catalogue::Catalogue;
 use crate::coordinator::{Config, Submission};
 use crate::dashboard::{self, Pace};
 use crate::input::InputError;
@@ -31,7 +32,7 @@ pub(super) struct Args {
     pace: f64,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
+pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     if !args.http.ip().is_loopback() {
         let error = InputError::new("the demo has no tokens, so it listens only on a loopback address");
         return Err(error.help("a shared lab runs `hopyard coordinator`").at("--http").into());
@@ -43,7 +44,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     })?;
     let stop = interrupt::watch()?;
     let config = dashboard::attach(Config { http: Some(args.http), ..Config::default() });
-    let lab = LocalLab::start(config, NODES, true)?;
+    let lab = LocalLab::start(config, catalogue.clone(), NODES, true)?;
     let coordinator = lab.coordinator();
     coordinator.queue.submit(&Caller::anyone(), &submission, &[]).map_err(Failure::could_not_run)?;
 

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use tokio::runtime::Runtime;
 
 use super::Failure;
+use crate::catalogue::Catalogue;
 use crate::coordinator::{self, Coordinator};
 use crate::sweep::cannot_write;
 
@@ -23,9 +24,15 @@ pub(super) struct LocalLab {
 
 impl LocalLab {
     /// Starts the lab, and returns once `nodes` daemons and maybe a `jammer` have registered.
-    pub(super) fn start(config: coordinator::Config, nodes: u32, jammer: bool) -> Result<Self, Failure> {
+    pub(super) fn start(
+        config: coordinator::Config,
+        catalogue: Catalogue,
+        nodes: u32,
+        jammer: bool,
+    ) -> Result<Self, Failure> {
         let runtime = Runtime::new().map_err(Failure::could_not_run)?;
-        let coordinator = runtime.block_on(Coordinator::start(config)).map_err(Failure::could_not_run)?;
+        let coordinator =
+            runtime.block_on(Coordinator::start_with(config, catalogue)).map_err(Failure::could_not_run)?;
         let mut lab = Self { children: Vec::new(), coordinator, runtime };
         let air = lab.start_air()?;
 

@@ -61,9 +61,9 @@ struct Cli {
     events: bool,
 }
 
-/// Declares each command with its module, under its heading in the help.
+/// Declares each command with its module, under its heading in the help. Its `run` also gets what is in brackets.
 macro_rules! commands {
-    ($($heading:literal { $($name:ident: $($module:ident)::+ $(($more:expr))?,)+ })+) => {
+    ($catalogue:ident; $($heading:literal { $($name:ident: $($module:ident)::+ $(($more:expr))?,)+ })+) => {
         #[derive(Subcommand)]
         enum Command {
             $($($name($($module::)+Args),)+)+
@@ -73,7 +73,7 @@ macro_rules! commands {
             /// Each heading, and how many commands follow it.
             const GROUPS: &[(&str, usize)] = &[$(($heading, [$(stringify!($name)),+].len())),+];
 
-            fn run(self) -> Result<(), Failure> {
+            fn run(self, $catalogue: &Catalogue) -> Result<(), Failure> {
                 match self {
                     $($(Self::$name(args) => $($module::)+run(args $(, $more)?),)+)+
                 }
@@ -83,36 +83,37 @@ macro_rules! commands {
 }
 
 commands! {
+    catalogue;
     "Simulating" {
         Init: init,
-        Check: check,
-        Run: run,
+        Check: check(catalogue),
+        Run: run(catalogue),
         Report: report,
         Merge: merge,
-        Demo: demo,
+        Demo: demo(catalogue),
     }
     "Sharing a lab" {
-        Submit: remote::submit,
+        Submit: remote::submit(catalogue),
         List: remote::list,
         Status: remote::status,
         Watch: remote::watch,
         Result: remote::result,
         Export: remote::export,
-        Replay: remote::replay,
+        Replay: remote::replay(catalogue),
         Cancel: remote::cancel,
         Delete: remote::delete,
     }
     "Radios" {
         Devices: devices,
         Doctor: doctor,
-        Calibrate: remote::calibrate,
+        Calibrate: remote::calibrate(catalogue),
         Decode: decode,
         StopAll: remote::stop_all,
         RadioOff: radio_off,
     }
     "Services" {
-        Coordinator: coordinator,
-        Daemon: daemon,
+        Coordinator: coordinator(catalogue),
+        Daemon: daemon(catalogue),
         Air: air,
         Secrets: secrets,
     }
@@ -144,6 +145,9 @@ pub fn main() -> ExitCode {
 /// The same, with the protocols and jammers of `catalogue` beside the built-in ones. This is all that a program of
 /// your own needs in order to have every command, `daemon` and `coordinator` included.
 pub fn main_with(catalogue: Catalogue) -> ExitCode {
+    // `main_from` reports a catalogue that is refused.
+    #[cfg(not(without_compat))]
+    let _ = catalogue.clone().install();
     main_from(std::env::args_os(), catalogue).into()
 }
 
@@ -156,12 +160,10 @@ pub fn main_from(arguments: impl IntoIterator<Item = OsString>, catalogue: Catal
         events::enable();
         interrupt::stop_with_stdin();
     }
-    if let Err(error) = catalogue.install() {
+    if let Err(error) = catalogue.check() {
         return Failure::could_not_run(error).report();
     }
     output::start_logging();
-    if let Err(error) = plugins::load(&cli.plugins) {
-        return Failure::BadInput(error).report();
-    }
-    cli.command.run().map_or_else(Failure::report, |()| 0)
+    let catalogue = plugins::load(catalogue, &cli.plugins).map_err(Failure::BadInput);
+    catalogue.and_then(|catalogue| cli.command.run(&catalogue)).map_or_else(Failure::report, |()| 0)
 }

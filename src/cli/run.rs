@@ -8,6 +8,7 @@ use super::record::RecordArgs;
 use super::source::Source;
 use super::trace::TraceArgs;
 use super::{Failure, interrupt, remote, wall_time};
+use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
 use crate::results::{Realism, Shard};
 use crate::sweep::{RunTrial, Runner, Sweep};
@@ -42,10 +43,10 @@ pub(super) struct Args {
     keys: remote::Keys,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
+pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     if let Some(url) = &args.coordinator {
         let client = args.keys.connect(url)?;
-        return remote::run::run_there(&client, &args.source, args.json, args.out.as_deref());
+        return remote::run::run_there(&client, &args.source, catalogue, args.json, args.out.as_deref());
     }
     if std::env::var_os("HOPYARD_COORDINATOR").is_some_and(|url| !url.is_empty()) {
         tracing::warn!(
@@ -53,7 +54,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
              add --coordinator \"$HOPYARD_COORDINATOR\" to run it there"
         );
     }
-    let experiment = args.source.load(Some(Realism::Simulated))?;
+    let experiment = args.source.load(catalogue, Some(Realism::Simulated))?;
     run_here(&args, &experiment)
 }
 

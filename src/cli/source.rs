@@ -1,7 +1,8 @@
 use std::path::PathBuf;
 
+use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
-use crate::input::InputError;
+use crate::input::{Document, InputError};
 use crate::results::Realism;
 
 /// An experiment file, with overrides.
@@ -16,8 +17,12 @@ pub(super) struct Source {
 
 impl Source {
     /// `radios` is what its daemons will be, if that is known.
-    pub(super) fn load(&self, radios: Option<Realism>) -> Result<Experiment, InputError> {
-        let experiment = Experiment::load(&self.file, &self.overrides)?;
+    pub(super) fn load(
+        &self,
+        catalogue: &Catalogue,
+        radios: Option<Realism>,
+    ) -> Result<Experiment, InputError> {
+        let experiment = Experiment::read(Document::load(&self.file)?, &self.overrides, catalogue)?;
         crate::memory::check_experiment(&experiment).map_err(|error| error.at(self.file.display()))?;
         warn(&experiment, radios);
         Ok(experiment)

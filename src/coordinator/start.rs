@@ -19,10 +19,15 @@ use crate::rpc::{ListenConfig, Listener, pb};
 impl Coordinator {
     /// Opens the store, takes up the work that is left in it, and listens. Needs a multi-threaded tokio runtime.
     pub async fn start(config: Config) -> Result<Self, Error> {
+        Self::start_with(config, Catalogue::new()).await
+    }
+
+    /// The same, for experiments that may name the protocols and jammers of `catalogue`.
+    pub async fn start_with(config: Config, catalogue: Catalogue) -> Result<Self, Error> {
+        catalogue.check()?;
         config.check()?;
         let data = config.data.clone();
-        let store =
-            Arc::new(threads::off_thread(move || Store::open(data.as_deref(), Catalogue::new())).await?);
+        let store = Arc::new(threads::off_thread(move || Store::open(data.as_deref(), catalogue)).await?);
         let grpc = bind(&config.listen).await?.offering(&[
             pb::coordinator_server::SERVICE_NAME,
             pb::deletions_server::SERVICE_NAME,

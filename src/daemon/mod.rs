@@ -14,6 +14,7 @@ mod service;
 pub(crate) mod wire;
 mod wire_sdr;
 
+use crate::catalogue::Catalogue;
 use crate::input::InputError;
 use crate::rpc::pb::frames_server::{self, FramesServer};
 use std::sync::Arc;
@@ -48,6 +49,7 @@ pub struct Daemon {
     station: Option<Station>,
     listener: Listener,
     loss: sdr::Loss,
+    catalogue: Catalogue,
 }
 
 impl Daemon {
@@ -91,7 +93,12 @@ impl Daemon {
     ) -> Result<Self, DaemonError> {
         let listener =
             Listener::bind(&config.listen).await.map_err(|error| DaemonError::Failed(error.to_string()))?;
-        Ok(Self { config, device, station, listener, loss })
+        Ok(Self { config, device, station, listener, loss, catalogue: Catalogue::new() })
+    }
+
+    /// Lets it play the protocols and jammers of `catalogue`.
+    pub fn with_catalogue(self, catalogue: Catalogue) -> Self {
+        Self { catalogue, ..self }
     }
 
     /// Where it listens.
@@ -101,8 +108,13 @@ impl Daemon {
 
     /// Serves until `shutdown`, and then stops the radio. Fails if the radio is lost.
     pub async fn serve(mut self, shutdown: CancellationToken) -> Result<(), DaemonError> {
-        let service =
-            service::Service::new(self.config.name, self.config.role, self.device, shutdown.clone());
+        let service = service::Service::new(
+            self.config.name,
+            self.config.role,
+            self.device,
+            self.catalogue,
+            shutdown.clone(),
+        );
         let routes =
             Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(LARGEST_REQUEST))
                 .add_service(FramesServer::new(service.clone()).max_decoding_message_size(LARGEST_REQUEST))

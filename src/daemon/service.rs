@@ -14,6 +14,7 @@ use super::OnlyRole;
 use super::job::Job;
 use super::log::History;
 use super::wire_sdr::{read_time, read_timing};
+use crate::catalogue::Catalogue;
 use crate::experiment::{Assignment, Role};
 use crate::input::Choice;
 use crate::radio::device::Device;
@@ -32,6 +33,7 @@ pub(super) struct Service {
     name: String,
     only_role: Option<OnlyRole>,
     device: Arc<dyn Device>,
+    catalogue: Catalogue,
     /// The latest trial, which may be over.
     job: Arc<Mutex<Option<Job>>>,
     shutdown: CancellationToken,
@@ -42,9 +44,10 @@ impl Service {
         name: String,
         only_role: Option<OnlyRole>,
         device: Arc<dyn Device>,
+        catalogue: Catalogue,
         shutdown: CancellationToken,
     ) -> Self {
-        Self { name, only_role, device, job: Arc::default(), shutdown }
+        Self { name, only_role, device, catalogue, job: Arc::default(), shutdown }
     }
 
     pub(super) fn describe(&self) -> pb::DaemonStatus {
@@ -129,7 +132,8 @@ impl Service {
         }
         let tag =
             request.tag.try_into().map_err(|_| Status::invalid_argument("the tag has more than 16 bits"))?;
-        let assignment = Assignment::read(role, Key(request.key), tag, &request.settings_json);
+        let assignment =
+            Assignment::parse(role, Key(request.key), tag, &request.settings_json, &self.catalogue);
         Ok(Booking {
             trial_id: request.trial_id,
             radio_index: request.radio_index,

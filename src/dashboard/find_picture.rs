@@ -106,6 +106,10 @@ impl Dashboard {
     fn replay(&self, order: Order, unwanted: CancellationToken) -> Result<Picture, Error> {
         let Order { key: key @ (id, number), slots, result, is_finished } = order;
         let (_, trial) = self.trial(key)?;
+        trial
+            .settings
+            .check_code()
+            .map_err(|lack| Error::Lost(format!("the coordinator cannot draw this trial: {lack}")))?;
         // Running to the end costs nothing more for the whole trial, and is owed to one from another version.
         let checks =
             is_finished && (slots == ALL || self.coordinator.queue.status(id)?.version != crate::VERSION);

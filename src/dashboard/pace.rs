@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use crate::catalogue::Catalogue;
 use crate::coordinator::Submission;
 use crate::experiment::{Backend, Experiment};
-use crate::input::InputError;
+use crate::input::{Document, InputError};
 use crate::slot::Slot;
 
 const NOTE: &str = "pace ";
@@ -27,7 +28,8 @@ impl Pace {
 
     /// `submission`, at this pace. Real radios keep their own time, so it is tied to simulated ones.
     pub fn apply(self, submission: Submission) -> Result<Submission, InputError> {
-        let experiment = Experiment::parse("the experiment", &submission.experiment, &submission.overrides)?;
+        let file = Document::parse("the experiment", &submission.experiment)?;
+        let experiment = Experiment::read_to_send(file, &submission.overrides, &Catalogue::new())?;
         if experiment.points().iter().any(|point| point.settings.backend == Backend::Model) {
             return Err(InputError::new("`model` cannot be paced").help("use `loopback`, or give no pace"));
         }

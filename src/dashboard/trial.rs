@@ -13,7 +13,8 @@ use crate::results::{Outcome, TrialResult};
 impl Dashboard {
     pub(super) fn experiment(&self, id: ExperimentId) -> Result<Arc<StoredExperiment>, Error> {
         let last_read = self.last_read.lock().clone().filter(|stored| stored.id == id);
-        let stored = last_read.map_or_else(|| self.coordinator.store.experiment(id).map(Arc::new), Ok)?;
+        let stored =
+            last_read.map_or_else(|| self.coordinator.store.experiment_to_run(id).map(Arc::new), Ok)?;
         Ok(self.last_read.lock().insert(stored).clone())
     }
 

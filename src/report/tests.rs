@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use super::*;
 use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
+use crate::input::Document;
 use crate::observer::{Observer, TrialProgress};
 use crate::protocol::{Decision, NodeLogic, Planner, ProtocolEntry, Reception};
 use crate::slot::Heard;
@@ -23,7 +24,9 @@ impl Observer for AbortAtOnce {
 /// The result of a small network under a blanket jammer, with `overrides`. Seed 99 aborts.
 fn result(overrides: &[&str]) -> ResultDocument {
     let overrides: Vec<String> = overrides.iter().map(|&word| word.into()).collect();
-    let experiment = Experiment::parse("test", FILE, &overrides).unwrap();
+    let catalogue = Catalogue::new().with_protocol(ProtocolEntry::new("linear", |_| Ok(|_| Linear(0))));
+    let experiment =
+        Experiment::read(Document::parse("test", FILE).unwrap(), &overrides, &catalogue).unwrap();
     let runner = Runner::new(&|trial, observer| {
         Ok(if trial.seed == 99 {
             crate::model::run(trial, &mut AbortAtOnce)
@@ -211,7 +214,6 @@ impl NodeLogic for Linear {
 
 #[test]
 fn with_no_forecast_a_measurement_says_which_budgets_are_large() {
-    Catalogue::new().with_protocol(ProtocolEntry::new("linear", |_| Ok(|_| Linear(0)))).install().unwrap();
     let fit = |to: &str| {
         let budgets = format!("sweep.jammer.budget={{from=1, to={to}, per_decade=4}}");
         let report = report(&["protocol.name=linear", "network.nodes=2", "network.channels=1", &budgets]);

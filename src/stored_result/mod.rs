@@ -7,7 +7,9 @@ use std::io;
 
 pub(crate) use outline::read_outline;
 
+use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
+use crate::input::{Document, InputError};
 use crate::results::{Outcome, PointResult, ResultDocument, Summary, TrialResult};
 
 /// The JSON of each trial of one point, in the order of their seeds.
@@ -85,4 +87,14 @@ impl<'a> StoredResult<'a> {
         }
         Ok(document)
     }
+}
+
+/// Reads a stored experiment with as much of its code as `catalogue` has. A point whose settings pass `check_code` can
+/// be played again, and any other can still be shown.
+pub(crate) fn to_play_again(
+    json: &serde_json::Value,
+    catalogue: &Catalogue,
+) -> Result<Experiment, InputError> {
+    let file = Document::from_json("the experiment", json)?;
+    Experiment::read_to_send(file, &[], catalogue).or_else(|_| Experiment::from_record(json))
 }

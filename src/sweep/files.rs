@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::SweepError;
 use super::identity::Identity;
+use crate::catalogue::Catalogue;
 use crate::input::{InputError, decode_text};
 use crate::report::{Report, figure_names};
 use crate::results::csv::Rows;
@@ -38,8 +39,8 @@ pub fn read_result(path: &Path) -> Result<ResultDocument, InputError> {
         )));
     }
     document.read_experiment().map_err(|error| refuse(error.to_string()))?;
-    let unfinished =
-        journal_header(path).filter(|header| header.difference(&Identity::of(&document)).is_some());
+    let unfinished = journal_header(path)
+        .filter(|header| header.difference(&Identity::of(&document), &Catalogue::new()).is_some());
     if unfinished.is_some() {
         tracing::warn!(
             "{} is the result from before the sweep grew; repeat the last `hopyard run` to finish the larger one",

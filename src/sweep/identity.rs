@@ -1,15 +1,17 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
+use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
 use crate::input::InputError;
+use crate::outdated::versions_agree;
 use crate::results::{FORMAT, ResultDocument, Shard};
 
 /// What must agree before trials from two places may stand in one result.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Identity {
     format: u32,
-    version: String,
+    pub(super) version: String,
     experiment: Json,
     pub(super) shard: Option<Shard>,
 }
@@ -29,11 +31,12 @@ impl Identity {
         Self { format: *format, version: version.clone(), experiment: experiment.clone(), shard: *shard }
     }
 
-    pub(super) fn read_experiment(&self) -> Result<Experiment, InputError> {
-        Experiment::from_record(&self.experiment)
+    /// The code of `catalogue` fills in the defaults that it has gained since, if it is the code that ran.
+    pub(super) fn read_experiment(&self, catalogue: &Catalogue) -> Result<Experiment, InputError> {
+        Experiment::to_run(&self.experiment, catalogue).or_else(|_| Experiment::from_record(&self.experiment))
     }
 
-    /// Refuses a directory with this identity unless it has the `wanted` version and shard.
+    /// Refuses a directory with this identity unless it has the `wanted` shard, and a version that agrees.
     pub(super) fn admit(&self, wanted: &Self) -> Result<(), InputError> {
         let part = |it: &Self| it.shard.map_or("the whole sweep".into(), |shard| format!("shard {shard}"));
         let refusal = match self.other_version(wanted) {
@@ -45,17 +48,17 @@ impl Identity {
     }
 
     fn other_version(&self, wanted: &Self) -> Option<String> {
-        (self.version != wanted.version)
+        (!versions_agree(&self.version, &wanted.version))
             .then(|| format!("it was run by hopyard {:?}, not {:?}", self.version, wanted.version))
     }
 
     /// The experiment with the defaults of any keys that were added since it was saved.
-    fn filled_in(&self) -> Json {
-        self.read_experiment().map_or(self.experiment.clone(), |read| read.to_json().clone())
+    fn filled_in(&self, catalogue: &Catalogue) -> Json {
+        self.read_experiment(catalogue).map_or(self.experiment.clone(), |read| read.to_json().clone())
     }
 
     /// How this experiment differs from the `wanted` one, if it does. Shards are not compared.
-    pub(super) fn difference(&self, wanted: &Self) -> Option<String> {
+    pub(super) fn difference(&self, wanted: &Self, catalogue: &Catalogue) -> Option<String> {
         // The order of the swept keys is the order of the points, but tables are equal in any order.
         let axes = |identity: &Self| -> Vec<String> {
             identity.experiment["sweep"]
@@ -69,7 +72,7 @@ impl Identity {
         } else if axes(self) != axes(wanted) {
             Some(format!("it sweeps {:?}, not {:?}", axes(self), axes(wanted)))
         } else {
-            let mut differences = differences(&self.filled_in(), &wanted.filled_in());
+            let mut differences = differences(&self.filled_in(catalogue), &wanted.filled_in(catalogue));
             // A derived default comes along with the key that the user changed, so name several.
             differences.truncate(4);
             (!differences.is_empty()).then(|| differences.join("; "))

@@ -14,6 +14,7 @@ use super::trial_log::TrialLog;
 use super::{SweepError, TrialId, trials_of};
 use crate::experiment::Experiment;
 use crate::input::InputError;
+use crate::outdated;
 use crate::plugins::Dependencies;
 use crate::results::{Outcome, ResultDocument, Shard, TrialResult};
 
@@ -58,8 +59,9 @@ impl Journal {
         let mut copied = None;
         if !has_journal() && directory.join(RESULT).exists() {
             let result = read_result(directory)?;
-            let saved = result.read_experiment()?;
-            let points = place(&Identity::of(&result), &saved, &mut ended(&result).map(|(id, _)| id))?;
+            let found = Identity::of(&result);
+            let saved = found.read_experiment(experiment.catalogue())?;
+            let points = place(&found, &saved, &mut ended(&result).map(|(id, _)| id))?;
             admit(&result.dependencies)?;
             copied = Some((result, points));
         }
@@ -71,22 +73,24 @@ impl Journal {
             return journal.rewrite(
                 experiment,
                 &wanted,
+                copied.as_ref().map_or(crate::VERSION, |(result, _)| &result.version),
                 copied.as_ref().map(|(result, _)| result.dependencies.clone()).unwrap_or_default(),
                 trials.map(|(&point, (_, it))| Ok((point, it.clone()))),
             );
         };
         found.admit(&wanted).map_err(|error| error.at(directory.display()))?;
-        if found.difference(&wanted).is_none() {
+        if found.version == wanted.version && found.difference(&wanted, experiment.catalogue()).is_none() {
             let log = journal.replay(experiment, header_bytes)?;
             admit(&log.dependencies)?;
             return Ok((journal, log));
         }
-        let saved = found.read_experiment().map_err(|error| error.at(path.display()))?;
+        let saved =
+            found.read_experiment(experiment.catalogue()).map_err(|error| error.at(path.display()))?;
         let log = journal.replay(&saved, header_bytes)?;
         let points = place(&found, &saved, &mut log.done_ids())?;
         admit(&log.dependencies)?;
         let trials = points.into_iter().zip(log.done_ids()).map(|(point, id)| Ok((point, log.trial(id)?)));
-        journal.rewrite(experiment, &wanted, log.dependencies.clone(), trials)
+        journal.rewrite(experiment, &wanted, &found.version, log.dependencies.clone(), trials)
     }
 
     pub(super) fn directory(&self) -> &Path {
@@ -173,13 +177,15 @@ impl Journal {
         replay().map_err(cannot_write(&path))
     }
 
-    /// Replaces the journal with one of `trials`, each with its point. A crash leaves the old one or the new one.
+    /// Replaces the journal with one of `trials`, each with its point, but for those that are outdated since
+    /// `version` ran them. A crash leaves the old journal or the new one.
     fn rewrite(
         self,
         experiment: &Experiment,
         header: &Identity,
+        version: &str,
         dependencies: Dependencies,
-        mut trials: impl Iterator<Item = io::Result<(usize, TrialResult)>>,
+        trials: impl Iterator<Item = io::Result<(usize, TrialResult)>>,
     ) -> Result<(Self, TrialLog), SweepError> {
         let path = self.directory.join(JOURNAL);
         let partial = partial_path(&path);
@@ -189,7 +195,17 @@ impl Journal {
             (&new.file).write_all(format!("{}\n", serde_json::json!(header)).as_bytes())?;
             let mut log = TrialLog::new(experiment, new.file.try_clone()?);
             log.depend_on(dependencies)?;
-            trials.try_for_each(|entry| entry.and_then(|(point, trial)| log.append(point, &trial)))?;
+            let mut left_out = 0;
+            for entry in trials {
+                let (point, trial) = entry?;
+                match outdated::is_outdated(version, &experiment.points()[point].settings, &trial) {
+                    true => left_out += 1,
+                    false => log.append(point, &trial)?,
+                }
+            }
+            if left_out > 0 {
+                tracing::warn!("{}; they are run again", outdated::describe(left_out));
+            }
             new.file.sync_data()?;
             std::fs::rename(&partial, &path).map(|()| log)
         };

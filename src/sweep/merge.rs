@@ -2,10 +2,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::identity::Identity;
-use super::{TrialId, assemble, dependencies, read_result, trial_ids};
+use super::{TrialId, assemble, dependencies, read_result, trial_ids, trials_of};
 use crate::input::{Choice, InputError};
+use crate::outdated;
 use crate::plugins::Dependencies;
-use crate::results::{ResultDocument, Shard};
+use crate::results::{ResultDocument, Shard, TrialResult};
 
 /// A message names at most this many missing shards.
 const MOST_NAMED: usize = 20;
@@ -16,7 +17,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
     let (first_path, others) =
         paths.split_first().ok_or_else(|| InputError::new("there is no shard to merge"))?;
     let first = read_result(first_path)?;
-    let (identity, version) = (Identity::of(&first), first.version.clone());
+    let (identity, mut version) = (Identity::of(&first), first.version.clone());
     let (experiment, mut written_keys) = (first.read_experiment()?, first.written_keys.clone());
 
     let (mut trials, mut realism, mut used) = (BTreeMap::new(), None, Dependencies::new());
@@ -24,11 +25,23 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
     let documents = [Ok(first)].into_iter().chain(others.iter().map(|path| read_result(path)));
     for (path, document) in paths.iter().zip(documents) {
         let (document, refuse) = (document?, |message: String| InputError::new(message).at(path.display()));
-        if let Some(difference) = Identity::of(&document).difference(&identity) {
+        if let Some(difference) = Identity::of(&document).difference(&identity, experiment.catalogue()) {
             let first = first_path.display();
             return Err(refuse(format!("is a shard of another experiment than {first} ({difference})")));
         }
-        written_keys.retain(|key| document.written_keys.contains(key));
+        let is_outdated = |(id, trial): &(TrialId, &TrialResult)| {
+            outdated::is_outdated(&document.version, &experiment.points()[id.point].settings, trial)
+        };
+        if let count @ 1.. = trials_of(&document).filter(is_outdated).count() {
+            let help = "run that shard with the same --out, which runs only those trials again";
+            return Err(refuse(outdated::describe(count)).help(help));
+        }
+        // A result of both versions is this one's, and only this one records the written keys.
+        if document.version == version {
+            written_keys.retain(|key| document.written_keys.contains(key));
+        } else if document.version == crate::VERSION {
+            (version, written_keys) = (document.version.clone(), document.written_keys.clone());
+        }
         if let Some(difference) = dependencies::difference(&document.dependencies, &used) {
             return Err(refuse(format!("ran with {difference} than the shards before it")));
         }

@@ -1,10 +1,13 @@
 //! Runs an experiment's trials on many threads, saves them as they end, and joins shards.
 //!
 //! ```
+//! use hopyard::catalogue::Catalogue;
 //! use hopyard::experiment::Experiment;
+//! use hopyard::input::Document;
 //! use hopyard::sweep::{Runner, Sweep};
 //!
-//! let experiment = Experiment::parse("example", "trials = 3\nnetwork = { nodes = 16, channels = 8 }", &[])?;
+//! let file = Document::parse("example", "trials = 3\nnetwork = { nodes = 16, channels = 8 }")?;
+//! let experiment = Experiment::read(file, &[], &Catalogue::new())?;
 //! let runner = Runner::new(&|trial, observer| Ok(hopyard::model::run(trial, observer)));
 //! let document = Sweep::new(&experiment, None).run(&runner, &mut |_status| {})?;
 //! assert_eq!(document.points[0].summary.successes, 3);
@@ -39,6 +42,7 @@ use trial_log::TrialLog;
 
 use crate::experiment::Experiment;
 use crate::input::{Choice, InputError};
+use crate::outdated::is_outdated;
 use crate::plugins::{self, Dependencies};
 use crate::results::{Outcome, Realism, ResultDocument, Shard, TrialResult};
 use crate::stored_result::StoredResult;
@@ -152,11 +156,13 @@ impl<'a> Sweep<'a> {
     }
 
     /// Keeps those `trials` of an `earlier` experiment that this one lacks. Each comes with its point there.
+    /// Returns how many it left out as outdated.
     pub(crate) fn add_all<E: From<SweepError>>(
         &mut self,
         earlier: &Experiment,
         trials: impl Iterator<Item = Result<(usize, TrialResult), E>>,
-    ) -> Result<(), E> {
+    ) -> Result<usize, E> {
+        let mut outdated = 0;
         let growth = (earlier != self.experiment).then(|| Growth::new(earlier, self.experiment));
         for trial in trials {
             let (point, trial) = trial?;
@@ -166,9 +172,14 @@ impl<'a> Sweep<'a> {
                 Some(growth) => growth.points_with(TrialId { point, seed: trial.seed }).find(lacks),
                 None => Some(point).filter(lacks),
             };
-            place.into_iter().try_for_each(|point| self.append(point, &trial))?;
+            let Some(point) = place else { continue };
+            match is_outdated(&self.version, &self.experiment.points()[point].settings, &trial) {
+                true => outdated += 1,
+                false => self.append(point, &trial)?,
+            }
         }
-        Ok(self.on_disk(Journal::sync)?)
+        self.on_disk(Journal::sync)?;
+        Ok(outdated)
     }
 
     fn append(&mut self, point: usize, trial: &TrialResult) -> Result<(), SweepError> {
@@ -266,7 +277,9 @@ pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepErro
         let is_new = |trial: &&TrialResult| {
             !saved.binary_search_by_key(&trial.seed, |it| it.seed).is_ok_and(|place| saved[place] == **trial)
         };
-        result.trials.iter().filter(is_new).try_for_each(|trial| sweep.append(point, trial))?;
+        let settings = &experiment.points()[point].settings;
+        let current = result.trials.iter().filter(|trial| !is_outdated(&document.version, settings, trial));
+        current.filter(is_new).try_for_each(|trial| sweep.append(point, trial))?;
     }
     sweep.on_disk(Journal::sync)?;
     sweep.write_files(&StoredResult::of(document, &experiment).map_err(cannot_read)?)

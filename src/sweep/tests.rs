@@ -5,18 +5,28 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use super::*;
 use crate::catalogue::Catalogue;
 use crate::experiment::Trial;
+use crate::input::Document;
 use crate::observer::Observer;
 use crate::protocol::{Decision, NodeLogic, Planner, ProtocolEntry, Reception};
 use crate::results::Outcome;
 
 fn experiment(overrides: &[&str]) -> Experiment {
+    experiment_with(&Catalogue::new(), overrides)
+}
+
+fn experiment_with(catalogue: &Catalogue, overrides: &[&str]) -> Experiment {
     let text = r#"
         backend = "model"
         trials = 3
         network = { nodes = 8, channels = 4 }
         jammer = { strategy = "blanket" }
         sweep = { "jammer.budget" = [0, 1e4] }"#;
-    Experiment::parse("test", text, &overrides.iter().map(|&word| word.into()).collect::<Vec<_>>()).unwrap()
+    Experiment::read(
+        Document::parse("test", text).unwrap(),
+        &overrides.iter().map(|&word| word.into()).collect::<Vec<_>>(),
+        catalogue,
+    )
+    .unwrap()
 }
 
 fn model(trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, String> {
@@ -265,9 +275,10 @@ fn shards_grow_and_keep_the_trials_that_pass_to_another_shard() {
 #[test]
 fn a_trial_with_no_forecast_counts_for_its_share_of_the_progress() {
     let entry = ProtocolEntry::new("unforecast", |_| Ok(|_| Halts));
-    Catalogue::new().with_protocol(entry).install().unwrap();
-    let experiment =
-        experiment(&["sweep={}", "jammer.budget=1e7", "sweep.protocol.name=['unforecast', 'multicast-adp']"]);
+    let experiment = experiment_with(
+        &Catalogue::new().with_protocol(entry),
+        &["sweep={}", "jammer.budget=1e7", "sweep.protocol.name=['unforecast', 'multicast-adp']"],
+    );
     let mut tracker = status::Tracker::new(&experiment, &[3, 3], 0);
     (1..=3).for_each(|seed| tracker.ended(TrialId { point: 0, seed }));
     assert!((tracker.status().share - 0.5).abs() < 1e-9, "{:?}", tracker.status());

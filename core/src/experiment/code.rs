@@ -74,7 +74,8 @@ impl PartialEq for Source {
 impl Source {
     /// The code with exactly this `name` and `version`.
     pub(super) fn find<E: Code>(&self, name: &str, version: Option<&str>) -> Result<Arc<E>, InputError> {
-        let entry = self.0.get::<E>(name)?;
+        let needed = version.map(|it| format!(" in version {:?}", shorten(it))).unwrap_or_default();
+        let entry = self.0.get::<E>(name).map_err(|lack| InputError::new(format!("{lack}{needed}")))?;
         check_version(name, version, entry.code_version()).map(|()| entry)
     }
 }

@@ -101,7 +101,7 @@ impl Settings {
         self.phy.slot_seconds(self.payload_bytes())
     }
 
-    /// The settings as an experiment of their own, which [`Experiment::from_json`](super::Experiment::from_json) reads.
+    /// The settings as an experiment of their own, which [`Experiment::to_run`](super::Experiment::to_run) reads.
     pub fn to_json(&self) -> Json {
         let mut json = serde_json::to_value(self).unwrap_or_default();
         write_whole_numbers_plainly(&mut json);

@@ -23,7 +23,7 @@ pub struct ResultDocument {
     /// [`ResultDocument::daemons_realism`] reads those too.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub realism: Option<Realism>,
-    /// The experiment with every default filled in, as [`Experiment::from_json`] reads it.
+    /// The experiment with every default filled in, as [`Experiment::from_record`] reads it.
     pub experiment: Json,
     /// The keys of `experiment` that the user set, and whose default would follow from other keys.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

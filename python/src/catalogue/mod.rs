@@ -29,10 +29,9 @@ pub fn parse(descriptions: &str) -> Result<Vec<Description>, InputError> {
         .map_err(|error| InputError::new(format!("a plugin is malformed: {error}")))
 }
 
-/// Lets trials in this process run the plugins of these `descriptions`.
-#[pyfunction]
-pub fn install(descriptions: &str) -> PyResult<()> {
-    parse(descriptions).and_then(|plugins| of::<Here>(plugins).install()).map_err(bad_input)
+/// A catalogue of the plugins of these `descriptions`, which run in this process.
+pub fn here(descriptions: &str) -> PyResult<Catalogue> {
+    parse(descriptions).map(of::<Here>).map_err(bad_input)
 }
 
 /// Refuses a name that no plugin may have.

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
 
+use hopyard::catalogue::Catalogue;
 use hopyard::experiment::{Backend, Settings, Trial};
 use hopyard::input::{Choice, InputError};
 use hopyard::observer::Observer;
@@ -38,7 +39,7 @@ pub fn install_runtime(python: Vec<OsString>) {
 }
 
 impl plugins::Runtime for Runtime {
-    fn load(&self, files: &[PathBuf]) -> Result<(), InputError> {
+    fn load(&self, files: &[PathBuf]) -> Result<Catalogue, InputError> {
         let read = |path: &PathBuf| {
             let unread = |cause: &dyn std::fmt::Display| {
                 InputError::new(format!("cannot be read: {cause}")).at(path.display())
@@ -52,7 +53,8 @@ impl plugins::Runtime for Runtime {
         let descriptions = pool::load(files.iter().map(read).collect::<Result<_, _>>()?);
         let plugins = catalogue::parse(&descriptions?)?;
         *self.0.lock() = plugins.clone();
-        catalogue::of::<InWorker>(plugins).install()
+        let catalogue = catalogue::of::<InWorker>(plugins);
+        catalogue.check().map(|()| catalogue)
     }
 
     fn simulate(

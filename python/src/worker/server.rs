@@ -5,6 +5,7 @@ use std::num::NonZero;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 
+use hopyard::catalogue::Catalogue;
 use hopyard::results::Outcome;
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -24,12 +25,16 @@ pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
     // It cannot know which cores the other workers are using.
     hopyard::loopback::limit_cores(NonZero::<usize>::MIN);
     let (mut nodes, mut jammers) = (Vec::<NodeRole>::new(), Vec::<JammerRole>::new());
+    let mut catalogue = Catalogue::new();
     while let Ok(request) = link.receive() {
         match request {
             Request::Load(lengths) => {
                 let files = lengths.into_iter().map(|(path, length)| Ok((path, link.receive_bytes(length)?)));
                 let loaded = worker.call_method1("load", (files.collect::<io::Result<Vec<_>>>()?,));
-                let loaded = loaded.and_then(|it| it.extract::<(String, Reads)>());
+                let loaded = loaded.and_then(|it| it.extract::<(String, Reads)>()).and_then(|loaded| {
+                    catalogue = crate::catalogue::here(&loaded.0)?;
+                    Ok(loaded)
+                });
                 link.send(&loaded.map_err(|error| Fault::Code(error.value(py).to_string())))
             }
             Request::Start(call) if call.kind == Kind::Protocol => {
@@ -48,7 +53,7 @@ pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
             }
             Request::Exit => break,
             Request::Trial { settings, seed, slots } => {
-                let result = trial::run_here(&settings, seed, slots, &mut link);
+                let result = trial::run_here(&settings, &catalogue, seed, slots, &mut link);
                 let has_ended = result.as_ref().is_ok_and(|trial| trial.outcome != Outcome::Aborted);
                 let (reads, as_loaded) = (take_reads(worker, has_ended)?, reset(worker));
                 link.send(&Event::Ended { result, reads, as_loaded })

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
+use hopyard::catalogue::Catalogue;
 use hopyard::experiment::{Experiment, Trial};
 use hopyard::input::InputError;
 use hopyard::observer::{MonitorPlan, Observer, PlayedSlot, TrialProgress};
@@ -95,6 +96,7 @@ fn follow(
 /// The worker's side.
 pub fn run_here(
     settings: &Json,
+    catalogue: &Catalogue,
     seed: u64,
     slots: Option<(Slot, Slot, u64)>,
     link: &mut Link,
@@ -102,7 +104,7 @@ pub fn run_here(
     let plan = slots.map(|(start, end, step)| MonitorPlan { slots: start..end, step });
     let mut relay =
         Relay { link, plan, latest: TrialProgress::default(), next_report: Instant::now() + REPORT_EVERY };
-    let ended = Experiment::from_json(settings, &[]).and_then(|experiment| {
+    let ended = Experiment::to_run(settings, catalogue).and_then(|experiment| {
         hopyard::backend::simulate(&Trial::new(&experiment.points()[0].settings, seed), &mut relay)
     });
     relay.link.send(&Event::Final(relay.latest));

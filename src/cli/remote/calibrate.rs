@@ -2,9 +2,11 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use super::Remote;
+use crate::catalogue::Catalogue;
 use crate::cli::table::{ALL, plain, write_table};
 use crate::cli::{Failure, output};
 use crate::experiment::Experiment;
+use crate::input::Document;
 use crate::radio::sdr::calibration::{
     Advice, CalibrationReport, FrontEnd, GainAdvice, LinkReport, RadioCheck,
 };
@@ -31,11 +33,12 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: Args) -> Result<(), Failure> {
-    let experiment = match &args.file {
-        Some(file) => Experiment::load(file, &args.overrides)?,
-        None => Experiment::parse("the default band", DEFAULT_BAND, &args.overrides)?,
+pub fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
+    let file = match &args.file {
+        Some(file) => Document::load(file)?,
+        None => Document::parse("the default band", DEFAULT_BAND)?,
     };
+    let experiment = Experiment::read(file, &args.overrides, catalogue)?;
     let report = args.remote.connect()?.calibration_report(&experiment, args.medium.as_deref())?;
     output::print_either(args.json, &report, |out| write_report(out, &report))?;
     if report.problems.is_empty() {

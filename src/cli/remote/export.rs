@@ -79,7 +79,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let (client, id) = args.target.connect()?;
     let (status, definition) = client.experiment(id)?;
     require_finished(&status, args.partial || is_of_one_trial)?;
-    let experiment = Experiment::from_json(&definition, &[]);
+    let experiment = Experiment::from_record(&definition);
     let table = |rows, out: &mut dyn Write| {
         write_table(&client, id, Table::new(rows, &experiment.map_err(io::Error::other)?, out)?)
     };

@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 use super::notice::{Lab, Radios};
 use super::submit::submit_and_wait;
 use super::{Target, result};
+use crate::catalogue::Catalogue;
 use crate::cli::{Failure, output};
 use crate::coordinator::store::trace::{self, Difference, TracedAction, first_difference};
 use crate::coordinator::{Client, Error, ExperimentId, FinishedTrial, Submission};
@@ -13,6 +14,7 @@ use crate::experiment::{Backend, Experiment, Trial};
 use crate::input::{Choice, Document};
 use crate::results::{Outcome, TrialResult};
 use crate::slot::Slot;
+use crate::stored_result::to_play_again;
 
 /// Run a submitted experiment's trials again, and show the first slot in which each differs
 ///
@@ -47,17 +49,17 @@ struct Replay<'a> {
     again: Trial,
 }
 
-pub fn run(args: Args) -> Result<(), Failure> {
+pub fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let (client, id) = args.target.connect()?;
     let (status, definition) = client.experiment(id)?;
-    let experiment = Experiment::from_json(&definition, &[]).map_err(Failure::could_not_run)?;
+    let experiment = to_play_again(&definition, catalogue).map_err(Failure::could_not_run)?;
     let is_wanted = |trial: &FinishedTrial| args.trial.is_none_or(|number| number == trial.number);
     let trials = client.trials(id, args.trial.unwrap_or(0));
     let (mut replayed, mut differing) = (0u64, 0u64);
     for trial in trials.take_while(|trial| trial.as_ref().map_or(true, is_wanted)) {
         let replay = Replay::new(&client, id, &experiment, &trial?, &args)?;
         if replayed == 0 && replay.again.settings.backend == Backend::Daemons {
-            let again = Experiment::from_json(&replay.again.settings.to_json(), &[])?;
+            let again = Experiment::to_run(&replay.again.settings.to_json(), catalogue)?;
             Radios::find(&Lab::new(&client), &again, status.medium.as_deref())?.announce(&again);
         }
         let (hash, difference) = match replay.again.settings.backend {
@@ -108,6 +110,9 @@ impl<'a> Replay<'a> {
         let point = experiment.points().get(trial.point);
         let mut settings =
             point.ok_or_else(|| Error::Lost(format!("trial {number} has no point")))?.settings.clone();
+        settings
+            .check_code()
+            .map_err(|lack| Error::Lost(format!("trial {number} cannot be played again: {lack}")))?;
         settings.name = format!("replay of experiment {id}, trial {number}");
         (settings.seed, settings.trials) = (stored.seed, 1);
         // Real radios may have needed more than the experiment asked for.

@@ -8,13 +8,15 @@ use serde::{Deserialize, Serialize};
 use super::notice::{Lab, Radios};
 use super::submit::{read, submit_and_wait};
 use super::{follow, result};
+use crate::catalogue::Catalogue;
 use crate::cli::Failure;
 use crate::cli::finish::{finish, say_if_resuming};
 use crate::cli::source::Source;
 use crate::coordinator::limits::MAX_SKIPPED_RANGES;
 use crate::coordinator::{Client, ExperimentStatus, Submission};
 use crate::experiment::Experiment;
-use crate::input::Choice;
+use crate::input::{Choice, Document};
+use crate::outdated;
 use crate::results::Realism;
 use crate::rpc::random_id;
 use crate::sweep::{Sweep, write_atomically};
@@ -32,10 +34,16 @@ struct Note {
 }
 
 /// Submits `source`, waits, and prints its result. With `out`, it submits only the trials that are not saved there.
-pub fn run_there(client: &Client, source: &Source, json: bool, out: Option<&Path>) -> Result<(), Failure> {
+pub fn run_there(
+    client: &Client,
+    source: &Source,
+    catalogue: &Catalogue,
+    json: bool,
+    out: Option<&Path>,
+) -> Result<(), Failure> {
     let lab = Lab::new(client);
     // A directory's trials are matched by their full settings, which only a program that has the code can fill in.
-    let (experiment, mut submission) = read(source, out.is_none().then_some(&lab))?;
+    let (experiment, mut submission) = read(source, catalogue, out.is_none().then_some(&lab))?;
     let Some(directory) = out else {
         Radios::find(&lab, &experiment, None)?.announce(&experiment);
         let (status, is_interrupted) = submit_and_wait(client, submission, &[])?;
@@ -87,24 +95,28 @@ fn fill(
         sweep.set_version(&status.version);
         let trials =
             client.trials(status.id, 0).map(|trial| trial.and_then(|it| Ok((it.point, it.result()?))));
-        sweep.add_all(submitted, trials.map(|trial| trial.map_err(Failure::from)))?;
+        let left_out = sweep.add_all(submitted, trials.map(|trial| trial.map_err(Failure::from)))?;
         if status.state.is_finished() {
             let _ = std::fs::remove_file(path);
         }
-        if is_interrupted { Err(Failure::Interrupted) } else { Ok(status) }
+        if is_interrupted { Err(Failure::Interrupted) } else { Ok((status, left_out)) }
     };
 
     if let Some(text) = std::fs::read_to_string(path).ok().filter(|text| !text.is_empty() && sweep.left() > 0)
     {
         // Earlier releases noted only the request id, which does not say which experiment it stood for.
         let earlier = serde_json::from_str(&text).unwrap_or_else(|_| note(text, sweep));
-        let submitted =
-            Experiment::parse(&path.display().to_string(), &earlier.experiment, &earlier.overrides)?;
+        let file = Document::parse(&path.display().to_string(), &earlier.experiment)?;
+        let submitted = Experiment::read(file, &earlier.overrides, experiment.catalogue())?;
         match send(earlier) {
             Err(Failure::BadInput(error)) => {
                 tracing::warn!("the earlier submission cannot be resumed: {error}")
             }
-            ended => _ = keep(sweep, &submitted, ended?)?,
+            ended => {
+                if let (_, left_out @ 1..) = keep(sweep, &submitted, ended?)? {
+                    tracing::warn!("{}; they are run again", outdated::describe(left_out))
+                }
+            }
         }
     }
     if sweep.left() == 0 {
@@ -112,6 +124,12 @@ fn fill(
         return Ok(());
     }
     let ended = send(note(random_id(), sweep))?;
-    let status = keep(sweep, experiment, ended)?;
+    let (status, left_out) = keep(sweep, experiment, ended)?;
+    if left_out > 0 {
+        return Err(Failure::could_not_run(format_args!(
+            "{}; upgrade the coordinator",
+            outdated::describe(left_out)
+        )));
+    }
     if sweep.is_whole() { Ok(()) } else { follow::require_complete(&status) }
 }

@@ -41,11 +41,11 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: Args) -> Result<(), Failure> {
+pub fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let Args { priority, start: start_time, medium, request_id, .. } = args;
     let client = args.remote.connect()?;
     let lab = Lab::new(&client);
-    let (experiment, submission) = read(&args.source, Some(&lab))?;
+    let (experiment, submission) = read(&args.source, catalogue, Some(&lab))?;
     let submission = Submission { priority, start_time, medium, request_id, ..submission };
     submission.check()?;
     Radios::find(&lab, &experiment, submission.medium.as_deref())?.announce(&experiment);
@@ -82,16 +82,19 @@ pub(super) fn submit_and_wait(
 
 /// Checks the experiment here as well, where an error can name the file and quote its line.
 /// A protocol or a jammer that this program lacks is left to the `judge`, if there is one and it answers.
-pub(super) fn read(source: &Source, judge: Option<&Lab<'_>>) -> Result<(Experiment, Submission), Failure> {
+pub(super) fn read(
+    source: &Source,
+    catalogue: &Catalogue,
+    judge: Option<&Lab<'_>>,
+) -> Result<(Experiment, Submission), Failure> {
     let (text, mut overrides) = (read_text(&source.file, Document::MAX_BYTES)?, source.overrides.clone());
-    let experiment =
-        Experiment::parse(&source.file.display().to_string(), &text, &overrides).or_else(|error| {
-            Document::parse("", &text)
-                .and_then(|file| Experiment::read_to_send(file, &overrides, &Catalogue::new()))
-                .ok()
-                .filter(|_| judge.is_some_and(|lab| lab.daemons().is_ok()))
-                .ok_or(error)
-        })?;
+    let file = Document::parse(&source.file.display().to_string(), &text)?;
+    let experiment = Experiment::read(file.clone(), &overrides, catalogue).or_else(|error| {
+        Experiment::read_to_send(file, &overrides, catalogue)
+            .ok()
+            .filter(|_| judge.is_some_and(|lab| lab.daemons().is_ok()))
+            .ok_or(error)
+    })?;
     // The coordinator then refuses to run other code under the same name.
     overrides.extend(experiment.version_overrides());
     Ok((experiment, Submission { experiment: text, overrides, ..Submission::default() }))

@@ -11,6 +11,7 @@ use crate::coordinator::store::{Definition, Store};
 use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus};
 use crate::experiment::{Experiment, Settings};
 use crate::input::{Choice, InputError};
+use crate::outdated;
 
 impl Queue {
     /// Queues what the store has unfinished.
@@ -52,9 +53,30 @@ fn read(store: &Store, status: ExperimentStatus) -> Result<QueuedExperiment, Err
         Ok(experiment) => (experiment, None),
         Err(cause) => (store.experiment(id)?.experiment, Some(cause)),
     };
+    refuse_outdated(store, &status, &experiment)?;
     let missing_code = cause.map(|cause| describe_missing_code(&experiment, &cause));
     let (user, queued) = (store.owner(id)?.user.into(), QueuedExperiment::new(status, &experiment, &done));
     Ok(QueuedExperiment { suspects, missing_code, is_under_way: true, user, ..queued })
+}
+
+/// An experiment takes the version of its latest trial, so one with an outdated trial must not go on.
+fn refuse_outdated(store: &Store, status: &ExperimentStatus, experiment: &Experiment) -> Result<(), Error> {
+    let (points, version) = (experiment.points(), &status.version);
+    let is_at_risk = points.iter().any(|point| outdated::may_be_outdated(version, &point.settings));
+    let (mut next, mut count) = (is_at_risk.then_some(0), 0);
+    while let Some(from) = next {
+        let page = store.trials(status.id, from, MAX_PAGE)?;
+        for trial in &page.items {
+            let (result, point) = (trial.result()?, points.get(trial.point));
+            count +=
+                usize::from(point.is_some_and(|it| outdated::is_outdated(version, &it.settings, &result)));
+        }
+        next = page.next;
+    }
+    match count {
+        0 => Ok(()),
+        _ => Err(Error::Lost(format!("{}; submit it again", outdated::describe(count)))),
+    }
 }
 
 /// Names the code that `experiment` needs, with the `cause` for which this program cannot run it.

@@ -43,7 +43,9 @@ impl Queue {
         let store_error = self.lasting_store_error();
         let (admission, request_id) = (self.admission.lock(), request_id.as_deref());
         if let Some(id) = request_id.map_or(Ok(None), |request_id| self.store.requested_as(request_id))? {
-            if self.store.definition(id)?.json != definition.json {
+            // An earlier version may have stored it without the keys that were added since.
+            let stored = Experiment::to_run(&self.store.definition(id)?.json, &self.store.catalogue);
+            if !stored.is_ok_and(|stored| *stored.to_json() == definition.json) {
                 return Err(Error::Taken(format!(
                     "the request id belongs to experiment {id}, which is a different experiment"
                 )));

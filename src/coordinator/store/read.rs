@@ -15,6 +15,7 @@ use crate::coordinator::{
 use crate::experiment::Experiment;
 use crate::input::{Choice, InputError};
 use crate::rpc::{Caller, TokenRole};
+use crate::stored_result::to_play_again;
 
 impl Store {
     pub fn status(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
@@ -65,9 +66,9 @@ impl Store {
         self.read_experiment(id, Experiment::from_record)
     }
 
-    /// The experiment, in order to run its trials.
+    /// The experiment, in order to run those of its trials that pass `check_code`.
     pub fn experiment_to_run(&self, id: ExperimentId) -> Result<StoredExperiment, Error> {
-        self.read_experiment(id, |json| Experiment::to_run(json, &self.catalogue))
+        self.read_experiment(id, |json| to_play_again(json, &self.catalogue))
     }
 
     fn read_experiment(

@@ -38,6 +38,9 @@ impl Store {
     pub fn rebuild(&self, id: ExperimentId, number: u64, observer: &mut dyn Observer) -> Result<(), Error> {
         let (stored, mut trial) =
             (self.trial(id, number)?.result()?, self.experiment_to_run(id)?.trial(number)?.1);
+        trial.settings.check_code().map_err(|lack| {
+            Error::Lost(format!("the coordinator cannot play trial {number} again: {lack}"))
+        })?;
         if stored.outcome == Outcome::Aborted {
             trial.settings.max_slots = stored.slots;
         }
