@@ -4,7 +4,7 @@ use super::*;
 
 #[test]
 fn a_source_that_starts_late_and_crashes_still_keeps_the_clock_and_the_models_trace() {
-    let lab = Lab::start(&format!("{USRP} --daemon radio.clock='air'"));
+    let lab = Lab::start(USRP);
     let overrides = "faults={late_starts=[[0,150],[2,300]],crashes=[[0,260]],battery=90} jammer.strategy=none \
         max_slots=900 network.feedback_lag=8 lab.max_late_share=1";
     let runs = std::iter::repeat_with(|| lab.result(lab.submit(overrides)));
@@ -54,7 +54,7 @@ fn a_world_that_only_a_simulation_can_make_is_refused_before_anything_transmits(
     assert_eq!(output.status.code(), Some(2), "{}", stderr(&output));
     let reason = lab.failure(id).unwrap();
     assert!(reason.contains("`network.delivery`") && !reason.contains("daemon `"), "{reason}");
-    assert!(RADIOS.iter().all(|radio| lab.events(radio, "TXEVENT").is_empty()));
+    assert!(RADIOS.iter().all(|radio| lab.events(radio, "tune").is_empty()));
 }
 
 #[test]
