@@ -168,8 +168,8 @@ fn a_replay_shows_the_first_slot_that_differs_from_what_radios_did() {
     let (heard, ideal) =
         pairs.find_map(|(a, b)| Some((a.unwrap(), b.unwrap())).filter(|(a, b)| a != b)).unwrap();
     for (report, stored, replayed) in [
-        (replay(noisy, "--backend model"), heard, ideal),
-        (replay(model, "--backend daemons --set air.ebn0_db=0"), ideal, heard),
+        (replay(noisy, "--backend model"), &heard, &ideal),
+        (replay(model, "--backend daemons --set air.ebn0_db=0"), &ideal, &heard),
     ] {
         let difference = &report["first_difference"];
         assert_eq!(difference["slot"], heard.action.slot);
