@@ -1,55 +1,50 @@
-//! A radio's end of the `Air` service, which carries the whole band's samples.
+//! A daemon's end of the `Air` service.
 
 use hopyard_dsp::Iq;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use super::SlotLayout;
 use super::stream::{LinkError, Stream};
-use super::wire::{BYTES_UNDER_WAY, DEEPEST_QUEUE, LARGEST_MESSAGE, pack, unpack};
+use super::wire::{LARGEST_MESSAGE, unpack};
 use crate::rpc::Connection;
-use crate::rpc::pb::air_client::AirClient;
-use crate::rpc::pb::radio_message::{Hello, Operation};
-use crate::rpc::pb::{AirReply, RadioMessage};
-use crate::slot::{Channel, Slot};
+use crate::rpc::v1::air_client::AirClient;
+use crate::rpc::v1::tuned_orders::{Hello, Order, order};
+use crate::rpc::v1::tuned_reports::{Report, Setup};
+use crate::rpc::v1::{TunedOrders, TunedReports};
+use crate::slot::Slot;
 
-/// One radio's connection to the air service for one trial on `wideband`. Its calls block.
-pub struct Link {
-    stream: Stream<RadioMessage, AirReply>,
-    unsent: Vec<Operation>,
+/// One radio's connection to the air service for one trial. Its calls block.
+pub(crate) struct AirLink {
+    stream: Stream<TunedOrders, TunedReports>,
+    unsent: Vec<Order>,
     horizon: Slot,
+    /// What is left of the latest message.
+    reports: std::vec::IntoIter<Report>,
 }
 
-impl Link {
-    /// Attaches `radio_index` to a trial. The first reply holds `quiet_samples` of quiet air.
-    /// Every wait ends once `stop` is cancelled.
+impl AirLink {
+    /// Attaches a radio to a trial, and waits until it has measured its floor. Every wait ends once `stop` is cancelled.
     pub fn attach(
         runtime: &Handle,
         air: Connection,
-        trial_id: &str,
-        radio_index: u32,
-        quiet_samples: usize,
+        hello: Hello,
         stop: CancellationToken,
-    ) -> Self {
-        let hello = Hello { trial_id: trial_id.into(), radio_index, quiet_samples: quiet_samples as u32 };
-        let hello = RadioMessage { hello: Some(hello), ..Default::default() };
-        let stream = Stream::open(runtime, stop, hello, |messages| async {
-            AirClient::new(air).max_decoding_message_size(LARGEST_MESSAGE).attach(messages).await
+    ) -> Result<(Self, Setup), LinkError> {
+        let hello = TunedOrders { hello: Some(hello), ..Default::default() };
+        let mut stream = Stream::open(runtime, stop, hello, |messages| async {
+            AirClient::new(air).max_decoding_message_size(LARGEST_MESSAGE).join(messages).await
         });
-        Self { stream, unsent: Vec::new(), horizon: 0 }
+        let setup = stream.reply()?.setup.ok_or_else(|| LinkError::Lost("it sent no setup".into()))?;
+        let (unsent, reports) = Default::default();
+        Ok((Self { stream, unsent, horizon: 0, reports }, setup))
     }
 
-    /// How many operations to have awaiting their replies.
-    pub fn depth(layout: &SlotLayout) -> usize {
-        (BYTES_UNDER_WAY / (layout.slot * size_of::<Iq>())).clamp(2, DEEPEST_QUEUE)
+    /// Adds an order, which goes out with the next promise.
+    pub fn queue(&mut self, slot: Slot, kind: order::Kind) {
+        self.unsent.push(Order { slot, kind: Some(kind) });
     }
 
-    /// Adds an operation, which goes out with the next promise.
-    pub fn queue(&mut self, slot: Slot, transmit: &[Iq], frame_channel: Option<Channel>, receive: bool) {
-        self.unsent.push(Operation { slot, transmit: pack(transmit), receive, frame_channel });
-    }
-
-    /// Tells the air that no further operation is for a slot before `horizon`.
+    /// Tells the air that no further order is for a slot before `horizon`.
     pub fn promise(&mut self, horizon: Slot) {
         if horizon > self.horizon || !self.unsent.is_empty() {
             self.horizon = horizon;
@@ -58,22 +53,28 @@ impl Link {
     }
 
     fn send(&mut self, leaving: bool) {
-        let operations = std::mem::take(&mut self.unsent);
-        self.stream.send(RadioMessage { hello: None, operations, horizon: self.horizon, leaving });
+        let orders = std::mem::take(&mut self.unsent);
+        self.stream.send(TunedOrders { hello: None, orders, horizon: self.horizon, leaving });
     }
 
-    /// Whether [`Link::reply`] would return at once.
-    pub fn reply_is_ready(&self) -> bool {
-        self.stream.is_ready()
+    /// Whether [`AirLink::report`] would return at once.
+    pub fn report_is_ready(&self) -> bool {
+        self.reports.len() > 0 || self.stream.is_ready()
     }
 
-    /// Waits for the next reply, and puts its `expected` samples in `samples`.
-    pub fn reply(&mut self, expected: usize, samples: &mut Vec<Iq>) -> Result<(), LinkError> {
-        unpack(&self.stream.reply()?.samples, samples);
-        if samples.len() != expected {
-            return Err(LinkError::Lost(format!("it sent {} samples in place of {expected}", samples.len())));
+    /// Waits for the next report, and puts its samples in `samples`: none, or else as many as a listen `has`.
+    pub fn report(&mut self, has: usize, samples: &mut Vec<Iq>) -> Result<Report, LinkError> {
+        let report = loop {
+            if let Some(report) = self.reports.next() {
+                break report;
+            }
+            self.reports = self.stream.reply()?.reports.into_iter();
+        };
+        unpack(&report.samples, samples);
+        if ![0, has].contains(&samples.len()) {
+            return Err(LinkError::Lost(format!("it sent {} samples in place of {has}", samples.len())));
         }
-        Ok(())
+        Ok(report)
     }
 
     /// Leaves the trial, and waits until the air has heard that.

@@ -2,7 +2,7 @@
 //!
 //! `paths` has what the seed decides about radios and links. [`Air`] is the `wideband` engine, `narrowband` the other,
 //! and `engine` turns a slot's `scene` into what a radio receives by either. `loopback` uses that in its own process.
-//! [`serve`] offers it over gRPC, to daemons through a `TunedLink`, and with the whole band's samples through a [`Link`].
+//! [`serve`] offers it over gRPC, to daemons through an `AirLink`.
 
 mod engine;
 mod layout;
@@ -12,19 +12,21 @@ mod narrowband;
 mod orders;
 mod paths;
 mod scene;
-mod service;
+pub(crate) mod service;
 mod session;
-mod stream;
-mod tuned_link;
-mod wire;
+pub(crate) mod stream;
+pub(crate) mod wire;
 
 pub(crate) use engine::AirEngine;
 pub use layout::SlotLayout;
-pub use link::Link;
+pub(crate) use link::AirLink;
 pub use mixer::{Air, Burst};
 pub(crate) use narrowband::sub_band;
 pub(crate) use scene::{IsDue, Scene, Signal};
 pub use service::serve;
 pub use stream::LinkError;
-pub(crate) use tuned_link::TunedLink;
 pub(crate) use wire::{BYTES_UNDER_WAY, LARGEST_MESSAGE, unpack};
+
+#[cfg(not(without_compat))]
+#[doc(hidden)]
+pub use crate::compat::air_link::Link;

@@ -1,10 +1,11 @@
-//! What radios ask of the air, from the messages of either service.
+//! What radios ask of the air.
 
 use hopyard_dsp::{Frame, Iq, Waveform};
 
+use super::wire::DEEPEST_JAMMER_QUEUE;
 use super::{Signal, SlotLayout};
-use crate::rpc::pb::tuned_orders::{self, order::Kind};
-use crate::rpc::pb::{RadioMessage, TunedOrders, radio_message};
+use crate::rpc::v1::TunedOrders;
+use crate::rpc::v1::tuned_orders::{self, Band, Hello, order::Kind};
 use crate::slot::{Channel, Slot};
 
 /// What a radio does in one slot.
@@ -43,36 +44,27 @@ pub(super) struct Limits {
     pub payload_bytes: usize,
     /// The jammer's radio.
     pub jammer: u32,
-    /// The most orders in one message.
-    pub most: usize,
 }
 
 impl Limits {
-    pub fn read_samples(&self, RadioMessage { operations, horizon, leaving, .. }: RadioMessage) -> Orders {
-        let read = |radio_message::Operation { slot, transmit, receive, frame_channel }| {
-            if transmit.len() > self.layout.slot * size_of::<Iq>() {
-                return Err((slot, "is longer than the slot"));
-            }
-            self.check_channels(slot, frame_channel)?;
-            Ok(Order {
-                slot,
-                transmit: (transmit.len() >= size_of::<Iq>())
-                    .then_some(Signal::Samples(transmit, frame_channel)),
-                jammed: Vec::new(),
-                receive: if receive { Receive::Band } else { Receive::Nothing },
-            })
-        };
-        Orders { orders: operations.into_iter().take(self.most + 1).map(read).collect(), horizon, leaving }
-    }
-
-    pub fn read_tuned(
-        &self,
-        radio: u32,
-        TunedOrders { orders, horizon, leaving, .. }: TunedOrders,
-    ) -> Orders {
+    /// Reads a message of the radio that said `hello`.
+    pub fn read(&self, hello: &Hello, TunedOrders { orders, horizon, leaving, .. }: TunedOrders) -> Orders {
+        let (radio, takes_band) = (hello.radio_index, hello.quiet_samples.is_some());
         let read = |tuned_orders::Order { slot, kind }| {
             let mut order = Order { slot, transmit: None, jammed: Vec::new(), receive: Receive::Nothing };
             match kind.ok_or((slot, "is of no known kind"))? {
+                kind if takes_band != matches!(kind, Kind::Band(_)) => {
+                    return Err((slot, "is of a kind that the radio's hello rules out"));
+                }
+                Kind::Band(Band { transmit, receive, frame_channel }) => {
+                    if transmit.len() > self.layout.slot * size_of::<Iq>() {
+                        return Err((slot, "is longer than the slot"));
+                    }
+                    self.check_channels(slot, frame_channel)?;
+                    order.transmit = (transmit.len() >= size_of::<Iq>())
+                        .then_some(Signal::Samples(transmit, frame_channel));
+                    order.receive = if receive { Receive::Band } else { Receive::Nothing };
+                }
                 Kind::Send(send) => {
                     self.check_channels(slot, [send.channel])?;
                     let frame =
@@ -104,7 +96,11 @@ impl Limits {
             }
             Ok(order)
         };
-        Orders { orders: orders.into_iter().take(self.most + 1).map(read).collect(), horizon, leaving }
+        Orders {
+            orders: orders.into_iter().take(DEEPEST_JAMMER_QUEUE + 1).map(read).collect(),
+            horizon,
+            leaving,
+        }
     }
 
     fn check_channels(&self, slot: Slot, channels: impl IntoIterator<Item = Channel>) -> Result<(), Flaw> {

@@ -1,18 +1,21 @@
+//! The air's gRPC edge.
+
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use hopyard_dsp::FloorMeter;
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
+use tokio_stream::{Stream, StreamExt};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::AirEngine;
-use super::orders::{Limits, Orders};
-use super::session::{Caller, Input, Sender, Session};
+use super::orders::Limits;
+use super::session::{Input, Session};
 use super::wire::{DEEPEST_JAMMER_QUEUE, LARGEST_MESSAGE};
 use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
@@ -20,87 +23,63 @@ use crate::experiment::limits::MAX_SLOT_SAMPLES;
 use crate::input::{Document, InputError};
 use crate::memory;
 use crate::observer::MonitorPlan;
-use crate::rpc::pb::air_event::{Event, Opened};
-use crate::rpc::pb::air_identity_server::{self, AirIdentityServer};
-use crate::rpc::pb::air_server::{self, AirServer};
-use crate::rpc::pb::tuned_air_server::{self, TunedAirServer};
-use crate::rpc::pb::{
-    AirEvent, AirReply, IdentifyRequest, IdentifyResponse, OpenAirRequest, RadioMessage, TunedOrders,
-    TunedReports,
+use crate::rpc::v1::air_event::{Event, Opened};
+use crate::rpc::v1::air_server::{Air, AirServer, SERVICE_NAME};
+use crate::rpc::v1::{
+    AirEvent, IdentifyRequest, IdentifyResponse, OpenAirRequest, TunedOrders, TunedReports,
 };
-use crate::rpc::{Listener, random_id};
+use crate::rpc::{Listener, Reply, random_id};
 
 /// Each takes a thread.
 const MOST_TRIALS: usize = 64;
 
 /// Serves simulated air on `listener` until `shutdown`.
 pub async fn serve(listener: Listener, shutdown: CancellationToken) {
-    let service = Service::default();
-    let routes = Routes::new(AirServer::new(service.clone()).max_decoding_message_size(LARGEST_MESSAGE))
-        .add_service(TunedAirServer::new(service))
-        .add_service(AirIdentityServer::new(Identity(random_id())));
-    listener
-        .offering(&[
-            air_server::SERVICE_NAME,
-            tuned_air_server::SERVICE_NAME,
-            air_identity_server::SERVICE_NAME,
-        ])
-        .serve(routes, shutdown)
-        .await;
-}
-
-struct Identity(String);
-
-#[tonic::async_trait]
-impl air_identity_server::AirIdentity for Identity {
-    async fn identify(&self, _: Request<IdentifyRequest>) -> Result<Response<IdentifyResponse>, Status> {
-        Ok(Response::new(IdentifyResponse { instance: self.0.clone() }))
-    }
+    let service = Service { instance: random_id(), sessions: Arc::default() };
+    let routes = Routes::new(AirServer::new(service.clone()).max_decoding_message_size(LARGEST_MESSAGE));
+    let listener = listener.offering(&[SERVICE_NAME]);
+    #[cfg(not(without_compat))]
+    let (listener, routes) = crate::compat::rpc::air::mount(listener, routes, service);
+    listener.serve(routes, shutdown).await;
 }
 
 /// The way into an open trial.
 type Inputs = (mpsc::Sender<Input>, Limits);
 
-#[derive(Clone, Default)]
-struct Service {
+#[derive(Clone)]
+pub(crate) struct Service {
+    instance: String,
     sessions: Arc<Mutex<HashMap<String, Inputs>>>,
 }
 
 impl Service {
-    fn sessions(&self) -> MutexGuard<'_, HashMap<String, Inputs>> {
-        self.sessions.lock()
-    }
-
-    /// Puts `radio` on the air of a trial, and passes on its messages from the `first` on.
-    async fn attach_radio<In: Send + 'static, Out: Send + 'static>(
+    /// Puts a radio on the air of a trial, and passes on its messages.
+    pub async fn attach(
         &self,
-        (trial_id, radio): (&str, u32),
-        (first, mut messages): (In, Streaming<In>),
-        caller: impl FnOnce(Sender<Out>) -> Caller,
-        read: impl Fn(&Limits, In) -> Orders + Send + 'static,
-    ) -> Result<Response<ReceiverStream<Result<Out, Status>>>, Status> {
-        let open = self.sessions().get(trial_id).cloned();
+        mut messages: impl Stream<Item = Result<TunedOrders, Status>> + Send + Unpin + 'static,
+    ) -> Result<ReceiverStream<Result<TunedReports, Status>>, Status> {
+        let mut first = messages.next().await.transpose()?.unwrap_or_default();
+        let hello =
+            first.hello.take().ok_or_else(|| Status::invalid_argument("the first message needs a hello"))?;
+        let open = self.sessions.lock().get(&hello.trial_id).cloned();
         let (inputs, limits) = open.ok_or_else(|| Status::not_found("that trial is not open on this air"))?;
         // Room for the first reply and for a refusal, besides the orders.
-        let (replies, stream) = mpsc::channel(limits.most + 2);
+        let (replies, stream) = mpsc::channel(DEEPEST_JAMMER_QUEUE + 2);
         let while_attached = replies.downgrade();
-        let _ = inputs.send(Input::Attach { radio, caller: caller(replies) }).await;
+        let _ = inputs.send(Input::Attach { hello: hello.clone(), replies }).await;
         tokio::spawn(async move {
             let mut next = Some(first);
             // Once the session has let go of its replies, this caller no longer speaks for the radio.
             while let Some(message) = next.filter(|_| while_attached.strong_count() > 0) {
-                if inputs.send(Input::Orders { radio, orders: read(&limits, message) }).await.is_err() {
+                let orders = limits.read(&hello, message);
+                if inputs.send(Input::Orders { radio: hello.radio_index, orders }).await.is_err() {
                     break;
                 }
-                next = messages.message().await.ok().flatten();
+                next = messages.next().await.and_then(Result::ok);
             }
         });
-        Ok(Response::new(stream.into()))
+        Ok(stream.into())
     }
-}
-
-fn no_hello() -> Status {
-    Status::invalid_argument("the first message needs a hello")
 }
 
 fn read_air(request: &OpenAirRequest) -> Result<(AirEngine, Limits, bool), InputError> {
@@ -116,16 +95,16 @@ fn read_air(request: &OpenAirRequest) -> Result<(AirEngine, Limits, bool), Input
             .help(format!("allowed on daemons: up to {MAX_SLOT_SAMPLES}, so narrow the band")));
     }
     let (layout, payload_bytes) = (*air.whole_band().layout(), trial.settings.payload_bytes());
-    let limits = Limits { layout, payload_bytes, jammer: air.jammer(), most: DEEPEST_JAMMER_QUEUE };
+    let limits = Limits { layout, payload_bytes, jammer: air.jammer() };
     Ok((air, limits, trial.settings.jammer.spendable() > 0))
 }
 
 #[tonic::async_trait]
-impl air_server::Air for Service {
+impl Air for Service {
     type OpenStream = ReceiverStream<Result<AirEvent, Status>>;
-    type AttachStream = ReceiverStream<Result<AirReply, Status>>;
+    type JoinStream = ReceiverStream<Result<TunedReports, Status>>;
 
-    async fn open(&self, request: Request<OpenAirRequest>) -> Result<Response<Self::OpenStream>, Status> {
+    async fn open(&self, request: Request<OpenAirRequest>) -> Reply<Self::OpenStream> {
         let request = request.into_inner();
         let (air, limits, has_jammer) =
             read_air(&request).map_err(|error| Status::invalid_argument(error.to_string()))?;
@@ -135,7 +114,7 @@ impl air_server::Air for Service {
         let (inputs, inbox) = mpsc::channel(64);
         let _ = events.try_send(Ok(AirEvent { event: Some(Event::Opened(Opened {})) }));
 
-        let mut sessions = self.sessions();
+        let mut sessions = self.sessions.lock();
         if sessions.len() >= MOST_TRIALS {
             return Err(Status::resource_exhausted(format!(
                 "the air carries up to {MOST_TRIALS} trials at once"
@@ -152,43 +131,17 @@ impl air_server::Air for Service {
         let service = self.clone();
         tokio::spawn(async move {
             events.closed().await;
-            service.sessions().remove(&request.trial_id);
+            service.sessions.lock().remove(&request.trial_id);
             let _ = inputs.send(Input::Close).await;
         });
         Ok(Response::new(stream.into()))
     }
 
-    async fn attach(
-        &self,
-        request: Request<Streaming<RadioMessage>>,
-    ) -> Result<Response<Self::AttachStream>, Status> {
-        let mut messages = request.into_inner();
-        let mut first = messages.message().await?.unwrap_or_default();
-        let hello = first.hello.take().ok_or_else(no_hello)?;
-        let caller = |replies| Caller::Samples { replies, quiet_samples: hello.quiet_samples };
-        self.attach_radio(
-            (&hello.trial_id, hello.radio_index),
-            (first, messages),
-            caller,
-            Limits::read_samples,
-        )
-        .await
+    async fn join(&self, request: Request<Streaming<TunedOrders>>) -> Reply<Self::JoinStream> {
+        self.attach(request.into_inner()).await.map(Response::new)
     }
-}
 
-#[tonic::async_trait]
-impl tuned_air_server::TunedAir for Service {
-    type AttachStream = ReceiverStream<Result<TunedReports, Status>>;
-
-    async fn attach(
-        &self,
-        request: Request<Streaming<TunedOrders>>,
-    ) -> Result<Response<Self::AttachStream>, Status> {
-        let mut messages = request.into_inner();
-        let mut first = messages.message().await?.unwrap_or_default();
-        let hello = first.hello.take().ok_or_else(no_hello)?;
-        let caller = |replies| Caller::Tuned { replies, needs_history: hello.needs_history };
-        let read = move |limits: &Limits, message| limits.read_tuned(hello.radio_index, message);
-        self.attach_radio((&hello.trial_id, hello.radio_index), (first, messages), caller, read).await
+    async fn identify(&self, _: Request<IdentifyRequest>) -> Reply<IdentifyResponse> {
+        Ok(Response::new(IdentifyResponse { instance: self.instance.clone() }))
     }
 }

@@ -12,35 +12,21 @@ use super::wire::{BYTES_UNDER_WAY, DEEPEST_JAMMER_QUEUE, DEEPEST_NODE_QUEUE, DEE
 use super::{AirEngine, Scene};
 use crate::experiment::limits::MAX_SLOT_SAMPLES;
 use crate::observer::MonitorPlan;
-use crate::rpc::pb::air_event::{Ended, Event, MonitoredSlot};
-use crate::rpc::pb::tuned_reports::{Report, Setup};
-use crate::rpc::pb::{AirEvent, AirReply, TunedReports};
+use crate::rpc::v1::air_event::{Ended, Event, MonitoredSlot};
+use crate::rpc::v1::tuned_orders::Hello;
+use crate::rpc::v1::tuned_reports::{Report, Setup};
+use crate::rpc::v1::{AirEvent, TunedReports};
 use crate::slot::Slot;
 
 /// While time moves, no report is held back for twice as long, so that the coordinator sees progress.
 const LONG_HOLD: Duration = Duration::from_millis(500);
 
-pub(super) type Sender<T> = mpsc::Sender<Result<T, Status>>;
+type Sender<T> = mpsc::Sender<Result<T, Status>>;
 
 pub(super) enum Input {
-    Attach { radio: u32, caller: Caller },
+    Attach { hello: Hello, replies: Sender<TunedReports> },
     Orders { radio: u32, orders: Orders },
     Close,
-}
-
-/// A radio's stream of replies, with what it asked for on attaching.
-pub(super) enum Caller {
-    Samples { replies: Sender<AirReply>, quiet_samples: u32 },
-    Tuned { replies: Sender<TunedReports>, needs_history: bool },
-}
-
-impl Caller {
-    fn refuse(self, status: Status) {
-        match self {
-            Caller::Samples { replies, .. } => drop(replies.try_send(Err(status))),
-            Caller::Tuned { replies, .. } => drop(replies.try_send(Err(status))),
-        }
-    }
 }
 
 /// One radio on the air.
@@ -48,12 +34,13 @@ impl Caller {
 struct Attached {
     taken: bool,
     /// None before it attaches, and after it has left or broken the rules.
-    caller: Option<Caller>,
+    replies: Option<Sender<TunedReports>>,
     orders: VecDeque<Order>,
     /// The most that `orders` may hold.
     depth: usize,
     horizon: Slot,
     left: bool,
+    /// None if it takes the whole band, and so measures its floor itself.
     floor: Option<NoiseFloor>,
     /// Reports that wait to go out together, since each message costs a switch of process at both ends.
     held: Vec<Report>,
@@ -62,24 +49,16 @@ struct Attached {
 }
 
 impl Attached {
-    fn reply(&mut self, samples: &[Iq]) {
-        if let Some(Caller::Samples { replies, .. }) = &self.caller
-            && replies.try_send(Ok(AirReply { samples: pack(samples) })).is_err()
-        {
-            self.caller = None;
-        }
-    }
-
     fn send_held(&mut self, setup: Option<Setup>) {
         if self.held.is_empty() && setup.is_none() {
             return;
         }
         let reports = std::mem::take(&mut self.held);
         self.sent_lately = true;
-        if let Some(Caller::Tuned { replies, .. }) = &self.caller
+        if let Some(replies) = &self.replies
             && replies.try_send(Ok(TunedReports { setup, reports })).is_err()
         {
-            self.caller = None;
+            self.replies = None;
         }
     }
 }
@@ -129,9 +108,9 @@ impl Session {
     pub(super) fn run(mut self, mut inputs: mpsc::Receiver<Input>) {
         while let Some(input) = inputs.blocking_recv() {
             match input {
-                Input::Attach { radio, caller } => match self.admit(radio, &caller) {
-                    Ok(floor) => self.attach(radio, caller, floor),
-                    Err(status) => caller.refuse(status),
+                Input::Attach { hello, replies } => match self.admit(&hello) {
+                    Ok(floor) => self.attach(&hello, replies, floor),
+                    Err(status) => drop(replies.try_send(Err(status))),
                 },
                 Input::Orders { radio, orders } => self.accept(radio, orders),
                 Input::Close => return,
@@ -141,49 +120,47 @@ impl Session {
     }
 
     /// Checks a radio that would attach, and measures its floor unless it does that itself.
-    fn admit(&mut self, radio: u32, caller: &Caller) -> Result<Option<NoiseFloor>, Status> {
+    fn admit(&mut self, hello: &Hello) -> Result<Option<NoiseFloor>, Status> {
+        let radio = hello.radio_index;
         match self.radios.get(radio as usize).map(|attached| attached.taken) {
             None => return Err(Status::invalid_argument(format!("the trial has no radio {radio}"))),
             Some(true) => return Err(Status::already_exists(format!("radio {radio} has attached before"))),
             Some(false) => {}
         }
-        match *caller {
-            Caller::Samples { quiet_samples, .. } if u64::from(quiet_samples) > MAX_SLOT_SAMPLES => {
+        match hello.quiet_samples {
+            Some(count) if u64::from(count) > MAX_SLOT_SAMPLES => {
                 Err(Status::invalid_argument(format!("up to {MAX_SLOT_SAMPLES} quiet samples are allowed")))
             }
-            Caller::Samples { .. } if !self.engine.is_wideband() => Err(Status::failed_precondition(
+            Some(_) if !self.engine.is_wideband() => Err(Status::failed_precondition(
                 "this radio takes the whole band's samples, which `air.engine = \"narrowband\"` does not make; \
                  update its daemon, or use `wideband`",
             )),
-            Caller::Samples { .. } => Ok(None),
-            Caller::Tuned { .. } => self
-                .engine
-                .floor(radio, &mut || false)
-                .map(Some)
-                .map_err(|error| Status::internal(error.to_string())),
+            Some(_) => Ok(None),
+            None => {
+                let floor = self.engine.floor(radio, &mut || false);
+                floor.map(Some).map_err(|error| Status::internal(error.to_string()))
+            }
         }
     }
 
-    fn attach(&mut self, radio: u32, caller: Caller, floor: Option<NoiseFloor>) {
-        let (attached, is_jammer) = (&mut self.radios[radio as usize], radio == self.engine.jammer());
-        (attached.taken, attached.floor) = (true, floor);
-        match *attached.caller.insert(caller) {
-            Caller::Samples { quiet_samples, .. } => {
-                let mut quiet = vec![Iq::ZERO; quiet_samples as usize];
+    fn attach(&mut self, hello: &Hello, replies: Sender<TunedReports>, floor: Option<NoiseFloor>) {
+        let (radio, mut quiet) = (hello.radio_index, Vec::new());
+        let depth = match hello.quiet_samples {
+            Some(count) => {
+                quiet.resize(count as usize, Iq::ZERO);
                 self.engine.whole_band().receive_quiet(radio, &mut quiet);
-                attached.depth = DEEPEST_QUEUE;
-                attached.reply(&quiet);
-                self.may_hold &= !is_jammer;
+                DEEPEST_QUEUE
             }
-            Caller::Tuned { needs_history, .. } => {
-                let listens = BYTES_UNDER_WAY / (self.engine.tuned_len() * size_of::<Iq>());
-                attached.depth =
-                    if is_jammer { DEEPEST_JAMMER_QUEUE } else { listens.clamp(2, DEEPEST_NODE_QUEUE) };
-                let sample_rate = self.engine.listening().band.sample_rate();
-                attached.send_held(Some(Setup { sample_rate, depth: attached.depth as u32 }));
-                self.may_hold &= !needs_history;
+            None if radio == self.engine.jammer() => DEEPEST_JAMMER_QUEUE,
+            None => {
+                (BYTES_UNDER_WAY / (self.engine.tuned_len() * size_of::<Iq>())).clamp(2, DEEPEST_NODE_QUEUE)
             }
-        }
+        };
+        let attached = &mut self.radios[radio as usize];
+        *attached = Attached { taken: true, replies: Some(replies), depth, floor, ..Attached::default() };
+        let sample_rate = self.engine.listening().band.sample_rate();
+        attached.send_held(Some(Setup { sample_rate, depth: depth as u32, quiet: pack(&quiet) }));
+        self.may_hold &= !hello.needs_history;
         if self.radios.iter().all(|attached| attached.taken) {
             self.engine.end_floors();
         }
@@ -191,7 +168,7 @@ impl Session {
 
     fn accept(&mut self, radio: u32, Orders { orders, horizon, leaving }: Orders) {
         let attached = self.radios.get_mut(radio as usize);
-        let Some(attached) = attached.filter(|attached| attached.caller.is_some() && !attached.left) else {
+        let Some(attached) = attached.filter(|attached| attached.replies.is_some() && !attached.left) else {
             return;
         };
         let queue = |order: Order| match order.slot {
@@ -205,7 +182,7 @@ impl Session {
         };
         if let Err((slot, flaw)) = orders.and_then(|orders| orders.into_iter().try_for_each(queue)) {
             let refusal = Status::invalid_argument(format!("the operation for slot {slot} {flaw}"));
-            return attached.caller.take().into_iter().for_each(|caller| caller.refuse(refusal.clone()));
+            return drop(attached.replies.take().map(|replies| replies.try_send(Err(refusal))));
         }
         attached.horizon = attached.horizon.max(horizon);
         attached.left = leaving;
@@ -234,7 +211,7 @@ impl Session {
         self.radios
             .iter_mut()
             .filter(|attached| attached.left && attached.orders.is_empty())
-            .for_each(|attached| attached.caller = None);
+            .for_each(|attached| attached.replies = None);
         if end == Some(known) && !std::mem::replace(&mut self.ended, true) {
             self.tell(Event::Ended(Ended {}));
         }
@@ -277,30 +254,25 @@ impl Session {
     fn answer(&mut self, radio: u32, receive: Receive) {
         let Self { engine, scene, busy, .. } = self;
         let attached = &mut self.radios[radio as usize];
-        let Some(floor) = &attached.floor else {
-            let wanted = receive == Receive::Band;
-            return attached.reply(if wanted {
-                engine.receive_band(scene, radio, &mut || false)
-            } else {
-                &[]
-            });
-        };
         let mut report = Report::default();
-        match receive {
-            Receive::Tuned(channel) => {
+        match (receive, &attached.floor) {
+            (Receive::Tuned(channel), Some(floor)) => {
                 let tuned = engine.down_convert(scene, (radio, channel), floor);
                 (report.power, report.noise, report.leakage) = (tuned.power, tuned.noise, tuned.leakage);
                 report.samples = pack(tuned.samples);
             }
-            Receive::Busy => {
+            (Receive::Busy, Some(floor)) => {
                 engine.sense_jobs(busy).for_each(|job| engine.sense(scene, floor, job, &mut || false));
                 report.busy.extend((0..).zip(busy).filter(|(_, busy)| **busy).map(|(channel, _)| channel));
             }
-            Receive::Nothing | Receive::Band => {}
+            (Receive::Band, _) => report.samples = pack(engine.receive_band(scene, radio, &mut || false)),
+            _ => {}
         }
         attached.held.push(report);
         // With half of its orders left, it has time to give more before the air needs them.
-        if attached.orders.is_empty() || 2 * attached.held.len() >= attached.depth {
+        // The whole band's samples are too many to send together.
+        if attached.floor.is_none() || attached.orders.is_empty() || 2 * attached.held.len() >= attached.depth
+        {
             attached.send_held(None);
         }
     }

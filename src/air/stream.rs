@@ -8,7 +8,7 @@ use tonic::{Code, Response, Status, Streaming};
 
 use crate::rpc::describe;
 
-/// Why a [`Link`](super::Link) gave no reply.
+/// Why a link to the air gave no reply.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LinkError {
     /// It was told to stop.
@@ -18,7 +18,7 @@ pub enum LinkError {
 }
 
 /// Its calls block, until `stop` is cancelled.
-pub(super) struct Stream<Out, In> {
+pub(crate) struct Stream<Out, In> {
     runtime: Handle,
     stop: CancellationToken,
     outgoing: mpsc::UnboundedSender<Out>,

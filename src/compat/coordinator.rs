@@ -101,20 +101,38 @@ impl Client {
         id: ExperimentId,
         trial: u64,
     ) -> Result<impl Iterator<Item = Result<trace::Traced, Error>>, Error> {
-        Ok(self.actions(id, trial)?.map(|action| Ok(trace::Traced::of(&action?))))
+        Ok(self.actions(id, trial, false)?.map(|action| Ok(trace::Traced::of(&action?))))
     }
 }
 
 /// Conducts one trial on daemons.
 pub mod conduct {
     pub use crate::compat::radio::calibrate;
+    use crate::compat::rpc::{pb, recode};
     use crate::coordinator::TrialError;
     use crate::coordinator::lab::conduct as working;
-    pub use crate::coordinator::lab::conduct::Participant;
     use crate::experiment::Trial;
     use crate::observer::Observer;
     use crate::results::TrialResult;
-    use crate::rpc::Credentials;
+    use crate::rpc::{Connection, Credentials};
+
+    /// A daemon that is to take part.
+    #[derive(Clone)]
+    pub struct Participant {
+        /// What it last said of itself.
+        pub status: pb::DaemonStatus,
+        /// How to reach it.
+        pub connection: Connection,
+    }
+
+    pub(crate) fn line_up(
+        nodes: &[Participant],
+        jammer: Option<&Participant>,
+    ) -> (Vec<working::RemoteDaemon>, Option<working::RemoteDaemon>) {
+        let convert =
+            |Participant { status, connection }| working::RemoteDaemon { status: recode(status), connection };
+        (nodes.iter().cloned().map(convert).collect(), jammer.cloned().map(convert))
+    }
 
     /// Why a trial could not start, or go on.
     #[derive(Clone, Debug, thiserror::Error)]
@@ -153,8 +171,10 @@ pub mod conduct {
         credentials: &Credentials,
         observer: &mut dyn Observer,
     ) -> Result<Conducted, ConductError> {
-        let ran =
-            working::conduct(trial, (nodes, jammer), credentials, observer, false).await.map_err(released)?;
+        let (nodes, jammer) = line_up(nodes, jammer);
+        let ran = working::conduct(trial, (&nodes, jammer.as_ref()), credentials, observer, false)
+            .await
+            .map_err(released)?;
         Ok(Conducted { result: ran.result, at_fault: ran.fault.and_then(|fault| released(fault).at_fault) })
     }
 }
@@ -194,11 +214,11 @@ pub mod trace {
             self.working().act_name()
         }
 
-        pub(super) fn of(TracedAction { action, jammed }: &TracedAction) -> Self {
+        pub(crate) fn of(TracedAction { action, jammed }: &TracedAction) -> Self {
             Self { slot: action.slot, action: action.into(), jammed: *jammed }
         }
 
-        fn working(self) -> TracedAction {
+        pub(crate) fn working(self) -> TracedAction {
             TracedAction { action: self.action.in_slot(self.slot), jammed: self.jammed }
         }
     }

@@ -14,7 +14,7 @@ use super::queue::Queue;
 use super::shares::{Core, PlaceInLine, Shares, Work};
 use super::store::Store;
 use super::{Error, ExperimentState, LabStatus, Moment, Stopped, threads};
-use crate::rpc::{Caller, Tokens, pb};
+use crate::rpc::{Caller, Tokens, v1};
 
 /// Lets cancelled trials stop their own daemons first, which keeps those daemons' records clean.
 const ABORT_DELAY: Duration = Duration::from_millis(200);
@@ -68,7 +68,7 @@ impl Coordinator {
     }
 
     /// That, and what each daemon last said of itself.
-    pub(crate) fn lab_report(&self) -> (LabStatus, Vec<pb::DaemonStatus>) {
+    pub(crate) fn lab_report(&self) -> (LabStatus, Vec<v1::DaemonStatus>) {
         let (daemons, statuses) = self.lab.registry.lock().records(Instant::now()).into_iter().unzip();
         let (queue, totals) = (self.queue.state.lock(), self.store.totals());
         let lab = LabStatus {

@@ -7,7 +7,7 @@
 //! The methods of a [`Coordinator`] block unless they are `async`; from a task, call them through
 //! [`Coordinator::off_thread`]. [`Client`] calls one over gRPC.
 
-mod api;
+pub(crate) mod api;
 mod config;
 mod error;
 mod handle;

@@ -14,7 +14,7 @@ use super::shares::Shares;
 use super::store::Store;
 use super::{Config, Coordinator, Error, Moment, threads};
 use crate::catalogue::Catalogue;
-use crate::rpc::{ListenConfig, Listener, pb};
+use crate::rpc::{ListenConfig, Listener};
 
 impl Coordinator {
     /// Opens the store, takes up the work that is left in it, and listens. Needs a multi-threaded tokio runtime.
@@ -28,12 +28,7 @@ impl Coordinator {
         config.check()?;
         let data = config.data.clone();
         let store = Arc::new(threads::off_thread(move || Store::open(data.as_deref(), catalogue)).await?);
-        let grpc = bind(&config.listen).await?.offering(&[
-            pb::coordinator_server::SERVICE_NAME,
-            pb::deletions_server::SERVICE_NAME,
-            pb::experiments_server::SERVICE_NAME,
-            pb::recordings_server::SERVICE_NAME,
-        ]);
+        let grpc = bind(&config.listen).await?;
         let http = match config.http_listen() {
             Some(listen) => Some(bind(&listen).await?),
             None => None,
@@ -69,8 +64,7 @@ impl Coordinator {
             }
         });
 
-        let mut listeners =
-            vec![tokio::spawn(grpc.serve(grpc::routes(&coordinator), coordinator.stopping()))];
+        let mut listeners = vec![tokio::spawn(grpc::serve(grpc, coordinator.clone()))];
         let serve_http =
             |http: Listener| http.serve_http(http::router(&coordinator, config.site), coordinator.stopping());
         listeners.extend(http.map(serve_http).map(tokio::spawn));

@@ -1,45 +1,42 @@
 //! The daemon: one radio, which plays whichever role a trial gives it.
 
 mod config;
-mod diagnostics;
 mod error;
-mod job;
 pub(crate) mod log;
 mod play_jammer;
 mod play_node;
 #[doc(hidden)]
 pub mod registration;
 mod sdr;
-mod service;
+pub(crate) mod service;
+mod trial;
 pub(crate) mod wire;
 mod wire_sdr;
 
-use crate::catalogue::Catalogue;
-use crate::input::InputError;
-use crate::rpc::pb::frames_server::{self, FramesServer};
 use std::sync::Arc;
 
 pub(crate) use config::RadioSection;
 pub use config::{Config, OnlyRole};
 pub use error::DaemonError;
+use service::Service;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 pub(crate) use wire_sdr::read_time;
 
+use crate::catalogue::Catalogue;
 #[cfg(not(without_compat))]
 #[doc(hidden)]
 pub use crate::compat::radio::{DaemonConfig, RadioConfig};
+use crate::input::InputError;
 use crate::radio::SimulatedDevice;
 use crate::radio::device::Device;
 use crate::radio::sdr::Station;
-use crate::rpc::pb::daemon_server::{DaemonServer, SERVICE_NAME};
-use crate::rpc::pb::diagnostics_server::{self, DiagnosticsServer};
+use crate::rpc::v1::daemon_server::{DaemonServer, SERVICE_NAME};
 use crate::rpc::{Listener, connect};
 
 /// A piece of a jammer's history can be long.
-const LARGEST_REQUEST: usize = 64 << 20;
-const SERVICES: [&str; 3] = [SERVICE_NAME, frames_server::SERVICE_NAME, diagnostics_server::SERVICE_NAME];
+pub(crate) const LARGEST_REQUEST: usize = 64 << 20;
 
 /// A daemon with its radio open and its port bound.
 pub struct Daemon {
@@ -108,32 +105,35 @@ impl Daemon {
 
     /// Serves until `shutdown`, and then stops the radio. Fails if the radio is lost.
     pub async fn serve(mut self, shutdown: CancellationToken) -> Result<(), DaemonError> {
-        let service = service::Service::new(
-            self.config.name,
-            self.config.role,
-            self.device,
-            self.catalogue,
-            shutdown.clone(),
-        );
+        let service = Service {
+            name: self.config.name,
+            only_role: self.config.role,
+            device: self.device,
+            station: self.station,
+            catalogue: self.catalogue,
+            trial: Arc::default(),
+            shutdown: shutdown.clone(),
+        };
         let routes =
-            Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(LARGEST_REQUEST))
-                .add_service(FramesServer::new(service.clone()).max_decoding_message_size(LARGEST_REQUEST))
-                .add_service(DiagnosticsServer::new(diagnostics::Diagnostics(self.station)));
+            Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(LARGEST_REQUEST));
+        let listener = self.listener.offering(&[SERVICE_NAME]);
+        #[cfg(not(without_compat))]
+        let (listener, routes) = crate::compat::rpc::daemon::mount(listener, routes, service.clone());
         if let Some(coordinator) = self.config.coordinator {
-            let (url, service, shutdown) = (self.listener.url(), service.clone(), shutdown.clone());
+            let (url, service, shutdown) = (listener.url(), service.clone(), shutdown.clone());
             tokio::spawn(async move {
                 let status = move || service.describe();
-                registration::keep_registered(&coordinator, &self.config.credentials, url, status, shutdown)
+                registration::send_heartbeats(&coordinator, &self.config.credentials, url, status, shutdown)
                     .await
             });
         }
         tokio::select! {
-            () = self.listener.offering(&SERVICES).serve(routes, shutdown.clone()) => {}
+            () = listener.serve(routes, shutdown.clone()) => {}
             cause = self.loss.cause() => {
                 shutdown.cancel();
                 return Err(DaemonError::Failed(cause));
             }
         }
-        service.stop_job(|_| true).await.map_err(|status| DaemonError::Failed(status.message().into()))
+        service.stop_trial(|_| true).await.map_err(|status| DaemonError::Failed(status.message().into()))
     }
 }

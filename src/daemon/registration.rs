@@ -8,8 +8,12 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
-use crate::rpc::pb::coordinator_client::CoordinatorClient;
-use crate::rpc::{Credentials, connect, describe, pb, random_id};
+use crate::rpc::v1::coordinator_client::CoordinatorClient;
+use crate::rpc::{Credentials, connect, describe, random_id, v1};
+
+#[cfg(not(without_compat))]
+#[doc(hidden)]
+pub use crate::compat::rpc::daemon::keep_registered;
 
 const HEARTBEAT_EVERY: Duration = Duration::from_secs(1);
 /// For a reply. The first takes longest, since the coordinator calls back before it gives it.
@@ -18,16 +22,16 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 const PAUSES: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(1));
 
 /// Registers the daemon at `own_url` and sends its `status` each second, until `shutdown`. It never gives up.
-pub async fn keep_registered(
+pub(crate) async fn send_heartbeats(
     coordinator_url: &str,
     credentials: &Credentials,
     own_url: String,
-    status: impl Fn() -> pb::DaemonStatus + Send + 'static,
+    status: impl Fn() -> v1::DaemonStatus + Send + 'static,
     shutdown: CancellationToken,
 ) {
     let instance = random_id();
     let mut heartbeat =
-        move || pb::Heartbeat { url: own_url.clone(), instance: instance.clone(), status: Some(status()) };
+        move || v1::Heartbeat { url: own_url.clone(), instance: instance.clone(), status: Some(status()) };
     let registering = async move {
         let (mut pause, mut last_complaint) = (PAUSES.0, None);
         loop {
@@ -57,7 +61,7 @@ pub async fn keep_registered(
 async fn stay_registered(
     url: &str,
     credentials: &Credentials,
-    heartbeat: &mut impl FnMut() -> pb::Heartbeat,
+    heartbeat: &mut impl FnMut() -> v1::Heartbeat,
     joined: impl FnOnce(),
 ) -> Result<std::convert::Infallible, Status> {
     let late = |_| Status::deadline_exceeded("");

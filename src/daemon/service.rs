@@ -1,119 +1,106 @@
 //! The daemon's gRPC edge.
 
-use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::Mutex;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_stream::{Stream, StreamExt};
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::OnlyRole;
-use super::job::Job;
-use super::log::History;
+use super::trial::TrialHandle;
 use super::wire_sdr::{read_time, read_timing};
 use crate::catalogue::Catalogue;
 use crate::experiment::{Assignment, Role};
 use crate::input::Choice;
 use crate::radio::device::Device;
-use crate::radio::sdr::Timing;
 use crate::radio::sdr::time::host_now;
+use crate::radio::sdr::{Station, Timing};
 use crate::radio::{Booking, RadioError};
 use crate::random::Key;
-use crate::rpc::pb;
+use crate::rpc::{Replies, Reply, v1};
 
 /// How long a radio may take to let go of a trial.
 const STOP_TIMEOUT: Duration = Duration::from_secs(3);
 const LONGEST_TRIAL_ID: usize = 200;
 
 #[derive(Clone)]
-pub(super) struct Service {
-    name: String,
-    only_role: Option<OnlyRole>,
-    device: Arc<dyn Device>,
-    catalogue: Catalogue,
+pub(crate) struct Service {
+    pub(super) name: String,
+    pub(super) only_role: Option<OnlyRole>,
+    pub(super) device: Arc<dyn Device>,
+    /// The same device, if it is a real radio.
+    pub(super) station: Option<Station>,
+    pub(super) catalogue: Catalogue,
     /// The latest trial, which may be over.
-    job: Arc<Mutex<Option<Job>>>,
-    shutdown: CancellationToken,
+    pub(super) trial: Arc<Mutex<Option<TrialHandle>>>,
+    pub(super) shutdown: CancellationToken,
 }
 
 impl Service {
-    pub(super) fn new(
-        name: String,
-        only_role: Option<OnlyRole>,
-        device: Arc<dyn Device>,
-        catalogue: Catalogue,
-        shutdown: CancellationToken,
-    ) -> Self {
-        Self { name, only_role, device, catalogue, job: Arc::default(), shutdown }
-    }
-
-    pub(super) fn describe(&self) -> pb::DaemonStatus {
-        let info = self.device.info();
-        pb::DaemonStatus {
+    pub(super) fn describe(&self) -> v1::DaemonStatus {
+        let (info, trial) = (self.device.info(), self.trial.lock());
+        v1::DaemonStatus {
             name: self.name.clone(),
             version: crate::VERSION.into(),
-            radio: Some(pb::RadioInfo {
+            radio: Some(v1::RadioInfo {
                 kind: info.kind,
                 medium: info.medium,
                 full_duplex: info.full_duplex,
                 sdr: info.sdr.map(Into::into),
                 clock_uncertainty_nanos: info.clock_uncertainty,
             }),
-            trial_id: self
-                .job()
-                .iter()
-                .filter(|job| job.has_radio())
-                .map(|job| job.trial_id.as_str())
-                .collect(),
+            trial_id: trial.iter().filter(|trial| trial.has_radio()).map(|trial| &*trial.id).collect(),
             role: self.only_role.map_or("", Choice::name).into(),
         }
     }
 
-    fn job(&self) -> MutexGuard<'_, Option<Job>> {
-        self.job.lock()
+    /// What the calibration `trial_id` found out about the front ends, if that was the latest run.
+    pub fn front_end_json(&self, trial_id: &str) -> Option<String> {
+        serde_json::to_string(&self.station.as_ref()?.front_end(trial_id)?).ok()
     }
 
-    fn with_job<T>(
+    fn with_trial<T>(
         &self,
         trial_id: &str,
-        act: impl FnOnce(&mut Job) -> Result<T, Status>,
+        act: impl FnOnce(&mut TrialHandle) -> Result<T, Status>,
     ) -> Result<T, Status> {
-        let mut job = self.job();
-        let job = job.as_mut().filter(|job| job.trial_id == trial_id);
-        act(job.ok_or_else(|| Status::not_found("this daemon is not prepared for that trial"))?)
+        let mut trial = self.trial.lock();
+        let trial = trial.as_mut().filter(|trial| trial.id == trial_id);
+        act(trial.ok_or_else(|| Status::not_found("this daemon is not prepared for that trial"))?)
     }
 
     /// Stops the trial if `chosen` agrees, and waits until the radio is free.
-    pub(super) async fn stop_job(&self, chosen: impl Fn(&Job) -> bool) -> Result<(), Status> {
-        let Some(stopped) = self.job().as_ref().filter(|job| chosen(job)).map(Job::stop) else {
+    pub(super) async fn stop_trial(&self, chosen: impl Fn(&TrialHandle) -> bool) -> Result<(), Status> {
+        let Some(stopped) = self.trial.lock().as_ref().filter(|trial| chosen(trial)).map(TrialHandle::stop)
+        else {
             return Ok(());
         };
         let late = |_| Status::unavailable(format!("the radio has not stopped within {STOP_TIMEOUT:?}"));
         tokio::time::timeout(STOP_TIMEOUT, stopped).await.map_err(late)
     }
 
-    async fn pass_on_history(
+    pub async fn pass_on_history(
         &self,
-        mut messages: impl Stream<Item = Result<pb::FramedHistory, Status>> + Unpin,
-    ) -> Reply<pb::TellHistoryResponse> {
+        mut messages: impl Stream<Item = Result<v1::History, Status>> + Unpin,
+    ) -> Reply<v1::TellHistoryResponse> {
         let first = messages.next().await.transpose()?.unwrap_or_default();
-        let jammer = self.with_job(first.history.as_ref().map_or("", |it| &it.trial_id), |job| {
-            job.history.clone().ok_or_else(|| Status::failed_precondition("a node is told nothing"))
+        let jammer = self.with_trial(&first.trial_id, |trial| {
+            trial.history.clone().ok_or_else(|| Status::failed_precondition("a node is told nothing"))
         })?;
         let mut next = Some(first);
         while let Some(message) = next {
-            if jammer.send(History::try_from(message).map_err(Status::invalid_argument)?).await.is_err() {
+            if jammer.send(message.try_into()?).await.is_err() {
                 break;
             }
             next = messages.next().await.transpose()?;
         }
-        Ok(Response::new(pb::TellHistoryResponse {}))
+        Ok(Response::new(v1::TellHistoryResponse {}))
     }
 
-    fn read_booking(&self, request: pb::PrepareRequest, timing: Option<Timing>) -> Result<Booking, Status> {
+    fn read_booking(&self, request: v1::PrepareRequest, timing: Option<Timing>) -> Result<Booking, Status> {
         if !(1..=LONGEST_TRIAL_ID).contains(&request.trial_id.len()) {
             return Err(Status::invalid_argument(format!(
                 "trial_id must have 1 to {LONGEST_TRIAL_ID} bytes"
@@ -121,8 +108,8 @@ impl Service {
         }
         let (role, needed) =
             match request.role.ok_or_else(|| Status::invalid_argument("the role is missing"))? {
-                pb::prepare_request::Role::Node(node) => (Role::Node(node.id), OnlyRole::Node),
-                pb::prepare_request::Role::Jammer(_) => (Role::Jammer, OnlyRole::Jammer),
+                v1::prepare_request::Role::Node(node) => (Role::Node(node.id), OnlyRole::Node),
+                v1::prepare_request::Role::Jammer(_) => (Role::Jammer, OnlyRole::Jammer),
             };
         if let Some(only) = self.only_role.filter(|only| *only != needed) {
             return Err(Status::failed_precondition(format!(
@@ -156,108 +143,100 @@ impl From<RadioError> for Status {
     }
 }
 
-type Reply<T> = Result<Response<T>, Status>;
-
 #[tonic::async_trait]
-impl pb::daemon_server::Daemon for Service {
-    type StreamLogStream = Pin<Box<dyn Stream<Item = Result<pb::LogChunk, Status>> + Send>>;
+impl v1::daemon_server::Daemon for Service {
+    type StreamLogStream = Replies<v1::LogChunk>;
 
-    async fn status(&self, _: Request<pb::DaemonStatusRequest>) -> Reply<pb::DaemonStatus> {
+    async fn status(&self, _: Request<v1::DaemonStatusRequest>) -> Reply<v1::DaemonStatus> {
         Ok(Response::new(self.describe()))
     }
 
-    async fn prepare(&self, request: Request<pb::PrepareRequest>) -> Reply<pb::PrepareResponse> {
+    async fn prepare(&self, request: Request<v1::PrepareRequest>) -> Reply<v1::PrepareResponse> {
         let mut request = request.into_inner();
-        let (timing, lab_time) =
-            request.timing.take().map(read_timing).transpose().map_err(Status::invalid_argument)?.unzip();
+        let (timing, lab_time) = request.timing.take().map(read_timing).transpose()?.unzip();
         let booking = self.read_booking(request, timing)?;
         // A trial that never started was left by a coordinator that has since restarted.
-        self.stop_job(|job| !job.is_playing()).await?;
+        self.stop_trial(|trial| !trial.is_playing()).await?;
         let unless_ready = booking.stop.clone().drop_guard();
         let readiness = {
-            let mut current = self.job();
-            if let Some(job) = current.as_ref().filter(|job| job.is_alive()) {
-                return Err(Status::failed_precondition(format!("it is busy with trial {}", job.trial_id)));
+            let mut current = self.trial.lock();
+            if let Some(trial) = current.as_ref().filter(|trial| trial.is_alive()) {
+                return Err(Status::failed_precondition(format!("it is busy with trial {}", trial.id)));
             }
-            let (job, readiness) = Job::begin(self.device.clone(), booking, lab_time);
-            *current = Some(job);
+            let (trial, readiness) = TrialHandle::begin(self.device.clone(), booking, lab_time);
+            *current = Some(trial);
             readiness
         };
         let survey =
             readiness.await.map_err(|_| Status::internal("the radio's thread ended while preparing"))??;
         unless_ready.disarm();
-        Ok(Response::new(pb::PrepareResponse { survey: survey.map(Into::into) }))
+        Ok(Response::new(v1::PrepareResponse { survey: survey.map(Into::into) }))
     }
 
-    async fn start(&self, request: Request<pb::StartRequest>) -> Reply<pb::StartResponse> {
+    async fn start(&self, request: Request<v1::StartRequest>) -> Reply<v1::StartResponse> {
         let request = request.into_inner();
-        let time = |nanos| read_time(nanos).map_err(Status::invalid_argument);
-        let times = (time(request.start_nanos)?, time(request.pps_edge_nanos)?);
-        let started = self.with_job(&request.trial_id, |job| Ok(job.is_alive() && job.start(times)))?;
+        let times = (read_time(request.start_nanos)?, read_time(request.pps_edge_nanos)?);
+        let started =
+            self.with_trial(&request.trial_id, |trial| Ok(trial.is_alive() && trial.start(times)))?;
         started
-            .then_some(Response::new(pb::StartResponse {}))
+            .then_some(Response::new(v1::StartResponse {}))
             .ok_or_else(|| Status::failed_precondition("that trial has started or been dropped"))
     }
 
-    async fn renew(&self, request: Request<pb::RenewRequest>) -> Reply<pb::RenewResponse> {
-        let lab_time = request
-            .get_ref()
-            .lab_time
-            .map(TryInto::try_into)
-            .transpose()
-            .map_err(Status::invalid_argument)?;
-        self.with_job(&request.get_ref().trial_id, |job| {
-            job.renew(lab_time);
-            Ok(Response::new(pb::RenewResponse {
+    async fn renew(&self, request: Request<v1::RenewRequest>) -> Reply<v1::RenewResponse> {
+        let lab_time = request.get_ref().lab_time.map(TryInto::try_into).transpose()?;
+        self.with_trial(&request.get_ref().trial_id, |trial| {
+            trial.renew(lab_time);
+            Ok(Response::new(v1::RenewResponse {
                 clock_uncertainty_nanos: self.device.info().clock_uncertainty,
             }))
         })
     }
 
-    async fn read_clock(&self, _: Request<pb::ReadClockRequest>) -> Reply<pb::ReadClockResponse> {
-        Ok(Response::new(pb::ReadClockResponse { host_nanos: host_now() }))
+    async fn read_clock(&self, _: Request<v1::ReadClockRequest>) -> Reply<v1::ReadClockResponse> {
+        Ok(Response::new(v1::ReadClockResponse { host_nanos: host_now() }))
     }
 
-    async fn abort(&self, request: Request<pb::AbortRequest>) -> Reply<pb::AbortResponse> {
+    async fn abort(&self, request: Request<v1::AbortRequest>) -> Reply<v1::AbortResponse> {
         let trial_id = request.into_inner().trial_id;
-        self.stop_job(|job| trial_id.is_empty() || job.trial_id == trial_id).await?;
-        Ok(Response::new(pb::AbortResponse {}))
+        self.stop_trial(|trial| trial_id.is_empty() || trial.id == trial_id).await?;
+        Ok(Response::new(v1::AbortResponse {}))
     }
 
-    async fn stream_log(&self, request: Request<pb::StreamLogRequest>) -> Reply<Self::StreamLogStream> {
-        let log = pb::frames_server::Frames::stream_log(self, request).await?.into_inner();
-        Ok(Response::new(Box::pin(log.map(|framed| Ok(framed?.chunk.unwrap_or_default())))))
-    }
-
-    async fn tell_history(&self, request: Request<Streaming<pb::History>>) -> Reply<pb::TellHistoryResponse> {
-        let framed = |history| pb::FramedHistory { history: Some(history), frames: Vec::new() };
-        self.pass_on_history(request.into_inner().map(|history| history.map(framed))).await
-    }
-}
-
-#[tonic::async_trait]
-impl pb::frames_server::Frames for Service {
-    type StreamLogStream = Pin<Box<dyn Stream<Item = Result<pb::FramedLogChunk, Status>> + Send>>;
-
-    async fn stream_log(&self, request: Request<pb::StreamLogRequest>) -> Reply<Self::StreamLogStream> {
-        let (log, stop) = self.with_job(&request.get_ref().trial_id, |job| {
-            let log =
-                job.log.take().ok_or_else(|| Status::failed_precondition("the log has a reader already"))?;
-            Ok((log, job.stop_token()))
+    async fn stream_log(&self, request: Request<v1::StreamLogRequest>) -> Reply<Self::StreamLogStream> {
+        let trial_id = request.into_inner().trial_id;
+        let (log, stop) = self.with_trial(&trial_id, |trial| {
+            let log = trial
+                .log
+                .take()
+                .ok_or_else(|| Status::failed_precondition("the log has a reader already"))?;
+            Ok((log, trial.stop_token()))
         })?;
         // A trial whose log nobody reads any more has no purpose.
-        let stop_with_the_stream = stop.drop_guard();
+        let (stop_with_the_stream, service) = (stop.drop_guard(), self.clone());
         let chunks = ReceiverStream::new(log).map(move |chunk| {
             let _ = &stop_with_the_stream;
-            Ok(chunk?.into())
+            let mut chunk = v1::LogChunk::from(chunk?);
+            if let Some(findings) = &mut chunk.findings {
+                findings.front_end_json = service.front_end_json(&trial_id).unwrap_or_default();
+            }
+            Ok(chunk)
         });
         Ok(Response::new(Box::pin(chunks)))
     }
 
-    async fn tell_history(
-        &self,
-        request: Request<Streaming<pb::FramedHistory>>,
-    ) -> Reply<pb::TellHistoryResponse> {
+    async fn tell_history(&self, request: Request<Streaming<v1::History>>) -> Reply<v1::TellHistoryResponse> {
         self.pass_on_history(request.into_inner()).await
+    }
+
+    async fn get_listen_samples(
+        &self,
+        request: Request<v1::GetListenSamplesRequest>,
+    ) -> Reply<v1::ListenSamples> {
+        let v1::GetListenSamplesRequest { trial_id, slot } = request.into_inner();
+        let gone = || Status::not_found("it no longer has the samples of that listen");
+        let kept = self.station.as_ref().and_then(|station| station.listens(&trial_id)).ok_or_else(gone)?;
+        let samples = kept.find(slot).ok_or_else(gone)?.into();
+        Ok(Response::new(v1::ListenSamples { sample_rate: kept.sample_rate, samples }))
     }
 }

@@ -10,38 +10,31 @@ use crate::radio::sdr::driver::EMULATED;
 use crate::radio::sdr::time::{Nanos, SECOND};
 use crate::radio::sdr::{Capabilities, ClockSource, Offset, Schedule, Survey, Timing};
 use crate::results::Realism;
-use crate::rpc::pb;
+use crate::rpc::{BadMessage, v1};
 use crate::slot::Act;
 
 /// No process runs for so long, and sums of a few such times cannot overflow.
 const MOST_NANOS: Nanos = 30 * 365 * 86_400 * SECOND;
 
 /// Refuses a time that is out of any clock's reach.
-pub(crate) fn read_time(nanos: i64) -> Result<Nanos, String> {
-    (-MOST_NANOS..=MOST_NANOS)
-        .contains(&nanos)
-        .then_some(nanos)
-        .ok_or_else(|| format!("{nanos} ns is no time"))
+pub(crate) fn read_time(nanos: i64) -> Result<Nanos, BadMessage> {
+    (-MOST_NANOS..=MOST_NANOS).contains(&nanos).then_some(nanos).ok_or(BadMessage::Time(nanos))
 }
 
 /// A run's timing, and the way to give it later measurements of lab time.
-pub(super) fn read_timing(timing: pb::Timing) -> Result<(Timing, watch::Sender<Offset>), String> {
-    let pb::Timing { schedule, lab_time, max_late_share, calibrating } = timing;
+pub(super) fn read_timing(timing: v1::Timing) -> Result<(Timing, watch::Sender<Offset>), BadMessage> {
+    let v1::Timing { schedule, lab_time, max_late_share, calibrating } = timing;
     if !(0.0..=1.0).contains(&max_late_share)
         || calibrating.is_some_and(|radios| radios > MAX_DAEMON_NODES + 1)
     {
-        return Err("max_late_share or the number of radios is out of range".into());
+        return Err(BadMessage::OutOfRange("max_late_share or the number of radios"));
     }
-    let (sender, lab) = watch::channel(lab_time.ok_or("lab_time is missing")?.try_into()?);
-    let schedule = schedule.ok_or("the schedule is missing")?.try_into()?;
+    let (sender, lab) = watch::channel(lab_time.ok_or(BadMessage::Missing("lab_time"))?.try_into()?);
+    let schedule = schedule.ok_or(BadMessage::Missing("the schedule"))?.try_into()?;
     Ok((Timing { schedule, lab, max_late_share, calibrating }, sender))
 }
 
-fn read_clock(name: &str) -> Result<ClockSource, String> {
-    ClockSource::from_name(name).map_err(|help| format!("the clock is unknown; {help}"))
-}
-
-impl From<Capabilities> for pb::SdrInfo {
+impl From<Capabilities> for v1::SdrInfo {
     fn from(radio: Capabilities) -> Self {
         Self {
             model: radio.model,
@@ -55,15 +48,15 @@ impl From<Capabilities> for pb::SdrInfo {
     }
 }
 
-impl TryFrom<pb::SdrInfo> for Capabilities {
-    type Error = String;
+impl TryFrom<v1::SdrInfo> for Capabilities {
+    type Error = BadMessage;
 
-    fn try_from(radio: pb::SdrInfo) -> Result<Self, String> {
+    fn try_from(radio: v1::SdrInfo) -> Result<Self, BadMessage> {
         if !(1e3..=1e9).contains(&radio.sample_rate) || !(0..=SECOND).contains(&radio.latency_nanos) {
-            return Err("its sample rate or its latency is out of range".into());
+            return Err(BadMessage::OutOfRange("its sample rate or its latency"));
         }
         Ok(Self {
-            clock: read_clock(&radio.clock)?,
+            clock: ClockSource::from_name(&radio.clock).map_err(BadMessage::Clock)?,
             model: radio.model,
             timed: radio.timed,
             sample_rate: radio.sample_rate,
@@ -74,7 +67,7 @@ impl TryFrom<pb::SdrInfo> for Capabilities {
     }
 }
 
-impl From<Schedule> for pb::Schedule {
+impl From<Schedule> for v1::Schedule {
     fn from(schedule: Schedule) -> Self {
         Self {
             clock: schedule.clock.to_string(),
@@ -87,32 +80,32 @@ impl From<Schedule> for pb::Schedule {
     }
 }
 
-impl TryFrom<pb::Schedule> for Schedule {
-    type Error = String;
+impl TryFrom<v1::Schedule> for Schedule {
+    type Error = BadMessage;
 
-    fn try_from(schedule: pb::Schedule) -> Result<Self, String> {
+    fn try_from(schedule: v1::Schedule) -> Result<Self, BadMessage> {
         let schedule = Self {
-            clock: read_clock(&schedule.clock)?,
+            clock: ClockSource::from_name(&schedule.clock).map_err(BadMessage::Clock)?,
             slot: schedule.slot_nanos,
             lead: schedule.lead_nanos,
             guard: schedule.guard_nanos,
             listen: schedule.listen_nanos,
             overrun: schedule.overrun_nanos,
         };
-        schedule.check().map(|()| schedule)
+        schedule.check().map(|()| schedule).map_err(BadMessage::Schedule)
     }
 }
 
-impl From<Offset> for pb::ClockOffset {
+impl From<Offset> for v1::ClockOffset {
     fn from(Offset { measured_at, offset, error }: Offset) -> Self {
         Self { measured_at_nanos: measured_at, offset_nanos: offset, error_nanos: error }
     }
 }
 
-impl TryFrom<pb::ClockOffset> for Offset {
-    type Error = String;
+impl TryFrom<v1::ClockOffset> for Offset {
+    type Error = BadMessage;
 
-    fn try_from(clock: pb::ClockOffset) -> Result<Self, String> {
+    fn try_from(clock: v1::ClockOffset) -> Result<Self, BadMessage> {
         Ok(Self {
             measured_at: read_time(clock.measured_at_nanos)?,
             offset: read_time(clock.offset_nanos)?,
@@ -121,21 +114,21 @@ impl TryFrom<pb::ClockOffset> for Offset {
     }
 }
 
-impl From<Survey> for pb::Survey {
+impl From<Survey> for v1::Survey {
     fn from(survey: Survey) -> Self {
         Self { noise_floor_db: survey.floor_db, peak: survey.peak, pps_edge_nanos: survey.pps_edge }
     }
 }
 
-impl From<pb::Survey> for Survey {
-    fn from(survey: pb::Survey) -> Self {
+impl From<v1::Survey> for Survey {
+    fn from(survey: v1::Survey) -> Self {
         Self { floor_db: survey.noise_floor_db, peak: survey.peak, pps_edge: survey.pps_edge_nanos }
     }
 }
 
-impl From<Findings> for pb::Findings {
+impl From<Findings> for v1::Findings {
     fn from(findings: Findings) -> Self {
-        let write = |listen: Observation| pb::Observation {
+        let write = |listen: Observation| v1::Observation {
             sender: listen.sender,
             channel: listen.channel,
             heard: write_act(Act::Heard(listen.heard)),
@@ -143,29 +136,25 @@ impl From<Findings> for pb::Findings {
             peak: listen.peak,
         };
         let observations = findings.observations.into_iter().map(write).collect();
-        Self { observations, missed: findings.missed, delay_nanos: findings.delay }
+        Self { observations, missed: findings.missed, delay_nanos: findings.delay, ..Self::default() }
     }
 }
 
-impl TryFrom<pb::Findings> for Findings {
-    type Error = String;
+impl TryFrom<v1::Findings> for Findings {
+    type Error = BadMessage;
 
-    fn try_from(findings: pb::Findings) -> Result<Self, String> {
-        let read = |pb::Observation { sender, channel, heard, measurement, peak }| match (
-            read_act(heard)?,
-            measurement,
-        ) {
-            (Act::Heard(heard), Some(measured)) => {
-                Ok(Observation { sender, channel, heard, measurement: measured.into(), peak })
-            }
-            _ => Err("an observation is no listen".to_owned()),
+    fn try_from(findings: v1::Findings) -> Result<Self, BadMessage> {
+        let read = |v1::Observation { sender, channel, heard, measurement, peak }| {
+            let Act::Heard(heard) = read_act(heard)? else { return Err(BadMessage::Observation) };
+            let measurement = measurement.ok_or(BadMessage::Observation)?.into();
+            Ok(Observation { sender, channel, heard, measurement, peak })
         };
         let observations = findings.observations.into_iter().map(read).collect::<Result<_, _>>()?;
         Ok(Self { observations, missed: findings.missed, delay: findings.delay_nanos })
     }
 }
 
-impl pb::RadioInfo {
+impl v1::RadioInfo {
     /// A radio of the user's own does not say whether it is hardware.
     pub(crate) fn realism(&self) -> Realism {
         match &self.sdr {

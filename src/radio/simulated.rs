@@ -9,10 +9,10 @@ use tokio::runtime::Handle;
 
 use super::device::{Device, DeviceInfo, Order, Radio, Report};
 use super::{Booking, JamSource, Modem, RadioError};
-use crate::air::{LinkError, SlotLayout, TunedLink};
+use crate::air::{AirLink, LinkError, SlotLayout};
 use crate::jammer::Knowledge;
 use crate::rpc::Connection;
-use crate::rpc::pb::tuned_orders::{self, Hello, order::Kind};
+use crate::rpc::v1::tuned_orders::{self, Hello, order::Kind};
 use crate::slot::{NodeId, Slot};
 
 /// Nothing real is transmitted, so a coordinator that was only suspended may as well find its trial alive.
@@ -52,8 +52,13 @@ impl Device for SimulatedDevice {
         let Booking { trial_id, radio_index, assignment, stop, .. } = booking;
         let needs_history =
             assignment.adversary().is_some_and(|jammer| jammer.knowledge() == Knowledge::History);
-        let hello = Hello { trial_id: trial_id.clone(), radio_index: *radio_index, needs_history };
-        let (link, setup) = TunedLink::attach(&self.runtime, self.air.clone(), hello, stop.clone())?;
+        let hello = Hello {
+            trial_id: trial_id.clone(),
+            radio_index: *radio_index,
+            needs_history,
+            quiet_samples: None,
+        };
+        let (link, setup) = AirLink::attach(&self.runtime, self.air.clone(), hello, stop.clone())?;
 
         // Its modem neither tunes nor jams, so one channel will do.
         let mut listener = assignment.clone();
@@ -88,7 +93,7 @@ struct SimulatedRadio {
     lead: f64,
     modem: Modem,
     jam_source: Option<JamSource>,
-    link: TunedLink,
+    link: AirLink,
     samples: Vec<Iq>,
     busy: Vec<bool>,
     awaited: VecDeque<Awaited>,

@@ -17,6 +17,7 @@ const READ_ONLY: &[&str] = &[
     "/hopyard.v1.Coordinator/GetStatus",
     "/hopyard.v1.Coordinator/ListExperiments",
     "/hopyard.v1.Coordinator/ListTrials",
+    "/hopyard.v1.Coordinator/StreamListens",
     "/hopyard.v1.Coordinator/StreamTrace",
     "/hopyard.v1.Coordinator/Watch",
     "/hopyard.v1.Experiments/GetOwners",
@@ -27,9 +28,9 @@ const READ_ONLY: &[&str] = &[
 /// What a user's token may call besides. The coordinator checks whose experiment it is.
 const FOR_USERS: &[&str] = &[
     "/hopyard.v1.Coordinator/Cancel",
+    "/hopyard.v1.Coordinator/DeleteExperiments",
     "/hopyard.v1.Coordinator/StopAll",
     "/hopyard.v1.Coordinator/Submit",
-    "/hopyard.v1.Deletions/DeleteSeveral",
     "/hopyard.v1.Experiments/Delete",
     "/hopyard.v1.Experiments/SubmitPart",
 ];

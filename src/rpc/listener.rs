@@ -21,7 +21,7 @@ use tonic_health::ServingStatus;
 
 use super::connection::root_cause;
 
-use super::{ListenConfig, TokenRole, Tokens, pb, socket, tuning};
+use super::{ListenConfig, TokenRole, Tokens, socket, tuning, v1};
 
 /// How long calls may go on once a listener is told to stop.
 const GRACE: Duration = Duration::from_millis(250);
@@ -49,7 +49,7 @@ impl Listener {
         Ok(Self { socket, tls, config, services: &[] })
     }
 
-    /// Names the services that health checks and reflection speak of, such as `pb::air_server::SERVICE_NAME`.
+    /// Names the services that health checks and reflection speak of, such as `hopyard.v1.Air`.
     pub fn offering(self, services: &'static [&'static str]) -> Self {
         Self { services, ..self }
     }
@@ -120,7 +120,7 @@ fn with_reflection(router: axum::Router, services: &'static [&'static str]) -> a
 fn reflection(services: &[&str]) -> Routes {
     let builder = || {
         let builder = tonic_reflection::server::Builder::configure()
-            .register_encoded_file_descriptor_set(pb::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(v1::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
         let health = (!services.is_empty()).then_some(&tonic_health::pb::health_server::SERVICE_NAME);
         services.iter().chain(health).fold(builder, |builder, service| builder.with_service_name(*service))

@@ -1,6 +1,7 @@
 //! Where a service listens, and the certificates and tokens of both ends. docs/api.md has the gRPC API.
 
 mod access;
+mod bad_message;
 mod connection;
 mod files;
 mod listen_config;
@@ -14,6 +15,7 @@ pub(crate) use access::Caller;
 #[doc(hidden)]
 pub use access::Denied;
 pub use access::{Access, TokenRole, Tokens};
+pub(crate) use bad_message::BadMessage;
 pub use connection::Credentials;
 #[doc(hidden)]
 pub use connection::{Connection, connect, describe};
@@ -26,14 +28,25 @@ pub(crate) use own_site::foreign_site;
 #[doc(hidden)]
 pub use secrets::{Secrets, random_id};
 
-/// The types and stubs generated from proto/hopyard/v1.
+#[cfg(not(without_compat))]
 #[doc(hidden)]
-#[allow(missing_docs, clippy::all)]
-pub mod pb {
+pub use crate::compat::rpc::pb;
+
+/// The answer to a call.
+pub(crate) type Reply<T> = Result<tonic::Response<T>, tonic::Status>;
+/// The messages of an answer that is a stream.
+pub(crate) type Replies<T> =
+    std::pin::Pin<Box<dyn tokio_stream::Stream<Item = Result<T, tonic::Status>> + Send>>;
+
+/// The types and stubs generated from proto/hopyard/v1, but for what is deprecated there.
+#[allow(clippy::all)]
+pub(crate) mod v1 {
     tonic::include_proto!("hopyard.v1");
 
-    /// The encoded `FileDescriptorSet` of those files.
+    /// The encoded `FileDescriptorSet` of all those files.
     pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+    /// See `LabStatus.api_level`.
+    pub const API_LEVEL: u32 = 1;
 }
 
 /// HTTP/2 settings of both ends.

@@ -1,12 +1,13 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use bytes::Bytes;
 use clap::ValueEnum;
 
 use super::result::{copy, relay, require_finished};
 use super::{Target, export_listens};
 use crate::cli::Failure;
-use crate::coordinator::{Client, Error, ExperimentId};
+use crate::coordinator::{Client, ExperimentId, TracedAction};
 use crate::experiment::Experiment;
 use crate::input::InputError;
 use crate::results::csv::{self, Table};
@@ -87,8 +88,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         (Format::Json, _) => copy(&client, id, args.partial, out),
         (_, None | Some(Rows::Trials)) => table(csv::Rows::Trials, out),
         (_, Some(Rows::Nodes)) => table(csv::Rows::Nodes, out),
-        (_, Some(Rows::Actions)) => write_actions(&client, id, args.trial.unwrap_or(0), out),
-        (_, Some(Rows::Frames)) => write_frames(&client, id, args.trial.unwrap_or(0), out),
+        (_, Some(rows)) => write_trace(&client, id, args.trial.unwrap_or(0), rows == Rows::Frames, out),
     })
 }
 
@@ -100,28 +100,27 @@ fn write_table(client: &Client, id: ExperimentId, mut table: Table<impl Write>) 
     table.finish()
 }
 
-fn write_actions(client: &Client, id: ExperimentId, trial: u64, out: &mut dyn Write) -> io::Result<()> {
-    write_rows(out, "slot,node,channel,act,jammed", client.actions(id, trial), |out, traced| {
-        let (action, act) = (&traced.action, traced.act_name());
-        writeln!(out, "{},{},{},{act},{}", action.slot, action.node, action.channel, traced.jammed)
-    })
-}
-
-fn write_frames(client: &Client, id: ExperimentId, trial: u64, out: &mut dyn Write) -> io::Result<()> {
-    write_rows(out, "slot,node,sender,data", client.frames(id, trial), |out, frame| {
-        writeln!(out, "{},{},{},{:x}", frame.slot, frame.node, frame.sender, frame.data)
-    })
-}
-
-fn write_rows<T>(
+/// Writes a row for each of a trial's actions, or else for each of its `frames`.
+fn write_trace(
+    client: &Client,
+    id: ExperimentId,
+    trial: u64,
+    frames: bool,
     out: &mut dyn Write,
-    header: &str,
-    rows: Result<impl Iterator<Item = Result<T, Error>>, Error>,
-    write: impl Fn(&mut dyn Write, T) -> io::Result<()>,
 ) -> io::Result<()> {
-    let mut rows = rows.map_err(io::Error::other)?.peekable();
+    let mut rows = client.actions(id, trial, frames).map_err(io::Error::other)?.peekable();
     // A trial that is not there leaves no header behind.
     rows.next_if(Result::is_err).transpose().map_err(io::Error::other)?;
-    writeln!(out, "{header}")?;
-    rows.try_for_each(|row| write(out, row.map_err(io::Error::other)?))
+    writeln!(out, "slot,node,{}", if frames { "sender,data" } else { "channel,act,jammed" })?;
+    rows.try_for_each(|row| {
+        let row @ TracedAction { action, jammed } = &row.map_err(io::Error::other)?;
+        let (slot, node) = (action.slot, action.node);
+        match &action.frame {
+            _ if !frames => writeln!(out, "{slot},{node},{},{},{jammed}", action.channel, row.act_name()),
+            Some(frame) => {
+                writeln!(out, "{slot},{node},{},{:x}", frame.sender(), Bytes::copy_from_slice(frame.data()))
+            }
+            None => Ok(()),
+        }
+    })
 }

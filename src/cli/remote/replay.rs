@@ -166,7 +166,7 @@ impl<'a> Replay<'a> {
         let lost = || Error::Lost(format!("experiment {} has no trial", status.id));
         let hash = self.client.trials(status.id, 0).next().ok_or_else(lost)??.result()?.trace_hash;
         let differs = hash != self.stored.trace_hash;
-        let difference = differs.then(|| self.compare(self.client.actions(status.id, 0)?));
+        let difference = differs.then(|| self.compare(self.client.actions(status.id, 0, false)?));
         Ok((hash, difference.transpose()?.flatten()))
     }
 
@@ -174,7 +174,7 @@ impl<'a> Replay<'a> {
         &self,
         again: impl Iterator<Item = Result<TracedAction, Error>>,
     ) -> Result<Option<Difference>, Error> {
-        first_difference(self.client.actions(self.id, self.number)?, again, self.end())
+        first_difference(self.client.actions(self.id, self.number, false)?, again, self.end())
     }
 
     fn to_json(&self, hash: &str, difference: Option<&Difference>) -> Json {
@@ -206,15 +206,9 @@ impl<'a> Replay<'a> {
                 writeln!(out, "  {side:10}no such action")?;
             }
             for traced in actions {
-                let (action, jammed) =
-                    (&traced.action, if traced.jammed { ", which was jammed" } else { "" });
-                writeln!(
-                    out,
-                    "  {side:10}node {} {} on channel {}{jammed}",
-                    action.node,
-                    traced.act_name(),
-                    action.channel
-                )?;
+                let (node, act, channel) = (traced.action.node, traced.act_name(), traced.action.channel);
+                let jammed = if traced.jammed { ", which was jammed" } else { "" };
+                writeln!(out, "  {side:10}node {node} {act} on channel {channel}{jammed}")?;
             }
         }
         Ok(())

@@ -40,7 +40,8 @@ pub async fn calibrate(
     nodes: &[conduct::Participant],
     jammer: Option<&conduct::Participant>,
 ) -> Result<Calibration, ConductError> {
-    crate::coordinator::lab::conduct::calibrate(trial, nodes, jammer)
+    let (nodes, jammer) = conduct::line_up(nodes, jammer);
+    crate::coordinator::lab::conduct::calibrate(trial, &nodes, jammer.as_ref())
         .await
         .map(Calibration::of)
         .map_err(conduct::released)

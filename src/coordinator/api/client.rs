@@ -1,27 +1,23 @@
 //! A coordinator, from afar.
 
-use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::runtime::{Builder, Runtime};
-use tonic::{Code, Request, Response, Status, Streaming};
+use tonic::{Request, Response, Status, Streaming};
 
+use crate::VERSION;
 use crate::coordinator::api::grpc::convert::read_error;
 use crate::coordinator::limits::MAX_PAGE;
-use crate::coordinator::store::trace::TracedAction;
 use crate::coordinator::{
-    Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission,
+    Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission, TracedAction,
 };
 use crate::experiment::Experiment;
 use crate::radio::sdr::calibration::CalibrationReport;
-use crate::rpc::pb::coordinator_client::CoordinatorClient;
-use crate::rpc::pb::deletions_client::DeletionsClient;
-use crate::rpc::pb::experiments_client::ExperimentsClient;
-use crate::rpc::pb::recordings_client::RecordingsClient;
-use crate::rpc::{Connection, Credentials, connect, pb};
+use crate::rpc::v1::coordinator_client::CoordinatorClient;
+use crate::rpc::{Connection, Credentials, connect, v1};
 
 /// For an answer, or for a stream to begin. Checking the largest sweep takes a good part of it.
 const TIMEOUT: Duration = Duration::from_secs(20);
@@ -37,17 +33,13 @@ const MOST_DELETIONS: usize = 50_000;
 pub struct Client {
     url: String,
     stub: CoordinatorClient<Connection>,
-    experiments: ExperimentsClient<Connection>,
-    deletions: DeletionsClient<Connection>,
-    recordings: RecordingsClient<Connection>,
     runtime: Arc<Runtime>,
 }
 
 /// An experiment's changing status.
 pub struct Watch {
     client: Client,
-    statuses: Streaming<pb::ExperimentStatus>,
-    owner: Option<String>,
+    statuses: Streaming<v1::ExperimentStatus>,
 }
 
 impl Watch {
@@ -56,8 +48,7 @@ impl Watch {
         let next = async { tokio::time::timeout(patience, self.statuses.message()).await };
         let Ok(next) = self.client.runtime.block_on(next) else { return Ok(None) };
         let next = next.and_then(|next| next.ok_or_else(|| Status::unavailable("it ended the watch early")));
-        let status = next.map_err(|status| read_error(&self.client.url, &status))?.try_into()?;
-        Ok(Some(ExperimentStatus { owner: self.owner.clone(), ..status }))
+        self.client.read_status(next.map_err(|status| read_error(&self.client.url, &status))?).map(Some)
     }
 }
 
@@ -68,82 +59,59 @@ impl Client {
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build();
         let runtime = runtime.map_err(|error| Error::Internal(error.to_string()))?;
         let connection = runtime.block_on(async { connect(url, credentials) })?;
-        let recordings = RecordingsClient::new(connection.clone()).max_decoding_message_size(LARGEST_REPLY);
-        let experiments = ExperimentsClient::new(connection.clone()).max_decoding_message_size(LARGEST_REPLY);
-        let deletions = DeletionsClient::new(connection.clone());
         let stub = CoordinatorClient::new(connection).max_decoding_message_size(LARGEST_REPLY);
-        Ok(Self { url: url.into(), stub, experiments, deletions, recordings, runtime: Arc::new(runtime) })
+        Ok(Self { url: url.into(), stub, runtime: Arc::new(runtime) })
     }
 
     /// Queues an experiment.
     pub fn submit(&self, submission: &Submission) -> Result<ExperimentStatus, Error> {
-        self.with_owner(self.call(self.stub.clone().submit(with_deadline(submission.into())))?)
+        self.submit_part(submission, &[])
     }
 
-    /// Queues an experiment without the `skipped` trials. A coordinator of an earlier release runs those too.
+    /// Queues an experiment without the `skipped` trials.
     pub(crate) fn submit_part(
         &self,
         submission: &Submission,
         skipped: &[Range<u64>],
     ) -> Result<ExperimentStatus, Error> {
-        if skipped.is_empty() {
-            return self.submit(submission);
+        if !skipped.is_empty() {
+            self.require_current("leave out the trials that are already saved")?;
         }
-        let skipped =
-            skipped.iter().map(|range| pb::TrialRange { start: range.start, end: range.end }).collect();
-        let request = with_deadline(pb::SubmitPartRequest { submission: Some(submission.into()), skipped });
-        match self.call(if_known(self.experiments.clone().submit_part(request)))? {
-            Some(status) => self.with_owner(status),
-            None => self.submit(submission),
-        }
+        let skipped = skipped.iter().map(|&Range { start, end }| v1::TrialRange { start, end }).collect();
+        let request = with_deadline(v1::SubmitRequest { skipped, ..submission.into() });
+        self.read_status(self.call(self.stub.clone().submit(request))?)
     }
 
     /// Removes a finished experiment, and says how many stored trials went with it.
     pub fn delete(&self, id: ExperimentId) -> Result<u64, Error> {
-        let request = pb::DeleteRequest { id: id.to_string() };
-        Ok(self.call_within(LONG_TIMEOUT, self.experiments.clone().delete(request))?.trials)
+        Ok(self.delete_several(&[id])?.iter().sum())
     }
 
     /// Removes some of `ids` from the first on, at once, and gives each one's stored trials. It fails if it removes none.
     pub(crate) fn delete_several(&self, ids: &[ExperimentId]) -> Result<Vec<u64>, Error> {
-        let request = pb::DeleteSeveralRequest {
-            ids: ids.iter().take(MOST_DELETIONS).map(ToString::to_string).collect(),
-        };
-        match self.call_within(LONG_TIMEOUT, if_known(self.deletions.clone().delete_several(request))) {
-            Ok(Some(reply)) if !reply.trials.is_empty() => Ok(reply.trials),
-            // A coordinator of an earlier release lacks the method, and lets only an operator find that out.
-            Ok(_) | Err(Error::Denied(_)) => ids.iter().take(1).map(|&id| self.delete(id)).collect(),
-            Err(error) => Err(error),
+        self.require_current("delete experiments")?;
+        let ids = ids.iter().take(MOST_DELETIONS).map(ToString::to_string).collect();
+        let request = v1::DeleteExperimentsRequest { ids };
+        let trials = self.call_within(LONG_TIMEOUT, self.stub.clone().delete_experiments(request))?.trials;
+        if trials.is_empty() {
+            Err(Error::Internal("the coordinator deleted nothing".into()))
+        } else {
+            Ok(trials)
         }
-    }
-
-    /// By id. A coordinator of an earlier release knows none.
-    fn owners(&self, ids: Vec<String>) -> Result<HashMap<String, String>, Error> {
-        let request = with_deadline(pb::GetOwnersRequest { ids });
-        Ok(self.call(if_known(self.experiments.clone().get_owners(request)))?.unwrap_or_default().owners)
-    }
-
-    /// The call that `status` answers has taken effect, so it does not fail for want of the owner's name.
-    fn with_owner(&self, status: pb::ExperimentStatus) -> Result<ExperimentStatus, Error> {
-        Ok(ExperimentStatus { owner: self.owner(&status.id), ..status.try_into()? })
-    }
-
-    fn owner(&self, id: &str) -> Option<String> {
-        self.owners(vec![id.into()]).ok()?.remove(id)
     }
 
     /// Stops an experiment.
     pub fn cancel(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
-        let request = with_deadline(pb::CancelRequest { id: id.to_string() });
-        self.with_owner(self.call(self.stub.clone().cancel(request))?)
+        let request = with_deadline(v1::CancelRequest { id: id.to_string() });
+        self.read_status(self.call(self.stub.clone().cancel(request))?)
     }
 
     /// Where an experiment stands, and its settings with every default filled in.
     pub fn experiment(&self, id: ExperimentId) -> Result<(ExperimentStatus, serde_json::Value), Error> {
-        let request = with_deadline(pb::GetExperimentRequest { id: id.to_string() });
+        let request = with_deadline(v1::GetExperimentRequest { id: id.to_string() });
         let reply = self.call(self.stub.clone().get_experiment(request))?;
         Ok((
-            self.with_owner(reply.status.unwrap_or_default())?,
+            self.read_status(reply.status.unwrap_or_default())?,
             serde_json::from_str(&reply.experiment_json)?,
         ))
     }
@@ -157,20 +125,16 @@ impl Client {
     ) -> Result<Page<ExperimentStatus, ExperimentId>, Error> {
         let (page_size, page_token) =
             (size.min(MAX_PAGE) as u32, from.map(|id| id.to_string()).unwrap_or_default());
-        let request = with_deadline(pb::ListExperimentsRequest { page_size, page_token, unfinished_only });
+        let request = with_deadline(v1::ListExperimentsRequest { page_size, page_token, unfinished_only });
         let reply = self.call(self.stub.clone().list_experiments(request))?;
-        let mut owners = self.owners(reply.experiments.iter().map(|status| status.id.clone()).collect())?;
-        let owned = |status: pb::ExperimentStatus| {
-            Ok(ExperimentStatus { owner: owners.remove(&status.id), ..status.try_into()? })
-        };
-        let items = reply.experiments.into_iter().map(owned).collect::<Result<_, Error>>()?;
-        Ok(Page { items, next: reply.next_page_token.parse().ok() })
+        let items = reply.experiments.into_iter().map(|status| self.read_status(status));
+        Ok(Page { items: items.collect::<Result<_, _>>()?, next: reply.next_page_token.parse().ok() })
     }
 
     /// Follows an experiment.
     pub fn watch(&self, id: ExperimentId) -> Result<Watch, Error> {
-        let statuses = self.call(self.stub.clone().watch(pb::WatchRequest { id: id.to_string() }))?;
-        Ok(Watch { client: self.clone(), statuses, owner: self.owner(&id.to_string()) })
+        let statuses = self.call(self.stub.clone().watch(v1::WatchRequest { id: id.to_string() }))?;
+        Ok(Watch { client: self.clone(), statuses })
     }
 
     /// The result document, in chunks. The experiment must be finished, unless `partial` will do.
@@ -180,7 +144,7 @@ impl Client {
         partial: bool,
     ) -> Result<impl Iterator<Item = Result<Bytes, Error>>, Error> {
         let chunks =
-            self.call(self.stub.clone().get_result(pb::GetResultRequest { id: id.to_string(), partial }))?;
+            self.call(self.stub.clone().get_result(v1::GetResultRequest { id: id.to_string(), partial }))?;
         Ok(self.messages(chunks).map(|chunk| Ok(chunk?.json)))
     }
 
@@ -188,38 +152,31 @@ impl Client {
     pub fn trials(&self, id: ExperimentId, first: u64) -> impl Iterator<Item = Result<FinishedTrial, Error>> {
         let (id, page_size) = (id.to_string(), MAX_PAGE as u32);
         let mut next =
-            Some(pb::ListTrialsRequest { id, page_size, first_number: first, page_token: String::new() });
+            Some(v1::ListTrialsRequest { id, page_size, first_number: first, page_token: String::new() });
         let pages = std::iter::from_fn(move || {
             let request = next.take()?;
             let page = self.call(self.stub.clone().list_trials(with_deadline(request.clone())));
-            Some(page.map(|pb::ListTrialsResponse { trials, next_page_token: page_token }| {
-                next = (!page_token.is_empty()).then_some(pb::ListTrialsRequest { page_token, ..request });
+            Some(page.map(|v1::ListTrialsResponse { trials, next_page_token: page_token }| {
+                next = (!page_token.is_empty()).then_some(v1::ListTrialsRequest { page_token, ..request });
                 trials
             }))
         });
         flatten(pages).map(|trial| Ok(trial?.into()))
     }
 
-    /// Every action of a finished trial.
+    /// Every action of a finished trial, with its frame if `frames` are wanted.
     pub fn actions(
         &self,
         id: ExperimentId,
         trial: u64,
+        frames: bool,
     ) -> Result<impl Iterator<Item = Result<TracedAction, Error>>, Error> {
-        let chunks =
-            self.call(self.stub.clone().stream_trace(pb::StreamTraceRequest { id: id.to_string(), trial }))?;
-        Ok(flatten(self.messages(chunks).map(|chunk| Ok(chunk?.actions))).map(|action| action?.try_into()))
-    }
-
-    /// Every frame that a node of a finished trial sent or received.
-    pub(crate) fn frames(
-        &self,
-        id: ExperimentId,
-        trial: u64,
-    ) -> Result<impl Iterator<Item = Result<pb::TracedFrame, Error>>, Error> {
-        let request = pb::StreamTraceRequest { id: id.to_string(), trial };
-        let chunks = self.call(self.experiments.clone().stream_frames(request))?;
-        Ok(flatten(self.messages(chunks).map(|chunk| Ok(chunk?.frames))))
+        if frames {
+            self.require_current("give a trial's frames")?;
+        }
+        let request = v1::StreamTraceRequest { id: id.to_string(), trial, frames };
+        let chunks = self.messages(self.call(self.stub.clone().stream_trace(request))?);
+        Ok(flatten(chunks.map(|chunk| Ok(chunk?.actions))).map(|action| action?.try_into()))
     }
 
     /// The samples of a finished trial's listens that the audit disagreed with.
@@ -227,14 +184,15 @@ impl Client {
         &self,
         id: ExperimentId,
         trial: u64,
-    ) -> Result<impl Iterator<Item = Result<pb::ListenRecording, Error>>, Error> {
-        let request = pb::StreamListensRequest { id: id.to_string(), trial };
-        Ok(self.messages(self.call(self.recordings.clone().stream_listens(request))?))
+    ) -> Result<impl Iterator<Item = Result<v1::ListenRecording, Error>>, Error> {
+        self.require_current("give a trial's listens")?;
+        let request = v1::StreamListensRequest { id: id.to_string(), trial };
+        Ok(self.messages(self.call(self.stub.clone().stream_listens(request))?))
     }
 
     /// The coordinator and its daemons.
     pub fn lab_status(&self) -> Result<LabStatus, Error> {
-        self.call(self.stub.clone().get_status(with_deadline(pb::GetStatusRequest {})))?.try_into()
+        self.call(self.stub.clone().get_status(with_deadline(v1::GetStatusRequest {})))?.try_into()
     }
 
     /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`.
@@ -244,16 +202,35 @@ impl Client {
         medium: Option<&str>,
     ) -> Result<CalibrationReport, Error> {
         let experiment = experiment.points()[0].settings.to_json().to_string();
-        let request = pb::CalibrateRequest { experiment, medium: medium.unwrap_or_default().into() };
+        let request = v1::CalibrateRequest { experiment, medium: medium.unwrap_or_default().into() };
         let reply = self.call_within(LONG_TIMEOUT, self.stub.clone().calibrate(request))?;
         Ok(serde_json::from_str(&reply.calibration_json)?)
     }
 
     /// Takes every radio off the air.
     pub fn stop_all(&self) -> Result<Stopped, Error> {
-        let reply = self.call(self.stub.clone().stop_all(with_deadline(pb::StopAllRequest {})))?;
+        let reply = self.call(self.stub.clone().stop_all(with_deadline(v1::StopAllRequest {})))?;
         let cancelled = reply.cancelled.iter().map(|id| id.parse()).collect::<Result<_, _>>()?;
         Ok(Stopped { cancelled, daemons: reply.daemons, unconfirmed: reply.unconfirmed })
+    }
+
+    /// Asks first, since a coordinator ignores the fields that it does not know.
+    fn require_current(&self, to: &str) -> Result<(), Error> {
+        let lab = self.call(self.stub.clone().get_status(with_deadline(v1::GetStatusRequest {})))?;
+        (lab.api_level >= v1::API_LEVEL).then_some(()).ok_or_else(|| Error::Internal(self.too_old(to)))
+    }
+
+    fn too_old(&self, to: &str) -> String {
+        format!("the coordinator at {} is too old to {to} for this hopyard; update it to {VERSION}", self.url)
+    }
+
+    /// The call that `status` answers has taken effect, so it does not fail for want of the owner's name.
+    fn read_status(&self, status: v1::ExperimentStatus) -> Result<ExperimentStatus, Error> {
+        static WARNING: Once = Once::new();
+        if status.owner.is_none() {
+            WARNING.call_once(|| tracing::warn!("{}", self.too_old("name the owners of experiments")));
+        }
+        status.try_into()
     }
 
     fn call<T>(&self, call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T, Error> {
@@ -273,16 +250,6 @@ impl Client {
     fn messages<T>(&self, mut stream: Streaming<T>) -> impl Iterator<Item = Result<T, Error>> {
         let mut next = move || self.runtime.block_on(stream.message());
         std::iter::from_fn(move || next().map_err(|status| read_error(&self.url, &status)).transpose())
-    }
-}
-
-/// The answer to `call`, or none if the coordinator lacks the method.
-async fn if_known<T>(
-    call: impl Future<Output = Result<Response<T>, Status>>,
-) -> Result<Response<Option<T>>, Status> {
-    match call.await {
-        Err(status) if status.code() == Code::Unimplemented => Ok(Response::new(None)),
-        answer => answer.map(|answer| answer.map(Some)),
     }
 }
 

@@ -1,5 +1,5 @@
 //! The coordinator's gRPC and HTTP services, and the client of the first.
 
 pub(super) mod client;
-pub(super) mod grpc;
+pub(crate) mod grpc;
 pub(super) mod http;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::Lab;
-use super::conduct::{self, Participant};
+use super::conduct::{self, RemoteDaemon};
 use super::registry::{LineUp, Need};
 use crate::catalogue::Catalogue;
 use crate::coordinator::Error;
@@ -48,7 +48,7 @@ impl Lab {
                 radio.sdr.is_some() && medium.is_none_or(|medium| medium == radio.medium)
             })
         });
-        let medium_of = |daemon: &Participant| daemon.status.radio.clone().unwrap_or_default().medium;
+        let medium_of = |daemon: &RemoteDaemon| daemon.status.radio.clone().unwrap_or_default().medium;
         let medium = radios.first().map(medium_of).unwrap_or_default();
         if let Some(other) = radios.iter().map(medium_of).find(|other| *other != medium) {
             return Err(InputError::new(format!(

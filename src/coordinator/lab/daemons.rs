@@ -8,14 +8,14 @@ use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use super::conduct::{self, ConductedTrial, Participant};
+use super::conduct::{self, ConductedTrial, RemoteDaemon};
 use super::on_air_file::OnAirFile;
 use super::registry::{HEARTBEAT_TIMEOUT, LineUp, Need, Registration, Registry, SIMULATED};
 use crate::coordinator::{Error, TrialError};
 use crate::experiment::Trial;
 use crate::observer::{Observer, TrialProgress};
 use crate::results::TrialResult;
-use crate::rpc::{Credentials, pb};
+use crate::rpc::{Credentials, v1};
 
 const POLL: Duration = Duration::from_millis(5);
 /// How long a daemon's registration waits to learn which air it is on.
@@ -120,7 +120,7 @@ impl Lab {
 
     pub async fn join(
         self: &Arc<Self>,
-        participant: Participant,
+        participant: RemoteDaemon,
         url: &str,
         instance: &str,
     ) -> Result<Registration, Error> {
@@ -155,7 +155,7 @@ impl Lab {
     }
 
     /// Says whether `registration` still holds.
-    pub fn heartbeat(self: &Arc<Self>, registration: &Registration, status: pb::DaemonStatus) -> bool {
+    pub fn heartbeat(self: &Arc<Self>, registration: &Registration, status: v1::DaemonStatus) -> bool {
         let holds = self.registry.lock().heartbeat(registration, status, Instant::now());
         self.save_on_air_soon();
         holds

@@ -11,8 +11,8 @@ use tonic::Status;
 use super::Lab;
 use super::registry::ToStop;
 use crate::coordinator::Stopped;
-use crate::rpc::pb::daemon_client::DaemonClient;
-use crate::rpc::{Credentials, connect, describe, pb};
+use crate::rpc::v1::daemon_client::DaemonClient;
+use crate::rpc::{Credentials, connect, describe, v1};
 
 const ABORT_TIMEOUT: Duration = Duration::from_millis(1500);
 
@@ -70,13 +70,13 @@ async fn abort(daemon: ToStop, credentials: Credentials) -> (ToStop, Result<(), 
     let calling = async {
         let connection = daemon.connection.clone().map_or_else(|| connect(&daemon.url, &credentials), Ok);
         let mut client = DaemonClient::new(connection.map_err(|error| unreached(error.to_string()))?);
-        if client.status(pb::DaemonStatusRequest {}).await?.get_ref().name != daemon.name {
+        if client.status(v1::DaemonStatusRequest {}).await?.get_ref().name != daemon.name {
             return Err(Silence {
                 cause: format!("another daemon answers at {}", daemon.url),
                 is_gone: true,
             });
         }
-        Ok(client.abort(pb::AbortRequest::default()).await.map(drop)?)
+        Ok(client.abort(v1::AbortRequest::default()).await.map(drop)?)
     };
     let answer = tokio::time::timeout(ABORT_TIMEOUT, calling).await;
     (daemon, answer.unwrap_or_else(|_| Err(unreached(format!("no answer for {ABORT_TIMEOUT:?}")))))

@@ -3,8 +3,6 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use prost::Message;
-
 use super::Queue;
 use super::state::TakenTrial;
 use crate::coordinator::store::trace::{self, TracedAction};
@@ -73,7 +71,7 @@ impl<'a> TrialObserver<'a> {
         let Some(actions) = self.trace.as_mut().map(std::mem::take) else { return };
         self.attach(trace::ATTACHMENT, self.trace_parts, trace::encode(&actions));
         if self.has_frames {
-            self.attach(frames::ATTACHMENT, self.trace_parts, frames::of(&actions).encode_to_vec());
+            self.attach(frames::ATTACHMENT, self.trace_parts, frames::encode(&actions));
         }
         self.trace_parts += 1;
     }

@@ -5,7 +5,7 @@ use prost::Message;
 use super::Store;
 use crate::coordinator::{Error, ExperimentId};
 use crate::recording::ListenRecording;
-use crate::rpc::pb;
+use crate::rpc::v1;
 
 /// Their name among a trial's attachments. Each part is a `ListenRecording` message, and an empty one ends them.
 pub(crate) const ATTACHMENT: &str = "listens";
@@ -13,7 +13,7 @@ pub(crate) const ATTACHMENT: &str = "listens";
 /// The parts to store. The last one also removes whatever an interrupted run of the trial left.
 pub(crate) fn encode(recordings: Vec<ListenRecording>) -> impl Iterator<Item = Vec<u8>> {
     let parts = recordings.into_iter().map(|ListenRecording { slot, node, meta, data }| {
-        pb::ListenRecording { slot, node, sigmf_meta: meta, sigmf_data: data }.encode_to_vec()
+        v1::ListenRecording { slot, node, sigmf_meta: meta, sigmf_data: data }.encode_to_vec()
     });
     parts.chain([Vec::new()])
 }
@@ -24,7 +24,7 @@ impl Store {
         &self,
         id: ExperimentId,
         number: u64,
-        take: impl Fn(pb::ListenRecording) -> Result<(), Error>,
+        take: impl Fn(v1::ListenRecording) -> Result<(), Error>,
     ) -> Result<(), Error> {
         self.trial(id, number)?;
         for part in 0.. {
@@ -33,7 +33,7 @@ impl Store {
                 break;
             }
             let damaged = |_| Error::Lost("a stored listen is damaged".into());
-            take(pb::ListenRecording::decode(&bytes[..]).map_err(damaged)?)?;
+            take(v1::ListenRecording::decode(&bytes[..]).map_err(damaged)?)?;
         }
         self.status(id).map(drop)
     }

@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 use super::retrace::Retrace;
 use super::{ALL, COLUMNS, Extent, Picture, PictureBuilder, Spectrometer, sampling_step};
 use crate::coordinator::Error;
-use crate::coordinator::store::trace::TracedAction;
+use crate::coordinator::store::trace::Take;
 use crate::experiment::{Backend, Trial};
 use crate::jammer::Knowledge;
 use crate::loopback::SampledMedium;
@@ -15,9 +15,6 @@ use crate::model::{Medium, Stop};
 use crate::observer::{MonitorPlan, Observer, PlayedSlot, TrialProgress};
 use crate::results::TrialResult;
 use crate::slot::Slot;
-
-/// Takes a chunk of a trace. An error ends the reading.
-type TakeChunk<'a> = &'a mut (dyn FnMut(&[TracedAction]) -> Result<(), Error> + Send);
 
 /// Where a trial's slots come from.
 pub(crate) enum Source<'a> {
@@ -28,7 +25,7 @@ pub(crate) enum Source<'a> {
     /// The function that plays it again with no modem, and compares the end with its hash.
     Rebuilt(&'a dyn Fn(&mut dyn Observer) -> Result<(), Error>),
     /// The function that reads its trace.
-    Trace(&'a dyn Fn(TakeChunk<'_>) -> Result<(), Error>),
+    Trace(&'a dyn Fn(Take<'_>) -> Result<(), Error>),
 }
 
 /// Paints some slots of a trial.
@@ -102,7 +99,7 @@ impl Replay {
         Ok(crate::backend::simulate(&trial, self)?)
     }
 
-    fn retrace(&mut self, read: &dyn Fn(TakeChunk<'_>) -> Result<(), Error>) -> Result<(), Error> {
+    fn retrace(&mut self, read: &dyn Fn(Take<'_>) -> Result<(), Error>) -> Result<(), Error> {
         let mut retrace = Retrace::new(&self.trial, self);
         let read = read(&mut |chunk| {
             retrace.play(chunk, self);

@@ -3,14 +3,14 @@
 use std::os::unix::fs::PermissionsExt;
 
 use hopyard::coordinator::Client;
-use hopyard::rpc::{Credentials, connect, pb};
-use prost::Message;
+use hopyard::rpc::{Credentials, connect};
 use tokio::runtime::Runtime;
 use tonic::{Code, Request};
 use tonic_prost::ProstCodec;
 
 use super::api::{http_get, http_get_as};
 use super::lab::*;
+use crate::released::proto::current_files;
 use crate::support::{hopyard, json_of, stderr};
 
 /// Any other method of ours changes something. This list is the test's own, so that a slip in the guard's shows.
@@ -28,7 +28,7 @@ const LOOKING: [&str; 11] = [
     "GetStatus",
 ];
 
-const FOR_USERS: [&str; 6] = ["Submit", "SubmitPart", "Cancel", "Delete", "DeleteSeveral", "StopAll"];
+const FOR_USERS: [&str; 6] = ["Submit", "SubmitPart", "Cancel", "Delete", "DeleteExperiments", "StopAll"];
 
 impl Lab {
     /// A lab whose services all have TLS and tokens.
@@ -65,7 +65,7 @@ async fn first_answer(url: &str, credentials: &Credentials, path: &str) -> Code 
 
 /// The methods of `service`, from the descriptors, each with whether it only looks.
 fn methods(service: &str) -> Vec<(String, bool)> {
-    let files = prost_types::FileDescriptorSet::decode(pb::DESCRIPTORS).unwrap().file;
+    let files = current_files();
     let found = files.iter().flat_map(|file| &file.service).find(|found| found.name() == service).unwrap();
     let ours = found
         .method
@@ -102,9 +102,9 @@ fn every_rpc_checks_its_token_and_no_secret_is_logged_or_stored() {
     };
     Runtime::new().unwrap().block_on(async {
         let of_coordinator =
-            ["Coordinator", "Experiments", "Deletions", "Recordings"].map(|name| (name, coordinator.url()));
+            ["Coordinator", "Experiments", "Recordings"].map(|name| (name, coordinator.url()));
         let of_daemon = ["Daemon", "Frames", "Diagnostics"].map(|name| (name, daemons[0].url()));
-        let of_air = ["Air", "AirIdentity"].map(|name| (name, air.url()));
+        let of_air = ["Air", "TunedAir", "AirIdentity"].map(|name| (name, air.url()));
         for (service, url) in of_coordinator.into_iter().chain(of_daemon).chain(of_air) {
             for (path, only_looks) in methods(service) {
                 assert_eq!(first_answer(url, &lab.trusting(), &path).await, Code::Unauthenticated, "{path}");

@@ -146,7 +146,7 @@ fn a_store_of_format_1_is_read_and_its_work_taken_up() {
 
     let trial = trials(result_of(&client, on_daemons)).remove(0);
     assert_eq!(trial.radios[1].name, "radio-1");
-    let actions = client.actions(on_daemons, 0).unwrap().map(Result::unwrap).count();
+    let actions = client.actions(on_daemons, 0, true).unwrap().map(Result::unwrap).count();
     assert_eq!(actions as u64, trial.nodes.iter().map(|node| node.energy).sum::<u64>());
     assert_eq!(client.experiment(cancelled).unwrap().0.state, ExperimentState::Cancelled);
     assert_undisturbed(&client, half_done, &tiny(&["backend=model", "trials=4"]));

@@ -164,7 +164,7 @@ fn a_replay_shows_the_first_slot_that_differs_from_what_radios_did() {
 
     let model = client.submit(&tiny(&["backend=model", "trials=2"])).unwrap().id;
     result_of(&client, model);
-    let mut pairs = client.actions(noisy, 1).unwrap().zip(client.actions(model, 1).unwrap());
+    let mut pairs = client.actions(noisy, 1, true).unwrap().zip(client.actions(model, 1, true).unwrap());
     let (heard, ideal) =
         pairs.find_map(|(a, b)| Some((a.unwrap(), b.unwrap())).filter(|(a, b)| a != b)).unwrap();
     for (report, stored, replayed) in [

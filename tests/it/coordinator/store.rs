@@ -12,7 +12,7 @@ fn a_stored_trial_gives_its_actions_after_the_modem_has_changed() {
     let id = client.submit(&tiny(&["backend=loopback", "air.ebn0_db=5"])).unwrap().id;
     let audit = trials(result_of(&client, id))[0].audit;
     assert!(audit.agreeing() < audit.listens());
-    let before: Vec<_> = client.actions(id, 0).unwrap().map(Result::unwrap).collect();
+    let before: Vec<_> = client.actions(id, 0, true).unwrap().map(Result::unwrap).collect();
     coordinator.kill();
 
     // Other noise stands in for another modem.
@@ -20,9 +20,9 @@ fn a_stored_trial_gives_its_actions_after_the_modem_has_changed() {
     let change = r#"UPDATE definitions SET json = replace(json, '"ebn0_db":5', '"ebn0_db":25') WHERE json LIKE '%"ebn0_db":5%'"#;
     assert_eq!(store.execute(change, []).unwrap(), 1);
     let (_coordinator, client) = lab.coordinator("");
-    assert_eq!(client.actions(id, 0).unwrap().map(Result::unwrap).collect::<Vec<_>>(), before);
+    assert_eq!(client.actions(id, 0, true).unwrap().map(Result::unwrap).collect::<Vec<_>>(), before);
     store.execute("DELETE FROM attachments", []).unwrap();
-    assert!(matches!(client.actions(id, 0).unwrap().last(), Some(Err(Error::Lost(_)))));
+    assert!(matches!(client.actions(id, 0, true).unwrap().last(), Some(Err(Error::Lost(_)))));
 }
 
 #[test]
@@ -102,7 +102,7 @@ fn a_store_of_format_2_is_read_whole() {
         let id = id.parse().unwrap();
         assert_eq!(client.experiment(id).unwrap().0.owner.as_deref(), Some("group-a"));
         assert_eq!(trials(result_of(&client, id))[0].trace_hash, hash);
-        assert_eq!(client.actions(id, 0).unwrap().map(Result::unwrap).count(), actions);
+        assert_eq!(client.actions(id, 0, true).unwrap().map(Result::unwrap).count(), actions);
     }
     let frames = call(&coordinator, "export 2 --rows frames", None).output().unwrap().stdout;
     assert!(frames.starts_with(b"slot,node,sender,data\n2,0,0,\n3,0,0,\n3,1,0,\n"));

@@ -2,6 +2,7 @@
 
 #[rustfmt::skip]
 mod paths;
+pub mod proto;
 mod radio;
 
 use hopyard::experiment::{Backend, Experiment};

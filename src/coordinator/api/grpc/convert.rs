@@ -3,29 +3,27 @@
 use prost_types::Timestamp;
 use tonic::{Code, Status};
 
-use crate::coordinator::store::trace::TracedAction;
 use crate::coordinator::{
     DaemonRecord, DaemonState, Error, ExperimentState, ExperimentStatus, FinishedTrial, LabStatus, Moment,
-    RunningTrial, Submission,
+    RunningTrial, Submission, TracedAction,
 };
-use crate::daemon::wire::{read_act, write_act};
 use crate::input::InputError;
-use crate::rpc::{describe, pb};
+use crate::rpc::{describe, v1};
 use crate::slot::NodeAction;
 
 const EXPERIMENT_STATES: [(ExperimentState, i32); 5] = [
-    (ExperimentState::Queued, pb::ExperimentState::Queued as i32),
-    (ExperimentState::Running, pb::ExperimentState::Running as i32),
-    (ExperimentState::Done, pb::ExperimentState::Done as i32),
-    (ExperimentState::Cancelled, pb::ExperimentState::Cancelled as i32),
-    (ExperimentState::Failed, pb::ExperimentState::Failed as i32),
+    (ExperimentState::Queued, v1::ExperimentState::Queued as i32),
+    (ExperimentState::Running, v1::ExperimentState::Running as i32),
+    (ExperimentState::Done, v1::ExperimentState::Done as i32),
+    (ExperimentState::Cancelled, v1::ExperimentState::Cancelled as i32),
+    (ExperimentState::Failed, v1::ExperimentState::Failed as i32),
 ];
 
 const DAEMON_STATES: [(DaemonState, i32); 4] = [
-    (DaemonState::Ready, pb::DaemonState::Ready as i32),
-    (DaemonState::Busy, pb::DaemonState::Busy as i32),
-    (DaemonState::Offline, pb::DaemonState::Offline as i32),
-    (DaemonState::SetAside, pb::DaemonState::SetAside as i32),
+    (DaemonState::Ready, v1::DaemonState::Ready as i32),
+    (DaemonState::Busy, v1::DaemonState::Busy as i32),
+    (DaemonState::Offline, v1::DaemonState::Offline as i32),
+    (DaemonState::SetAside, v1::DaemonState::SetAside as i32),
 ];
 
 fn write_state<T: PartialEq>(states: &[(T, i32)], state: T) -> i32 {
@@ -94,7 +92,7 @@ pub fn read_error(url: &str, status: &Status) -> Error {
     }
 }
 
-impl From<&Submission> for pb::SubmitRequest {
+impl From<&Submission> for v1::SubmitRequest {
     fn from(submission: &Submission) -> Self {
         Self {
             experiment: submission.experiment.clone(),
@@ -103,14 +101,15 @@ impl From<&Submission> for pb::SubmitRequest {
             start_time: submission.start_time.map(write_time),
             request_id: submission.request_id.clone().unwrap_or_default(),
             medium: submission.medium.clone().unwrap_or_default(),
+            skipped: Vec::new(),
         }
     }
 }
 
-impl TryFrom<pb::SubmitRequest> for Submission {
+impl TryFrom<v1::SubmitRequest> for Submission {
     type Error = Error;
 
-    fn try_from(request: pb::SubmitRequest) -> Result<Self, Error> {
+    fn try_from(request: v1::SubmitRequest) -> Result<Self, Error> {
         let start_time = read_time(request.start_time);
         if start_time.is_some() != request.start_time.is_some() {
             return Err(InputError::new("start_time is out of range")
@@ -129,10 +128,10 @@ impl TryFrom<pb::SubmitRequest> for Submission {
     }
 }
 
-impl From<ExperimentStatus> for pb::ExperimentStatus {
+impl From<ExperimentStatus> for v1::ExperimentStatus {
     fn from(status: ExperimentStatus) -> Self {
         let running = |RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }| {
-            pb::RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }
+            v1::RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }
         };
         Self {
             id: status.id.to_string(),
@@ -154,15 +153,16 @@ impl From<ExperimentStatus> for pb::ExperimentStatus {
             expected_start: status.expected_start.map(write_time),
             running: status.running.into_iter().map(running).collect(),
             version: status.version,
+            owner: Some(status.owner.unwrap_or_default()),
         }
     }
 }
 
-impl TryFrom<pb::ExperimentStatus> for ExperimentStatus {
+impl TryFrom<v1::ExperimentStatus> for ExperimentStatus {
     type Error = Error;
 
-    fn try_from(status: pb::ExperimentStatus) -> Result<Self, Error> {
-        let running = |pb::RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }| {
+    fn try_from(status: v1::ExperimentStatus) -> Result<Self, Error> {
+        let running = |v1::RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }| {
             RunningTrial { number, seed, slot, nodes, informed, halted, jammer_energy }
         };
         Ok(Self {
@@ -185,47 +185,41 @@ impl TryFrom<pb::ExperimentStatus> for ExperimentStatus {
             expected_start: read_time(status.expected_start),
             running: status.running.into_iter().map(running).collect(),
             version: status.version,
-            owner: None,
+            owner: status.owner.and_then(unless_empty),
         })
     }
 }
 
-impl From<FinishedTrial> for pb::FinishedTrial {
+impl From<FinishedTrial> for v1::FinishedTrial {
     fn from(trial: FinishedTrial) -> Self {
         Self { number: trial.number, point: trial.point as u32, result_json: trial.json }
     }
 }
 
-impl From<pb::FinishedTrial> for FinishedTrial {
-    fn from(trial: pb::FinishedTrial) -> Self {
+impl From<v1::FinishedTrial> for FinishedTrial {
+    fn from(trial: v1::FinishedTrial) -> Self {
         Self { number: trial.number, point: trial.point as usize, json: trial.result_json }
     }
 }
 
-impl From<&TracedAction> for pb::TracedAction {
-    fn from(
-        &TracedAction { action: NodeAction { slot, node, channel, act, .. }, jammed }: &TracedAction,
-    ) -> Self {
-        Self { slot, node, channel, act: write_act(act), jammed }
-    }
+pub fn write_action(row: &TracedAction, with_frame: bool) -> v1::TracedAction {
+    let v1::PastAction { slot, node, channel, act, frame } = (&row.action).into();
+    v1::TracedAction { slot, node, channel, act, jammed: row.jammed, frame: frame.filter(|_| with_frame) }
 }
 
-impl TryFrom<pb::TracedAction> for TracedAction {
+impl TryFrom<v1::TracedAction> for TracedAction {
     type Error = Error;
 
-    fn try_from(
-        pb::TracedAction { slot, node, channel, act, jammed }: pb::TracedAction,
-    ) -> Result<Self, Error> {
-        Ok(Self {
-            action: NodeAction::new(slot, node, channel, read_act(act).map_err(Error::Internal)?),
-            jammed,
-        })
+    fn try_from(row: v1::TracedAction) -> Result<Self, Error> {
+        let v1::TracedAction { slot, node, channel, act, jammed, frame } = row;
+        let action = NodeAction::try_from(v1::PastAction { slot, node, channel, act, frame });
+        Ok(Self { action: action.map_err(|flaw| Error::Internal(flaw.to_string()))?, jammed })
     }
 }
 
 /// `statuses` has one for each of the lab's daemons.
-pub fn write_lab(lab: LabStatus, statuses: Vec<pb::DaemonStatus>) -> pb::LabStatus {
-    let daemon = |(record, status): (DaemonRecord, pb::DaemonStatus)| pb::RegisteredDaemon {
+pub fn write_lab((lab, statuses): (LabStatus, Vec<v1::DaemonStatus>)) -> v1::LabStatus {
+    let daemon = |(record, status): (DaemonRecord, v1::DaemonStatus)| v1::RegisteredDaemon {
         status: Some(status),
         url: record.url,
         state: write_state(&DAEMON_STATES, record.state),
@@ -233,7 +227,7 @@ pub fn write_lab(lab: LabStatus, statuses: Vec<pb::DaemonStatus>) -> pb::LabStat
         failures: record.failures,
         last_heartbeat: Some(write_time(record.last_heartbeat)),
     };
-    pb::LabStatus {
+    v1::LabStatus {
         version: lab.version,
         started: Some(write_time(lab.started)),
         workers: lab.workers,
@@ -243,14 +237,15 @@ pub fn write_lab(lab: LabStatus, statuses: Vec<pb::DaemonStatus>) -> pb::LabStat
         stored_trials: lab.stored_trials,
         store_error: lab.store_error.unwrap_or_default(),
         daemons: lab.daemons.into_iter().zip(statuses).map(daemon).collect(),
+        api_level: v1::API_LEVEL,
     }
 }
 
-impl TryFrom<pb::LabStatus> for LabStatus {
+impl TryFrom<v1::LabStatus> for LabStatus {
     type Error = Error;
 
-    fn try_from(lab: pb::LabStatus) -> Result<Self, Error> {
-        let daemon = |daemon: pb::RegisteredDaemon| {
+    fn try_from(lab: v1::LabStatus) -> Result<Self, Error> {
+        let daemon = |daemon: v1::RegisteredDaemon| {
             Ok(DaemonRecord::new(
                 &daemon.status.unwrap_or_default(),
                 daemon.url,

@@ -7,11 +7,10 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};
 
-use super::{Replies, Reply, Service};
 use crate::coordinator::limits::{DOWNLOADS_EACH, MAX_DOWNLOADS};
 use crate::coordinator::shares::Core;
 use crate::coordinator::{Coordinator, Error, Work};
-use crate::rpc::{Caller, pb};
+use crate::rpc::{Caller, Replies, Reply, v1};
 
 /// Far below the 4 MiB that clients accept by default.
 const CHUNK_BYTES: usize = 256 << 10;
@@ -41,11 +40,11 @@ fn caller_left() -> Error {
 
 /// Streams what `produce` sends from a thread of its own.
 pub(super) fn download<T: Send + 'static>(
-    service: &Service,
+    coordinator: &Coordinator,
     caller: Caller,
     produce: impl FnOnce(&Coordinator, &Sink<'_, T>) -> Result<(), Error> + Send + 'static,
 ) -> Reply<Replies<T>> {
-    let coordinator = service.coordinator.clone();
+    let coordinator = coordinator.clone();
     let place = coordinator.join_line(&caller, Work::Download)?;
     let (sender, receiver) = mpsc::channel(2);
     tokio::spawn(async move {
@@ -78,16 +77,16 @@ pub(super) fn download<T: Send + 'static>(
 /// Cuts what is written to it into chunks of a result.
 pub(super) struct Chunker<'a> {
     chunk: Vec<u8>,
-    sink: &'a Sink<'a, pb::ResultChunk>,
+    sink: &'a Sink<'a, v1::ResultChunk>,
 }
 
 impl<'a> Chunker<'a> {
-    pub fn new(sink: &'a Sink<'a, pb::ResultChunk>) -> Self {
+    pub fn new(sink: &'a Sink<'a, v1::ResultChunk>) -> Self {
         Self { chunk: Vec::new(), sink }
     }
 
     pub fn finish(&mut self) -> Result<(), Error> {
-        self.sink.send(pb::ResultChunk { json: std::mem::take(&mut self.chunk).into() })
+        self.sink.send(v1::ResultChunk { json: std::mem::take(&mut self.chunk).into() })
     }
 }
 

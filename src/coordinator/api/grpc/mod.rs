@@ -1,11 +1,8 @@
 //! The coordinator's gRPC service.
 
-mod context;
-pub(super) mod convert;
+pub(crate) mod convert;
 mod download;
-mod experiments;
 mod register;
-mod service;
+pub(crate) mod service;
 
-use context::{Replies, Reply, Service, open};
-pub(crate) use service::routes;
+pub(crate) use service::serve;

@@ -8,21 +8,20 @@ use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Status, Streaming};
 
-use super::Replies;
-use crate::coordinator::lab::conduct::Participant;
+use crate::coordinator::lab::conduct::RemoteDaemon;
 use crate::coordinator::lab::registry::HEARTBEAT_TIMEOUT;
 use crate::coordinator::queue::check_label;
 use crate::coordinator::{Coordinator, Error};
-use crate::rpc::pb::daemon_client::DaemonClient;
-use crate::rpc::{connect, describe, pb};
+use crate::rpc::v1::daemon_client::DaemonClient;
+use crate::rpc::{Replies, connect, describe, v1};
 
 /// A silent daemon is offline long before this. Its stream is kept a while, in case it was only held up.
 const CLOSE_AFTER: Duration = Duration::from_secs(30);
 
 pub(super) async fn register(
     coordinator: &Coordinator,
-    request: Request<Streaming<pb::Heartbeat>>,
-) -> Result<Replies<pb::HeartbeatReply>, Status> {
+    request: Request<Streaming<v1::Heartbeat>>,
+) -> Result<Replies<v1::HeartbeatReply>, Status> {
     let peer = request.remote_addr().map(|address| address.ip().to_canonical());
     let mut heartbeats = request.into_inner();
     let first = timeout(HEARTBEAT_TIMEOUT, heartbeats.message())
@@ -38,7 +37,7 @@ pub(super) async fn register(
     tokio::spawn(async move {
         let why = loop {
             // A reply that is still unread says all that another would.
-            let _ = replies.try_send(Ok(pb::HeartbeatReply {}));
+            let _ = replies.try_send(Ok(v1::HeartbeatReply {}));
             let Ok(next) = timeout(CLOSE_AFTER, heartbeats.message()).await else {
                 break "its heartbeats stopped";
             };
@@ -53,10 +52,10 @@ pub(super) async fn register(
 }
 
 /// Tries the way back now, so that a wrong address or token shows in the daemon's log and not in someone's trial.
-async fn call_back(coordinator: &Coordinator, url: &str, name: &str) -> Result<Participant, Status> {
+async fn call_back(coordinator: &Coordinator, url: &str, name: &str) -> Result<RemoteDaemon, Status> {
     check_label("the daemon's name", name).map_err(Error::from)?;
     let connection = connect(url, &coordinator.lab.credentials).map_err(Error::from)?;
-    let mut request = Request::new(pb::DaemonStatusRequest {});
+    let mut request = Request::new(v1::DaemonStatusRequest {});
     request.set_timeout(HEARTBEAT_TIMEOUT);
     let refuse =
         |cause: String| Status::failed_precondition(format!("the coordinator cannot call {url}: {cause}"));
@@ -65,7 +64,7 @@ async fn call_back(coordinator: &Coordinator, url: &str, name: &str) -> Result<P
     if status.name != name {
         return Err(refuse("another daemon answers there".into()));
     }
-    Ok(Participant { status, connection })
+    Ok(RemoteDaemon { status, connection })
 }
 
 /// A daemon that listens on every address is called on the one that it called from.

@@ -1,53 +1,85 @@
 //! The gRPC methods, each a call of the coordinator's.
 
-use super::download::{Chunker, download};
-use super::{Replies, Reply, Service, convert, open, register};
-use crate::coordinator::limits::MAX_REQUEST_BYTES;
-use crate::coordinator::{Coordinator, ExperimentId, Stopped, Submission, Work};
-use crate::experiment::Experiment;
-use crate::input::Document;
-use crate::rpc::pb::deletions_server::DeletionsServer;
-use crate::rpc::pb::experiments_server::ExperimentsServer;
-use crate::rpc::pb::{self, coordinator_server::CoordinatorServer, recordings_server::RecordingsServer};
 use tokio_stream::StreamExt;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
-pub(crate) fn routes(coordinator: &Coordinator) -> Routes {
-    let service = Service { coordinator: coordinator.clone() };
-    Routes::new(CoordinatorServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
-        .add_service(ExperimentsServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
-        .add_service(DeletionsServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
-        .add_service(RecordingsServer::new(service))
+use super::download::{Chunker, download};
+use super::{convert, register};
+use crate::coordinator::limits::MAX_REQUEST_BYTES;
+use crate::coordinator::{Coordinator, Error, Stopped, Submission, Work};
+use crate::experiment::Experiment;
+use crate::input::{Document, InputError};
+use crate::rpc::v1::coordinator_server::{CoordinatorServer, SERVICE_NAME};
+use crate::rpc::{Caller, Listener, Replies, Reply, v1};
+
+/// Serves on `listener` until the coordinator stops.
+pub(crate) async fn serve(listener: Listener, coordinator: Coordinator) {
+    let (stopping, service) = (coordinator.stopping(), Service { coordinator });
+    let routes =
+        Routes::new(CoordinatorServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES));
+    let listener = listener.offering(&[SERVICE_NAME]);
+    #[cfg(not(without_compat))]
+    let (listener, routes) = crate::compat::rpc::coordinator::mount(listener, routes, service);
+    listener.serve(routes, stopping).await;
+}
+
+#[derive(Clone)]
+pub(crate) struct Service {
+    coordinator: Coordinator,
+}
+
+impl Service {
+    /// Works out the answer to `request` on a thread, after its caller's earlier calls.
+    pub async fn answer<In: Send + 'static, Out: Send + 'static>(
+        &self,
+        request: Request<In>,
+        work: impl FnOnce(&Coordinator, &Caller, In) -> Result<Out, Error> + Send + 'static,
+    ) -> Reply<Out> {
+        let (caller, request) = open(request)?;
+        let working =
+            self.coordinator.in_turn(&caller, |coordinator, caller| work(coordinator, caller, request));
+        Ok(Response::new(working.await?))
+    }
+}
+
+/// Who calls, and with what. Where there are no tokens, each connection has a user's share of calls and downloads.
+fn open<T>(request: Request<T>) -> Result<(Caller, T), Status> {
+    let caller = request.extensions().get::<Caller>().cloned();
+    let mut caller = caller.ok_or_else(|| Status::internal("the call's token was not checked"))?;
+    if caller.fingerprint.is_none() {
+        caller.user = request.remote_addr().map(|peer| peer.to_string()).unwrap_or_default();
+    }
+    Ok((caller, request.into_inner()))
 }
 
 /// Where a page begins, unless it is the first.
-fn cursor<T: std::str::FromStr>(page_token: &str) -> Result<Option<T>, Status> {
+fn cursor<T: std::str::FromStr>(page_token: &str) -> Result<Option<T>, Error> {
     let cursor = (!page_token.is_empty()).then(|| page_token.parse()).transpose();
-    cursor.map_err(|_| Status::invalid_argument("page_token must be a reply's next_page_token"))
+    cursor.map_err(|_| InputError::new("page_token must be a reply's next_page_token").into())
 }
 
 #[tonic::async_trait]
-impl pb::coordinator_server::Coordinator for Service {
-    type RegisterStream = Replies<pb::HeartbeatReply>;
-    type WatchStream = Replies<pb::ExperimentStatus>;
-    type GetResultStream = Replies<pb::ResultChunk>;
-    type StreamTraceStream = Replies<pb::TraceChunk>;
+impl v1::coordinator_server::Coordinator for Service {
+    type RegisterStream = Replies<v1::HeartbeatReply>;
+    type WatchStream = Replies<v1::ExperimentStatus>;
+    type GetResultStream = Replies<v1::ResultChunk>;
+    type StreamTraceStream = Replies<v1::TraceChunk>;
+    type StreamListensStream = Replies<v1::ListenRecording>;
 
-    async fn register(&self, request: Request<Streaming<pb::Heartbeat>>) -> Reply<Self::RegisterStream> {
+    async fn register(&self, request: Request<Streaming<v1::Heartbeat>>) -> Reply<Self::RegisterStream> {
         register::register(&self.coordinator, request).await.map(Response::new)
     }
 
-    async fn submit(&self, request: Request<pb::SubmitRequest>) -> Reply<pb::ExperimentStatus> {
-        let (caller, request) = open(request)?;
-        let submission = Submission::try_from(request)?;
-        let submitting = self
-            .coordinator
-            .in_turn(&caller, move |coordinator, caller| coordinator.queue.submit(caller, &submission, &[]));
-        Ok(Response::new(submitting.await?.into()))
+    async fn submit(&self, request: Request<v1::SubmitRequest>) -> Reply<v1::ExperimentStatus> {
+        self.answer(request, |coordinator, caller, request| {
+            let skipped: Vec<_> = request.skipped.iter().map(|range| range.start..range.end).collect();
+            Ok(coordinator.queue.submit(caller, &Submission::try_from(request)?, &skipped)?.into())
+        })
+        .await
     }
 
-    async fn cancel(&self, request: Request<pb::CancelRequest>) -> Reply<pb::ExperimentStatus> {
+    async fn cancel(&self, request: Request<v1::CancelRequest>) -> Reply<v1::ExperimentStatus> {
         let (caller, request) = open(request)?;
         let id = request.id.parse()?;
         let cancelling =
@@ -57,125 +89,126 @@ impl pb::coordinator_server::Coordinator for Service {
 
     async fn get_experiment(
         &self,
-        request: Request<pb::GetExperimentRequest>,
-    ) -> Reply<pb::GetExperimentResponse> {
-        let (caller, request) = open(request)?;
-        let id = request.id.parse()?;
-        let both = self.coordinator.in_turn(&caller, move |coordinator, _| {
-            Ok((coordinator.queue.status(id)?, coordinator.store.definition(id)?.json.to_string()))
-        });
-        let (status, experiment_json) = both.await?;
-        Ok(Response::new(pb::GetExperimentResponse { status: Some(status.into()), experiment_json }))
+        request: Request<v1::GetExperimentRequest>,
+    ) -> Reply<v1::GetExperimentResponse> {
+        self.answer(request, |coordinator, _, request| {
+            let id = request.id.parse()?;
+            let status = Some(coordinator.queue.status(id)?.into());
+            Ok(v1::GetExperimentResponse {
+                status,
+                experiment_json: coordinator.store.definition(id)?.json.to_string(),
+            })
+        })
+        .await
     }
 
     async fn list_experiments(
         &self,
-        request: Request<pb::ListExperimentsRequest>,
-    ) -> Reply<pb::ListExperimentsResponse> {
-        let (caller, pb::ListExperimentsRequest { page_size, page_token, unfinished_only }) = open(request)?;
-        let from: Option<ExperimentId> = cursor(&page_token)?;
-        let listing = self.coordinator.in_turn(&caller, move |coordinator, _| {
-            coordinator.queue.list(from, page_size as usize, unfinished_only)
-        });
-        let page = listing.await?;
-        Ok(Response::new(pb::ListExperimentsResponse {
-            experiments: page.items.into_iter().map(Into::into).collect(),
-            next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
-        }))
+        request: Request<v1::ListExperimentsRequest>,
+    ) -> Reply<v1::ListExperimentsResponse> {
+        self.answer(
+            request,
+            |coordinator, _, v1::ListExperimentsRequest { page_size, page_token, unfinished_only }| {
+                let page =
+                    coordinator.queue.list(cursor(&page_token)?, page_size as usize, unfinished_only)?;
+                Ok(v1::ListExperimentsResponse {
+                    experiments: page.items.into_iter().map(Into::into).collect(),
+                    next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
+                })
+            },
+        )
+        .await
     }
 
-    async fn watch(&self, request: Request<pb::WatchRequest>) -> Reply<Self::WatchStream> {
+    async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
         let (caller, request) = open(request)?;
         let place = self.coordinator.join_line(&caller, Work::Watch)?;
         let statuses = self.coordinator.queue.watch(request.id.parse()?, Some(place));
         Ok(Response::new(Box::pin(statuses.map(|status| Ok(status?.into())))))
     }
 
-    async fn get_result(&self, request: Request<pb::GetResultRequest>) -> Reply<Self::GetResultStream> {
-        let (caller, pb::GetResultRequest { id, partial }) = open(request)?;
+    async fn get_result(&self, request: Request<v1::GetResultRequest>) -> Reply<Self::GetResultStream> {
+        let (caller, v1::GetResultRequest { id, partial }) = open(request)?;
         let id = id.parse()?;
-        download(self, caller, move |coordinator, sink| {
+        download(&self.coordinator, caller, move |coordinator, sink| {
             let mut chunker = Chunker::new(sink);
-            coordinator
-                .store
-                .write_result(coordinator.queue.status(id)?, partial, &mut chunker, &|| sink.pause())?;
+            let status = coordinator.queue.status(id)?;
+            coordinator.store.write_result(status, partial, &mut chunker, &|| sink.pause())?;
             chunker.finish()
         })
     }
 
-    async fn list_trials(&self, request: Request<pb::ListTrialsRequest>) -> Reply<pb::ListTrialsResponse> {
-        let (caller, request) = open(request)?;
-        let (id, from) = (request.id.parse()?, cursor(&request.page_token)?.unwrap_or(request.first_number));
-        let listing = self.coordinator.in_turn(&caller, move |coordinator, _| {
-            coordinator.store.trials(id, from, request.page_size as usize)
-        });
-        let page = listing.await?;
-        Ok(Response::new(pb::ListTrialsResponse {
-            trials: page.items.into_iter().map(Into::into).collect(),
-            next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
-        }))
+    async fn list_trials(&self, request: Request<v1::ListTrialsRequest>) -> Reply<v1::ListTrialsResponse> {
+        self.answer(request, |coordinator, _, request| {
+            let (id, from) =
+                (request.id.parse()?, cursor(&request.page_token)?.unwrap_or(request.first_number));
+            let page = coordinator.store.trials(id, from, request.page_size as usize)?;
+            Ok(v1::ListTrialsResponse {
+                trials: page.items.into_iter().map(Into::into).collect(),
+                next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
+            })
+        })
+        .await
     }
 
-    async fn stream_trace(&self, request: Request<pb::StreamTraceRequest>) -> Reply<Self::StreamTraceStream> {
-        let (caller, pb::StreamTraceRequest { id, trial }) = open(request)?;
+    async fn stream_trace(&self, request: Request<v1::StreamTraceRequest>) -> Reply<Self::StreamTraceStream> {
+        let (caller, v1::StreamTraceRequest { id, trial, frames }) = open(request)?;
         let id = id.parse()?;
-        download(self, caller, move |coordinator, sink| {
-            coordinator.store.trace(id, trial, &mut |actions| match actions {
+        download(&self.coordinator, caller, move |coordinator, sink| {
+            coordinator.store.trace(id, trial, &mut |rows| match rows {
                 [] => sink.pause(),
-                _ => sink.send(pb::TraceChunk { actions: actions.iter().map(Into::into).collect() }),
+                _ => sink.send(v1::TraceChunk {
+                    actions: rows.iter().map(|row| convert::write_action(row, frames)).collect(),
+                }),
             })
         })
     }
 
-    async fn calibrate(&self, request: Request<pb::CalibrateRequest>) -> Reply<pb::CalibrateResponse> {
-        let pb::CalibrateRequest { experiment, medium } = request.into_inner();
+    async fn calibrate(&self, request: Request<v1::CalibrateRequest>) -> Reply<v1::CalibrateResponse> {
+        let v1::CalibrateRequest { experiment, medium } = request.into_inner();
         let parse = move |coordinator: &Coordinator| {
-            Ok(Experiment::read(
-                Document::parse("the experiment", &experiment)?,
-                &[],
-                &coordinator.store.catalogue,
-            )?)
+            let file = Document::parse("the experiment", &experiment)?;
+            Ok(Experiment::read(file, &[], &coordinator.store.catalogue)?)
         };
         let experiment = self.coordinator.off_thread(parse).await?;
-        let calibration = self
-            .coordinator
-            .lab
-            .calibrate(&experiment.points()[0].settings, Some(&*medium).filter(|name| !name.is_empty()))
-            .await?;
-        let calibration_json =
-            serde_json::to_string(&calibration).map_err(crate::coordinator::Error::from)?;
-        Ok(Response::new(pb::CalibrateResponse { calibration_json }))
+        let medium = Some(&*medium).filter(|name| !name.is_empty());
+        let calibration = self.coordinator.lab.calibrate(&experiment.points()[0].settings, medium).await?;
+        let calibration_json = serde_json::to_string(&calibration).map_err(Error::from)?;
+        Ok(Response::new(v1::CalibrateResponse { calibration_json }))
     }
 
-    async fn stop_all(&self, _: Request<pb::StopAllRequest>) -> Reply<pb::StopAllResponse> {
+    async fn stop_all(&self, _: Request<v1::StopAllRequest>) -> Reply<v1::StopAllResponse> {
         // On a task of its own, so that it is carried through even if the caller goes away.
         let coordinator = self.coordinator.clone();
         let stopping = tokio::spawn(async move { coordinator.stop_all().await });
         let Stopped { cancelled, daemons, unconfirmed } =
             stopping.await.map_err(|error| Status::internal(error.to_string()))?;
         let cancelled = cancelled.iter().map(ToString::to_string).collect();
-        Ok(Response::new(pb::StopAllResponse { cancelled, daemons, unconfirmed }))
+        Ok(Response::new(v1::StopAllResponse { cancelled, daemons, unconfirmed }))
     }
 
-    async fn get_status(&self, request: Request<pb::GetStatusRequest>) -> Reply<pb::LabStatus> {
-        let (caller, _) = open(request)?;
-        let (lab, statuses) =
-            self.coordinator.in_turn(&caller, |coordinator, _| Ok(coordinator.lab_report())).await?;
-        Ok(Response::new(convert::write_lab(lab, statuses)))
+    async fn get_status(&self, request: Request<v1::GetStatusRequest>) -> Reply<v1::LabStatus> {
+        self.answer(request, |coordinator, _, _| Ok(convert::write_lab(coordinator.lab_report()))).await
     }
-}
 
-#[tonic::async_trait]
-impl pb::recordings_server::Recordings for Service {
-    type StreamListensStream = Replies<pb::ListenRecording>;
+    async fn delete_experiments(
+        &self,
+        request: Request<v1::DeleteExperimentsRequest>,
+    ) -> Reply<v1::DeleteExperimentsResponse> {
+        self.answer(request, |coordinator, caller, request| {
+            let ids = request.ids.iter().map(|id| id.parse()).collect::<Result<Vec<_>, _>>()?;
+            Ok(v1::DeleteExperimentsResponse { trials: coordinator.queue.delete(caller, &ids)? })
+        })
+        .await
+    }
 
     async fn stream_listens(
         &self,
-        request: Request<pb::StreamListensRequest>,
+        request: Request<v1::StreamListensRequest>,
     ) -> Reply<Self::StreamListensStream> {
-        let (caller, pb::StreamListensRequest { id, trial }) = open(request)?;
+        let (caller, v1::StreamListensRequest { id, trial }) = open(request)?;
         let id = id.parse()?;
-        download(self, caller, move |coordinator, sink| {
+        download(&self.coordinator, caller, move |coordinator, sink| {
             coordinator.store.listens(id, trial, |listen| sink.send(listen))
         })
     }

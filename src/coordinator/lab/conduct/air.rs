@@ -15,9 +15,8 @@ use crate::coordinator::TrialError;
 use crate::experiment::{Engine, Experiment, Settings, Trial};
 use crate::input::InputError;
 use crate::observer::MonitorPlan;
-use crate::rpc::pb::air_client::AirClient;
-use crate::rpc::pb::air_identity_client::AirIdentityClient;
-use crate::rpc::pb::{AirEvent, IdentifyRequest, OpenAirRequest, air_event};
+use crate::rpc::v1::air_client::AirClient;
+use crate::rpc::v1::{AirEvent, IdentifyRequest, OpenAirRequest, air_event};
 use crate::rpc::{Connection, Credentials, connect, describe};
 
 fn failed(url: &str, cause: &str) -> TrialError {
@@ -87,7 +86,7 @@ pub(super) async fn open(
 pub(crate) async fn identify(url: &str, credentials: &Credentials) -> Result<Option<String>, TrialError> {
     // A new connection, since one that a cut network left half open would hide that the air is back.
     let connection = connect(url, credentials)?;
-    match with_timeout(AirIdentityClient::new(connection).identify(IdentifyRequest {})).await {
+    match with_timeout(AirClient::new(connection).identify(IdentifyRequest {})).await {
         Ok(reply) => Ok(Some(reply.into_inner().instance)),
         Err(status) if status.code() == Code::Unimplemented => Ok(None),
         Err(status) => Err(TrialError::Interrupted(describe(&status))),

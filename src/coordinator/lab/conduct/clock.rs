@@ -8,8 +8,8 @@ use tonic::Status;
 use crate::daemon::read_time;
 use crate::radio::sdr::Offset;
 use crate::radio::sdr::time::host_now;
-use crate::rpc::pb::daemon_client::DaemonClient;
-use crate::rpc::{Connection, pb};
+use crate::rpc::v1::daemon_client::DaemonClient;
+use crate::rpc::{Connection, v1};
 
 /// The best measurement so far. Clones share it.
 #[derive(Clone, Default)]
@@ -24,8 +24,9 @@ impl DaemonClock {
     ) -> Result<(), Status> {
         for _ in 0..times {
             let asked = host_now();
-            let reading = client.read_clock(pb::ReadClockRequest {}).await?.into_inner().host_nanos;
-            let newer = Offset::measure(asked, read_time(reading).map_err(Status::out_of_range)?, host_now());
+            let reading = client.read_clock(v1::ReadClockRequest {}).await?.into_inner().host_nanos;
+            let reading = read_time(reading).map_err(|flaw| Status::out_of_range(flaw.to_string()))?;
+            let newer = Offset::measure(asked, reading, host_now());
             self.0.lock().get_or_insert(newer).improve(newer);
         }
         Ok(())
@@ -37,7 +38,7 @@ impl DaemonClock {
     }
 
     /// What the daemon needs to turn its host time into lab time.
-    pub(super) fn for_daemon(&self) -> Option<pb::ClockOffset> {
+    pub(super) fn for_daemon(&self) -> Option<v1::ClockOffset> {
         self.best().map(|offset| offset.reversed().into())
     }
 }

@@ -1,6 +1,5 @@
 //! The conductor's calls to one daemon.
 
-use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, SystemTime};
@@ -8,9 +7,9 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
+use tokio_stream::StreamExt;
 use tokio_stream::wrappers::UnboundedReceiverStream;
-use tokio_stream::{Stream, StreamExt};
-use tonic::{Code, Status};
+use tonic::{Code, Status, Streaming};
 
 use super::clock::DaemonClock;
 use super::events::Event;
@@ -22,10 +21,8 @@ use crate::radio::sdr::calibration::{Findings, FrontEnd};
 use crate::radio::sdr::time::{Nanos, host_now, seconds};
 use crate::radio::sdr::{self, Survey};
 use crate::results::RadioReport;
-use crate::rpc::pb::daemon_client::DaemonClient;
-use crate::rpc::pb::diagnostics_client::DiagnosticsClient;
-use crate::rpc::pb::frames_client::FramesClient;
-use crate::rpc::{Connection, describe, pb};
+use crate::rpc::v1::daemon_client::DaemonClient;
+use crate::rpc::{Connection, describe, v1};
 use crate::slot::Slot;
 
 /// Well inside the shortest lease.
@@ -54,17 +51,15 @@ pub(super) async fn with_timeout<T>(call: impl Future<Output = Result<T, Status>
     Err(Status::deadline_exceeded(format!("no answer for {:?}", RENEW_EVERY * MOST_MISSED_RENEWALS)))
 }
 
-pub(super) type LogStream = Pin<Box<dyn Stream<Item = Result<pb::FramedLogChunk, Status>> + Send>>;
+pub(super) type LogStream = Streaming<v1::LogChunk>;
 
 /// A daemon in a trial.
 #[derive(Clone)]
 pub(super) struct Member {
-    status: pb::DaemonStatus,
+    status: v1::DaemonStatus,
     role: Role,
     trial_id: String,
     client: DaemonClient<Connection>,
-    diagnostics: DiagnosticsClient<Connection>,
-    frames: FramesClient<Connection>,
     /// Measured only for a real radio.
     clock: DaemonClock,
     /// What a real radio last said of its slot clock in this run.
@@ -72,15 +67,13 @@ pub(super) struct Member {
 }
 
 impl Member {
-    pub(super) fn new(daemon: &Participant, role: Role, trial_id: &str) -> Self {
+    pub(super) fn new(daemon: &RemoteDaemon, role: Role, trial_id: &str) -> Self {
         let client = DaemonClient::new(daemon.connection.clone()).max_decoding_message_size(LARGEST_CHUNK);
         Self {
             status: daemon.status.clone(),
             role,
             trial_id: trial_id.into(),
             client,
-            diagnostics: DiagnosticsClient::new(daemon.connection.clone()),
-            frames: FramesClient::new(daemon.connection.clone()).max_decoding_message_size(LARGEST_CHUNK),
             clock: DaemonClock::default(),
             uncertainty: Arc::default(),
         }
@@ -91,7 +84,7 @@ impl Member {
         Self { trial_id: id.into(), uncertainty: Arc::default(), ..self.clone() }
     }
 
-    fn sdr(&self) -> Option<&pb::SdrInfo> {
+    fn sdr(&self) -> Option<&v1::SdrInfo> {
         self.status.radio.as_ref()?.sdr.as_ref()
     }
 
@@ -132,7 +125,7 @@ impl Member {
         let mut report = RadioReport::default();
         (report.name, report.role) = (self.status.name.clone(), self.role.to_string());
         report.kind = self.status.radio.as_ref().map(|radio| radio.kind.clone()).unwrap_or_default();
-        report.realism = self.status.radio.as_ref().map(pb::RadioInfo::realism);
+        report.realism = self.status.radio.as_ref().map(v1::RadioInfo::realism);
         report.clock_uncertainty_seconds = self.uncertainty.lock().map(seconds);
         report
     }
@@ -185,19 +178,19 @@ impl Member {
     ) -> impl Future<Output = Result<(LogStream, Survey), TrialError>> + use<> {
         let assignment = trial.assignment(self.role);
         let (role, radio_index) = match self.role {
-            Role::Node(id) => (pb::prepare_request::Role::Node(pb::NodeRole { id }), id),
+            Role::Node(id) => (v1::prepare_request::Role::Node(v1::NodeRole { id }), id),
             Role::Jammer => {
-                (pb::prepare_request::Role::Jammer(pb::JammerRole {}), trial.settings.network.nodes)
+                (v1::prepare_request::Role::Jammer(v1::JammerRole {}), trial.settings.network.nodes)
             }
         };
-        let mut request = tonic::Request::new(pb::PrepareRequest {
+        let mut request = tonic::Request::new(v1::PrepareRequest {
             trial_id: self.trial_id.clone(),
             role: Some(role),
             key: assignment.key.0,
             tag: assignment.tag.into(),
             settings_json: assignment.settings_json(),
             radio_index,
-            timing: plan.map(|plan| pb::Timing {
+            timing: plan.map(|plan| v1::Timing {
                 schedule: Some(plan.schedule.into()),
                 lab_time: self.clock.for_daemon(),
                 max_late_share: plan.max_late_share,
@@ -205,7 +198,6 @@ impl Member {
             }),
         });
         request.set_timeout(PREPARE_TIMEOUT);
-        let has_frames = !trial.has_stretches();
         async move {
             let prepared = self.client.prepare(request).await;
             let prepared = prepared.map_err(|status| match status.code() {
@@ -215,26 +207,17 @@ impl Member {
                 _ => self.failed("could not prepare", &status),
             });
             let prepared = prepared?.into_inner();
-            let log =
-                self.open_log(has_frames).await.map_err(|status| self.failed("gave no log", &status))?;
+            let log = self.client.stream_log(v1::StreamLogRequest { trial_id: self.trial_id.clone() }).await;
+            let log = log.map_err(|status| self.failed("gave no log", &status))?.into_inner();
             Ok((log, prepared.survey.unwrap_or_default().into()))
         }
-    }
-
-    async fn open_log(&mut self, has_frames: bool) -> Result<LogStream, Status> {
-        let request = pb::StreamLogRequest { trial_id: self.trial_id.clone() };
-        if has_frames {
-            return Ok(Box::pin(self.frames.stream_log(request).await?.into_inner()));
-        }
-        let framed = |chunk| pb::FramedLogChunk { chunk: Some(chunk), frames: Vec::new() };
-        Ok(Box::pin(self.client.stream_log(request).await?.into_inner().map(move |chunk| chunk.map(framed))))
     }
 
     pub(super) async fn start(
         mut self,
         (start_nanos, pps_edge_nanos): (Nanos, Nanos),
     ) -> Result<(), TrialError> {
-        let request = pb::StartRequest { trial_id: self.trial_id.clone(), start_nanos, pps_edge_nanos };
+        let request = v1::StartRequest { trial_id: self.trial_id.clone(), start_nanos, pps_edge_nanos };
         let started = self.client.start(request).await;
         started.map(drop).map_err(|status| self.failed("could not start", &status))
     }
@@ -254,7 +237,7 @@ impl Member {
     }
 
     async fn renew(&mut self) -> Result<(), Status> {
-        let request = pb::RenewRequest { trial_id: self.trial_id.clone(), lab_time: self.clock.for_daemon() };
+        let request = v1::RenewRequest { trial_id: self.trial_id.clone(), lab_time: self.clock.for_daemon() };
         let renewed = self.client.renew(request).await;
         if self.is_real() {
             self.clock.measure(&mut self.client, CLOCK_READINGS).await?;
@@ -264,30 +247,25 @@ impl Member {
         Ok(())
     }
 
-    /// Reads a calibration's log.
-    pub(super) async fn findings(self, log: Option<LogStream>) -> Result<Findings, TrialError> {
+    /// Reads a calibration's log. A daemon of an earlier release tells nothing of its front ends.
+    pub(super) async fn findings(
+        self,
+        log: Option<LogStream>,
+    ) -> Result<(Findings, Option<FrontEnd>), TrialError> {
         let mut log = log.ok_or_else(|| self.blamed("gave no log"))?;
         let chunk = log.next().await.transpose().map_err(|status| self.failed("failed", &status))?;
         let findings =
-            chunk.and_then(|framed| framed.chunk?.findings).ok_or_else(|| self.blamed("sent no findings"))?;
-        findings.try_into().map_err(|flaw| self.blamed(&format!("sent a bad log: {flaw}")))
-    }
-
-    /// What this calibration found out about the front ends. A daemon of an earlier release does not know.
-    pub(super) async fn front_end(mut self) -> Result<Option<FrontEnd>, TrialError> {
-        let request = pb::GetFrontEndRequest { trial_id: self.trial_id.clone() };
-        match with_timeout(self.diagnostics.get_front_end(request)).await {
-            Ok(reply) => serde_json::from_str(&reply.get_ref().front_end_json)
-                .map_err(|flaw| self.blamed(&format!("sent an invalid report on its front end: {flaw}"))),
-            Err(status) if status.code() == Code::Unimplemented => Ok(None),
-            Err(status) => Err(self.failed("failed", &status)),
-        }
+            chunk.and_then(|chunk| chunk.findings).ok_or_else(|| self.blamed("sent no findings"))?;
+        let bad = |flaw: &dyn std::error::Error| self.blamed(&format!("sent a bad log: {flaw}"));
+        let json = Some(&findings.front_end_json).filter(|json| !json.is_empty());
+        let front_end = json.map(|json| serde_json::from_str(json)).transpose().map_err(|flaw| bad(&flaw))?;
+        Ok((findings.try_into().map_err(|flaw| bad(&flaw))?, front_end))
     }
 
     /// The samples of its listen in `slot`, if it still has them.
-    pub(super) async fn listen_samples(&self, slot: Slot) -> Option<pb::ListenSamples> {
-        let request = pb::GetListenSamplesRequest { trial_id: self.trial_id.clone(), slot };
-        Some(with_timeout(self.diagnostics.clone().get_listen_samples(request)).await.ok()?.into_inner())
+    pub(super) async fn listen_samples(&self, slot: Slot) -> Option<v1::ListenSamples> {
+        let request = v1::GetListenSamplesRequest { trial_id: self.trial_id.clone(), slot };
+        Some(with_timeout(self.client.clone().get_listen_samples(request)).await.ok()?.into_inner())
     }
 
     /// Its name and its radio's make.
@@ -319,30 +297,19 @@ impl Member {
     }
 
     /// Opens the stream that tells a jammer the nodes' past. Its failure shows in the jammer's log or renewals.
-    pub(super) fn tell_history(
-        &self,
-        trial: &Trial,
-        tasks: &mut JoinSet<()>,
-    ) -> mpsc::UnboundedSender<History> {
+    pub(super) fn tell_history(&self, tasks: &mut JoinSet<()>) -> mpsc::UnboundedSender<History> {
         let (sender, history) = mpsc::unbounded_channel();
-        let first = pb::History { trial_id: self.trial_id.clone(), ..Default::default() };
-        let first = pb::FramedHistory { history: Some(first), frames: Vec::new() };
+        let first = v1::History { trial_id: self.trial_id.clone(), ..Default::default() };
         let messages = tokio_stream::once(first).chain(UnboundedReceiverStream::new(history).map(Into::into));
-        let (mut client, mut frames, has_frames) =
-            (self.client.clone(), self.frames.clone(), !trial.has_stretches());
-        tasks.spawn(async move {
-            drop(match has_frames {
-                true => frames.tell_history(messages).await,
-                false => client.tell_history(messages.filter_map(|framed| framed.history)).await,
-            })
-        });
+        let mut client = self.client.clone();
+        tasks.spawn(async move { drop(client.tell_history(messages).await) });
         sender
     }
 
     pub(super) async fn abort(mut self) {
         let _ = tokio::time::timeout(
             ABORT_TIMEOUT,
-            self.client.abort(pb::AbortRequest { trial_id: self.trial_id }),
+            self.client.abort(v1::AbortRequest { trial_id: self.trial_id }),
         )
         .await;
     }
@@ -350,9 +317,9 @@ impl Member {
 
 /// A daemon that is to take part.
 #[derive(Clone)]
-pub struct Participant {
+pub(crate) struct RemoteDaemon {
     /// What it last said of itself.
-    pub status: pb::DaemonStatus,
+    pub status: v1::DaemonStatus,
     /// How to reach it.
     pub connection: Connection,
 }

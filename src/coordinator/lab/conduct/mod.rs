@@ -14,5 +14,5 @@ mod run;
 mod timing;
 
 pub(super) use air::{identify, plain_settings};
-pub use member::Participant;
+pub(crate) use member::RemoteDaemon;
 pub(crate) use run::{ConductedTrial, calibrate, conduct};

@@ -9,7 +9,7 @@ use super::timing::RunTiming;
 use crate::coordinator::TrialError;
 use crate::experiment::Trial;
 use crate::jammer::Knowledge;
-use crate::radio::sdr::calibration::{CalibrationReport, Findings};
+use crate::radio::sdr::calibration::{CalibrationReport, Findings, FrontEnd};
 use crate::radio::sdr::time::show;
 use crate::radio::sdr::{self, ClockSource, Permit, Schedule, Survey};
 
@@ -68,9 +68,8 @@ pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calib
         let plan = RunTiming { schedule, max_late_share: 1.0, calibrating: Some(members.len() as u32) };
         let results = play_calibration(trial, &members, plan).await;
         members.iter().cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
-        let results = results?;
+        let (results, front_ends) = results?;
         conclusive += usize::from(results.iter().all(|(_, findings)| findings.missed == 0));
-        let front_ends = all(&members, Member::front_end).await?;
         let graph = trial.settings.network.graph();
         report = CalibrationReport::new(&trial.settings.phy, (&radios, &graph), &results, front_ends);
         if report.problems.is_empty() || conclusive == CALIBRATION_ATTEMPTS {
@@ -85,7 +84,7 @@ async fn play_calibration(
     trial: &Trial,
     members: &[Member],
     plan: RunTiming,
-) -> Result<Vec<(Survey, Findings)>, TrialError> {
+) -> Result<(Vec<(Survey, Findings)>, Vec<Option<FrontEnd>>), TrialError> {
     let (events, mut inbox) = mpsc::channel::<Event>(members.len());
     let mut tasks = JoinSet::new();
     for member in members {
@@ -98,7 +97,8 @@ async fn play_calibration(
         all(members, |member| member.start(times)).await?;
         let mut logs = logs.into_iter();
         let findings = all(members, |member| member.findings(logs.next())).await?;
-        Ok(surveys.into_iter().zip(findings).collect())
+        let (findings, front_ends): (Vec<_>, _) = findings.into_iter().unzip();
+        Ok((surveys.into_iter().zip(findings).collect(), front_ends))
     };
     watching(playing, &mut inbox, &mut Vec::new(), || std::ops::ControlFlow::Continue(())).await
 }

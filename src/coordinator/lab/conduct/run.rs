@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::events::{Event, PROGRESS_EVERY, watching};
 use super::listens::ListenFetcher;
-use super::member::{Member, Participant, all, fresh_id};
+use super::member::{Member, RemoteDaemon, all, fresh_id};
 use super::merged_log::MergedLog;
 use super::timing::RunTiming;
 use super::{air, real_radios};
@@ -39,7 +39,7 @@ pub(crate) struct ConductedTrial {
 /// The observer may block, so give this a thread of its own, and leave the runtime's workers to its tasks.
 pub(crate) async fn conduct(
     trial: &Trial,
-    (nodes, jammer): (&[Participant], Option<&Participant>),
+    (nodes, jammer): (&[RemoteDaemon], Option<&RemoteDaemon>),
     credentials: &Credentials,
     observer: &mut dyn Observer,
     keeps_listens: bool,
@@ -82,13 +82,13 @@ pub(crate) async fn conduct(
 /// Tests the links between the real radios that would play `trial`. This transmits.
 pub(crate) async fn calibrate(
     trial: &Trial,
-    nodes: &[Participant],
-    jammer: Option<&Participant>,
+    nodes: &[RemoteDaemon],
+    jammer: Option<&RemoteDaemon>,
 ) -> Result<CalibrationReport, TrialError> {
     real_radios::calibrate(trial, &line_up(nodes, jammer)).await
 }
 
-fn line_up(nodes: &[Participant], jammer: Option<&Participant>) -> Vec<Member> {
+fn line_up(nodes: &[RemoteDaemon], jammer: Option<&RemoteDaemon>) -> Vec<Member> {
     let trial_id = fresh_id();
     let roles = (0..).map(Role::Node).zip(nodes).chain(jammer.map(|jammer| (Role::Jammer, jammer)));
     roles.map(|(role, daemon)| Member::new(daemon, role, &trial_id)).collect()
@@ -122,7 +122,7 @@ async fn play(
             tasks.spawn(member.clone().follow(index, log, events.clone()));
         }
         if trial.adversary().knowledge() == Knowledge::History {
-            history = members.last().map(|jammer| jammer.tell_history(trial, tasks));
+            history = members.last().map(|jammer| jammer.tell_history(tasks));
         }
         let times = timing.map_or((0, 0), |plan| plan.start_times(&surveys));
         all(members, |member| member.start(times)).await?;

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use super::members::{RegisteredDaemon, Registry, natural_order};
 use crate::coordinator::TrialError;
-use crate::coordinator::lab::conduct::Participant;
+use crate::coordinator::lab::conduct::RemoteDaemon;
 use crate::experiment::Settings;
 use crate::jammer::Knowledge;
 
@@ -46,8 +46,8 @@ pub struct LineUp {
     pub medium: String,
     /// What the experiment's later trials must run on, so that its results come from one set of radios.
     pub tie: String,
-    pub nodes: Vec<Participant>,
-    pub jammer: Option<Participant>,
+    pub nodes: Vec<RemoteDaemon>,
+    pub jammer: Option<RemoteDaemon>,
 }
 
 impl LineUp {

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use super::airs::{Airs, Identity};
-use crate::coordinator::lab::conduct::Participant;
+use crate::coordinator::lab::conduct::RemoteDaemon;
 use crate::coordinator::limits::MAX_DAEMONS;
 use crate::coordinator::{DaemonRecord, DaemonState, Error, Moment};
-use crate::rpc::pb;
+use crate::rpc::v1;
 
 /// A daemon that misses this much of its heartbeats, which come each second, is offline.
 pub(crate) const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(4);
@@ -39,7 +39,7 @@ pub(crate) struct Registration {
 }
 
 pub(super) struct RegisteredDaemon {
-    pub(super) participant: Participant,
+    pub(super) participant: RemoteDaemon,
     url: String,
     instance: String,
     serial: u64,
@@ -86,7 +86,7 @@ impl Registry {
     /// Enters a daemon, anew or again.
     pub fn join(
         &mut self,
-        participant: Participant,
+        participant: RemoteDaemon,
         url: &str,
         instance: &str,
         now: Instant,
@@ -130,7 +130,7 @@ impl Registry {
     }
 
     /// Takes a heartbeat, and says whether `registration` still holds.
-    pub fn heartbeat(&mut self, registration: &Registration, status: pb::DaemonStatus, now: Instant) -> bool {
+    pub fn heartbeat(&mut self, registration: &Registration, status: v1::DaemonStatus, now: Instant) -> bool {
         let Some(member) = self.holder(registration).filter(|_| status.name == registration.name) else {
             return false;
         };
@@ -190,14 +190,14 @@ impl Registry {
     }
 
     /// The daemons that could take a trial, now or after the one that they are in.
-    pub fn usable(&self, now: Instant) -> Vec<Participant> {
+    pub fn usable(&self, now: Instant) -> Vec<RemoteDaemon> {
         let usable =
             self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now));
         usable.map(|member| member.participant.clone()).collect()
     }
 
     /// Every daemon by name, with the status that it last sent.
-    pub fn records(&self, now: Instant) -> Vec<(DaemonRecord, pb::DaemonStatus)> {
+    pub fn records(&self, now: Instant) -> Vec<(DaemonRecord, v1::DaemonStatus)> {
         let mut members: Vec<&RegisteredDaemon> = self.members.values().collect();
         members.sort_by_key(|member| natural_order(member.name()));
         members
@@ -210,7 +210,7 @@ impl Registry {
             .collect()
     }
 
-    fn record(&self, member: &RegisteredDaemon, status: &pb::DaemonStatus, now: Instant) -> DaemonRecord {
+    fn record(&self, member: &RegisteredDaemon, status: &v1::DaemonStatus, now: Instant) -> DaemonRecord {
         let in_trial = self.is_in_trial(member.name());
         let failure = member.last_failure.clone();
         let (state, reason) = if member.is_set_aside(now) {
@@ -233,7 +233,7 @@ impl Registry {
 
 impl DaemonRecord {
     pub(crate) fn new(
-        status: &pb::DaemonStatus,
+        status: &v1::DaemonStatus,
         url: String,
         state: DaemonState,
         reason: Option<String>,

@@ -2,25 +2,25 @@ use std::time::Instant;
 
 use super::members::*;
 use super::*;
-use crate::coordinator::lab::conduct::Participant;
+use crate::coordinator::lab::conduct::RemoteDaemon;
 use crate::coordinator::{DaemonRecord, DaemonState, Error};
 use crate::experiment::Experiment;
-use crate::rpc::pb;
+use crate::rpc::v1;
 use crate::rpc::{Credentials, connect};
 
-pub fn status(name: &str, medium: &str) -> pb::DaemonStatus {
-    let mut status = pb::DaemonStatus { name: name.into(), ..Default::default() };
-    let radio = status.radio.insert(pb::RadioInfo::default());
+pub fn status(name: &str, medium: &str) -> v1::DaemonStatus {
+    let mut status = v1::DaemonStatus { name: name.into(), ..Default::default() };
+    let radio = status.radio.insert(v1::RadioInfo::default());
     (radio.kind, radio.medium) = ("usrp".into(), medium.into());
     status
 }
 
 /// Its connection is lazy, and is never used.
-pub fn participant(status: pb::DaemonStatus) -> Participant {
-    Participant { status, connection: connect("127.0.0.1:0", &Credentials::default()).unwrap() }
+pub fn participant(status: v1::DaemonStatus) -> RemoteDaemon {
+    RemoteDaemon { status, connection: connect("127.0.0.1:0", &Credentials::default()).unwrap() }
 }
 
-fn join(registry: &mut Registry, status: pb::DaemonStatus, now: Instant) -> Registration {
+fn join(registry: &mut Registry, status: v1::DaemonStatus, now: Instant) -> Registration {
     let url = format!("http://{}", status.name);
     registry.join(participant(status), &url, "first", now).unwrap()
 }
@@ -130,7 +130,7 @@ async fn a_medium_is_left_alone_while_a_daemon_on_it_has_an_earlier_trial() {
     join(&mut registry, status("a", "bench"), now);
     join(&mut registry, status("b", "bench"), now);
     let registration =
-        join(&mut registry, pb::DaemonStatus { trial_id: "old".into(), ..status("c", "bench") }, now);
+        join(&mut registry, v1::DaemonStatus { trial_id: "old".into(), ..status("c", "bench") }, now);
     assert!(registry.claim(need(2, "none"), None, now).is_none());
     registry.heartbeat(&registration, status("c", "bench"), now);
     assert!(registry.claim(need(2, "none"), None, now).is_some());

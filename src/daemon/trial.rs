@@ -26,8 +26,8 @@ pub(super) type LogStream = mpsc::Receiver<Result<Chunk, RadioError>>;
 pub(super) type StartTimes = (Nanos, Nanos);
 
 /// The handle on a trial's thread. Dropping it stops the trial.
-pub(super) struct Job {
-    pub(super) trial_id: String,
+pub(super) struct TrialHandle {
+    pub(super) id: String,
     /// Taken by the log's one reader.
     pub(super) log: Option<LogStream>,
     /// Set for the jammer.
@@ -41,7 +41,7 @@ pub(super) struct Job {
     over: CancellationToken,
 }
 
-impl Job {
+impl TrialHandle {
     /// Starts the thread. The receiver tells whether the radio is ready, with a real one's survey.
     pub(super) fn begin(
         device: Arc<dyn Device>,
@@ -53,8 +53,8 @@ impl Job {
         let (chunks, log) = mpsc::channel(256);
         let (history, past) = mpsc::channel(256);
         let (lease, renewals) = watch::channel(());
-        let job = Self {
-            trial_id: booking.trial_id.clone(),
+        let trial = Self {
+            id: booking.trial_id.clone(),
             log: Some(log),
             history: booking.assignment.jammer.is_some().then_some(history),
             start: Some(start),
@@ -63,8 +63,8 @@ impl Job {
             stop: booking.stop.clone(),
             over: CancellationToken::new(),
         };
-        let over = job.over.clone().drop_guard();
-        let mut thread = JobThread { runtime: Handle::current(), booking, chunks, past };
+        let over = trial.over.clone().drop_guard();
+        let mut thread = TrialThread { runtime: Handle::current(), booking, chunks, past };
         tokio::task::spawn_blocking(move || {
             let _over = over;
             crate::plugins::prepare_daemon(&thread.booking);
@@ -87,7 +87,7 @@ impl Job {
             }
             drop(radio);
         });
-        (job, readiness)
+        (trial, readiness)
     }
 
     /// Returns false if it was started before.
@@ -127,7 +127,7 @@ impl Job {
     }
 }
 
-impl Drop for Job {
+impl Drop for TrialHandle {
     fn drop(&mut self) {
         self.stop.cancel();
     }
@@ -146,8 +146,8 @@ async fn watch_lease(mut renewals: watch::Receiver<()>, lease: Duration, stop: C
     }
 }
 
-/// The thread's side of a job.
-struct JobThread {
+/// The thread's side of a trial.
+struct TrialThread {
     runtime: Handle,
     booking: Booking,
     chunks: mpsc::Sender<Result<Chunk, RadioError>>,
@@ -162,7 +162,7 @@ fn wait<T>(
     runtime.block_on(stop.run_until_cancelled(event)).flatten().ok_or(RadioError::Stopped)
 }
 
-impl JobThread {
+impl TrialThread {
     fn await_start(&self, started: oneshot::Receiver<StartTimes>) -> Result<StartTimes, RadioError> {
         wait(&self.runtime, &self.booking.stop, async {
             tokio::time::timeout(START_TIMEOUT, started).await.ok()?.ok()
