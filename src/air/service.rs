@@ -18,8 +18,8 @@ use super::orders::Limits;
 use super::session::{Input, Session};
 use super::wire::{DEEPEST_JAMMER_QUEUE, LARGEST_MESSAGE};
 use crate::catalogue::Catalogue;
-use crate::experiment::Experiment;
 use crate::experiment::limits::MAX_SLOT_SAMPLES;
+use crate::experiment::{Experiment, Trial};
 use crate::input::{Document, InputError};
 use crate::memory;
 use crate::observer::MonitorPlan;
@@ -85,9 +85,9 @@ impl Service {
 fn read_air(request: &OpenAirRequest) -> Result<(AirEngine, Limits, bool), InputError> {
     let file = Document::parse("the trial's settings", &request.settings_json)?;
     let experiment = Experiment::read(file, &["backend=daemons".into()], &Catalogue::new())?;
-    let mut trial = experiment.points()[0].settings.trial(0);
-    trial.seed = request.seed;
-    memory::check(&trial.settings, memory::Use::Air)?;
+    let settings = &experiment.points()[0].settings;
+    memory::check(settings, memory::Use::Air)?;
+    let trial = Trial::new(settings, request.seed);
     let mut air = AirEngine::new(&trial)?;
     let quiet = FloorMeter::new(&air.listening().band).samples_wanted();
     if quiet as u64 > MAX_SLOT_SAMPLES {
@@ -106,8 +106,9 @@ impl Air for Service {
 
     async fn open(&self, request: Request<OpenAirRequest>) -> Reply<Self::OpenStream> {
         let request = request.into_inner();
-        let (air, limits, has_jammer) =
-            read_air(&request).map_err(|error| Status::invalid_argument(error.to_string()))?;
+        let reading = tokio::task::spawn_blocking(move || (read_air(&request), request));
+        let (read, request) = reading.await.map_err(|error| Status::internal(error.to_string()))?;
+        let (air, limits, has_jammer) = read.map_err(|error| Status::invalid_argument(error.to_string()))?;
         let plan =
             MonitorPlan { slots: request.monitor_start..request.monitor_end, step: request.monitor_step };
         let (events, stream) = mpsc::channel(4);

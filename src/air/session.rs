@@ -252,9 +252,10 @@ impl Session {
     }
 
     fn answer(&mut self, radio: u32, receive: Receive) {
+        let idle_before = if radio == self.engine.jammer() { self.nodes_sleep_until() } else { 0 };
         let Self { engine, scene, busy, .. } = self;
         let attached = &mut self.radios[radio as usize];
-        let mut report = Report::default();
+        let mut report = Report { idle_before, ..Report::default() };
         match (receive, &attached.floor) {
             (Receive::Tuned(channel), Some(floor)) => {
                 let tuned = engine.down_convert(scene, (radio, channel), floor);
@@ -275,6 +276,14 @@ impl Session {
         {
             attached.send_held(None);
         }
+    }
+
+    /// After the slot being played, no node acts before this one.
+    fn nodes_sleep_until(&self) -> Slot {
+        let next = |node: &Attached| {
+            node.orders.front().map(|order| order.slot).or((!node.left).then_some(node.horizon))
+        };
+        self.radios[..self.engine.jammer() as usize].iter().filter_map(next).min().unwrap_or(Slot::MAX)
     }
 
     /// Waits for the coordinator if need be, which only slows virtual time. If it has gone, a close follows.

@@ -2,8 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-/// Bytes in one request: an experiment file at its own limit, and as much again for the rest.
-pub const MAX_REQUEST_BYTES: usize = 2 << 20;
+/// Bytes in one request: an experiment as JSON at its own limit, or an experiment file with its data files, and room
+/// for the rest.
+pub const MAX_REQUEST_BYTES: usize = 18 << 20;
 /// Overrides in a submission.
 pub const MAX_OVERRIDES: usize = 1_000;
 /// Bytes in a request id, or in the name of a daemon or a medium.

@@ -102,6 +102,9 @@ impl Player<'_> {
             && self.awaited.front().is_none_or(|(oldest, _)| self.next - oldest <= LONGEST_LEAD)
             && began.elapsed() < LONGEST_PLANNING
         {
+            if self.skip_rest() {
+                continue;
+            }
             let sense = self.adversary.knowledge() == Knowledge::Sensing;
             let channels = self.adversary.decide(self.next);
             if sense || !channels.is_empty() || self.next - self.last_order >= LONGEST_PAUSE {
@@ -115,6 +118,19 @@ impl Player<'_> {
             return Err(RadioError::Refused(fault.into()));
         }
         self.radio.promise(if self.is_done() { Slot::MAX } else { self.next })
+    }
+
+    /// Passes over the slots from the next on in which no node acts and the jammer rests. Says whether there are any.
+    fn skip_rest(&mut self) -> bool {
+        let mut until = self.radio.idle_before().min(self.assignment.max_slots);
+        if self.adversary.knowledge() == Knowledge::History {
+            until = until.min(self.told_before);
+        }
+        if until <= self.next {
+            return false;
+        }
+        let rested = until.min(self.adversary.rests_until(self.next));
+        std::mem::replace(&mut self.next, rested) < rested
     }
 
     fn learn(&mut self, history: &History) {

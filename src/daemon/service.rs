@@ -153,6 +153,7 @@ impl v1::daemon_server::Daemon for Service {
 
     async fn prepare(&self, request: Request<v1::PrepareRequest>) -> Reply<v1::PrepareResponse> {
         let mut request = request.into_inner();
+        let probes = request.timing.as_ref().map_or(0, |timing| timing.probes);
         let (timing, lab_time) = request.timing.take().map(read_timing).transpose()?.unzip();
         let booking = self.read_booking(request, timing)?;
         // A trial that never started was left by a coordinator that has since restarted.
@@ -163,7 +164,7 @@ impl v1::daemon_server::Daemon for Service {
             if let Some(trial) = current.as_ref().filter(|trial| trial.is_alive()) {
                 return Err(Status::failed_precondition(format!("it is busy with trial {}", trial.id)));
             }
-            let (trial, readiness) = TrialHandle::begin(self.device.clone(), booking, lab_time);
+            let (trial, readiness) = TrialHandle::begin(self.device.clone(), booking, lab_time, probes);
             *current = Some(trial);
             readiness
         };

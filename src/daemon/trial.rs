@@ -7,10 +7,11 @@ use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::log::{Chunk, History, Log};
+use super::log::{Chunk, History, Log, LogEntry};
 use super::play_jammer::play_jammer;
 use super::play_node::play_node;
 use crate::radio::device::{Device, Radio};
+use crate::radio::sdr::calibration::Probing;
 use crate::radio::sdr::time::Nanos;
 use crate::radio::sdr::{Offset, Script, Survey};
 use crate::radio::{Booking, RadioError};
@@ -43,10 +44,12 @@ pub(super) struct TrialHandle {
 
 impl TrialHandle {
     /// Starts the thread. The receiver tells whether the radio is ready, with a real one's survey.
+    /// A calibration with `probes` counts deliveries.
     pub(super) fn begin(
         device: Arc<dyn Device>,
         booking: Booking,
         lab_time: Option<watch::Sender<Offset>>,
+        probes: u32,
     ) -> (Self, oneshot::Receiver<Result<Option<Survey>, RadioError>>) {
         let (ready, readiness) = oneshot::channel();
         let (start, started) = oneshot::channel();
@@ -78,7 +81,7 @@ impl TrialHandle {
                 if let Some(sdr) = radio.as_sdr() {
                     sdr.start(start, pps_edge);
                 }
-                thread.play(radio.as_mut())?;
+                thread.play(radio.as_mut(), probes)?;
                 radio.as_sdr().map_or(Ok(()), |sdr| sdr.linger())
             });
             // Before the radio is dropped, which takes a while if its driver hangs.
@@ -169,18 +172,24 @@ impl TrialThread {
         })
     }
 
-    fn play(&mut self, radio: &mut dyn Radio) -> Result<(), RadioError> {
+    fn play(&mut self, radio: &mut dyn Radio, probes: u32) -> Result<(), RadioError> {
         let Self { runtime, booking: Booking { assignment, stop, timing, radio_index, .. }, chunks, past } =
             self;
         let mut deliver = |chunk| wait(runtime, stop, async { chunks.send(Ok(chunk)).await.ok() });
         if let Some((radios, sdr)) = timing.as_ref().and_then(|timing| timing.calibrating).zip(radio.as_sdr())
         {
-            let findings = Script { radios, channels: assignment.channels }.perform(*radio_index, sdr)?;
-            return deliver(Chunk {
-                findings: Some(findings),
-                complete_before: Slot::MAX,
-                ..Chunk::default()
-            });
+            let mut chunk = Chunk { complete_before: Slot::MAX, ..Chunk::default() };
+            if probes == 0 {
+                chunk.findings =
+                    Some(Script { radios, channels: assignment.channels }.perform(*radio_index, sdr)?);
+            } else {
+                let probing = Probing::new(radios, assignment.channels, probes);
+                let probing = probing.map_err(|error| RadioError::Refused(error.to_string()))?;
+                chunk
+                    .entries
+                    .extend(sdr.probe_links(probing, *radio_index)?.into_iter().map(LogEntry::Acted));
+            }
+            return deliver(chunk);
         }
         let mut log = Log::new(&mut deliver);
         if let Some(node) = assignment.runner() {

@@ -23,7 +23,7 @@ pub(crate) fn read_time(nanos: i64) -> Result<Nanos, BadMessage> {
 
 /// A run's timing, and the way to give it later measurements of lab time.
 pub(super) fn read_timing(timing: v1::Timing) -> Result<(Timing, watch::Sender<Offset>), BadMessage> {
-    let v1::Timing { schedule, lab_time, max_late_share, calibrating } = timing;
+    let v1::Timing { schedule, lab_time, max_late_share, calibrating, .. } = timing;
     if !(0.0..=1.0).contains(&max_late_share)
         || calibrating.is_some_and(|radios| radios > MAX_DAEMON_NODES + 1)
     {

@@ -101,6 +101,12 @@ pub trait Radio: Send {
         false
     }
 
+    /// In virtual time, no node acts between the jammer's last reported order and this slot.
+    #[doc(hidden)]
+    fn idle_before(&self) -> Slot {
+        0
+    }
+
     /// Ends the radio's part, once every order has had its report.
     fn finish(&mut self) -> Result<(), RadioError> {
         Ok(())

@@ -76,6 +76,7 @@ impl Device for SimulatedDevice {
             samples: Vec::new(),
             busy: vec![false; assignment.channels as usize],
             awaited: VecDeque::new(),
+            idle_before: 0,
         }))
     }
 }
@@ -97,6 +98,7 @@ struct SimulatedRadio {
     samples: Vec<Iq>,
     busy: Vec<bool>,
     awaited: VecDeque<Awaited>,
+    idle_before: Slot,
 }
 
 impl Radio for SimulatedRadio {
@@ -133,6 +135,7 @@ impl Radio for SimulatedRadio {
         let awaited =
             self.awaited.pop_front().ok_or_else(|| RadioError::Failed("no order awaits a report".into()))?;
         let report = self.link.report(self.modem.tuned_len(), &mut self.samples)?;
+        self.idle_before = report.idle_before;
         Ok(match awaited {
             Awaited::Sent => Report::Sent,
             Awaited::Heard(slot) => {
@@ -152,6 +155,10 @@ impl Radio for SimulatedRadio {
 
     fn report_is_ready(&mut self) -> bool {
         self.link.report_is_ready()
+    }
+
+    fn idle_before(&self) -> Slot {
+        self.idle_before
     }
 
     fn finish(&mut self) -> Result<(), RadioError> {

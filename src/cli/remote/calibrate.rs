@@ -1,16 +1,18 @@
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::Remote;
+use super::result::relay;
 use crate::catalogue::Catalogue;
 use crate::cli::table::{ALL, plain, write_table};
 use crate::cli::{Failure, output};
 use crate::experiment::Experiment;
 use crate::input::Document;
 use crate::radio::sdr::calibration::{
-    Advice, CalibrationReport, FrontEnd, GainAdvice, LinkReport, RadioCheck,
+    Advice, CalibrationReport, FrontEnd, GainAdvice, LinkReport, RadioCheck, link_file,
 };
 use crate::radio::sdr::time::{nanos, show};
+use crate::words::counted;
 
 const DEFAULT_BAND: &str = "network = { nodes = 2, channels = 8 }";
 
@@ -28,6 +30,12 @@ pub struct Args {
     medium: Option<String>,
     #[command(flatten)]
     remote: Remote,
+    /// Also measures each link's chance of delivery on every channel, and saves that as a `network.link_file`
+    #[arg(long, value_name = "FILE")]
+    save_links: Option<PathBuf>,
+    /// The frames that each of those chances rests on
+    #[arg(long, value_name = "N", default_value_t = 10, requires = "save_links", value_parser = clap::value_parser!(u32).range(1..))]
+    probes: u32,
     /// Prints every measurement as JSON
     #[arg(long)]
     json: bool,
@@ -36,16 +44,44 @@ pub struct Args {
 pub fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let file = match &args.file {
         Some(file) => Document::load(file)?,
-        None => Document::parse("the default band", DEFAULT_BAND)?,
+        None => Document::parse("the default band", DEFAULT_BAND)?.with_directory(Path::new("")),
     };
     let experiment = Experiment::read(file, &args.overrides, catalogue)?;
-    let report = args.remote.connect()?.calibration_report(&experiment, args.medium.as_deref())?;
+    let probes = if args.save_links.is_some() { args.probes } else { 0 };
+    let report = args.remote.connect()?.calibration_report(&experiment, args.medium.as_deref(), probes)?;
     output::print_either(args.json, &report, |out| write_report(out, &report))?;
+    args.save_links.iter().try_for_each(|path| save_links(path, &report))?;
     if report.problems.is_empty() {
         Ok(())
     } else {
         Err(Failure::could_not_run("the lab is not fit for a trial"))
     }
+}
+
+fn save_links(path: &Path, report: &CalibrationReport) -> Result<(), Failure> {
+    let probes = || report.deliveries.iter().map(|delivery| delivery.probes);
+    let (Some(fewest), Some(most), Some(last)) = (probes().min(), probes().max(), report.deliveries.last())
+    else {
+        return Err(Failure::could_not_run("the coordinator does not measure links; update it"));
+    };
+    relay(Some(path), |out| out.write_all(link_file(&report.deliveries).as_bytes()))?;
+    let nodes =
+        (0..=last.src).zip(&report.radios).map(|(node, radio)| format!("{node} is {}", plain(&radio.name)));
+    let from = if fewest < most { format!("{fewest} to ") } else { String::new() };
+    tracing::info!(
+        "saved the links as {}. Each chance rests on {from}{}. Node {}",
+        path.display(),
+        counted(most.into(), "probe"),
+        Vec::from_iter(nodes).join(", ")
+    );
+    if fewest == 0 {
+        tracing::warn!(
+            "{} of {} chances have no probe, and are written as 0: a radio was late, or may not transmit",
+            probes().filter(|&probes| probes == 0).count(),
+            report.deliveries.len()
+        );
+    }
+    Ok(())
 }
 
 fn write_report(out: &mut dyn Write, report: &CalibrationReport) -> io::Result<()> {

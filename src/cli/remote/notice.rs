@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use crate::cli::Failure;
 use crate::cli::source::warn;
 use crate::cli::table::plain;
-use crate::coordinator::{Client, DaemonRecord, DaemonState, Error};
+use crate::coordinator::{Client, DaemonRecord, DaemonState, Error, ExperimentStatus};
 use crate::experiment::Experiment;
 use crate::input::Choice;
 use crate::results::Realism;
@@ -22,6 +22,17 @@ impl<'a> Lab<'a> {
 
     pub(super) fn daemons(&self) -> Result<&[DaemonRecord], Error> {
         self.1.get_or_init(|| Ok(self.0.lab_status()?.daemons)).as_deref().map_err(Error::clone)
+    }
+}
+
+/// Fails as for bad input if radios that joined after its submission refused `experiment`, which ended with `status`.
+pub(super) fn require_fit_for_radios(
+    experiment: &Experiment,
+    status: &ExperimentStatus,
+) -> Result<(), Failure> {
+    match (experiment.check_for_devices(), &status.reason) {
+        (Err(refusal), Some(reason)) if reason.contains(&refusal.to_string()) => Err(refusal.into()),
+        _ => Ok(()),
     }
 }
 
@@ -50,7 +61,11 @@ impl Radios {
                     .1 += 1;
             }
         }
-        Ok(Self { online, is_simulated })
+        let Err(refusal) = experiment.check_for_devices() else { return Ok(Self { online, is_simulated }) };
+        if !online.is_empty() && online.values().all(|&(realism, _)| realism != Realism::Simulated) {
+            return Err(refusal.into());
+        }
+        Ok(Self { online: BTreeMap::new(), is_simulated: true })
     }
 
     fn kinds(&self) -> impl Iterator<Item = Realism> {

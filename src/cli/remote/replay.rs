@@ -1,4 +1,5 @@
 use std::io::{self, Write};
+use std::path::Path;
 use std::sync::mpsc;
 
 use serde_json::{Value as Json, json};
@@ -122,6 +123,8 @@ impl<'a> Replay<'a> {
             settings.max_slots = stored.slots.max(1);
         }
         let file = Document::from_json("the experiment", &settings.to_json())?;
+        // Its own data files come with it, and `--set` may name others.
+        let file = file.with_directory(Path::new(""));
         let again =
             Experiment::read(file, &args.overrides, experiment.catalogue())?.points()[0].settings.trial(0);
         Ok(Self { client, id, number, stored, again })

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::notice::{Lab, Radios};
+use super::notice::{Lab, Radios, require_fit_for_radios};
 use super::submit::{read, submit_and_wait};
 use super::{follow, result};
 use crate::catalogue::Catalogue;
@@ -47,6 +47,7 @@ pub fn run_there(
     let Some(directory) = out else {
         Radios::find(&lab, &experiment, None)?.announce(&experiment);
         let (status, is_interrupted) = submit_and_wait(client, submission, &[])?;
+        require_fit_for_radios(&experiment, &status)?;
         if !is_interrupted || status.trials_done > status.aborted {
             result::print(client, status.id, is_interrupted, json)?;
         }
@@ -125,6 +126,7 @@ fn fill(
     }
     let ended = send(note(random_id(), sweep))?;
     let (status, left_out) = keep(sweep, experiment, ended)?;
+    require_fit_for_radios(experiment, &status)?;
     if left_out > 0 {
         return Err(Failure::could_not_run(format_args!(
             "{}; upgrade the coordinator",

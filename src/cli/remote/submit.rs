@@ -1,4 +1,5 @@
 use std::ops::Range;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::notice::{Lab, Radios};
@@ -87,8 +88,10 @@ pub(super) fn read(
     catalogue: &Catalogue,
     judge: Option<&Lab<'_>>,
 ) -> Result<(Experiment, Submission), Failure> {
-    let (text, mut overrides) = (read_text(&source.file, Document::MAX_BYTES)?, source.overrides.clone());
+    let (text, mut overrides) =
+        (read_text(&source.file, Document::MAX_JSON_BYTES)?, source.overrides.clone());
     let file = Document::parse(&source.file.display().to_string(), &text)?;
+    let file = file.with_directory(source.file.parent().unwrap_or(Path::new("")));
     let experiment = Experiment::read(file.clone(), &overrides, catalogue).or_else(|error| {
         Experiment::read_to_send(file, &overrides, catalogue)
             .ok()

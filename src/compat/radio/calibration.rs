@@ -41,7 +41,7 @@ pub async fn calibrate(
     jammer: Option<&conduct::Participant>,
 ) -> Result<Calibration, ConductError> {
     let (nodes, jammer) = conduct::line_up(nodes, jammer);
-    crate::coordinator::lab::conduct::calibrate(trial, &nodes, jammer.as_ref())
+    crate::coordinator::lab::conduct::calibrate(trial, &nodes, jammer.as_ref(), None)
         .await
         .map(Calibration::of)
         .map_err(conduct::released)
@@ -55,13 +55,13 @@ impl Coordinator {
         experiment: &Experiment,
         medium: Option<&str>,
     ) -> Result<Calibration, Error> {
-        self.lab.calibrate(&experiment.points()[0].settings, medium).await.map(Calibration::of)
+        self.lab.calibrate(&experiment.points()[0].settings, medium, 0).await.map(Calibration::of)
     }
 }
 
 impl Client {
     /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`.
     pub fn calibrate(&self, experiment: &Experiment, medium: Option<&str>) -> Result<Calibration, Error> {
-        self.calibration_report(experiment, medium).map(Calibration::of)
+        self.calibration_report(experiment, medium, 0).map(Calibration::of)
     }
 }

@@ -15,7 +15,7 @@ use crate::coordinator::{
     Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission, TracedAction,
 };
 use crate::experiment::Experiment;
-use crate::radio::sdr::calibration::CalibrationReport;
+use crate::radio::sdr::calibration::{CalibrationReport, MOST_PROBING_SLOTS};
 use crate::rpc::v1::coordinator_client::CoordinatorClient;
 use crate::rpc::{Connection, Credentials, connect, v1};
 
@@ -195,15 +195,19 @@ impl Client {
         self.call(self.stub.clone().get_status(with_deadline(v1::GetStatusRequest {})))?.try_into()
     }
 
-    /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`.
+    /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`. Each node also sends so many
+    /// `probes` on every channel.
     pub(crate) fn calibration_report(
         &self,
         experiment: &Experiment,
         medium: Option<&str>,
+        probes: u32,
     ) -> Result<CalibrationReport, Error> {
         let experiment = experiment.points()[0].settings.to_json().to_string();
-        let request = v1::CalibrateRequest { experiment, medium: medium.unwrap_or_default().into() };
-        let reply = self.call_within(LONG_TIMEOUT, self.stub.clone().calibrate(request))?;
+        let request = v1::CalibrateRequest { experiment, medium: medium.unwrap_or_default().into(), probes };
+        // No radio's slot lasts a second.
+        let probing = Duration::from_secs(if probes > 0 { MOST_PROBING_SLOTS } else { 0 });
+        let reply = self.call_within(LONG_TIMEOUT + probing, self.stub.clone().calibrate(request))?;
         Ok(serde_json::from_str(&reply.calibration_json)?)
     }
 

@@ -10,7 +10,7 @@ use crate::catalogue::Catalogue;
 use crate::coordinator::Error;
 use crate::experiment::{Experiment, Settings, Trial};
 use crate::input::InputError;
-use crate::radio::sdr::calibration::CalibrationReport;
+use crate::radio::sdr::calibration::{CalibrationReport, Probing};
 
 /// Frees a medium, also when the caller goes away.
 struct Claim<'a>(&'a Lab, LineUp);
@@ -23,16 +23,21 @@ impl Drop for Claim<'_> {
 
 impl Lab {
     /// Tests every link between the real radios on `medium`, which may be left out if there is only one.
-    /// The band and the graph are those of `settings`. This transmits.
+    /// The band and the graph are those of `settings`. Each node also sends so many `probes` on every channel.
+    /// This transmits.
     pub async fn calibrate(
         self: &Arc<Self>,
         settings: &Settings,
         medium: Option<&str>,
+        probes: u32,
     ) -> Result<CalibrationReport, Error> {
         let stop = self.calibrations.lock().child_token();
         let (trial, claim) = self.claim_medium(settings, medium)?;
+        let network = &trial.settings.network;
+        let probing =
+            (probes > 0).then(|| Probing::new(network.nodes, network.channels, probes)).transpose()?;
         self.save_on_air_soon().await.map_err(|_| Error::panicked())?;
-        let calibrating = conduct::calibrate(&trial, &claim.1.nodes, claim.1.jammer.as_ref());
+        let calibrating = conduct::calibrate(&trial, &claim.1.nodes, claim.1.jammer.as_ref(), probing);
         let calibrated = stop.run_until_cancelled(calibrating).await;
         let calibrated = calibrated.ok_or_else(|| Error::WrongState("the calibration was stopped".into()))?;
         calibrated.map_err(|error| Error::WrongState(error.to_string()))
@@ -65,8 +70,14 @@ impl Lab {
         let mut band = conduct::plain_settings()?;
         (band.network, band.phy, band.jammer.budget) =
             (settings.network.clone(), settings.phy, (radios.len() - nodes) as u64);
-        if settings.network.graph().is_clique() {
-            (band.network.nodes, band.network.topology, band.network.links) = (nodes as u32, None, None);
+        band.network.delivery = 1.0;
+        if band.network.geometric_range().is_some() {
+            band.check_for_devices()?;
+        }
+        if band.network.is_clique() {
+            let network = &mut band.network;
+            (network.nodes, network.topology, network.links, network.link_file) =
+                (nodes as u32, None, None, None);
         } else if nodes < settings.network.nodes as usize {
             let wanted = settings.network.nodes;
             return Err(Error::WrongState(format!(

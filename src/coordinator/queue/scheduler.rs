@@ -103,6 +103,10 @@ impl Scheduler {
         let stored =
             taken.loaded.get_or_init(|| store.experiment_to_run(id)).as_ref().map_err(Error::clone)?;
         let (point, trial) = stored.trial(number)?;
+        // All points, so that none transmits for an experiment that would then fail.
+        if taken.line_up.as_ref().is_some_and(|line_up| !line_up.is_simulated()) {
+            stored.experiment.check_for_devices()?;
+        }
         // The coordinator that took the experiment in may have had more memory.
         memory::check(&trial.settings, memory::Use::of(trial.settings.backend))?;
         let stops = [taken.stop.clone(), stopping.clone()];

@@ -1,6 +1,7 @@
 //! Taking an experiment in.
 
 use std::ops::Range;
+use std::time::Instant;
 
 use super::Queue;
 use super::queued::QueuedExperiment;
@@ -10,6 +11,7 @@ use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus,
 use crate::experiment::Experiment;
 use crate::input::{Choice, Document, InputError};
 use crate::memory;
+use crate::results::Realism;
 use crate::rpc::{Caller, TokenRole};
 
 impl Queue {
@@ -54,6 +56,14 @@ impl Queue {
         }
         store_error.map_or(Ok(()), |cause| Err(Error::Unavailable(cause)))?;
         self.require_room(caller)?;
+        if let Err(refusal) = experiment.check_for_devices() {
+            let medium = &mut queued.status.medium;
+            match self.lab.registry.lock().has_simulated(medium.as_deref(), Instant::now()) {
+                Some(true) => *medium = medium.take().or(Some(Realism::Simulated.name().into())),
+                Some(false) => return Err(refusal.into()),
+                None => {}
+            }
+        }
         let id = self.store.insert(&queued.status, &definition, caller, request_id).inspect_err(|error| {
             // The writer then tries the store until it works.
             if self.change(|state| state.unsaved.error.replace(error.to_string())) == Some(None) {

@@ -53,9 +53,9 @@ fn each_refusal_has_its_status_code() {
             (pb::SubmitRequest { start_time: far_off, ..waiting(&[]) }, Code::InvalidArgument, "start_time"),
             (pb::SubmitRequest { medium: "a\nb".into(), ..waiting(&[]) }, Code::InvalidArgument, "medium"),
             (
-                pb::SubmitRequest { experiment: "#".repeat(3 << 20), ..waiting(&[]) },
+                pb::SubmitRequest { experiment: "#".repeat(19 << 20), ..waiting(&[]) },
                 Code::OutOfRange,
-                "2097152",
+                "18874368",
             ),
             (waiting(&[]), Code::Ok, ""),
             (waiting(&[]), Code::ResourceExhausted, "limit of 2"),

@@ -77,7 +77,9 @@ fn a_submitted_world_is_stored_once_and_is_replayed_and_exported_without_its_fil
 fn run_sends_data_that_is_larger_than_an_experiment_file_may_be() {
     let lab = Lab::new();
     let (coordinator, _) = lab.coordinator("");
-    let reading = |index: u64| format!("{}\n", -120.0 + 40.0 * hopyard::random::Key(1).at(index).unit());
+    let reading = |index: u64| {
+        format!("{}\n", -120.0 + 40.0 * hopyard::random::Key(1).at(index).0 as f64 / u64::MAX as f64)
+    };
     lab.write("noise.txt", &(0..420_000).map(reading).collect::<String>());
     let file =
         lab.write("noisy.toml", &format!("backend = 'model'\n{TINY}interference.trace_file = 'noise.txt'"));

@@ -165,14 +165,15 @@ impl v1::coordinator_server::Coordinator for Service {
     }
 
     async fn calibrate(&self, request: Request<v1::CalibrateRequest>) -> Reply<v1::CalibrateResponse> {
-        let v1::CalibrateRequest { experiment, medium } = request.into_inner();
+        let v1::CalibrateRequest { experiment, medium, probes } = request.into_inner();
         let parse = move |coordinator: &Coordinator| {
             let file = Document::parse("the experiment", &experiment)?;
             Ok(Experiment::read(file, &[], &coordinator.store.catalogue)?)
         };
         let experiment = self.coordinator.off_thread(parse).await?;
         let medium = Some(&*medium).filter(|name| !name.is_empty());
-        let calibration = self.coordinator.lab.calibrate(&experiment.points()[0].settings, medium).await?;
+        let calibration =
+            self.coordinator.lab.calibrate(&experiment.points()[0].settings, medium, probes).await?;
         let calibration_json = serde_json::to_string(&calibration).map_err(Error::from)?;
         Ok(Response::new(v1::CalibrateResponse { calibration_json }))
     }

@@ -1,6 +1,6 @@
 //! The conductor's calls to the simulated air.
 
-use serde_json::json;
+use serde_json::{Value as Json, json};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tonic::{Code, Status, Streaming};
@@ -12,7 +12,7 @@ use super::member::{RENEW_EVERY, with_timeout};
 use crate::air::LARGEST_MESSAGE;
 use crate::catalogue::Catalogue;
 use crate::coordinator::TrialError;
-use crate::experiment::{Engine, Experiment, Settings, Trial};
+use crate::experiment::{Experiment, Settings, Trial};
 use crate::input::InputError;
 use crate::observer::MonitorPlan;
 use crate::rpc::v1::air_client::AirClient;
@@ -29,17 +29,31 @@ pub(crate) fn plain_settings() -> Result<Settings, InputError> {
     Ok(Experiment::to_run(&plain, &Catalogue::new())?.points()[0].settings.clone())
 }
 
-/// The air needs neither the protocol nor the jammer, only how long frames are and whether a jammer will attach.
+/// The air needs neither the protocol nor the jammer, only how long frames are, whether a jammer will attach, and
+/// whom that reaches.
 fn settings_for_air(settings: &Settings) -> Result<String, InputError> {
     let (mut for_air, plain) = (settings.clone(), plain_settings()?);
+    let defaults = plain.keys_json();
     (for_air.protocol, for_air.jammer) = (plain.protocol, plain.jammer);
-    (for_air.jammer.budget, for_air.jammer.power_db) =
-        (settings.jammer.spendable(), settings.jammer.power_db);
+    let (jammer, own) = (&mut for_air.jammer, &settings.jammer);
+    (jammer.budget, jammer.power_db) = (own.spendable(), own.power_db);
+    (jammer.reach, jammer.position, jammer.range) = (own.reach.clone(), own.position, own.range);
     (for_air.network.message, for_air.network.message_bytes) = ("-".repeat(settings.payload_bytes()), None);
     let mut json = for_air.to_json();
-    if settings.air.engine == Engine::Wideband {
-        // An air of an earlier release does not know the key.
-        json["air"].as_object_mut().map(|air| air.remove("engine"));
+    // An air of an earlier release does not know these keys, so they are sent only if they matter.
+    for (table, key) in [
+        ("/air", "engine"),
+        ("/network", "delivery"),
+        ("/network", "lost"),
+        ("", "interference"),
+        ("", "faults"),
+    ] {
+        let default = defaults.pointer(table).map(|table| &table[key]);
+        if let Some(Json::Object(table)) =
+            json.pointer_mut(table).filter(|table| Some(&table[key]) == default)
+        {
+            table.remove(key);
+        }
     }
     Ok(json.to_string())
 }
@@ -64,7 +78,12 @@ pub(super) async fn open(
         monitor_step: plan.step,
     };
     let mut client = AirClient::new(connection.clone()).max_decoding_message_size(LARGEST_MESSAGE);
-    let stream = with_timeout(client.open(request)).await.map_err(|status| match status.code() {
+    // Large data files take a while to read, so it may take as long as the air is alive.
+    let opened = tokio::select! {
+        opened = client.open(request) => opened,
+        status = until_silent(connection.clone()) => Err(status),
+    };
+    let stream = opened.map_err(|status| match status.code() {
         Code::InvalidArgument => {
             TrialError::Refused(format!("the simulated air at {url} refuses: {}", describe(&status)))
         }

@@ -15,7 +15,7 @@ use super::clock::DaemonClock;
 use super::events::Event;
 use super::timing::RunTiming;
 use crate::coordinator::TrialError;
-use crate::daemon::log::{Chunk, History};
+use crate::daemon::log::{Chunk, History, LogEntry};
 use crate::experiment::{Role, Trial};
 use crate::radio::sdr::calibration::{Findings, FrontEnd};
 use crate::radio::sdr::time::{Nanos, host_now, seconds};
@@ -23,7 +23,7 @@ use crate::radio::sdr::{self, Survey};
 use crate::results::RadioReport;
 use crate::rpc::v1::daemon_client::DaemonClient;
 use crate::rpc::{Connection, describe, v1};
-use crate::slot::Slot;
+use crate::slot::{Act, Slot};
 
 /// Well inside the shortest lease.
 pub(super) const RENEW_EVERY: Duration = Duration::from_millis(250);
@@ -195,6 +195,7 @@ impl Member {
                 lab_time: self.clock.for_daemon(),
                 max_late_share: plan.max_late_share,
                 calibrating: plan.calibrating,
+                probes: plan.probes,
             }),
         });
         request.set_timeout(PREPARE_TIMEOUT);
@@ -260,6 +261,19 @@ impl Member {
         let json = Some(&findings.front_end_json).filter(|json| !json.is_empty());
         let front_end = json.map(|json| serde_json::from_str(json)).transpose().map_err(|flaw| bad(&flaw))?;
         Ok((findings.try_into().map_err(|flaw| bad(&flaw))?, front_end))
+    }
+
+    /// Reads the log of probing: what it did in each slot.
+    pub(super) async fn probed(self, log: Option<LogStream>) -> Result<Vec<Act>, TrialError> {
+        let mut log = log.ok_or_else(|| self.blamed("gave no log"))?;
+        let chunk = log.next().await.transpose().map_err(|status| self.failed("failed", &status))?;
+        let chunk = Chunk::try_from(chunk.ok_or_else(|| self.blamed("ended its log early"))?);
+        let entries = chunk.map_err(|flaw| self.blamed(&format!("sent a bad log: {flaw}")))?.entries;
+        let act = |(slot, entry)| match entry {
+            LogEntry::Acted(action) if action.slot == slot => Ok(action.act),
+            _ => Err(self.blamed("sent a log with a slot out of order")),
+        };
+        (0..).zip(entries).map(act).collect()
     }
 
     /// The samples of its listen in `slot`, if it still has them.

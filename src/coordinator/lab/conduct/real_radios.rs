@@ -4,12 +4,12 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::events::{Event, watching};
-use super::member::{Member, all, fresh_id};
+use super::member::{LogStream, Member, all, fresh_id};
 use super::timing::RunTiming;
 use crate::coordinator::TrialError;
 use crate::experiment::Trial;
 use crate::jammer::Knowledge;
-use crate::radio::sdr::calibration::{CalibrationReport, Findings, FrontEnd};
+use crate::radio::sdr::calibration::{CalibrationReport, Delivery, Probing};
 use crate::radio::sdr::time::show;
 use crate::radio::sdr::{self, ClockSource, Permit, Schedule, Survey};
 
@@ -52,7 +52,7 @@ pub(super) async fn plan(trial: &Trial, members: &[Member]) -> Result<(Trial, Ru
     let (clock, slot, guard) = (schedule.clock, show(schedule.slot), show(schedule.guard));
     tracing::info!("real radios: `{clock}` clock, slots of {slot}, guard {guard}, feedback_lag {lag}");
     let max_late_share = trial.settings.lab.max_late_share;
-    Ok((trial, RunTiming { schedule, max_late_share, calibrating: None }))
+    Ok((trial, RunTiming { schedule, max_late_share, calibrating: None, probes: 0 }))
 }
 
 /// Tests the links between `members`, on the band of `trial`.
@@ -60,15 +60,9 @@ pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calib
     let mut report = CalibrationReport::default();
     let mut conclusive = 0;
     for _ in 0..ATTEMPTS_WHILE_LATE {
-        let id = fresh_id();
-        let members: Vec<Member> = members.iter().map(|member| member.in_run(&id)).collect();
-        let radios = all(&members, Member::measure_clock).await?;
-        let schedule = Schedule::shortest(&trial.settings, &radios, ClockSource::Host);
-        let schedule = schedule.map_err(TrialError::Refused)?;
-        let plan = RunTiming { schedule, max_late_share: 1.0, calibrating: Some(members.len() as u32) };
-        let results = play_calibration(trial, &members, plan).await;
-        members.iter().cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
-        let (results, front_ends) = results?;
+        let (radios, found) = run_calibration(trial, members, 0, Member::findings).await?;
+        let (results, front_ends): (Vec<_>, _) =
+            found.into_iter().map(|(survey, (findings, front_end))| ((survey, findings), front_end)).unzip();
         conclusive += usize::from(results.iter().all(|(_, findings)| findings.missed == 0));
         let graph = trial.settings.network.graph();
         report = CalibrationReport::new(&trial.settings.phy, (&radios, &graph), &results, front_ends);
@@ -80,11 +74,31 @@ pub(super) async fn calibrate(trial: &Trial, members: &[Member]) -> Result<Calib
     Ok(report)
 }
 
-async fn play_calibration(
+/// Counts how many probes arrive on each link between `nodes`.
+pub(super) async fn probe(
+    trial: &Trial,
+    nodes: &[Member],
+    probing: Probing,
+) -> Result<Vec<Delivery>, TrialError> {
+    nodes.iter().try_for_each(Member::check_version)?;
+    let (_, found) = run_calibration(trial, nodes, probing.probes(), Member::probed).await?;
+    Ok(probing.tally(&Vec::from_iter(found.into_iter().map(|(_, acts)| acts))))
+}
+
+/// One run of a calibration. Returns the radios, and each one's survey with what `read` makes of its log.
+async fn run_calibration<T: Send + 'static, F: Future<Output = Result<T, TrialError>> + Send + 'static>(
     trial: &Trial,
     members: &[Member],
-    plan: RunTiming,
-) -> Result<(Vec<(Survey, Findings)>, Vec<Option<FrontEnd>>), TrialError> {
+    probes: u32,
+    read: impl Fn(Member, Option<LogStream>) -> F,
+) -> Result<(Vec<sdr::Participant>, Vec<(Survey, T)>), TrialError> {
+    let id = fresh_id();
+    let members = &Vec::from_iter(members.iter().map(|member| member.in_run(&id)));
+    let radios = all(members, Member::measure_clock).await?;
+    let schedule = Schedule::shortest(&trial.settings, &radios, ClockSource::Host);
+    let (schedule, calibrating) = (schedule.map_err(TrialError::Refused)?, Some(members.len() as u32));
+    let plan = RunTiming { schedule, max_late_share: 1.0, calibrating, probes };
+
     let (events, mut inbox) = mpsc::channel::<Event>(members.len());
     let mut tasks = JoinSet::new();
     for member in members {
@@ -96,11 +110,13 @@ async fn play_calibration(
         let times = plan.start_times(&surveys);
         all(members, |member| member.start(times)).await?;
         let mut logs = logs.into_iter();
-        let findings = all(members, |member| member.findings(logs.next())).await?;
-        let (findings, front_ends): (Vec<_>, _) = findings.into_iter().unzip();
-        Ok((surveys.into_iter().zip(findings).collect(), front_ends))
+        let found = all(members, |member| read(member, logs.next())).await?;
+        Ok(surveys.into_iter().zip(found).collect())
     };
-    watching(playing, &mut inbox, &mut Vec::new(), || std::ops::ControlFlow::Continue(())).await
+    let found = watching(playing, &mut inbox, &mut Vec::new(), || std::ops::ControlFlow::Continue(())).await;
+    drop(tasks);
+    members.iter().cloned().map(Member::abort).collect::<JoinSet<()>>().join_all().await;
+    Ok((radios, found?))
 }
 
 /// Aborts a trial in which too many of all `turns` were `missed`, naming the member that missed most.

@@ -18,7 +18,7 @@ use crate::daemon::log::History;
 use crate::experiment::{Role, Trial};
 use crate::jammer::Knowledge;
 use crate::observer::{Observer, TrialProgress};
-use crate::radio::sdr::calibration::CalibrationReport;
+use crate::radio::sdr::calibration::{CalibrationReport, Probing};
 use crate::radio::sdr::time::seconds;
 use crate::recording::{ListenRecording, Misheard};
 use crate::results::TrialResult;
@@ -52,6 +52,9 @@ pub(crate) async fn conduct(
     }
     let members = line_up(nodes, jammer);
     trial.check_for_daemons()?;
+    if members[0].simulated_air().is_none() {
+        trial.settings.check_for_devices()?;
+    }
     members.iter().try_for_each(Member::check_version)?;
     let mut planned = None;
     if members[0].is_real() {
@@ -84,8 +87,14 @@ pub(crate) async fn calibrate(
     trial: &Trial,
     nodes: &[RemoteDaemon],
     jammer: Option<&RemoteDaemon>,
+    probing: Option<Probing>,
 ) -> Result<CalibrationReport, TrialError> {
-    real_radios::calibrate(trial, &line_up(nodes, jammer)).await
+    let members = line_up(nodes, jammer);
+    let mut report = real_radios::calibrate(trial, &members).await?;
+    if let Some(probing) = probing {
+        report.deliveries = real_radios::probe(trial, &members[..nodes.len()], probing).await?;
+    }
+    Ok(report)
 }
 
 fn line_up(nodes: &[RemoteDaemon], jammer: Option<&RemoteDaemon>) -> Vec<Member> {

@@ -15,6 +15,8 @@ pub(super) struct RunTiming {
     pub max_late_share: f64,
     /// Set for a calibration, to the number of radios.
     pub calibrating: Option<u32>,
+    /// If not 0, the calibration counts the deliveries of so many frames from each radio on each channel.
+    pub probes: u32,
 }
 
 impl RunTiming {

@@ -51,6 +51,10 @@ pub struct LineUp {
 }
 
 impl LineUp {
+    pub fn is_simulated(&self) -> bool {
+        self.nodes.iter().all(|node| node.status.radio.as_ref().is_some_and(|radio| radio.kind == SIMULATED))
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.nodes.iter().chain(&self.jammer).map(|participant| participant.status.name.as_str())
     }
@@ -125,6 +129,12 @@ impl Registry {
         let outage = wanted.filter_map(|member| self.airs.outage(member.spelled_medium())).next();
         let outage = outage.map(|outage| format!("; {outage}")).unwrap_or_default();
         Err(TrialError::Interrupted(format!("it needs {need} on {place}, and {found}{outage}")))
+    }
+
+    /// Whether any daemon that is online and meets `tie` is simulated. `None` if there is no such daemon.
+    pub fn has_simulated(&self, tie: Option<&str>, now: Instant) -> Option<bool> {
+        let online = self.members.values().filter(|member| member.is_online(now) && self.meets(member, tie));
+        online.map(RegisteredDaemon::is_simulated).max()
     }
 
     fn is_free(&self, medium: &str, now: Instant) -> bool {

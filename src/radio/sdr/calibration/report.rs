@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::deliveries::Delivery;
 use super::front_end::{FrontEnd, SenderCheck};
 use super::gains::GainAdvice;
 use crate::slot::Heard;
@@ -23,6 +24,9 @@ pub struct CalibrationReport {
     /// Empty if slots were late, since a link that was not tested looks dead.
     #[serde(default)]
     pub advice: Vec<Advice>,
+    /// Every link between two nodes on every channel, if probes were asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub deliveries: Vec<Delivery>,
 }
 
 /// One radio's own measurements.

@@ -35,7 +35,7 @@ impl CalibrationReport {
             let senders = (0..).zip(radios).filter(|(_, sender)| sender.capabilities.may_transmit);
             for (from, sender) in senders {
                 let listens = findings.observations.iter().filter(|listen| listen.sender == Some(from));
-                if graph.has_link(from, to) || from.max(to) >= graph.nodes() {
+                if graph.hears(to, from) || from.max(to) >= graph.nodes() {
                     verdict.links.extend(link(&sender.name, &radio.name, listens));
                 } else if let Some(listen) = { listens }.find(|listen| listen.heard != Heard::Silence) {
                     unwanted.push(format!(

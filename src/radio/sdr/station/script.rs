@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering;
 
 use super::radio::SdrRadio;
 use crate::radio::RadioError;
-use crate::radio::sdr::calibration::{CLIPPING, Findings, FrameProbe, Observation, Probes};
+use crate::radio::sdr::calibration::{CLIPPING, Findings, FrameProbe, Observation, Probes, Probing};
 use crate::radio::sdr::driver::Capabilities;
 use crate::radio::sdr::engine::{DEPTH, Task};
-use crate::slot::{Channel, Content, Heard, Slot};
+use crate::slot::{Act, Channel, Content, Heard, NodeAction, NodeId, Slot};
 
 /// Who does what in each slot: all listen, and then the radios take turns to send frames, to time their own echo,
 /// and to send a bare carrier.
@@ -99,5 +99,37 @@ impl Script {
             probes.assess(&radio.band, &radio.survey().floor_db, radio.balance.image_share());
         station.learn(leakage, front_end);
         Ok(findings)
+    }
+}
+
+impl SdrRadio {
+    /// Plays the part of `node` in `probing`, and returns its action in every slot.
+    pub(crate) fn probe_links(
+        &mut self,
+        probing: Probing,
+        node: NodeId,
+    ) -> Result<Vec<NodeAction>, RadioError> {
+        let may_transmit = self.station.0.capabilities.may_transmit;
+        let task = |(slot, (sender, channel))| match sender == node && may_transmit {
+            true => (slot, Task::Send(channel, Content::Beacon)),
+            false => (slot, Task::Listen(channel)),
+        };
+        let (mut unqueued, mut actions) = (probing.turns().map(task), Vec::new());
+        for (slot, task) in unqueued.by_ref().take(DEPTH) {
+            self.queue_task(slot, task, |_| ())?;
+        }
+        for (slot, (_, channel)) in probing.turns() {
+            let job = self.next_job()?;
+            let act = match (job.task, job.heard) {
+                (Task::Send(_, content), _) if !job.missed => Act::Sent(content),
+                (_, Some((heard, _))) if !job.missed => Act::Heard(heard),
+                _ => Act::Missed,
+            };
+            actions.push(NodeAction::new(slot, node, channel, act));
+            if let Some((slot, task)) = unqueued.next() {
+                self.queue_task(slot, task, |_| ())?;
+            }
+        }
+        Ok(actions)
     }
 }
