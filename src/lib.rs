@@ -24,6 +24,7 @@ pub mod daemon;
 pub mod dashboard;
 pub mod loopback;
 mod memory;
+mod outdated;
 #[doc(hidden)]
 pub mod plugins;
 pub mod radio;
@@ -35,6 +36,6 @@ pub mod sweep;
 mod words;
 
 pub use hopyard_core::{
-    VERSION, attack, catalogue, experiment, input, jammer, model, observer, protocol, random, results, slot,
-    topology, world,
+    VERSION, attack, catalogue, data, experiment, input, jammer, model, observer, protocol, random, results,
+    slot, topology, world,
 };

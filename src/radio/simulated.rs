@@ -9,10 +9,10 @@ use tokio::runtime::Handle;
 
 use super::device::{Device, DeviceInfo, Order, Radio, Report};
 use super::{Booking, JamSource, Modem, RadioError};
-use crate::air::{LinkError, SlotLayout, TunedLink};
+use crate::air::{AirLink, LinkError, SlotLayout};
 use crate::jammer::Knowledge;
 use crate::rpc::Connection;
-use crate::rpc::pb::tuned_orders::{self, Hello, order::Kind};
+use crate::rpc::v1::tuned_orders::{self, Hello, order::Kind};
 use crate::slot::{NodeId, Slot};
 
 /// Nothing real is transmitted, so a coordinator that was only suspended may as well find its trial alive.
@@ -52,8 +52,13 @@ impl Device for SimulatedDevice {
         let Booking { trial_id, radio_index, assignment, stop, .. } = booking;
         let needs_history =
             assignment.adversary().is_some_and(|jammer| jammer.knowledge() == Knowledge::History);
-        let hello = Hello { trial_id: trial_id.clone(), radio_index: *radio_index, needs_history };
-        let (link, setup) = TunedLink::attach(&self.runtime, self.air.clone(), hello, stop.clone())?;
+        let hello = Hello {
+            trial_id: trial_id.clone(),
+            radio_index: *radio_index,
+            needs_history,
+            quiet_samples: None,
+        };
+        let (link, setup) = AirLink::attach(&self.runtime, self.air.clone(), hello, stop.clone())?;
 
         // Its modem neither tunes nor jams, so one channel will do.
         let mut listener = assignment.clone();
@@ -71,6 +76,7 @@ impl Device for SimulatedDevice {
             samples: Vec::new(),
             busy: vec![false; assignment.channels as usize],
             awaited: VecDeque::new(),
+            idle_before: 0,
         }))
     }
 }
@@ -88,10 +94,11 @@ struct SimulatedRadio {
     lead: f64,
     modem: Modem,
     jam_source: Option<JamSource>,
-    link: TunedLink,
+    link: AirLink,
     samples: Vec<Iq>,
     busy: Vec<bool>,
     awaited: VecDeque<Awaited>,
+    idle_before: Slot,
 }
 
 impl Radio for SimulatedRadio {
@@ -128,6 +135,7 @@ impl Radio for SimulatedRadio {
         let awaited =
             self.awaited.pop_front().ok_or_else(|| RadioError::Failed("no order awaits a report".into()))?;
         let report = self.link.report(self.modem.tuned_len(), &mut self.samples)?;
+        self.idle_before = report.idle_before;
         Ok(match awaited {
             Awaited::Sent => Report::Sent,
             Awaited::Heard(slot) => {
@@ -147,6 +155,10 @@ impl Radio for SimulatedRadio {
 
     fn report_is_ready(&mut self) -> bool {
         self.link.report_is_ready()
+    }
+
+    fn idle_before(&self) -> Slot {
+        self.idle_before
     }
 
     fn finish(&mut self) -> Result<(), RadioError> {

@@ -1,4 +1,5 @@
 use std::io::{self, Write};
+use std::path::Path;
 use std::sync::mpsc;
 
 use serde_json::{Value as Json, json};
@@ -6,6 +7,7 @@ use serde_json::{Value as Json, json};
 use super::notice::{Lab, Radios};
 use super::submit::submit_and_wait;
 use super::{Target, result};
+use crate::catalogue::Catalogue;
 use crate::cli::{Failure, output};
 use crate::coordinator::store::trace::{self, Difference, TracedAction, first_difference};
 use crate::coordinator::{Client, Error, ExperimentId, FinishedTrial, Submission};
@@ -13,6 +15,7 @@ use crate::experiment::{Backend, Experiment, Trial};
 use crate::input::{Choice, Document};
 use crate::results::{Outcome, TrialResult};
 use crate::slot::Slot;
+use crate::stored_result::to_play_again;
 
 /// Run a submitted experiment's trials again, and show the first slot in which each differs
 ///
@@ -47,17 +50,17 @@ struct Replay<'a> {
     again: Trial,
 }
 
-pub fn run(args: Args) -> Result<(), Failure> {
+pub fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let (client, id) = args.target.connect()?;
     let (status, definition) = client.experiment(id)?;
-    let experiment = Experiment::from_json(&definition, &[]).map_err(Failure::could_not_run)?;
+    let experiment = to_play_again(&definition, catalogue).map_err(Failure::could_not_run)?;
     let is_wanted = |trial: &FinishedTrial| args.trial.is_none_or(|number| number == trial.number);
     let trials = client.trials(id, args.trial.unwrap_or(0));
     let (mut replayed, mut differing) = (0u64, 0u64);
     for trial in trials.take_while(|trial| trial.as_ref().map_or(true, is_wanted)) {
         let replay = Replay::new(&client, id, &experiment, &trial?, &args)?;
         if replayed == 0 && replay.again.settings.backend == Backend::Daemons {
-            let again = Experiment::from_json(&replay.again.settings.to_json(), &[])?;
+            let again = Experiment::to_run(&replay.again.settings.to_json(), catalogue)?;
             Radios::find(&Lab::new(&client), &again, status.medium.as_deref())?.announce(&again);
         }
         let (hash, difference) = match replay.again.settings.backend {
@@ -108,6 +111,9 @@ impl<'a> Replay<'a> {
         let point = experiment.points().get(trial.point);
         let mut settings =
             point.ok_or_else(|| Error::Lost(format!("trial {number} has no point")))?.settings.clone();
+        settings
+            .check_code()
+            .map_err(|lack| Error::Lost(format!("trial {number} cannot be played again: {lack}")))?;
         settings.name = format!("replay of experiment {id}, trial {number}");
         (settings.seed, settings.trials) = (stored.seed, 1);
         // Real radios may have needed more than the experiment asked for.
@@ -117,6 +123,8 @@ impl<'a> Replay<'a> {
             settings.max_slots = stored.slots.max(1);
         }
         let file = Document::from_json("the experiment", &settings.to_json())?;
+        // Its own data files come with it, and `--set` may name others.
+        let file = file.with_directory(Path::new(""));
         let again =
             Experiment::read(file, &args.overrides, experiment.catalogue())?.points()[0].settings.trial(0);
         Ok(Self { client, id, number, stored, again })
@@ -161,7 +169,7 @@ impl<'a> Replay<'a> {
         let lost = || Error::Lost(format!("experiment {} has no trial", status.id));
         let hash = self.client.trials(status.id, 0).next().ok_or_else(lost)??.result()?.trace_hash;
         let differs = hash != self.stored.trace_hash;
-        let difference = differs.then(|| self.compare(self.client.actions(status.id, 0)?));
+        let difference = differs.then(|| self.compare(self.client.actions(status.id, 0, false)?));
         Ok((hash, difference.transpose()?.flatten()))
     }
 
@@ -169,7 +177,7 @@ impl<'a> Replay<'a> {
         &self,
         again: impl Iterator<Item = Result<TracedAction, Error>>,
     ) -> Result<Option<Difference>, Error> {
-        first_difference(self.client.actions(self.id, self.number)?, again, self.end())
+        first_difference(self.client.actions(self.id, self.number, false)?, again, self.end())
     }
 
     fn to_json(&self, hash: &str, difference: Option<&Difference>) -> Json {
@@ -201,15 +209,9 @@ impl<'a> Replay<'a> {
                 writeln!(out, "  {side:10}no such action")?;
             }
             for traced in actions {
-                let (action, jammed) =
-                    (&traced.action, if traced.jammed { ", which was jammed" } else { "" });
-                writeln!(
-                    out,
-                    "  {side:10}node {} {} on channel {}{jammed}",
-                    action.node,
-                    traced.act_name(),
-                    action.channel
-                )?;
+                let (node, act, channel) = (traced.action.node, traced.act_name(), traced.action.channel);
+                let jammed = if traced.jammed { ", which was jammed" } else { "" };
+                writeln!(out, "  {side:10}node {node} {act} on channel {channel}{jammed}")?;
             }
         }
         Ok(())

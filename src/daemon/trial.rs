@@ -7,10 +7,11 @@ use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::log::{Chunk, History, Log};
+use super::log::{Chunk, History, Log, LogEntry};
 use super::play_jammer::play_jammer;
 use super::play_node::play_node;
 use crate::radio::device::{Device, Radio};
+use crate::radio::sdr::calibration::Probing;
 use crate::radio::sdr::time::Nanos;
 use crate::radio::sdr::{Offset, Script, Survey};
 use crate::radio::{Booking, RadioError};
@@ -26,8 +27,8 @@ pub(super) type LogStream = mpsc::Receiver<Result<Chunk, RadioError>>;
 pub(super) type StartTimes = (Nanos, Nanos);
 
 /// The handle on a trial's thread. Dropping it stops the trial.
-pub(super) struct Job {
-    pub(super) trial_id: String,
+pub(super) struct TrialHandle {
+    pub(super) id: String,
     /// Taken by the log's one reader.
     pub(super) log: Option<LogStream>,
     /// Set for the jammer.
@@ -41,20 +42,22 @@ pub(super) struct Job {
     over: CancellationToken,
 }
 
-impl Job {
+impl TrialHandle {
     /// Starts the thread. The receiver tells whether the radio is ready, with a real one's survey.
+    /// A calibration with `probes` counts deliveries.
     pub(super) fn begin(
         device: Arc<dyn Device>,
         booking: Booking,
         lab_time: Option<watch::Sender<Offset>>,
+        probes: u32,
     ) -> (Self, oneshot::Receiver<Result<Option<Survey>, RadioError>>) {
         let (ready, readiness) = oneshot::channel();
         let (start, started) = oneshot::channel();
         let (chunks, log) = mpsc::channel(256);
         let (history, past) = mpsc::channel(256);
         let (lease, renewals) = watch::channel(());
-        let job = Self {
-            trial_id: booking.trial_id.clone(),
+        let trial = Self {
+            id: booking.trial_id.clone(),
             log: Some(log),
             history: booking.assignment.jammer.is_some().then_some(history),
             start: Some(start),
@@ -63,8 +66,8 @@ impl Job {
             stop: booking.stop.clone(),
             over: CancellationToken::new(),
         };
-        let over = job.over.clone().drop_guard();
-        let mut thread = JobThread { runtime: Handle::current(), booking, chunks, past };
+        let over = trial.over.clone().drop_guard();
+        let mut thread = TrialThread { runtime: Handle::current(), booking, chunks, past };
         tokio::task::spawn_blocking(move || {
             let _over = over;
             crate::plugins::prepare_daemon(&thread.booking);
@@ -78,7 +81,7 @@ impl Job {
                 if let Some(sdr) = radio.as_sdr() {
                     sdr.start(start, pps_edge);
                 }
-                thread.play(radio.as_mut())?;
+                thread.play(radio.as_mut(), probes)?;
                 radio.as_sdr().map_or(Ok(()), |sdr| sdr.linger())
             });
             // Before the radio is dropped, which takes a while if its driver hangs.
@@ -87,7 +90,7 @@ impl Job {
             }
             drop(radio);
         });
-        (job, readiness)
+        (trial, readiness)
     }
 
     /// Returns false if it was started before.
@@ -127,7 +130,7 @@ impl Job {
     }
 }
 
-impl Drop for Job {
+impl Drop for TrialHandle {
     fn drop(&mut self) {
         self.stop.cancel();
     }
@@ -146,8 +149,8 @@ async fn watch_lease(mut renewals: watch::Receiver<()>, lease: Duration, stop: C
     }
 }
 
-/// The thread's side of a job.
-struct JobThread {
+/// The thread's side of a trial.
+struct TrialThread {
     runtime: Handle,
     booking: Booking,
     chunks: mpsc::Sender<Result<Chunk, RadioError>>,
@@ -162,25 +165,31 @@ fn wait<T>(
     runtime.block_on(stop.run_until_cancelled(event)).flatten().ok_or(RadioError::Stopped)
 }
 
-impl JobThread {
+impl TrialThread {
     fn await_start(&self, started: oneshot::Receiver<StartTimes>) -> Result<StartTimes, RadioError> {
         wait(&self.runtime, &self.booking.stop, async {
             tokio::time::timeout(START_TIMEOUT, started).await.ok()?.ok()
         })
     }
 
-    fn play(&mut self, radio: &mut dyn Radio) -> Result<(), RadioError> {
+    fn play(&mut self, radio: &mut dyn Radio, probes: u32) -> Result<(), RadioError> {
         let Self { runtime, booking: Booking { assignment, stop, timing, radio_index, .. }, chunks, past } =
             self;
         let mut deliver = |chunk| wait(runtime, stop, async { chunks.send(Ok(chunk)).await.ok() });
         if let Some((radios, sdr)) = timing.as_ref().and_then(|timing| timing.calibrating).zip(radio.as_sdr())
         {
-            let findings = Script { radios, channels: assignment.channels }.perform(*radio_index, sdr)?;
-            return deliver(Chunk {
-                findings: Some(findings),
-                complete_before: Slot::MAX,
-                ..Chunk::default()
-            });
+            let mut chunk = Chunk { complete_before: Slot::MAX, ..Chunk::default() };
+            if probes == 0 {
+                chunk.findings =
+                    Some(Script { radios, channels: assignment.channels }.perform(*radio_index, sdr)?);
+            } else {
+                let probing = Probing::new(radios, assignment.channels, probes);
+                let probing = probing.map_err(|error| RadioError::Refused(error.to_string()))?;
+                chunk
+                    .entries
+                    .extend(sdr.probe_links(probing, *radio_index)?.into_iter().map(LogEntry::Acted));
+            }
+            return deliver(chunk);
         }
         let mut log = Log::new(&mut deliver);
         if let Some(node) = assignment.runner() {
