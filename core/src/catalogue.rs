@@ -72,6 +72,11 @@ impl Catalogue {
         let found = built_in.cloned().or_else(|| self.all().into_iter().find(is_named));
         found.ok_or_else(|| InputError::new(format!("this program has no {} `{name}`", E::KIND)))
     }
+
+    /// Whether `name` means hopyard's own code here.
+    pub(crate) fn has_built_in<E: Code>(&self, name: &str) -> bool {
+        self.get::<E>(name).is_ok_and(|entry| E::added_to(&BUILT_IN).iter().any(|it| Arc::ptr_eq(it, &entry)))
+    }
 }
 
 impl fmt::Debug for Catalogue {

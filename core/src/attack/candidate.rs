@@ -114,7 +114,7 @@ impl Candidate {
                 format!("It jams a block of {} that moves up in each slot.", channels(width))
             }
             Kind::Follow(width) => {
-                format!("It jams the last {} on which it sensed a sender.", channels(width))
+                format!("It jams the {} on which it last sensed a sender.", channels(width))
             }
             Kind::Pulse { on, off } => {
                 format!("It jams every channel for {}, rests for {off}, and repeats.", counted(*on, "slot"))

@@ -19,6 +19,7 @@ use super::trim::trim;
 use crate::experiment::limits::MAX_SLOTS;
 use crate::experiment::{Backend, Settings};
 use crate::input::InputError;
+use crate::jammer::JammerEntry;
 use crate::jammer::program::{Channels, Rule};
 use crate::random::Key;
 use crate::results::Outcome;
@@ -39,6 +40,12 @@ pub fn check(settings: &Settings) -> Result<(), InputError> {
     if settings.jammer.budget == 0 {
         return Err(InputError::new("`jammer.budget` is 0, so no jammer can do anything")
             .help("set it to the channel-slots that the jammer may spend"));
+    }
+    if !settings.jammer.source.0.has_built_in::<JammerEntry>("program") {
+        return Err(InputError::new(
+            "a jammer of your own is called `program`, and the search needs the built-in one",
+        )
+        .help("give yours another name"));
     }
     Ok(())
 }

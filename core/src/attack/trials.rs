@@ -8,10 +8,9 @@ use super::candidate::Candidate;
 use super::job::{Ended, Job, RunBatch, Stage, Status, actions};
 use super::options::{Goal, Options};
 use super::trace::Trace;
-use crate::catalogue::built_in;
 use crate::experiment::limits::MAX_TRIALS;
-use crate::experiment::{Backend, Settings};
-use crate::input::InputError;
+use crate::experiment::{Backend, Settings, Trial};
+use crate::input::{Choice, InputError};
 use crate::protocol::ProtocolEntry;
 use crate::results::{Outcome, TrialResult};
 
@@ -83,6 +82,8 @@ pub(super) struct Trials<'a, 'b> {
     pub usual: (u64, u64),
     run: &'a mut RunBatch<'b>,
     started: Instant,
+    /// The work of an action of the protocol.
+    code_share: f64,
     work: f64,
     /// The work of the costliest trial in the last batch.
     recent_work: f64,
@@ -90,6 +91,8 @@ pub(super) struct Trials<'a, 'b> {
 
 impl<'a, 'b> Trials<'a, 'b> {
     pub fn new(settings: &Settings, options: &'a Options, run: &'a mut RunBatch<'b>) -> Self {
+        let protocol = &settings.protocol;
+        let is_built_in = protocol.source.0.has_built_in::<ProtocolEntry>(protocol.name.name());
         let mut trials = Self {
             settings: settings.clone(),
             options,
@@ -99,6 +102,7 @@ impl<'a, 'b> Trials<'a, 'b> {
             usual: (1, 1),
             run,
             started: Instant::now(),
+            code_share: if is_built_in { BUILT_IN_SHARE } else { 1.0 },
             work: 0.0,
             recent_work: MOST_TRIAL_WORK,
         };
@@ -118,13 +122,8 @@ impl<'a, 'b> Trials<'a, 'b> {
         self.settings.seed + MAX_TRIALS + number
     }
 
-    fn code_share(&self) -> f64 {
-        let name = crate::input::Choice::name(self.settings.protocol.name);
-        if built_in::<ProtocolEntry>(name).is_some() { BUILT_IN_SHARE } else { 1.0 }
-    }
-
     fn action_work(&self) -> f64 {
-        self.code_share() + if self.settings.backend == Backend::Model { 0.0 } else { SAMPLES_WORK }
+        self.code_share + if self.settings.backend == Backend::Model { 0.0 } else { SAMPLES_WORK }
     }
 
     pub fn work_of(&self, job: &Job) -> f64 {
@@ -134,9 +133,9 @@ impl<'a, 'b> Trials<'a, 'b> {
             _ => (job.most_actions as f64, 0.0),
         };
         let idle = (slots * f64::from(job.settings.network.nodes)).min(actions * IDLE_SLOTS_PER_ACTION);
-        let idle = if self.code_share() < 1.0 { 0.0 } else { idle * IDLE_SLOT_WORK };
+        let idle = if self.code_share < 1.0 { 0.0 } else { idle * IDLE_SLOT_WORK };
         let rules = job.settings.jammer.params.get("rules").and_then(|it| it.as_array()).map_or(0, Vec::len);
-        let traced = if job.trace.is_some() { actions * self.code_share() } else { 0.0 };
+        let traced = if job.trace.is_some() { actions * self.code_share } else { 0.0 };
         TRIAL_WORK + rules as f64 * RULE_WORK + actions * self.action_work() + idle + traced
     }
 
@@ -281,7 +280,7 @@ impl<'a, 'b> Trials<'a, 'b> {
             let mut jobs: Vec<Job> = seeds.map(traced).collect();
             self.run(&mut jobs)?;
             for job in jobs {
-                let world = crate::experiment::Trial::new(&settings, job.seed).world();
+                let world = Trial::new(&settings, job.seed).world();
                 traces.extend(job.trace.map(|trace| trace.marked(&world)));
             }
         }
