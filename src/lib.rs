@@ -15,6 +15,7 @@
 
 #[doc(hidden)]
 pub mod air;
+pub mod attack;
 pub mod backend;
 pub mod cli;
 #[cfg(not(without_compat))]
@@ -22,6 +23,7 @@ mod compat;
 pub mod coordinator;
 pub mod daemon;
 pub mod dashboard;
+mod keys;
 pub mod loopback;
 mod memory;
 mod outdated;
@@ -36,6 +38,6 @@ pub mod sweep;
 mod words;
 
 pub use hopyard_core::{
-    VERSION, attack, catalogue, data, experiment, input, jammer, model, observer, protocol, random, results,
-    slot, topology, world,
+    VERSION, catalogue, data, experiment, input, jammer, model, observer, protocol, random, results, slot,
+    topology, world,
 };

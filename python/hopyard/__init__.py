@@ -7,6 +7,7 @@
 import pkgutil
 
 from . import _registration
+from ._attack import Attack, attack
 from ._errors import AbortedError, Error, InputError
 from ._job import Job, submit
 from ._native import VERSION as __version__
@@ -18,6 +19,7 @@ from ._run import run
 __all__ = [
     "AbortedError",
     "Action",
+    "Attack",
     "Error",
     "Heard",
     "InputError",
@@ -30,6 +32,7 @@ __all__ = [
     "Plot",
     "Result",
     "__version__",
+    "attack",
     "jammer",
     "load",
     "protocol",

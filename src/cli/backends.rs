@@ -22,8 +22,16 @@ fn on_daemons(experiment: &Experiment) -> impl Iterator<Item = &Settings> {
 
 /// How many trials of `experiment` run at a time, if the user would like `wanted`.
 pub(super) fn threads(experiment: &Experiment, wanted: NonZero<usize>) -> NonZero<usize> {
+    if on_daemons(experiment).next().is_some() {
+        NonZero::<usize>::MIN
+    } else {
+        simulating_threads(experiment, wanted)
+    }
+}
+
+/// The same if all are simulated in this process.
+pub(super) fn simulating_threads(experiment: &Experiment, wanted: NonZero<usize>) -> NonZero<usize> {
     let room = match memory::largest(experiment.points().iter().map(|point| &point.settings)) {
-        _ if on_daemons(experiment).next().is_some() => 1,
         ..=memory::SMALL => return wanted,
         largest => memory::allowance() / largest,
     };

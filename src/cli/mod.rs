@@ -1,6 +1,7 @@
 //! The command line. Each command has a file, with its `Args` and its `run`.
 
 mod air;
+mod attack;
 mod backends;
 mod check;
 mod completions;
@@ -88,6 +89,7 @@ commands! {
         Init: init,
         Check: check(catalogue),
         Run: run(catalogue),
+        Attack: attack(catalogue),
         Report: report,
         Merge: merge,
         Demo: demo(catalogue),

@@ -1,5 +1,6 @@
 //! A result as one HTML page with no script and no outside file, and its plots as SVG.
 
+mod attack;
 mod audit;
 mod broadcast;
 mod comparison;
@@ -19,8 +20,10 @@ mod rerun;
 mod scaling;
 mod tables;
 mod text;
+mod timeline;
 mod view;
 
+pub(crate) use attack::attack_page;
 pub(crate) use cost::Cost;
 pub(crate) use dimension::describe_axes;
 pub use figure::Figure;

@@ -8,6 +8,7 @@ use serde_json::{Map, Value as Json};
 use super::text::escape;
 use super::view::{View, sample};
 use crate::experiment::Experiment;
+use crate::keys::keep;
 
 /// A larger sweep is first tried with a few values of each key, since it is read once for every setting.
 const MOST_POINTS: usize = 8;
@@ -39,24 +40,6 @@ pub(super) fn section(view: &View<'_>) -> (String, String) {
     }
     let text = toml::to_string(&file).unwrap_or_else(|_| format!("{file:#}"));
     (words, format!("<pre>{}</pre>\n", text.lines().map(escape).collect::<Vec<_>>().join("\n")))
-}
-
-/// The sweep of `experiment`, and those of its other values whose dotted key `is_kept`.
-fn keep(experiment: &Json, mut is_kept: impl FnMut(&str) -> bool) -> Json {
-    fn filter(table: &mut Map<String, Json>, prefix: &str, is_kept: &mut dyn FnMut(&str) -> bool) {
-        table.retain(|name, value| match (format!("{prefix}{name}"), value) {
-            (_, Json::Null) => false,
-            (key, Json::Object(inner)) if key == "sweep" => !inner.is_empty(),
-            (key, Json::Object(inner)) if !inner.is_empty() => {
-                filter(inner, &format!("{key}."), is_kept);
-                !inner.is_empty()
-            }
-            (key, _) => is_kept(&key),
-        });
-    }
-    let mut table = experiment.as_object().cloned().unwrap_or_default();
-    filter(&mut table, "", &mut is_kept);
-    table.into()
 }
 
 /// `experiment`, which has so many `points`, without each value that they would have anyway, unless it was `written`.

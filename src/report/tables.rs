@@ -15,7 +15,7 @@ use crate::words::{counted, grouped};
 const MOST_ROWS: usize = 400;
 
 /// A table of `items`, or of an even sample of them. The first `text_columns` hold words, the others numbers.
-fn table<T>(
+pub(super) fn table<T>(
     header: &[String],
     text_columns: usize,
     items: &[T],
@@ -42,7 +42,7 @@ fn table<T>(
 }
 
 /// A mean with half the width of its confidence interval.
-fn estimate(estimate: Option<Estimate>) -> String {
+pub(super) fn estimate(estimate: Option<Estimate>) -> String {
     let Some(Estimate { mean, ci95, .. }) = estimate else { return "–".into() };
     let margin = ci95.map(|(_, high)| high - mean).filter(|&margin| margin > 0.0);
     let margin = margin.map(|margin| format!(" <small>± {}</small>", Label::number(margin, 2).html()));

@@ -113,6 +113,22 @@ fn the_baselines_and_a_stretch_protocol_give_one_trace_on_graphs() {
 }
 
 #[test]
+fn programs_give_one_trace() {
+    let trials = assert_one_trace(&[
+        "network={nodes=4, channels=4}",
+        "jammer={strategy='program', budget=300}",
+        "sweep.jammer.params.rules=[
+            [{start=3, slots=2, every=7, channels=[0, 1], step=1}, {start=50, slots=9}],
+            [{on='busy', quiet=1, delay=2, slots=3, map=[2, 0, 3, 1]}, {every=5, channels=[2]}],
+            [{on='listen', node=1, rest=2, every=4, times=3, offsets=[0, 1]}, {on='noise', skip=2, delay=3}],
+        ]",
+        "sweep.network.feedback_lag=[0, 2]",
+        "max_slots=200",
+    ]);
+    assert!(trials.iter().all(|trial| trial["jammer_energy"].as_u64().unwrap() > 50));
+}
+
+#[test]
 fn reactive_gives_one_trace_on_model_and_loopback() {
     let words = "network.nodes=4 network.channels=4 jammer.strategy=reactive jammer.budget=200";
     let trial = settings(words).trial(0);

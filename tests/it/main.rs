@@ -3,6 +3,7 @@
 mod air;
 mod air_service;
 mod allocation;
+mod attack;
 mod backends;
 mod coordinator;
 mod dashboard;
