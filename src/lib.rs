@@ -33,6 +33,7 @@ pub mod radio;
 pub mod recording;
 pub mod report;
 pub mod rpc;
+mod scorecard;
 mod stored_result;
 pub mod sweep;
 mod words;

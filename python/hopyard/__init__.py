@@ -15,6 +15,7 @@ from ._native import Action, Heard, Jam, Jammer, Node, PastAction, PastSlot
 from ._plugins import jammer, protocol
 from ._result import Plot, Result, load
 from ._run import run
+from ._scorecard import Scorecard, scorecard
 
 __all__ = [
     "AbortedError",
@@ -31,12 +32,14 @@ __all__ = [
     "PastSlot",
     "Plot",
     "Result",
+    "Scorecard",
     "__version__",
     "attack",
     "jammer",
     "load",
     "protocol",
     "run",
+    "scorecard",
     "submit",
 ]
 

@@ -80,16 +80,13 @@ class Result:
         return f'<pre>{html.escape(repr(self))}</pre><div style="display:flex;flex-wrap:wrap;gap:8px">{plots}</div>'
 
     def _table(self, *, of_nodes: bool) -> pandas.DataFrame:
-        try:
-            import pandas
-        except ModuleNotFoundError as error:
-            raise ModuleNotFoundError("tables need pandas: pip install pandas", name=error.name) from None
+        library = import_pandas()
         # Left to guess, pandas would read the hash 123e4567 as a number, and the name NA as missing.
         text = {"trace_hash", "reason", *_text_keys(self.document["experiment"], "")}
         # Later releases read floats exactly by default, and warn of this option.
-        is_old = tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1)
+        is_old = tuple(map(int, library.__version__.split(".")[:2])) < (3, 1)
         exact: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
-        table: pandas.DataFrame = pandas.read_csv(
+        table: pandas.DataFrame = library.read_csv(
             io.BytesIO(_native.csv(self._json, of_nodes)),
             dtype=dict.fromkeys(text, str),
             keep_default_na=False,
@@ -100,6 +97,14 @@ class Result:
         for column in text.intersection(table.columns[table.notna().any()]):
             table[column] = table[column].replace(GUARD, "", regex=True)
         return table
+
+
+def import_pandas() -> Any:
+    try:
+        import pandas
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError("tables need pandas: pip install pandas", name=error.name) from None
+    return pandas
 
 
 def _text_keys(settings: Any, key: str) -> list[str]:

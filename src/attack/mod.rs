@@ -7,4 +7,5 @@ mod threads;
 pub(crate) use file::ExperimentFile;
 pub(crate) use findings::Findings;
 pub use hopyard_core::attack::*;
+pub(crate) use threads::on_threads;
 pub use threads::run_on_threads;

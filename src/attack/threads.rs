@@ -15,6 +15,14 @@ pub fn run_on_threads(
     let (count, pending) = (threads.get().min(jobs.len()), Mutex::new(jobs.iter_mut()));
     let next = || pending.lock().next().filter(|_| !is_stopped());
     let work = || std::iter::from_fn(next).try_for_each(|job| job.run(backend::simulate, is_stopped));
+    on_threads(count, &work)
+}
+
+/// Calls `work` on so many threads at once, and gives the first error.
+pub(crate) fn on_threads(
+    count: usize,
+    work: &(dyn Fn() -> Result<(), InputError> + Sync),
+) -> Result<(), InputError> {
     std::thread::scope(|scope| {
         // This thread works too, so one that cannot be started only costs time.
         let others: Vec<_> =

@@ -15,11 +15,11 @@ use crate::results::Realism;
 use crate::sweep::{self, REPORT, cannot_write, write_atomically};
 use crate::words::counted;
 
-const WORST: &str = "worst.toml";
+pub(super) const WORST: &str = "worst.toml";
 const FINDINGS: &str = "attack.json";
 /// The terminal shows so many of the winner's rules.
 const MOST_RULES: usize = 12;
-const TICK: Duration = Duration::from_millis(100);
+pub(super) const TICK: Duration = Duration::from_millis(100);
 
 /// Search, in simulation, for the jammer that does an experiment's protocol the most harm within its budget
 #[derive(clap::Args)]
@@ -70,7 +70,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let settings = file.settings();
     crate::memory::check_experiment(&file.experiment).map_err(|error| error.at(path.display()))?;
     source::warn(&file.experiment, Some(Realism::Simulated));
-    prepare_directory(&args.out)?;
+    prepare_directory(&args.out, WORST)?;
 
     let mut options = Options::new(args.goal);
     (options.knows, options.trials, options.time) = (args.knows, args.trials, args.time);
@@ -109,8 +109,9 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     if interrupt::has_come() { Err(Failure::Interrupted) } else { Ok(()) }
 }
 
-fn prepare_directory(directory: &Path) -> Result<(), Failure> {
-    if directory.join(REPORT).exists() && !directory.join(WORST).exists()
+/// Makes `directory`, unless it has a report that came without the command's `own_file`.
+pub(super) fn prepare_directory(directory: &Path, own_file: &str) -> Result<(), Failure> {
+    if directory.join(REPORT).exists() && !directory.join(own_file).exists()
         || directory.join(sweep::RESULT).exists()
     {
         let error = InputError::new("holds another result, whose report would be lost")
@@ -143,11 +144,16 @@ fn write_summary(out: &mut dyn Write, findings: &Findings<'_>, directory: &Path)
     };
     write_table(out, ["jammer", findings.measure(), "95% interval", "spent"], findings.rows().map(row), 1)?;
     writeln!(out, "\n{}", findings.introduction())?;
-    let rules = findings.found.worst.description();
+    write_rules(out, &findings.found.worst.description())?;
+    writeln!(out, "\n{}", findings.notes().join("\n"))?;
+    writeln!(out, "Saved {} and {}.", directory.join(WORST).display(), directory.join(REPORT).display())
+}
+
+/// A jammer's description, or its start.
+pub(super) fn write_rules(out: &mut dyn Write, rules: &[String]) -> io::Result<()> {
     rules.iter().take(MOST_RULES).try_for_each(|rule| writeln!(out, "  {rule}"))?;
     if rules.len() > MOST_RULES {
         writeln!(out, "  The report has {} more.", counted((rules.len() - MOST_RULES) as u64, "rule"))?;
     }
-    writeln!(out, "\n{}", findings.notes().join("\n"))?;
-    writeln!(out, "Saved {} and {}.", directory.join(WORST).display(), directory.join(REPORT).display())
+    Ok(())
 }

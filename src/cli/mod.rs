@@ -25,6 +25,7 @@ mod record;
 mod remote;
 mod report;
 mod run;
+mod scorecard;
 mod secrets;
 mod service;
 mod source;
@@ -90,6 +91,7 @@ commands! {
         Check: check(catalogue),
         Run: run(catalogue),
         Attack: attack(catalogue),
+        Scorecard: scorecard(catalogue),
         Report: report,
         Merge: merge,
         Demo: demo(catalogue),

@@ -42,7 +42,7 @@ pub(crate) fn attack_page(findings: &Findings<'_>, file: &str) -> Result<String,
 }
 
 /// `text` as HTML, with what is in backticks as code.
-fn prose(text: &str) -> String {
+pub(super) fn prose(text: &str) -> String {
     let part =
         |(index, part)| if index % 2 == 1 { format!("<code>{}</code>", escape(part)) } else { escape(part) };
     text.split('`').enumerate().map(part).collect()

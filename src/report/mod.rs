@@ -18,6 +18,7 @@ mod rates;
 mod ratio;
 mod rerun;
 mod scaling;
+mod scorecard;
 mod tables;
 mod text;
 mod timeline;
@@ -29,6 +30,7 @@ pub(crate) use dimension::describe_axes;
 pub use figure::Figure;
 pub(crate) use page::figure_names;
 pub(crate) use ratio::Ratio;
+pub(crate) use scorecard::scorecard_page;
 use text::Label;
 use view::View;
 

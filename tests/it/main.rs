@@ -20,6 +20,7 @@ mod record;
 mod reference;
 mod released;
 mod run;
+mod scorecard;
 mod support;
 mod sweeps;
 mod worlds;

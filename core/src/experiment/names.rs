@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::code::Purpose;
 use crate::catalogue::Catalogue;
-use crate::input::Choice;
+use crate::input::{Choice, InputError, shorten};
 use crate::jammer::JammerEntry;
 use crate::protocol::ProtocolEntry;
 
@@ -71,6 +71,14 @@ catalogue_name! {
         MulticastAdvAdp = "multicast-adv-adp",
         /// The baseline: the first epoch of `multicast-adp`, for ever.
         FixedRate = "fixed-rate",
+    }
+}
+
+impl ProtocolName {
+    /// The protocol of `catalogue` that is meant by `typed`, however that is spelled.
+    pub fn find(typed: &str, catalogue: &Catalogue) -> Result<Self, InputError> {
+        let unknown = |help| InputError::new(format!("there is no protocol {:?}", shorten(typed))).help(help);
+        Self::read(typed, Purpose::Run(catalogue)).map_err(unknown)
     }
 }
 

@@ -1,0 +1,10 @@
+//! Protocols scored on a fixed suite of scenarios. docs/scorecard.md describes it.
+
+mod card;
+mod runner;
+mod searched;
+mod suite;
+
+pub(crate) use card::{Card, Mark, Row};
+pub(crate) use runner::Runner;
+pub(crate) use suite::Suite;
