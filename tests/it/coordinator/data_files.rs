@@ -1,9 +1,10 @@
 //! An experiment's data files: a client sends them, and no service opens a path.
 
-use hopyard::coordinator::{Error, ExperimentId};
+use hopyard::coordinator::{Error, ExperimentId, Submission};
+use hopyard::experiment::Experiment;
 use hopyard::rpc::pb::OpenAirRequest;
 use hopyard::rpc::pb::air_client::AirClient;
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 
 use super::lab::*;
 use crate::support::{hopyard, json_of, stderr};
@@ -65,7 +66,7 @@ fn a_submitted_world_is_stored_once_and_is_replayed_and_exported_without_its_fil
     assert!(actions[0].lines().count() > 100 && actions.iter().all(|rows| *rows == actions[0]));
     assert!(printed(format!("export {id} --rows nodes")).contains("battery"));
     assert!(printed(format!("replay {id} --check")).contains("3 of 3"));
-    let other = lab.write("other.csv", &LINKS.replace("0.8", "0.1"));
+    let other = lab.write("other.csv", &format!("{LINKS}0,3,,1\n1,0,,1\n2,0,,1\n2,1,,1\n3,1,,1\n"));
     let changed = printed(format!("replay {id} --trial 0 --set network.link_file={}", other.display()));
     assert!(changed.contains("0 of 1"), "{changed}");
     for words in [format!("status {id} --json"), "list --json".into()] {
@@ -85,8 +86,27 @@ fn run_sends_data_that_is_larger_than_an_experiment_file_may_be() {
         lab.write("noisy.toml", &format!("backend = 'model'\n{TINY}interference.trace_file = 'noise.txt'"));
     let here = json_of(hopyard().arg("run").arg(&file).arg("--json"));
     assert!(here["experiment"]["files"][0]["content"].as_str().unwrap().len() > 4 << 20);
-    let mut there = call(&coordinator, "run --json", Some(&file));
-    assert_eq!(json_of(there.arg("--out").arg(lab.path("out")))["points"], here["points"]);
+    assert_eq!(json_of(&mut call(&coordinator, "run --json", Some(&file)))["points"], here["points"]);
+}
+
+#[test]
+fn run_takes_up_a_submission_that_a_killed_run_has_noted_with_its_data() {
+    let lab = Lab::new();
+    let (coordinator, client) = lab.coordinator("");
+    lab.write("noise.txt", NOISE);
+    let text = format!("backend = 'model'\n{TINY}interference.trace_file = 'noise.txt'");
+    let file = lab.write("noisy.toml", &text);
+    let experiment = Experiment::load(&file, &[]).unwrap();
+    let overrides = Vec::from_iter(experiment.overrides_to_send());
+    std::fs::create_dir(lab.path("out")).unwrap();
+    let note = json!({"request_id": "noted", "experiment": text, "overrides": overrides, "skipped": []});
+    lab.write("out/.submitted", &note.to_string());
+    let request_id = Some("noted".into());
+    client.submit(&Submission { experiment: text, overrides, request_id, ..Submission::default() }).unwrap();
+
+    let there = json_of(call(&coordinator, "run --json", Some(&file)).arg("--out").arg(lab.path("out")));
+    assert_eq!(there["points"], json_of(hopyard().arg("run").arg(&file).arg("--json"))["points"]);
+    assert_eq!(client.list(None, 9, false).unwrap().items.len(), 1);
 }
 
 #[test]

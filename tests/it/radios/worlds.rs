@@ -1,11 +1,13 @@
 //! Faults on real radios, the worlds that they refuse, and a bench's links as a file.
 
+use hopyard::coordinator::{DaemonRecord, DaemonState, Error, Submission};
+
 use super::*;
 
 #[test]
 fn a_source_that_starts_late_and_crashes_still_keeps_the_clock_and_the_models_trace() {
     let lab = Lab::start(USRP);
-    let overrides = "faults={late_starts=[[0,150],[2,300]],crashes=[[0,260]],battery=90} jammer.strategy=none \
+    let overrides = "faults={late_starts=[[0,20],[2,300]],crashes=[[0,90]],battery=21} jammer.strategy=none \
         max_slots=900 network.feedback_lag=8 lab.max_late_share=1";
     let runs = std::iter::repeat_with(|| lab.result(lab.submit(overrides)));
     let real = runs.take(5).find(|run| run.late_slots == 0).expect("a run with no late slot");
@@ -19,34 +21,37 @@ fn a_source_that_starts_late_and_crashes_still_keeps_the_clock_and_the_models_tr
         (ideal.outcome, ideal.audit, &ideal.trace_hash, ends(&ideal))
     );
     assert_eq!((real.crashed_nodes, real.radios[2].clock.as_deref()), (1, Some("air")));
-    assert!(real.empty_batteries > 0);
+    assert_eq!((real.empty_batteries, real.nodes[1].informed_slot.is_some()), (2, true));
 }
 
 #[test]
 fn a_world_that_only_a_simulation_can_make_is_refused_before_anything_transmits() {
     let mut lab = Lab::start(USRP);
+    let run = format!("run --coordinator {}", lab.place["coordinator"].as_str().unwrap());
     for (world, key) in [
         ("sweep.network.delivery=[1,0.9]", "network.delivery"),
         ("network={topology='geometric',range=0.9}", "network.range"),
         ("jammer={strategy='blanket',budget=9,reach=[1]}", "jammer.reach"),
         ("interference.busy=0.1", "interference.busy"),
     ] {
-        for command in ["submit", "run"] {
+        for command in ["submit", &run] {
             let output = lab.hopyard(command).arg(EXPERIMENT).args(set(world)).output().unwrap();
             assert_eq!(output.status.code(), Some(2), "{}", stderr(&output));
             assert!(stderr(&output).contains(&format!("cannot follow `{key}`")), "{}", stderr(&output));
         }
     }
+    let lossy = "backend = 'daemons'\nnetwork = { nodes = 3, channels = 2, delivery = 0.5 }".into();
+    let refusal = lab.client.submit(&Submission { experiment: lossy, ..Submission::default() });
+    assert!(matches!(refusal, Err(Error::BadInput(_))), "{refusal:?}");
     assert!(lab.client.list(None, 9, false).unwrap().items.is_empty());
 
     // With no daemon online, the radios are not known until the trial is due.
     const RADIOS: [&str; 4] = ["node-0", "node-1", "node-2", "jammer"];
     RADIOS.iter().for_each(|radio| drop(lab.order("stop", radio)));
     let daemons = |lab: &Lab| lab.client.lab_status().unwrap().daemons;
-    let is_offline =
-        |it: &hopyard::coordinator::DaemonRecord| it.state == hopyard::coordinator::DaemonState::Offline;
+    let is_offline = |it: &DaemonRecord| it.state == DaemonState::Offline;
     until("all to be offline", || daemons(&lab).iter().all(is_offline).then_some(()));
-    let mut run = lab.hopyard("run --set=sweep.network.delivery=[1,0.9]");
+    let mut run = lab.hopyard(&format!("{run} --set=sweep.network.delivery=[1,0.9]"));
     let run = run.arg(EXPERIMENT).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let id = until("the submission", || lab.client.list(None, 9, false).unwrap().items.pop()).id;
     RADIOS.iter().for_each(|radio| lab.restart(radio));
