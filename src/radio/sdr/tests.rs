@@ -11,11 +11,16 @@ use super::engine::{Phy, SlotJob, Task};
 use super::schedule::{ACQUISITION_FRAMES, LEADING_ZEROS, TRAILING_ZEROS};
 use super::time::{MICROSECOND, MILLISECOND, Nanos, SECOND, nanos, samples_in, seconds};
 use super::*;
+use crate::catalogue::Catalogue;
 use crate::experiment::{Experiment, Role, Settings};
+use crate::input::Document;
 
 pub(super) fn settings(overrides: &[String]) -> Settings {
     let file = "network = { nodes = 2, channels = 2 }\njammer.strategy = 'blanket'";
-    Experiment::parse("test", file, overrides).unwrap().points()[0].settings.clone()
+    Experiment::read(Document::parse("test", file).unwrap(), overrides, &Catalogue::new()).unwrap().points()
+        [0]
+    .settings
+    .clone()
 }
 
 pub(super) fn radio(name: &str, clock: Option<ClockSource>) -> Participant {

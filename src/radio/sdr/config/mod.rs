@@ -6,7 +6,9 @@ mod gains;
 mod permit;
 mod section;
 
-pub use arguments::{Arguments, USB_USRP, WIRE_BYTES_PER_SAMPLE};
+#[cfg(feature = "soapy")]
+pub use arguments::USB_USRP;
+pub use arguments::{Arguments, WIRE_BYTES_PER_SAMPLE};
 pub use clocks::{ClockSource, Reference};
 pub use gains::Gains;
 pub use permit::{AMPLIFIER, Environment, Permit};

@@ -12,12 +12,12 @@ pub fn examine(config: &StationConfig) -> Vec<Check> {
     let arguments = Arguments(&config.device);
     let module = find_module(arguments.driver());
     let home = cures::require_home(arguments);
-    let device = match (&module, &home) {
+    let mut device = match (&module, &home) {
         (Ok(_), Ok(())) if !arguments.searches_the_network() => device::examine(config),
-        _ => device::DeviceFindings::skipped(),
+        _ => device::DeviceFindings::new(),
     };
     let host = host::Host { root: Path::new("/"), arguments };
-    let images = device.images.unwrap_or_else(|| host.images(module.as_deref().ok()));
+    let images = device.remove("images").unwrap_or_else(|| host.images(module.as_deref().ok()));
     let findings = [
         ("driver", module.map_or_else(|error| Finding::from_fault(&error, "install it"), Finding::ok)),
         ("home", host.home(home.is_ok())),
@@ -27,11 +27,10 @@ pub fn examine(config: &StationConfig) -> Vec<Check> {
         ("USB memory", host.usb_memory()),
         ("socket buffers", host.socket_buffers(config.sample_rate)),
         ("priority", host::priority()),
-        ("device", device.opening),
-        ("settings", device.settings),
-        ("sample rate", device.rate),
-        ("clock", device.clock),
-        ("send buffer", device.send_buffer),
     ];
-    findings.map(|(name, Finding(outcome, found, cure))| Check { name, outcome, found, cure }).into()
+    let skipped = || Finding::skipped("an earlier check has failed");
+    let on_device = ["device", "settings", "sample rate", "clock", "send buffer"]
+        .map(|name| (name, device.remove(name).unwrap_or_else(skipped)));
+    let check = |(name, Finding(outcome, found, cure))| Check { name, outcome, found, cure };
+    findings.into_iter().chain(on_device).map(check).collect()
 }

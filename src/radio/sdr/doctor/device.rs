@@ -1,5 +1,7 @@
 //! Opens a radio as one that may not transmit, and receives for a while.
 
+use std::collections::BTreeMap;
+
 use hopyard_dsp::Iq;
 
 use super::finding::Finding;
@@ -23,29 +25,8 @@ const FLASH: &str = "flash the latest firmware with `hackrf_spiflash -w hackrf_o
 const REPLUG: &str = "check its cable and power, and switch it off and on";
 const CHANGE_CONFIG: &str = "change that in the daemon's config";
 
-pub(super) struct DeviceFindings {
-    /// Set if opening the device settles it.
-    pub images: Option<Finding>,
-    pub opening: Finding,
-    pub settings: Finding,
-    pub send_buffer: Finding,
-    pub rate: Finding,
-    pub clock: Finding,
-}
-
-impl DeviceFindings {
-    pub fn skipped() -> Self {
-        let skipped = || Finding::skipped("an earlier check has failed");
-        Self {
-            images: None,
-            opening: skipped(),
-            settings: skipped(),
-            send_buffer: skipped(),
-            rate: skipped(),
-            clock: skipped(),
-        }
-    }
-}
+/// What each check found, by its name. Those after a failure are left out.
+pub(super) type DeviceFindings = BTreeMap<&'static str, Finding>;
 
 fn failure(fault: &Fault) -> Finding {
     Finding::from_fault(fault, if let Fault::Device(_) = fault { REPLUG } else { CHANGE_CONFIG })
@@ -53,17 +34,18 @@ fn failure(fault: &Fault) -> Finding {
 
 pub(super) fn examine(config: &StationConfig) -> DeviceFindings {
     hurry_this_thread();
-    let mut findings = DeviceFindings::skipped();
     let (mut driver, hardware) = match open_to_listen(config) {
         Ok(opened) => opened,
         Err(fault) if cures::is_about_images(&fault.to_string()) => {
-            return DeviceFindings { images: Some(failure(&fault)), ..findings };
+            return [("images", failure(&fault))].into();
         }
-        Err(fault) => return DeviceFindings { opening: failure(&fault), ..findings },
+        Err(fault) => return [("device", failure(&fault))].into(),
     };
-    let (driver, uses_images) = (driver.as_mut(), Arguments(&config.device).is_uhd());
-    findings.images = uses_images.then(|| Finding::ok("UHD accepts the radio's firmware and FPGA image"));
-    findings.opening = describe(&driver.capabilities().model, &hardware);
+    let driver = driver.as_mut();
+    let mut findings = DeviceFindings::from([("device", describe(&driver.capabilities().model, &hardware))]);
+    if Arguments(&config.device).is_uhd() {
+        findings.insert("images", Finding::ok("UHD accepts the radio's firmware and FPGA image"));
+    }
 
     let band = config.permit.as_ref().map(|permit| &permit.band);
     let centre = band.map_or(DEFAULT_CENTRE, |band| f64::midpoint(*band.start(), *band.end()));
@@ -74,12 +56,13 @@ pub(super) fn examine(config: &StationConfig) -> DeviceFindings {
         require_gains("TX", &hardware.tx_gains, &config.tx_gain)
     });
     if let Err(fault) = may_send.and_then(|()| driver.tune(&tuning)) {
-        return DeviceFindings { settings: failure(&fault), ..findings };
+        findings.insert("settings", failure(&fault));
+        return findings;
     }
     let silent = if band.is_some() { "" } else { ", and with no [transmit] it can only listen" };
-    findings.settings = Finding::ok(format!("it takes its gains and {} MHz{silent}", centre / 1e6));
+    let settings = Finding::ok(format!("it takes its gains and {} MHz{silent}", centre / 1e6));
 
-    findings.send_buffer = match hardware.tx_buffer {
+    let send_buffer = match hardware.tx_buffer {
         None => Finding::skipped("it matters only for a B2xx, an N2xx or an X3xx"),
         Some(buffer) => match buffer.shortfall(sample_rate, driver.capabilities().latency) {
             Some(shortfall) => Finding::warning(shortfall, format!("if it is to jam, {}", buffer.cure)),
@@ -88,8 +71,8 @@ pub(super) fn examine(config: &StationConfig) -> DeviceFindings {
     };
 
     let first_reading = driver.capabilities().timed.then(|| read_device_time(driver));
-    findings.rate = receive(driver, sample_rate).unwrap_or_else(|fault| failure(&fault));
-    findings.clock = match first_reading {
+    let rate = receive(driver, sample_rate).unwrap_or_else(|fault| failure(&fault));
+    let clock = match first_reading {
         None => Finding::skipped("it has no clock of its own, and follows the host's"),
         Some(first) => {
             let checked = first.and_then(|first| check_time_rate(first, read_device_time(driver)?));
@@ -98,6 +81,12 @@ pub(super) fn examine(config: &StationConfig) -> DeviceFindings {
                 .unwrap_or_else(|fault| failure(&fault))
         }
     };
+    findings.extend([
+        ("settings", settings),
+        ("send buffer", send_buffer),
+        ("sample rate", rate),
+        ("clock", clock),
+    ]);
     findings
 }
 

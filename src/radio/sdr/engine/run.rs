@@ -4,7 +4,7 @@ use super::interlock::Interlock;
 use super::job::SlotJob;
 use super::phy::Phy;
 use crate::radio::sdr::clock::{Offset, Pps};
-use crate::radio::sdr::fault::Fault;
+use crate::radio::sdr::driver::{Fault, Hardware};
 use crate::radio::sdr::schedule::Schedule;
 use crate::radio::sdr::time::Nanos;
 use std::sync::Arc;
@@ -24,10 +24,8 @@ pub struct Run {
     pub leads: bool,
     /// How much early a timed radio sends, to make up for its TX-to-RX delay.
     pub advance: Nanos,
-    /// How long the receiver may hear nothing after a burst that failed.
-    pub deaf_after_underflow: Option<Nanos>,
-    /// How long the samples last that a timed radio takes ahead of their time, if that is known.
-    pub tx_buffer_time: Option<Nanos>,
+    /// What the device is.
+    pub hardware: Hardware,
     /// The modem.
     pub phy: Phy,
     /// The latest measurement that turns host time into lab time.

@@ -135,7 +135,7 @@ impl<'a> TimedEngine<'a> {
     fn report(&mut self) {
         // Where a failed burst spoils the listens after it, they wait for its verdict.
         let may_be_deaf = |lab| {
-            self.run.deaf_after_underflow.is_some()
+            self.run.hardware.deaf_after_underflow.is_some()
                 && !self.bursts.is_settled_before(self.clock.device_time(lab))
         };
         let is_done = |open: &mut OpenJob| {
@@ -148,8 +148,9 @@ impl<'a> TimedEngine<'a> {
     }
 
     fn read_length(&self) -> Nanos {
-        let for_writes = self.run.tx_buffer_time.map_or(Nanos::MAX, |time| time / READS_PER_TX_BUFFER);
-        (self.latency / READS_PER_LATENCY).min(for_writes).min(LONGEST_READ)
+        let buffered =
+            self.run.hardware.tx_buffer.map_or(Nanos::MAX, |buffer| buffer.length(self.sample_rate));
+        (self.latency / READS_PER_LATENCY).min(buffered / READS_PER_TX_BUFFER).min(LONGEST_READ)
     }
 
     fn samples(&self, length: Nanos) -> usize {
@@ -178,7 +179,7 @@ impl<'a> TimedEngine<'a> {
                 open.to_confirm = false;
                 open.job.missed |= !on_time;
             }
-            if let Some(length) = self.run.deaf_after_underflow.filter(|_| !on_time) {
+            if let Some(length) = self.run.hardware.deaf_after_underflow.filter(|_| !on_time) {
                 self.deaf_until = burst.end + length;
                 let is_deaf = |lab| (burst.start..self.deaf_until).contains(&self.clock.device_time(lab));
                 self.open_jobs

@@ -51,8 +51,8 @@ impl Station {
             .map_err(|error| Fault::Refused(error.to_string()))?;
         (phy.balance, phy.calibration_floor, phy.kept) = (balance, calibration_floor, listens);
 
-        let tx_buffer = self.0.hardware.tx_buffer;
-        if let Some(buffer) = tx_buffer.filter(|_| booking.assignment.jammer.is_some() && !probes)
+        if let Some(buffer) =
+            self.0.hardware.tx_buffer.filter(|_| booking.assignment.jammer.is_some() && !probes)
             && let Some(shortfall) = buffer.shortfall(band.sample_rate(), self.0.capabilities.latency)
         {
             tracing::warn!("the radio's buffer is short: {shortfall}; {}", buffer.cure);
@@ -68,8 +68,7 @@ impl Station {
             pps,
             leads: booking.radio_index == 0,
             advance: self.0.delay.load(Ordering::Relaxed),
-            deaf_after_underflow: self.0.hardware.deaf_after_underflow,
-            tx_buffer_time: tx_buffer.map(|buffer| buffer.length(band.sample_rate())),
+            hardware: self.0.hardware.clone(),
             phy,
             lab: timing.lab.clone(),
             worst_uncertainty: self.0.worst_uncertainty.clone(),

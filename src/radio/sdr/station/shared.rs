@@ -1,6 +1,12 @@
 //! What outlasts a run: the open device, and what calibration has found out about it.
 
+use std::sync::atomic::AtomicI64;
+use std::sync::{Arc, Mutex, Weak};
+
+use hopyard_dsp::Band;
+
 use crate::mutex::lock;
+use crate::radio::RadioError;
 use crate::radio::sdr::calibration::{FrontEnd, Leakage, RadioSettings};
 use crate::radio::sdr::config::StationConfig;
 use crate::radio::sdr::driver::watchdog::Watchdog;
@@ -8,12 +14,6 @@ use crate::radio::sdr::driver::{
     Capabilities, Driver, FIRST_ATTEMPTS, Fault, Hardware, LATER_ATTEMPTS, Tuning, open,
 };
 use crate::radio::sdr::engine::{Interlock, KeptSamples};
-use std::sync::atomic::AtomicI64;
-use std::sync::{Arc, Mutex, Weak};
-
-use hopyard_dsp::Band;
-
-use crate::radio::RadioError;
 
 /// An open SDR.
 #[derive(Clone)]
