@@ -1,19 +1,20 @@
 //! The Rust side of `hopyard/Jammer-v0`: a trial whose jammer is told what to do at each step.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use hopyard::experiment::{Backend, Experiment, Settings, Trial};
 use hopyard::input::InputError;
 use hopyard::jammer::{Jammer, Knowledge, PastSlot};
 use hopyard::model::Stepper;
 use hopyard::slot::{Act, Channel, ChannelSet, Content, Slot};
+use parking_lot::Mutex;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
-use crate::worker::lock;
-use crate::{AbortedError, bad_input, catalogue};
+use crate::catalogue;
+use crate::errors::{AbortedError, bad_input};
 
 /// What passes between the agent and its jammer.
 #[derive(Default)]
@@ -31,7 +32,7 @@ struct Agent {
 
 impl Jammer for Agent {
     fn choose(&mut self, _: Slot, channels: &mut ChannelSet) {
-        channels.extend(lock(&self.exchange).chosen.iter().copied());
+        channels.extend(self.exchange.lock().chosen.iter().copied());
     }
 
     fn knowledge(&self) -> Knowledge {
@@ -39,7 +40,7 @@ impl Jammer for Agent {
     }
 
     fn observe(&mut self, past: &PastSlot) {
-        let counts = &mut lock(&self.exchange).counts;
+        let counts = &mut self.exchange.lock().counts;
         past.busy().iter().for_each(|&channel| counts[channel as usize] += 1.0);
         for action in past.node_actions() {
             let row = match action.act {
@@ -56,6 +57,19 @@ impl Jammer for Agent {
 /// The observation as float32, the reward, the slot, the budget left, and whether the trial is over.
 type Step<'py> = (Bound<'py, PyByteArray>, f64, Slot, u64, bool);
 
+/// The settings of the experiment in `file`, with every default filled in.
+#[pyfunction]
+pub fn read_settings(file: PathBuf, overrides: Vec<String>) -> PyResult<String> {
+    let refusal = match Experiment::load(&file, &overrides).map_err(bad_input)?.points() {
+        [point] if point.settings.backend != Backend::Daemons => {
+            return Ok(point.settings.to_json().to_string());
+        }
+        [_] => "the environment cannot run on daemons; set `backend` to `model` or `loopback`",
+        _ => "the environment cannot run a sweep; give each swept key one value with `set`",
+    };
+    Err(bad_input(InputError::new(refusal)))
+}
+
 #[pyclass(module = "hopyard._native")]
 pub struct Game {
     settings: Settings,
@@ -65,42 +79,33 @@ pub struct Game {
     /// In a mutex only because Python may move it between threads.
     stepper: Option<Mutex<Stepper>>,
     energy: u64,
+    played: Vec<u8>,
 }
 
 #[pymethods]
 impl Game {
+    /// `settings` are what [`read_settings`] gave.
     #[new]
-    fn new(
-        file: PathBuf,
-        overrides: Vec<String>,
-        knows: &str,
-        rows: usize,
-        slots_per_step: u64,
-    ) -> PyResult<Self> {
-        let refuse = |why: &str| Err(bad_input(InputError::new(why)));
-        let experiment = Experiment::load(&file, &overrides).map_err(bad_input)?;
-        let settings = match experiment.points() {
-            [point] if point.settings.backend != Backend::Daemons => point.settings.clone(),
-            [_] => {
-                return refuse(
-                    "the environment cannot run on daemons; set `backend` to `model` or `loopback`",
-                );
-            }
-            _ => {
-                return refuse(
-                    "the environment cannot run a sweep; give each swept key one value with `set`",
-                );
-            }
-        };
+    fn new(settings: &str, knows: &str, rows: usize, slots_per_step: u64) -> PyResult<Self> {
+        let json = serde_json::from_str(settings).map_err(std::io::Error::other)?;
+        let settings = Experiment::from_json(&json, &[]).map_err(bad_input)?.points()[0].settings.clone();
         let counts = vec![0.0; rows * settings.network.channels as usize];
         let exchange = Arc::new(Mutex::new(Exchange { counts, ..Exchange::default() }));
         let knowledge = catalogue::knowledge(knows);
-        Ok(Self { settings, knowledge, slots_per_step, exchange, stepper: None, energy: 0 })
+        Ok(Self {
+            settings,
+            knowledge,
+            slots_per_step,
+            exchange,
+            stepper: None,
+            energy: 0,
+            played: Vec::new(),
+        })
     }
 
-    /// The experiment, with every default filled in.
-    fn settings(&self) -> String {
-        self.settings.to_json().to_string()
+    /// The actions of this episode, as a bit for each channel, lowest first, in whole bytes.
+    fn played(&self) -> &[u8] {
+        &self.played
     }
 
     fn reset<'py>(&mut self, py: Python<'py>, seed: u64) -> PyResult<Step<'py>> {
@@ -108,7 +113,8 @@ impl Game {
         let channels = self.settings.network.channels as usize;
         let agent = move |_: &_| Agent { exchange: exchange.clone(), knowledge, channels };
         (self.stepper, self.energy) = (None, 0);
-        lock(&self.exchange).counts.fill(0.0);
+        self.played.clear();
+        self.exchange.lock().counts.fill(0.0);
         let trial = Trial::new(&self.settings, seed).with_jammer(agent);
         self.stepper = Some(Mutex::new(hopyard::backend::stepper(trial).map_err(bad_input)?));
         self.observe(py)
@@ -122,7 +128,7 @@ impl Game {
                 "an action has a 0 or a 1 for each of the {channels} channels"
             )));
         }
-        let mut exchange = lock(&self.exchange);
+        let mut exchange = self.exchange.lock();
         exchange.chosen.clear();
         exchange.chosen.extend((0..).zip(action).filter(|(_, flag)| **flag == 1).map(|(channel, _)| channel));
         drop(exchange);
@@ -134,6 +140,8 @@ impl Game {
             py.check_signals()?;
             stepper.advance(end);
         }
+        let pack = |flags: &[u8]| flags.iter().rev().fold(0, |byte, flag| byte << 1 | flag);
+        self.played.extend(action.chunks(8).map(pack));
         self.observe(py)
     }
 
@@ -149,7 +157,7 @@ fn needs_reset() -> PyErr {
 
 impl Game {
     fn stepper(&mut self) -> PyResult<&mut Stepper> {
-        self.stepper.as_mut().and_then(|stepper| stepper.get_mut().ok()).ok_or_else(needs_reset)
+        self.stepper.as_mut().map(Mutex::get_mut).ok_or_else(needs_reset)
     }
 
     fn observe<'py>(&mut self, py: Python<'py>) -> PyResult<Step<'py>> {
@@ -161,7 +169,7 @@ impl Game {
         let energy = stepper.progress().node_energy();
         let reward = energy - std::mem::replace(&mut self.energy, energy);
 
-        let counts = &mut lock(&self.exchange).counts;
+        let counts = &mut self.exchange.lock().counts;
         let own = [left as f32 / budget.max(1) as f32, (slot as f32 + 1.0).log2()];
         let observation =
             PyByteArray::new_with(py, size_of::<f32>() * (counts.len() + own.len()), |bytes| {

@@ -2,6 +2,7 @@
 
 mod catalogue;
 mod environment;
+mod errors;
 mod results;
 mod role;
 mod worker;
@@ -26,6 +27,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(catalogue::check_name, module)?)?;
     module.add_function(wrap_pyfunction!(catalogue::install, module)?)?;
+    module.add_function(wrap_pyfunction!(environment::read_settings, module)?)?;
     module.add_function(wrap_pyfunction!(results::read_result, module)?)?;
     module.add_function(wrap_pyfunction!(results::csv, module)?)?;
     module.add_function(wrap_pyfunction!(results::report, module)?)?;
@@ -40,12 +42,4 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<role::jammer::Jammer>()?;
     module.add_class::<role::past::PastAction>()?;
     module.add_class::<role::past::PastSlot>()
-}
-
-pyo3::import_exception!(hopyard._errors, InputError);
-pyo3::import_exception!(hopyard._errors, AbortedError);
-
-/// `error` as the command would print it.
-fn bad_input(error: hopyard::input::InputError) -> PyErr {
-    InputError::new_err(error.quote().map_or_else(|| error.to_string(), |quote| format!("{error}\n{quote}")))
 }

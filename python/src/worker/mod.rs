@@ -4,6 +4,7 @@
 //! radio but its plan, and each core can have a Python of its own. A simulated trial runs in a worker as a whole
 //! (`trial`). On daemons each step of a generator is a request (`session`).
 
+mod dependencies;
 mod link;
 mod pool;
 mod runtime;
@@ -11,6 +12,6 @@ mod server;
 mod session;
 mod trial;
 
-pub use pool::{lock, shut_down};
+pub use pool::shut_down;
 pub use runtime::install_runtime;
 pub use server::serve;

@@ -7,28 +7,31 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
-use rustix::process::{Pid, Signal, getpid, getpriority_process, kill_process_group};
+use parking_lot::Mutex;
+use rustix::process::{
+    Pid, Signal, WaitId, WaitIdOptions, getpid, getpriority_process, kill_process_group, waitid,
+};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::link::{Link, Request};
+use super::dependencies;
+use super::link::{Link, Reads, Request};
+use crate::errors::Fault;
 use crate::role::watchdog::{self, STUCK, TICK};
 
 /// Importing a large library from a network disk can take most of this.
 const LOAD_SECONDS: f64 = 120.0;
 const EXIT_SECONDS: f64 = 1.0;
+/// How long a worker may stay stopped by a signal, which stops its own watchdog too.
+const STOPPED_SECONDS: f64 = 5.0;
 
 /// The command line that starts this package.
 pub static PYTHON: OnceLock<Vec<OsString>> = OnceLock::new();
 /// The plugins' files as they were first read, so that an edit cannot change what runs under their hashes.
 static FILES: Mutex<Vec<(PathBuf, Arc<[u8]>)>> = Mutex::new(Vec::new());
 static IDLE: Mutex<Vec<Worker>> = Mutex::new(Vec::new());
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 pub fn own_command() -> Command {
     let (program, arguments) =
@@ -39,23 +42,32 @@ pub fn own_command() -> Command {
 }
 
 pub fn paths() -> Vec<PathBuf> {
-    lock(&FILES).iter().map(|(path, _)| path.clone()).collect()
+    FILES.lock().iter().map(|(path, _)| path.clone()).collect()
 }
 
 /// Adds `files`, and returns the descriptions of all plugins so far.
-pub fn load(files: Vec<(PathBuf, Arc<[u8]>)>) -> Result<String, String> {
-    lock(&FILES).extend(files);
+pub fn load(files: Vec<(PathBuf, Arc<[u8]>)>) -> Result<String, Fault> {
+    FILES.lock().extend(files);
     let (worker, descriptions) = Worker::start(&mut || Ok(()))?;
-    *lock(&IDLE) = vec![worker];
+    *IDLE.lock() = vec![worker];
     Ok(descriptions)
 }
 
 /// Lets the idle workers exit, so that plugins close their files, and their CPU time counts as the command's.
 pub fn shut_down() {
-    let mut idle = std::mem::take(&mut *lock(&IDLE));
-    idle.iter_mut().for_each(|worker| drop(worker.send(&Request::Exit)));
-    // Nothing comes but the end of the socket, which closes with the process.
-    idle.iter_mut().for_each(|worker| drop(worker.receive_within::<()>(EXIT_SECONDS, &mut || Ok(()))));
+    let mut idle = std::mem::take(&mut *IDLE.lock());
+    idle.iter_mut().for_each(|worker| worker.send(&Request::Exit));
+    idle.iter_mut().for_each(|worker| drop(worker.link.flush(0)));
+    idle.into_iter().for_each(Worker::await_exit);
+}
+
+/// What a worker finds under these names of dependencies.
+pub fn look_up(names: Vec<String>) -> Result<Reads, Fault> {
+    let mut worker = Worker::take(&mut || Ok(()))?;
+    worker.send(&Request::LookUp(names));
+    let reads = worker.receive(&mut || Ok(()))?;
+    worker.give_back(true);
+    Ok(reads)
 }
 
 /// Whether this thread has lowered its priority, as a coordinator's simulations do to leave room for radios.
@@ -64,7 +76,7 @@ fn is_background() -> bool {
 }
 
 /// Is called at each tick of a wait, and ends it by failing.
-pub type Waiting<'a> = &'a mut dyn FnMut() -> Result<(), String>;
+pub type Waiting<'a> = &'a mut dyn FnMut() -> Result<(), Fault>;
 
 /// Dropping it kills the process, and any that a plugin started.
 pub struct Worker {
@@ -77,60 +89,95 @@ pub struct Worker {
 
 impl Worker {
     /// An idle worker, or else a new one.
-    pub fn take(waiting: Waiting<'_>) -> Result<Self, String> {
+    pub fn take(waiting: Waiting<'_>) -> Result<Self, Fault> {
         let next_idle = || {
-            let mut idle = lock(&IDLE);
+            let mut idle = IDLE.lock();
             let place = idle.iter().rposition(|worker| worker.is_background == is_background())?;
             Some(idle.remove(place))
         };
         while let Some(mut worker) = next_idle() {
             worker.is_reaped = !matches!(worker.child.try_wait(), Ok(None));
-            if !worker.is_reaped {
+            if !worker.is_reaped && !worker.is_stopped() {
                 return Ok(worker);
             }
         }
         Ok(Self::start(waiting)?.0)
     }
 
-    pub fn give_back(self) {
-        lock(&IDLE).push(self);
+    /// Keeps it for another trial if its plugins are `as_loaded`, and else lets it exit.
+    pub fn give_back(mut self, as_loaded: bool) {
+        if as_loaded {
+            IDLE.lock().push(self);
+        } else {
+            self.send(&Request::Exit);
+            self.await_exit();
+        }
     }
 
-    fn start(waiting: Waiting<'_>) -> Result<(Self, String), String> {
+    fn await_exit(mut self) {
+        // Nothing comes but the end of the socket, which closes with the process.
+        let _ = self.receive_within::<()>(EXIT_SECONDS, &mut || Ok(()));
+    }
+
+    fn is_stopped(&self) -> bool {
+        let options = WaitIdOptions::STOPPED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+        matches!(waitid(WaitId::Pid(Pid::from_child(&self.child)), options), Ok(Some(_)))
+    }
+
+    fn start(waiting: Waiting<'_>) -> Result<(Self, String), Fault> {
         let spawn = || {
             let (ours, theirs) = UnixStream::pair()?;
             ours.set_read_timeout(Some(TICK))?;
-            let link = Link::new(ours)?;
+            ours.set_write_timeout(Some(TICK))?;
             // What a plugin prints must not mix with results. In its own group, it is out of Ctrl-C's reach.
             let mut command = own_command();
             command.arg("--worker").stdin(OwnedFd::from(theirs)).stdout(io::stderr()).process_group(0);
+            // A set of strings then has the same order in every worker.
+            if std::env::var_os("PYTHONHASHSEED").is_none() {
+                command.env("PYTHONHASHSEED", "0");
+            }
             io::Result::Ok(Self {
                 child: command.spawn()?,
-                link,
+                link: Link::new(ours),
                 is_reaped: false,
                 is_background: is_background(),
             })
         };
-        let mut worker = spawn().map_err(|error| format!("cannot start Python for the plugins: {error}"))?;
-        let files = lock(&FILES).clone();
-        worker
-            .send(&Request::Load(files.iter().map(|(path, bytes)| (path.clone(), bytes.len())).collect()))?;
-        files.iter().try_for_each(|(_, bytes)| worker.link.send_bytes(bytes)).map_err(|_| worker.end())?;
-        let descriptions = worker.receive_within::<Result<String, String>>(LOAD_SECONDS, waiting)??;
+        let mut worker = spawn().map_err(|error| Fault::CannotStart(error.to_string()))?;
+        let files = FILES.lock().clone();
+        worker.send(&Request::Load(files.iter().map(|(path, bytes)| (path.clone(), bytes.len())).collect()));
+        files.iter().for_each(|(_, bytes)| worker.link.send_bytes(bytes));
+        let (descriptions, reads) =
+            worker.receive_within::<Result<(String, Reads), Fault>>(LOAD_SECONDS, waiting)??;
+        dependencies::note(reads)?;
         Ok((worker, descriptions))
     }
 
-    pub fn send(&mut self, message: &impl Serialize) -> Result<(), String> {
-        self.link.send(message).map_err(|_| self.end())
+    /// Queues `message`, which goes out when an answer is awaited.
+    pub fn send(&mut self, message: &impl Serialize) {
+        self.link.send(message);
     }
 
     /// The next message. After an error the worker is of no further use.
-    pub fn receive<T: DeserializeOwned>(&mut self, waiting: Waiting<'_>) -> Result<T, String> {
+    pub fn receive<T: DeserializeOwned>(&mut self, waiting: Waiting<'_>) -> Result<T, Fault> {
+        self.receive_unless_stopped_for(STOPPED_SECONDS, waiting)
+    }
+
+    pub fn receive_unless_stopped_for<T: DeserializeOwned>(
+        &mut self,
+        seconds: f64,
+        waiting: Waiting<'_>,
+    ) -> Result<T, Fault> {
+        let (seconds, mut stopped_ticks) = (seconds.min(STOPPED_SECONDS), 0);
         loop {
             match self.link.receive() {
                 Ok(message) => return Ok(message),
                 Err(error) if error.kind() == ErrorKind::WouldBlock => waiting()?,
                 Err(_) => return Err(self.end()),
+            }
+            stopped_ticks = if self.is_stopped() { stopped_ticks + 1 } else { 0 };
+            if stopped_ticks >= watchdog::ticks(seconds) {
+                return Err(Fault::Stopped { seconds });
             }
         }
     }
@@ -139,26 +186,24 @@ impl Worker {
         &mut self,
         seconds: f64,
         waiting: Waiting<'_>,
-    ) -> Result<T, String> {
+    ) -> Result<T, Fault> {
         let mut ticks = 0..watchdog::ticks(seconds);
         self.receive(&mut || {
-            ticks.next().ok_or_else(|| format!("the plugin's process has not answered in {seconds} s"))?;
+            ticks.next().ok_or(Fault::NoAnswer { seconds })?;
             waiting()
         })
     }
 
     /// Ends the process, and says how it ended.
-    fn end(&mut self) -> String {
+    fn end(&mut self) -> Fault {
         // Once it is reaped, its number may be another's.
         if !std::mem::replace(&mut self.is_reaped, true) {
             let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
         }
         match self.child.wait() {
-            Ok(status) if status.code() == Some(STUCK) => {
-                "the plugin ran past its `timeout` without yielding, and could not be interrupted".into()
-            }
-            Ok(status) => format!("the plugin's process ended, with {status}"),
-            Err(error) => format!("the plugin's process is lost: {error}"),
+            Ok(status) if status.code() == Some(STUCK) => Fault::Stuck,
+            Ok(status) => Fault::Exited(status.to_string()),
+            Err(error) => Fault::Exited(format!("a status that is lost: {error}")),
         }
     }
 }
