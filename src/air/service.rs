@@ -1,8 +1,9 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use hopyard_dsp::FloorMeter;
+use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
@@ -13,9 +14,10 @@ use super::AirEngine;
 use super::orders::{Limits, Orders};
 use super::session::{Caller, Input, Sender, Session};
 use super::wire::{DEEPEST_JAMMER_QUEUE, LARGEST_MESSAGE};
+use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
 use crate::experiment::limits::MAX_SLOT_SAMPLES;
-use crate::input::InputError;
+use crate::input::{Document, InputError};
 use crate::memory;
 use crate::observer::MonitorPlan;
 use crate::rpc::pb::air_event::{Event, Opened};
@@ -66,7 +68,7 @@ struct Service {
 
 impl Service {
     fn sessions(&self) -> MutexGuard<'_, HashMap<String, Inputs>> {
-        self.sessions.lock().unwrap_or_else(PoisonError::into_inner)
+        self.sessions.lock()
     }
 
     /// Puts `radio` on the air of a trial, and passes on its messages from the `first` on.
@@ -102,8 +104,8 @@ fn no_hello() -> Status {
 }
 
 fn read_air(request: &OpenAirRequest) -> Result<(AirEngine, Limits, bool), InputError> {
-    let experiment =
-        Experiment::parse("the trial's settings", &request.settings_json, &["backend=daemons".into()])?;
+    let file = Document::parse("the trial's settings", &request.settings_json)?;
+    let experiment = Experiment::read(file, &["backend=daemons".into()], &Catalogue::new())?;
     let mut trial = experiment.points()[0].settings.trial(0);
     trial.seed = request.seed;
     memory::check(&trial.settings, memory::Use::Air)?;

@@ -2,16 +2,16 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
+use crate::coordinator::store::StoredExperiment;
 use crate::coordinator::{Coordinator, Error, ExperimentId};
-use crate::experiment::Experiment;
-use crate::mutex::lock;
-use crate::report::{Ratio, describe_axes};
+use crate::report::{Cost, Ratio, describe_axes};
 use crate::results::{Outcome, TrialResult, wilson};
 
 /// The sweeps that are kept in memory.
@@ -19,16 +19,6 @@ const KEPT: usize = 4;
 /// A request reads for about this long, since its user's other requests wait for it. The next one goes on from there.
 const READ_FOR: Duration = Duration::from_millis(60);
 const TRIALS_AT_A_TIME: u64 = 100;
-
-type Cost = (&'static str, fn(&TrialResult) -> Option<f64>);
-
-const COSTS: [Cost; 5] = [
-    ("energy_mean", |trial| Some(trial.energy_mean)),
-    ("energy_max", |trial| Some(trial.energy_max as f64)),
-    ("slots", |trial| Some(trial.slots as f64)),
-    ("slots_to_inform_all", |trial| trial.slots_to_inform_all.map(|slots| slots as f64)),
-    ("jammer_energy", |trial| Some(trial.jammer_energy as f64)),
-];
 
 #[derive(Deserialize)]
 pub(super) struct SweepQuery {
@@ -44,17 +34,17 @@ pub(super) struct SweepQuery {
 pub(super) struct Sweeps(Mutex<VecDeque<(ExperimentId, Arc<Mutex<Sweep>>)>>);
 
 impl Sweeps {
-    /// Reads on in experiment `id`, and gives its points over the trials that have been read, if the page needs them.
+    /// Reads on in the `stored` experiment, and gives its points over the trials that have been read, if the page needs them.
     pub(super) fn describe(
         &self,
         coordinator: &Coordinator,
-        (id, experiment): (ExperimentId, &Experiment),
+        stored: &StoredExperiment,
         query: &SweepQuery,
     ) -> Result<Json, Error> {
-        let status = coordinator.status(id)?;
-        let sweep = self.find(id, experiment);
-        let mut sweep = lock(&sweep);
-        let is_behind = sweep.read_on(coordinator, id, status.trials_done)?;
+        let status = coordinator.queue.status(stored.id)?;
+        let sweep = self.find(stored);
+        let mut sweep = sweep.lock();
+        let is_behind = sweep.read_on(coordinator, stored.id, status.trials_done)?;
         let is_final = status.state.is_finished() && sweep.read >= status.trials_done;
         let mut answer = json!({ "read": sweep.read, "behind": is_behind, "final": is_final });
         if !query.brief && query.seen != Some(sweep.read) {
@@ -64,14 +54,15 @@ impl Sweeps {
         Ok(answer)
     }
 
-    fn find(&self, id: ExperimentId, experiment: &Experiment) -> Arc<Mutex<Sweep>> {
-        let mut kept = lock(&self.0);
-        let found = kept.iter().position(|(other, _)| *other == id).and_then(|place| kept.remove(place));
-        let sweep = found.map_or_else(|| Arc::new(Mutex::new(Sweep::new(experiment))), |(_, sweep)| sweep);
+    fn find(&self, stored: &StoredExperiment) -> Arc<Mutex<Sweep>> {
+        let mut kept = self.0.lock();
+        let found =
+            kept.iter().position(|(other, _)| *other == stored.id).and_then(|place| kept.remove(place));
+        let sweep = found.map_or_else(|| Arc::new(Mutex::new(Sweep::new(stored))), |(_, sweep)| sweep);
         if kept.len() == KEPT {
             kept.pop_front();
         }
-        kept.push_back((id, sweep.clone()));
+        kept.push_back((stored.id, sweep.clone()));
         sweep
     }
 }
@@ -85,14 +76,13 @@ struct Sweep {
 }
 
 impl Sweep {
-    fn new(experiment: &Experiment) -> Self {
-        let mut end = 0;
-        let points = experiment.points().iter().map(|point| {
-            end += point.settings.trials;
-            PointSums { numbers: end - point.settings.trials..end, ..PointSums::default() }
-        });
-        let points = points.collect();
-        Self { axes: describe_axes(experiment), points, read: 0, unread: std::iter::once(0..end).collect() }
+    fn new(stored: &StoredExperiment) -> Self {
+        let points = stored
+            .numbers
+            .iter()
+            .map(|numbers| PointSums { numbers: numbers.clone(), ..PointSums::default() });
+        let unread = std::iter::once(0..stored.experiment.trial_count()).collect();
+        Self { axes: describe_axes(&stored.experiment), points: points.collect(), read: 0, unread }
     }
 
     /// Reads until it has the `stored` number of trials, or has looked everywhere. Says whether time ran out first.
@@ -101,7 +91,7 @@ impl Sweep {
         while self.read < stored && to_visit > 0 {
             let Some(numbers) = self.unread.front().cloned() else { break };
             let wanted = TRIALS_AT_A_TIME.min(numbers.end - numbers.start);
-            let page = coordinator.trials(id, numbers.start, wanted as usize)?;
+            let page = coordinator.store.trials(id, numbers.start, wanted as usize)?;
             let found = page.items.iter().filter(|trial| numbers.contains(&trial.number));
             let found: Vec<_> =
                 found.map(|it| Ok((it.number, it.point, it.result()?))).collect::<Result<_, Error>>()?;
@@ -136,7 +126,7 @@ struct PointSums {
     ran: u64,
     successes: u64,
     cut_off: u64,
-    costs: [Ratio; COSTS.len()],
+    costs: [Ratio; Cost::ALL.len()],
     frames: Ratio,
 }
 
@@ -151,8 +141,8 @@ impl PointSums {
         self.ran += 1;
         self.successes += u64::from(trial.outcome == Outcome::Success);
         self.cut_off += u64::from(trial.outcome == Outcome::SlotLimit);
-        for (mean, (_, cost)) in self.costs.iter_mut().zip(COSTS) {
-            cost(trial).into_iter().for_each(|cost| mean.add(cost, 1.0));
+        for (mean, cost) in self.costs.iter_mut().zip(Cost::ALL) {
+            cost.of_trial(trial).into_iter().for_each(|cost| mean.add(cost, 1.0));
         }
     }
 
@@ -161,18 +151,15 @@ impl PointSums {
         let Self { numbers, done, ran, successes, cut_off, costs, frames } = self;
         let mut point = json!({
             "first": numbers.start, "trials": numbers.end - numbers.start, "done": done, "ran": ran,
-            "successes": successes, "cut_off": cut_off, "informed": costs[3].pairs,
+            "successes": successes, "cut_off": cut_off, "informed": costs[Cost::TimeToInform as usize].pairs,
         });
         let mut put = |name: &str, value: Option<f64>, interval: Option<(f64, f64)>| {
             let (low, high) = interval.unzip();
             value.into_iter().for_each(|value| point[name] = json!([value, low, high]));
         };
-        for (mean, (name, _)) in costs.iter().zip(COSTS) {
-            put(
-                name,
-                mean.value(),
-                mean.value().zip(mean.margin()).map(|(it, margin)| (it - margin, it + margin)),
-            );
+        for (mean, cost) in costs.iter().zip(Cost::ALL) {
+            let interval = mean.value().zip(mean.margin()).map(|(it, margin)| (it - margin, it + margin));
+            put(cost.field(), mean.value(), interval);
         }
         let (successes, ran) = (*successes as f64, *ran as f64);
         put("success_rate", (ran > 0.0).then(|| successes / ran), Some(wilson(successes, ran)));

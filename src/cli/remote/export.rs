@@ -79,7 +79,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let (client, id) = args.target.connect()?;
     let (status, definition) = client.experiment(id)?;
     require_finished(&status, args.partial || is_of_one_trial)?;
-    let experiment = Experiment::from_json(&definition, &[]);
+    let experiment = Experiment::from_record(&definition);
     let table = |rows, out: &mut dyn Write| {
         write_table(&client, id, Table::new(rows, &experiment.map_err(io::Error::other)?, out)?)
     };
@@ -101,9 +101,9 @@ fn write_table(client: &Client, id: ExperimentId, mut table: Table<impl Write>) 
 }
 
 fn write_actions(client: &Client, id: ExperimentId, trial: u64, out: &mut dyn Write) -> io::Result<()> {
-    write_rows(out, "slot,node,channel,act,jammed", client.trace(id, trial), |out, traced| {
-        let (action, act) = (traced.action, traced.act_name());
-        writeln!(out, "{},{},{},{act},{}", traced.slot, action.node, action.channel, traced.jammed)
+    write_rows(out, "slot,node,channel,act,jammed", client.actions(id, trial), |out, traced| {
+        let (action, act) = (&traced.action, traced.act_name());
+        writeln!(out, "{},{},{},{act},{}", action.slot, action.node, action.channel, traced.jammed)
     })
 }
 
