@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
 use super::{Realism, Shard, Summary, TrialResult};
-use crate::experiment::{Experiment, Point};
+use crate::experiment::{Backend, Experiment, Point};
 use crate::input::InputError;
 
 /// The version of the result document's layout. Fields may be added without raising it.
@@ -91,5 +91,16 @@ impl ResultDocument {
             )));
         }
         Ok(experiment)
+    }
+}
+
+impl Realism {
+    /// `Simulated`, if no point of `experiment` runs on daemons. Otherwise only its trials can tell.
+    pub fn without_daemons(experiment: &Experiment) -> Option<Self> {
+        experiment
+            .points()
+            .iter()
+            .all(|point| point.settings.backend != Backend::Daemons)
+            .then_some(Self::Simulated)
     }
 }

@@ -70,6 +70,17 @@ pub struct TrialResult {
     pub nodes: Vec<NodeResult>,
 }
 
+impl TrialResult {
+    /// What its daemons' radios were, if it had any. One that was not real makes the whole trial so.
+    pub fn daemons_realism(&self) -> Option<Realism> {
+        let each = self.radios.iter().map(|radio| match radio.realism {
+            None if radio.kind == "simulated" => Realism::Simulated,
+            recorded => recorded.unwrap_or(Realism::Unrecorded),
+        });
+        each.reduce(|all, one| if all == Realism::Real || one == Realism::Emulated { one } else { all })
+    }
+}
+
 /// What one node did.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
