@@ -4,9 +4,11 @@
 
 use std::error::Error;
 
+use hopyard::catalogue::Catalogue;
 use hopyard::experiment::Experiment;
-use hopyard::jammer::{Jammer, Knowledge, PastSlot};
-use hopyard::protocol::{Decision, Protocol, Stretch, Tally};
+use hopyard::input::Document;
+use hopyard::jammer::{Briefing, Jammer, JammerEntry, Knowledge, PastSlot};
+use hopyard::protocol::{Decision, Protocol, ProtocolEntry, Stretch, Tally};
 use hopyard::slot::{Act, ChannelSet, Heard, Slot};
 
 /// Doubles the length of its rounds, and halts after a quiet one once it has the message.
@@ -44,17 +46,23 @@ impl Jammer for Spiteful {
     }
 
     fn observe(&mut self, past: &PastSlot) {
-        if past.actions().iter().any(|action| action.act == Act::Heard(Heard::Message)) {
+        if past.node_actions().iter().any(|action| action.act == Act::Heard(Heard::Message)) {
             self.until = past.slot() + 11;
         }
     }
 }
 
+const EXPERIMENT: &str = r#"
+    network = { nodes = 6, channels = 4 }
+    protocol.name = "patient"
+    jammer = { strategy = "spiteful", budget = 3000 }"#;
+
 fn main() -> Result<(), Box<dyn Error>> {
-    let experiment =
-        Experiment::parse("custom", "network = { nodes = 6, channels = 4 }\njammer.budget = 3000", &[])?;
+    let catalogue = Catalogue::new()
+        .with_protocol(ProtocolEntry::of_stretches("patient", |_| Ok(|_id| Patient { round: 0 })))
+        .with_jammer(JammerEntry::new("spiteful", |_| Ok(|_: &Briefing| Spiteful::default())));
+    let experiment = Experiment::read(Document::parse("custom", EXPERIMENT)?, &[], &catalogue)?;
     let trial = experiment.points()[0].settings.trial(0);
-    let trial = trial.with_protocol(|_id| Patient { round: 0 }).with_jammer(|_briefing| Spiteful::default());
 
     let ideal = hopyard::model::run(&trial, &mut ());
     let sampled = hopyard::loopback::run(&trial, &mut ())?;

@@ -6,9 +6,13 @@
 use std::error::Error;
 use std::sync::{Arc, Mutex};
 
-use hopyard_core::experiment::{Experiment, ProtocolName, Settings};
+use hopyard_core::catalogue::Catalogue;
+use hopyard_core::experiment::{Experiment, Settings};
+use hopyard_core::input::{Choice, Document, InputError};
 use hopyard_core::model;
-use hopyard_core::protocol::{AdvConstants, Decision, MultiCastAdvAdp, Protocol, Stretch, Tally};
+use hopyard_core::protocol::{
+    AdvConstants, Decision, MultiCastAdvAdp, Protocol, ProtocolEntry, Stretch, Tally,
+};
 use serde_json::json;
 
 /// What all nodes that were still running had in one step.
@@ -49,7 +53,7 @@ impl Protocol for Watched {
     }
 }
 
-fn steps_of(settings: &Settings, index: u64) -> Vec<Step> {
+fn steps_of(settings: &Settings, index: u64) -> Result<Vec<Step>, InputError> {
     let protocol = &settings.protocol;
     let constants = AdvConstants {
         a: protocol.a,
@@ -60,20 +64,26 @@ fn steps_of(settings: &Settings, index: u64) -> Vec<Step> {
     let node = MultiCastAdvAdp::new(settings.network.channels, constants);
     let steps = Arc::new(Mutex::new(Vec::new()));
     let shared = steps.clone();
-    let watched = move |_| Watched { node: node.clone(), step: 0, steps: shared.clone() };
-    model::run(&settings.trial(index).with_protocol(watched), &mut ());
-    steps.lock().expect("no node panics").clone()
+    let watched = ProtocolEntry::of_stretches("watched", move |_| {
+        let (node, steps) = (node.clone(), shared.clone());
+        Ok(move |_| Watched { node: node.clone(), step: 0, steps: steps.clone() })
+    });
+    let mut json = settings.to_json();
+    json["protocol"] = json!({"name": "watched"});
+    let experiment = Experiment::to_run(&json, &Catalogue::new().with_protocol(watched.without_n()))?;
+    model::run(&experiment.points()[0].settings.trial(index), &mut ());
+    Ok(steps.lock().expect("no node panics").clone())
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
     let path = std::env::args().nth(1).ok_or("usage: lemmas EXPERIMENT.toml")?;
-    for point in Experiment::load(path.as_ref(), &[])?.points() {
+    for point in Experiment::read(Document::load(path.as_ref())?, &[], &Catalogue::new())?.points() {
         let settings = &point.settings;
-        if settings.protocol.name != ProtocolName::MulticastAdvAdp {
+        if settings.protocol.name.name() != "multicast-adv-adp" {
             return Err("the lemmas are about multicast-adv-adp".into());
         }
         for index in 0..settings.trials {
-            let steps = steps_of(settings, index);
+            let steps = steps_of(settings, index)?;
             let line = json!({
                 "settings": point.swept,
                 "seed": settings.seed + index,

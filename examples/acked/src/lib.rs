@@ -119,7 +119,8 @@ impl Jammer for AckJammer {
     fn observe(&mut self, past: &PastSlot) {
         self.slot = past.slot() + 1 + self.lag;
         self.channels.clear();
-        for (_, frame) in past.frames().iter().filter(|(node, frame)| *node != frame.sender()) {
+        let listens = past.node_actions().iter().filter(|action| !action.is_send());
+        for frame in listens.filter_map(|listen| listen.frame.as_ref()) {
             if let Some(Data::Offer { answer_on }) = Data::of(frame) {
                 self.channels.push(answer_on);
             }
