@@ -4,7 +4,7 @@ import os
 import shutil
 
 import pytest
-from support import EXAMPLES, SMALL, Lab, hashes, trials, until, write
+from support import EXAMPLES, SMALL, Lab, command, hashes, trials, until, write
 
 import hopyard
 
@@ -87,3 +87,23 @@ def test_code_does_not_travel_and_other_code_is_refused(lab, tmp_path):
     with pytest.raises(hopyard.Error, match="`differs`.*`gossip` has version") as raised:
         hopyard.run(GOSSIP, set={"backend": "daemons"}, coordinator=lab.url)
     assert not raised.value.result or not trials(raised.value.result)
+
+
+def test_a_stored_result_opens_after_its_plugin_is_edited_or_removed(tmp_path):
+    plugin = tmp_path / "own.py"
+    plugin.write_text((EXAMPLES / "gossip.py").read_text())
+    with Lab(tmp_path, ["own.py"]) as lab:
+        job = hopyard.submit(GOSSIP, coordinator=lab.url)
+        document = job.result().document
+        table = command("export", str(job.id), "--coordinator", lab.url).stdout
+    version = document["experiment"]["protocol"]["version"]
+    assert document["points"][0]["trials"][0]["trace_hash"] in table
+
+    plugin.write_text(plugin.read_text() + "# a comment\n")
+    for plugins in [["own.py"], []]:
+        with Lab(tmp_path, plugins) as lab:
+            assert hopyard.Job(job.id, lab.url).result().document == document
+            export = ["export", str(job.id), "--coordinator", lab.url]
+            assert command(*export).stdout == table
+            refusal = command(*export, "--rows", "actions").stderr
+            assert "cannot play trial 0 again" in refusal and version[:16] in refusal

@@ -231,14 +231,14 @@ fn a_daemon_that_lacks_the_code_is_refused_by_name() {
 fn a_daemon_of_another_version_is_refused_by_name() {
     let lab = OwnLab::with_daemons(2);
     let _entered = lab.runtime.enter();
-    let daemons = lab.coordinator.lab_status().daemons.into_iter().zip([hopyard::VERSION, "0.0.7"]);
+    let daemons = lab.coordinator.lab_status().daemons.into_iter().zip([hopyard::VERSION, "0.1.0"]);
     let nodes = Vec::from_iter(daemons.map(|(daemon, version)| Participant {
         connection: connect(&daemon.url, &Credentials::default()).unwrap(),
         status: pb::DaemonStatus { name: daemon.name, version: version.into(), ..Default::default() },
     }));
     let error = lab.runtime.block_on(conduct(&trial(""), &nodes, None, &Credentials::default(), &mut ()));
     let error = error.unwrap_err();
-    assert!(error.is_refusal && error.message.contains("`own-1` (node 1) runs hopyard \"0.0.7\""), "{error}");
+    assert!(error.is_refusal && error.message.contains("`own-1` (node 1) runs hopyard \"0.1.0\""), "{error}");
 }
 
 #[test]

@@ -5,8 +5,10 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
+use hopyard::catalogue::Catalogue;
 use hopyard::coordinator::{Client, DaemonState, ExperimentId, ExperimentStatus, Submission};
 use hopyard::experiment::Experiment;
+use hopyard::input::Document;
 use hopyard::results::{ResultDocument, TrialResult};
 use hopyard::rpc::Credentials;
 use rustix::process::{Pid, Signal, kill_process};
@@ -111,10 +113,12 @@ impl Lab {
 
     /// Makes its store the fixture of this `format`.
     pub fn restore(&self, format: u32) {
+        self.restore_from(&repository().join(format!("tests/data/store-format-{format}.sql")));
+    }
+
+    pub fn restore_from(&self, dump: &Path) {
         std::fs::create_dir_all(self.path("data")).unwrap();
-        let dump =
-            std::fs::read_to_string(repository().join(format!("tests/data/store-format-{format}.sql")))
-                .unwrap();
+        let dump = std::fs::read_to_string(dump).unwrap();
         rusqlite::Connection::open(self.path("data/hopyard.sqlite")).unwrap().execute_batch(&dump).unwrap();
     }
 
@@ -199,7 +203,12 @@ pub fn trials(document: ResultDocument) -> Vec<TrialResult> {
 
 /// What `submission` comes to on the model, in this process.
 pub fn undisturbed(submission: &Submission) -> ResultDocument {
-    let experiment = Experiment::parse("test", &submission.experiment, &submission.overrides).unwrap();
+    undisturbed_with(submission, &Catalogue::new())
+}
+
+fn undisturbed_with(submission: &Submission, catalogue: &Catalogue) -> ResultDocument {
+    let file = Document::parse("test", &submission.experiment).unwrap();
+    let experiment = Experiment::read(file, &submission.overrides, catalogue).unwrap();
     let trials = experiment.points().iter().map(|point| {
         (0..point.settings.trials)
             .map(|index| hopyard::model::run(&point.settings.trial(index), &mut ()))
@@ -211,8 +220,18 @@ pub fn undisturbed(submission: &Submission) -> ResultDocument {
 /// Checks that experiment `id` ends with the traces that `submission` has on the model.
 #[track_caller]
 pub fn assert_undisturbed(client: &Client, id: ExperimentId, submission: &Submission) {
+    assert_undisturbed_with(client, id, submission, &Catalogue::new());
+}
+
+#[track_caller]
+pub fn assert_undisturbed_with(
+    client: &Client,
+    id: ExperimentId,
+    submission: &Submission,
+    catalogue: &Catalogue,
+) {
     let traces = |document| {
         trials(document).into_iter().map(|it| (it.seed, it.reason, it.trace_hash)).collect::<Vec<_>>()
     };
-    assert_eq!(traces(result_of(client, id)), traces(undisturbed(submission)));
+    assert_eq!(traces(result_of(client, id)), traces(undisturbed_with(submission, catalogue)));
 }

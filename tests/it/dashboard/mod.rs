@@ -2,7 +2,7 @@
 
 mod api;
 mod browser;
-mod http;
+pub mod http;
 mod page;
 mod plots;
 mod sweep;

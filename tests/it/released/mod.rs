@@ -1,9 +1,12 @@
 //! What users of a release may rely on for ever: its paths, and the trace of each seed.
 
 #[rustfmt::skip]
+mod later_paths;
+#[rustfmt::skip]
 mod paths;
 pub mod proto;
 mod radio;
+mod stored;
 
 use hopyard::experiment::{Backend, Experiment};
 use serde_json::Value as Json;
@@ -12,8 +15,9 @@ use crate::support::repository;
 
 #[test]
 fn every_released_trace_is_unchanged() {
-    let rows = std::fs::read_to_string(repository().join("tests/data/released-traces.jsonl")).unwrap();
-    assert_eq!(rows.lines().count(), 50);
+    let read = |name| std::fs::read_to_string(repository().join("tests/data").join(name)).unwrap();
+    let rows = read("released-traces.jsonl") + &read("release-0.1.0/traces.jsonl");
+    assert_eq!(rows.lines().count(), 50 + 76);
     for line in rows.lines() {
         let row: Json = serde_json::from_str(line).unwrap();
         let keys = row["settings"].as_object().unwrap();
