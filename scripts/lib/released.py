@@ -27,7 +27,8 @@ def libraries() -> list[str]:
     # With the examples come the dev-dependencies.
     check = "cargo check --workspace --all-features --lib --examples --message-format=json-render-diagnostics"
     artifacts = [json.loads(line) for line in output(*check.split()).splitlines()]
-    metadata = json.loads(output("cargo", "metadata", "--format-version=1", "--all-features"))
+    describe = "cargo metadata --format-version=1 --all-features --filter-platform=host-tuple"
+    metadata = json.loads(output(*describe.split()))
     ours = {it["id"] for it in metadata["packages"] if it["name"] in CRATES}
     wanted = ours.union(*(it["dependencies"] for it in metadata["resolve"]["nodes"] if it["id"] in ours))
     files = {
