@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use super::result::{copy, relay, require_finished};
 use super::{Target, export_listens};
 use crate::cli::Failure;
-use crate::coordinator::{Client, ExperimentId, TracedAction};
+use crate::coordinator::{Client, Error, ExperimentId, TracedAction};
 use crate::experiment::Experiment;
 use crate::input::InputError;
 use crate::results::csv::{self, Table};
@@ -80,7 +80,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let (client, id) = args.target.connect()?;
     let (status, definition) = client.experiment(id)?;
     require_finished(&status, args.partial || is_of_one_trial)?;
-    let experiment = Experiment::from_record(&definition);
+    let experiment = Experiment::from_record(&definition)
+        .map_err(|error| Error::Lost(format!("the result cannot be read: {error}")));
     let table = |rows, out: &mut dyn Write| {
         write_table(&client, id, Table::new(rows, &experiment.map_err(io::Error::other)?, out)?)
     };

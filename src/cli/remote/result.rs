@@ -89,21 +89,15 @@ pub(super) fn copy(client: &Client, id: ExperimentId, partial: bool, out: &mut d
     writeln!(out)
 }
 
-/// Lets `write` fill `file`, or else standard output. An error that is not the output's keeps its own cause.
-/// The coordinator's come wrapped in an `io::Error`.
+/// Lets `write` fill `file`, or else standard output. It must wrap an error that is not the output's as an [`Error`].
 pub(super) fn relay(
     file: Option<&Path>,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), Failure> {
     let mut theirs = None;
     let write = |out: &mut dyn Write| {
-        let mut out = Watched { out, has_failed: false };
-        write(&mut out).inspect_err(|error| {
-            theirs = match error.get_ref().and_then(|cause| cause.downcast_ref::<Error>()) {
-                Some(cause) => Some(cause.clone().into()),
-                None => (!out.has_failed)
-                    .then(|| Failure::could_not_run(format_args!("the result cannot be read: {error}"))),
-            }
+        write(out).inspect_err(|error| {
+            theirs = error.get_ref().and_then(|cause| cause.downcast_ref::<Error>()).cloned()
         })
     };
     let written = match file {
@@ -115,21 +109,5 @@ pub(super) fn relay(
         Some(path) => write_atomically(path, |out| write(out)).map_err(Failure::from),
         None => output::print(write),
     };
-    theirs.map_or(written, Err)
-}
-
-/// An output that remembers whether it has failed.
-struct Watched<'a> {
-    out: &'a mut dyn Write,
-    has_failed: bool,
-}
-
-impl Write for Watched<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.out.write(bytes).inspect_err(|_| self.has_failed = true)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.out.flush().inspect_err(|_| self.has_failed = true)
-    }
+    theirs.map_or(written, |error| Err(error.into()))
 }
