@@ -1,12 +1,5 @@
 //! What outlasts a run: the open device, and what calibration has found out about it.
 
-use crate::radio::sdr::calibration::{FrontEnd, Leakage, RadioSettings};
-use crate::radio::sdr::config::StationConfig;
-use crate::radio::sdr::driver::watchdog::Watchdog;
-use crate::radio::sdr::driver::{
-    Capabilities, Driver, FIRST_ATTEMPTS, Fault, Hardware, LATER_ATTEMPTS, Tuning, open,
-};
-use crate::radio::sdr::engine::{Interlock, KeptSamples};
 use std::sync::atomic::AtomicI64;
 use std::sync::{Arc, Weak};
 
@@ -14,6 +7,13 @@ use hopyard_dsp::Band;
 use parking_lot::Mutex;
 
 use crate::radio::RadioError;
+use crate::radio::sdr::calibration::{FrontEnd, Leakage, RadioSettings};
+use crate::radio::sdr::config::StationConfig;
+use crate::radio::sdr::driver::watchdog::Watchdog;
+use crate::radio::sdr::driver::{
+    Capabilities, Driver, FIRST_ATTEMPTS, Fault, Hardware, LATER_ATTEMPTS, Tuning, open,
+};
+use crate::radio::sdr::engine::{Interlock, KeptSamples};
 
 /// An open SDR.
 #[derive(Clone)]
