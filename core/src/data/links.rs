@@ -14,6 +14,9 @@ use crate::slot::{Channel, NodeId};
 /// A link file's links times its channels.
 pub const MAX_LINK_CHANCES: usize = 2_000_000;
 
+/// A cell is read as a float, which holds every whole number up to here.
+const LARGEST_NUMBER: u64 = 1 << 53;
+
 const COLUMNS: [&[&str]; 4] = [
     &["src", "source", "sender", "from"],
     &["dst", "destination", "dest", "receiver", "to"],
@@ -170,7 +173,9 @@ fn read_k7_header(text: &str) -> Result<(Option<u32>, BTreeSet<u64>), InputError
             .ok_or_else(|| refuse("node_count", format!("a whole number up to {MAX_NODES}")))
     });
     let channels = header.get("channels").map(|list| {
-        let numbers = list.as_array().and_then(|list| list.iter().map(Json::as_u64).collect());
+        let numbers = list
+            .as_array()
+            .and_then(|list| list.iter().map(|it| it.as_u64().filter(|&it| it <= LARGEST_NUMBER)).collect());
         numbers.ok_or_else(|| refuse("channels", "a list of whole numbers".into()))
     });
     Ok((nodes.transpose()?, channels.transpose()?.unwrap_or_default()))
@@ -182,7 +187,7 @@ fn read_row(row: &Row<'_, 4>, nodes: Option<u32>) -> Result<([Name; 2], Option<u
         // "1,000" and "1.000" may have thousands.
         let is_ambiguous = cell.rsplit_once([',', '.']).is_some_and(|(_, decimals)| decimals.len() == 3);
         number(cell, Unit::Plain)
-            .filter(|it| *it >= 0.0 && it.fract() == 0.0 && !is_ambiguous)
+            .filter(|it| (0.0..=LARGEST_NUMBER as f64).contains(it) && it.fract() == 0.0 && !is_ambiguous)
             .map(|it| it as u64)
     };
     let last = nodes.unwrap_or(MAX_NODES).saturating_sub(1);
