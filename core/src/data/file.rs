@@ -60,7 +60,7 @@ impl<T: Data> DataFile<T> {
     }
 
     fn find(file: &Document, key: &str, name: &str) -> Result<(Packed, T), InputError> {
-        let path = file.beside.path_of(name, file.typed(key).is_some());
+        let path = file.beside.path_of(name, file.is_typed(key));
         let sent = file.beside.sent_file(name).filter(|_| path.is_none() || file.typed(key).is_none());
         let (sent, bytes) = match (sent, path) {
             (Some(sent), _) => {

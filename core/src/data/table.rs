@@ -5,7 +5,7 @@ use csv::{ReaderBuilder, StringRecord, Trim};
 use crate::input::{InputError, Unit, parse_quantity, same_name, shorten};
 
 /// The header is looked for among so many lines.
-const TITLE_LINES: usize = 100;
+pub(super) const TITLE_LINES: usize = 100;
 const SEPARATORS: [u8; 5] = *b",;\t| ";
 
 /// An error in the file's `line`, which counts from 1.
@@ -17,6 +17,14 @@ pub(super) fn bad_line(line: usize, cause: impl std::fmt::Display) -> InputError
 pub(super) fn number(cell: &str, unit: Unit) -> Option<f64> {
     let plain = cell.parse().ok().or_else(|| parse_quantity(&cell.replacen(',', ".", 1), unit));
     plain.filter(|number: &f64| number.is_finite())
+}
+
+/// Whether `cell` begins a comment. A spreadsheet's error, such as `#DIV/0!` or `#N/A`, stands for a value.
+pub(super) fn is_comment(cell: &str) -> bool {
+    let is_code = |rest: &str| rest.chars().all(|it| it.is_uppercase() || "/0!?".contains(it));
+    let is_error =
+        |rest: &str| is_code(rest) && (rest.ends_with(['!', '?']) || ["N/A", "N/D", "NV"].contains(&rest));
+    cell.strip_prefix('#').is_some_and(|rest| !is_error(rest))
 }
 
 /// One row's cells, in the order of the columns that were asked for. A column that the table lacks is empty.
@@ -52,8 +60,8 @@ pub(super) fn read_rows<const N: usize>(
         places[..required].iter().all(Option::is_some).then_some((header, places, separator))
     };
     let lines = || text.split_inclusive('\n').take(TITLE_LINES).zip(1..);
-    let find = |is_comment: bool| {
-        lines().filter(|(line, _)| line.starts_with('#') == is_comment).find_map(|(line, number)| {
+    let find = |in_comment: bool| {
+        lines().filter(|(line, _)| line.starts_with('#') == in_comment).find_map(|(line, number)| {
             let found = SEPARATORS
                 .into_iter()
                 .find_map(|separator| header_in(line.trim_start_matches('#'), separator));
@@ -81,7 +89,7 @@ pub(super) fn read_rows<const N: usize>(
             header_line + before + rest.as_bytes()[start..].iter().take_while(|&&it| it == b'\n').count();
         squeeze(&mut record, separator);
         // Joined files repeat the header.
-        if record.iter().all(str::is_empty) || record[0].starts_with('#') || record == header {
+        if record.iter().all(str::is_empty) || is_comment(&record[0]) || record == header {
             continue;
         }
         if record.iter().any(|cell| cell.contains('\n')) && rest.matches('"').count() % 2 == 1 {

@@ -9,7 +9,7 @@ use super::sweep::{self, Point};
 use super::warnings::{self, Daemons, Given};
 use super::{params, versions};
 use crate::catalogue::Catalogue;
-use crate::input::{Choice, Document, InputError};
+use crate::input::{Beside, Choice, Document, InputError};
 use crate::results::Realism;
 
 /// The keys whose default follows from other keys, as that of any parameter may. To write any other default out changes
@@ -32,6 +32,7 @@ pub struct Experiment {
     resolved: Json,
     given: Given,
     written: Vec<String>,
+    beside: Beside,
 }
 
 /// It makes no difference whether a default was written out.
@@ -67,6 +68,14 @@ impl Experiment {
         Ok(experiment)
     }
 
+    /// The points of `json`, which is an edit of its record. Data files are taken from it, and not read again.
+    #[doc(hidden)]
+    pub fn points_of_edit(&self, json: &Json) -> Result<Vec<Point>, InputError> {
+        let mut document = Document::from_json("the experiment", json)?;
+        document.beside = self.beside.clone();
+        Ok(Self::from_document(document, &[], Purpose::Show)?.points)
+    }
+
     /// Reads what [`Experiment::to_json`] gave, in order to run it with the code of `catalogue`.
     pub fn to_run(json: &Json, catalogue: &Catalogue) -> Result<Self, InputError> {
         Self::read(Document::from_json("the experiment", json)?, &[], catalogue)
@@ -97,6 +106,7 @@ impl Experiment {
         document.take_sent_files(FILES);
         let given = Given::in_file(&document);
         let written = written_keys(&document, given.is_complete());
+        let beside = document.beside.only_known();
         let (points, mut resolved) = sweep::expand(document, purpose)?;
         let protocols = points.iter().map(|point| &point.settings.protocol);
         versions::record(
@@ -108,7 +118,7 @@ impl Experiment {
             &mut resolved["jammer"],
             jammers.map(|it| (it.strategy.name(), it.version.as_deref())),
         );
-        Ok(Self { points, resolved, given, written })
+        Ok(Self { points, resolved, given, written, beside })
     }
 
     /// The points, with the last swept key varying fastest. There is at least one.

@@ -46,6 +46,17 @@ impl InterferenceSettings {
         self.keys_in_use().is_empty()
     }
 
+    /// The share of the slots that are expected to be busy.
+    pub fn busy_share(&self) -> f64 {
+        let Some(trace) = &self.trace_file else { return self.busy };
+        let readings = trace.data().readings();
+        let above = || (0..readings.len()).filter(|&place| readings[place] > self.threshold_dbm);
+        let Some(first) = above().next() else { return 0.0 };
+        // Each reading above the threshold makes busy the slots that begin shortly before it, back to the one before.
+        let gaps = above().zip(above().skip(1).chain([first + readings.len()])).map(|(one, next)| next - one);
+        gaps.map(|gap| self.readings_per_slot.min(gap as u64)).sum::<u64>() as f64 / readings.len() as f64
+    }
+
     pub(super) fn draw(&self, band: u32, key: Key) -> Option<Interference> {
         let Self { busy, burst, threshold_dbm, readings_per_slot, .. } = *self;
         let pattern = match self.trace_file.clone() {

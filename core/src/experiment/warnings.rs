@@ -8,6 +8,7 @@ use super::code::Purpose;
 use super::network::{Backend, MESSAGE};
 use super::settings::Settings;
 use super::sweep::{self, Point};
+use super::world::Layout;
 use crate::input::{Choice, Document, Value};
 
 const DELAY: &str = "jammer.params.delay";
@@ -71,8 +72,17 @@ pub(super) fn all(points: &[Point], given: &Given, daemons: Daemons) -> Vec<Stri
             if length == 1 { "" } else { "s" }
         )
     });
-    let others =
-        [unplaced, deaf, unused_channels(points), message, overlapping_seeds(points)].into_iter().flatten();
+    let others = [
+        unplaced,
+        deaf,
+        unused_channels(points),
+        unreached(points),
+        flat_trace(points),
+        message,
+        overlapping_seeds(points),
+    ]
+    .into_iter()
+    .flatten();
     cut_off.chain(others).chain(idle_keys(points, given, daemons)).collect()
 }
 
@@ -86,6 +96,37 @@ fn unused_channels(points: &[Point]) -> Option<String> {
     let (used, measured) = points.iter().map(unused).collect::<Option<Vec<_>>>()?.into_iter().max()?;
     Some(format!(
         "`network.channels` leaves out all but the lowest {used} of the {measured} channels of `network.link_file`"
+    ))
+}
+
+/// Warns of a jammer that no node hears at any point.
+fn unreached(points: &[Point]) -> Option<String> {
+    let is_unheard = |Point { settings: Settings { jammer, .. }, .. }: &Point| {
+        let gap = |along: f64| along - along.clamp(0.0, 1.0);
+        let is_far =
+            jammer.position.zip(jammer.range).is_some_and(|([x, y], range)| gap(x).hypot(gap(y)) >= range);
+        jammer.spendable() > 0 && (is_far || jammer.reach.as_ref().is_some_and(Vec::is_empty))
+    };
+    points.iter().all(is_unheard).then(|| match points[0].settings.jammer.position {
+        Some(_) => "the jammer reaches no node: they lie in the square from [0, 0] to [1, 1], and none of it is within \
+                    `jammer.range` of `jammer.position`".into(),
+        None => "the jammer reaches no node, since `jammer.reach` is empty".into(),
+    })
+}
+
+/// Warns of a noise trace that the threshold makes busy in every slot, or in none.
+fn flat_trace(points: &[Point]) -> Option<String> {
+    let interference = &points[0].settings.interference;
+    let is_swept = points[0].swept.keys().any(|key| key.starts_with("interference."));
+    interference.trace_file.as_ref().filter(|_| !is_swept)?;
+    let (slots, share) = match interference.busy_share() {
+        0.0 => ("no", "there is no interference"),
+        1.0 => ("every", "the interference never pauses"),
+        _ => return None,
+    };
+    Some(format!(
+        "`interference.trace_file` is above `interference.threshold_dbm`, which is {}, in {slots} slot, so {share}",
+        interference.threshold_dbm
     ))
 }
 
@@ -144,7 +185,7 @@ fn deaf_links(settings: &Settings, daemons: Daemons) -> Option<String> {
     if without_air(settings, daemons).is_some() {
         return None;
     }
-    let graph = settings.network.graph();
+    let graph = Layout::new(settings, settings.seed).ok()?.graph(settings);
     let links = (0..graph.nodes()).flat_map(|from| (0..graph.nodes()).map(move |to| (from, to)));
     let links = links.filter(|&(from, to)| graph.hears(to, from));
     let mut deaf = links.filter(|&(from, to)| {

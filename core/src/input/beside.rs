@@ -34,6 +34,11 @@ impl Beside {
         Some(if is_typed && Path::new(name).exists() { name.into() } else { directory.join(name) })
     }
 
+    /// What was worked out so far, without the files that it came from.
+    pub fn only_known(&self) -> Self {
+        Self { known: self.known.clone(), ..Self::default() }
+    }
+
     /// The item of `files` that is called `name`.
     pub fn sent_file(&self, name: &str) -> Option<serde_json::Value> {
         let Value::List(files) = self.sent.as_deref()? else { return None };

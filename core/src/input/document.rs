@@ -256,6 +256,12 @@ impl Document {
         }
     }
 
+    /// Whether the value of `key` was typed after `--set`, alone or in a sweep.
+    pub(crate) fn is_typed(&self, key: &str) -> bool {
+        let sweeps_it = |other: &str| other.starts_with("sweep.") && other.contains(key);
+        self.keys().any(|other| (other == key || sweeps_it(other)) && self.typed(other).is_some())
+    }
+
     fn entry(&self, key: &str) -> Option<&Setting> {
         self.entries.iter().find(|entry| &*entry.key == key)
     }

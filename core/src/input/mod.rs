@@ -17,6 +17,7 @@ mod section;
 mod text;
 mod value;
 
+pub(crate) use beside::Beside;
 pub use document::Document;
 pub(crate) use document::is_within;
 pub use error::InputError;

@@ -39,6 +39,15 @@ pub(crate) struct Losses {
 }
 
 impl Losses {
+    /// The chance of delivery of the link that has this place in the graph, as the mean over the channels.
+    pub fn mean_delivery(&self, link: usize) -> f64 {
+        let mean = |(chances, width): &(Arc<[f32]>, usize)| {
+            chances[link * width..][..*width].iter().map(|&chance| f64::from(chance)).sum::<f64>()
+                / *width as f64
+        };
+        self.delivery * self.measured.as_ref().map_or(1.0, mean)
+    }
+
     /// For the link that has this place in the graph, between these `ends`.
     #[inline]
     pub fn arrival(

@@ -92,6 +92,12 @@ impl World {
         }
     }
 
+    /// The chance that a frame from node `sender` arrives at node `listener`, as the mean over the channels.
+    pub fn mean_delivery(&self, sender: NodeId, listener: NodeId) -> f64 {
+        let link = self.graph.place_of(listener, sender);
+        link.map_or(0.0, |link| self.losses.as_ref().map_or(1.0, |losses| losses.mean_delivery(link)))
+    }
+
     /// Whether any frame can be lost on a link.
     pub fn loses_frames(&self) -> bool {
         self.losses.is_some()

@@ -178,3 +178,44 @@ proptest! {
         let _ = (LinkTable::parse(&format!("{header}{rows}")), NoiseTrace::parse(&rows));
     }
 }
+
+#[test]
+fn a_noise_trace_may_have_titles_and_other_columns() {
+    for text in [
+        "Noise beside the oven\n\ndBm\n-98\n-60,5\n",
+        "sep=,\ndbm\n-98\n-60.5\n",
+        "dbm,note\n-98,checked\n-60.5,\n",
+        "Noise beside the oven\nms;RSSI\n0;-98\n1;-60,5\n",
+        "# noise, in dBm\n-98\n-60.5\n",
+    ] {
+        assert_eq!(NoiseTrace::parse(text).unwrap().readings(), [-98.0, -60.5], "{text}");
+    }
+}
+
+#[test]
+fn a_spreadsheets_error_is_no_comment() {
+    for error in ["#DIV/0!", "#N/A", "#NAME?", "#WERT!"] {
+        let noise = NoiseTrace::parse(&format!("dbm\n-98\n{error}\n-97\n")).unwrap_err();
+        let links = LinkTable::parse(&format!("src,dst,pdr\n0,1,1\n{error},0,1\n")).unwrap_err();
+        for refusal in [noise.to_string(), links.to_string()] {
+            assert!(refusal.contains("line 3") && refusal.contains(error), "{refusal}");
+        }
+    }
+}
+
+#[test]
+fn the_share_of_busy_slots_is_that_of_the_replayed_trace() {
+    let directory = tempfile::tempdir().unwrap();
+    std::fs::write(directory.path().join("n.txt"), "-99\n-60\n-99\n-60\n-99\n-99\n-99\n").unwrap();
+    for per_slot in [1, 2, 3, 5, 20] {
+        let text = format!(
+            "network = {{ nodes = 2, channels = 1 }}\n\
+             interference = {{ trace_file = 'n.txt', readings_per_slot = {per_slot} }}"
+        );
+        let file = Document::parse("test", &text).unwrap().with_directory(directory.path());
+        let settings = Experiment::read(file, &[], &Catalogue::new()).unwrap().points()[0].settings.clone();
+        let world = settings.trial(0).world();
+        let busy = (0..7).filter(|&slot| world.is_interfered(slot, 0, 0)).count();
+        assert_eq!(settings.interference.busy_share(), busy as f64 / 7.0, "{per_slot}");
+    }
+}
