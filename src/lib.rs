@@ -22,6 +22,7 @@ mod compat;
 pub mod coordinator;
 pub mod daemon;
 pub mod dashboard;
+mod graph_drawing;
 pub mod loopback;
 mod memory;
 mod outdated;
@@ -34,6 +35,7 @@ pub mod rpc;
 mod stored_result;
 pub mod sweep;
 mod words;
+mod world_words;
 
 pub use hopyard_core::{
     VERSION, catalogue, data, experiment, input, jammer, model, observer, protocol, random, results, slot,

@@ -1,12 +1,12 @@
 use std::io::{self, Write};
 use std::num::NonZero;
-use std::path::Path;
 
 use serde_json::json;
 
 use super::source::Source;
 use super::summary::{swept_cells, write_heading};
 use super::table::{duration, number, percent, write_table};
+use super::world::WorldFacts;
 use super::{Failure, air, backends, output, wall_time};
 use crate::catalogue::Catalogue;
 use crate::experiment::{Backend, ForecastRange, PlannedStretch, Point, Settings};
@@ -38,6 +38,8 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let cores = std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
     let seconds = wall_time::estimate(&experiment, backends::threads(&experiment, cores));
     let hint = wall_time::engine_hint(&experiment);
+    let first = &experiment.points()[0].settings;
+    let world = WorldFacts::of(&first.trial(0));
     if args.json {
         hint.iter().for_each(|hint| tracing::info!("{hint}"));
         let point = |Point { swept, settings, .. }: &Point| {
@@ -45,6 +47,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
             let known = Some(&range.typical).filter(|forecast| forecast.is_known);
             json!({
                 "settings": swept,
+                "no_forecast_for": settings.world_keys().first(),
                 "expected_slots": known.map(|forecast| forecast.slots),
                 "expected_energy": known.map(|forecast| forecast.energy),
                 "expected_jammer_energy": known.map(|forecast| forecast.jammer_energy),
@@ -58,24 +61,26 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
         let points: Vec<_> = experiment.points().iter().map(point).collect();
         return output::print_json(&json!({
             "kind": "experiment", "experiment": experiment.to_json(), "points": points, "expected_wall_seconds": seconds,
+            "world": world,
         }));
     }
     output::print(|out| {
         write_heading(out, &experiment)?;
         writeln!(out)?;
+        world.write(out, first, experiment.points().len() > 1)?;
         match experiment.points() {
             [point] => write_schedule(out, &point.settings)?,
             points => write_points(out, points)?,
         }
-        if experiment.points().iter().any(|point| point.settings.backend != Backend::Model) {
+        let settings = || experiment.points().iter().map(|point| &point.settings);
+        if settings().any(|it| it.backend != Backend::Model && it.world_keys().is_empty()) {
             writeln!(out, "Forecasts are for the ideal channel.")?;
         }
         hint.iter().try_for_each(|hint| writeln!(out, "{hint}."))?;
         let Some(seconds) = seconds else {
-            return writeln!(
-                out,
-                "There is no forecast for this protocol and jammer. A trial on `model` shows what to expect."
-            );
+            let key = settings().find_map(|it| it.world_keys().first().copied());
+            let cause = key.map_or("for this protocol and jammer".into(), |key| format!("with `{key}`"));
+            return writeln!(out, "There is no forecast {cause}. A trial on `model` shows what to expect.");
         };
         let trials = counted(experiment.trial_count(), "trial");
         writeln!(
@@ -91,7 +96,7 @@ fn check_service(source: &Source, catalogue: &Catalogue) -> Result<Option<&'stat
     let mut file = Document::load(&source.file)?;
     source.overrides.iter().try_for_each(|assignment| file.set(assignment).map(drop))?;
     let has = |names: &[&str]| file.keys().any(|key| names.contains(&key.split('.').next().unwrap_or(key)));
-    let directory = source.file.parent().unwrap_or(Path::new(""));
+    let directory = source.directory();
     let kind = match () {
         () if has(&["network"]) => return Ok(None),
         () if has(&["radio", "coordinator"]) => {

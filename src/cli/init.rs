@@ -12,11 +12,21 @@ use crate::sweep::cannot_write;
 /// The files of configs/ are the templates, so the tests that check those check these.
 macro_rules! template {
     ($path:literal) => {
-        include_str!(concat!("../../configs/", $path))
+        include_bytes!(concat!("../../configs/", $path)).as_slice()
     };
 }
 
-const LAB: &[(&str, &str)] = &[
+/// Files, each with its name.
+type Directory = &'static [(&'static str, &'static [u8])];
+
+const GRENOBLE: Directory = &[
+    ("experiment.toml", template!("networks/grenoble.toml")),
+    ("grenoble.k7.gz", template!("networks/grenoble.k7.gz")),
+    ("LICENSE-grenoble", template!("networks/LICENSE-grenoble")),
+    ("CREDIT-grenoble", template!("networks/CREDIT-grenoble")),
+];
+
+const LAB: Directory = &[
     ("coordinator.toml", template!("simulated-lab/coordinator.toml")),
     ("air.toml", template!("simulated-lab/air.toml")),
     ("node-0.toml", template!("simulated-lab/node-0.toml")),
@@ -29,14 +39,14 @@ const LAB: &[(&str, &str)] = &[
 /// Write a commented experiment, daemon or lab to start from
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  hopyard init && hopyard run experiment.toml\n  hopyard init my.toml\n  \
+    after_help = "Examples:\n  hopyard init && hopyard run experiment.toml\n  hopyard init my.toml\n  hopyard init grenoble\n  \
     hopyard init daemon bench-3.toml"
 )]
 pub(super) struct Args {
     /// What to write. A file's name, such as my.toml, writes an experiment to that file
     #[arg(default_value = "experiment", value_parser = KindOrFile, ignore_case = true)]
     kind: First,
-    /// Where to write it; `-` for standard output [default: KIND.toml, or the directory `lab`]
+    /// Where to write it; `-` for standard output [default: KIND.toml, or the directory `lab` or `grenoble`]
     path: Option<PathBuf>,
 }
 
@@ -71,6 +81,8 @@ impl TypedValueParser for KindOrFile {
 enum Kind {
     /// An experiment to start from, with the optional keys in comments
     Experiment,
+    /// A directory with a measured network of 50 nodes, its licence, and an experiment on it
+    Grenoble,
     /// A daemon with a simulated radio
     Daemon,
     /// A daemon with a HackRF
@@ -104,10 +116,13 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         Kind::B200mini => ("b200mini.toml", template!("lab/b200mini-node.toml")),
         Kind::N2xx => ("n2xx.toml", template!("lab/n2xx-node.toml")),
         Kind::X3xx => ("x3xx.toml", template!("lab/x3xx-node.toml")),
-        Kind::Lab => return write_lab(&path.unwrap_or("lab".into())),
+        Kind::Lab => return write_directory(&path.unwrap_or("lab".into()), "a lab", LAB),
+        Kind::Grenoble => {
+            return write_directory(&path.unwrap_or("grenoble".into()), "this example", GRENOBLE);
+        }
     };
     match path.unwrap_or(name.into()) {
-        path if path == Path::new("-") => output::print(|out| out.write_all(text.as_bytes())),
+        path if path == Path::new("-") => output::print(|out| out.write_all(text)),
         path if path.is_dir() || path.to_string_lossy().ends_with('/') => {
             write_new(&[(path.join(name), text)])
         }
@@ -115,22 +130,24 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     }
 }
 
-fn write_lab(directory: &Path) -> Result<(), Failure> {
+fn write_directory(directory: &Path, what: &str, files: Directory) -> Result<(), Failure> {
     if directory == Path::new("-") {
-        return Err(InputError::new("a lab is several files").help("name a directory for them").into());
+        return Err(InputError::new(format!("{what} is several files"))
+            .help("name a directory for them")
+            .into());
     }
-    write_new(&LAB.iter().map(|&(name, text)| (directory.join(name), text)).collect::<Vec<_>>())
+    write_new(&files.iter().map(|&(name, text)| (directory.join(name), text)).collect::<Vec<_>>())
 }
 
 /// Writes all of `files`, or none if one is there already.
-fn write_new(files: &[(PathBuf, &str)]) -> Result<(), Failure> {
+fn write_new(files: &[(PathBuf, &[u8])]) -> Result<(), Failure> {
     if let Some((path, _)) = files.iter().find(|(path, _)| path.exists()) {
         return Err(InputError::new("exists already").help("name another path").at(path.display()).into());
     }
     for (path, text) in files {
         let write = || {
             path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-            std::fs::File::create_new(path)?.write_all(text.as_bytes())
+            std::fs::File::create_new(path)?.write_all(text)
         };
         write().map_err(cannot_write(path))?;
         output::print(|out| writeln!(out, "{}", path.display()))?;

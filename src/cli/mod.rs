@@ -31,6 +31,7 @@ mod summary;
 mod table;
 mod trace;
 mod wall_time;
+mod world;
 
 use std::ffi::OsString;
 use std::path::PathBuf;

@@ -1,4 +1,4 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::catalogue::Catalogue;
 use crate::experiment::Experiment;
@@ -13,16 +13,25 @@ pub(super) struct Source {
     /// Overrides a key of the file, as in --set jammer.budget=1e5; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub(super) overrides: Vec<String>,
+    /// Where the paths of data files start. Python needs it, since it writes a dict to a temporary file
+    #[arg(long, hide = true)]
+    paths_from: Option<PathBuf>,
 }
 
 impl Source {
+    /// Where the paths of its data files start.
+    pub(super) fn directory(&self) -> &Path {
+        self.paths_from.as_deref().or(self.file.parent()).unwrap_or(Path::new(""))
+    }
+
     /// `radios` is what its daemons will be, if that is known.
     pub(super) fn load(
         &self,
         catalogue: &Catalogue,
         radios: Option<Realism>,
     ) -> Result<Experiment, InputError> {
-        let experiment = Experiment::read(Document::load(&self.file)?, &self.overrides, catalogue)?;
+        let file = Document::load(&self.file)?.with_directory(self.directory());
+        let experiment = Experiment::read(file, &self.overrides, catalogue)?;
         crate::memory::check_experiment(&experiment).map_err(|error| error.at(self.file.display()))?;
         warn(&experiment, radios);
         Ok(experiment)

@@ -9,11 +9,14 @@ use super::table::{duration, number, percent, plain, write_table};
 use super::{Failure, output};
 use crate::experiment::{Experiment, Settings};
 use crate::input::Choice;
+use crate::protocol::Ended;
 use crate::results::{
     Audit, AuditShare, Estimate, NodeResult, Outcome, PointResult, Realism, ResultDocument, TrialResult,
 };
 use crate::slot::{Heard, SOURCE};
+use crate::topology::Topology;
 use crate::words::{counted, grouped};
+use crate::world_words::{WorldWords, audit_note};
 
 /// More would scroll the rest off the screen.
 const MOST_NODE_ROWS: usize = 32;
@@ -44,7 +47,9 @@ pub fn write(out: &mut dyn Write, document: &ResultDocument) -> io::Result<()> {
     }
     let mut audit = Audit::default();
     document.points.iter().for_each(|point| audit += point.summary.audit);
-    write_audit(out, &audit)
+    write_audit(out, &audit)?;
+    let note = experiment.and_then(|it| audit_note(it.points().iter().map(|point| &point.settings)));
+    note.iter().try_for_each(|note| writeln!(out, "{note}"))
 }
 
 /// What the experiment is. Swept settings show as `(swept)`.
@@ -69,7 +74,10 @@ pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io:
         (Some(links), _) => {
             format!(" and {}", unless_swept("network.links", &counted(links.len() as u64, "link")))
         }
-        (_, Some(topology)) => format!(" in a {}", unless_swept("network.topology", topology.name())),
+        (_, Some(topology)) => {
+            let noun = if topology == Topology::Geometric { " graph" } else { "" };
+            format!(" in a {}", unless_swept("network.topology", &format!("{}{noun}", topology.name())))
+        }
         _ => String::new(),
     };
     writeln!(
@@ -99,19 +107,33 @@ pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io:
     if jammer.is_reactive() && !first.swept.contains_key("jammer.strategy") {
         against += "; it sees the slot that it jams, which the paper's model forbids";
     }
-    writeln!(out, "jammer: {against}")
+    writeln!(out, "jammer: {against}")?;
+    WorldWords::of_experiment(experiment).lines().iter().try_for_each(|line| writeln!(out, "{}", plain(line)))
 }
 
 fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
     let informed = trial.spread.last().map_or(0, |(_, nodes)| u64::from(*nodes));
     let spread = match trial.slots_to_inform_all {
+        Some(slots) if trial.crashed_nodes > 0 => {
+            format!("all nodes that did not crash had the message after {}", counted(slots, "slot"))
+        }
         Some(slots) => format!("all {informed} nodes had the message after {}", counted(slots, "slot")),
+        None if trial.outcome == Outcome::Success => "every node crashed".into(),
         None => format!("only {} had the message", counted(informed, "node")),
     };
     let has_ended = matches!(trial.outcome, Outcome::Success | Outcome::Uninformed);
-    let ending = if has_ended { "the last halted" } else { "it was cut off" };
+    let ending = match (has_ended, trial.crashed_nodes + trial.empty_batteries) {
+        (true, 0) => "the last halted",
+        (true, _) => "the last ended",
+        (false, _) => "it was cut off",
+    };
     let (outcome, slots, airtime) = (trial.outcome.name(), grouped(trial.slots), duration(trial.air_seconds));
     writeln!(out, "{outcome}: {spread}, and {ending} after {slots} ({airtime} of air time)")?;
+    for (nodes, how) in [(trial.crashed_nodes, "crashed"), (trial.empty_batteries, "ran out of battery")] {
+        if nodes > 0 {
+            writeln!(out, "{} {how}", counted(nodes.into(), "node"))?;
+        }
+    }
     if let Some(reason) = &trial.reason {
         // A plugin's has a traceback. Indented, its lines cannot pass for those of the summary.
         writeln!(out, "cause: {}", reason.lines().map(plain).collect::<Vec<_>>().join("\n  "))?;
@@ -140,25 +162,34 @@ fn write_nodes(out: &mut dyn Write, nodes: &[NodeResult]) -> io::Result<()> {
     if nodes.is_empty() {
         return Ok(());
     }
-    let slot = |slot: Option<u64>| slot.map_or("never".into(), grouped);
-    let row = |node: &NodeResult| {
-        let informed = if node.id == SOURCE { "source".into() } else { slot(node.informed_slot) };
-        let counts = [node.sent, node.listened, node.energy].map(grouped);
-        let rest = [number(node.joules), node.estimate_n.map(number).unwrap_or_default()];
-        [node.id.to_string(), informed, slot(node.halted_slot)].into_iter().chain(counts).chain(rest)
-    };
-    let estimates = if nodes.iter().any(|node| node.estimate_n.is_some()) { "estimate of n" } else { "" };
-    let header = [
-        "node",
-        "informed in slot",
-        "halted at",
-        "sent",
-        "listened",
-        "energy",
-        "joules (estimate)",
-        estimates,
+    fn slot(slot: Option<u64>) -> String {
+        slot.map_or("never".into(), grouped)
+    }
+    type Column = (&'static str, bool, fn(&NodeResult) -> String);
+    let any = |has: fn(&NodeResult) -> bool| nodes.iter().any(has);
+    let has_faults = any(|node| node.start_slot > 0 || matches!(node.ended, Ended::Crashed | Ended::Battery));
+    let columns: [Column; 11] = [
+        ("node", true, |node| node.id.to_string()),
+        ("started at", has_faults, |node| {
+            slot(Some(node.start_slot).filter(|&start| node.failed_slot.is_none_or(|failed| start < failed)))
+        }),
+        ("informed in slot", true, |node| {
+            if node.id == SOURCE { "source".into() } else { slot(node.informed_slot) }
+        }),
+        ("halted at", !has_faults, |node| slot(node.halted_slot)),
+        ("ended", has_faults, |node| node.ended.name().into()),
+        ("at", has_faults, |node| node.halted_slot.or(node.failed_slot).map_or("-".into(), grouped)),
+        ("sent", true, |node| grouped(node.sent)),
+        ("listened", true, |node| grouped(node.listened)),
+        ("energy", true, |node| grouped(node.energy)),
+        ("joules (estimate)", true, |node| number(node.joules)),
+        ("estimate of n", any(|node| node.estimate_n.is_some()), |node| {
+            node.estimate_n.map(number).unwrap_or_default()
+        }),
     ];
-    write_table(out, header, nodes.iter().take(MOST_NODE_ROWS).map(row), 0)?;
+    let shown = || columns.iter().filter(|(_, is_shown, _)| *is_shown);
+    let rows = nodes.iter().take(MOST_NODE_ROWS).map(|node| shown().map(move |(.., cell)| cell(node)));
+    write_table(out, shown().map(|(name, ..)| *name), rows, 0)?;
     if nodes.len() > MOST_NODE_ROWS {
         writeln!(out, "  and {} more, which --json lists", nodes.len() - MOST_NODE_ROWS)?;
     }

@@ -18,6 +18,7 @@ use super::sweep::SweepQuery;
 use super::{Dashboard, Pace, assets, files, guard};
 use crate::coordinator::limits::{MAX_PAGE, MAX_REQUEST_BYTES};
 use crate::coordinator::{Error, ExperimentStatus, Stopped, Submission};
+use crate::graph_drawing::GraphDrawing;
 use crate::rpc::{Caller, TokenRole};
 use crate::slot::Slot;
 
@@ -31,6 +32,7 @@ pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
         .route("/api/experiments/{id}/sweep", get(sweep))
         .route("/api/experiments/{id}/cancel", post(cancel))
         .route("/api/experiments/{id}/files/{name}", get(files::download))
+        .route("/api/experiments/{id}/trials/{number}/graph", get(graph))
         .route("/api/experiments/{id}/trials/{number}/picture", get(picture))
         .route_layer(from_fn_with_state(tokens.clone(), guard::token))
         .route("/api/session", get(session))
@@ -105,6 +107,25 @@ async fn sweep(
         dashboard.sweeps.describe(coordinator, &*dashboard.experiment(id)?, &query)
     });
     Ok(Json(reading.await?))
+}
+
+#[derive(Deserialize)]
+struct GraphQuery {
+    /// How many times as wide as high the drawing will be.
+    aspect: Option<u8>,
+}
+
+async fn graph(
+    State(dashboard): Shared,
+    Extension(caller): Extension<Caller>,
+    Path((id, number)): Path<(String, u64)>,
+    Query(query): Query<GraphQuery>,
+) -> Answer<Json<Option<GraphDrawing>>> {
+    let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
+    let aspect = f64::from(query.aspect.unwrap_or(1));
+    let drawing = coordinator
+        .in_turn(&caller, move |_, _| Ok(GraphDrawing::of(&dashboard.trial((id, number))?.1, aspect)));
+    Ok(Json(drawing.await?))
 }
 
 #[derive(Deserialize)]

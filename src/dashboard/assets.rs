@@ -26,7 +26,6 @@ const FILES: &[(&str, &str)] = embedded![
     "gestures.js",
     "graph.js",
     "lab.js",
-    "layout.js",
     "picture.js",
     "sweep.js",
     "sweep-plot.js",

@@ -8,7 +8,10 @@ use super::{Dashboard, TrialKey};
 use crate::coordinator::store::StoredExperiment;
 use crate::coordinator::{Error, ExperimentId, ExperimentStatus};
 use crate::experiment::{Point, Trial};
+use crate::graph_drawing::GraphDrawing;
+use crate::input::Choice;
 use crate::results::{Outcome, TrialResult};
+use crate::world_words::{WorldWords, audit_note};
 
 impl Dashboard {
     pub(super) fn experiment(&self, id: ExperimentId) -> Result<Arc<StoredExperiment>, Error> {
@@ -41,10 +44,15 @@ impl Dashboard {
         let running = status.running.iter().find(|running| running.number == number);
         let (phase, mut result, halted, watchable) = match (self.stored((id, number))?, live) {
             (Some(result), _) => {
-                let all_halted = matches!(result.outcome, Outcome::Success | Outcome::Uninformed);
+                let has_ended = matches!(result.outcome, Outcome::Success | Outcome::Uninformed);
                 let listed = result.nodes.iter().filter(|node| node.halted_slot.is_some()).count();
-                let halted = if all_halted { trial.settings.network.nodes as usize } else { listed };
-                let halted = (all_halted || !result.nodes.is_empty()).then_some(halted);
+                let failed = result.crashed_nodes.saturating_add(result.empty_batteries);
+                let halted = if has_ended {
+                    trial.settings.network.nodes.saturating_sub(failed) as usize
+                } else {
+                    listed
+                };
+                let halted = (has_ended || !result.nodes.is_empty()).then_some(halted);
                 ("finished", Some(result), halted, false)
             }
             (None, _) if status.state.is_finished() => ("skipped", None, None, false),
@@ -57,6 +65,12 @@ impl Dashboard {
         let informed = result.as_ref().and_then(|result| result.spread.last()).map_or(0, |step| step.1);
         let nodes = result.as_mut().map(|result| std::mem::take(&mut result.nodes)).unwrap_or_default();
         let informed_slots: Vec<_> = nodes.iter().map(|node| node.informed_slot).collect();
+        let now = result.as_ref().map_or(0, |result| result.slots);
+        // Only the nodes that have failed or are yet to start, each with the slot of that.
+        let absent = nodes.iter().filter_map(|node| match node.failed_slot {
+            Some(slot) => Some((node.id, node.ended.name(), slot)),
+            None => (node.start_slot > now).then_some((node.id, "waiting", node.start_slot)),
+        });
         let trial = json!({
             "number": number,
             // A seed may have more digits than a JavaScript number keeps.
@@ -68,6 +82,10 @@ impl Dashboard {
             "informed": informed,
             "informed_slots": informed_slots,
             "halted": halted,
+            "absent": Vec::from_iter(absent),
+            "world": WorldWords::of_point(&point.settings).lines(),
+            "has_graph": GraphDrawing::is_wanted(&point.settings),
+            "audit_note": audit_note([&point.settings]),
             "result": result,
         });
         Ok(json!({ "status": status, "points": self.experiment(id)?.numbers.len(), "trial": trial }))

@@ -8,6 +8,7 @@ use crate::experiment::Backend;
 use crate::results::{Audit, AuditShare};
 use crate::slot::Heard;
 use crate::words::{counted, grouped};
+use crate::world_words::audit_note;
 
 const CELL: (f64, f64) = (84.0, 58.0);
 const CORNER: (f64, f64) = (WIDTH - 8.0 - 4.0 * CELL.0, 48.0);
@@ -31,6 +32,7 @@ pub(super) fn figure(view: &View<'_>) -> Option<Figure> {
     if view.cases.iter().all(|case| case.settings.backend == Backend::Model) {
         caption += " The model is the ideal channel, so it cannot disagree with it.";
     }
+    caption.extend(audit_note(view.cases.iter().map(|case| case.settings)).map(|note| format!(" {note}")));
     (audit.listens() > 0).then(|| Figure::drawn("audit", "The audit", matrix(&audit), caption))
 }
 

@@ -4,7 +4,7 @@ use std::io;
 
 use super::Figure;
 use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
-use super::rates::{SUCCESS, single_estimate};
+use super::rates::{single_estimate, success_rule};
 use super::text::{Label, percent};
 use super::view::{Case, View, sample};
 use crate::input::Choice;
@@ -53,7 +53,7 @@ fn node_sums(view: &View<'_>, case: Case<'_>) -> io::Result<Vec<[f64; 2]>> {
 }
 
 /// Names `case` in brackets, unless it is the only point.
-fn whereabouts(view: &View<'_>, case: Case<'_>) -> String {
+pub(super) fn whereabouts(view: &View<'_>, case: Case<'_>) -> String {
     if view.dimensions.is_empty() { String::new() } else { format!(" ({})", view.label(case, "").html()) }
 }
 
@@ -94,6 +94,10 @@ fn spread(view: &View<'_>, cases: &[Case<'_>]) -> io::Result<Option<Figure>> {
     if view.cases.len() > cases.len().min(MOST_SPREAD_CURVES) {
         let (shown, all) = (cases.len().min(MOST_SPREAD_CURVES), grouped(view.cases.len() as u64));
         caption += &format!(" {shown} of {all} points are shown.");
+    }
+    if view.has_faults() {
+        caption +=
+            " The share is of all nodes, and a node that crashed counts if it had the message by then.";
     }
     Ok(Figure::of("spread", "The spread of the message", plot, caption))
 }
@@ -203,7 +207,11 @@ fn outcomes(view: &View<'_>) -> Option<Figure> {
         .map(|(&(_, outcome), x)| (f64::from(x), count(outcome) as f64 / all as f64));
     plot.layers.push(Layer::new(Pen::Bars(0), shares));
     let (low, high) = view.cases[0].result.summary.success_rate_ci95;
-    let caption =
-        format!("{SUCCESS} The rate’s 95% Wilson interval is {} to {}.", percent(low), percent(high));
+    let caption = format!(
+        "{} The rate’s 95% Wilson interval is {} to {}.",
+        success_rule(view),
+        percent(low),
+        percent(high)
+    );
     Figure::of("success-rate", "Success rate", plot, caption)
 }

@@ -7,6 +7,7 @@ use super::{audit, tables};
 use crate::input::Choice;
 use crate::results::Outcome;
 use crate::words::{counted, grouped};
+use crate::world_words::{WorldWords, audit_note};
 
 pub(super) fn render(view: &View<'_>) -> String {
     format!("<p class=\"lede\">{}</p>\n{}{}", lede(view), caveats(view), figures(view))
@@ -45,6 +46,9 @@ fn lede(view: &View<'_>) -> String {
         let keys = Label::list(view.dimensions.iter().map(|dimension| symbol(dimension.key))).html();
         lede += &format!(" Swept over {keys}: {}.", counted(view.cases.len() as u64, "point"));
     }
+    for line in WorldWords::of_experiment(view.experiment).lines() {
+        lede += &format!(" {}{}.", line[..1].to_uppercase(), escape(&line[1..]));
+    }
     if let Some(realism) = view.document.realism {
         lede += &format!(" The radios were <b>{}</b>.", realism.describe());
     }
@@ -74,10 +78,15 @@ fn caveats(view: &View<'_>) -> String {
         }),
         (failed > 0).then(|| {
             format!(
-                "{} failed: all nodes halted, some without the message. Figures marked † include such trials, and a \
-                 broadcast that fails can be cheap.",
-                counted(failed, "trial")
+                "{} failed: {} without the message. Figures marked † include such trials, and a broadcast that fails \
+                 can be cheap.",
+                counted(failed, "trial"),
+                if view.has_faults() { "a node that did not crash ended" } else { "all nodes halted, some" }
             )
+        }),
+        view.cases.iter().find_map(|case| case.settings.world_keys().first().copied()).map(|key| {
+            let of_audit = audit_note(view.cases.iter().map(|case| case.settings)).unwrap_or_default();
+            format!("The paper’s claims do not cover a world with <code>{key}</code>. {of_audit}")
         }),
         is_reactive.then(|| {
             "A reactive jammer sees the slot that it jams. The paper’s claims do not cover it.".into()

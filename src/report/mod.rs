@@ -9,6 +9,7 @@ mod dimension;
 mod exponents;
 mod figure;
 mod fit;
+mod graph;
 mod headline;
 mod page;
 mod plot;
@@ -75,7 +76,8 @@ impl Report {
             sections.push((Label::plain("Against ").then(dimension::symbol(along.key)), figures.concat()));
         }
         sections.push((Label::plain("Ratios between protocols"), comparison::figures(&view, &comparisons)));
-        let inside = broadcast::figures(&view)?.into_iter().chain(audit::figure(&view));
+        let inside =
+            graph::figure(&view)?.into_iter().chain(broadcast::figures(&view)?).chain(audit::figure(&view));
         sections.push((Label::plain("Inside the trials"), inside.collect()));
         sections.retain(|(_, figures)| !figures.is_empty());
 

@@ -8,8 +8,8 @@ use super::text::Label;
 use super::view::{Case, Series, View};
 use crate::experiment::Backend;
 use crate::results::Audit;
+use crate::world_words::audit_note;
 
-pub(super) const SUCCESS: &str = "A trial succeeds if every node has the message and has halted.";
 const AUDIT_CAPTIONS: [&str; 3] = [
     "Of the listens that would give a frame on the ideal channel, the share that gave that frame.",
     "Of the listens that would give silence on the ideal channel, the share that gave silence.",
@@ -24,7 +24,13 @@ pub(super) const SHORT_NAMES: [(&str, &str); 5] = [
     (ESTIMATE, "estimate-n"),
 ];
 const ESTIMATE: &str = "Estimate of *n*";
-const ESTIMATE_CAPTION: &str = "Bars span the estimates of all nodes in all trials. The dotted lines are the paper’s bounds, 1/256 and 4.";
+
+pub(super) fn success_rule(view: &View<'_>) -> &'static str {
+    match view.has_faults() {
+        true => "A trial succeeds if every node has ended, and all that did not crash have the message.",
+        false => "A trial succeeds if every node has the message and has halted.",
+    }
+}
 
 pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'_>]) -> Vec<Figure> {
     let mut figures = Vec::new();
@@ -52,7 +58,7 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
         };
     let plot = |title: &str, scale| Plot::new(along.axis(), Axis(Label::plain(title), scale));
 
-    let caption = format!("{SUCCESS} Bars are 95% Wilson intervals.");
+    let caption = format!("{} Bars are 95% Wilson intervals.", success_rule(view));
     add("Success rate", plot("Trials that succeeded", Scale::Percent), &caption, &|case, x| {
         let summary = (case.ran() > 0).then_some(&case.result.summary)?;
         Some(Mark { range: Some(summary.success_rate_ci95), ..(x, summary.success_rate).into() })
@@ -63,6 +69,8 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
         true => "Bars are 95% confidence intervals.",
         false => "The model is the ideal channel, so it loses none.",
     };
+    let of_world = audit_note(view.cases.iter().map(|case| case.settings));
+    let note = of_world.map_or(note.into(), |of_world| format!("{note} {of_world}"));
     for (kind, (measure, _)) in
         shares(&Audit::default()).into_iter().enumerate().take(if has_air { 3 } else { 1 })
     {
@@ -87,21 +95,28 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
             (summary.trials > 0).then(|| (x, summary.late_slots as f64 / summary.trials as f64).into())
         });
     }
-    add(ESTIMATE, estimate_plot(along.axis()), ESTIMATE_CAPTION, &|case, x| estimate_mark(view, case, x));
+    let (plot, caption) = estimate_plot(view, along.axis());
+    add(ESTIMATE, plot, &caption, &|case, x| estimate_mark(view, case, x));
     figures
 }
 
 /// The nodes' estimates of n where nothing is swept.
 pub(super) fn single_estimate(view: &View<'_>) -> Option<Figure> {
-    let mut plot = estimate_plot(Axis(Label::default(), Scale::Names(vec![view.label(view.cases[0], "")])));
+    let (mut plot, caption) =
+        estimate_plot(view, Axis(Label::default(), Scale::Names(vec![view.label(view.cases[0], "")])));
     plot.layers.push(Layer::new(Pen::Dots(0), estimate_mark(view, view.cases[0], 0.0)));
-    Figure::of("estimate-n", "The nodes’ estimates of *n*", plot, ESTIMATE_CAPTION.into())
+    Figure::of("estimate-n", "The nodes’ estimates of *n*", plot, caption)
 }
 
-fn estimate_plot(x: Axis) -> Plot {
+/// An empty plot, and its caption.
+fn estimate_plot(view: &View<'_>, x: Axis) -> (Plot, String) {
     let mut plot = Plot::new(x, Axis(Label::math("Estimate of *n*, divided by *n*"), Scale::Log));
-    plot.levels = vec![4.0, 1.0 / 256.0];
-    plot
+    let mut caption = String::from("Bars span the estimates of all nodes in all trials.");
+    if view.cases.iter().any(|case| case.is_the_papers()) {
+        plot.levels = vec![4.0, 1.0 / 256.0];
+        caption += " The dotted lines are the paper’s bounds in its own model, 1/256 and 4.";
+    }
+    (plot, caption)
 }
 
 fn estimate_mark(view: &View<'_>, case: Case<'_>, x: f64) -> Option<Mark> {

@@ -7,7 +7,7 @@ use serde_json::{Map, Value as Json};
 
 use super::text::escape;
 use super::view::{View, sample};
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Point};
 
 /// A larger sweep is first tried with a few values of each key, since it is read once for every setting.
 const MOST_POINTS: usize = 8;
@@ -22,12 +22,12 @@ pub(super) fn section(view: &View<'_>) -> (String, String) {
         NAMES.into_iter().chain(document.written_keys.iter().map(String::as_str)).collect();
     let is_recorded = !document.written_keys.is_empty() || document.version != "0.1.0";
     let is_fixed = |key: &str| match key {
-        "protocol.version" | "jammer.version" => false,
+        "protocol.version" | "jammer.version" | "files" => false,
         // Only a plugin knows its own defaults, and the reader may lack it.
         _ if is_recorded && key.contains(".params.") && !written.contains(&key) => false,
         _ => !swept.contains_key(key),
     };
-    let file = without_defaults(&keep(&document.experiment, is_fixed), &written, view.cases.len());
+    let file = without_defaults(view.experiment, &keep(&document.experiment, is_fixed), &written);
     let mut words = format!(
         "Save this as a file to run the experiment again. Defaults are left out, so that they follow what you edit. The \
          result document has every setting that hopyard {} ran.",
@@ -36,6 +36,16 @@ pub(super) fn section(view: &View<'_>) -> (String, String) {
     if !is_recorded {
         words += " A result of that release may not record which keys were written. If you chose a value that equals its \
                   default, add it before you change another key.";
+    }
+    let files = view.experiment.to_json()["files"].as_array().into_iter().flatten();
+    let files: Vec<_> =
+        files.filter_map(|it| Some(format!("<code>{}</code>", escape(it["name"].as_str()?)))).collect();
+    if !files.is_empty() {
+        words += &format!(
+            " The file needs {} beside it. If you lack that data, save the <code>experiment</code> of the result document \
+             as a JSON file and run that: it holds the data too.",
+            files.join(" and ")
+        );
     }
     let text = toml::to_string(&file).unwrap_or_else(|_| format!("{file:#}"));
     (words, format!("<pre>{}</pre>\n", text.lines().map(escape).collect::<Vec<_>>().join("\n")))
@@ -59,13 +69,12 @@ fn keep(experiment: &Json, mut is_kept: impl FnMut(&str) -> bool) -> Json {
     table.into()
 }
 
-/// `experiment`, which has so many `points`, without each value that they would have anyway, unless it was `written`.
-fn without_defaults(experiment: &Json, written: &[&str], points: usize) -> Json {
+/// `experiment`, which is a record of what `ran`, without each value that its points would have anyway, unless that was
+/// `written`.
+fn without_defaults(ran: &Experiment, experiment: &Json, written: &[&str]) -> Json {
     let without = |json: &Json, keys: &[String]| keep(json, |key| keys.iter().all(|it| it != key));
-    let read = |json: &Json| Experiment::from_record(json).ok();
-    let is_same = |json: &Json, wanted: &Option<Experiment>| {
-        read(json).zip(wanted.as_ref()).is_some_and(|(found, wanted)| found.points() == wanted.points())
-    };
+    let read = |json: &Json| ran.points_of_edit(json).ok();
+    let is_same = |json: &Json, wanted: &Option<Vec<Point>>| wanted.is_some() && read(json) == *wanted;
     let defaults = |json: &Json| {
         let (wanted, mut keys, mut defaults) = (read(json), Vec::new(), Vec::new());
         keep(json, |key| {
@@ -82,7 +91,7 @@ fn without_defaults(experiment: &Json, written: &[&str], points: usize) -> Json 
         }
         defaults
     };
-    if points > MOST_POINTS {
+    if ran.points().len() > MOST_POINTS {
         let mut smaller = experiment.clone();
         for values in smaller["sweep"].as_object_mut().into_iter().flat_map(Map::values_mut) {
             *values = sample(values.as_array().map_or(&[], Vec::as_slice), FEW_VALUES).cloned().collect();

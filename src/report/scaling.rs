@@ -30,7 +30,8 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
 
 /// Energy and time beside their lower bounds, for a few points that do not sweep the budget.
 pub(super) fn at_one_budget(view: &View<'_>) -> Vec<Figure> {
-    if view.dimension(BUDGET).is_some() || view.cases.len() > MOST_POINTS_AT_ONE_BUDGET {
+    let has_bounds = view.cases.iter().any(|case| case.has_bounds());
+    if view.dimension(BUDGET).is_some() || view.cases.len() > MOST_POINTS_AT_ONE_BUDGET || !has_bounds {
         return Vec::new();
     }
     let is_uneven = view.cases.iter().any(|case| {
@@ -115,6 +116,7 @@ fn against_budget(view: &View<'_>, cost: Cost) -> Option<Vec<Figure>> {
     let sizes = || shown().map(|case| case.settings.network.nodes);
     let mut sizes = vec![sizes().min()?, sizes().max()?];
     sizes.dedup();
+    let has_bound = shown().any(|case| case.has_bounds());
 
     let (against, x_title, guide) = match cost {
         Cost::Time => (
@@ -133,11 +135,13 @@ fn against_budget(view: &View<'_>, cost: Cost) -> Option<Vec<Figure>> {
     let x_axis = Axis(Label::math(x_title).then(companions), scale);
     let panel = |series: &[Series<'_>]| {
         let mut plot = Plot::new(x_axis.clone(), cost.axis(Scale::Log));
-        if cost == Cost::Time {
+        if has_bound && cost == Cost::Time {
             plot.layers
                 .push(Layer::new(Pen::Guide("1.5 2.5"), ends.map(|x| (x, x))).labelled(Label::math(against)));
         }
-        for (&nodes, dashes) in sizes.iter().zip(["1.5 2.5", "1.5 5"]).filter(|_| cost != Cost::Time) {
+        for (&nodes, dashes) in
+            sizes.iter().zip(["1.5 2.5", "1.5 5"]).filter(|_| has_bound && cost != Cost::Time)
+        {
             let line = ends.map(|budget| (budget, (budget / f64::from(nodes)).sqrt()));
             let label = Label::math(&format!("√(*T*/*n*), *n* = {}", grouped(nodes.into())));
             plot.layers.push(Layer::new(Pen::Guide(dashes), line).labelled(label));
@@ -146,7 +150,11 @@ fn against_budget(view: &View<'_>, cost: Cost) -> Option<Vec<Figure>> {
         plot
     };
 
-    let mut caption = guide.to_owned() + &notes(series, (cost, BUDGET));
+    let mut caption = String::from(if has_bound { guide } else { "" });
+    if has_bound && !shown().all(|case| case.has_bounds()) {
+        caption += " That does not cover the points whose world departs from the paper’s.";
+    }
+    caption += &notes(series, (cost, BUDGET));
     let is_thrifty = |case: &Case<'_>| {
         case.result.summary.jammer_energy.is_some_and(|spent| spent.mean < 0.5 * case.budget())
     };

@@ -275,3 +275,42 @@ fn the_experiment_on_the_page_runs_again_and_takes_an_edit_as_the_users_file_doe
     let file = file_on_page(&result(&["protocol.a=4", "jammer.channels=4", "jammer.budget=10"]));
     assert!(file.contains("a = 4") && file.contains("channels = 4") && !file.contains("max_slots"), "{file}");
 }
+
+#[test]
+fn the_graph_shows_a_trials_own_places_its_reach_and_its_failed_nodes() {
+    let words = [
+        "network={topology='geometric',range=0.5}",
+        "jammer={position=[0.2,0.3],range=0.4,budget=100}",
+        "faults={crashes=[[3,10],[4,20]]}",
+        "seed=7",
+    ];
+    let (document, report) = (result(&words), report(&words));
+    let graph = &report.figures.iter().find(|figure| figure.name == "graph").unwrap().svg;
+    let nodes = &document.points[0].trials[0].nodes;
+    let mut in_reach = 0;
+    for [x, y] in nodes.iter().map(|node| node.position.unwrap()) {
+        let centre = format!(r#"cx="{:.1}" cy="{:.1}""#, 38.0 + 364.0 * x, 382.0 - 364.0 * y);
+        let is_in_reach = (x - 0.2).hypot(y - 0.3) <= 0.4;
+        assert_eq!(graph.matches(&centre).count(), 1 + usize::from(is_in_reach), "{centre}");
+        in_reach += usize::from(is_in_reach);
+    }
+    assert!((1..nodes.len()).contains(&in_reach));
+    // One is the legend's.
+    assert_eq!(
+        graph.matches(r##"" stroke="#111" stroke-width"##).count() - graph.matches("#f0e442").count(),
+        3
+    );
+    assert!(graph.contains(">crashed<") && !graph.contains("battery"));
+    assert!(report.html.contains("all that did not crash have the message"));
+}
+
+#[test]
+fn the_papers_bounds_are_drawn_only_in_its_world() {
+    for (words, has_bounds) in [("network.delivery=1", true), ("network.delivery=0.9", false)] {
+        let swept = report(&[words, "sweep={'jammer.budget'=[100,1000]}"]).html;
+        assert_eq!(swept.contains("lower bound"), has_bounds);
+        assert_eq!(swept.contains("no protocol can be sure"), has_bounds);
+        assert_eq!(swept.contains("do not cover a world with <code>network.delivery"), !has_bounds);
+        assert_eq!(names(&report(&[words, "jammer.budget=100"])).contains(&"energy-vs-budget"), has_bounds);
+    }
+}

@@ -37,8 +37,13 @@ impl<'a> Case<'a> {
     pub(super) fn is_the_papers(self) -> bool {
         matches!(self.settings.protocol.name.name(), "multicast-adp" | "multicast-adv-adp" | "fixed-rate")
             && self.settings.network.is_clique()
-            && self.settings.world_keys().is_empty()
+            && self.has_bounds()
             && !self.settings.jammer.is_reactive()
+    }
+
+    /// Whether the lower bounds on time and energy hold in its world.
+    pub(super) fn has_bounds(self) -> bool {
+        self.settings.world_keys().is_empty()
     }
 
     /// How many trials were not aborted.
@@ -106,6 +111,10 @@ impl<'a> View<'a> {
     /// How many trials of all points ended in `outcome`.
     pub(super) fn count(&self, outcome: Outcome) -> u64 {
         self.cases.iter().map(|case| case.result.summary.count(outcome)).sum()
+    }
+
+    pub(super) fn has_faults(&self) -> bool {
+        self.cases.iter().any(|case| !case.settings.faults.is_empty())
     }
 
     pub(super) fn trial_count(&self) -> u64 {

@@ -21,4 +21,5 @@ mod released;
 mod run;
 mod support;
 mod sweeps;
+mod world_output;
 mod worlds;

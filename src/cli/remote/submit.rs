@@ -1,5 +1,4 @@
 use std::ops::Range;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::notice::{Lab, Radios};
@@ -91,7 +90,7 @@ pub(super) fn read(
     let (text, mut overrides) =
         (read_text(&source.file, Document::MAX_JSON_BYTES)?, source.overrides.clone());
     let file = Document::parse(&source.file.display().to_string(), &text)?;
-    let file = file.with_directory(source.file.parent().unwrap_or(Path::new("")));
+    let file = file.with_directory(source.directory());
     let experiment = Experiment::read(file.clone(), &overrides, catalogue).or_else(|error| {
         Experiment::read_to_send(file, &overrides, catalogue)
             .ok()

@@ -183,10 +183,11 @@ export class AirView {
       const glides = Math.abs(behind) < this.#span && !matchMedia('(prefers-reduced-motion)').matches;
       if (Math.abs(behind) > 0.05) this.#place(this.#view.from + behind * (glides ? 0.15 : 1), this.#span);
     }
-    const { network, phy } = this.#trial.settings;
+    const { network, phy, interference } = this.#trial.settings;
     const pictures = this.#pictures;
     const sampled = pictures.some((picture) => picture.sample_rate);
     $('waterfall').hidden = !sampled;
+    $('interference-legend').hidden = !interference.busy && !interference.trace_file;
     $('map').classList.toggle('tall', network.channels > 16 && !sampled);
     drawMap($('map'), this.#view, pictures, network.channels);
     if (sampled) drawWaterfall($('waterfall'), this.#view, pictures, phy.center_frequency);

@@ -31,12 +31,13 @@ export function showSpread({ result, informed, settings }) {
   const took = result?.slots_to_inform_all;
   // Nodes go on long after all are informed, which would squeeze the rise into the corner.
   const end = Math.max(1, Math.min(result?.slots ?? 1, took ? Math.ceil(took * 1.25) : Infinity));
-  const steps = result?.spread ?? [];
+  const steps = (result?.spread ?? []).filter(([slot]) => slot <= end);
   const points = steps.flatMap(([slot, count], index) => [[slot, count], [steps[index + 1]?.[0] ?? end, count]]);
   const levels = [0, Math.round(nodes / 2), nodes];
   plot($('spread'), { end, levels, scale: (count) => count / nodes, curves: [['nodes', points]] });
+  const crashed = result?.crashed_nodes ?? 0;
   const caption = took
-    ? `All ${exact(nodes)} nodes had it after ${plural(took, 'slot')}.`
+    ? `All ${exact(nodes - crashed)} nodes${crashed > 0 ? ' that did not crash' : ''} had it after ${plural(took, 'slot')}.`
     : `${exact(informed)} of ${exact(nodes)} nodes have it.`;
   update($('spread-caption'), result ? caption : 'Informed nodes, by slot.');
 }
@@ -68,7 +69,7 @@ export function agreementOf({ audit }, kinds) {
   };
 }
 
-export function showAudit({ result }) {
+export function showAudit({ result, audit_note: note }) {
   const cell = (ideal, heard) => {
     const count = result?.audit[ideal][heard] ?? 0;
     const title = `${plural(count, 'listen')} heard ${heard} where the ideal channel gives ${ideal}`;
@@ -79,5 +80,5 @@ export function showAudit({ result }) {
   const rows = HEARD.map((ideal) =>
     html('tr', {}, html('th', { scope: 'row' }, ideal), ...HEARD.map((heard) => cell(ideal, heard))));
   update($('audit'), head, ...rows);
-  update($('audit-caption'), 'Rows: the ideal channel. Columns: what was heard.');
+  update($('audit-caption'), `Rows: the ideal channel. Columns: what was heard. ${note ?? ''}`);
 }

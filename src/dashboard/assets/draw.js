@@ -1,7 +1,7 @@
 // Draws pictures on the canvases of the air panel. A view is the slots from `from` to `to`, which need not be whole.
 
 import { exact, ticks } from './dom.js';
-import { BEACON, COLLISION, JAMMED, LISTENED, LOST, MARK_COLOURS, MESSAGE, MISHEARD, SENDS, colour } from './picture.js';
+import { BEACON, COLLISION, INTERFERED, JAMMED, LISTENED, LOST, MARK_COLOURS, MESSAGE, MISHEARD, SENDS, colour } from './picture.js';
 
 /** Pixels left of every plot, for its labels. */
 export const GUTTER = 44;
@@ -49,13 +49,13 @@ function drawCells({ pen, x, height, perSlot }, picture, first, last) {
   const lane = height / picture.rows;
   const [gapX, gapY] = [perSlot >= 5 ? 1 : 0, lane >= 6 ? 1 : 0];
   const speck = Math.min(4, perSlot * 0.33, lane * 0.4);
-  const layer = (ink, width, tall, has) => {
+  const layer = (ink, width, tall, has, drop = 0) => {
     pen.beginPath();
     for (let column = first; column < last; column++) {
       for (let row = 0; row < picture.rows; row++) {
         if (!has((mark) => picture.share(column, row, mark) > 0)) continue;
         const [middleX, middleY] = [x(picture.from + column + 0.5), height - (row + 0.5) * lane];
-        pen.roundRect(middleX - width / 2, middleY - tall / 2, width, tall, gapY * 1.5);
+        pen.roundRect(middleX - width / 2, middleY - tall / 2 + drop, width, tall, gapY * 1.5);
       }
     }
     pen.fillStyle = ink;
@@ -64,6 +64,8 @@ function drawCells({ pen, x, height, perSlot }, picture, first, last) {
   for (const mark of [JAMMED, MESSAGE, BEACON, COLLISION]) {
     layer(MARK_COLOURS[mark], perSlot - gapX, lane - gapY, (has) => has(mark));
   }
+  const stripe = Math.max(1, lane / 5);
+  layer(MARK_COLOURS[INTERFERED], perSlot - gapX, stripe, (has) => has(INTERFERED), (lane - gapY - stripe) / 2);
   layer(MARK_COLOURS[LOST], perSlot * 0.62, lane * 0.5, (has) => has(LOST));
   layer(MARK_COLOURS[LISTENED], speck, speck, (has) => has(LISTENED) && !SENDS.some(has));
   layer(WELL, speck, speck, (has) => has(LISTENED) && SENDS.some(has));

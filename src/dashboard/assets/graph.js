@@ -1,16 +1,21 @@
-// The network's graph, with each node coloured by when it got the message.
+// The network's graph, with each node coloured by when it got the message. graph_drawing/mod.rs gives the places and lines.
 
+import { get } from './api.js';
 import { $, exact, plural, svg, update } from './dom.js';
-import { layOut } from './layout.js';
 
 /** From the first informed node to the last. Lightness rises all the way, so that it reads without colour vision. */
 const RAMP = [[47, 111, 208], [61, 220, 151], [255, 238, 140]];
 /** A result does not list the nodes of a larger network. */
 const MOST_NODES = 1024;
 const MARGIN = 20;
+/** Lines have this many strengths. */
+const GRADES = 5;
+const RETRY_MILLISECONDS = 3000;
+const ABSENCES = { crashed: 'crashed in slot', battery: 'its battery was empty from slot', waiting: 'starts in slot' };
 
-/** The last layout, and what it was made for. */
-let kept = {};
+/** The drawing that was last asked for: its `path`, and the `drawing` or a `fault` once there is an answer. */
+let asked = {};
+let shown = null;
 
 function colourAt(share) {
   const place = share * (RAMP.length - 1);
@@ -18,51 +23,116 @@ function colourAt(share) {
   return `rgb(${RAMP[from].map((value, part) => Math.round(value + (RAMP[from + 1][part] - value) * (place - from)))})`;
 }
 
-/** `informed_slots` has the slot in which each node got the message, or null. */
-export function showGraph({ settings: { network }, informed_slots: slots, phase }) {
-  $('graph-card').hidden = !network.links && (network.topology ?? 'clique') === 'clique';
-  if ($('graph-card').hidden) return;
+async function ask(path) {
+  if (path === asked.path && !(asked.fault && performance.now() - asked.time > RETRY_MILLISECONDS)) return;
+  const request = (asked = { path, time: performance.now() });
+  await get(path).then((drawing) => (request.drawing = drawing), (error) => (request.fault = error.message));
+  if (request === asked) showGraph(...shown);
+}
+
+/** Where each place is in a picture of this size, and the pixels for 1 across. */
+function fit({ places, is_to_scale: isToScale }, width, height) {
+  const ends = [0, 1].map((axis) => (isToScale ? [0, 1] : [Math.min, Math.max].map((pick) => pick(...places.map((place) => place[axis])))));
+  const room = [width, height].map((size, axis) => (size - 2 * MARGIN) / (ends[axis][1] - ends[axis][0] || 1e-9));
+  // Unless it is to scale, a link is about 1 long, and the graph may be stretched along one side to use the room.
+  const unit = Math.min(...room, isToScale ? Infinity : 110);
+  const units = room.map((own) => (isToScale ? unit : Math.min(own, 2.5 * unit, 110)));
+  const pixel = (place) =>
+    [width, height].map((size, axis) => Number((size / 2 + (place[axis] - (ends[axis][0] + ends[axis][1]) / 2) * units[axis]).toFixed(1)));
+  return { pixel, unit };
+}
+
+/** Its tip is just short of the listener. */
+function arrowHead([fromX, fromY], [x, y], radius) {
+  const length = Math.hypot(x - fromX, y - fromY) || 1e-9;
+  const [dx, dy] = [(x - fromX) / length, (y - fromY) / length];
+  const at = (back, aside) => [x - dx * (radius + back) - dy * aside, y - dy * (radius + back) + dx * aside].map((it) => it.toFixed(1));
+  return `M${at(1 + radius, 0.35 * radius)}L${at(1, 0)}L${at(1 + radius, -0.35 * radius)}`;
+}
+
+function drawLines(lines, pixels, radius, has) {
+  const paths = new Map();
+  for (const { from, to, delivery } of lines) {
+    const kind = `${Math.max(1, Math.ceil(delivery * GRADES))} link${has(from) && has(to) ? ' reached' : ''}`;
+    paths.set(kind, `${paths.get(kind) ?? ''}M${pixels[from]}L${pixels[to]}`);
+  }
+  const graded = [...paths.keys()].sort().map((kind) =>
+    svg('path', { class: kind.slice(2), opacity: 0.2 + (0.8 * kind[0]) / GRADES, d: paths.get(kind) }));
+  const heads = lines.filter((line) => line.is_one_way).map(({ from, to }) => arrowHead(pixels[from], pixels[to], radius));
+  return [...graded, svg('path', { class: 'arrows', d: heads.join('') })];
+}
+
+/** The unit square, with as much of the jammer's range as lies in it. */
+function drawSquare({ jammer }, [x, y], side) {
+  const square = { x, y, width: side, height: side };
+  const [place, range] = jammer ?? [];
+  const [cx, cy] = place?.map((part) => part * side) ?? [];
+  const parts = jammer
+    ? [svg('circle', { cx, cy, r: range * side }), svg('path', { d: `M${cx} ${cy}m0 -7l7 7l-7 7l-7 -7z` }, svg('title', {}, 'the jammer'))]
+    : [];
+  return [svg('rect', { class: 'square', ...square }), svg('svg', { class: 'range', ...square }, ...parts)];
+}
+
+/** The trial is under `path`. Its `informed_slots` has the slot in which each node got the message, or null. */
+export function showGraph(path, trial) {
+  shown = [path, trial];
+  const { settings: { network }, informed_slots: slots, phase } = trial;
+  $('graph-card').hidden = !trial.has_graph;
+  if (!trial.has_graph) return;
   const node = $('graph');
   node.toggleAttribute('hidden', network.nodes > MOST_NODES);
+  node.classList.toggle('tall', network.topology === 'geometric' || Boolean(network.link_file));
   $('graph-legend').hidden = network.nodes > MOST_NODES || slots.length === 0;
   if (network.nodes > MOST_NODES) {
     return update($('graph-caption'), `A graph is drawn for up to ${exact(MOST_NODES)} nodes.`);
   }
-
   const { width, height } = node.getBoundingClientRect();
-  const key = JSON.stringify([network.nodes, network.topology, network.links, network.topology && width]);
-  if (key !== kept.key) kept = { key, ...layOut(network, width / height) };
-  const { places, links } = kept;
-  const ends = [0, 1].map((axis) => [Math.min, Math.max].map((pick) => pick(...places.map((place) => place[axis]))));
-  const room = [width, height].map((size, axis) => (size - 2 * MARGIN) / (ends[axis][1] - ends[axis][0] || 1e-9));
-  // A link is about 1 long. The graph may be stretched along one side to use the room.
-  const unit = Math.min(...room, 110);
-  const units = room.map((own) => Math.min(own, 2.5 * unit, 110));
-  const pixels = places.map((place) =>
-    [width, height].map((size, axis) => (size / 2 + (place[axis] - (ends[axis][0] + ends[axis][1]) / 2) * units[axis]).toFixed(1)));
-  const radius = Math.max(1.5, Math.min(13, unit * 0.33, Math.sqrt((width * height) / network.nodes) / 4));
+  ask(`${path}/graph?aspect=${Math.min(20, Math.round(width / height) || 1)}`);
+  const { drawing, fault } = asked;
+  if (!drawing) {
+    update(node);
+    return update($('graph-caption'), fault ?? 'Drawing…');
+  }
 
+  const { pixel, unit } = fit(drawing, width, height);
+  const pixels = drawing.places.map(pixel);
+  const area = drawing.is_to_scale ? unit * unit : width * height;
+  const radius = Math.max(1.5, Math.min(13, unit * 0.33, Math.sqrt(area / network.nodes) / (network.link_file ? 10 : 5)));
   const has = (id) => slots[id] != null;
   const informed = slots.filter((slot) => slot !== null);
   // Under a jammer, the message may wait at the source for most of the time, which would give all others one colour.
   const others = slots.slice(1).filter((slot) => slot !== null);
   const [first, last] = others.length > 0 ? [Math.min(...others), Math.max(...others)] : [0, 0];
-  const path = (name, isWanted) =>
-    svg('path', { class: name, d: links.filter(isWanted).map(([a, b]) => `M${pixels[a]}L${pixels[b]}`).join('') });
+  const absent = new Map(trial.absent.map(([id, ...how]) => [id, how]));
+  const reach = new Set(drawing.reach);
   const drawn = pixels.map(([x, y], id) => {
-    const story = id === 0 ? 'the source' : has(id) ? `got the message in slot ${exact(slots[id])}` : 'does not have the message';
+    const [absence, slot] = absent.get(id) ?? [];
+    const story = [
+      id === 0 ? 'the source' : has(id) ? `got the message in slot ${exact(slots[id])}` : 'does not have the message',
+      absence && `${ABSENCES[absence]} ${exact(slot)}`,
+      reach.has(id) && "in the jammer's reach",
+    ];
     const fill = id > 0 && has(id) ? colourAt((slots[id] - first) / (last - first || 1)) : null;
+    const arm = radius * 0.85;
+    const strokes = {
+      crashed: `M${x - arm} ${y - arm}L${x + arm} ${y + arm}M${x - arm} ${y + arm}L${x + arm} ${y - arm}`,
+      battery: `M${x - 1.2 * radius} ${y}H${x + 1.2 * radius}`,
+    }[absence];
     return svg(
       'g',
-      { class: `node ${id === 0 ? 'source' : has(id) ? 'informed' : 'uninformed'}` },
-      svg('title', {}, `node ${id}: ${story}`),
-      svg('circle', { cx: x, cy: y, r: radius, fill }),
-      radius >= 4 * String(network.nodes - 1).length + 1 && svg('text', { x, y, dy: 4, 'text-anchor': 'middle' }, String(id)),
+      { class: `node ${id === 0 ? 'source' : has(id) ? 'informed' : 'uninformed'} ${absence ?? ''}` },
+      svg('title', {}, `node ${id}: ${story.filter(Boolean).join('; ')}`),
+      reach.has(id) && svg('circle', { class: 'in-reach', cx: x, cy: y, r: 1.15 * radius + 2 }),
+      svg('circle', { class: 'body', cx: x, cy: y, r: radius, fill }),
+      strokes && svg('path', { class: 'failure', d: strokes }),
+      !strokes && radius >= 4 * String(network.nodes - 1).length + 1 && svg('text', { x, y, dy: 4, 'text-anchor': 'middle' }, String(id)),
     );
   });
-  const isReached = ([a, b]) => has(a) && has(b);
-  update(node, path('link', (link) => !isReached(link)), path('link reached', isReached), ...drawn);
+  const square = drawing.is_to_scale ? drawSquare(drawing, pixel([0, 0]), unit) : [];
+  update(node, ...square, ...drawLines(drawing.lines, pixels, radius, has), ...drawn);
+
   update($('graph-first'), others.length > 0 ? `informed, from slot ${exact(first)} to ${exact(last)}` : 'informed');
+  for (const item of $('graph-legend').querySelectorAll('.optional')) item.hidden = !node.querySelector(`.${item.classList[0]}`);
   const state = `${exact(informed.length)} of ${plural(network.nodes, 'node')} ${phase === 'running' ? 'have' : 'got'} the message.`;
-  update($('graph-caption'), `${slots.length > 0 ? `${state} ` : ''}Lines join the nodes that hear each other.`);
+  update($('graph-caption'), `${slots.length > 0 ? `${state} ` : ''}${drawing.about_lines}`);
 }

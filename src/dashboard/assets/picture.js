@@ -1,13 +1,13 @@
 // A picture of some slots, as picture/wire.rs encodes it, and its bitmaps.
 
-export const [MESSAGE, BEACON, COLLISION, LOST, LISTENED, JAMMED, MISHEARD] = [0, 1, 2, 3, 4, 5, 6];
+export const [MESSAGE, BEACON, COLLISION, LOST, LISTENED, JAMMED, MISHEARD, INTERFERED] = [0, 1, 2, 3, 4, 5, 6, 7];
 /** What a send comes to. A channel has at most one of these in a slot. */
 export const SENDS = [MESSAGE, BEACON, COLLISION, LOST];
 const SHARES = Array.from({ length: 256 }, (_, byte) => (byte === 0 ? 0 : 2 ** ((byte - 255) / 12)));
 
 const style = getComputedStyle(document.documentElement);
 export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
-export const MARK_COLOURS = ['message', 'beacon', 'collision', 'lost', 'listened', 'jammed', 'misheard'].map(colour);
+export const MARK_COLOURS = ['message', 'beacon', 'collision', 'lost', 'listened', 'jammed', 'misheard', 'interfered'].map(colour);
 
 const rgb = (hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
 const blend = (from, to, share) => from.map((value, index) => value + (to[index] - value) * share);
@@ -108,8 +108,8 @@ export class Picture {
   }
 
   /**
-   * A pixel for each column, in a lane for each row or in one for all. Jamming tints a cell. Its sends are a bar
-   * whose height follows their share, and which fades where that is less than a pixel.
+   * A pixel for each column, in a lane for each row or in one for all. Jamming tints a cell, and interference
+   * a stripe at its foot. Its sends are a bar whose height follows their share, and which fades where that is less than a pixel.
    */
   map(height, lanes = this.rows) {
     const { columns, marks } = this;
@@ -127,6 +127,8 @@ export class Picture {
         };
         const ground = blend(WELL, INKS[JAMMED], shares[cell * marks + JAMMED] ** 0.7);
         fill(0, tinted, pixel(ground));
+        const interfered = marks > INTERFERED ? shares[cell * marks + INTERFERED] : 0;
+        if (interfered > 0) fill(tinted - Math.max(1, lane / 6), tinted, pixel(blend(ground, INKS[INTERFERED], interfered ** 0.7)));
         if (all === 0) return;
         const exact = room * (all / busiest) ** 0.6;
         const bar = Math.max(1, Math.round(exact));

@@ -86,7 +86,7 @@ function seriesAlong(along) {
   return [...groups.values()].map((indices) => ({ label: label(indices[0]), indices }));
 }
 
-/** The trials in which every node halted, some without the message. */
+/** The trials in which every node ended, and some that did not crash lack the message. */
 const failed = (point) => point.ran - point.successes - point.cut_off;
 
 /** A measure with its interval, in words. */

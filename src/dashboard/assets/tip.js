@@ -2,7 +2,7 @@
 
 import { $, exact, percent } from './dom.js';
 
-const MARK_NAMES = ['message', 'beacon', 'collision', 'sent into jamming', 'listening', 'jammed', 'audit disagrees'];
+const MARK_NAMES = ['message', 'beacon', 'collision', 'sent into jamming', 'listening', 'jammed', 'audit disagrees', 'interference'];
 
 const span = (noun, from, to) => (to - from > 1 ? `${noun}s ${exact(from)}–${exact(to - 1)}` : `${noun} ${exact(from)}`);
 

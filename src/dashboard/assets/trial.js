@@ -26,10 +26,10 @@ function showCharts() {
   showSpread(shown.trial);
   showEnergy(shown.trial, air.overview);
   showAudit(shown.trial);
-  showGraph(shown.trial);
+  showGraph(shown.path, shown.trial);
 }
 
-function facts(status, { settings, swept, seed }) {
+function facts(status, { settings, swept, seed, world }) {
   const { network, protocol, jammer } = settings;
   return dotted(
     settings.backend,
@@ -38,6 +38,7 @@ function facts(status, { settings, swept, seed }) {
     plural(network.nodes, 'node'),
     plural(network.channels, 'channel'),
     jammer.strategy === 'none' ? 'no jammer' : `${jammer.strategy} jammer, T = ${figure(jammer.budget)}`,
+    ...world,
     network.message_bytes === null ? `message “${network.message}”` : `message of ${plural(network.message_bytes, 'byte')}`,
     `seed ${seed}`,
     ...Object.entries(swept).map(([key, value]) => `${key} = ${JSON.stringify(value)}`),
@@ -50,7 +51,7 @@ function tile(label, value, remark, state) {
   return html('div', { class: 'card', 'data-state': state }, html('dt', {}, label), body);
 }
 
-function tiles({ phase, result, informed, halted, settings }) {
+function tiles({ phase, result, informed, halted, absent, settings }) {
   const state = phase === 'finished' ? result.outcome : phase;
   const when = (make) => (result ? make() : []);
   const share = (...kinds) => {
@@ -60,9 +61,15 @@ function tiles({ phase, result, informed, halted, settings }) {
   const { nodes } = settings.network;
   const budget = settings.jammer.strategy === 'none' ? 0 : settings.jammer.budget;
   const length = result && dotted(plural(result.slots, 'slot'), phase === 'finished' && duration(result.air_seconds));
+  const ends = () => {
+    const waiting = absent.filter(([, how]) => how === 'waiting').length;
+    const others = { crashed: result.crashed_nodes, 'out of battery': result.empty_batteries, 'not yet started': waiting };
+    const counts = Object.entries(others).map(([how, count]) => count > 0 && `${exact(count)} ${how}`);
+    return dotted(halted != null && `${exact(halted)} halted`, ...counts);
+  };
   return [
     tile('Trial', OUTCOMES[state] ?? state, length, state),
-    tile('Informed', ...when(() => [`${exact(informed)} / ${exact(nodes)}`, halted != null && `${exact(halted)} halted`])),
+    tile('Informed', ...when(() => [`${exact(informed)} / ${exact(nodes)}`, ends()])),
     tile('Node energy', ...when(() => [figure(result.energy_mean), `mean; highest ${figure(result.energy_max)}`])),
     tile('Jammer energy', ...when(() => [
       figure(result.jammer_energy),
@@ -88,7 +95,7 @@ function showPicker(status, trial) {
 }
 
 export function showTrial({ status, points, trial }) {
-  shown = { status, trial };
+  shown = { status, trial, path: `experiments/${status.id}/trials/${trial.number}` };
   document.title = `${nameOf(status)} · hopyard`;
   $('experiment').hidden = false;
   $('state').dataset.state = status.state;
@@ -101,7 +108,7 @@ export function showTrial({ status, points, trial }) {
   say($('reason'), trial.result?.reason ?? status.reason);
   showPicker(status, trial);
   showSweep(status.id, points > 1, trial.number);
-  air.show(`experiments/${status.id}/trials/${trial.number}`, trial);
+  air.show(shown.path, trial);
   showCharts();
 }
 

@@ -12,6 +12,7 @@ use crate::model::IdealChannel;
 use crate::observer::PlayedSlot;
 use crate::random::mix;
 use crate::slot::{Act, ChannelSet, Heard, NodeAction, Slot};
+use crate::world::World;
 
 /// Slots of a wide column in which jamming is looked for. Visiting all would make run time proportional to the slots.
 const PROBES_PER_COLUMN: u64 = 64;
@@ -23,6 +24,7 @@ const MOST_DESCRIBED: usize = 16;
 pub(crate) struct PictureBuilder {
     grid: Grid,
     jammer: ReplayedJammer,
+    world: World,
     nodes: u32,
     node_energy: u64,
     /// Slots before this one are painted.
@@ -45,6 +47,7 @@ impl PictureBuilder {
         let grid = Grid::new(extent, columns, network.channels);
         Self {
             jammer: ReplayedJammer::new(trial),
+            world: trial.world(),
             nodes: network.nodes,
             node_energy: 0,
             now: 0,
@@ -150,7 +153,7 @@ impl PictureBuilder {
         }
     }
 
-    /// Looks for jamming in the probed slots before `end`. Where the truth is `known`, the replayed jammer is not asked.
+    /// Looks for jamming and interference in the probed slots before `end`. Where the truth is `known`, the replayed jammer is not asked.
     fn probe_before(&mut self, end: Slot, known: Option<&ChannelSet>) {
         if self.next_probe >= end {
             return;
@@ -164,6 +167,9 @@ impl PictureBuilder {
             if let Some(column) = self.grid.column(slot) {
                 let jammed = known.unwrap_or_else(|| self.jammer.jammed(slot));
                 jammed.iter().for_each(|channel| column.mark(channel, channels_per_row, Mark::Jammed));
+                self.world
+                    .interfered(slot)
+                    .for_each(|channel| column.mark(channel, channels_per_row, Mark::Interfered));
                 column.probes += 1;
             }
             self.note_energy(slot);

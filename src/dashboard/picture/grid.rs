@@ -26,9 +26,11 @@ pub(super) enum Mark {
     Jammed,
     /// A listener heard something other than what the ideal channel gives.
     Misheard,
+    /// Interference. Counted only in probed slots.
+    Interfered,
 }
 
-pub(super) const MARKS: usize = Mark::Misheard as usize + 1;
+pub(super) const MARKS: usize = Mark::Interfered as usize + 1;
 
 /// A listen on this channel by this node: what the ideal channel gives, and what it heard.
 pub(super) type Misheard = (Channel, NodeId, Heard, Heard);
@@ -38,7 +40,7 @@ pub(super) type Misheard = (Channel, NodeId, Heard, Heard);
 pub(super) struct Column {
     /// A row's channel-slots with each mark.
     pub cells: Vec<[u32; MARKS]>,
-    /// The slots in which jamming was looked for.
+    /// The slots in which jamming and interference were looked for.
     pub probes: u32,
     /// All nodes' energy from slot 0 to here.
     pub node_energy: u64,

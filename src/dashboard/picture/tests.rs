@@ -90,6 +90,7 @@ impl Observer for Truth {
                 !heard.is_empty(),
                 jammed,
                 heard.iter().any(|&act| act != Act::Heard(on_clique)),
+                false,
             ];
             self.cells.push(marks.map(|has| if has { 255 } else { 0 }));
         }
@@ -202,9 +203,16 @@ fn a_trial_that_is_not_repeated_or_not_wanted_is_not_drawn() {
 
 #[test]
 fn the_marked_listens_are_those_that_the_audit_disagrees_with() {
-    for words in
-        ["air.ebn0_db=6", "air.ebn0_db=6 network.topology=line", "network.topology=line backend=model"]
-    {
+    const WORLD: &str = "network.delivery=0.7 jammer.reach=[1,2] interference.busy=0.2 interference.nodes=[0,1] \
+                         faults.crashes=[[3,100]]";
+    let weak_world = format!("air.ebn0_db=6 {WORLD}");
+    for words in [
+        "air.ebn0_db=6",
+        "air.ebn0_db=6 network.topology=line",
+        "network.topology=line backend=model",
+        WORLD,
+        &weak_world,
+    ] {
         let trial = trial(&format!(
             "backend=loopback network.channels=2 jammer.strategy=random jammer.channels=1 max_slots=300 {words}"
         ));
@@ -230,5 +238,28 @@ fn the_marked_listens_are_those_that_the_audit_disagrees_with() {
             let is_listed = listens.iter().any(|(column, listen)| column * 2 + listen.0 as usize == cell);
             assert_eq!(marks[Mark::Misheard as usize] > 0, is_listed, "{words}");
         }
+    }
+}
+
+#[test]
+fn interference_has_its_own_mark_and_a_replayed_jammer_senses_only_its_reach() {
+    let trial = trial(
+        "jammer.strategy=follow jammer.reach=[1] interference.busy=0.3 interference.channels=[2,3] max_slots=500",
+    );
+    let mut truth = Truth { slots: 0..500, ..Truth::default() };
+    let result = model::run(&trial, &mut truth);
+    let world = trial.world();
+    let from_trace = replay(&trial, &result, ALL, Source::Trace(&|take| take(&truth.trace)));
+    for picture in [from_trace, live(&trial, Extent::Whole).0] {
+        assert_eq!(picture.cells.len(), truth.cells.len());
+        for (cell, (drawn, real)) in (0..).zip(picture.cells.iter().zip(&truth.cells)) {
+            assert_eq!(drawn[Mark::Jammed as usize], real[Mark::Jammed as usize], "cell {cell}");
+            assert_eq!(
+                drawn[Mark::Interfered as usize] > 0,
+                world.is_interfered(cell / 6, cell as u32 % 6, 0)
+            );
+        }
+        assert!(picture.total(Mark::Interfered) > 200.0 && picture.total(Mark::Misheard) == 0.0);
+        assert_eq!(picture.total(Mark::Jammed), result.jammer_energy as f64);
     }
 }

@@ -55,7 +55,8 @@ pub(super) fn encode(
         let slots = grid.step.min(to - start) as f32;
         for (cell, lowest) in column.cells.iter().zip((0..).step_by(grid.channels_per_row as usize)) {
             let channels = grid.channels_per_row.min(grid.channels - lowest) as f32;
-            let looked_at = |mark| if mark == Mark::Jammed as usize { column.probes as f32 } else { slots };
+            let is_probed = |mark| mark == Mark::Jammed as usize || mark == Mark::Interfered as usize;
+            let looked_at = |mark| if is_probed(mark) { column.probes as f32 } else { slots };
             bytes.extend((0..MARKS).map(|mark| share_byte(cell[mark], looked_at(mark) * channels)));
         }
     }

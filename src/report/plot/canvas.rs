@@ -4,7 +4,7 @@ use crate::report::text::{Label, escape};
 
 /// The width of every figure. At 9 cm, a journal's column, the text is 7 pt.
 pub(in crate::report) const WIDTH: f64 = 440.0;
-pub(super) const FONT: f64 = 12.0;
+pub(in crate::report) const FONT: f64 = 12.0;
 
 /// An SVG image in the making. It has no ids and no style sheet, so that any number can share a page.
 #[derive(Default)]
@@ -29,7 +29,7 @@ impl Canvas {
     }
 
     /// Draws each of `lines` through its points, with the presentation attributes `style`.
-    pub(super) fn lines<L: IntoIterator<Item = (f64, f64)>>(
+    pub(in crate::report) fn lines<L: IntoIterator<Item = (f64, f64)>>(
         &mut self,
         lines: impl IntoIterator<Item = L>,
         style: &str,

@@ -9,8 +9,7 @@ use std::collections::HashMap;
 
 use axis::Ruler;
 pub(super) use axis::Scale;
-use canvas::FONT;
-pub(super) use canvas::{Canvas, WIDTH};
+pub(super) use canvas::{Canvas, FONT, WIDTH};
 pub(super) use layer::{Layer, MOST_SERIES, Mark, Pen};
 
 use super::text::Label;

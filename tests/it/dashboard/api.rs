@@ -6,7 +6,8 @@ use super::{OPERATOR, READER, Site};
 use crate::support::until;
 
 const SMALL: &str = "backend = 'model'\nnetwork = { nodes = 4, channels = 2 }";
-const LOOKS: [&str; 7] = [
+const LOOKS: [&str; 8] = [
+    "GET /api/experiments/1/trials/0/graph",
     "GET /api/experiments/1/sweep",
     "GET /api/lab",
     "GET /api/experiments/1",
@@ -56,7 +57,7 @@ fn every_route_needs_a_token_and_every_change_an_operators() {
 
     assert_eq!(status(CHANGES[0], OPERATOR), 200);
     until("the result", || (site.coordinator.lab_status().stored_trials == 1).then_some(()));
-    assert_eq!(LOOKS.map(|line| status(line, READER)), [200; 7]);
+    assert_eq!(LOOKS.map(|line| status(line, READER)), [200; 8]);
 }
 
 #[test]

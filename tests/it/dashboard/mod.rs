@@ -6,6 +6,7 @@ mod http;
 mod page;
 mod plots;
 mod sweep;
+mod world;
 
 use std::path::Path;
 

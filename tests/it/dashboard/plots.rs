@@ -14,11 +14,16 @@ const LONG_LABELS: &str = r#"
 const CROWDED_AXES: &str = r#"
 seed = { from = 9000000000000000000, to = 9000000000000000170, step = 10 }
 "network.channels, phy.center_frequency" = [[2, 915000001], [3, 915000002], [4, 915000003], [60000, 915000004]]"#;
+const FULL_LEGEND: &str = r#"
+"faults.crashes, faults.late_starts, jammer.reach" = [[[[1, 5]], [[3, 1900]], [2]]]
+"jammer.strategy, network.topology" = [["blanket", "ring"]]
+"faults.battery" = [20, 40]
+"jammer.budget" = [10, 20]"#;
 
 #[test]
 fn no_label_touches_another_or_leaves_its_plot() {
     let (directory, browser) = (tempfile::tempdir().unwrap(), Browser::start());
-    for (name, sweep) in [("long", LONG_LABELS), ("crowded", CROWDED_AXES)] {
+    for (name, sweep) in [("long", LONG_LABELS), ("crowded", CROWDED_AXES), ("graph", FULL_LEGEND)] {
         let text = format!(
             "backend = 'model'\nmax_slots = 2000\nnetwork = {{ nodes = 4, channels = 2 }}\n[sweep]{sweep}"
         );
