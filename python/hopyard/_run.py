@@ -60,4 +60,5 @@ def source(
         text = Path(file).read_text("latin-1") + " ".join(assignments) if is_readable else None
         arguments = _bundle.write(directory, files, text, is_for_coordinator=is_for_coordinator)
         arguments += [f"--plugin={each}" for each in files]
+        arguments.append(f"--paths-from={_settings.paths_from(experiment)}")
         yield [*arguments, *(f"--set={each}" for each in assignments), "--", file], directory

@@ -46,6 +46,13 @@ def write(
     return str(directory / "experiment"), assignments
 
 
+def paths_from(experiment: Experiment) -> str:
+    """Where the paths of its data files start."""
+    if isinstance(experiment, str | bytes | os.PathLike):
+        return os.path.dirname(os.fsdecode(experiment)) or "."
+    return "."
+
+
 def _items(table: Any) -> list[tuple[str, Any]]:
     if not hasattr(table, "keys"):
         raise InputError(f"settings cannot be {reprlib.repr(table)}; allowed: a mapping, such as a dict")

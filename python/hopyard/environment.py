@@ -63,13 +63,13 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
         with tempfile.TemporaryDirectory() as directory:
             file, overrides = _settings.write(experiment, set, Path(directory))
             # The agent stands in for whichever jammer the experiment names.
-            settings = _native.read_settings(
-                file, [*overrides, "jammer.strategy=blanket", "jammer.params={}"], plugins
-            )
+            overrides += ["jammer.strategy=blanket", "jammer.params={}"]
+            settings = _native.read_settings(file, _settings.paths_from(experiment), overrides, plugins)
         self._game_arguments = (settings, knows, len(self.rows), int(slots_per_step))
         self._game = _native.Game(*self._game_arguments, plugins)
         self._seed: int | None = None
         self.settings: dict[str, Any] = json.loads(settings)
+        self.settings.pop("files", None)
 
         network = self.settings["network"]
         self._shape = (network["channels"],)

@@ -58,10 +58,16 @@ impl Jammer for Agent {
 /// The observation as float32, the reward, the slot, the budget left, and whether the trial is over.
 type Step<'py> = (Bound<'py, PyByteArray>, f64, Slot, u64, bool);
 
-/// The settings of the experiment in `file`, with every default filled in.
+/// The settings of the experiment in `file`, with every default filled in, and with its data files.
 #[pyfunction]
-pub fn read_settings(file: PathBuf, overrides: Vec<String>, plugins: &str) -> PyResult<String> {
-    let (file, catalogue) = (Document::load(&file).map_err(bad_input)?, catalogue::here(plugins)?);
+pub fn read_settings(
+    file: PathBuf,
+    paths_from: PathBuf,
+    overrides: Vec<String>,
+    plugins: &str,
+) -> PyResult<String> {
+    let (file, catalogue) =
+        (Document::load(&file).map_err(bad_input)?.with_directory(&paths_from), catalogue::here(plugins)?);
     let refusal = match Experiment::read(file, &overrides, &catalogue).map_err(bad_input)?.points() {
         [point] if point.settings.backend != Backend::Daemons => {
             return Ok(point.settings.to_json().to_string());
@@ -128,8 +134,10 @@ impl Game {
         exchange.chosen.clear();
         exchange.chosen.extend((0..).zip(action).filter(|(_, flag)| **flag == 1).map(|(channel, _)| channel));
         drop(exchange);
-        let slots = self.slots_per_step;
-        let stepper = Some(self.stepper()?).filter(|stepper| !stepper.is_over()).ok_or_else(needs_reset)?;
+        // If every node crashes in slot 0, the first step has to tell of the end.
+        let (slots, is_first) = (self.slots_per_step, self.played.is_empty());
+        let stepper =
+            Some(self.stepper()?).filter(|stepper| is_first || !stepper.is_over()).ok_or_else(needs_reset)?;
         let end = stepper.progress().slot.saturating_add(slots);
         stepper.advance(end);
         while stepper.progress().slot < end && !stepper.is_over() {

@@ -61,7 +61,10 @@ impl<H: Host> Logic<H> {
         let player = match &mut self.player {
             Some(player) => player,
             unstarted => {
-                let start = JammerStart { nodes, channels, budget, feedback_lag, seed: key.rng().bits() };
+                let reached = || (0..nodes).filter(|&node| self.briefing.reaches(node));
+                let reach = (reached().count() < nodes as usize).then(|| reached().collect());
+                let start =
+                    JammerStart { nodes, channels, budget, feedback_lag, seed: key.rng().bits(), reach };
                 unstarted.insert(H::start::<JammerRole>(&self.call, start)?)
             }
         };

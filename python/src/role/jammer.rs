@@ -1,6 +1,6 @@
 //! What a jammer's generator works with: `jammer`, and the orders that it yields.
 
-use hopyard::slot::{Channel, Slot};
+use hopyard::slot::{Channel, NodeId, Slot};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -33,22 +33,37 @@ pub struct JammerStart {
     pub budget: u64,
     pub feedback_lag: u64,
     pub seed: u64,
+    /// Unless it reaches every node.
+    pub reach: Option<Vec<NodeId>>,
 }
 
 /// The jammer, as its generator sees it.
-#[pyclass(get_all, module = "hopyard")]
+#[pyclass(module = "hopyard")]
 pub struct Jammer {
+    #[pyo3(get)]
     nodes: u32,
+    #[pyo3(get)]
     channels: u32,
+    #[pyo3(get)]
     budget: u64,
+    #[pyo3(get)]
     feedback_lag: u64,
+    #[pyo3(get)]
     slot: Slot,
+    #[pyo3(get)]
     spent: u64,
+    #[pyo3(get)]
     random: Py<PyAny>,
+    reach: Option<Vec<NodeId>>,
 }
 
 #[pymethods]
 impl Jammer {
+    #[getter]
+    fn reach(&self) -> Vec<NodeId> {
+        self.reach.clone().unwrap_or_else(|| (0..self.nodes).collect())
+    }
+
     #[pyo3(signature = (channels, slots = None))]
     fn jam(&self, channels: &Bound<'_, PyAny>, slots: Option<&Bound<'_, PyAny>>) -> PyResult<Jam> {
         let no_list = |_| PyTypeError::new_err(format!("`jam` takes a list of channels, not {channels:?}"));
@@ -88,10 +103,12 @@ impl Role for JammerRole {
     type Output = Option<Jam>;
 
     fn start(py: Python<'_>, call: &Call, start: JammerStart) -> Result<Self, Fault> {
-        let JammerStart { nodes, channels, budget, feedback_lag, seed } = start;
+        let JammerStart { nodes, channels, budget, feedback_lag, seed, reach } = start;
         let random = random(py, seed)?;
-        let jammer =
-            Bound::new(py, Jammer { nodes, channels, budget, feedback_lag, slot: 0, spent: 0, random })?;
+        let jammer = Bound::new(
+            py,
+            Jammer { nodes, channels, budget, feedback_lag, slot: 0, spent: 0, random, reach },
+        )?;
         Ok(Self { generator: Generator::start(py, call, &jammer)?, jammer: jammer.unbind() })
     }
 

@@ -25,14 +25,14 @@ pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
     // It cannot know which cores the other workers are using.
     hopyard::loopback::limit_cores(NonZero::<usize>::MIN);
     let (mut nodes, mut jammers) = (Vec::<NodeRole>::new(), Vec::<JammerRole>::new());
-    let mut catalogue = Catalogue::new();
+    let (mut catalogue, mut last) = (Catalogue::new(), trial::LastSettings::default());
     while let Ok(request) = link.receive() {
         match request {
             Request::Load(lengths) => {
                 let files = lengths.into_iter().map(|(path, length)| Ok((path, link.receive_bytes(length)?)));
                 let loaded = worker.call_method1("load", (files.collect::<io::Result<Vec<_>>>()?,));
                 let loaded = loaded.and_then(|it| it.extract::<(String, Reads)>()).and_then(|loaded| {
-                    catalogue = crate::catalogue::here(&loaded.0)?;
+                    (catalogue, last) = (crate::catalogue::here(&loaded.0)?, trial::LastSettings::default());
                     Ok(loaded)
                 });
                 link.send(&loaded.map_err(|error| Fault::Code(error.value(py).to_string())))
@@ -53,7 +53,7 @@ pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
             }
             Request::Exit => break,
             Request::Trial { settings, seed, slots } => {
-                let result = trial::run_here(&settings, &catalogue, seed, slots, &mut link);
+                let result = trial::run_here(last.read(settings, &catalogue), seed, slots, &mut link);
                 let has_ended = result.as_ref().is_ok_and(|trial| trial.outcome != Outcome::Aborted);
                 let (reads, as_loaded) = (take_reads(worker, has_ended)?, reset(worker));
                 link.send(&Event::Ended { result, reads, as_loaded })

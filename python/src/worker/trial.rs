@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use hopyard::catalogue::Catalogue;
-use hopyard::experiment::{Experiment, Trial};
+use hopyard::experiment::{Experiment, Settings, Trial};
 use hopyard::input::InputError;
 use hopyard::observer::{MonitorPlan, Observer, PlayedSlot, TrialProgress};
 use hopyard::results::{Ledger, TrialResult};
@@ -93,10 +93,23 @@ fn follow(
     }
 }
 
+/// The settings of a worker's last trial. Those of the next are mostly the same, and data files take long to read.
+#[derive(Default)]
+pub struct LastSettings(Option<(Json, Settings)>);
+
+impl LastSettings {
+    pub fn read(&mut self, json: Json, catalogue: &Catalogue) -> Result<&Settings, InputError> {
+        let settings = match self.0.take() {
+            Some((last, settings)) if last == json => settings,
+            _ => Experiment::to_run(&json, catalogue)?.points()[0].settings.clone(),
+        };
+        Ok(&self.0.insert((json, settings)).1)
+    }
+}
+
 /// The worker's side.
 pub fn run_here(
-    settings: &Json,
-    catalogue: &Catalogue,
+    settings: Result<&Settings, InputError>,
     seed: u64,
     slots: Option<(Slot, Slot, u64)>,
     link: &mut Link,
@@ -104,9 +117,8 @@ pub fn run_here(
     let plan = slots.map(|(start, end, step)| MonitorPlan { slots: start..end, step });
     let mut relay =
         Relay { link, plan, latest: TrialProgress::default(), next_report: Instant::now() + REPORT_EVERY };
-    let ended = Experiment::to_run(settings, catalogue).and_then(|experiment| {
-        hopyard::backend::simulate(&Trial::new(&experiment.points()[0].settings, seed), &mut relay)
-    });
+    let ended =
+        settings.and_then(|settings| hopyard::backend::simulate(&Trial::new(settings, seed), &mut relay));
     relay.link.send(&Event::Final(relay.latest));
     ended.map(Box::new).map_err(|error| Fault::Settings(error.to_string()))
 }
