@@ -3,7 +3,7 @@ import re
 import shutil
 from pathlib import Path
 
-from . import beyond, bounds, safety, search
+from . import beyond, bounds, safety, search, worlds
 from .runs import ADP, ADV, Runs
 from .text import claims
 
@@ -23,7 +23,7 @@ def tables(runs: Runs) -> dict[str, str]:
     }
 
 
-def update(page: Path, directory: Path, parts: dict[str, str]) -> None:
+def update(page: Path, runs: Runs, parts: dict[str, str]) -> None:
     """Puts each part between its marks on the page, and copies in the plots that it names results/RUN.PLOT.svg."""
     text = page.read_text("utf-8")
     for name, part in parts.items():
@@ -32,8 +32,10 @@ def update(page: Path, directory: Path, parts: dict[str, str]) -> None:
     page.write_text(text, "utf-8")
     (page.parent / "results").mkdir(exist_ok=True)
     for run, plot in re.findall(r"\(results/([\w.-]+)\.([\w-]+\.svg)\)", text):
+        if run.replace(".", "/") not in runs.done:
+            continue
         shutil.copyfile(
-            directory.joinpath(*run.split("."), "plots", plot), page.parent / f"results/{run}.{plot}"
+            runs.directory.joinpath(*run.split("."), "plots", plot), page.parent / f"results/{run}.{plot}"
         )
 
 
@@ -43,11 +45,13 @@ def main() -> None:
     parser.add_argument("lemmas", type=Path, help="the core's example of that name")
     parser.add_argument("directory", type=Path, help="where to run the experiments into")
     parser.add_argument("--page", type=Path, help="a Markdown page to put the tables and plots into")
+    parser.add_argument("--worlds", action="store_true", help="makes only the table on real networks")
     arguments = parser.parse_args()
-    parts = tables(Runs(arguments.hopyard, arguments.lemmas, arguments.directory))
+    runs = Runs(arguments.hopyard, arguments.lemmas, arguments.directory)
+    parts = ({} if arguments.worlds else tables(runs)) | {"worlds": worlds.first_breaks(runs)}
     print("\n".join(f"## {name}\n\n{part}" for name, part in parts.items()))
     if arguments.page:
-        update(arguments.page, arguments.directory, parts)
+        update(arguments.page, runs, parts)
 
 
 main()
