@@ -6,6 +6,7 @@ pub mod http;
 mod page;
 mod plots;
 mod sweep;
+mod world;
 
 use std::path::Path;
 
