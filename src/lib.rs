@@ -23,6 +23,7 @@ mod compat;
 pub mod coordinator;
 pub mod daemon;
 pub mod dashboard;
+mod graph_drawing;
 mod keys;
 pub mod loopback;
 mod memory;
@@ -37,6 +38,7 @@ mod scorecard;
 mod stored_result;
 pub mod sweep;
 mod words;
+mod world_words;
 
 pub use hopyard_core::{
     VERSION, catalogue, data, experiment, input, jammer, model, observer, protocol, random, results, slot,

@@ -23,4 +23,5 @@ mod run;
 mod scorecard;
 mod support;
 mod sweeps;
+mod world_output;
 mod worlds;

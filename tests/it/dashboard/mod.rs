@@ -2,10 +2,11 @@
 
 mod api;
 mod browser;
-mod http;
+pub mod http;
 mod page;
 mod plots;
 mod sweep;
+mod world;
 
 use std::path::Path;
 
