@@ -1,9 +1,10 @@
 //! What a scorecard tells its user, for the terminal, the page and programs alike.
 
 use serde::Serialize;
+use serde_json::Value as Json;
 
-use super::searched::Search;
 use super::suite::Suite;
+use crate::attack::Goal;
 use crate::experiment::ProtocolName;
 use crate::input::{Choice, InputError};
 use crate::results::{Outcome, Summary, TrialResult, wilson};
@@ -41,6 +42,22 @@ pub(crate) struct Row {
     pub cause: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub search: Option<Search>,
+}
+
+/// What the search found.
+#[derive(Serialize)]
+pub(crate) struct Search {
+    pub goal: Goal,
+    /// The trials that it ran.
+    pub trials: u64,
+    /// Whether the winner does more harm than no jammer, by the 95% interval of the paired difference.
+    pub beats_none: bool,
+    /// The winner's keys of `[jammer]`.
+    pub jammer: Json,
+    pub description: Vec<String>,
+    /// The row's trials as an experiment file.
+    #[serde(skip)]
+    pub file: String,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -117,9 +134,10 @@ impl Row {
 
     /// What the search found, before the winner's description.
     pub fn finding(&self) -> Option<String> {
-        let Search { goal, trials, .. } = self.search.as_ref()?;
+        let Search { goal, trials, beats_none, .. } = self.search.as_ref()?;
         let (protocol, trials) = (self.protocol.name(), counted(*trials, "trial"));
-        Some(format!("Against {protocol}, the worst jammer for {} that {trials} found:", goal.name()))
+        let doubt = if *beats_none { "" } else { " was not clearly worse than none" };
+        Some(format!("Against {protocol}, the worst jammer for {} that {trials} found{doubt}:", goal.name()))
     }
 }
 

@@ -1,8 +1,6 @@
 //! The scenario whose jammer is searched for.
 
-use serde::Serialize;
-use serde_json::Value as Json;
-
+use super::card::Search;
 use super::runner::{MOST_UNFINISHED, NoTrials, Runner, is_unfinished};
 use crate::attack::{self, Candidate, ExperimentFile, Found, Goal, Job, Options, Status};
 use crate::experiment::Settings;
@@ -14,20 +12,6 @@ const WORK: u64 = 6_000_000;
 const CHECK_TRIALS: u64 = 12;
 /// The search takes a trial not to end once it is this many times as long as an unjammed one and the budget together.
 const PATIENCE: u64 = 10;
-
-/// What the search found.
-#[derive(Serialize)]
-pub(crate) struct Search {
-    pub goal: Goal,
-    /// The trials that it ran.
-    pub trials: u64,
-    /// The winner's keys of `[jammer]`.
-    pub jammer: Json,
-    pub description: Vec<String>,
-    /// The row's trials as an experiment file.
-    #[serde(skip)]
-    pub file: String,
-}
 
 impl Runner<'_> {
     /// Searches for failures, and for energy if it finds none. Only the winner's trials have the file's seeds.
@@ -62,9 +46,11 @@ impl Runner<'_> {
         let results =
             self.trials(&scored, &|share| (self.progress)(0.8 + 0.2 * share, "scoring the winner"))?;
         scored.trials = results.len() as u64;
+        let unjammed = self.trials(&Candidate::NONE.against(&scored), &|_| {})?;
+        let beats_none = found.goal.is_more_harm(&results, &unjammed);
         let (jammer, description) = (found.worst.keys(), found.worst.description());
         let file = file.text_with(&found.worst, &scored);
-        Ok((results, Some(Search { goal: found.goal, trials, jammer, description, file })))
+        Ok((results, Some(Search { goal: found.goal, trials, beats_none, jammer, description, file })))
     }
 
     /// `done` is the share of the scenario that comes before it.

@@ -51,6 +51,7 @@ fn each_row_is_what_run_gives_for_its_saved_file() {
     let (clean, blanket, searched) = (&rows(&card)[0], &rows(&card)[1], &rows(&card)[9]);
     assert_eq!([&clean["successes"], &blanket["successes"]], [40, 0]);
     assert!(searched["successes"].as_u64().unwrap() < 40 && searched["search"]["goal"] == "failure");
+    assert_eq!(searched["search"]["beats_none"], true);
 
     let table = std::fs::read_to_string(directory.path().join("card/scorecard.txt")).unwrap();
     let daggers =
@@ -103,6 +104,19 @@ fn a_protocol_that_never_ends_or_refuses_is_marked_and_the_others_go_on() {
     for shown in ["refused", "did not end", "≥ ", "&lt;b&gt;", "changed suite"] {
         assert!(page.contains(shown), "{shown}");
     }
+}
+
+#[test]
+fn a_search_that_finds_no_failure_is_for_energy_and_says_if_it_did_no_harm() {
+    let directory = tempfile::tempdir().unwrap();
+    write(
+        directory.path(),
+        "searched.toml",
+        "backend = 'model'\ntrials = 5\njammer.budget = 1\nnetwork = { nodes = 4, channels = 2 }",
+    );
+    let card = json_of(&mut scorecard(directory.path(), "epidemic --suite . --json"));
+    let search = &rows(&card)[0]["search"];
+    assert_eq!(json!([search["goal"], search["beats_none"]]), json!(["energy", false]));
 }
 
 #[test]

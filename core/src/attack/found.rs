@@ -10,7 +10,7 @@ use super::options::{Goal, Options};
 use super::trials::{Halt, Trials};
 use crate::experiment::{Backend, Settings};
 use crate::input::InputError;
-use crate::results::{Estimate, Outcome, Summary, TrialResult, wilson};
+use crate::results::{Estimate, Summary, TrialResult, wilson};
 
 /// The score has between so many trials of each jammer, as its work allows.
 const FEWEST_TRIALS: u64 = 6;
@@ -84,15 +84,10 @@ impl Found {
             Halt::Failed(error) => error,
             _ => InputError::new("the winner's trials were stopped"),
         })?;
-        let beats = |other: &[TrialResult]| {
-            let pairs = worst.iter().zip(other).filter(|(_, other)| other.outcome != Outcome::Aborted);
-            let gain = Estimate::of(pairs.map(|(one, other)| self.goal.harm(one) - self.goal.harm(other)));
-            gain.and_then(|gain| gain.ci95).is_some_and(|(low, _)| low > 0.0)
-        };
         let (count, max_slots) = (worst.len() as u64, trials.settings.max_slots);
         Ok(Scores {
-            beats_none: beats(&none),
-            beats_built_in: beats(&built_in),
+            beats_none: self.goal.is_more_harm(&worst, &none),
+            beats_built_in: self.goal.is_more_harm(&worst, &built_in),
             none: self.score_of(&none),
             built_in: self.score_of(&built_in),
             worst: self.score_of(&worst),

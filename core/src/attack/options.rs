@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use crate::input::choice;
 use crate::jammer::Knowledge;
-use crate::results::{Outcome, TrialResult};
+use crate::results::{Estimate, Outcome, TrialResult};
 
 choice! {
     /// What counts as harm.
@@ -25,6 +25,13 @@ impl Goal {
             Self::Energy => trial.energy_max as f64,
             Self::Time => trial.slots as f64,
         }
+    }
+
+    /// Whether `trials` have more harm than `others` of the same seeds, by the 95% interval of the paired difference.
+    pub fn is_more_harm(self, trials: &[TrialResult], others: &[TrialResult]) -> bool {
+        let pairs = trials.iter().zip(others).filter(|(_, other)| other.outcome != Outcome::Aborted);
+        let gain = Estimate::of(pairs.map(|(one, other)| self.harm(one) - self.harm(other)));
+        gain.and_then(|gain| gain.ci95).is_some_and(|(low, _)| low > 0.0)
     }
 }
 

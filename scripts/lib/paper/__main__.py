@@ -1,9 +1,10 @@
 import argparse
 import re
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
-from . import beyond, bounds, safety, search, worlds
+from . import beyond, bounds, confirm, safety, scorecard, search, worlds
 from .runs import ADP, ADV, Runs
 from .text import claims
 
@@ -21,6 +22,14 @@ def tables(runs: Runs) -> dict[str, str]:
         ADP: claims([*bounds.rows(runs, ADP), *safety.rows(runs, ADP)]),
         ADV: claims([*bounds.rows(runs, ADV), *safety.rows(runs, ADV)]),
     }
+
+
+SECTIONS: dict[str, Callable[[Runs], dict[str, str]]] = {
+    "paper": tables,
+    "worlds": lambda runs: {"worlds": worlds.first_breaks(runs)},
+    "confirm": confirm.tables,
+    "scorecard": lambda runs: {"scorecard": scorecard.built_in(runs)},
+}
 
 
 def update(page: Path, runs: Runs, parts: dict[str, str]) -> None:
@@ -45,10 +54,11 @@ def main() -> None:
     parser.add_argument("lemmas", type=Path, help="the core's example of that name")
     parser.add_argument("directory", type=Path, help="where to run the experiments into")
     parser.add_argument("--page", type=Path, help="a Markdown page to put the tables and plots into")
-    parser.add_argument("--worlds", action="store_true", help="makes only the table on real networks")
+    parser.add_argument("--only", choices=SECTIONS, help="makes only this section's tables")
     arguments = parser.parse_args()
     runs = Runs(arguments.hopyard, arguments.lemmas, arguments.directory)
-    parts = ({} if arguments.worlds else tables(runs)) | {"worlds": worlds.first_breaks(runs)}
+    sections = [SECTIONS[arguments.only]] if arguments.only else SECTIONS.values()
+    parts = {name: part for section in sections for name, part in section(runs).items()}
     print("\n".join(f"## {name}\n\n{part}" for name, part in parts.items()))
     if arguments.page:
         update(arguments.page, runs, parts)

@@ -56,3 +56,7 @@ def loss(runs: Runs) -> str:
     return table(
         header, ([lost, f"`{name}`", *cells.values()] for (lost, name), cells in sorted(rows.items()))
     )
+
+
+def tables(runs: Runs) -> dict[str, str]:
+    return {"confirm-attacks": attacks(runs), "confirm-energy": energy(runs), "confirm-loss": loss(runs)}
