@@ -7,6 +7,7 @@
 import pkgutil
 
 from . import _registration
+from ._attack import Attack, attack
 from ._errors import AbortedError, Error, InputError
 from ._job import Job, submit
 from ._native import VERSION as __version__
@@ -14,10 +15,12 @@ from ._native import Action, Heard, Jam, Jammer, Node, PastAction, PastSlot
 from ._plugins import jammer, protocol
 from ._result import Plot, Result, load
 from ._run import run
+from ._scorecard import Scorecard, scorecard
 
 __all__ = [
     "AbortedError",
     "Action",
+    "Attack",
     "Error",
     "Heard",
     "InputError",
@@ -29,11 +32,14 @@ __all__ = [
     "PastSlot",
     "Plot",
     "Result",
+    "Scorecard",
     "__version__",
+    "attack",
     "jammer",
     "load",
     "protocol",
     "run",
+    "scorecard",
     "submit",
 ]
 

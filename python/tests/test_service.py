@@ -4,7 +4,7 @@ import os
 import shutil
 
 import pytest
-from support import EXAMPLES, SMALL, Lab, hashes, trials, until, write
+from support import EXAMPLES, SMALL, Lab, command, hashes, trials, until, write
 
 import hopyard
 
@@ -41,6 +41,12 @@ def test_submit_watch_cancel_and_run(lab):
         endless.result()
     with pytest.raises(hopyard.InputError, match="99"):
         hopyard.Job(99, lab.url).status()
+
+
+def test_a_script_with_no_terminal_is_told_why_its_experiment_waits(lab, capsys):
+    job = hopyard.submit(SMALL, start="4s", coordinator=lab.url)
+    job.result(progress=False)
+    assert capsys.readouterr().err.count("it starts at") == 1
 
 
 def test_the_service_runs_what_it_loaded_and_carries_on_after_a_plugin_blocks(lab, tmp_path):
@@ -81,3 +87,23 @@ def test_code_does_not_travel_and_other_code_is_refused(lab, tmp_path):
     with pytest.raises(hopyard.Error, match="`differs`.*`gossip` has version") as raised:
         hopyard.run(GOSSIP, set={"backend": "daemons"}, coordinator=lab.url)
     assert not raised.value.result or not trials(raised.value.result)
+
+
+def test_a_stored_result_opens_after_its_plugin_is_edited_or_removed(tmp_path):
+    plugin = tmp_path / "own.py"
+    plugin.write_text((EXAMPLES / "gossip.py").read_text())
+    with Lab(tmp_path, ["own.py"]) as lab:
+        job = hopyard.submit(GOSSIP, coordinator=lab.url)
+        document = job.result().document
+        table = command("export", str(job.id), "--coordinator", lab.url).stdout
+    version = document["experiment"]["protocol"]["version"]
+    assert document["points"][0]["trials"][0]["trace_hash"] in table
+
+    plugin.write_text(plugin.read_text() + "# a comment\n")
+    for plugins in [["own.py"], []]:
+        with Lab(tmp_path, plugins) as lab:
+            assert hopyard.Job(job.id, lab.url).result().document == document
+            export = ["export", str(job.id), "--coordinator", lab.url]
+            assert command(*export).stdout == table
+            refusal = command(*export, "--rows", "actions").stderr
+            assert "cannot play trial 0 again" in refusal and version[:16] in refusal

@@ -3,7 +3,9 @@
 use std::num::NonZero;
 use std::sync::OnceLock;
 
+use super::Failure;
 use super::local_lab::LocalLab;
+use crate::catalogue::Catalogue;
 use crate::experiment::{Backend, Experiment, Settings, Trial};
 use crate::input::InputError;
 use crate::observer::Observer;
@@ -20,8 +22,16 @@ fn on_daemons(experiment: &Experiment) -> impl Iterator<Item = &Settings> {
 
 /// How many trials of `experiment` run at a time, if the user would like `wanted`.
 pub(super) fn threads(experiment: &Experiment, wanted: NonZero<usize>) -> NonZero<usize> {
+    if on_daemons(experiment).next().is_some() {
+        NonZero::<usize>::MIN
+    } else {
+        simulating_threads(experiment, wanted)
+    }
+}
+
+/// The same if all are simulated in this process.
+pub(super) fn simulating_threads(experiment: &Experiment, wanted: NonZero<usize>) -> NonZero<usize> {
     let room = match memory::largest(experiment.points().iter().map(|point| &point.settings)) {
-        _ if on_daemons(experiment).next().is_some() => 1,
         ..=memory::SMALL => return wanted,
         largest => memory::allowance() / largest,
     };
@@ -32,8 +42,9 @@ pub(super) fn threads(experiment: &Experiment, wanted: NonZero<usize>) -> NonZer
 pub(super) struct Backends {
     nodes: u32,
     jammer: bool,
+    catalogue: Catalogue,
     /// Started for the first trial on daemons, and large enough for all.
-    lab: OnceLock<Result<LocalLab, String>>,
+    lab: OnceLock<Result<LocalLab, Failure>>,
 }
 
 impl Backends {
@@ -43,6 +54,7 @@ impl Backends {
         Ok(Self {
             nodes: on_daemons(experiment).map(|settings| settings.network.nodes).max().unwrap_or(0),
             jammer: on_daemons(experiment).any(|settings| settings.jammer.spendable() > 0),
+            catalogue: experiment.catalogue().clone(),
             lab: OnceLock::new(),
         })
     }
@@ -51,7 +63,10 @@ impl Backends {
         if trial.settings.backend != Backend::Daemons {
             return backend::simulate(trial, observer).map_err(|error| error.to_string());
         }
-        let start = || LocalLab::start(coordinator::Config::default(), self.nodes, self.jammer);
-        self.lab.get_or_init(start).as_ref()?.coordinator().run_trial(trial, observer)
+        let start = || {
+            LocalLab::start(coordinator::Config::default(), self.catalogue.clone(), self.nodes, self.jammer)
+        };
+        let lab = self.lab.get_or_init(start).as_ref().map_err(Failure::to_string)?;
+        lab.coordinator().lab.run_trial(trial, observer).map_err(|error| error.to_string())
     }
 }

@@ -2,8 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-/// Bytes in one request: an experiment file at its own limit, and as much again for the rest.
-pub const MAX_REQUEST_BYTES: usize = 2 << 20;
+/// Bytes in one request: an experiment as JSON at its own limit, or an experiment file with its data files, and room
+/// for the rest.
+pub const MAX_REQUEST_BYTES: usize = 18 << 20;
 /// Overrides in a submission.
 pub const MAX_OVERRIDES: usize = 1_000;
 /// Bytes in a request id, or in the name of a daemon or a medium.
@@ -36,8 +37,6 @@ pub(crate) const OPEN_CALLS_EACH: usize = 256;
 pub(crate) const WATCHES_EACH: usize = DEFAULT_QUEUE_LENGTH;
 /// Ranges of trials that a submission leaves out.
 pub(crate) const MAX_SKIPPED_RANGES: usize = 50_000;
-/// What is stored of a `loopback` trial's departures from the ideal channel.
-pub(crate) const MAX_DEPARTURE_BYTES: usize = 4 << 20;
 /// Listens of one trial on real radios whose samples are stored, since the audit disagrees with them.
 pub(crate) const MAX_KEPT_LISTENS: usize = 32;
 /// The bytes that those may take.

@@ -3,11 +3,12 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use super::log::{Activity, History, LONGEST_PLANNING, Log};
+use super::log::{History, LONGEST_PLANNING, Log, LogEntry};
 use crate::experiment::Assignment;
 use crate::jammer::{Adversary, Knowledge};
-use crate::radio::{Order, Radio, RadioError, Report};
-use crate::slot::{Act, Action, Channel, Slot};
+use crate::radio::RadioError;
+use crate::radio::device::{Order, Radio, Report};
+use crate::slot::{Act, Channel, NodeAction, Slot};
 
 /// After this many slots without an order, the jammer gives an empty one. Its report tells that time has come so far.
 const LONGEST_PAUSE: u64 = 1 << 16;
@@ -101,6 +102,9 @@ impl Player<'_> {
             && self.awaited.front().is_none_or(|(oldest, _)| self.next - oldest <= LONGEST_LEAD)
             && began.elapsed() < LONGEST_PLANNING
         {
+            if self.skip_rest() {
+                continue;
+            }
             let sense = self.adversary.knowledge() == Knowledge::Sensing;
             let channels = self.adversary.decide(self.next);
             if sense || !channels.is_empty() || self.next - self.last_order >= LONGEST_PAUSE {
@@ -116,11 +120,22 @@ impl Player<'_> {
         self.radio.promise(if self.is_done() { Slot::MAX } else { self.next })
     }
 
+    /// Passes over the slots from the next on in which no node acts and the jammer rests. Says whether there are any.
+    fn skip_rest(&mut self) -> bool {
+        let mut until = self.radio.idle_before().min(self.assignment.max_slots);
+        if self.adversary.knowledge() == Knowledge::History {
+            until = until.min(self.told_before);
+        }
+        if until <= self.next {
+            return false;
+        }
+        let rested = until.min(self.adversary.rests_until(self.next));
+        std::mem::replace(&mut self.next, rested) < rested
+    }
+
     fn learn(&mut self, history: &History) {
-        for slot in history.actions.chunk_by(|a, b| a.0 == b.0) {
-            let actions: Vec<Action> = slot.iter().map(|(_, action, _)| *action).collect();
-            let frames = slot.iter().filter_map(|(_, action, frame)| Some((action.node, frame.clone()?)));
-            self.adversary.witnessed_with_frames(slot[0].0, &actions, &frames.collect::<Vec<_>>());
+        for actions in history.actions.chunk_by(|a, b| a.slot == b.slot) {
+            self.adversary.witness(&mut actions.to_vec());
         }
         self.told_before = self.told_before.max(history.complete_before);
     }
@@ -141,16 +156,13 @@ impl Player<'_> {
                 );
             }
             Report::Missed => {
-                log.push(
-                    slot,
-                    Activity::Turn { channel: 0, act: Act::Missed, measurement: None, frame: None },
-                );
+                log.push(LogEntry::Acted(NodeAction::new(slot, 0, 0, Act::Missed)));
                 return Ok(());
             }
             other => return Err(RadioError::Failed(format!("the radio answered jamming with {other:?}"))),
         }
         if !channels.is_empty() {
-            log.push(slot, Activity::Jammed(channels));
+            log.push(LogEntry::Jammed(slot, channels));
         }
         Ok(())
     }

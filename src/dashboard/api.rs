@@ -18,6 +18,7 @@ use super::sweep::SweepQuery;
 use super::{Dashboard, Pace, assets, files, guard};
 use crate::coordinator::limits::{MAX_PAGE, MAX_REQUEST_BYTES};
 use crate::coordinator::{Error, ExperimentStatus, Stopped, Submission};
+use crate::graph_drawing::GraphDrawing;
 use crate::rpc::{Caller, TokenRole};
 use crate::slot::Slot;
 
@@ -31,6 +32,7 @@ pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
         .route("/api/experiments/{id}/sweep", get(sweep))
         .route("/api/experiments/{id}/cancel", post(cancel))
         .route("/api/experiments/{id}/files/{name}", get(files::download))
+        .route("/api/experiments/{id}/trials/{number}/graph", get(graph))
         .route("/api/experiments/{id}/trials/{number}/picture", get(picture))
         .route_layer(from_fn_with_state(tokens.clone(), guard::token))
         .route("/api/session", get(session))
@@ -64,12 +66,12 @@ async fn lab(
 ) -> Answer<Json<Value>> {
     let clocks = dashboard.watched.clocks.all();
     let reading = dashboard.coordinator.in_turn(&caller, move |coordinator, _| {
-        let newest = coordinator.list(None, query.experiments, false)?;
+        let newest = coordinator.queue.list(None, query.experiments, false)?;
         let more = newest.next.is_some() && newest.items.len() < MAX_PAGE;
         let mut experiments = newest.items;
         // In a long queue, what runs now and next is older than the newest.
         if let Some(older) = newest.next {
-            let mut unfinished = coordinator.list(Some(older), MAX_PAGE, true)?.items;
+            let mut unfinished = coordinator.queue.list(Some(older), MAX_PAGE, true)?.items;
             unfinished.sort_by_key(|status| status.position);
             experiments.extend(unfinished.into_iter().take(experiments.len()));
         }
@@ -102,9 +104,28 @@ async fn sweep(
 ) -> Answer<Json<Value>> {
     let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
     let reading = coordinator.in_turn(&caller, move |coordinator, _| {
-        dashboard.sweeps.describe(coordinator, (id, &*dashboard.experiment(id)?), &query)
+        dashboard.sweeps.describe(coordinator, &*dashboard.experiment(id)?, &query)
     });
     Ok(Json(reading.await?))
+}
+
+#[derive(Deserialize)]
+struct GraphQuery {
+    /// How many times as wide as high the drawing will be.
+    aspect: Option<u8>,
+}
+
+async fn graph(
+    State(dashboard): Shared,
+    Extension(caller): Extension<Caller>,
+    Path((id, number)): Path<(String, u64)>,
+    Query(query): Query<GraphQuery>,
+) -> Answer<Json<Option<GraphDrawing>>> {
+    let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
+    let aspect = f64::from(query.aspect.unwrap_or(1));
+    let drawing = coordinator
+        .in_turn(&caller, move |_, _| Ok(GraphDrawing::of(&dashboard.trial((id, number))?.1, aspect)));
+    Ok(Json(drawing.await?))
 }
 
 #[derive(Deserialize)]
@@ -148,7 +169,7 @@ async fn submit(
             Some(pace) => Pace::new(pace)?.apply(submission)?,
             None => submission,
         };
-        coordinator.submit_as(caller, &submission, &[])
+        coordinator.queue.submit(caller, &submission, &[])
     });
     Ok(Json(submitting.await?))
 }
@@ -164,7 +185,10 @@ async fn cancel(
     Path(id): Path<String>,
     _: Json<Nothing>,
 ) -> Answer<Json<ExperimentStatus>> {
-    Ok(Json(dashboard.coordinator.cancel_as(&caller, id.parse()?).await?))
+    let id = id.parse()?;
+    Ok(Json(
+        dashboard.coordinator.off_thread(move |coordinator| coordinator.queue.cancel(&caller, id)).await?,
+    ))
 }
 
 async fn stop(State(dashboard): Shared, _: Json<Nothing>) -> Answer<Json<Stopped>> {

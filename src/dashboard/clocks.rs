@@ -1,11 +1,10 @@
 //! How well each radio's clock agrees with the others', measured on the frames that it heard in its last trial.
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
 
+use parking_lot::Mutex;
 use serde::Serialize;
 
-use crate::mutex::lock;
 use crate::results::RadioReport;
 use crate::slot::{Measurement, NodeId};
 
@@ -23,7 +22,7 @@ pub(super) struct Clocks(Mutex<BTreeMap<String, ClockQuality>>);
 
 impl Clocks {
     pub(super) fn all(&self) -> BTreeMap<String, ClockQuality> {
-        lock(&self.0).clone()
+        self.0.lock().clone()
     }
 
     /// Enters what `meter` measured of `radios`, which are in the order of their nodes.
@@ -34,7 +33,7 @@ impl Clocks {
                 ClockQuality { timing_seconds: timing.root(), carrier_hz: carrier.root()? },
             ))
         });
-        lock(&self.0).extend(measured);
+        self.0.lock().extend(measured);
     }
 }
 
@@ -46,9 +45,9 @@ impl ClockMeter {
         Self(vec![Default::default(); nodes as usize])
     }
 
-    pub(super) fn add(&mut self, measurements: &[(NodeId, Measurement)]) {
+    pub(super) fn add(&mut self, measurements: impl IntoIterator<Item = (NodeId, Measurement)>) {
         for (node, measurement) in measurements {
-            if let Some([timing, carrier]) = self.0.get_mut(*node as usize) {
+            if let Some([timing, carrier]) = self.0.get_mut(node as usize) {
                 timing.add(measurement.timing_error);
                 carrier.add(measurement.carrier_offset_hz);
             }
@@ -85,8 +84,8 @@ mod tests {
             (node, Measurement { power_db: 0.0, snr_db: 0.0, carrier_offset_hz, timing_error })
         };
         let (mut meter, clocks) = (ClockMeter::new(3), Clocks::default());
-        meter.add(&[heard(0, Some(-1.0), Some(0.5)), heard(1, Some(2.0), None), heard(2, None, None)]);
-        meter.add(&[heard(0, Some(7.0), Some(-0.5)), heard(1, None, None)]);
+        meter.add([heard(0, Some(-1.0), Some(0.5)), heard(1, Some(2.0), None), heard(2, None, None)]);
+        meter.add([heard(0, Some(7.0), Some(-0.5)), heard(1, None, None)]);
         clocks.enter(
             &meter,
             &["a", "b", "c", "jammer"].map(|name| {

@@ -7,12 +7,13 @@ use std::time::Duration;
 use hopyard_dsp::{Iq, MAX_FRAME_BYTES, Tuned, Waveform};
 use tokio::runtime::Handle;
 
-use super::{Booking, Device, DeviceInfo, JamSource, Modem, Order, Radio, RadioError, Report};
-use crate::air::{LinkError, SlotLayout, TunedLink};
+use super::device::{Device, DeviceInfo, Order, Radio, Report};
+use super::{Booking, JamSource, Modem, RadioError};
+use crate::air::{AirLink, LinkError, SlotLayout};
 use crate::jammer::Knowledge;
 use crate::rpc::Connection;
-use crate::rpc::pb::tuned_orders::{self, Hello, order::Kind};
-use crate::slot::{Frame, NodeId, Slot};
+use crate::rpc::v1::tuned_orders::{self, Hello, order::Kind};
+use crate::slot::{NodeId, Slot};
 
 /// Nothing real is transmitted, so a coordinator that was only suspended may as well find its trial alive.
 const LEASE: Duration = Duration::from_secs(60);
@@ -51,8 +52,13 @@ impl Device for SimulatedDevice {
         let Booking { trial_id, radio_index, assignment, stop, .. } = booking;
         let needs_history =
             assignment.adversary().is_some_and(|jammer| jammer.knowledge() == Knowledge::History);
-        let hello = Hello { trial_id: trial_id.clone(), radio_index: *radio_index, needs_history };
-        let (link, setup) = TunedLink::attach(&self.runtime, self.air.clone(), hello, stop.clone())?;
+        let hello = Hello {
+            trial_id: trial_id.clone(),
+            radio_index: *radio_index,
+            needs_history,
+            quiet_samples: None,
+        };
+        let (link, setup) = AirLink::attach(&self.runtime, self.air.clone(), hello, stop.clone())?;
 
         // Its modem neither tunes nor jams, so one channel will do.
         let mut listener = assignment.clone();
@@ -70,6 +76,7 @@ impl Device for SimulatedDevice {
             samples: Vec::new(),
             busy: vec![false; assignment.channels as usize],
             awaited: VecDeque::new(),
+            idle_before: 0,
         }))
     }
 }
@@ -87,10 +94,11 @@ struct SimulatedRadio {
     lead: f64,
     modem: Modem,
     jam_source: Option<JamSource>,
-    link: TunedLink,
+    link: AirLink,
     samples: Vec<Iq>,
     busy: Vec<bool>,
     awaited: VecDeque<Awaited>,
+    idle_before: Slot,
 }
 
 impl Radio for SimulatedRadio {
@@ -100,8 +108,8 @@ impl Radio for SimulatedRadio {
 
     fn queue(&mut self, slot: Slot, order: Order<'_>) -> Result<(), RadioError> {
         let (kind, awaited) = match order {
-            Order::Send { channel, content } => {
-                let frame = self.modem.unmodulated(self.sender, slot, content);
+            Order::Send { channel, content, data } => {
+                let frame = self.modem.compose(self.sender, slot, content, data);
                 let frame = frame.encode(&mut [0; MAX_FRAME_BYTES]).to_vec().into();
                 (Kind::Send(tuned_orders::Send { channel, frame }), Awaited::Sent)
             }
@@ -118,15 +126,6 @@ impl Radio for SimulatedRadio {
         Ok(())
     }
 
-    fn set_data(&mut self, data: &[u8]) -> Result<(), RadioError> {
-        self.modem.set_data(data);
-        Ok(())
-    }
-
-    fn received(&self) -> Option<Frame> {
-        self.modem.received()
-    }
-
     fn promise(&mut self, horizon: Slot) -> Result<(), RadioError> {
         self.link.promise(horizon);
         Ok(())
@@ -136,12 +135,13 @@ impl Radio for SimulatedRadio {
         let awaited =
             self.awaited.pop_front().ok_or_else(|| RadioError::Failed("no order awaits a report".into()))?;
         let report = self.link.report(self.modem.tuned_len(), &mut self.samples)?;
+        self.idle_before = report.idle_before;
         Ok(match awaited {
             Awaited::Sent => Report::Sent,
             Awaited::Heard(slot) => {
                 let tuned = Tuned::new(&self.samples, report.power, report.noise, report.leakage);
                 let (heard, measurement) = self.modem.hear_tuned(tuned, slot, self.lead);
-                Report::Heard(heard, measurement)
+                Report::Heard(heard, measurement, self.modem.received())
             }
             Awaited::Sensed => {
                 self.busy.fill(false);
@@ -155,6 +155,10 @@ impl Radio for SimulatedRadio {
 
     fn report_is_ready(&mut self) -> bool {
         self.link.report_is_ready()
+    }
+
+    fn idle_before(&self) -> Slot {
+        self.idle_before
     }
 
     fn finish(&mut self) -> Result<(), RadioError> {

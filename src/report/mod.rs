@@ -1,5 +1,6 @@
 //! A result as one HTML page with no script and no outside file, and its plots as SVG.
 
+mod attack;
 mod audit;
 mod broadcast;
 mod comparison;
@@ -9,6 +10,7 @@ mod dimension;
 mod exponents;
 mod figure;
 mod fit;
+mod graph;
 mod headline;
 mod page;
 mod plot;
@@ -17,14 +19,19 @@ mod rates;
 mod ratio;
 mod rerun;
 mod scaling;
+mod scorecard;
 mod tables;
 mod text;
+mod timeline;
 mod view;
 
+pub(crate) use attack::attack_page;
+pub(crate) use cost::Cost;
 pub(crate) use dimension::describe_axes;
 pub use figure::Figure;
 pub(crate) use page::figure_names;
 pub(crate) use ratio::Ratio;
+pub(crate) use scorecard::scorecard_page;
 use text::Label;
 use view::View;
 
@@ -74,20 +81,17 @@ impl Report {
             sections.push((Label::plain("Against ").then(dimension::symbol(along.key)), figures.concat()));
         }
         sections.push((Label::plain("Ratios between protocols"), comparison::figures(&view, &comparisons)));
-        let inside = broadcast::figures(&view)?.into_iter().chain(audit::figure(&view));
+        let inside =
+            graph::figure(&view)?.into_iter().chain(broadcast::figures(&view)?).chain(audit::figure(&view));
         sections.push((Label::plain("Inside the trials"), inside.collect()));
         sections.retain(|(_, figures)| !figures.is_empty());
 
         let exponents = exponents::fit_all(&view);
-        let fits_csv = exponents::csv(&view, &exponents).ok().filter(|_| !exponents.is_empty());
-        let ratios_csv = comparison::csv(&view, &comparisons).ok().filter(|_| !comparisons.is_empty());
         let html = page::render(&view, &sections, &exponents, &comparisons);
-        Ok(Self {
-            html,
-            figures: sections.into_iter().flat_map(|(_, figures)| figures).collect(),
-            fits_csv,
-            ratios_csv,
-        })
+        let (fits_csv, ratios_csv) =
+            (exponents::csv(&view, &exponents), comparison::csv(&view, &comparisons));
+        let figures = sections.into_iter().flat_map(|(_, figures)| figures).collect();
+        Ok(Self { html, figures, fits_csv, ratios_csv })
     }
 }
 

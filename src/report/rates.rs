@@ -2,14 +2,14 @@
 
 use super::Figure;
 use super::audit::shares;
-use super::dimension::{Dimension, file_name, notation};
+use super::dimension::Dimension;
 use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
 use super::text::Label;
 use super::view::{Case, Series, View};
 use crate::experiment::Backend;
 use crate::results::Audit;
+use crate::world_words::audit_note;
 
-pub(super) const SUCCESS: &str = "A trial succeeds if every node has the message and has halted.";
 const AUDIT_CAPTIONS: [&str; 3] = [
     "Of the listens that would give a frame on the ideal channel, the share that gave that frame.",
     "Of the listens that would give silence on the ideal channel, the share that gave silence.",
@@ -24,18 +24,23 @@ pub(super) const SHORT_NAMES: [(&str, &str); 5] = [
     (ESTIMATE, "estimate-n"),
 ];
 const ESTIMATE: &str = "Estimate of *n*";
-const ESTIMATE_CAPTION: &str = "Bars span the estimates of all nodes in all trials. The dotted lines are the paper’s bounds, 1/256 and 4.";
+
+pub(super) fn success_rule(view: &View<'_>) -> &'static str {
+    match view.has_faults() {
+        true => "A trial succeeds if every node has ended, and all that did not crash have the message.",
+        false => "A trial succeeds if every node has the message and has halted.",
+    }
+}
 
 pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'_>]) -> Vec<Figure> {
     let mut figures = Vec::new();
     let mut add =
         |measure: &str, empty: Plot, caption: &str, mark: &dyn Fn(Case<'_>, f64) -> Option<Mark>| {
-            let pen = if along.is_numeric() { Pen::Joined } else { Pen::Dots };
             let panel = |series: &[Series<'_>]| {
                 let mut plot = empty.clone();
                 for (index, one) in series.iter().enumerate() {
                     let marks = one.cases.iter().filter_map(|&case| mark(case, along.place(case.index)));
-                    plot.layers.push(Layer::new(pen(index), marks).labelled(one.label.clone()));
+                    plot.add_series(index, one.label.clone(), marks);
                 }
                 plot.dodges = plot.layers.iter().filter(|layer| !layer.marks.is_empty()).count() > 1;
                 plot
@@ -44,8 +49,8 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
             let apart = " The series are set a little apart, so that each can be seen.";
             let caption =
                 format!("{caption}{}", if plots.iter().any(|plot| plot.dodges) { apart } else { "" });
-            let title = format!("{measure} against {}", notation(along.key));
-            let panels = Figure::panels(&file_name(measure, along.key), &title, plots, caption);
+            let (name, title) = along.names(measure);
+            let panels = Figure::panels(&name, &title, plots, caption);
             let is_main = view.main_dimension().is_some_and(|main| main.key == along.key);
             let short = SHORT_NAMES.iter().filter(|(name, _)| is_main && *name == measure);
             let copies: Vec<_> = short.flat_map(|(_, name)| Figure::copies(&panels, name)).collect();
@@ -53,7 +58,7 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
         };
     let plot = |title: &str, scale| Plot::new(along.axis(), Axis(Label::plain(title), scale));
 
-    let caption = format!("{SUCCESS} Bars are 95% Wilson intervals.");
+    let caption = format!("{} Bars are 95% Wilson intervals.", success_rule(view));
     add("Success rate", plot("Trials that succeeded", Scale::Percent), &caption, &|case, x| {
         let summary = (case.ran() > 0).then_some(&case.result.summary)?;
         Some(Mark { range: Some(summary.success_rate_ci95), ..(x, summary.success_rate).into() })
@@ -64,6 +69,8 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
         true => "Bars are 95% confidence intervals.",
         false => "The model is the ideal channel, so it loses none.",
     };
+    let of_world = audit_note(view.cases.iter().map(|case| case.settings));
+    let note = of_world.map_or(note.into(), |of_world| format!("{note} {of_world}"));
     for (kind, (measure, _)) in
         shares(&Audit::default()).into_iter().enumerate().take(if has_air { 3 } else { 1 })
     {
@@ -88,21 +95,28 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
             (summary.trials > 0).then(|| (x, summary.late_slots as f64 / summary.trials as f64).into())
         });
     }
-    add(ESTIMATE, estimate_plot(along.axis()), ESTIMATE_CAPTION, &|case, x| estimate_mark(view, case, x));
+    let (plot, caption) = estimate_plot(view, along.axis());
+    add(ESTIMATE, plot, &caption, &|case, x| estimate_mark(view, case, x));
     figures
 }
 
 /// The nodes' estimates of n where nothing is swept.
 pub(super) fn single_estimate(view: &View<'_>) -> Option<Figure> {
-    let mut plot = estimate_plot(Axis(Label::default(), Scale::Names(vec![view.label(view.cases[0], "")])));
+    let (mut plot, caption) =
+        estimate_plot(view, Axis(Label::default(), Scale::Names(vec![view.label(view.cases[0], "")])));
     plot.layers.push(Layer::new(Pen::Dots(0), estimate_mark(view, view.cases[0], 0.0)));
-    Figure::of("estimate-n", "The nodes’ estimates of *n*", plot, ESTIMATE_CAPTION.into())
+    Figure::of("estimate-n", "The nodes’ estimates of *n*", plot, caption)
 }
 
-fn estimate_plot(x: Axis) -> Plot {
+/// An empty plot, and its caption.
+fn estimate_plot(view: &View<'_>, x: Axis) -> (Plot, String) {
     let mut plot = Plot::new(x, Axis(Label::math("Estimate of *n*, divided by *n*"), Scale::Log));
-    plot.levels = vec![4.0, 1.0 / 256.0];
-    plot
+    let mut caption = String::from("Bars span the estimates of all nodes in all trials.");
+    if view.cases.iter().any(|case| case.is_the_papers()) {
+        plot.levels = vec![4.0, 1.0 / 256.0];
+        caption += " The dotted lines are the paper’s bounds in its own model, 1/256 and 4.";
+    }
+    (plot, caption)
 }
 
 fn estimate_mark(view: &View<'_>, case: Case<'_>, x: f64) -> Option<Mark> {

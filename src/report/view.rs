@@ -9,8 +9,9 @@ use super::details::Details;
 use super::dimension::{Dimension, PROTOCOL, symbol};
 use super::plot::MOST_SERIES;
 use super::text::Label;
-use crate::experiment::{Experiment, ProtocolName, Settings};
+use crate::experiment::{Experiment, Settings};
 use crate::input::Choice;
+use crate::results::csv::cell;
 use crate::results::{Outcome, PointResult, ResultDocument, TrialResult};
 use crate::stored_result::StoredResult;
 
@@ -29,14 +30,20 @@ impl<'a> Case<'a> {
     }
 
     pub(super) fn is_baseline(self) -> bool {
-        self.settings.protocol.name == ProtocolName::FixedRate
+        self.settings.protocol.name.name() == "fixed-rate"
     }
 
     /// Whether it runs one of the paper's algorithms, or their baseline, in the model that the paper speaks of.
     pub(super) fn is_the_papers(self) -> bool {
-        !matches!(self.settings.protocol.name, ProtocolName::Named(_))
-            && self.settings.network.graph().is_clique()
+        matches!(self.settings.protocol.name.name(), "multicast-adp" | "multicast-adv-adp" | "fixed-rate")
+            && self.settings.network.is_clique()
+            && self.has_bounds()
             && !self.settings.jammer.is_reactive()
+    }
+
+    /// Whether the lower bounds on time and energy hold in its world.
+    pub(super) fn has_bounds(self) -> bool {
+        self.settings.world_keys().is_empty()
     }
 
     /// How many trials were not aborted.
@@ -106,6 +113,10 @@ impl<'a> View<'a> {
         self.cases.iter().map(|case| case.result.summary.count(outcome)).sum()
     }
 
+    pub(super) fn has_faults(&self) -> bool {
+        self.cases.iter().any(|case| !case.settings.faults.is_empty())
+    }
+
     pub(super) fn trial_count(&self) -> u64 {
         self.cases.iter().map(|case| case.result.summary.trials).sum()
     }
@@ -143,6 +154,24 @@ impl<'a> View<'a> {
         let companions = self.dimension(except).map_or(&[][..], |dimension| &dimension.companions);
         let keys = self.dimensions.iter().map(|dimension| dimension.key);
         keys.filter(move |key| *key != except && !companions.contains(key))
+    }
+
+    /// A table with the swept keys and then `columns`, unless it has no `rows`. A row has a point, the key that its series
+    /// runs along if there is one, and a list of its further cells.
+    pub(super) fn csv<'r>(
+        &self,
+        columns: &'a str,
+        rows: impl Iterator<Item = (Case<'r>, &'r str, Json)>,
+    ) -> Option<String> {
+        let (mut out, mut rows) = (csv::Writer::from_writer(Vec::new()), rows.peekable());
+        rows.peek()?;
+        out.write_record(self.keys_except("").chain(columns.split(' '))).ok()?;
+        for (case, along, cells) in rows {
+            let value =
+                |key| if self.keys_except(along).any(|it| it == key) { case.swept(key) } else { &Json::Null };
+            out.write_record(self.keys_except("").map(value).chain(cells.as_array()?).map(cell)).ok()?;
+        }
+        String::from_utf8(out.into_inner().ok()?).ok()
     }
 
     /// The series along `key`. If that is not swept, each point is one.

@@ -3,6 +3,7 @@
 mod air;
 mod air_service;
 mod allocation;
+mod attack;
 mod backends;
 mod coordinator;
 mod dashboard;
@@ -19,5 +20,8 @@ mod record;
 mod reference;
 mod released;
 mod run;
+mod scorecard;
 mod support;
 mod sweeps;
+mod world_output;
+mod worlds;

@@ -2,24 +2,31 @@ use std::fmt;
 
 use serde_json::json;
 
+use super::code::{Purpose, check_version};
+use super::faults::FaultSettings;
 use super::jammer::JammerSettings;
 use super::limits::*;
-use super::names::Purpose;
-use super::network::{Backend, Network};
-use super::params::{self, Known};
+use super::network::{Backend, Network, link};
+use super::params::Known;
 use super::phy::PhySettings;
 use super::protocol::ProtocolSettings;
 use super::roles::{self, JammerFacts};
 use super::settings::{Settings, check_payload};
+use crate::catalogue::Catalogue;
 use crate::input::{Choice, Document, InputError};
 use crate::jammer::Adversary;
-use crate::protocol::{Bounds, NetworkSize, Node, NodeFactory, NodeRunner};
+use crate::protocol::{Bounds, NetworkSize, NodeFactory, NodeRunner};
 use crate::random::Key;
 use crate::slot::NodeId;
 use crate::topology::{Graph, Topology};
+use crate::world::NodeSet;
 
 /// No key of an experiment file, where it follows from the graph.
 const MAX_DEGREE: &str = "network.max_degree";
+/// Nor is this, where a seed or a file gives the links.
+const HEARD: &str = "network.heard";
+/// More than a real radio queues.
+const TURNS_AT_A_TIME: usize = 512;
 
 /// A radio's part in a trial.
 #[doc(hidden)]
@@ -73,6 +80,10 @@ pub struct Assignment {
     pub jammer: Option<JammerSettings>,
     /// The modem's settings.
     pub phy: PhySettings,
+    /// For the jammer, the listener and the sender of each link, if neither `topology` nor `links` gives them.
+    pub(super) heard: Option<Vec<[NodeId; 2]>>,
+    /// A node's own, or for the jammer all.
+    pub(super) faults: FaultSettings,
 }
 
 impl Assignment {
@@ -81,15 +92,23 @@ impl Assignment {
         let Self { max_slots, nodes, channels, message, feedback_lag, protocol, jammer, phy, .. } = self;
         let network = json!({
             "nodes": nodes, "channels": channels, "message": message, "feedback_lag": feedback_lag,
-            "max_degree": self.max_degree, "topology": self.topology, "links": self.links,
+            "max_degree": self.max_degree, "topology": self.topology, "links": self.links, "heard": self.heard,
         });
-        json!({"max_slots": max_slots, "network": network, "protocol": protocol, "jammer": jammer, "phy": phy}).to_string()
+        let faults = &self.faults;
+        json!({"max_slots": max_slots, "network": network, "protocol": protocol, "jammer": jammer, "phy": phy, "faults": faults})
+            .to_string()
     }
 
     /// Reads what [`Assignment::settings_json`] gives, with the checks of an experiment file.
-    pub fn read(role: Role, key: Key, tag: u16, settings_json: &str) -> Result<Self, InputError> {
+    pub fn parse(
+        role: Role,
+        key: Key,
+        tag: u16,
+        settings_json: &str,
+        catalogue: &Catalogue,
+    ) -> Result<Self, InputError> {
         let file = Document::parse("the trial's settings", settings_json)?;
-        Settings::allow_only(&file, [MAX_DEGREE.into()].into_iter())?;
+        Settings::allow_only(&file, [MAX_DEGREE.into(), HEARD.into()].into_iter())?;
         let missing = |key| file.refuse(key, format!("the {role} needs it"));
         let nodes = file.count("network.nodes", 2..=MAX_DAEMON_NODES)?;
         let channels = file
@@ -98,22 +117,24 @@ impl Assignment {
         let message =
             file.text("network.message", MAX_MESSAGE_BYTES)?.ok_or_else(|| missing("network.message"))?;
         let max_degree = file.count(MAX_DEGREE, 0..=MAX_DAEMON_NODES)?;
-        let named = ProtocolSettings::read_keys(&file, MAX_DAEMON_NODES, Purpose::Run)?;
+        let named = ProtocolSettings::read_keys(&file, MAX_DAEMON_NODES, Purpose::Run(catalogue))?;
         if nodes.is_none() && (role == Role::Jammer || named.knows_n()) {
             return Err(missing("network.nodes"));
         }
-        let protocol = ProtocolSettings::read(&file, channels, size(nodes, max_degree), Purpose::Run)?;
+        let protocol =
+            ProtocolSettings::read(&file, channels, size(nodes, max_degree), Purpose::Run(catalogue))?;
         // A file may leave a version out, but the coordinator states any that it has.
-        params::check_version(named.name.name(), named.version.as_deref(), protocol.version.as_deref())?;
+        check_version(named.name.name(), named.version.as_deref(), protocol.version.as_deref())?;
         let mut known = Known::default();
         known.add("protocol", protocol.name.name(), &protocol.params);
 
         let (mut jammer, mut topology, mut links) = (None, None, None);
         if role == Role::Jammer {
             let network = Network::read_keys(&file, Backend::Daemons)?;
-            let named = JammerSettings::read_keys(&file, channels, Purpose::Run)?;
-            let own = JammerSettings::read(&file, (network.nodes, channels), &protocol, Purpose::Run)?;
-            params::check_version(own.strategy.name(), named.version.as_deref(), own.version.as_deref())?;
+            let named = JammerSettings::read_keys(&file, network.nodes, channels, Purpose::Run(catalogue))?;
+            let own =
+                JammerSettings::read(&file, (network.nodes, channels), &protocol, Purpose::Run(catalogue))?;
+            check_version(own.strategy.name(), named.version.as_deref(), own.version.as_deref())?;
             own.check_for_daemons()?;
             known.add("jammer", own.strategy.name(), &own.params);
             (jammer, topology, links) = (Some(own), network.topology, network.links);
@@ -137,6 +158,8 @@ impl Assignment {
             max_degree,
             topology,
             links,
+            heard: file.get(HEARD, |value| value.list(|pair| link(pair, MAX_DAEMON_NODES)))?,
+            faults: FaultSettings::read_keys(&file, MAX_DAEMON_NODES)?,
         })
     }
 
@@ -145,7 +168,7 @@ impl Assignment {
         self.message.len() + self.protocol.data_bytes()
     }
 
-    fn factory(&self) -> NodeFactory {
+    pub(crate) fn factory(&self) -> NodeFactory {
         let protocol = self.protocol.construct(self.channels, size(self.nodes, self.max_degree));
         protocol.map_or_else(NodeFactory::failing, |protocol| protocol.factory)
     }
@@ -154,23 +177,29 @@ impl Assignment {
     pub fn runner(&self) -> Option<NodeRunner> {
         let Role::Node(id) = self.role else { return None };
         let Self { channels, feedback_lag, max_slots, .. } = *self;
-        let bounds = Bounds { channels, feedback_lag, data_bytes: self.protocol.data_bytes(), max_slots };
+        let life = self.faults.lives(self.key).of(id);
+        let bounds = Bounds {
+            channels,
+            feedback_lag,
+            data_bytes: self.protocol.data_bytes(),
+            max_slots,
+            life,
+            turns_at_a_time: TURNS_AT_A_TIME,
+        };
         Some(self.factory().runner(id, self.key, bounds))
-    }
-
-    /// The node at slot 0, if that is the role and the protocol has stretches.
-    pub fn node(&self) -> Option<Node> {
-        let Role::Node(id) = self.role else { return None };
-        Some(Node::new(id, self.factory().stretches()?(id), self.key, self.channels, self.feedback_lag))
     }
 
     /// The jammer at slot 0, if that is the role.
     pub fn adversary(&self) -> Option<Adversary> {
         let (jammer, nodes) = self.jammer.as_ref().zip(self.nodes)?;
-        let graph = Graph::of(nodes, self.topology, self.links.as_deref());
+        let named = || Graph::of(nodes, self.topology, self.links.as_deref());
+        let graph = self.heard.clone().map_or_else(named, |heard| Graph::directed(nodes, heard));
+        let lives = self.faults.lives(self.key);
         let Self { channels, feedback_lag, key, .. } = *self;
         let facts = JammerFacts {
             graph,
+            reach: NodeSet::new(nodes, jammer.reach.as_deref()),
+            lives: (0..nodes).map(|id| lives.of(id)).collect(),
             channels,
             budget: jammer.spendable(),
             feedback_lag,

@@ -1,14 +1,15 @@
 //! A whole experiment file.
 
-use std::path::Path;
-
 use serde_json::Value as Json;
 
-use super::names::Purpose;
+use super::code::Purpose;
+use super::network::Backend;
+use super::settings::FILES;
 use super::sweep::{self, Point};
 use super::warnings::{self, Daemons, Given};
 use super::{params, versions};
-use crate::input::{Choice, Document, InputError};
+use crate::catalogue::Catalogue;
+use crate::input::{Beside, Choice, Document, InputError};
 use crate::results::Realism;
 
 /// The keys whose default follows from other keys, as that of any parameter may. To write any other default out changes
@@ -31,6 +32,7 @@ pub struct Experiment {
     resolved: Json,
     given: Given,
     written: Vec<String>,
+    beside: Beside,
 }
 
 /// It makes no difference whether a default was written out.
@@ -41,49 +43,56 @@ impl PartialEq for Experiment {
 }
 
 impl Experiment {
-    /// Reads the file at `path`, with `overrides` (`KEY=VALUE`) on top.
-    pub fn load(path: &Path, overrides: &[String]) -> Result<Self, InputError> {
-        Self::from_document(Document::load(path)?, overrides, Purpose::Run)
+    /// Reads `file`, with `overrides` (`KEY=VALUE`) on top. It may name the protocols and jammers of `catalogue`.
+    pub fn read(file: Document, overrides: &[String], catalogue: &Catalogue) -> Result<Self, InputError> {
+        catalogue.check()?;
+        Self::from_document(file, overrides, Purpose::Run(catalogue))
     }
 
-    /// Reads `text` (TOML, or JSON as [`Experiment::to_json`] gives it), with `overrides` on top.
-    /// Errors call the text `name`.
-    pub fn parse(name: &str, text: &str, overrides: &[String]) -> Result<Self, InputError> {
-        Self::from_document(Document::parse(name, text)?, overrides, Purpose::Run)
+    /// The same for another program to run. It may also name a protocol or a jammer that `catalogue` lacks.
+    #[doc(hidden)]
+    pub fn read_to_send(
+        file: Document,
+        overrides: &[String],
+        catalogue: &Catalogue,
+    ) -> Result<Self, InputError> {
+        Self::from_document(file, overrides, Purpose::Send(catalogue))
     }
 
-    /// Reads what [`Experiment::to_json`] gave, with `overrides` on top.
-    pub fn from_json(json: &Json, overrides: &[String]) -> Result<Self, InputError> {
-        Self::from_document(Document::from_json("the experiment", json)?, overrides, Purpose::Run)
-    }
-
-    /// Reads the same in order to show results. This program need not have the protocol or the jammer; a trial that
-    /// needs one that it lacks ends `aborted`.
+    /// Reads what [`Experiment::to_json`] gave, in order to show results. It needs no catalogue.
     pub fn from_record(json: &Json) -> Result<Self, InputError> {
         let mut experiment =
             Self::from_document(Document::from_json("the experiment", json)?, &[], Purpose::Show)?;
-        if experiment.points.iter().any(|point| !point.settings.is_in_catalogue()) {
-            // Defaults that depend on the missing code cannot be filled in again.
-            experiment.resolved = json.clone();
-        }
+        // A default that depends on a user's code cannot be filled in again.
+        overlay(&mut experiment.resolved, json);
         Ok(experiment)
     }
 
-    /// Reads `text` if it is valid but for naming a protocol or a jammer that this program lacks.
+    /// The points of `json`, which is an edit of its record. Data files are taken from it, and not read again.
     #[doc(hidden)]
-    pub fn parse_for_other_program(text: &str, overrides: &[String]) -> Option<Self> {
-        let read = Self::from_document(Document::parse("", text).ok()?, overrides, Purpose::Show).ok()?;
-        read.points.iter().any(|point| !point.settings.is_in_catalogue()).then_some(read)
+    pub fn points_of_edit(&self, json: &Json) -> Result<Vec<Point>, InputError> {
+        let mut document = Document::from_json("the experiment", json)?;
+        document.beside = self.beside.clone();
+        Ok(Self::from_document(document, &[], Purpose::Show)?.points)
     }
 
-    /// The overrides that hold another program to the versions of the code that this one has.
+    /// Reads what [`Experiment::to_json`] gave, in order to run it with the code of `catalogue`.
+    pub fn to_run(json: &Json, catalogue: &Catalogue) -> Result<Self, InputError> {
+        Self::read(Document::from_json("the experiment", json)?, &[], catalogue)
+    }
+
+    /// The catalogue that it was read with.
+    pub fn catalogue(&self) -> &Catalogue {
+        &self.points[0].settings.protocol.source.0
+    }
+
+    /// The overrides that send another program the data files, and hold it to the versions of the code that this one has.
     #[doc(hidden)]
-    pub fn version_overrides(&self) -> impl Iterator<Item = String> {
+    pub fn overrides_to_send(&self) -> impl Iterator<Item = String> {
         let versions = params::SECTIONS.map(|section| (section, &self.resolved[section]["version"]));
-        versions
-            .into_iter()
-            .filter(|(_, it)| !it.is_null())
-            .map(|(section, it)| format!("{section}.version={it}"))
+        let versions = versions.into_iter().filter(|(_, it)| !it.is_null());
+        let files = toml::Value::try_from(&self.resolved[FILES]).ok().map(|files| format!("{FILES}={files}"));
+        versions.map(|(section, it)| format!("{section}.version={it}")).chain(files)
     }
 
     fn from_document(
@@ -94,8 +103,10 @@ impl Experiment {
         for assignment in overrides {
             sweep::set(&mut document, assignment)?;
         }
+        document.take_sent_files(FILES);
         let given = Given::in_file(&document);
         let written = written_keys(&document, given.is_complete());
+        let beside = document.beside.only_known();
         let (points, mut resolved) = sweep::expand(document, purpose)?;
         let protocols = points.iter().map(|point| &point.settings.protocol);
         versions::record(
@@ -107,7 +118,7 @@ impl Experiment {
             &mut resolved["jammer"],
             jammers.map(|it| (it.strategy.name(), it.version.as_deref())),
         );
-        Ok(Self { points, resolved, given, written })
+        Ok(Self { points, resolved, given, written, beside })
     }
 
     /// The points, with the last swept key varying fastest. There is at least one.
@@ -136,6 +147,12 @@ impl Experiment {
         warnings::all(&self.points, &self.given, daemons)
     }
 
+    /// Refuses an experiment that gives daemons a world which only a simulation can make.
+    pub fn check_for_devices(&self) -> Result<(), InputError> {
+        let mut on_daemons = self.points.iter().filter(|point| point.settings.backend == Backend::Daemons);
+        on_daemons.try_for_each(|point| point.settings.check_for_devices())
+    }
+
     /// The keys that the file or an override sets and whose default would follow from other keys, sorted. A file with
     /// every default filled in, as a result has it, does not tell which were chosen, and so gives only its parameters.
     #[doc(hidden)]
@@ -157,4 +174,14 @@ fn written_keys(file: &Document, is_complete: bool) -> Vec<String> {
     let mut keys: Vec<String> = file.keys().filter(is_derived).map(Into::into).collect();
     keys.sort_unstable();
     keys
+}
+
+/// Gives `resolved` each value of `stored`. It keeps only the keys that were added since that was stored.
+fn overlay(resolved: &mut Json, stored: &Json) {
+    match (resolved, stored) {
+        (Json::Object(resolved), Json::Object(stored)) => {
+            stored.iter().for_each(|(key, value)| overlay(resolved.entry(key).or_insert(Json::Null), value))
+        }
+        (resolved, stored) => *resolved = stored.clone(),
+    }
 }

@@ -4,11 +4,11 @@ use std::collections::{BTreeSet, HashMap};
 
 use serde_json::Value as Json;
 
-use super::names::{ProtocolName, Purpose, Strategy};
+use super::code::Purpose;
 use super::network::{Backend, MESSAGE};
 use super::settings::Settings;
 use super::sweep::{self, Point};
-use crate::catalogue::{JAMMERS, PROTOCOLS};
+use super::world::Layout;
 use crate::input::{Choice, Document, Value};
 
 const DELAY: &str = "jammer.params.delay";
@@ -72,8 +72,62 @@ pub(super) fn all(points: &[Point], given: &Given, daemons: Daemons) -> Vec<Stri
             if length == 1 { "" } else { "s" }
         )
     });
-    let others = [unplaced, deaf, message, overlapping_seeds(points)].into_iter().flatten();
+    let others = [
+        unplaced,
+        deaf,
+        unused_channels(points),
+        unreached(points),
+        flat_trace(points),
+        message,
+        overlapping_seeds(points),
+    ]
+    .into_iter()
+    .flatten();
     cut_off.chain(others).chain(idle_keys(points, given, daemons)).collect()
+}
+
+/// Warns of a link file whose higher channels no point uses.
+fn unused_channels(points: &[Point]) -> Option<String> {
+    let unused = |point: &Point| {
+        let network = &point.settings.network;
+        let measured = network.link_file.as_ref()?.data().channels().len();
+        (measured > network.channels as usize).then_some((network.channels, measured))
+    };
+    let (used, measured) = points.iter().map(unused).collect::<Option<Vec<_>>>()?.into_iter().max()?;
+    Some(format!(
+        "`network.channels` leaves out all but the lowest {used} of the {measured} channels of `network.link_file`"
+    ))
+}
+
+/// Warns of a jammer that no node hears at any point.
+fn unreached(points: &[Point]) -> Option<String> {
+    let is_unheard = |Point { settings: Settings { jammer, .. }, .. }: &Point| {
+        let gap = |along: f64| along - along.clamp(0.0, 1.0);
+        let is_far =
+            jammer.position.zip(jammer.range).is_some_and(|([x, y], range)| gap(x).hypot(gap(y)) >= range);
+        jammer.spendable() > 0 && (is_far || jammer.reach.as_ref().is_some_and(Vec::is_empty))
+    };
+    points.iter().all(is_unheard).then(|| match points[0].settings.jammer.position {
+        Some(_) => "the jammer reaches no node: they lie in the square from [0, 0] to [1, 1], and none of it is within \
+                    `jammer.range` of `jammer.position`".into(),
+        None => "the jammer reaches no node, since `jammer.reach` is empty".into(),
+    })
+}
+
+/// Warns of a noise trace that the threshold makes busy in every slot, or in none.
+fn flat_trace(points: &[Point]) -> Option<String> {
+    let interference = &points[0].settings.interference;
+    let is_swept = points[0].swept.keys().any(|key| key.starts_with("interference."));
+    interference.trace_file.as_ref().filter(|_| !is_swept)?;
+    let (slots, share) = match interference.busy_share() {
+        0.0 => ("no", "there is no interference"),
+        1.0 => ("every", "the interference never pauses"),
+        _ => return None,
+    };
+    Some(format!(
+        "`interference.trace_file` is above `interference.threshold_dbm`, which is {}, in {slots} slot, so {share}",
+        interference.threshold_dbm
+    ))
 }
 
 /// Warns of two points that differ in their first seed, and yet run some of the same trials.
@@ -131,8 +185,9 @@ fn deaf_links(settings: &Settings, daemons: Daemons) -> Option<String> {
     if without_air(settings, daemons).is_some() {
         return None;
     }
-    let graph = settings.network.graph();
-    let links = (0..graph.nodes()).flat_map(|from| graph.neighbours(from).map(move |to| (from, to)));
+    let graph = Layout::new(settings, settings.seed).ok()?.graph(settings);
+    let links = (0..graph.nodes()).flat_map(|from| (0..graph.nodes()).map(move |to| (from, to)));
+    let links = links.filter(|&(from, to)| graph.hears(to, from));
     let mut deaf = links.filter(|&(from, to)| {
         let gain_db = air.placed_gain_db(from, to);
         gain_db < 0.0 && air.ebn0_db + air.power_spread_db + gain_db < DEAF_DB
@@ -179,11 +234,13 @@ fn idle_keys(points: &[Point], given: &Given, daemons: Daemons) -> Vec<String> {
 }
 
 fn has_default(settings: &Settings, key: &str) -> bool {
-    let (pointer, mut unset) = (format!("/{}", key.replace('.', "/")), settings.to_json());
+    let (pointer, mut unset) = (format!("/{}", key.replace('.', "/")), settings.keys_json());
+    // No default depends on a data file but n and C, which are in the settings.
+    (unset["network"]["link_file"], unset["interference"]["trace_file"]) = (Json::Null, Json::Null);
     let set = unset.pointer_mut(&pointer).map(Json::take);
     let read =
         Document::from_json("the experiment", &unset).and_then(|file| Settings::read(&file, Purpose::Show));
-    read.is_ok_and(|read| read.to_json().pointer(&pointer) == set.as_ref())
+    read.is_ok_and(|read| read.keys_json().pointer(&pointer) == set.as_ref())
 }
 
 fn without_air(settings: &Settings, daemons: Daemons) -> Option<&'static str> {
@@ -205,6 +262,23 @@ fn why_idle(key: &str, is_swept: bool, settings: &Settings, daemons: Daemons) ->
     let reason = match key.split_once('.')? {
         ("protocol", name) => return why_protocol_ignores(name, settings),
         ("jammer", name) => return why_jammer_ignores(name, is_swept, settings, daemons),
+        ("network", "range") if settings.network.geometric_range().is_none() => {
+            "`network.topology` is not `geometric`"
+        }
+        ("network", "lost") if !settings.world_keys().contains(&key) => "every link delivers every frame",
+        ("interference", "busy") => return None,
+        ("interference", _) if settings.interference.is_empty() => {
+            "there is no interference without `interference.busy` or `interference.trace_file`"
+        }
+        ("interference", "burst") if settings.interference.trace_file.is_some() => {
+            "a trace is replayed in place of bursts"
+        }
+        ("interference", "threshold_dbm" | "readings_per_slot")
+            if settings.interference.trace_file.is_none() =>
+        {
+            "there is no `interference.trace_file`"
+        }
+        ("faults", "crash_before") if settings.faults.crash_share == 0.0 => "`faults.crash_share` is 0",
         ("air", "path_loss_exponent") if settings.air.positions.is_none() => {
             without_air(settings, daemons).unwrap_or("no radio has a place in `air.positions`")
         }
@@ -224,27 +298,26 @@ fn why_idle(key: &str, is_swept: bool, settings: &Settings, daemons: Daemons) ->
 }
 
 fn why_protocol_ignores(name: &str, settings: &Settings) -> Option<String> {
-    let entry = PROTOCOLS.get(settings.protocol.name.name()).ok()?;
+    let entry = settings.protocol.entry().ok()?;
     (PROTOCOL_KEYS.contains(&name) && !entry.section_keys.contains(&name))
         .then(|| format!("the protocol `{}` has no such constant", entry.name))
 }
 
 fn why_jammer_ignores(name: &str, is_swept: bool, settings: &Settings, daemons: Daemons) -> Option<String> {
     let jammer = &settings.jammer;
-    let entry = JAMMERS.get(jammer.strategy.name()).ok()?;
-    let has_epochs = matches!(settings.protocol.name, ProtocolName::MulticastAdp | ProtocolName::FixedRate);
+    let entry = jammer.entry().ok()?;
+    let has_epochs = matches!(settings.protocol.name.name(), "multicast-adp" | "fixed-rate");
     Some(match name {
         "params" | "version" => return None,
         "strategy" if !is_swept || jammer.budget > 0 => return None,
         "strategy" => "`jammer.budget` is 0".into(),
-        _ if jammer.strategy == Strategy::None => {
-            "there is no jammer, since `jammer.strategy` is `none`".into()
-        }
+        _ if jammer.is_none() => "there is no jammer, since `jammer.strategy` is `none`".into(),
         "budget" => return None,
         _ if jammer.budget == 0 => "`jammer.budget` is 0".into(),
         "channels" | "on" | "off" if !entry.section_keys.contains(&name) => {
             format!("the jammer `{}` has no such setting", entry.name)
         }
+        "range" if jammer.position.is_none() => "there is no `jammer.position`".into(),
         "on" if jammer.off == 0 => "`jammer.off` is 0, so the pulse never pauses".into(),
         "power_db" => without_air(settings, daemons)?.into(),
         "waveform" if settings.backend == Backend::Model => without_air(settings, daemons)?.into(),

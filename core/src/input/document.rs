@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 
+use super::beside::Beside;
 use super::value::shorten;
 use super::{InputError, Value, did_you_mean, pasted, read_text};
 
@@ -18,11 +19,12 @@ const MOST_KEYS: usize = 1_000;
 pub struct Document {
     name: Arc<str>,
     text: Arc<String>,
-    entries: Vec<Entry>,
+    entries: Vec<Setting>,
+    pub(crate) beside: Beside,
 }
 
 #[derive(Clone, Debug)]
-struct Entry {
+struct Setting {
     key: Arc<str>,
     value: Arc<Value>,
     origin: Origin,
@@ -43,17 +45,32 @@ impl Document {
     /// The largest file of settings, in bytes.
     pub const MAX_BYTES: u64 = 1 << 20;
 
-    /// Reads the TOML file at `path`.
+    /// The same for JSON, which may hold an experiment's data files.
+    pub const MAX_JSON_BYTES: u64 = 16 << 20;
+
+    /// Reads the TOML file at `path`. The data files that it names are looked for from its directory.
     pub fn load(path: &Path) -> Result<Self, InputError> {
-        Self::parse(&path.display().to_string(), &read_text(path, Self::MAX_BYTES)?)
+        let document = Self::parse(&path.display().to_string(), &read_text(path, Self::MAX_JSON_BYTES)?)?;
+        Ok(document.with_directory(path.parent().unwrap_or(Path::new(""))))
+    }
+
+    /// Lets it name data files, whose paths start from `directory`. Until then no path in it is opened, as a service needs.
+    pub fn with_directory(mut self, directory: &Path) -> Self {
+        self.beside.directory = Some(directory.into());
+        self
+    }
+
+    /// Takes the data files that came with it, under `key`, out of its settings.
+    pub(crate) fn take_sent_files(&mut self, key: &str) {
+        self.beside.sent = self.entry(key).map(|entry| entry.value.clone());
+        self.entries.retain(|entry| &*entry.key != key);
     }
 
     /// Parses TOML, or JSON if the text begins with `{`. Errors call the text `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, InputError> {
-        if text.len() as u64 > Self::MAX_BYTES {
-            return Err(
-                InputError::new(format!("is larger than the limit of {} bytes", Self::MAX_BYTES)).at(name)
-            );
+        let limit = if text.trim_start().starts_with('{') { Self::MAX_JSON_BYTES } else { Self::MAX_BYTES };
+        if text.len() as u64 > limit {
+            return Err(InputError::new(format!("is larger than the limit of {limit} bytes")).at(name));
         }
         let text = &pasted::clean(text);
         if text.trim_start().starts_with('{') {
@@ -61,7 +78,12 @@ impl Document {
                 serde_json::from_str(text).map_err(|error| InputError::new(error.to_string()).at(name))?;
             return Self::from_json(name, &json);
         }
-        let mut document = Self { name: name.into(), text: Arc::new(text.to_owned()), entries: Vec::new() };
+        let mut document = Self {
+            name: name.into(),
+            text: Arc::new(text.to_owned()),
+            entries: Vec::new(),
+            beside: Beside::default(),
+        };
         let table = DeTable::parse(text).map_err(|error| document.syntax_error(&error))?;
         document.flatten_toml("", table.get_ref())?;
         document.entries.sort_by_key(|entry| match &entry.origin {
@@ -76,7 +98,8 @@ impl Document {
         let Some(Value::Table(table)) = Value::from_json(json) else {
             return Err(InputError::new("must be a JSON object").at(name));
         };
-        let mut document = Self { name: name.into(), text: Arc::default(), entries: Vec::new() };
+        let mut document =
+            Self { name: name.into(), text: Arc::default(), entries: Vec::new(), beside: Beside::default() };
         table.into_iter().try_for_each(|(key, value)| document.flatten(key, value, &Origin::Json))?;
         document.refuse_doubles()
     }
@@ -119,7 +142,11 @@ impl Document {
                 .into_iter()
                 .try_for_each(|(inner, value)| self.flatten(format!("{key}.{inner}"), value, origin)),
             value => {
-                self.entries.push(Entry { key: key.into(), value: Arc::new(value), origin: origin.clone() });
+                self.entries.push(Setting {
+                    key: key.into(),
+                    value: Arc::new(value),
+                    origin: origin.clone(),
+                });
                 Ok(())
             }
         }
@@ -176,7 +203,7 @@ impl Document {
             self.entries.retain(|entry| !(is_within(&entry.key, &key) && is_within(&part, &entry.key)));
             let before = self.entries.len();
             self.flatten(part.clone(), value, &Origin::Override(typed.into()))?;
-            let added: Vec<Entry> = self.entries.split_off(before);
+            let added: Vec<Setting> = self.entries.split_off(before);
             self.entries.retain(|entry| added.iter().all(|new| new.key != entry.key));
             self.entries.extend(added);
             replaced(self, &part);
@@ -196,7 +223,7 @@ impl Document {
             _ => Origin::Json,
         };
         self.remove(key);
-        self.entries.push(Entry { key: key.into(), value: Arc::new(value), origin });
+        self.entries.push(Setting { key: key.into(), value: Arc::new(value), origin });
     }
 
     /// Puts `key` with its `value` in the place of the key `old`.
@@ -229,7 +256,13 @@ impl Document {
         }
     }
 
-    fn entry(&self, key: &str) -> Option<&Entry> {
+    /// Whether the value of `key` was typed after `--set`, alone or in a sweep.
+    pub(crate) fn is_typed(&self, key: &str) -> bool {
+        let sweeps_it = |other: &str| other.starts_with("sweep.") && other.contains(key);
+        self.keys().any(|other| (other == key || sweeps_it(other)) && self.typed(other).is_some())
+    }
+
+    fn entry(&self, key: &str) -> Option<&Setting> {
         self.entries.iter().find(|entry| &*entry.key == key)
     }
 
@@ -256,7 +289,7 @@ impl Document {
     /// Places `error` at the value of `key`, or in the file as a whole if that is not set.
     pub fn locate(&self, key: &str, error: InputError) -> InputError {
         match self.entry(key) {
-            Some(Entry { origin: Origin::File { value, .. }, .. }) => {
+            Some(Setting { origin: Origin::File { value, .. }, .. }) => {
                 error.in_file(&self.name, &self.text, value.clone())
             }
             Some(entry) => self.at_key(entry, error),
@@ -264,7 +297,7 @@ impl Document {
         }
     }
 
-    fn at_key(&self, entry: &Entry, error: InputError) -> InputError {
+    fn at_key(&self, entry: &Setting, error: InputError) -> InputError {
         self.at_origin(&entry.key, &entry.origin, error)
     }
 

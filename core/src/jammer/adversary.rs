@@ -3,7 +3,8 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Briefing, Jammer, Knowledge, PastSlot, Quiet, steady_cost};
 use crate::panics::{self, Panic};
-use crate::slot::{Act, Action, Channel, ChannelSet, Frame, NodeId, Slot};
+use crate::slot::{Channel, ChannelSet, NodeAction, Slot};
+use crate::world::NodeSet;
 
 /// A jammer held to its budget and to the past. Every backend drives jammers through this type.
 #[doc(hidden)]
@@ -11,6 +12,7 @@ pub struct Adversary {
     jammer: Box<dyn Jammer>,
     knowledge: Knowledge,
     is_reactive: bool,
+    reach: NodeSet,
     channels: u32,
     budget: u64,
     lag: u64,
@@ -32,6 +34,7 @@ impl Adversary {
             knowledge: jammer.knowledge(),
             jammer,
             is_reactive: briefing.is_reactive,
+            reach: briefing.reach.clone(),
             channels: briefing.channels,
             busy: Vec::new(),
             budget: briefing.budget,
@@ -76,7 +79,7 @@ impl Adversary {
 
     /// The same, for a slot with these `actions`. Only a reactive jammer is shown their channels, and only the sends'.
     #[inline]
-    pub fn decide_on(&mut self, slot: Slot, actions: &[Action]) -> &ChannelSet {
+    pub fn decide_on(&mut self, slot: Slot, actions: &[NodeAction]) -> &ChannelSet {
         let left = self.budget - self.spent_before(slot);
         self.chosen.clear();
         if left > 0 {
@@ -107,8 +110,8 @@ impl Adversary {
         self.chosen.clear();
     }
 
-    fn react(&mut self, slot: Slot, actions: &[Action]) {
-        let sends = actions.iter().filter(|action| matches!(action.act, Act::Sent(_)));
+    fn react(&mut self, slot: Slot, actions: &[NodeAction]) {
+        let sends = actions.iter().filter(|action| action.is_send() && self.reach.contains(action.node));
         self.busy.clear();
         self.busy.extend(sends.map(|send| send.channel));
         self.busy.sort_unstable();
@@ -133,6 +136,13 @@ impl Adversary {
         self.spent
     }
 
+    /// Moves on to `slot`. From there it jams nothing up to the slot that this returns, unless it is told more.
+    pub fn rests_until(&mut self, slot: Slot) -> Slot {
+        self.spent_before(slot);
+        let news = self.withheld.front().map_or(Slot::MAX, |past| past.slot.saturating_add(1 + self.lag));
+        self.call(|it| it.jammer.rests_until(slot)).min(news).max(slot)
+    }
+
     #[inline]
     fn pay_until(&mut self, slot: Slot) {
         if slot > self.now && !self.is_spent() {
@@ -152,18 +162,13 @@ impl Adversary {
         });
     }
 
-    /// Hands in the nodes' actions in `slot`.
-    pub fn witnessed(&mut self, slot: Slot, actions: &[Action]) {
-        self.witnessed_with_frames(slot, actions, &[]);
-    }
-
-    /// Hands in the nodes' actions in `slot`, and the frames that they sent and received.
-    pub fn witnessed_with_frames(&mut self, slot: Slot, actions: &[Action], frames: &[(NodeId, Frame)]) {
-        self.withhold(slot, Knowledge::History, |past| {
-            past.actions.extend_from_slice(actions);
-            if !(frames.is_empty() && past.frames.is_empty()) {
-                frames.clone_into(&mut past.frames);
-            }
+    /// Hands in the nodes' `actions` in one slot. It may take them, and leave an empty list in their place.
+    #[inline]
+    pub fn witness(&mut self, actions: &mut Vec<NodeAction>) {
+        let Some(first) = actions.first() else { return };
+        self.withhold(first.slot, Knowledge::History, |past| {
+            actions.iter_mut().for_each(|action| action.measurement = None);
+            std::mem::swap(&mut past.actions, actions);
         });
     }
 
@@ -171,15 +176,7 @@ impl Adversary {
         if self.knowledge() != kind {
             return;
         }
-        let mut past = self.spare.pop().unwrap_or_else(|| PastSlot {
-            slot,
-            busy: Vec::new(),
-            actions: Vec::new(),
-            frames: Vec::new(),
-        });
-        past.slot = slot;
-        past.busy.clear();
-        past.actions.clear();
+        let mut past = PastSlot::new(slot, self.spare.pop());
         fill(&mut past);
         if past.busy.is_empty() && past.actions.is_empty() {
             self.spare.push(past);

@@ -6,10 +6,12 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use crate::input::Choice;
 use crate::protocol::ProtocolFactory;
 use crate::random::Key;
-use crate::slot::{Action, Channel, ChannelSet, Frame, NodeId, Slot};
+use crate::slot::{Channel, ChannelSet, NodeAction, NodeId, Slot};
 use crate::topology::Graph;
+use crate::world::{Life, NodeSet};
 
 /// A jamming strategy. Calls come in the order of their slots, and may skip slots.
 pub trait Jammer: Send {
@@ -30,6 +32,13 @@ pub trait Jammer: Send {
             self.choose(slot, scratch);
             total + u64::from(scratch.len())
         })
+    }
+
+    /// It jams nothing from `slot` up to the slot that this returns, unless there is news. A daemon then skips those
+    /// slots, if no node acts in them.
+    #[doc(hidden)]
+    fn rests_until(&mut self, slot: Slot) -> Slot {
+        slot
     }
 
     /// What it needs to be told.
@@ -57,50 +66,64 @@ pub(super) fn has_own_cost<J: Jammer>(jammer: &mut J, scratch: &mut ChannelSet) 
     DEFAULT_COST_OF.get() != type_name::<J>()
 }
 
-/// What a jammer learns of the past.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a jammer learns of the past, from the least to the most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Knowledge {
     /// Nothing: it is oblivious.
     Nothing,
     /// [`PastSlot::busy`]: what its own receiver senses. This needs a full-duplex radio.
     Sensing,
-    /// [`PastSlot::actions`]: all that the nodes did and heard.
+    /// [`PastSlot::node_actions`]: all that the nodes did and heard.
     History,
+}
+
+impl Choice for Knowledge {
+    const CHOICES: &'static [(&'static str, Self)] =
+        &[("nothing", Self::Nothing), ("sensing", Self::Sensing), ("history", Self::History)];
 }
 
 /// What a jammer learns of one slot that is over. Nothing outside this crate can make one:
 ///
 /// ```compile_fail
-/// let _ = hopyard_core::jammer::PastSlot { slot: 0, busy: Vec::new(), actions: Vec::new(), frames: Vec::new() };
+/// let _ = hopyard_core::jammer::PastSlot { slot: 0, busy: Vec::new(), actions: Vec::new() };
 /// ```
 #[derive(Debug)]
 pub struct PastSlot {
     pub(super) slot: Slot,
     pub(super) busy: Vec<Channel>,
-    pub(super) actions: Vec<Action>,
-    pub(super) frames: Vec<(NodeId, Frame)>,
+    pub(super) actions: Vec<NodeAction>,
+    #[cfg(not(without_compat))]
+    pub(crate) columns: OnceLock<crate::compat::action::Columns>,
 }
 
 impl PastSlot {
+    /// An empty one for `slot`, with the buffers of a `spare` one.
+    pub(super) fn new(slot: Slot, spare: Option<Self>) -> Self {
+        let (mut busy, mut actions) = spare.map(|past| (past.busy, past.actions)).unwrap_or_default();
+        busy.clear();
+        actions.clear();
+        Self {
+            slot,
+            busy,
+            actions,
+            #[cfg(not(without_compat))]
+            columns: OnceLock::new(),
+        }
+    }
+
     /// Which slot this was.
     pub fn slot(&self) -> Slot {
         self.slot
     }
 
-    /// With [`Knowledge::Sensing`], the channels that carried a sender and were not jammed, lowest first.
+    /// With [`Knowledge::Sensing`], the channels that carried a sender in its reach and were not jammed, lowest first.
     pub fn busy(&self) -> &[Channel] {
         &self.busy
     }
 
     /// With [`Knowledge::History`], every node's action: the sends, then the rest, each by node.
-    pub fn actions(&self) -> &[Action] {
+    pub fn node_actions(&self) -> &[NodeAction] {
         &self.actions
-    }
-
-    /// With [`Knowledge::History`], each node that sent or received a frame, with that frame, in the order of the
-    /// actions. Stretch protocols have none.
-    pub fn frames(&self) -> &[(NodeId, Frame)] {
-        &self.frames
     }
 }
 
@@ -122,11 +145,19 @@ pub struct Briefing {
     pub protocol: ProtocolFactory,
     /// Who hears whom among the nodes.
     pub graph: Graph,
+    pub(crate) reach: NodeSet,
+    /// For the built-in jammers that run copies of the nodes. It is empty if there are no faults.
+    pub(crate) lives: Arc<[Life]>,
     pub(crate) is_reactive: bool,
     pub(crate) fault: Arc<OnceLock<String>>,
 }
 
 impl Briefing {
+    /// Whether `node` hears the jammer, and the jammer senses its sends.
+    pub fn reaches(&self, node: NodeId) -> bool {
+        self.reach.contains(node)
+    }
+
     /// Ends the trial `aborted`, for this `reason`. A jammer can keep a clone of its briefing to do so later.
     pub fn abort(&self, reason: impl Display) {
         self.fault.get_or_init(|| format!("the jammer failed: {reason}"));

@@ -3,11 +3,13 @@
 use std::collections::VecDeque;
 use std::hint::black_box;
 
+use super::informed::Informed;
 use super::logic::{Decision, NodeLogic, Planned, Planner, Reception};
-use super::node::NodeState;
+use super::progress::{Ended, NodeProgress};
 use crate::panics;
 use crate::random::Key;
-use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, SOURCE, Slot};
+use crate::slot::{Act, Channel, Content, Frame, Heard, NodeAction, NodeId, Slot};
+use crate::world::Life;
 
 /// Calls in a row that may plan nothing at all. A few are normal, as when a random sleep comes out as 0.
 const MOST_EMPTY_PLANS: u32 = 10_000;
@@ -37,7 +39,11 @@ struct Open {
 pub struct NodeRunner {
     logic: Box<dyn NodeLogic>,
     planner: Planner,
-    max_slots: Slot,
+    /// It takes no step from this slot on, for this reason unless it has halted by then.
+    limit: Slot,
+    at_limit: Ended,
+    /// The steps that its battery has left.
+    battery: u64,
     /// The next call is given what can be used in this slot.
     decides_at: Slot,
     halted: bool,
@@ -46,37 +52,52 @@ pub struct NodeRunner {
     heard: Vec<Reception>,
     sent: u64,
     listened: u64,
-    informed_slot: Option<Slot>,
-    /// The first slot in which it can use the message.
-    relays_from: Slot,
+    informed: Informed,
 }
 
-/// What every node of a trial is run with.
+/// What a node is run with.
 #[derive(Clone, Copy)]
 pub(crate) struct Bounds {
     pub channels: u32,
     pub feedback_lag: u64,
     pub data_bytes: usize,
     pub max_slots: Slot,
+    pub life: Life,
+    /// How many turns of a stretch it plans at once, which changes no trace.
+    pub turns_at_a_time: usize,
 }
 
 impl NodeRunner {
     pub(crate) fn new(id: NodeId, logic: Box<dyn NodeLogic>, key: Key, bounds: Bounds) -> Self {
-        let informed_slot = (id == SOURCE).then_some(0);
+        let Life { start, crash, battery } = bounds.life;
+        let crash = crash.filter(|&crash| crash <= bounds.max_slots);
         Self {
             logic,
-            planner: Planner::new(id, bounds.channels, bounds.feedback_lag, bounds.data_bytes, key.rng()),
-            max_slots: bounds.max_slots,
-            decides_at: 0,
+            planner: Planner::new(
+                id,
+                bounds.channels,
+                bounds.feedback_lag,
+                bounds.data_bytes,
+                key.rng(),
+                start,
+            ),
+            limit: crash.unwrap_or(bounds.max_slots),
+            at_limit: crash.map_or(Ended::Running, |_| Ended::Crashed),
+            battery: battery.unwrap_or(u64::MAX),
+            decides_at: start,
             halted: false,
             // Most nodes never need more, and room for four each would double a large network's memory.
             open: VecDeque::with_capacity(1),
             heard: Vec::with_capacity(1),
             sent: 0,
             listened: 0,
-            informed_slot,
-            relays_from: informed_slot.unwrap_or(Slot::MAX),
+            informed: Informed::at_start(id),
         }
+    }
+
+    /// The node's number.
+    pub fn id(&self) -> NodeId {
+        self.planner.id()
     }
 
     /// Asks the logic for its next plan, if the last is used up and every listen that it is to be given is reported.
@@ -95,12 +116,7 @@ impl NodeRunner {
     pub(crate) fn fetch<'a>(runners: impl Iterator<Item = &'a Self> + Clone) {
         let inline = |it: &Self| {
             let lengths = it.open.len() ^ it.heard.len() ^ it.planner.planned.len();
-            it.sent
-                ^ it.decides_at
-                ^ it.relays_from
-                ^ it.planner.slot
-                ^ it.informed_slot.unwrap_or(0)
-                ^ lengths as u64
+            it.sent ^ it.decides_at ^ it.informed.relays_from ^ it.planner.slot ^ lengths as u64
         };
         let planned = |it: &Self| {
             it.planner.planned.front().map_or(0, |next| next.slot ^ u64::from(next.frame.is_some()))
@@ -112,8 +128,9 @@ impl NodeRunner {
     fn call_logic(&mut self) -> Result<(), String> {
         let Self { logic, planner, heard, decides_at, .. } = self;
         let (start, lag) = (planner.slot, planner.feedback_lag());
-        let usable = heard.iter().take_while(|listen| listen.slot + lag < *decides_at).count();
-        planner.informed = self.relays_from <= *decides_at;
+        let usable =
+            heard.iter().take_while(|listen| planner.start + listen.slot + lag < *decides_at).count();
+        planner.informed = self.informed.relays_from <= *decides_at;
         let planning = panics::catch(|| {
             let mut given = &heard[..usable];
             for _ in 0..MOST_EMPTY_PLANS {
@@ -147,7 +164,7 @@ impl NodeRunner {
     }
 
     fn has_no_more_plans(&self) -> bool {
-        self.halted || self.planner.slot > self.max_slots
+        self.halted || self.planner.slot > self.limit
     }
 
     /// Whether an unreported listen, of those that are `wanted`, can be used in `slot`.
@@ -159,31 +176,41 @@ impl NodeRunner {
     /// The node takes no further step before this slot. Once it is finished, the slot at which it stopped.
     #[inline]
     pub fn horizon(&self) -> Slot {
-        self.planner.planned.front().map_or(self.planner.slot, |next| next.slot).min(self.max_slots)
+        self.planner.planned.front().map_or(self.planner.slot, |next| next.slot).min(self.limit)
     }
 
-    /// Whether it has no step left to take, having halted or reached the slot limit.
+    /// Whether it has no step left to take, having ended or reached the slot limit.
     #[inline]
     pub fn is_finished(&self) -> bool {
-        self.planner.planned.front().map_or(self.has_no_more_plans(), |next| next.slot >= self.max_slots)
+        self.planner.planned.front().map_or(self.has_no_more_plans(), |next| next.slot >= self.limit)
     }
 
     /// The next step of the plan, unless it is a send whose content depends on a listen that is not yet reported.
     #[inline]
     pub fn take(&mut self) -> Option<Step> {
-        let next = self.planner.planned.front().filter(|next| next.slot < self.max_slots)?;
-        if next.frame.is_some() && self.informed_slot.is_none() && self.awaits(next.slot, |open| open.informs)
+        let next = self.planner.planned.front().filter(|next| next.slot < self.limit)?;
+        if next.frame.is_some()
+            && self.informed.slot().is_none()
+            && self.awaits(next.slot, |open| open.informs)
         {
             return None;
         }
         let Planned { slot, channel, frame, informs } = self.planner.planned.pop_front()?;
+        self.battery -= 1;
+        if self.battery == 0 {
+            (self.limit, self.at_limit) = (slot + 1, Ended::Battery);
+        }
         self.open.push_back(Open { slot, channel, listens: frame.is_none(), informs });
-        Some(Step { slot, channel, send: frame.map(|frame| (Content::at(slot, self.relays_from), frame)) })
+        Some(Step {
+            slot,
+            channel,
+            send: frame.map(|frame| (Content::at(slot, self.informed.relays_from), frame)),
+        })
     }
 
-    /// Says how the oldest unreported step went, with the `frame` that it received.
+    /// Says how the oldest unreported step went.
     #[inline]
-    pub fn report(&mut self, act: Act, frame: Option<Frame>) {
+    pub fn report(&mut self, &NodeAction { act, ref frame, .. }: &NodeAction) {
         let Some(Open { slot, channel, listens, informs }) = self.open.pop_front() else { return };
         let heard = match act {
             Act::Sent(_) => return self.sent += 1,
@@ -192,21 +219,27 @@ impl NodeRunner {
             Act::Missed => return,
         };
         self.listened += u64::from(act != Act::Missed);
-        if heard == Heard::Message && informs && self.informed_slot.is_none() {
-            self.informed_slot = Some(slot);
-            self.relays_from = slot + 1 + self.planner.feedback_lag();
+        if heard == Heard::Message && informs {
+            self.informed.receive(slot, self.planner.feedback_lag());
         }
-        self.heard.push(Reception { slot, channel, heard, frame, missed: act == Act::Missed });
+        let slot = slot - self.planner.start;
+        self.heard.push(Reception { slot, channel, heard, frame: frame.clone(), missed: act == Act::Missed });
     }
 
-    /// What the node has done and learned, with its halt if that is planned for `now` or before.
-    pub fn state(&self, now: Slot) -> NodeState {
-        let stop = self.planner.slot;
-        NodeState {
+    /// What the node has done and learned, with its end if that comes at `now` or before.
+    pub fn progress(&self, now: Slot) -> NodeProgress {
+        // A crash comes at the start of its slot, before the node could halt in it.
+        let has_halted = self.halted
+            && self.planner.slot.saturating_add((self.at_limit == Ended::Crashed).into()) <= self.limit;
+        let (ended, stop) =
+            if has_halted { (Ended::Halted, self.planner.slot) } else { (self.at_limit, self.limit) };
+        let has_ended = ended != Ended::Running && stop <= now && self.is_finished();
+        NodeProgress {
             sent: self.sent,
             listened: self.listened,
-            informed_slot: self.informed_slot,
-            halted_slot: (self.halted && stop <= now.min(self.max_slots)).then_some(stop),
+            informed_slot: self.informed.slot(),
+            ended: if has_ended { ended } else { Ended::Running },
+            ended_slot: has_ended.then_some(stop),
             estimate_n: panics::catch(|| self.logic.estimate_n()).ok().flatten(),
         }
     }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
 use super::{Realism, Shard, Summary, TrialResult};
-use crate::experiment::{Experiment, Point};
+use crate::experiment::{Backend, Experiment, Point};
 use crate::input::InputError;
 
 /// The version of the result document's layout. Fields may be added without raising it.
@@ -23,7 +23,7 @@ pub struct ResultDocument {
     /// [`ResultDocument::daemons_realism`] reads those too.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub realism: Option<Realism>,
-    /// The experiment with every default filled in, as [`Experiment::from_json`] reads it.
+    /// The experiment with every default filled in, as [`Experiment::from_record`] reads it.
     pub experiment: Json,
     /// The keys of `experiment` that the user set, and whose default would follow from other keys.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -91,5 +91,16 @@ impl ResultDocument {
             )));
         }
         Ok(experiment)
+    }
+}
+
+impl Realism {
+    /// `Simulated`, if no point of `experiment` runs on daemons. Otherwise only its trials can tell.
+    pub fn without_daemons(experiment: &Experiment) -> Option<Self> {
+        experiment
+            .points()
+            .iter()
+            .all(|point| point.settings.backend != Backend::Daemons)
+            .then_some(Self::Simulated)
     }
 }

@@ -1,13 +1,23 @@
 //! Tests of the core's public face. One program, since each takes long to link.
 
+mod attack;
 mod baselines;
 mod catalogue;
+mod confirm;
+mod data_files;
+mod faults;
 mod forecasts;
 mod graphs;
 mod jammers;
 mod logic;
+mod observers;
+mod plain_world;
+mod programs;
 mod sweeps;
+mod trickle;
 mod warnings;
+mod weaknesses;
+mod worlds;
 
 use hopyard_core::experiment::{Experiment, Settings};
 use hopyard_core::model;

@@ -5,12 +5,14 @@ use std::num::NonZero;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 
+use hopyard::catalogue::Catalogue;
 use hopyard::results::Outcome;
 use pyo3::intern;
 use pyo3::prelude::*;
 
 use super::link::{Link, Reads, Request};
 use super::trial::{self, Event};
+use crate::errors::Fault;
 use crate::role::jammer::JammerRole;
 use crate::role::node::NodeRole;
 use crate::role::{Call, Kind, Role, watchdog};
@@ -23,13 +25,17 @@ pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
     // It cannot know which cores the other workers are using.
     hopyard::loopback::limit_cores(NonZero::<usize>::MIN);
     let (mut nodes, mut jammers) = (Vec::<NodeRole>::new(), Vec::<JammerRole>::new());
+    let (mut catalogue, mut last) = (Catalogue::new(), trial::LastSettings::default());
     while let Ok(request) = link.receive() {
         match request {
             Request::Load(lengths) => {
                 let files = lengths.into_iter().map(|(path, length)| Ok((path, link.receive_bytes(length)?)));
                 let loaded = worker.call_method1("load", (files.collect::<io::Result<Vec<_>>>()?,));
-                let loaded = loaded.and_then(|it| it.extract::<(String, Reads)>());
-                link.send(&loaded.map_err(|error| error.value(py).to_string()))
+                let loaded = loaded.and_then(|it| it.extract::<(String, Reads)>()).and_then(|loaded| {
+                    (catalogue, last) = (crate::catalogue::here(&loaded.0)?, trial::LastSettings::default());
+                    Ok(loaded)
+                });
+                link.send(&loaded.map_err(|error| Fault::Code(error.value(py).to_string())))
             }
             Request::Start(call) if call.kind == Kind::Protocol => {
                 start(worker, &call, &mut nodes, &mut link)?
@@ -47,7 +53,7 @@ pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
             }
             Request::Exit => break,
             Request::Trial { settings, seed, slots } => {
-                let result = trial::run_here(&settings, seed, slots, &mut link);
+                let result = trial::run_here(last.read(settings, &catalogue), seed, slots, &mut link);
                 let has_ended = result.as_ref().is_ok_and(|trial| trial.outcome != Outcome::Aborted);
                 let (reads, as_loaded) = (take_reads(worker, has_ended)?, reset(worker));
                 link.send(&Event::Ended { result, reads, as_loaded })
@@ -80,6 +86,6 @@ fn start<R: Role>(
 }
 
 fn step<R: Role>(worker: &Bound<'_, PyAny>, role: &mut R, link: &mut Link) -> PyResult<()> {
-    let plan = role.step(worker.py(), link.receive()?);
-    take_reads(worker, plan.is_ok()).map(|reads| link.send(&(plan, reads)))
+    let output = role.step(worker.py(), link.receive()?);
+    take_reads(worker, output.is_ok()).map(|reads| link.send(&(output, reads)))
 }

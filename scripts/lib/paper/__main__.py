@@ -1,9 +1,10 @@
 import argparse
 import re
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
-from . import beyond, bounds, safety, search
+from . import beyond, bounds, confirm, safety, scorecard, search, worlds
 from .runs import ADP, ADV, Runs
 from .text import claims
 
@@ -23,7 +24,15 @@ def tables(runs: Runs) -> dict[str, str]:
     }
 
 
-def update(page: Path, directory: Path, parts: dict[str, str]) -> None:
+SECTIONS: dict[str, Callable[[Runs], dict[str, str]]] = {
+    "paper": tables,
+    "worlds": lambda runs: {"worlds": worlds.first_breaks(runs)},
+    "confirm": confirm.tables,
+    "scorecard": lambda runs: {"scorecard": scorecard.built_in(runs)},
+}
+
+
+def update(page: Path, runs: Runs, parts: dict[str, str]) -> None:
     """Puts each part between its marks on the page, and copies in the plots that it names results/RUN.PLOT.svg."""
     text = page.read_text("utf-8")
     for name, part in parts.items():
@@ -32,8 +41,10 @@ def update(page: Path, directory: Path, parts: dict[str, str]) -> None:
     page.write_text(text, "utf-8")
     (page.parent / "results").mkdir(exist_ok=True)
     for run, plot in re.findall(r"\(results/([\w.-]+)\.([\w-]+\.svg)\)", text):
+        if run.replace(".", "/") not in runs.done:
+            continue
         shutil.copyfile(
-            directory.joinpath(*run.split("."), "plots", plot), page.parent / f"results/{run}.{plot}"
+            runs.directory.joinpath(*run.split("."), "plots", plot), page.parent / f"results/{run}.{plot}"
         )
 
 
@@ -43,11 +54,14 @@ def main() -> None:
     parser.add_argument("lemmas", type=Path, help="the core's example of that name")
     parser.add_argument("directory", type=Path, help="where to run the experiments into")
     parser.add_argument("--page", type=Path, help="a Markdown page to put the tables and plots into")
+    parser.add_argument("--only", choices=SECTIONS, help="makes only this section's tables")
     arguments = parser.parse_args()
-    parts = tables(Runs(arguments.hopyard, arguments.lemmas, arguments.directory))
+    runs = Runs(arguments.hopyard, arguments.lemmas, arguments.directory)
+    sections = [SECTIONS[arguments.only]] if arguments.only else SECTIONS.values()
+    parts = {name: part for section in sections for name, part in section(runs).items()}
     print("\n".join(f"## {name}\n\n{part}" for name, part in parts.items()))
     if arguments.page:
-        update(arguments.page, arguments.directory, parts)
+        update(arguments.page, runs, parts)
 
 
 main()

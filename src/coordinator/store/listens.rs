@@ -2,9 +2,10 @@
 
 use prost::Message;
 
-use crate::coordinator::{Coordinator, Error, ExperimentId};
+use super::Store;
+use crate::coordinator::{Error, ExperimentId};
 use crate::recording::ListenRecording;
-use crate::rpc::pb;
+use crate::rpc::v1;
 
 /// Their name among a trial's attachments. Each part is a `ListenRecording` message, and an empty one ends them.
 pub(crate) const ATTACHMENT: &str = "listens";
@@ -12,28 +13,28 @@ pub(crate) const ATTACHMENT: &str = "listens";
 /// The parts to store. The last one also removes whatever an interrupted run of the trial left.
 pub(crate) fn encode(recordings: Vec<ListenRecording>) -> impl Iterator<Item = Vec<u8>> {
     let parts = recordings.into_iter().map(|ListenRecording { slot, node, meta, data }| {
-        pb::ListenRecording { slot, node, sigmf_meta: meta, sigmf_data: data }.encode_to_vec()
+        v1::ListenRecording { slot, node, sigmf_meta: meta, sigmf_data: data }.encode_to_vec()
     });
     parts.chain([Vec::new()])
 }
 
-impl Coordinator {
+impl Store {
     /// Hands `take` each listen that is stored with a finished trial, until it fails.
     pub(crate) fn listens(
         &self,
         id: ExperimentId,
         number: u64,
-        take: impl Fn(pb::ListenRecording) -> Result<(), Error>,
+        take: impl Fn(v1::ListenRecording) -> Result<(), Error>,
     ) -> Result<(), Error> {
         self.trial(id, number)?;
         for part in 0.. {
-            let bytes = self.0.store.attachment(id, number, ATTACHMENT, part)?.unwrap_or_default();
+            let bytes = self.attachment(id, number, ATTACHMENT, part)?.unwrap_or_default();
             if bytes.is_empty() {
                 break;
             }
             let damaged = |_| Error::Lost("a stored listen is damaged".into());
-            take(pb::ListenRecording::decode(&bytes[..]).map_err(damaged)?)?;
+            take(v1::ListenRecording::decode(&bytes[..]).map_err(damaged)?)?;
         }
-        self.require_stored(id)
+        self.status(id).map(drop)
     }
 }

@@ -7,17 +7,14 @@ use tokio_util::sync::CancellationToken;
 use super::retrace::Retrace;
 use super::{ALL, COLUMNS, Extent, Picture, PictureBuilder, Spectrometer, sampling_step};
 use crate::coordinator::Error;
-use crate::coordinator::trace::Traced;
+use crate::coordinator::store::trace::Take;
 use crate::experiment::{Backend, Trial};
 use crate::jammer::Knowledge;
 use crate::loopback::SampledMedium;
 use crate::model::{Medium, Stop};
-use crate::observer::{MonitorPlan, Observer, Progress, SlotRecord};
+use crate::observer::{MonitorPlan, Observer, PlayedSlot, TrialProgress};
 use crate::results::TrialResult;
-use crate::slot::{Act, Slot};
-
-/// Takes a chunk of a trace. An error ends the reading.
-type TakeChunk<'a> = &'a mut (dyn FnMut(&[Traced]) -> Result<(), Error> + Send);
+use crate::slot::Slot;
 
 /// Where a trial's slots come from.
 pub(crate) enum Source<'a> {
@@ -28,7 +25,7 @@ pub(crate) enum Source<'a> {
     /// The function that plays it again with no modem, and compares the end with its hash.
     Rebuilt(&'a dyn Fn(&mut dyn Observer) -> Result<(), Error>),
     /// The function that reads its trace.
-    Trace(&'a dyn Fn(TakeChunk<'_>) -> Result<(), Error>),
+    Trace(&'a dyn Fn(Take<'_>) -> Result<(), Error>),
 }
 
 /// Paints some slots of a trial.
@@ -102,7 +99,7 @@ impl Replay {
         Ok(crate::backend::simulate(&trial, self)?)
     }
 
-    fn retrace(&mut self, read: &dyn Fn(TakeChunk<'_>) -> Result<(), Error>) -> Result<(), Error> {
+    fn retrace(&mut self, read: &dyn Fn(Take<'_>) -> Result<(), Error>) -> Result<(), Error> {
         let mut retrace = Retrace::new(&self.trial, self);
         let read = read(&mut |chunk| {
             retrace.play(chunk, self);
@@ -141,22 +138,20 @@ impl Observer for Replay {
         self.plan.clone()
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.builder.slot(record);
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        self.builder.slot(played);
         if let Some((air, spectrometer)) = &mut self.air
-            && self.plan.next_from(record.slot) == Some(record.slot)
+            && self.plan.next_from(played.slot) == Some(played.slot)
             && !self.unwanted.is_cancelled()
         {
-            let sends = record.actions.partition_point(|action| matches!(action.act, Act::Sent(_)));
-            let frames = &record.frames[..sends.min(record.frames.len())];
-            air.begin(record.slot, &record.actions[..sends], frames, record.jammed);
+            air.begin(played.slot, played.sends(), played.jammed);
             if let Some(samples) = air.monitor(&mut Unwanted(&self.unwanted)) {
                 self.builder.sampled(spectrometer.line(&samples));
             }
         }
     }
 
-    fn progress(&mut self, progress: &Progress<'_>) -> ControlFlow<String> {
+    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
         if self.is_done(progress.slot) {
             ControlFlow::Break(String::new())
         } else {

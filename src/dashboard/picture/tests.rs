@@ -7,9 +7,9 @@ use tokio_util::sync::CancellationToken;
 use super::grid::{MARKS, Mark};
 use super::wire::SPECTRUM_BINS;
 use super::*;
-use crate::coordinator::trace::Traced;
+use crate::coordinator::store::trace::TracedAction;
 use crate::experiment::{Experiment, Trial};
-use crate::observer::{MonitorPlan, MonitorSlot, Observer, SlotRecord};
+use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot};
 use crate::results::TrialResult;
 use crate::slot::{Act, Content, Heard};
 use crate::{loopback, model};
@@ -56,7 +56,7 @@ impl Read {
 struct Truth {
     slots: Range<Slot>,
     cells: Vec<[u8; MARKS]>,
-    trace: Vec<Traced>,
+    trace: Vec<TracedAction>,
     spectra: Vec<u8>,
 }
 
@@ -69,13 +69,13 @@ impl Observer for Truth {
         MonitorPlan { slots: self.slots.clone(), step: 1 }
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.trace.extend(Traced::all_in(record));
-        for channel in (0..record.jammed.band_size()).filter(|_| self.slots.contains(&record.slot)) {
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        self.trace.extend(TracedAction::all_in(played));
+        for channel in (0..played.jammed.band_size()).filter(|_| self.slots.contains(&played.slot)) {
             let acts =
-                record.actions.iter().filter(|action| action.channel == channel).map(|action| action.act);
+                played.actions.iter().filter(|action| action.channel == channel).map(|action| action.act);
             let (sent, heard): (Vec<Act>, Vec<Act>) = acts.partition(|act| matches!(act, Act::Sent(_)));
-            let jammed = record.jammed.contains(channel);
+            let jammed = played.jammed.contains(channel);
             let alone = |content| !jammed && sent == [Act::Sent(content)];
             let on_clique = match sent[..] {
                 [] if !jammed => Heard::Silence,
@@ -90,6 +90,7 @@ impl Observer for Truth {
                 !heard.is_empty(),
                 jammed,
                 heard.iter().any(|&act| act != Act::Heard(on_clique)),
+                false,
             ];
             self.cells.push(marks.map(|has| if has { 255 } else { 0 }));
         }
@@ -112,8 +113,8 @@ impl Observer for Painting {
         true
     }
 
-    fn slot(&mut self, record: &SlotRecord<'_>) {
-        self.0.slot(record);
+    fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        self.0.slot(played);
     }
 }
 
@@ -202,9 +203,16 @@ fn a_trial_that_is_not_repeated_or_not_wanted_is_not_drawn() {
 
 #[test]
 fn the_marked_listens_are_those_that_the_audit_disagrees_with() {
-    for words in
-        ["air.ebn0_db=6", "air.ebn0_db=6 network.topology=line", "network.topology=line backend=model"]
-    {
+    const WORLD: &str = "network.delivery=0.7 jammer.reach=[1,2] interference.busy=0.2 interference.nodes=[0,1] \
+                         faults.crashes=[[3,100]]";
+    let weak_world = format!("air.ebn0_db=6 {WORLD}");
+    for words in [
+        "air.ebn0_db=6",
+        "air.ebn0_db=6 network.topology=line",
+        "network.topology=line backend=model",
+        WORLD,
+        &weak_world,
+    ] {
         let trial = trial(&format!(
             "backend=loopback network.channels=2 jammer.strategy=random jammer.channels=1 max_slots=300 {words}"
         ));
@@ -230,5 +238,28 @@ fn the_marked_listens_are_those_that_the_audit_disagrees_with() {
             let is_listed = listens.iter().any(|(column, listen)| column * 2 + listen.0 as usize == cell);
             assert_eq!(marks[Mark::Misheard as usize] > 0, is_listed, "{words}");
         }
+    }
+}
+
+#[test]
+fn interference_has_its_own_mark_and_a_replayed_jammer_senses_only_its_reach() {
+    let trial = trial(
+        "jammer.strategy=follow jammer.reach=[1] interference.busy=0.3 interference.channels=[2,3] max_slots=500",
+    );
+    let mut truth = Truth { slots: 0..500, ..Truth::default() };
+    let result = model::run(&trial, &mut truth);
+    let world = trial.world();
+    let from_trace = replay(&trial, &result, ALL, Source::Trace(&|take| take(&truth.trace)));
+    for picture in [from_trace, live(&trial, Extent::Whole).0] {
+        assert_eq!(picture.cells.len(), truth.cells.len());
+        for (cell, (drawn, real)) in (0..).zip(picture.cells.iter().zip(&truth.cells)) {
+            assert_eq!(drawn[Mark::Jammed as usize], real[Mark::Jammed as usize], "cell {cell}");
+            assert_eq!(
+                drawn[Mark::Interfered as usize] > 0,
+                world.is_interfered(cell / 6, cell as u32 % 6, 0)
+            );
+        }
+        assert!(picture.total(Mark::Interfered) > 200.0 && picture.total(Mark::Misheard) == 0.0);
+        assert_eq!(picture.total(Mark::Jammed), result.jammer_energy as f64);
     }
 }

@@ -7,16 +7,20 @@ use hopyard_dsp::{Gaussian, Iq, NoiseFloor};
 use proptest::prelude::*;
 
 use super::clock::Tracker;
-use super::job::{Job, Task};
-use super::phy::Phy;
+use super::engine::{Phy, SlotJob, Task};
 use super::schedule::{ACQUISITION_FRAMES, LEADING_ZEROS, TRAILING_ZEROS};
 use super::time::{MICROSECOND, MILLISECOND, Nanos, SECOND, nanos, samples_in, seconds};
 use super::*;
+use crate::catalogue::Catalogue;
 use crate::experiment::{Experiment, Role, Settings};
+use crate::input::Document;
 
 pub(super) fn settings(overrides: &[String]) -> Settings {
     let file = "network = { nodes = 2, channels = 2 }\njammer.strategy = 'blanket'";
-    Experiment::parse("test", file, overrides).unwrap().points()[0].settings.clone()
+    Experiment::read(Document::parse("test", file).unwrap(), overrides, &Catalogue::new()).unwrap().points()
+        [0]
+    .settings
+    .clone()
 }
 
 pub(super) fn radio(name: &str, clock: Option<ClockSource>) -> Participant {
@@ -93,7 +97,7 @@ fn sync_over_the_air_holds_a_quarter_symbol_for_an_hour_of_blanket_jamming() {
     let mut leader = phy(Role::Node(0), 0.0);
     let mut marker = vec![Iq::ZERO; leader.marker_samples()];
     let mut jamming = vec![Iq::ZERO; samples_in(cover.end - cover.start, rate) as usize];
-    let mut blanket = Job { task: Task::Jam { sense: false }, ..Job::new(2, 0) };
+    let mut blanket = SlotJob { task: Task::Jam { sense: false }, ..SlotJob::new(2, 0) };
     blanket.channels.fill();
     phy(Role::Jammer, 0.0).signal(&blanket, &mut jamming);
     leader.write_marker(0, &mut marker);

@@ -9,12 +9,10 @@ mod expected;
 mod listens;
 mod member;
 mod merged_log;
-mod plan;
 mod real_radios;
 mod run;
+mod timing;
 
-pub(super) use air::identify;
-pub use events::ConductError;
-pub use member::Participant;
-pub use run::{Conducted, calibrate, conduct};
-pub(super) use run::{calibration_report, conduct_keeping};
+pub(super) use air::{identify, plain_settings};
+pub(crate) use member::RemoteDaemon;
+pub(crate) use run::{ConductedTrial, calibrate, conduct};

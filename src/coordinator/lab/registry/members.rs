@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use super::airs::{Airs, Identity};
-use crate::coordinator::lab::conduct::Participant;
+use crate::coordinator::lab::conduct::RemoteDaemon;
 use crate::coordinator::limits::MAX_DAEMONS;
 use crate::coordinator::{DaemonRecord, DaemonState, Error, Moment};
-use crate::rpc::pb;
+use crate::rpc::v1;
 
 /// A daemon that misses this much of its heartbeats, which come each second, is offline.
 pub(crate) const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(4);
@@ -20,7 +20,7 @@ pub(super) const REMEMBERED_FOR: Duration = Duration::from_secs(24 * 3600);
 
 #[derive(Default)]
 pub(crate) struct Registry {
-    pub(super) members: BTreeMap<String, Member>,
+    pub(super) members: BTreeMap<String, RegisteredDaemon>,
     /// Each medium on which a trial is running, with the daemons in that trial.
     pub(super) in_use: BTreeMap<String, BTreeSet<String>>,
     /// By name and URL, the daemons that may be transmitting, with when that was last seen.
@@ -38,8 +38,8 @@ pub(crate) struct Registration {
     serial: u64,
 }
 
-pub(super) struct Member {
-    pub(super) participant: Participant,
+pub(super) struct RegisteredDaemon {
+    pub(super) participant: RemoteDaemon,
     url: String,
     instance: String,
     serial: u64,
@@ -55,7 +55,7 @@ pub(super) struct Member {
     set_aside_until: Option<Instant>,
 }
 
-impl Member {
+impl RegisteredDaemon {
     pub fn name(&self) -> &str {
         &self.participant.status.name
     }
@@ -86,7 +86,7 @@ impl Registry {
     /// Enters a daemon, anew or again.
     pub fn join(
         &mut self,
-        participant: Participant,
+        participant: RemoteDaemon,
         url: &str,
         instance: &str,
         now: Instant,
@@ -107,7 +107,7 @@ impl Registry {
         }
         let earlier = self.members.remove(&name);
         self.registrations += 1;
-        let member = Member {
+        let member = RegisteredDaemon {
             has_old_trial: !participant.status.trial_id.is_empty(),
             participant,
             url: url.into(),
@@ -130,7 +130,7 @@ impl Registry {
     }
 
     /// Takes a heartbeat, and says whether `registration` still holds.
-    pub fn heartbeat(&mut self, registration: &Registration, status: pb::DaemonStatus, now: Instant) -> bool {
+    pub fn heartbeat(&mut self, registration: &Registration, status: v1::DaemonStatus, now: Instant) -> bool {
         let Some(member) = self.holder(registration).filter(|_| status.name == registration.name) else {
             return false;
         };
@@ -167,7 +167,7 @@ impl Registry {
         })
     }
 
-    pub(super) fn medium_of<'a>(&'a self, member: &'a Member) -> &'a str {
+    pub(super) fn medium_of<'a>(&'a self, member: &'a RegisteredDaemon) -> &'a str {
         self.airs.medium(member.spelled_medium())
     }
 
@@ -175,7 +175,7 @@ impl Registry {
         self.in_use.values().any(|names| names.contains(name))
     }
 
-    fn holder(&mut self, registration: &Registration) -> Option<&mut Member> {
+    fn holder(&mut self, registration: &Registration) -> Option<&mut RegisteredDaemon> {
         self.members.get_mut(&registration.name).filter(|member| member.serial == registration.serial)
     }
 
@@ -189,20 +189,16 @@ impl Registry {
         member.set_aside_until.is_some()
     }
 
-    pub fn is_set_aside(&self, name: &str, now: Instant) -> bool {
-        self.members.get(name).is_some_and(|member| member.is_set_aside(now))
-    }
-
     /// The daemons that could take a trial, now or after the one that they are in.
-    pub fn usable(&self, now: Instant) -> Vec<Participant> {
+    pub fn usable(&self, now: Instant) -> Vec<RemoteDaemon> {
         let usable =
             self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now));
         usable.map(|member| member.participant.clone()).collect()
     }
 
     /// Every daemon by name, with the status that it last sent.
-    pub fn records(&self, now: Instant) -> Vec<(DaemonRecord, pb::DaemonStatus)> {
-        let mut members: Vec<&Member> = self.members.values().collect();
+    pub fn records(&self, now: Instant) -> Vec<(DaemonRecord, v1::DaemonStatus)> {
+        let mut members: Vec<&RegisteredDaemon> = self.members.values().collect();
         members.sort_by_key(|member| natural_order(member.name()));
         members
             .into_iter()
@@ -214,7 +210,7 @@ impl Registry {
             .collect()
     }
 
-    fn record(&self, member: &Member, status: &pb::DaemonStatus, now: Instant) -> DaemonRecord {
+    fn record(&self, member: &RegisteredDaemon, status: &v1::DaemonStatus, now: Instant) -> DaemonRecord {
         let in_trial = self.is_in_trial(member.name());
         let failure = member.last_failure.clone();
         let (state, reason) = if member.is_set_aside(now) {
@@ -237,7 +233,7 @@ impl Registry {
 
 impl DaemonRecord {
     pub(crate) fn new(
-        status: &pb::DaemonStatus,
+        status: &v1::DaemonStatus,
         url: String,
         state: DaemonState,
         reason: Option<String>,
