@@ -66,7 +66,10 @@ def events(
             log, _, event = line.rstrip("\n").partition(SEPARATOR)
             told = json.loads(event) if event.startswith(('{"share":', '{"failure":')) else {}
             failure = told.get("failure", failure)
-            if log:
+            # The parser of the flags ends the command before it has events.
+            if log.startswith("error: invalid value"):
+                failure = log
+            elif log:
                 yield {"log": log}
             if "share" in told:
                 yield told

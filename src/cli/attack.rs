@@ -121,7 +121,8 @@ fn prepare_directory(directory: &Path) -> Result<(), Failure> {
 }
 
 fn harm(goal: Goal, harm: f64) -> String {
-    if goal == Goal::Failure { percent((harm * 1e3).floor() / 1e3) } else { number(harm.max(0.0)) }
+    let share = ((harm * 1e3).round() / 1e3).min(if harm < 1.0 { 0.999 } else { 1.0 });
+    if goal == Goal::Failure { percent(share) } else { number(harm.max(0.0)) }
 }
 
 fn describe(status: &Status, goal: Goal) -> String {

@@ -9,9 +9,9 @@ use serde_json::Value;
 
 use crate::support::{hopyard, json_of, output_in_time, stderr, write};
 
-/// `decay` stays on channel 0, which no built-in jammer knows.
+/// The source sends only on channel 0, for 36 slots. No built-in jammer that knows nothing stays there.
 const DECAY: &str = "backend = 'model'\nnetwork = { nodes = 4, channels = 8 }\nprotocol.name = 'decay'\n\
-    jammer = { strategy = 'random', channels = 3, budget = 30 }";
+    jammer = { strategy = 'random', channels = 3, budget = 40 }";
 
 fn attack(directory: &Path, experiment: &str, flags: &str) -> Command {
     let mut command = hopyard();

@@ -26,6 +26,10 @@ impl Draw {
         items[self.index(N)]
     }
 
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        (1..items.len()).for_each(|index| items.swap(index, self.index(index + 1)));
+    }
+
     /// From 1 to `most`, with each order of magnitude as likely as the next.
     pub fn size(&mut self, most: u64) -> u64 {
         (libm::pow(most as f64 + 1.0, self.0.unit()) as u64).clamp(1, most.max(1))

@@ -4,7 +4,7 @@
 //! each delay and channel from the anchor, and jams where they are densest. Of many anchors it keeps the one that covers
 //! the most targets within the budget. Only trials can tell whether those targets matter.
 
-use super::compact::compact;
+use super::compact::{compact, shifted};
 use super::draw::Draw;
 use super::options::Goal;
 use super::trace::mark::*;
@@ -363,7 +363,7 @@ fn events(actions: &[Action], trigger: Trigger) -> impl Iterator<Item = &Action>
 fn repeated(rule: &Rule, pattern: &Rule, band: u32) -> impl Iterator<Item = Rule> {
     (0..rule.times.unwrap_or(1)).map(move |window| {
         let shift = (window * u64::from(rule.step) % u64::from(band)) as u32;
-        let channels = rule.channels.list().map(|list| super::compact::shifted(list, shift, band));
+        let channels = rule.channels.list().map(|list| shifted(list, shift, band));
         Rule {
             start: pattern.start + rule.start + window * rule.every.unwrap_or(0),
             slots: rule.slots,

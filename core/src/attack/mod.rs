@@ -24,6 +24,7 @@ mod found;
 mod job;
 mod mine;
 mod moves;
+mod narrow;
 mod options;
 mod race;
 mod search;

@@ -132,7 +132,7 @@ fn moved(channels: &Channels, shift: u32, band: u32) -> Channels {
 }
 
 fn other_channels(rule: &Rule, draw: &mut Draw, band: u32) -> Channels {
-    let mut list = rule.channels.list().map_or_else(|| (0..band).collect(), <[_]>::to_vec);
+    let mut list = rule.channels.members(band);
     match draw.below(6) {
         0 => return Channels::All,
         1 if rule.trigger.is_some() => return Channels::Offsets(vec![0], Origin::default()),

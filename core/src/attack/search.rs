@@ -4,13 +4,14 @@ use std::collections::HashSet;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::rc::Rc;
 
-use super::candidate::Candidate;
+use super::candidate::{Candidate, Kind};
 use super::compact::compact;
 use super::draw::Draw;
 use super::found::Found;
 use super::job::{RunBatch, Stage, actions};
 use super::mine::Miner;
 use super::moves::{changed, guess, mended};
+use super::narrow::narrow;
 use super::options::{Goal, Options};
 use super::race::{gain, race, sort_best_first};
 use super::trace::{Trace, mark};
@@ -20,18 +21,23 @@ use crate::experiment::limits::MAX_SLOTS;
 use crate::experiment::{Backend, Settings};
 use crate::input::InputError;
 use crate::jammer::JammerEntry;
-use crate::jammer::program::{Channels, Rule};
+use crate::jammer::program::{Channels, Rule, Trigger};
 use crate::random::Key;
-use crate::results::Outcome;
+use crate::results::{Estimate, Outcome};
 
 /// The shares of the effort by which the built-in jammers, and then the programs, are done.
 const BUILT_IN_END: f64 = 0.3;
 const PROGRAMS_END: f64 = 0.85;
+/// Narrowing may take this share of the effort so far, and one attempt this share of the whole.
+const NARROWING: f64 = 0.2;
+const ONE_NARROWING: f64 = 0.08;
 /// So many programs are kept to be changed, and so many candidates enter a round.
 const LEADERS: usize = 6;
 const FIELD: usize = 18;
 /// The most seeds that candidates are compared on. Traces and the last choice take seeds after them.
 const MOST_SEEDS: u64 = 128;
+/// Fewer seeds that all give one harm may hide trials that give another.
+const ENOUGH_SEEDS: u64 = 32;
 /// Mining takes about this many steps for a unit of work.
 const STEPS_PER_WORK: f64 = 25.0;
 
@@ -124,8 +130,8 @@ impl Search<'_, '_> {
 
     /// Measures an unjammed trial, and moves to `model` if the samples make no difference.
     fn prepare(&mut self) -> Result<(), Halt> {
-        let (trials, seed) = (&mut self.trials, 0);
-        let (backend, seed) = (trials.settings.backend, trials.seed(seed));
+        let trials = &mut self.trials;
+        let (backend, seed) = (trials.settings.backend, trials.seed(0));
         trials.set_backend(Backend::Model);
         let usual_limit = trials.most_actions;
         trials.most_actions *= 4;
@@ -160,7 +166,7 @@ impl Search<'_, '_> {
     fn is_air_clean(&mut self) -> Result<bool, Halt> {
         let (slots, actions) = self.trials.usual;
         let max_slots = (slots as f64 * (10_000.0 / actions as f64).min(1.0)).ceil() as u64;
-        for candidate in [Candidate::NONE, Candidate(super::candidate::Kind::Sweep(1)), Candidate::BLANKET] {
+        for candidate in [Candidate::NONE, Candidate(Kind::Sweep(1)), Candidate::BLANKET] {
             let mut settings = Settings { max_slots, ..candidate.against(&self.trials.settings) };
             settings.jammer.budget = MAX_SLOTS;
             let mut hash_on = |backend| {
@@ -223,12 +229,13 @@ impl Search<'_, '_> {
         self.probe(&Candidate::BLANKET)?;
         // Rounds since the best last gained, and since any trial was run.
         let (mut stalled, mut idle) = (0, 0);
+        let mut narrowing = 0.0;
         for round in 0u64.. {
             self.trials.check_effort()?;
             let harm = self.best().mean(&self.seeds, |sample| sample.harm);
             self.trials.status.harm = Some(harm);
             let is_total = self.trials.options.goal == Goal::Failure && harm == 1.0;
-            if is_total || stalled >= 6 && self.is_noisy() {
+            if is_total || stalled >= 5 && (self.seeds.len() < ENOUGH_SEEDS as usize || self.is_noisy()) {
                 stalled = 0;
                 match self.add_seeds()? {
                     false if is_total => break,
@@ -239,6 +246,12 @@ impl Search<'_, '_> {
             let (grade, trials) = (self.best().grade(&self.seeds), self.trials.status.trials);
             match self.draw.below(20) {
                 _ if round < 2 || self.leaders.is_empty() => self.start_programs()?,
+                _ if stalled >= 2
+                    && narrowing < NARROWING * self.trials.status.share
+                    && self.draw.chance(0.4) =>
+                {
+                    narrowing += self.narrow()?
+                }
                 0 => self.vary_built_in()?,
                 1 => self.add_probe()?,
                 2..=6 => self.start_programs()?,
@@ -270,7 +283,7 @@ impl Search<'_, '_> {
     /// Whether the best jammer's mean is uncertain by more than a little.
     fn is_noisy(&self) -> bool {
         let best = self.best();
-        let grades = crate::results::Estimate::of(best.samples.values().map(|sample| sample.grade));
+        let grades = Estimate::of(best.samples.values().map(|sample| sample.grade));
         grades.is_some_and(|it| it.sd / (it.trials as f64).sqrt() > 0.02 * it.mean)
     }
 
@@ -279,7 +292,7 @@ impl Search<'_, '_> {
         let count = 2 * self.seeds.len() as u64;
         let is_total = self.best().mean(&self.seeds, |sample| sample.harm) == 1.0;
         // More seeds make rounds dearer, so they come later in the search.
-        let share = if is_total { 0.05 } else { 0.002 + 0.01 * self.trials.status.share };
+        let share = if is_total { 0.05 } else { 0.008 + 0.016 * self.trials.status.share };
         if count > MOST_SEEDS || count as f64 > (self.affordable() as f64 * share).max(8.0) {
             return Ok(false);
         }
@@ -351,7 +364,7 @@ impl Search<'_, '_> {
     /// The seeds in an order for one race, which starts with a different one each time.
     fn shuffled_seeds(&mut self) -> Vec<u64> {
         let mut seeds = self.seeds.clone();
-        (1..seeds.len()).for_each(|index| seeds.swap(index, self.draw.index(index + 1)));
+        self.draw.shuffle(&mut seeds);
         seeds
     }
 
@@ -373,6 +386,39 @@ impl Search<'_, '_> {
         self.leaders.append(&mut field);
         self.rank_leaders();
         Ok(())
+    }
+
+    /// Starts a program from a long window, with no limit to the budget at first. Returns the share of the effort it took.
+    fn narrow(&mut self) -> Result<f64, Halt> {
+        let (unjammed, Settings { jammer, network, .. }) = (self.unjammed.clone(), &self.trials.settings);
+        let (budget, soonest, share) = (jammer.budget, 1 + network.feedback_lag, self.trials.status.share);
+        let slots = self.trials.usual.0.min(1 << 40);
+        let whole = self.mine(&unjammed, 0, budget, |miner| {
+            let trigger = if miner.draw.chance(0.4) { miner.trigger() } else { None };
+            let start = match trigger {
+                Some(_) => soonest,
+                None if miner.draw.chance(0.6) => miner.target().map_or(0, |(slot, _)| slot.min(slots)),
+                None => 0,
+            };
+            let trigger = trigger.map(|trigger| Trigger { limit: Some(1), ..trigger });
+            Rule::once(trigger, start, (slots + soonest - start).max(1), Channels::All)
+        });
+        let mut seeds = self.shuffled_seeds();
+        seeds.truncate(self.draw.one_of([1, 2, 3]));
+        (self.trials.settings.jammer.budget, self.trials.stage_end) =
+            (MAX_SLOTS, PROGRAMS_END.min(share + ONE_NARROWING));
+        let narrowed = narrow(&mut self.trials, &mut self.draw, whole, &seeds, budget);
+        (self.trials.settings.jammer.budget, self.trials.stage_end) = (budget, PROGRAMS_END);
+        match narrowed {
+            Ok(rules) => {
+                let mut field = self.untried(rules.map(Candidate::program));
+                self.trials.test(&mut field, &self.seeds)?;
+                self.leaders.append(&mut field);
+                self.rank_leaders();
+            }
+            halted => unless_spent(halted.map(drop))?,
+        }
+        Ok(self.trials.status.share - share)
     }
 
     fn change_leader(&mut self, index: usize) -> Result<(), Halt> {
@@ -433,16 +479,28 @@ impl Search<'_, '_> {
     /// Chooses among the best on seeds that none was fitted to.
     fn choose_and_trim(&mut self) -> Result<(), Halt> {
         let count = (self.affordable() / 150).clamp(2, MOST_SEEDS);
-        let count =
-            if self.is_noisy() || self.trials.options.goal == Goal::Failure { count } else { count.min(16) };
-        let seeds: Vec<u64> = (0..count).map(|index| MOST_SEEDS + 20_000 + index).collect();
+        let count = if self.is_noisy() || self.trials.options.goal == Goal::Failure {
+            count
+        } else {
+            count.min(ENOUGH_SEEDS)
+        };
+        let further = |count| -> Vec<u64> { (0..count).map(|index| MOST_SEEDS + 20_000 + index).collect() };
+        let seeds = further(count);
         let mut field: Vec<Tested> = self.leaders.iter().take(3).cloned().collect();
         self.trials.test(&mut field, &seeds)?;
         self.trials.test(std::slice::from_mut(&mut self.built_in), &seeds)?;
         let all = [&seeds[..], &self.seeds].concat();
         sort_best_first(&mut field, &all);
         match field.into_iter().next().filter(|program| is_better(program, &self.built_in, &all)) {
-            Some(program) => trim(&mut self.trials, self.winner.insert(program), &all),
+            Some(program) => {
+                // A cut that few seeds allow may lose harm on others.
+                let seeds =
+                    [further(count.max(ENOUGH_SEEDS.min(self.affordable() / 40))), self.seeds.clone()]
+                        .concat();
+                let winner = self.winner.insert(program);
+                self.trials.test(std::slice::from_mut(winner), &seeds)?;
+                trim(&mut self.trials, winner, &seeds)
+            }
             None => {
                 self.winner = Some(self.built_in.clone());
                 Ok(())

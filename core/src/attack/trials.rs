@@ -15,7 +15,7 @@ use crate::protocol::ProtocolEntry;
 use crate::results::{Outcome, TrialResult};
 
 /// The work of starting a plugin's trial, and of each rule in it.
-const TRIAL_WORK: f64 = 500.0;
+const TRIAL_WORK: f64 = 1_000.0;
 const RULE_WORK: f64 = 20.0;
 /// A plugin that fails may take its process with it.
 const ABORT_WORK: f64 = 30_000.0;
@@ -272,7 +272,7 @@ impl<'a, 'b> Trials<'a, 'b> {
         settings.jammer.budget = budget;
         let (settings, mut traces) = (Arc::new(settings), Vec::<Trace>::new());
         let most_actions = self.usual.1.saturating_mul(3).clamp(25_000, 100_000).min(self.most_actions);
-        let most_traces = (self.affordable(0.0) / 100).clamp(3, 18) as usize;
+        let most_traces = (self.affordable(0.0) / 100).clamp(3, 12) as usize;
         while traces.len() < most_traces && traces.iter().map(|it| it.actions.len()).sum::<usize>() < 20_000 {
             let seeds = (0..3).map(|index| self.seed(first_seed + traces.len() as u64 + index));
             let traced =

@@ -1,11 +1,13 @@
 //! Cuts a program down to what it needs.
 
 use super::candidate::Candidate;
-use super::compact::compact;
+use super::compact::{compact, shifted};
 use super::moves::mended;
 use super::race::gain;
+use super::trace::mark;
 use super::trials::{Halt, Tested, Trials};
-use crate::jammer::program::{Channels, Event, Rule, Trigger};
+use crate::jammer::Knowledge;
+use crate::jammer::program::{Channels, Event, Origin, Rule, Trigger};
 
 /// The share of the harm that all cuts together may lose.
 const TOLERANCE: f64 = 0.002;
@@ -14,9 +16,11 @@ const TOLERANCE: f64 = 0.002;
 pub(super) fn trim(trials: &mut Trials<'_, '_>, winner: &mut Tested, seeds: &[u64]) -> Result<(), Halt> {
     let (whole, band) = (winner.clone(), trials.settings.network.channels);
     let allowed = -TOLERANCE * whole.mean(seeds, |sample| sample.harm);
+    let timed = timed_copy(trials, &whole.candidate)?;
     let (mut next, mut has_cut) = (0, false);
     loop {
-        let Some(rules) = cuts(winner.candidate.rules(), band).nth(next) else {
+        let timed = timed.clone().filter(|_| winner.candidate.knowledge() > Knowledge::Nothing);
+        let Some(rules) = timed.into_iter().chain(cuts(winner.candidate.rules(), band)).nth(next) else {
             if !std::mem::take(&mut has_cut) {
                 return Ok(());
             }
@@ -38,6 +42,23 @@ pub(super) fn trim(trials: &mut Trials<'_, '_>, winner: &mut Tested, seeds: &[u6
             ([*winner], next, has_cut) = (cut, next - 1, true);
         }
     }
+}
+
+/// Timed rules that jam the listens that `program` jams in one trial, unless that takes many more rules.
+fn timed_copy(trials: &mut Trials<'_, '_>, program: &Candidate) -> Result<Option<Vec<Rule>>, Halt> {
+    if program.knowledge() == Knowledge::Nothing {
+        return Ok(None);
+    }
+    let traces = trials.traces(program, trials.settings.jammer.budget, 0)?;
+    let jammed = traces
+        .iter()
+        .take(1)
+        .flat_map(|trace| &trace.actions)
+        .filter(|it| it.has(mark::LISTEN | mark::JAMMED));
+    let windows =
+        jammed.map(|listen| Rule::once(None, listen.slot, 1, Channels::Fixed(vec![listen.channel])));
+    let timed = compact(windows.collect(), trials.settings.network.channels);
+    Ok(Some(timed).filter(|timed| timed.len() <= 2 * program.rules().len() + 2))
 }
 
 /// Programs that are shorter than `rules`, know less or jam less. The largest cuts come first.
@@ -83,11 +104,16 @@ fn smaller(rule: &Rule, band: u32) -> Vec<Rule> {
         && !origin.map.is_empty()
     {
         // A map may only add a constant.
-        let offsets = super::compact::shifted(offsets, origin.map[0], band);
-        let origin = crate::jammer::program::Origin { map: Vec::new(), ..*origin };
+        let offsets = shifted(offsets, origin.map[0], band);
+        let origin = Origin { map: Vec::new(), ..*origin };
         add(&|rule| rule.channels = Channels::Offsets(offsets.clone(), origin.clone()));
     }
-    let list = rule.channels.list().map_or_else(|| (0..band).collect(), <[_]>::to_vec);
+    if let Channels::Offsets(offsets, _) = &rule.channels {
+        // The event may always give the same channel.
+        (0..band.min(16))
+            .for_each(|given| add(&|rule| rule.channels = Channels::Fixed(shifted(offsets, given, band))));
+    }
+    let list = rule.channels.members(band);
     let size = list.len().div_ceil(8);
     for from in (0..list.len()).step_by(size).filter(|_| list.len() > 1) {
         let rest = [&list[..from], &list[list.len().min(from + size)..]].concat();

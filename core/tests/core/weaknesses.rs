@@ -97,6 +97,32 @@ pub fn all() -> Vec<Weakness> {
             10,
             "{on='busy', on_channel=7, delay=100, every=150, channels=[3]}",
         ),
+        one("needle", Time, needle, 8, "{start=1234}"),
+        one("two-needles", Energy, two_needles, 2, "{start=217, channels=[1]}, {start=1508, channels=[4]}"),
+        one(
+            "fifth-call",
+            Time,
+            fifth_call,
+            1,
+            "{on='busy', on_channel=2, skip=4, limit=1, delay=9, channels=[6]}",
+        ),
+        one("reply-window", Failure, reply_window, 180, "{on='beacon', delay=3, slots=6, offsets=[4]}"),
+        one("phase", Failure, phase, 50, "{on='busy', limit=1, delay=37, every=37, step=5, offsets=[5]}"),
+        one(
+            "two-paths",
+            Failure,
+            two_paths,
+            48,
+            "{start=30, every=53, channels=[1]}, {start=44, every=71, channels=[6], step=1}",
+        ),
+        one(
+            "random-retry",
+            Energy,
+            random_retry,
+            30,
+            "{on='listen', node=2, on_channel=5, delay=2, channels=[7]}",
+        ),
+        one("gives-up", Failure, gives_up, 6, "{start=100, slots=6, channels=[3]}"),
     ]
 }
 
@@ -342,4 +368,120 @@ fn late_start(node: &mut Planner, heard: Option<&Reception>, state: &mut State) 
     node.sleep_until(state.a + 100 + 150 * state.calls);
     node.listen(3);
     until(state.calls == 10)
+}
+
+/// The nodes listen at random in every slot. Noise in one of the slots sends a node to sleep.
+fn needle(node: &mut Planner, heard: Option<&Reception>, state: &mut State) -> Decision {
+    node.sleep(if state.calls == 1_235 && is_noise(heard) { 30_000 } else { 0 });
+    let channel = node.rng().below(8);
+    meet(node, channel);
+    until(state.calls == 1_500)
+}
+
+/// Node 3 listens in every slot. Noise in both of two of them costs it 5,000 sends.
+fn two_needles(node: &mut Planner, heard: Option<&Reception>, state: &mut State) -> Decision {
+    state.a += u64::from([218, 1_509].contains(&state.calls) && is_noise(heard));
+    meet(node, state.calls as u32 % 8);
+    if state.calls == 1_600 && state.a == 2 {
+        (0..5_000).for_each(|_| node.send(0, &[]));
+    }
+    until(state.calls == if node.id() == 3 { 1_600 } else { 8 })
+}
+
+/// The source calls at random times, and listens 9 slots after each call. Noise after the fifth sends it to sleep.
+fn fifth_call(node: &mut Planner, heard: Option<&Reception>, state: &mut State) -> Decision {
+    if state.calls == 0 {
+        meet(node, 0);
+        return until(node.id() > 0);
+    }
+    node.sleep(if state.calls == 6 && is_noise(heard) { 40_000 } else { 0 });
+    sleep_between(node, 10, 100);
+    node.send(2, &[]);
+    node.sleep(8);
+    node.listen(6);
+    until(state.calls == 20)
+}
+
+/// The nodes ask at random times on channel 0 or 1. The source replies 3 to 8 slots later, 4 channels higher.
+fn reply_window(node: &mut Planner, heard: Option<&Reception>, state: &mut State) -> Decision {
+    let channel = node.rng().below(2);
+    if node.id() == 0 {
+        if let Some(request) = heard.filter(|it| it.heard == Heard::Beacon) {
+            sleep_between(node, 2, 8);
+            node.send(request.channel + 4, &[]);
+        }
+        node.listen(channel);
+        return until(node.slot() > 1_000);
+    }
+    if node.informed() || state.calls == 10 {
+        return Halt;
+    }
+    sleep_between(node, 20, 90);
+    node.send(channel, &[]);
+    (0..10).for_each(|_| node.listen(channel + 4));
+    Continue
+}
+
+/// The source marks a random start on channel 0. Then the nodes meet every 37 slots, 5 channels higher each time.
+fn phase(node: &mut Planner, heard: Option<&Reception>, _: &mut State) -> Decision {
+    if node.id() == 0 {
+        sleep_between(node, 1, 300);
+        node.send(0, &[]);
+    } else if heard.is_none_or(|it| it.heard != Heard::Message) {
+        node.probe(0);
+        return if node.slot() > 2_200 { Halt } else { Continue };
+    }
+    for turn in 1..=50 {
+        node.sleep(36);
+        meet(node, 5 * turn % 8);
+    }
+    Halt
+}
+
+/// The nodes meet by two timetables, and one meeting is enough.
+fn two_paths(node: &mut Planner, _: Option<&Reception>, _: &mut State) -> Decision {
+    let second = (0..20).map(|turn| (44 + 71 * turn, (6 + turn as u32) % 8));
+    let mut meetings: Vec<_> = (0..28).map(|turn| (30 + 53 * turn, 1)).chain(second).collect();
+    meetings.sort_unstable();
+    meetings.dedup_by_key(|meeting| meeting.0);
+    for (slot, channel) in meetings {
+        node.sleep_until(slot);
+        meet(node, channel);
+    }
+    Halt
+}
+
+/// Node 2 listens on channel 5 at a random time, and on 7 two slots later. Noise there costs it 60 sends and a retry.
+fn random_retry(node: &mut Planner, heard: Option<&Reception>, state: &mut State) -> Decision {
+    if state.calls == 0 {
+        (0..40).for_each(|slot| meet(node, slot % 4));
+        return until(node.id() != 2);
+    }
+    if state.calls > 1 && !is_noise(heard) {
+        return Halt;
+    }
+    (0..60).for_each(|_| node.send(0, &[]));
+    sleep_between(node, 50, 500);
+    node.listen(5);
+    node.sleep(1);
+    node.listen(7);
+    until(state.calls > 100)
+}
+
+/// Before a long broadcast, a node checks channel 3 for 20 slots. It gives up after 6 noises in a row.
+fn gives_up(node: &mut Planner, heard: Option<&Reception>, state: &mut State) -> Decision {
+    state.a = if is_noise(heard) { state.a + 1 } else { 0 };
+    if state.a == 6 {
+        return Halt;
+    }
+    node.sleep_until(100);
+    if state.calls < 20 {
+        node.listen(3);
+        return Continue;
+    }
+    for _ in 0..200 {
+        let channel = node.rng().below(8);
+        meet(node, channel);
+    }
+    Halt
 }

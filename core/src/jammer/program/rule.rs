@@ -59,6 +59,11 @@ impl Channels {
         }
     }
 
+    /// The same, with all channels written out.
+    pub fn members(&self, band: u32) -> Vec<Channel> {
+        self.list().map_or_else(|| (0..band).collect(), <[_]>::to_vec)
+    }
+
     /// The same kind with another list.
     pub fn with_list(&self, mut list: Vec<Channel>) -> Self {
         list.sort_unstable();

@@ -78,9 +78,12 @@ impl fmt::Display for Rule {
             (Some(trigger), length) => {
                 write!(
                     out,
-                    "When {trigger}, it jams {channels} {} later, for {length}",
+                    "When {trigger}, then {} later it jams {channels}, for {length}",
                     counted(*start, "slot")
                 )
+            }
+            _ if (self.every, self.times, self.step) == (Some(*slots), None, 0) => {
+                return write!(out, "It jams {channels} from slot {start} on.");
             }
             (None, _) if *slots == 1 => write!(out, "It jams {channels} in slot {start}"),
             (None, length) => write!(out, "It jams {channels} for {length} from slot {start}"),
