@@ -89,6 +89,7 @@ impl WorldFacts {
         let one_way =
             (self.one_way_links > 0).then(|| format!("; {} have none back", grouped(self.one_way_links)));
         let mean_degree = number(self.links as f64 / f64::from(self.nodes));
+        let [least, most] = [self.least_degree, self.max_degree].map(|degree| grouped(degree.into()));
         let rows = [
             ("link file", link_file),
             ("nodes", Some(grouped(self.nodes.into()))),
@@ -100,7 +101,7 @@ impl WorldFacts {
                     one_way.unwrap_or_default()
                 )),
             ),
-            ("degree", Some(format!("{} to {}, mean {mean_degree}", self.least_degree, self.max_degree))),
+            ("degree", Some(format!("{least} to {most}, mean {mean_degree}"))),
             ("mean delivery", self.mean_delivery.map(share)),
             ("in the jammer's reach", (jammer.spendable() > 0).then(|| of_all(self.nodes_in_reach))),
             ("noise trace", trace_file),

@@ -17,6 +17,8 @@ seed = { from = 9000000000000000000, to = 9000000000000000170, step = 10 }
 const FULL_LEGEND: &str = r#"
 "faults.crashes, faults.late_starts, jammer.reach" = [[[[1, 5]], [[3, 1900]], [2]]]
 "jammer.strategy, network.topology" = [["blanket", "ring"]]
+"network.channels" = [2, 3]
+"network.feedback_lag" = [1, 0]
 "faults.battery" = [20, 40]
 "jammer.budget" = [10, 20]"#;
 
