@@ -86,7 +86,7 @@ impl Player<'_> {
         }
         let mut action = NodeAction::new(slot, self.node.id(), channel, act);
         (action.frame, action.measurement) = (frame, measurement);
-        self.node.report(&action);
+        self.node.report(action.act, action.frame.as_ref());
         Ok(action)
     }
 }

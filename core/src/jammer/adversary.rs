@@ -21,9 +21,11 @@ pub struct Adversary {
     now: Slot,
     chosen: ChannelSet,
     busy: Vec<Channel>,
-    withheld: VecDeque<PastSlot>,
+    /// Boxed, since each is moved several times a slot.
+    withheld: VecDeque<Box<PastSlot>>,
     /// Delivered news, kept for its buffers.
-    spare: Vec<PastSlot>,
+    #[expect(clippy::vec_box, reason = "they come from `withheld`, and go back there")]
+    spare: Vec<Box<PastSlot>>,
     fault: Arc<OnceLock<String>>,
 }
 
@@ -172,11 +174,13 @@ impl Adversary {
         });
     }
 
+    #[inline]
     fn withhold(&mut self, slot: Slot, kind: Knowledge, fill: impl FnOnce(&mut PastSlot)) {
         if self.knowledge() != kind {
             return;
         }
-        let mut past = PastSlot::new(slot, self.spare.pop());
+        let mut past = self.spare.pop().unwrap_or_else(|| Box::new(PastSlot::empty()));
+        past.reuse_for(slot);
         fill(&mut past);
         if past.busy.is_empty() && past.actions.is_empty() {
             self.spare.push(past);

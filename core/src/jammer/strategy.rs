@@ -91,17 +91,25 @@ pub struct PastSlot {
 }
 
 impl PastSlot {
-    /// An empty one for `slot`, with the buffers of a `spare` one.
-    pub(super) fn new(slot: Slot, spare: Option<Self>) -> Self {
-        let (mut busy, mut actions) = spare.map(|past| (past.busy, past.actions)).unwrap_or_default();
-        busy.clear();
-        actions.clear();
+    pub(super) fn empty() -> Self {
         Self {
-            slot,
-            busy,
-            actions,
+            slot: 0,
+            busy: Vec::new(),
+            actions: Vec::new(),
             #[cfg(not(without_compat))]
             columns: OnceLock::new(),
+        }
+    }
+
+    /// Empties it for `slot`, and keeps its buffers.
+    #[inline]
+    pub(super) fn reuse_for(&mut self, slot: Slot) {
+        self.slot = slot;
+        self.busy.clear();
+        self.actions.clear();
+        #[cfg(not(without_compat))]
+        if self.columns.get().is_some() {
+            self.columns.take();
         }
     }
 

@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 
 use crate::experiment::Trial;
-use crate::slot::{Act, Channel, ChannelSet, Content, Heard, NodeAction, NodeId};
+use crate::slot::{Act, Channel, ChannelSet, Content, Heard, NodeAction, NodeId, Slot};
 use crate::world::{Arrival, World};
 
 /// What a listener hears once a sender of `content` joins what it `heard`. Jamming counts as noise that was there first.
@@ -84,10 +84,21 @@ impl IdealChannel {
     /// What `listen` should give and, if that is a frame, from whom.
     #[inline]
     pub fn heard(&self, listen: &NodeAction, jammed: &ChannelSet) -> (Heard, NodeId) {
-        let last_sender = self.last_senders[listen.channel as usize];
+        self.heard_by(listen.slot, listen.node, listen.channel, jammed)
+    }
+
+    #[inline]
+    pub(super) fn heard_by(
+        &self,
+        slot: Slot,
+        node: NodeId,
+        channel: Channel,
+        jammed: &ChannelSet,
+    ) -> (Heard, NodeId) {
+        let last_sender = self.last_senders[channel as usize];
         match &self.by_listener {
-            Some(by_listener) => by_listener.heard(listen, jammed, last_sender),
-            None => (self.carried(listen.channel, jammed), last_sender),
+            Some(by_listener) => by_listener.heard(slot, node, channel, jammed, last_sender),
+            None => (self.carried(channel, jammed), last_sender),
         }
     }
 
@@ -114,8 +125,15 @@ impl IdealChannel {
 
 impl ByListener {
     #[inline]
-    fn heard(&self, listen: &NodeAction, jammed: &ChannelSet, last_sender: NodeId) -> (Heard, NodeId) {
-        let (&NodeAction { slot, node, channel, .. }, world) = (listen, &self.world);
+    fn heard(
+        &self,
+        slot: Slot,
+        node: NodeId,
+        channel: Channel,
+        jammed: &ChannelSet,
+        last_sender: NodeId,
+    ) -> (Heard, NodeId) {
+        let world = &self.world;
         if jammed.contains(channel) && world.is_in_reach(node) || world.is_interfered(slot, channel, node) {
             return (Heard::Noise, 0);
         }

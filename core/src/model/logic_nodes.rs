@@ -1,6 +1,6 @@
 //! The general path, for any protocol: nodes wait in a queue, by the slot in which each may next act.
 
-use super::simulator::{Nodes, Simulator, UNJUDGED};
+use super::simulator::{Nodes, Simulator};
 use super::wake_queue::WakeQueue;
 use crate::experiment::Trial;
 use crate::protocol::{NodeProgress, NodeRunner};
@@ -90,17 +90,15 @@ impl LogicNodes {
                 self.listens.push((node, step.channel));
                 continue;
             };
-            let send = NodeAction::new(slot, node, step.channel, Act::Sent(content));
-            runner.report(&send);
-            simulator.actions.push(NodeAction { frame: self.has_frames.then_some(frame), ..send });
+            let act = Act::Sent(content);
+            runner.report(act, None);
+            let frame = self.has_frames.then_some(frame);
+            simulator.actions.push(NodeAction { frame, ..NodeAction::new(slot, node, step.channel, act) });
         }
         if is_monitored || !due.is_empty() {
-            let (sends, listens) = (simulator.actions.len(), self.listens.drain(..));
-            simulator
-                .actions
-                .extend(listens.map(|(node, channel)| NodeAction::new(slot, node, channel, UNJUDGED)));
-            simulator
-                .play(slot, sends, is_monitored, |listen| self.runners[listen.node as usize].report(listen));
+            simulator.play(slot, self.listens.drain(..), is_monitored, |node, heard, frame| {
+                self.runners[node as usize].report(Act::Heard(heard), frame)
+            });
         }
         let acting = due.len();
         due.drain(..).for_each(|node| self.enqueue(node, slot + 1));

@@ -8,14 +8,11 @@ use crate::jammer::{Adversary, Knowledge};
 use crate::observer::{MonitorPlan, Observer, PlayedSlot};
 use crate::protocol::NodeProgress;
 use crate::results::Ledger;
-use crate::slot::{Act, Channel, Heard, NodeAction, Slot};
+use crate::slot::{Act, Channel, Frame, Heard, NodeAction, NodeId, Slot};
 use crate::world::NodeSet;
 
 /// The most turns that are held at a time, which bounds the memory of the largest networks.
 pub(super) const MOST_TURNS: usize = 5 << 20;
-
-/// What a listen has heard before its slot is played.
-pub(super) const UNJUDGED: Act = Act::Heard(Heard::Silence);
 
 /// The nodes of a simulation, which is played in windows of slots. Progress is reported between windows.
 pub(super) trait Nodes: Send {
@@ -40,7 +37,7 @@ pub(super) struct Simulator<'a> {
     pub checkpoint: Checkpoint,
     /// About how many actions the next window should have.
     pub window_actions: usize,
-    /// Those of the next slot to be played: the sends, then the listens, each in the order of the nodes.
+    /// The sends of the next slot to be played, in the order of the nodes. Its listens follow, if anything needs them.
     pub actions: Vec<NodeAction>,
     pub medium: Option<Box<dyn Medium + 'a>>,
     reports_slots: bool,
@@ -100,45 +97,63 @@ impl<'a> Simulator<'a> {
             || !self.ideal.is_one_hop()
     }
 
-    /// Plays `slot`, whose first so many [`actions`](Self::actions) are `sends`, and hands each listen to `report`.
+    /// Plays `slot`, whose sends are in [`actions`](Self::actions), and has `report` say what came of its `listens`.
     #[inline]
     pub fn play(
         &mut self,
         slot: Slot,
-        sends: usize,
+        listens: impl Iterator<Item = (NodeId, Channel)>,
         is_monitored: bool,
-        mut report: impl FnMut(&NodeAction),
+        mut report: impl FnMut(NodeId, Heard, Option<&Frame>),
     ) {
         let Self { ideal, ledger, actions, expected, medium, checkpoint, observer, .. } = self;
-        let knowledge = self.adversary.knowledge();
-        let (sends, listens) = actions.split_at_mut(sends);
-        for send in &*sends {
+        let (knowledge, sent) = (self.adversary.knowledge(), actions.len());
+        for send in &*actions {
             ideal.enter(send);
             ledger.enter(send, Heard::Silence);
         }
-        let jammed = self.adversary.decide_on(slot, sends);
-        for listen in &mut *listens {
-            let (heard, sender) = ideal.heard(listen, jammed);
-            listen.act = Act::Heard(heard);
-            if sends.first().is_some_and(|send| send.frame.is_some()) && heard.is_frame() {
-                listen.frame = sends[sends.partition_point(|send| send.node < sender)].frame.clone();
+        let jammed = self.adversary.decide_on(slot, actions);
+        let has_frames = actions.first().is_some_and(|send| send.frame.is_some());
+        let sender_of = |sends: &[NodeAction], sender| sends.partition_point(|send| send.node < sender);
+        if !(self.reports_slots || medium.is_some() || knowledge == Knowledge::History) {
+            // Nothing keeps the listens, so they need not be made.
+            for (node, channel) in listens {
+                let (heard, sender) = ideal.heard_by(slot, node, channel, jammed);
+                let frame =
+                    (has_frames && heard.is_frame()).then(|| &actions[sender_of(actions, sender)].frame);
+                let frame = frame.and_then(Option::as_ref);
+                ledger.enter_parts(slot, node, channel, Act::Heard(heard), frame, heard);
+                report(node, heard, frame);
             }
-            match medium {
-                Some(_) => expected.push(heard),
-                None => {
-                    ledger.enter(listen, heard);
-                    report(listen);
+        } else {
+            actions.extend(listens.map(|(node, channel)| NodeAction::new(slot, node, channel, Act::Missed)));
+            let (sends, listens) = actions.split_at_mut(sent);
+            for listen in &mut *listens {
+                let (heard, sender) = ideal.heard(listen, jammed);
+                listen.act = Act::Heard(heard);
+                if has_frames && heard.is_frame() {
+                    listen.frame = sends[sender_of(sends, sender)].frame.clone();
+                }
+                match medium {
+                    Some(_) => expected.push(heard),
+                    None => {
+                        ledger.enter(listen, heard);
+                        report(listen.node, heard, listen.frame.as_ref());
+                    }
+                }
+            }
+            if let Some(medium) = medium {
+                medium.begin(slot, sends, jammed);
+                medium.listen(listens, &mut AskObserver(checkpoint, *observer));
+                for (listen, expected) in listens.iter().zip(expected.drain(..)) {
+                    ledger.enter(listen, expected);
+                    if let Act::Heard(heard) = listen.act {
+                        report(listen.node, heard, listen.frame.as_ref());
+                    }
                 }
             }
         }
-        if let Some(medium) = medium {
-            medium.begin(slot, sends, jammed);
-            medium.listen(listens, &mut AskObserver(checkpoint, *observer));
-            for (listen, expected) in listens.iter().zip(expected.drain(..)) {
-                ledger.enter(listen, expected);
-                report(listen);
-            }
-        }
+        let sends = &actions[..sent];
         ideal.clear(sends);
         if knowledge == Knowledge::Sensing {
             self.busy

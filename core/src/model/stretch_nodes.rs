@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::counters::CountedNodes;
 use super::grid::Grid;
-use super::simulator::{MOST_TURNS, Nodes, Simulator, UNJUDGED};
+use super::simulator::{MOST_TURNS, Nodes, Simulator};
 use super::sorted_turns::{Cursor, LONGEST_WINDOW, SortedTurns};
 use crate::panics::{self, Panic};
 use crate::protocol::{Node, NodeProgress};
@@ -129,19 +129,13 @@ impl Window<'_> {
 
     #[inline]
     fn play_slot(&mut self, simulator: &mut Simulator<'_>, slot: Slot, is_monitored: bool) {
-        let actions = &mut simulator.actions;
-        let sends = self.cursor.take(slot, false, |turn| {
-            let content = self.nodes.send(turn.node(), slot);
-            actions.push(NodeAction::new(slot, turn.node(), turn.channel(), Act::Sent(content)));
-        });
-        self.cursor.take(slot, true, |turn| {
-            actions.push(NodeAction::new(slot, turn.node(), turn.channel(), UNJUDGED))
-        });
-        simulator.play(slot, sends.len(), is_monitored, |listen| {
-            if let Act::Heard(heard) = listen.act {
-                self.nodes.hear(listen.node, slot, heard);
-            }
-        });
+        // Extending by a slice writes each action in its place, where pushing would copy it there.
+        let (sends, listens) = (self.cursor.take(slot, false, drop), self.cursor.take(slot, true, drop));
+        simulator.actions.extend(sends.iter().map(|turn| {
+            NodeAction::new(slot, turn.node(), turn.channel(), Act::Sent(self.nodes.send(turn.node(), slot)))
+        }));
+        let listens = listens.iter().map(|turn| (turn.node(), turn.channel()));
+        simulator.play(slot, listens, is_monitored, |node, heard, _| self.nodes.hear(node, slot, heard));
     }
 
     /// Plays a slot in one hop that nobody watches.
@@ -151,11 +145,11 @@ impl Window<'_> {
         let sends = self.cursor.take(slot, false, |turn| {
             let (node, channel, content) = (turn.node(), turn.channel(), self.nodes.send(turn.node(), slot));
             ideal.enter_in_one_hop(channel, content);
-            ledger.enter(&NodeAction::new(slot, node, channel, Act::Sent(content)), Heard::Silence);
+            ledger.enter_parts(slot, node, channel, Act::Sent(content), None, Heard::Silence);
         });
         self.cursor.take(slot, true, |turn| {
             let heard = ideal.carried(turn.channel(), jammed);
-            ledger.enter(&NodeAction::new(slot, turn.node(), turn.channel(), Act::Heard(heard)), heard);
+            ledger.enter_parts(slot, turn.node(), turn.channel(), Act::Heard(heard), None, heard);
             self.nodes.hear(turn.node(), slot, heard);
         });
         ideal.clear_in_one_hop(sends.iter().map(|turn| turn.channel()));

@@ -8,7 +8,7 @@ use super::logic::{Decision, NodeLogic, Planned, Planner, Reception};
 use super::progress::{Ended, NodeProgress};
 use crate::panics;
 use crate::random::Key;
-use crate::slot::{Act, Channel, Content, Frame, Heard, NodeAction, NodeId, Slot};
+use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, Slot};
 use crate::world::Life;
 
 /// Calls in a row that may plan nothing at all. A few are normal, as when a random sleep comes out as 0.
@@ -116,7 +116,9 @@ impl NodeRunner {
     pub(crate) fn fetch<'a>(runners: impl Iterator<Item = &'a Self> + Clone) {
         let inline = |it: &Self| {
             let lengths = it.open.len() ^ it.heard.len() ^ it.planner.planned.len();
-            it.sent ^ it.decides_at ^ it.informed.relays_from ^ it.planner.slot ^ lengths as u64
+            let slots =
+                it.decides_at ^ it.informed.relays_from ^ it.limit ^ it.planner.slot ^ it.planner.start;
+            it.sent ^ it.battery ^ slots ^ lengths as u64
         };
         let planned = |it: &Self| {
             it.planner.planned.front().map_or(0, |next| next.slot ^ u64::from(next.frame.is_some()))
@@ -208,9 +210,9 @@ impl NodeRunner {
         })
     }
 
-    /// Says how the oldest unreported step went.
+    /// Says how the oldest unreported step went, with the `frame` that it received.
     #[inline]
-    pub fn report(&mut self, &NodeAction { act, ref frame, .. }: &NodeAction) {
+    pub fn report(&mut self, act: Act, frame: Option<&Frame>) {
         let Some(Open { slot, channel, listens, informs }) = self.open.pop_front() else { return };
         let heard = match act {
             Act::Sent(_) => return self.sent += 1,
@@ -223,7 +225,13 @@ impl NodeRunner {
             self.informed.receive(slot, self.planner.feedback_lag());
         }
         let slot = slot - self.planner.start;
-        self.heard.push(Reception { slot, channel, heard, frame: frame.clone(), missed: act == Act::Missed });
+        self.heard.push(Reception {
+            slot,
+            channel,
+            heard,
+            frame: frame.cloned(),
+            missed: act == Act::Missed,
+        });
     }
 
     /// What the node has done and learned, with its end if that comes at `now` or before.

@@ -1,6 +1,6 @@
 use super::Audit;
 use crate::random::mix;
-use crate::slot::{Act, Channel, Heard, NodeAction, NodeId, Slot};
+use crate::slot::{Act, Channel, Frame, Heard, NodeAction, NodeId, Slot};
 
 /// A trial's running account. Every backend keeps one, so their results can differ only where their traces do.
 #[doc(hidden)]
@@ -15,18 +15,35 @@ impl Ledger {
     /// Enters `action`. For a listen, `ideal` is what the ideal channel gives.
     #[inline]
     pub fn enter(&mut self, action: &NodeAction, ideal: Heard) {
-        if let Act::Heard(heard) = action.act {
+        self.enter_parts(action.slot, action.node, action.channel, action.act, action.frame.as_ref(), ideal);
+    }
+
+    /// The same for an action that nothing else needs to have made.
+    #[inline]
+    pub(crate) fn enter_parts(
+        &mut self,
+        slot: Slot,
+        node: NodeId,
+        channel: Channel,
+        act: Act,
+        frame: Option<&Frame>,
+        ideal: Heard,
+    ) {
+        if let Act::Heard(heard) = act {
             self.audit.record(ideal, heard, 1);
         }
-        let salt = Self::salt(action.slot);
-        self.hash =
-            self.hash.wrapping_add(Self::hash(salt, action.node, action.channel, Self::code(action.act)));
-        if let Some(frame) = action.frame.as_ref().filter(|frame| !frame.data().is_empty()) {
-            let ends = mix(mix(salt) ^ (u64::from(action.node) << 32 | u64::from(frame.sender())));
-            let word = |bytes: &[u8]| bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
-            let hash = frame.data().chunks(8).fold(ends, |hash, bytes| mix(hash ^ word(bytes)));
-            self.hash = self.hash.wrapping_add(hash);
+        self.hash = self.hash.wrapping_add(Self::hash(Self::salt(slot), node, channel, Self::code(act)));
+        if let Some(frame) = frame.filter(|frame| !frame.data().is_empty()) {
+            self.enter_data(slot, node, frame);
         }
+    }
+
+    #[inline(never)]
+    fn enter_data(&mut self, slot: Slot, node: NodeId, frame: &Frame) {
+        let ends = mix(mix(Self::salt(slot)) ^ (u64::from(node) << 32 | u64::from(frame.sender())));
+        let word = |bytes: &[u8]| bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
+        let hash = frame.data().chunks(8).fold(ends, |hash, bytes| mix(hash ^ word(bytes)));
+        self.hash = self.hash.wrapping_add(hash);
     }
 
     /// Enters many actions on the ideal channel: the wrapping sum of their hashes, and the listens by [`Heard`].

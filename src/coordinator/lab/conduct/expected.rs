@@ -41,7 +41,7 @@ impl ExpectedNode {
         if !is_same_act || (step.slot, step.channel) != (*slot, *channel) {
             return Err(should(&step));
         }
-        self.0.report(action);
+        self.0.report(action.act, action.frame.as_ref());
         Ok(())
     }
 
