@@ -33,20 +33,18 @@ use crate::radio::SimulatedDevice;
 use crate::radio::device::Device;
 use crate::radio::sdr::Station;
 use crate::rpc::v1::daemon_server::{DaemonServer, SERVICE_NAME};
-use crate::rpc::{Listener, connect};
+use crate::rpc::{Credentials, Listener, connect};
 
 /// A piece of a jammer's history can be long.
 pub(crate) const LARGEST_REQUEST: usize = 64 << 20;
 
 /// A daemon with its radio open and its port bound.
 pub struct Daemon {
-    config: Config,
-    device: Arc<dyn Device>,
-    /// The same device, if it is a real radio.
-    station: Option<Station>,
+    service: Service,
     listener: Listener,
+    coordinator: Option<String>,
+    credentials: Credentials,
     loss: sdr::Loss,
-    catalogue: Catalogue,
 }
 
 impl Daemon {
@@ -90,12 +88,15 @@ impl Daemon {
     ) -> Result<Self, DaemonError> {
         let listener =
             Listener::bind(&config.listen).await.map_err(|error| DaemonError::Failed(error.to_string()))?;
-        Ok(Self { config, device, station, listener, loss, catalogue: Catalogue::new() })
+        let Config { name, role: only_role, coordinator, credentials, .. } = config;
+        let (catalogue, trial, shutdown) = Default::default();
+        let service = Service { name, only_role, device, station, catalogue, trial, shutdown };
+        Ok(Self { service, listener, coordinator, credentials, loss })
     }
 
     /// Lets it play the protocols and jammers of `catalogue`.
     pub fn with_catalogue(self, catalogue: Catalogue) -> Self {
-        Self { catalogue, ..self }
+        Self { service: Service { catalogue, ..self.service }, ..self }
     }
 
     /// Where it listens.
@@ -105,26 +106,17 @@ impl Daemon {
 
     /// Serves until `shutdown`, and then stops the radio. Fails if the radio is lost.
     pub async fn serve(mut self, shutdown: CancellationToken) -> Result<(), DaemonError> {
-        let service = Service {
-            name: self.config.name,
-            only_role: self.config.role,
-            device: self.device,
-            station: self.station,
-            catalogue: self.catalogue,
-            trial: Arc::default(),
-            shutdown: shutdown.clone(),
-        };
+        let service = Service { shutdown: shutdown.clone(), ..self.service };
         let routes =
             Routes::new(DaemonServer::new(service.clone()).max_decoding_message_size(LARGEST_REQUEST));
         let listener = self.listener.offering(&[SERVICE_NAME]);
         #[cfg(not(without_compat))]
         let (listener, routes) = crate::compat::rpc::daemon::mount(listener, routes, service.clone());
-        if let Some(coordinator) = self.config.coordinator {
+        if let Some(coordinator) = self.coordinator {
             let (url, service, shutdown) = (listener.url(), service.clone(), shutdown.clone());
             tokio::spawn(async move {
                 let status = move || service.describe();
-                registration::send_heartbeats(&coordinator, &self.config.credentials, url, status, shutdown)
-                    .await
+                registration::send_heartbeats(&coordinator, &self.credentials, url, status, shutdown).await
             });
         }
         tokio::select! {

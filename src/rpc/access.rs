@@ -49,16 +49,13 @@ pub enum TokenRole {
 
 impl TokenRole {
     /// The least that may call the gRPC method at `path`.
-    pub(super) fn needed_for(path: &str) -> Self {
-        if FOR_USERS.contains(&path) { TokenRole::User } else { Access::needed_for(path).into() }
-    }
-}
-
-impl From<Access> for TokenRole {
-    fn from(access: Access) -> Self {
-        match access {
-            Access::ReadOnly => TokenRole::ReadOnly,
-            Access::Operator => TokenRole::Operator,
+    /// One that is not known to be harmless needs an operator.
+    pub(crate) fn needed_for(path: &str) -> Self {
+        let covers = |entry: &&str| path == *entry || entry.ends_with('/') && path.starts_with(entry);
+        match path {
+            _ if READ_ONLY.iter().any(covers) => TokenRole::ReadOnly,
+            _ if FOR_USERS.contains(&path) => TokenRole::User,
+            _ => TokenRole::Operator,
         }
     }
 }
@@ -103,23 +100,6 @@ impl Caller {
     }
 }
 
-/// What a token allows. A user's token, which lies between the two, counts as read-only here; see [`TokenRole`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Access {
-    /// Looking.
-    ReadOnly,
-    /// Everything.
-    Operator,
-}
-
-impl Access {
-    /// What the gRPC method at `path` needs. One that is not known to be harmless needs an operator.
-    pub fn needed_for(path: &str) -> Self {
-        let covers = |entry: &&str| path == *entry || entry.ends_with('/') && path.starts_with(entry);
-        if READ_ONLY.iter().any(covers) { Access::ReadOnly } else { Access::Operator }
-    }
-}
-
 /// Why a request is refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Denied {
@@ -148,11 +128,6 @@ impl From<Denied> for tonic::Status {
 pub struct Tokens(Vec<([u8; 32], Caller)>);
 
 impl Tokens {
-    /// Also accepts `token`.
-    pub fn with(self, token: &str, access: Access) -> Self {
-        self.with_role(token, access.into(), None)
-    }
-
     /// Also accepts `token`, whose experiments are listed under `name`. Tokens of one name are one user's.
     pub fn with_role(mut self, token: &str, role: TokenRole, name: Option<&str>) -> Self {
         let digest: [u8; 32] = Sha256::digest(token).into();
@@ -167,22 +142,12 @@ impl Tokens {
         self.0.is_empty()
     }
 
-    /// Checks that the `presented` token allows what is `needed`.
-    pub fn check(&self, presented: Option<&str>, needed: Access) -> Result<(), Denied> {
-        self.holder(presented)?.require(needed.into()).map_err(|_| Denied::ReadOnly)
-    }
-
-    /// As [`Tokens::check`], for the token in a request's `authorization: Bearer` header.
-    pub fn check_headers(&self, headers: &HeaderMap, needed: Access) -> Result<(), Denied> {
-        self.check(bearer(headers), needed)
-    }
-
     /// Who sent a request with these `headers`.
     pub(crate) fn caller(&self, headers: &HeaderMap) -> Result<Caller, Denied> {
         self.holder(bearer(headers))
     }
 
-    fn holder(&self, presented: Option<&str>) -> Result<Caller, Denied> {
+    pub(crate) fn holder(&self, presented: Option<&str>) -> Result<Caller, Denied> {
         if self.is_empty() {
             return Ok(Caller::anyone());
         }

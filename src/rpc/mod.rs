@@ -14,7 +14,7 @@ mod token_file;
 pub(crate) use access::Caller;
 #[doc(hidden)]
 pub use access::Denied;
-pub use access::{Access, TokenRole, Tokens};
+pub use access::{TokenRole, Tokens};
 pub(crate) use bad_message::BadMessage;
 pub use connection::Credentials;
 #[doc(hidden)]
@@ -30,7 +30,7 @@ pub use secrets::{Secrets, random_id};
 
 #[cfg(not(without_compat))]
 #[doc(hidden)]
-pub use crate::compat::rpc::pb;
+pub use crate::compat::rpc::{access::Access, pb};
 
 /// The answer to a call.
 pub(crate) type Reply<T> = Result<tonic::Response<T>, tonic::Status>;

@@ -1,5 +1,6 @@
 //! The released gRPC types, and the superseded methods.
 
+pub(crate) mod access;
 pub(crate) mod air;
 mod conversions;
 pub(crate) mod coordinator;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::runtime::{Builder, Runtime};
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Response, Status, Streaming};
 
 use crate::VERSION;
 use crate::coordinator::api::grpc::convert::read_error;
@@ -78,7 +78,7 @@ impl Client {
             self.require_current("leave out the trials that are already saved")?;
         }
         let skipped = skipped.iter().map(|&Range { start, end }| v1::TrialRange { start, end }).collect();
-        let request = with_deadline(v1::SubmitRequest { skipped, ..submission.into() });
+        let request = v1::SubmitRequest { skipped, ..submission.into() };
         self.read_status(self.call(self.stub.clone().submit(request))?)
     }
 
@@ -93,27 +93,22 @@ impl Client {
         let ids = ids.iter().take(MOST_DELETIONS).map(ToString::to_string).collect();
         let request = v1::DeleteExperimentsRequest { ids };
         let trials = self.call_within(LONG_TIMEOUT, self.stub.clone().delete_experiments(request))?.trials;
-        if trials.is_empty() {
-            Err(Error::Internal("the coordinator deleted nothing".into()))
-        } else {
-            Ok(trials)
-        }
+        let none = || Error::Internal("the coordinator deleted nothing".into());
+        Some(trials).filter(|trials| !trials.is_empty()).ok_or_else(none)
     }
 
     /// Stops an experiment.
     pub fn cancel(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
-        let request = with_deadline(v1::CancelRequest { id: id.to_string() });
+        let request = v1::CancelRequest { id: id.to_string() };
         self.read_status(self.call(self.stub.clone().cancel(request))?)
     }
 
     /// Where an experiment stands, and its settings with every default filled in.
     pub fn experiment(&self, id: ExperimentId) -> Result<(ExperimentStatus, serde_json::Value), Error> {
-        let request = with_deadline(v1::GetExperimentRequest { id: id.to_string() });
+        let request = v1::GetExperimentRequest { id: id.to_string() };
         let reply = self.call(self.stub.clone().get_experiment(request))?;
-        Ok((
-            self.read_status(reply.status.unwrap_or_default())?,
-            serde_json::from_str(&reply.experiment_json)?,
-        ))
+        let status = self.read_status(reply.status.unwrap_or_default())?;
+        Ok((status, serde_json::from_str(&reply.experiment_json)?))
     }
 
     /// A page of experiments, newest first, beginning with `from`.
@@ -125,7 +120,7 @@ impl Client {
     ) -> Result<Page<ExperimentStatus, ExperimentId>, Error> {
         let (page_size, page_token) =
             (size.min(MAX_PAGE) as u32, from.map(|id| id.to_string()).unwrap_or_default());
-        let request = with_deadline(v1::ListExperimentsRequest { page_size, page_token, unfinished_only });
+        let request = v1::ListExperimentsRequest { page_size, page_token, unfinished_only };
         let reply = self.call(self.stub.clone().list_experiments(request))?;
         let items = reply.experiments.into_iter().map(|status| self.read_status(status));
         Ok(Page { items: items.collect::<Result<_, _>>()?, next: reply.next_page_token.parse().ok() })
@@ -155,7 +150,7 @@ impl Client {
             Some(v1::ListTrialsRequest { id, page_size, first_number: first, page_token: String::new() });
         let pages = std::iter::from_fn(move || {
             let request = next.take()?;
-            let page = self.call(self.stub.clone().list_trials(with_deadline(request.clone())));
+            let page = self.call(self.stub.clone().list_trials(request.clone()));
             Some(page.map(|v1::ListTrialsResponse { trials, next_page_token: page_token }| {
                 next = (!page_token.is_empty()).then_some(v1::ListTrialsRequest { page_token, ..request });
                 trials
@@ -192,7 +187,7 @@ impl Client {
 
     /// The coordinator and its daemons.
     pub fn lab_status(&self) -> Result<LabStatus, Error> {
-        self.call(self.stub.clone().get_status(with_deadline(v1::GetStatusRequest {})))?.try_into()
+        self.call(self.stub.clone().get_status(v1::GetStatusRequest {}))?.try_into()
     }
 
     /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`.
@@ -209,14 +204,14 @@ impl Client {
 
     /// Takes every radio off the air.
     pub fn stop_all(&self) -> Result<Stopped, Error> {
-        let reply = self.call(self.stub.clone().stop_all(with_deadline(v1::StopAllRequest {})))?;
+        let reply = self.call(self.stub.clone().stop_all(v1::StopAllRequest {}))?;
         let cancelled = reply.cancelled.iter().map(|id| id.parse()).collect::<Result<_, _>>()?;
         Ok(Stopped { cancelled, daemons: reply.daemons, unconfirmed: reply.unconfirmed })
     }
 
     /// Asks first, since a coordinator ignores the fields that it does not know.
     fn require_current(&self, to: &str) -> Result<(), Error> {
-        let lab = self.call(self.stub.clone().get_status(with_deadline(v1::GetStatusRequest {})))?;
+        let lab = self.call(self.stub.clone().get_status(v1::GetStatusRequest {}))?;
         (lab.api_level >= v1::API_LEVEL).then_some(()).ok_or_else(|| Error::Internal(self.too_old(to)))
     }
 
@@ -251,12 +246,6 @@ impl Client {
         let mut next = move || self.runtime.block_on(stream.message());
         std::iter::from_fn(move || next().map_err(|status| read_error(&self.url, &status)).transpose())
     }
-}
-
-fn with_deadline<T>(message: T) -> Request<T> {
-    let mut request = Request::new(message);
-    request.set_timeout(TIMEOUT);
-    request
 }
 
 fn flatten<T>(pages: impl Iterator<Item = Result<Vec<T>, Error>>) -> impl Iterator<Item = Result<T, Error>> {

@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
 use crate::coordinator::{Coordinator, Site};
-use crate::rpc::{Access, foreign_site};
+use crate::rpc::foreign_site;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -21,7 +21,7 @@ async fn metrics(State(coordinator): State<Coordinator>, request: Request) -> Re
     if let Some(why) = foreign_site(&request, coordinator.tokens()) {
         return (StatusCode::FORBIDDEN, why).into_response();
     }
-    if let Err(denied) = coordinator.tokens().check_headers(request.headers(), Access::ReadOnly) {
+    if let Err(denied) = coordinator.tokens().caller(request.headers()) {
         return (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], denied.to_string())
             .into_response();
     }

@@ -94,10 +94,8 @@ impl v1::coordinator_server::Coordinator for Service {
         self.answer(request, |coordinator, _, request| {
             let id = request.id.parse()?;
             let status = Some(coordinator.queue.status(id)?.into());
-            Ok(v1::GetExperimentResponse {
-                status,
-                experiment_json: coordinator.store.definition(id)?.json.to_string(),
-            })
+            let experiment_json = coordinator.store.definition(id)?.json.to_string();
+            Ok(v1::GetExperimentResponse { status, experiment_json })
         })
         .await
     }
@@ -106,17 +104,14 @@ impl v1::coordinator_server::Coordinator for Service {
         &self,
         request: Request<v1::ListExperimentsRequest>,
     ) -> Reply<v1::ListExperimentsResponse> {
-        self.answer(
-            request,
-            |coordinator, _, v1::ListExperimentsRequest { page_size, page_token, unfinished_only }| {
-                let page =
-                    coordinator.queue.list(cursor(&page_token)?, page_size as usize, unfinished_only)?;
-                Ok(v1::ListExperimentsResponse {
-                    experiments: page.items.into_iter().map(Into::into).collect(),
-                    next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
-                })
-            },
-        )
+        self.answer(request, |coordinator, _, request| {
+            let (from, size) = (cursor(&request.page_token)?, request.page_size as usize);
+            let page = coordinator.queue.list(from, size, request.unfinished_only)?;
+            Ok(v1::ListExperimentsResponse {
+                experiments: page.items.into_iter().map(Into::into).collect(),
+                next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
+            })
+        })
         .await
     }
 
@@ -140,8 +135,8 @@ impl v1::coordinator_server::Coordinator for Service {
 
     async fn list_trials(&self, request: Request<v1::ListTrialsRequest>) -> Reply<v1::ListTrialsResponse> {
         self.answer(request, |coordinator, _, request| {
-            let (id, from) =
-                (request.id.parse()?, cursor(&request.page_token)?.unwrap_or(request.first_number));
+            let id = request.id.parse()?;
+            let from = cursor(&request.page_token)?.unwrap_or(request.first_number);
             let page = coordinator.store.trials(id, from, request.page_size as usize)?;
             Ok(v1::ListTrialsResponse {
                 trials: page.items.into_iter().map(Into::into).collect(),
