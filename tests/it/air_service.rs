@@ -1,4 +1,4 @@
-//! The air's two services, called as a program of one's own would.
+//! The air's released methods, `Air.Attach` and `TunedAir.Attach`, called as a program of one's own would.
 
 use hopyard::air::{Link, LinkError, SlotLayout};
 use hopyard::rpc::pb::air_client::AirClient;

@@ -9,9 +9,10 @@ use super::wire::SPECTRUM_BINS;
 use super::*;
 use crate::coordinator::store::trace::TracedAction;
 use crate::experiment::{Experiment, Trial};
+use crate::jammer::{Briefing, Jammer, JammerEntry, Knowledge, PastSlot};
 use crate::observer::{MonitorPlan, MonitorSlot, Observer, PlayedSlot};
 use crate::results::TrialResult;
-use crate::slot::{Act, Content, Heard};
+use crate::slot::{Act, ChannelSet, Content, Heard};
 use crate::{loopback, model};
 
 fn trial(words: &str) -> Trial {
@@ -146,6 +147,44 @@ fn single_slots_are_exact_under_every_jammer_from_every_source() {
             assert!(read.cells == truth.cells && read.spectra.is_empty(), "{strategy}");
         }
     }
+}
+
+/// Jams the channel whose number is that of the latest frame's sender.
+struct BySender(Option<u32>);
+
+impl Jammer for BySender {
+    fn choose(&mut self, _: Slot, channels: &mut ChannelSet) {
+        channels.extend(self.0);
+    }
+
+    fn knowledge(&self) -> Knowledge {
+        Knowledge::History
+    }
+
+    fn observe(&mut self, past: &PastSlot) {
+        self.0 =
+            past.node_actions().iter().find_map(|action| Some(action.frame.as_ref()?.sender())).or(self.0);
+    }
+}
+
+#[test]
+fn a_retraced_jammer_is_told_the_frames() {
+    let entry = JammerEntry::new("by-sender", |_| Ok(|_: &Briefing| BySender(None)));
+    let text = "backend = 'model'\nmax_slots = 200\nnetwork = { nodes = 5, channels = 6 }\n\
+        protocol.name = 'epidemic'\njammer = { strategy = 'by-sender', budget = 1500 }";
+    let file = crate::input::Document::parse("test", text).unwrap();
+    let experiment =
+        Experiment::read(file, &[], &crate::catalogue::Catalogue::new().with_jammer(entry)).unwrap();
+    let (trial, mut truth) =
+        (experiment.points()[0].settings.trial(0), Truth { slots: 0..200, ..Truth::default() });
+    let result = model::run(&trial, &mut truth);
+    let is_exact = |trace: &[TracedAction]| {
+        replay(&trial, &result, 0..200, Source::Trace(&|take| take(trace))).cells == truth.cells
+    };
+    assert!(is_exact(&truth.trace));
+    let mut without_frames = truth.trace.clone();
+    without_frames.iter_mut().for_each(|traced| traced.action.frame = None);
+    assert!(!is_exact(&without_frames));
 }
 
 #[test]

@@ -64,8 +64,8 @@ fn downloads_that_nobody_reads_hold_only_their_own_tokens_places() {
     let id = first.submit(&long).unwrap().id;
     let expected = result_of(&first, id);
     let reader = lab.client_with(&coordinator, &lab.token("read-only"));
-    let unread: Vec<_> = (0..300).map(|_| reader.actions(id, 0, true)).collect();
+    let unread: Vec<_> = (0..300).map(|_| reader.actions(id, 0, false)).collect();
     assert!(matches!(unread.last(), Some(Err(Error::Full(_)))));
     assert_eq!(result_of(&first, id), expected);
-    assert_eq!(first.actions(id, 0, true).unwrap().take(9).filter(Result::is_ok).count(), 9);
+    assert_eq!(first.actions(id, 0, false).unwrap().take(9).filter(Result::is_ok).count(), 9);
 }

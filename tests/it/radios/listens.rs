@@ -1,5 +1,8 @@
 //! The samples of listens that the audit disagrees with.
 
+use hopyard::rpc::pb::recordings_client::RecordingsClient;
+use hopyard::rpc::{connect, pb};
+
 use super::*;
 
 #[test]
@@ -23,6 +26,23 @@ fn misheard_listens_are_stored_within_the_limit_and_exported_as_sigmf() {
     assert!(output.status.success() && stderr(&output).contains("wrote 32 of the "), "{}", stderr(&output));
     let paths: Vec<String> = String::from_utf8(output.stdout).unwrap().lines().map(str::to_owned).collect();
     assert_eq!((paths.len(), directory.path().read_dir().unwrap().count()), (32, 64));
+
+    // The released method gives the same recordings.
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let connection =
+            connect(lab.place["coordinator"].as_str().unwrap(), &Credentials::default()).unwrap();
+        let request = pb::StreamListensRequest { id: id.to_string(), trial: 0 };
+        let mut listens =
+            RecordingsClient::new(connection).stream_listens(request).await.unwrap().into_inner();
+        for path in &paths {
+            let listen = listens.message().await.unwrap().unwrap();
+            assert_eq!(listen.sigmf_meta, std::fs::read_to_string(path).unwrap());
+            assert_eq!(
+                listen.sigmf_data,
+                std::fs::read(Path::new(path).with_extension("sigmf-data")).unwrap()
+            );
+        }
+    });
 
     let mut with_one_frame = 0;
     for path in &paths {

@@ -6,6 +6,7 @@ mod later_paths;
 mod paths;
 pub mod proto;
 mod radio;
+mod rpc;
 mod stored;
 
 use hopyard::experiment::{Backend, Experiment};
