@@ -170,12 +170,9 @@ impl Game {
         let observation =
             PyByteArray::new_with(py, size_of::<f32>() * (counts.len() + own.len()), |bytes| {
                 let values = counts.iter_mut().map(std::mem::take).chain(own);
-                bytes
-                    .as_chunks_mut()
-                    .0
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(place, value)| *place = value.to_ne_bytes());
+                for (place, value) in bytes.as_chunks_mut().0.iter_mut().zip(values) {
+                    *place = value.to_ne_bytes();
+                }
                 Ok(())
             })?;
         Ok((observation, reward as f64, slot, left, is_over))

@@ -25,12 +25,8 @@ pub fn read_result(path: PathBuf) -> PyResult<String> {
 /// The text of nodes.csv, or of trials.csv.
 #[pyfunction]
 pub fn csv(json: &str, of_nodes: bool) -> PyResult<Vec<u8>> {
-    let mut table = Vec::new();
-    hopyard::results::csv::write(
-        if of_nodes { Rows::Nodes } else { Rows::Trials },
-        &parse(json)?,
-        &mut table,
-    )?;
+    let (rows, mut table) = (if of_nodes { Rows::Nodes } else { Rows::Trials }, Vec::new());
+    hopyard::results::csv::write(rows, &parse(json)?, &mut table)?;
     Ok(table)
 }
 

@@ -96,11 +96,8 @@ impl Limits {
             }
             Ok(order)
         };
-        Orders {
-            orders: orders.into_iter().take(DEEPEST_JAMMER_QUEUE + 1).map(read).collect(),
-            horizon,
-            leaving,
-        }
+        let orders = orders.into_iter().take(DEEPEST_JAMMER_QUEUE + 1).map(read).collect();
+        Orders { orders, horizon, leaving }
     }
 
     fn check_channels(&self, slot: Slot, channels: impl IntoIterator<Item = Channel>) -> Result<(), Flaw> {

@@ -59,6 +59,6 @@ impl Backends {
             LocalLab::start(coordinator::Config::default(), self.catalogue.clone(), self.nodes, self.jammer)
         };
         let lab = self.lab.get_or_init(start).as_ref().map_err(Failure::to_string)?;
-        lab.coordinator().lab.run_trial(trial, observer).map_err(|error| error.to_string())
+        lab.coordinator.lab.run_trial(trial, observer).map_err(|error| error.to_string())
     }
 }

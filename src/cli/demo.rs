@@ -45,7 +45,7 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let stop = interrupt::watch()?;
     let config = dashboard::attach(Config { http: Some(args.http), ..Config::default() });
     let lab = LocalLab::start(config, catalogue.clone(), NODES, true)?;
-    let coordinator = lab.coordinator();
+    let coordinator = &lab.coordinator;
     coordinator.queue.submit(&Caller::anyone(), &submission, &[]).map_err(Failure::could_not_run)?;
 
     tracing::info!("the lab also takes `hopyard submit FILE --coordinator {}`", coordinator.url());

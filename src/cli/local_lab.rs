@@ -18,7 +18,7 @@ const START_TIMEOUT: Duration = Duration::from_secs(60);
 /// Dropping it ends every process. They also end if this one is killed, since their standard input then closes.
 pub(super) struct LocalLab {
     children: Vec<(String, Child)>,
-    coordinator: Coordinator,
+    pub coordinator: Coordinator,
     runtime: Runtime,
 }
 
@@ -47,18 +47,11 @@ impl LocalLab {
             let config =
                 format!("name = '{name}'\nrole = '{role}'\ncoordinator = '{url}'\nradio.air = '{air}'\n");
             std::fs::write(&path, config).map_err(cannot_write(&path))?;
-            lab.spawn(
-                format!("daemon `{name}`"),
-                &["daemon".as_ref(), "--config".as_ref(), &path],
-                Stdio::null(),
-            )?;
+            let arguments = ["daemon".as_ref(), "--config".as_ref(), path.as_path()];
+            lab.spawn(format!("daemon `{name}`"), &arguments, Stdio::null())?;
         }
         lab.await_daemons(nodes as usize + usize::from(jammer))?;
         Ok(lab)
-    }
-
-    pub(super) fn coordinator(&self) -> &Coordinator {
-        &self.coordinator
     }
 
     fn spawn(&mut self, name: String, arguments: &[&Path], output: Stdio) -> Result<(), Failure> {

@@ -72,27 +72,18 @@ pub(super) fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io:
         (_, Some(topology)) => format!(" in a {}", unless_swept("network.topology", topology.name())),
         _ => String::new(),
     };
-    writeln!(
-        out,
-        "{} with n = {}{graph}, C = {}, on {}",
-        unless_swept(
-            "protocol.name",
-            &(protocol.name.name().to_owned() + &params("protocol", &protocol.params))
-        ),
-        unless_swept("network.nodes", &grouped(network.nodes.into())),
-        unless_swept("network.channels", &grouped(network.channels.into())),
-        unless_swept("backend", backend.name()),
-    )?;
-    let mut against = unless_swept(
-        "jammer.strategy",
-        &(jammer.strategy.name().to_owned() + &params("jammer", &jammer.params)),
-    );
+    let protocol = protocol.name.name().to_owned() + &params("protocol", &protocol.params);
+    let nodes = unless_swept("network.nodes", &grouped(network.nodes.into()));
+    let channels = unless_swept("network.channels", &grouped(network.channels.into()));
+    let (protocol, backend) =
+        (unless_swept("protocol.name", &protocol), unless_swept("backend", backend.name()));
+    writeln!(out, "{protocol} with n = {nodes}{graph}, C = {channels}, on {backend}")?;
+    let strategy = jammer.strategy.name().to_owned() + &params("jammer", &jammer.params);
+    let mut against = unless_swept("jammer.strategy", &strategy);
     if against != "none" {
         if jammer.uses_width() {
-            against += &format!(
-                ", {} at a time",
-                unless_swept("jammer.channels", &counted(jammer.channels.into(), "channel"))
-            );
+            let width = unless_swept("jammer.channels", &counted(jammer.channels.into(), "channel"));
+            against += &format!(", {width} at a time");
         }
         against += &format!(", budget T = {}", unless_swept("jammer.budget", &grouped(jammer.budget)));
     }
@@ -225,17 +216,10 @@ fn figure_cells(point: &PointResult) -> [String; 6] {
         false => number(it.mean),
     });
     let half_width = summary.energy_mean.and_then(|energy| Some(energy.ci95?.1 - energy.mean));
-    [
-        format!("{}/{}{unfinished}", grouped(summary.successes), grouped(summary.trials)),
-        cost(summary.slots),
-        informed,
-        marked(
-            summary.energy_mean,
-            &half_width.map(|half| format!(" ± {}", number(half))).unwrap_or_default(),
-        ),
-        cost(summary.energy_max),
-        cost(summary.jammer_energy),
-    ]
+    let margin = half_width.map(|half| format!(" ± {}", number(half))).unwrap_or_default();
+    let energy = marked(summary.energy_mean, &margin);
+    let successes = format!("{}/{}{unfinished}", grouped(summary.successes), grouped(summary.trials));
+    [successes, cost(summary.slots), informed, energy, cost(summary.energy_max), cost(summary.jammer_energy)]
 }
 
 /// Each kind of listen has a share of its own, since the many silent ones would hide lost frames.

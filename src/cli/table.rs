@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use indicatif::HumanDuration;
+use itertools::Itertools;
 
 use crate::coordinator::Moment;
 use crate::words::grouped;
@@ -19,8 +20,7 @@ pub(super) fn write_table<'a>(
     text_columns: usize,
 ) -> io::Result<()> {
     let header: Vec<String> = header.into_iter().map(plain).collect();
-    let rows: Vec<Vec<_>> =
-        rows.into_iter().map(|row| row.into_iter().map(|it| plain(&it)).collect()).collect();
+    let rows = rows.into_iter().map(|row| row.into_iter().map(|it| plain(&it)).collect_vec()).collect_vec();
     let lines = || std::iter::once(&header).chain(&rows);
     let width =
         |column: usize| lines().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0);
@@ -30,7 +30,7 @@ pub(super) fn write_table<'a>(
         let pad = |(column, (cell, &width))| {
             if column < text_columns { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
         };
-        writeln!(out, "  {}", cells.map(pad).collect::<Vec<_>>().join("  ").trim_end())
+        writeln!(out, "  {}", cells.map(pad).join("  ").trim_end())
     })
 }
 
@@ -68,9 +68,7 @@ pub(super) fn relative(moment: Moment) -> String {
 
 /// Users' text, with nothing in it that a terminal would act on.
 pub(super) fn plain(text: &str) -> String {
-    text.chars()
-        .map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() })
-        .collect()
+    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() }).collect()
 }
 
 #[cfg(test)]

@@ -32,15 +32,12 @@ struct Load<'a> {
 
 /// Says that the `narrowband` engine would be much quicker, if it would be and can simulate the air of `experiment`.
 pub(super) fn engine_hint(experiment: &Experiment) -> Option<String> {
-    let sampled =
-        || experiment.points().iter().map(|point| &point.settings).filter(|it| it.backend != Backend::Model);
-    if sampled()
-        .any(|settings| settings.air.engine != Engine::Wideband || settings.air.needs_wideband().is_some())
-    {
+    let sampled = experiment.points().iter().map(|it| &it.settings).filter(|it| it.backend != Backend::Model);
+    if sampled.clone().any(|it| it.air.engine != Engine::Wideband || it.air.needs_wideband().is_some()) {
         return None;
     }
     let mut widest =
-        sampled().max_by_key(|settings| SlotLayout::of(settings).ok().map(|it| it.band.bins()))?.clone();
+        sampled.max_by_key(|settings| SlotLayout::of(settings).ok().map(|it| it.band.bins()))?.clone();
     widest.air.engine = Engine::Narrowband;
     let (whole, part) = (SlotLayout::of(&widest).ok()?.band.bins(), sub_band(&widest)?.band.bins());
     (whole >= MUCH_WIDER * part).then(|| {

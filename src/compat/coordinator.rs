@@ -95,6 +95,16 @@ impl Coordinator {
 }
 
 impl Client {
+    /// Queues an experiment.
+    pub fn submit(&self, submission: &Submission) -> Result<ExperimentStatus, Error> {
+        self.submit_part(submission, &[])
+    }
+
+    /// Removes a finished experiment, and says how many stored trials went with it.
+    pub fn delete(&self, id: ExperimentId) -> Result<u64, Error> {
+        Ok(self.delete_several(&[id])?.iter().sum())
+    }
+
     /// Every action of a finished trial, without its frame.
     pub fn trace(
         &self,

@@ -5,3 +5,4 @@ pub(crate) mod coordinator;
 pub(crate) mod radio;
 pub(crate) mod recording;
 pub(crate) mod rpc;
+pub(crate) mod stored;

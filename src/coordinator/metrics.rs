@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use itertools::iproduct;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
@@ -26,16 +27,13 @@ impl Metrics {
     pub fn new() -> Self {
         let trials = Family::default();
         // A counter that first appears at 1 shows no increase.
-        for (_, backend) in Backend::CHOICES {
-            Outcome::CHOICES
-                .iter()
-                .for_each(|(_, outcome)| drop(trials.get_or_create(&labels(*backend, *outcome))));
+        for ((_, backend), (_, outcome)) in iproduct!(Backend::CHOICES, Outcome::CHOICES) {
+            drop(trials.get_or_create(&labels(*backend, *outcome)));
         }
+        let histogram: fn() -> Histogram = || Histogram::new(exponential_buckets(0.001, 4.0, 12));
         Self {
             trials,
-            trial_seconds: Family::new_with_constructor(|| {
-                Histogram::new(exponential_buckets(0.001, 4.0, 12))
-            }),
+            trial_seconds: Family::new_with_constructor(histogram),
             late_slots: Counter::default(),
         }
     }
@@ -69,11 +67,8 @@ impl Metrics {
         registry.register("daemons", "Registered daemons", by_state(&daemons));
         registry.register("stored_experiments", "Experiments in the store", gauge(lab.stored_experiments));
         registry.register("stored_trials", "Trials in the store", gauge(lab.stored_trials));
-        registry.register(
-            "store_writable",
-            "0 while results cannot be stored",
-            gauge(lab.store_error.is_none().into()),
-        );
+        let is_writable = lab.store_error.is_none();
+        registry.register("store_writable", "0 while results cannot be stored", gauge(is_writable.into()));
         let mut text = String::new();
         prometheus_client::encoding::text::encode(&mut text, &registry).map(|()| text)
     }

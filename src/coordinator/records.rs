@@ -30,10 +30,8 @@ impl FromStr for ExperimentId {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         let short: String = text.chars().take(40).collect();
-        text.trim()
-            .parse()
-            .map(Self)
-            .map_err(|_| Error::NotFound(format!("there is no experiment {short:?}")))
+        let unknown = |_| Error::NotFound(format!("there is no experiment {short:?}"));
+        text.trim().parse().map(Self).map_err(unknown)
     }
 }
 

@@ -79,9 +79,8 @@ impl Config {
             RadioKind::Soapy => StationConfig::keys(file),
         };
         file.allow_only(&[Self::KEYS, &radio_keys, ListenConfig::KEYS, Credentials::KEYS].concat())?;
-        let name = file
-            .text("name", LONGEST_NAME)?
-            .filter(|name| !name.is_empty() && !name.contains(char::is_control));
+        let is_one_line = |name: &String| !name.is_empty() && !name.contains(char::is_control);
+        let name = file.text("name", LONGEST_NAME)?.filter(is_one_line);
         let radio = match kind {
             RadioKind::Own => RadioSection::Own,
             RadioKind::Soapy => RadioSection::Soapy(Box::new(StationConfig::read(file)?)),

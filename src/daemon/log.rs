@@ -80,11 +80,7 @@ impl<'a> Log<'a> {
             return Ok(());
         }
         self.told_before = complete_before;
-        (self.deliver)(Chunk {
-            entries: std::mem::take(&mut self.entries),
-            complete_before,
-            node,
-            findings: None,
-        })
+        let entries = std::mem::take(&mut self.entries);
+        (self.deliver)(Chunk { entries, complete_before, node, findings: None })
     }
 }

@@ -31,7 +31,6 @@ pub use crate::compat::radio::{DaemonConfig, RadioConfig};
 use crate::input::InputError;
 use crate::radio::SimulatedDevice;
 use crate::radio::device::Device;
-use crate::radio::sdr::Station;
 use crate::rpc::v1::daemon_server::{DaemonServer, SERVICE_NAME};
 use crate::rpc::{Credentials, Listener, connect};
 
@@ -52,46 +51,40 @@ impl Daemon {
     pub async fn open(config: impl Into<Config>) -> Result<Self, DaemonError> {
         let config = config.into();
         config.check_coordinator()?;
-        let (device, station, loss): (Arc<dyn Device>, _, _) = match &config.radio {
+        match &config.radio {
             RadioSection::Simulated(air) => {
-                let device =
-                    SimulatedDevice::new(air.clone(), connect(air, &config.credentials)?, Handle::current());
-                (Arc::new(device), None, sdr::Loss::never())
+                let connection = connect(air, &config.credentials)?;
+                let device = SimulatedDevice::new(air.clone(), connection, Handle::current());
+                Self::bind(config, Arc::new(device)).await
             }
             RadioSection::Soapy(radio) => {
                 let (station, loss) = sdr::open(&config.name, (**radio).clone()).await?;
-                (Arc::new(station.clone()), Some(station), loss)
+                let mut daemon = Self::bind(config, Arc::new(station.clone())).await?;
+                (daemon.service.station, daemon.loss) = (Some(station), loss);
+                Ok(daemon)
             }
             RadioSection::Own => {
-                let error =
-                    InputError::new("`radio.kind` is `own`, and this program has no radio of its own");
-                return Err(error
-                    .help("that kind is for a program that calls `Daemon::with_own_radio`")
-                    .into());
+                let message = "`radio.kind` is `own`, and this program has no radio of its own";
+                let help = "that kind is for a program that calls `Daemon::with_own_radio`";
+                Err(InputError::new(message).help(help).into())
             }
-        };
-        Self::bind(config, device, station, loss).await
+        }
     }
 
     /// Serves a `device` of your own in place of the config's radio, and binds the port.
     /// It is for the device to see that it transmits only where it may.
     pub async fn with_own_radio(config: Config, device: Arc<dyn Device>) -> Result<Self, DaemonError> {
         config.check_coordinator()?;
-        Self::bind(config, device, None, sdr::Loss::never()).await
+        Self::bind(config, device).await
     }
 
-    async fn bind(
-        config: Config,
-        device: Arc<dyn Device>,
-        station: Option<Station>,
-        loss: sdr::Loss,
-    ) -> Result<Self, DaemonError> {
+    async fn bind(config: Config, device: Arc<dyn Device>) -> Result<Self, DaemonError> {
         let listener =
             Listener::bind(&config.listen).await.map_err(|error| DaemonError::Failed(error.to_string()))?;
         let Config { name, role: only_role, coordinator, credentials, .. } = config;
-        let (catalogue, trial, shutdown) = Default::default();
+        let (station, catalogue, trial, shutdown) = Default::default();
         let service = Service { name, only_role, device, station, catalogue, trial, shutdown };
-        Ok(Self { service, listener, coordinator, credentials, loss })
+        Ok(Self { service, listener, coordinator, credentials, loss: sdr::Loss::default() })
     }
 
     /// Lets it play the protocols and jammers of `catalogue`.

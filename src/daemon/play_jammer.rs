@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
+use itertools::Itertools;
+
 use super::log::{History, LONGEST_PLANNING, Log, LogEntry};
 use crate::experiment::Assignment;
 use crate::jammer::{Adversary, Knowledge};
@@ -134,10 +136,8 @@ impl Player<'_> {
             Report::Sent => {}
             Report::Sensed(busy) => {
                 let unjammed = |channel: &Channel| channels.binary_search(channel).is_err();
-                self.adversary.sensed(
-                    slot,
-                    (0..).zip(busy).filter(|(_, busy)| **busy).map(|(k, _)| k).filter(unjammed),
-                );
+                let busy = busy.iter().positions(|&busy| busy).map(|channel| channel as Channel);
+                self.adversary.sensed(slot, busy.filter(unjammed));
             }
             Report::Missed => {
                 log.push(LogEntry::Acted(NodeAction::new(slot, 0, 0, Act::Missed)));

@@ -13,14 +13,11 @@ const TIME_TO_REPORT: Duration = Duration::from_millis(300);
 /// A thread that is stuck in a driver can keep an orderly exit from ever finishing.
 const TIME_TO_EXIT: Duration = Duration::from_secs(5);
 
-/// Tells of a radio that has hung, or that failed and cannot be opened again.
+/// Tells of a radio that has hung, or that failed and cannot be opened again. The default never does.
+#[derive(Default)]
 pub(super) struct Loss(Option<mpsc::UnboundedReceiver<String>>);
 
 impl Loss {
-    pub(super) fn never() -> Self {
-        Self(None)
-    }
-
     /// Waits for the loss, and returns its cause.
     pub(super) async fn cause(&mut self) -> String {
         if let Some(causes) = &mut self.0

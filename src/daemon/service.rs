@@ -112,10 +112,8 @@ impl Service {
                 v1::prepare_request::Role::Jammer(_) => (Role::Jammer, OnlyRole::Jammer),
             };
         if let Some(only) = self.only_role.filter(|only| *only != needed) {
-            return Err(Status::failed_precondition(format!(
-                "its config lets it play only the {}",
-                only.name()
-            )));
+            let only = only.name();
+            return Err(Status::failed_precondition(format!("its config lets it play only the {only}")));
         }
         let tag =
             request.tag.try_into().map_err(|_| Status::invalid_argument("the tag has more than 16 bits"))?;
@@ -187,9 +185,8 @@ impl v1::daemon_server::Daemon for Service {
         let lab_time = request.get_ref().lab_time.map(TryInto::try_into).transpose()?;
         self.with_trial(&request.get_ref().trial_id, |trial| {
             trial.renew(lab_time);
-            Ok(Response::new(v1::RenewResponse {
-                clock_uncertainty_nanos: self.device.info().clock_uncertainty,
-            }))
+            let clock_uncertainty_nanos = self.device.info().clock_uncertainty;
+            Ok(Response::new(v1::RenewResponse { clock_uncertainty_nanos }))
         })
     }
 
@@ -206,11 +203,8 @@ impl v1::daemon_server::Daemon for Service {
     async fn stream_log(&self, request: Request<v1::StreamLogRequest>) -> Reply<Self::StreamLogStream> {
         let trial_id = request.into_inner().trial_id;
         let (log, stop) = self.with_trial(&trial_id, |trial| {
-            let log = trial
-                .log
-                .take()
-                .ok_or_else(|| Status::failed_precondition("the log has a reader already"))?;
-            Ok((log, trial.stop_token()))
+            let taken = || Status::failed_precondition("the log has a reader already");
+            Ok((trial.log.take().ok_or_else(taken)?, trial.stop_token()))
         })?;
         // A trial whose log nobody reads any more has no purpose.
         let (stop_with_the_stream, service) = (stop.drop_guard(), self.clone());

@@ -1,6 +1,5 @@
 //! The routes. They serve the page alone; programs have gRPC.
 
-use super::handler::{Answer, Shared};
 use std::sync::Arc;
 
 use axum::extract::{DefaultBodyLimit, Path, Query, State};
@@ -8,17 +7,18 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use axum::{Extension, Json, Router};
+use axum::{Json, Router};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::find_picture::Wanted;
+use super::handler::{Answer, Call, Shared};
 use super::picture::ALL;
 use super::sweep::SweepQuery;
 use super::{Dashboard, Pace, assets, files, guard};
 use crate::coordinator::limits::{MAX_PAGE, MAX_REQUEST_BYTES};
 use crate::coordinator::{Error, ExperimentStatus, Stopped, Submission};
-use crate::rpc::{Caller, TokenRole};
+use crate::rpc::TokenRole;
 use crate::slot::Slot;
 
 pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
@@ -32,7 +32,7 @@ pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
         .route("/api/experiments/{id}/cancel", post(cancel))
         .route("/api/experiments/{id}/files/{name}", get(files::download))
         .route("/api/experiments/{id}/trials/{number}/picture", get(picture))
-        .route_layer(from_fn_with_state(tokens.clone(), guard::token))
+        .route_layer(from_fn_with_state(dashboard.clone(), guard::token))
         .route("/api/session", get(session))
         .with_state(dashboard)
         .merge(assets::router())
@@ -57,13 +57,9 @@ struct LabQuery {
     experiments: usize,
 }
 
-async fn lab(
-    State(dashboard): Shared,
-    Extension(caller): Extension<Caller>,
-    Query(query): Query<LabQuery>,
-) -> Answer<Json<Value>> {
-    let clocks = dashboard.watched.clocks.all();
-    let reading = dashboard.coordinator.in_turn(&caller, move |coordinator, _| {
+async fn lab(call: Call, query: Query<LabQuery>) -> Answer<Json<Value>> {
+    let clocks = call.dashboard.watched.clocks.all();
+    let reading = call.answer(move |Dashboard { coordinator, .. }, _| {
         let newest = coordinator.queue.list(None, query.experiments, false)?;
         let more = newest.next.is_some() && newest.items.len() < MAX_PAGE;
         let mut experiments = newest.items;
@@ -76,7 +72,7 @@ async fn lab(
         experiments.sort_by_key(|status| (status.state.is_finished(), status.position));
         Ok(json!({ "lab": coordinator.lab_status(), "clocks": clocks, "experiments": experiments, "more": more }))
     });
-    Ok(Json(reading.await?))
+    reading.await
 }
 
 #[derive(Deserialize)]
@@ -84,27 +80,14 @@ struct TrialQuery {
     trial: Option<u64>,
 }
 
-async fn experiment(
-    State(dashboard): Shared,
-    Extension(caller): Extension<Caller>,
-    Path(id): Path<String>,
-    Query(query): Query<TrialQuery>,
-) -> Answer<Json<Value>> {
-    let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
-    Ok(Json(coordinator.in_turn(&caller, move |_, _| dashboard.describe(id, query.trial)).await?))
+async fn experiment(call: Call, id: Path<String>, query: Query<TrialQuery>) -> Answer<Json<Value>> {
+    let id = id.parse()?;
+    call.answer(move |dashboard, _| dashboard.describe(id, query.trial)).await
 }
 
-async fn sweep(
-    State(dashboard): Shared,
-    Extension(caller): Extension<Caller>,
-    Path(id): Path<String>,
-    Query(query): Query<SweepQuery>,
-) -> Answer<Json<Value>> {
-    let (id, coordinator) = (id.parse()?, dashboard.coordinator.clone());
-    let reading = coordinator.in_turn(&caller, move |coordinator, _| {
-        dashboard.sweeps.describe(coordinator, &*dashboard.experiment(id)?, &query)
-    });
-    Ok(Json(reading.await?))
+async fn sweep(call: Call, id: Path<String>, query: Query<SweepQuery>) -> Answer<Json<Value>> {
+    let id = id.parse()?;
+    call.answer(move |it, _| it.sweeps.describe(&it.coordinator, &*it.experiment(id)?, &query)).await
 }
 
 #[derive(Deserialize)]
@@ -114,15 +97,11 @@ struct PictureQuery {
     latest: Option<u64>,
 }
 
-async fn picture(
-    State(dashboard): Shared,
-    Extension(caller): Extension<Caller>,
-    Path((id, number)): Path<(String, u64)>,
-    Query(query): Query<PictureQuery>,
-) -> Answer<Response> {
+async fn picture(call: Call, trial: Path<(String, u64)>, query: Query<PictureQuery>) -> Answer<Response> {
+    let Path((id, number)) = trial;
     let slots = query.from.unwrap_or(ALL.start)..query.to.unwrap_or(ALL.end);
     let wanted = query.latest.map_or(Wanted::Slots(slots), Wanted::Latest);
-    let picture = dashboard.picture(&caller, (id.parse()?, number), wanted).await?;
+    let picture = call.dashboard.clone().picture(&call.caller, (id.parse()?, number), wanted).await?;
     Ok(picture.map_or(StatusCode::NO_CONTENT.into_response(), IntoResponse::into_response))
 }
 
@@ -136,13 +115,9 @@ struct Submitted {
     request_id: Option<String>,
 }
 
-async fn submit(
-    State(dashboard): Shared,
-    Extension(caller): Extension<Caller>,
-    Json(submitted): Json<Submitted>,
-) -> Answer<Json<ExperimentStatus>> {
+async fn submit(call: Call, Json(submitted): Json<Submitted>) -> Answer<Json<ExperimentStatus>> {
     let Submitted { experiment, priority, pace, request_id } = submitted;
-    let submitting = dashboard.coordinator.in_turn(&caller, move |coordinator, caller| {
+    let submitting = call.answer(move |Dashboard { coordinator, .. }, caller| {
         let submission = Submission { experiment, priority, request_id, ..Submission::default() };
         let submission = match pace {
             Some(pace) => Pace::new(pace)?.apply(submission)?,
@@ -150,7 +125,7 @@ async fn submit(
         };
         coordinator.queue.submit(caller, &submission, &[])
     });
-    Ok(Json(submitting.await?))
+    submitting.await
 }
 
 /// The body of a request that has nothing to say. No form can send JSON, so even a browser that gives no `Origin`
@@ -158,16 +133,9 @@ async fn submit(
 #[derive(Deserialize)]
 struct Nothing {}
 
-async fn cancel(
-    State(dashboard): Shared,
-    Extension(caller): Extension<Caller>,
-    Path(id): Path<String>,
-    _: Json<Nothing>,
-) -> Answer<Json<ExperimentStatus>> {
-    let id = id.parse()?;
-    Ok(Json(
-        dashboard.coordinator.off_thread(move |coordinator| coordinator.queue.cancel(&caller, id)).await?,
-    ))
+async fn cancel(call: Call, id: Path<String>, _: Json<Nothing>) -> Answer<Json<ExperimentStatus>> {
+    let (id, caller) = (id.parse()?, call.caller.clone());
+    Ok(Json(call.dashboard.coordinator.off_thread(move |it| it.queue.cancel(&caller, id)).await?))
 }
 
 async fn stop(State(dashboard): Shared, _: Json<Nothing>) -> Answer<Json<Stopped>> {

@@ -28,10 +28,8 @@ impl Clocks {
     /// Enters what `meter` measured of `radios`, which are in the order of their nodes.
     pub(super) fn enter(&self, meter: &ClockMeter, radios: &[RadioReport]) {
         let measured = radios.iter().zip(&meter.0).filter_map(|(radio, [timing, carrier])| {
-            Some((
-                radio.name.clone(),
-                ClockQuality { timing_seconds: timing.root(), carrier_hz: carrier.root()? },
-            ))
+            let quality = ClockQuality { timing_seconds: timing.root(), carrier_hz: carrier.root()? };
+            Some((radio.name.clone(), quality))
         });
         self.0.lock().extend(measured);
     }

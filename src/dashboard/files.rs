@@ -2,28 +2,23 @@
 
 use std::io::{self, Write};
 
-use axum::Extension;
-use axum::extract::{Path, State};
+use axum::extract::Path;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 
-use super::handler::{Answer, Shared};
-use crate::coordinator::{CallerTurn, Coordinator, Error, ExperimentId, Work};
+use super::handler::{Answer, Call};
+use crate::coordinator::{CallerTurn, Error, ExperimentId, Work};
 use crate::report;
 use crate::results::ResultDocument;
 use crate::results::csv::{self, Rows};
-use crate::rpc::Caller;
 
 /// The result is held in memory, here and in the browser.
 const LARGEST_RESULT: usize = 256 << 20;
 
 type FromJson = fn(Vec<u8>) -> Result<Vec<u8>, Error>;
 
-pub(super) async fn download(
-    State(dashboard): Shared,
-    Extension(caller): Extension<Caller>,
-    Path((id, name)): Path<(String, String)>,
-) -> Answer<Response> {
+pub(super) async fn download(call: Call, Path((id, name)): Path<(String, String)>) -> Answer<Response> {
+    let (coordinator, caller) = (&call.dashboard.coordinator, &call.caller);
     let id: ExperimentId = id.parse()?;
     let (kind, make): (&str, FromJson) = match name.as_str() {
         "result.json" => ("application/json", Ok),
@@ -32,9 +27,11 @@ pub(super) async fn download(
         "nodes.csv" => ("text/csv; charset=utf-8", |json| table(Rows::Nodes, json)),
         _ => return Err(Error::NotFound("there is no such file".into()).into()),
     };
-    let turn = dashboard.coordinator.join_line(&caller, Work::File)?.turn().await;
-    let making = dashboard.coordinator.at_low_priority(&caller, move |coordinator, pause| {
-        Ok(Body { bytes: make(result(coordinator, id, &|| pause.around(|| Ok(())))?)?, _turn: turn })
+    let turn = coordinator.join_line(caller, Work::File)?.turn().await;
+    let making = coordinator.at_low_priority(caller, move |coordinator, core| {
+        let (status, mut json) = (coordinator.queue.status(id)?, Capped(Vec::new()));
+        coordinator.store.write_result(status, true, &mut json, &|| core.around(|| Ok(())))?;
+        Ok(Body { bytes: make(json.0)?, _turn: turn })
     });
     let bytes = bytes::Bytes::from_owner(making.await?);
     let disposition = format!("attachment; filename=\"experiment-{id}-{name}\"");
@@ -51,16 +48,6 @@ impl AsRef<[u8]> for Body {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
     }
-}
-
-fn result(
-    coordinator: &Coordinator,
-    id: ExperimentId,
-    pause: &dyn Fn() -> Result<(), Error>,
-) -> Result<Vec<u8>, Error> {
-    let mut json = Capped(Vec::new());
-    coordinator.store.write_result(coordinator.queue.status(id)?, true, &mut json, pause)?;
-    Ok(json.0)
 }
 
 fn parse(json: Vec<u8>) -> Result<ResultDocument, Error> {

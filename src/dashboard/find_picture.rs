@@ -48,7 +48,7 @@ impl Dashboard {
             Found::ByReplay(order) => order,
         };
         let own_turn = self.coordinator.join_line(caller, Work::Picture)?.turn().await;
-        let turn = (own_turn, self.pictures.replays.clone().acquire_owned().await);
+        let turn = (own_turn, self.replays.clone().acquire_owned().await);
         let unwanted = self.coordinator.stopping();
         let _on_drop = unwanted.clone().drop_guard();
         let (sender, painted) = tokio::sync::oneshot::channel();
@@ -73,13 +73,9 @@ impl Dashboard {
         };
         let (ready, result, is_finished) = match (self.stored(key)?, live) {
             (Some(result), _) => {
-                let overview = |name| {
-                    if slots == ALL {
-                        self.coordinator.store.attachment(key.0, key.1, name, 0)
-                    } else {
-                        Ok(None)
-                    }
-                };
+                let store = &self.coordinator.store;
+                let overview =
+                    |name| if slots == ALL { store.attachment(key.0, key.1, name, 0) } else { Ok(None) };
                 let stored = match overview(OVERVIEW)? {
                     None if result.audit.agreeing() == result.audit.listens() => overview(UNMARKED_OVERVIEW)?,
                     stored => stored,
@@ -88,11 +84,8 @@ impl Dashboard {
             }
             (None, Some(live)) => {
                 let live = live.lock();
-                (
-                    if slots == ALL { Some(live.overview()) } else { live.recent(slots.clone()) },
-                    live.standing(),
-                    false,
-                )
+                let ready = if slots == ALL { Some(live.overview()) } else { live.recent(slots.clone()) };
+                (ready, live.standing(), false)
             }
             (None, None) => return self.trial(key).map(|_| Found::Ready(None)),
         };
@@ -106,10 +99,8 @@ impl Dashboard {
     fn replay(&self, order: Order, unwanted: CancellationToken) -> Result<Picture, Error> {
         let Order { key: key @ (id, number), slots, result, is_finished } = order;
         let (_, trial) = self.trial(key)?;
-        trial
-            .settings
-            .check_code()
-            .map_err(|lack| Error::Lost(format!("the coordinator cannot draw this trial: {lack}")))?;
+        let lacking = |lack| Error::Lost(format!("the coordinator cannot draw this trial: {lack}"));
+        trial.settings.check_code().map_err(lacking)?;
         // Running to the end costs nothing more for the whole trial, and is owed to one from another version.
         let checks =
             is_finished && (slots == ALL || self.coordinator.queue.status(id)?.version != crate::VERSION);

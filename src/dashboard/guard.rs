@@ -1,11 +1,11 @@
 //! Who may ask: the coordinator's tokens, and no page but our own.
 
 use axum::extract::{Request, State};
-use axum::http::header::WWW_AUTHENTICATE;
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
+use super::handler::{Admitted, Shared};
 use crate::rpc::{TokenRole, Tokens, foreign_site};
 
 /// On every response. Nothing comes from elsewhere, no text is ever parsed as markup, and no page may frame ours.
@@ -35,19 +35,16 @@ pub(super) async fn own_site(State(tokens): State<Tokens>, request: Request, nex
     response
 }
 
-/// Looking needs a read-only token, and anything else a user's. The [`Caller`](crate::rpc::Caller) goes on with the request.
-pub(super) async fn token(State(tokens): State<Tokens>, mut request: Request, next: Next) -> Response {
+/// Looking needs a read-only token, and anything else a user's. The caller goes on with the request.
+pub(super) async fn token(State(dashboard): Shared, mut request: Request, next: Next) -> Response {
     let needed = if request.method().is_safe() { TokenRole::ReadOnly } else { TokenRole::User };
-    let caller = match tokens.caller(request.headers()) {
+    let caller = match dashboard.coordinator.tokens().caller(request.headers()) {
         Ok(caller) => caller,
-        Err(denied) => {
-            return (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], denied.to_string())
-                .into_response();
-        }
+        Err(denied) => return denied.http_response(),
     };
     if let Err(lack) = caller.require(needed) {
         return (StatusCode::FORBIDDEN, lack).into_response();
     }
-    request.extensions_mut().insert(caller);
+    request.extensions_mut().insert(Admitted { dashboard, caller });
     next.run(request).await
 }

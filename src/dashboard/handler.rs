@@ -1,15 +1,40 @@
 //! What the API's handlers take and return.
 
-use super::Dashboard;
-use crate::coordinator::Error;
+use std::sync::Arc;
+
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use std::sync::Arc;
+use axum::{Extension, Json};
+
+use super::Dashboard;
+use crate::coordinator::Error;
+use crate::rpc::Caller;
 
 pub(super) type Shared = State<Arc<Dashboard>>;
 
 pub(super) type Answer<T> = Result<T, Refusal>;
+
+pub(super) type Call = Extension<Admitted>;
+
+/// A request that the guard has let in.
+#[derive(Clone)]
+pub(super) struct Admitted {
+    pub dashboard: Arc<Dashboard>,
+    pub caller: Caller,
+}
+
+impl Admitted {
+    /// Works out the answer on a thread, after the caller's earlier calls.
+    pub async fn answer<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Dashboard, &Caller) -> Result<T, Error> + Send + 'static,
+    ) -> Answer<Json<T>> {
+        let dashboard = self.dashboard.clone();
+        let work = move |_: &_, caller: &_| work(&dashboard, caller);
+        Ok(Json(self.dashboard.coordinator.in_turn(&self.caller, work).await?))
+    }
+}
 
 /// An error, as a status and a line of text.
 pub(super) struct Refusal(Error);

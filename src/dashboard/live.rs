@@ -61,6 +61,7 @@ impl WatchedTrials {
             None => sampling_step(settings, SLOTS_WITHOUT_FORECAST, EXPECTED_LINES),
         };
         let is_sampled = settings.backend != Backend::Model && (is_first || pace.is_some());
+        let sampled = 0..if is_sampled { step.saturating_mul(MOST_LINES) } else { 0 };
         let live = Arc::new(Mutex::new(Live {
             whole: PictureBuilder::new(trial, Extent::Whole, COLUMNS),
             latest: is_slow.then(|| PictureBuilder::new(trial, Extent::Latest, COLUMNS)),
@@ -75,10 +76,7 @@ impl WatchedTrials {
         watched.insert((context.id, context.number), live.clone());
         Some(Box::new(Watcher {
             live,
-            plan: MonitorPlan {
-                slots: 0..if is_sampled { step.saturating_mul(MOST_LINES) } else { 0 },
-                step,
-            },
+            plan: MonitorPlan { slots: sampled, step },
             spectrometer: Spectrometer::new(),
             meter: ClockMeter::new(settings.network.nodes),
             clocks: self.clocks.clone(),
@@ -137,10 +135,8 @@ impl Live {
 
     /// These slots, if it still has them all.
     pub(super) fn recent(&self, slots: Range<Slot>) -> Option<Picture> {
-        self.latest
-            .as_ref()
-            .filter(|latest| latest.reaches_back_to(slots.start))
-            .map(|latest| latest.picture(slots))
+        let latest = self.latest.as_ref()?;
+        latest.reaches_back_to(slots.start).then(|| latest.picture(slots))
     }
 
     fn painters(&mut self) -> impl Iterator<Item = &mut PictureBuilder> {

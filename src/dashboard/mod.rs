@@ -27,6 +27,9 @@ use state::Dashboard;
 
 use crate::coordinator::{Config, Coordinator};
 
+/// However many pages are open, the queue keeps the other cores.
+const REPLAYS_AT_A_TIME: usize = 2;
+
 /// Adds the dashboard to a coordinator that serves HTTP. One that does not is left as it is, and watches no trial.
 pub fn attach(config: Config) -> Config {
     if config.http.is_none() {
@@ -38,7 +41,8 @@ pub fn attach(config: Config) -> Config {
         api::router(Arc::new(Dashboard {
             coordinator: coordinator.clone(),
             watched: watched.clone(),
-            pictures: picture_cache::PictureCache::new(),
+            pictures: picture_cache::PictureCache::default(),
+            replays: Arc::new(tokio::sync::Semaphore::new(REPLAYS_AT_A_TIME)),
             last_read: Mutex::default(),
             sweeps: sweep::Sweeps::default(),
         }))

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use tokio::sync::Semaphore;
 
 use super::live::WatchedTrials;
 use super::picture_cache::PictureCache;
@@ -14,6 +15,7 @@ pub(super) struct Dashboard {
     pub(super) coordinator: Coordinator,
     pub(super) watched: Arc<WatchedTrials>,
     pub(super) pictures: PictureCache,
+    pub(super) replays: Arc<Semaphore>,
     /// A page asks about one experiment several times a second, and a large sweep is slow to read.
     pub(super) last_read: Mutex<Option<Arc<StoredExperiment>>>,
     pub(super) sweeps: Sweeps,

@@ -77,10 +77,8 @@ struct Sweep {
 
 impl Sweep {
     fn new(stored: &StoredExperiment) -> Self {
-        let points = stored
-            .numbers
-            .iter()
-            .map(|numbers| PointSums { numbers: numbers.clone(), ..PointSums::default() });
+        let points =
+            stored.numbers.iter().cloned().map(|numbers| PointSums { numbers, ..PointSums::default() });
         let unread = std::iter::once(0..stored.experiment.trial_count()).collect();
         Self { axes: describe_axes(&stored.experiment), points: points.collect(), read: 0, unread }
     }

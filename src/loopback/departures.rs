@@ -120,10 +120,8 @@ impl Medium for Recorder<'_> {
         self.samples.sense(busy, stop);
         let wrong = self.cursor.differing(&ideal, busy);
         if !wrong.is_empty() {
-            self.write(
-                self.cursor.jammer,
-                [wrong.len() as u64].into_iter().chain(wrong.into_iter().map(u64::from)),
-            );
+            let fields = [wrong.len() as u64].into_iter().chain(wrong.into_iter().map(u64::from));
+            self.write(self.cursor.jammer, fields);
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hopyard_dsp::{Iq, NoiseFloor};
 
-use super::workers::{Worker, Workers};
+use super::workers::Workers;
 use crate::air::{AirEngine, Scene, Signal, SlotLayout};
 use crate::experiment::{Assignment, Role, Trial};
 use crate::input::InputError;
@@ -32,9 +32,7 @@ impl Station {
         let layout = engine.listening();
         Ok(Self { modem: Modem::new(&assignment, &layout.band, layout.slot)?, engine, assignment })
     }
-}
 
-impl Worker for Station {
     fn another(&self) -> Option<Self> {
         Self::new(self.engine.another(), self.assignment.clone()).ok()
     }
@@ -68,7 +66,7 @@ impl SampledMedium {
         let station = station.map_err(|error| InputError::new(error.to_string()))?;
         let senses = trial.adversary().knowledge() == Knowledge::Sensing;
         Ok(Self {
-            stations: Workers::new(station, threads, memory::room_for_threads(settings)),
+            stations: Workers::new(station, Station::another, threads, memory::room_for_threads(settings)),
             whole,
             listening,
             jam_source: JamSource::new(Key::for_jammer(trial.seed), settings.jammer.waveform),
@@ -118,10 +116,8 @@ impl Medium for SampledMedium {
         for send in sends {
             let data = send.frame.as_ref().map_or(&[][..], |frame| frame.data());
             if let Act::Sent(content) = send.act {
-                self.scene.push(
-                    send.node,
-                    Signal::Frame(send.channel, modem.compose(send.node, slot, content, data)),
-                );
+                let frame = modem.compose(send.node, slot, content, data);
+                self.scene.push(send.node, Signal::Frame(send.channel, frame));
             }
         }
         if !jammed.is_empty() {

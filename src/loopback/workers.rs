@@ -35,16 +35,12 @@ fn cores() -> usize {
         .min(*CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, NonZero::get)))
 }
 
-/// A thread's own buffers and filters.
-pub(super) trait Worker: Send + Sized {
-    /// One for another thread.
-    fn another(&self) -> Option<Self>;
-}
-
-/// The calling thread's worker, and those of the threads that help it. Helpers are started when first needed.
+/// Each thread's own buffers and filters: the calling thread's, and its helpers'. Helpers are started when first needed.
 pub(super) struct Workers<W> {
     pub own: W,
     helpers: Vec<W>,
+    /// Makes a helper's from `own`.
+    another: fn(&W) -> Option<W>,
     pool: Option<ThreadPool>,
     /// Counts the times that helpers were given jobs.
     rounds: Arc<AtomicUsize>,
@@ -54,10 +50,10 @@ pub(super) struct Workers<W> {
     room: usize,
 }
 
-impl<W: Worker> Workers<W> {
-    pub fn new(own: W, threads: Option<NonZero<usize>>, room: usize) -> Self {
+impl<W: Send> Workers<W> {
+    pub fn new(own: W, another: fn(&W) -> Option<W>, threads: Option<NonZero<usize>>, room: usize) -> Self {
         RUNNING.fetch_add(1, Relaxed);
-        Self { own, helpers: Vec::new(), pool: None, rounds: Arc::default(), threads, room }
+        Self { own, helpers: Vec::new(), another, pool: None, rounds: Arc::default(), threads, room }
     }
 
     pub fn all(&mut self) -> impl Iterator<Item = &mut W> {
@@ -122,7 +118,7 @@ impl<W: Worker> Workers<W> {
             self.room = if self.pool.is_some() { self.room } else { 0 };
         }
         let missing = helpers.saturating_sub(self.helpers.len());
-        self.helpers.extend((0..missing).map_while(|_| self.own.another()));
+        self.helpers.extend((0..missing).map_while(|_| (self.another)(&self.own)));
         helpers.min(self.helpers.len())
     }
 }

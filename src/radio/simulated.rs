@@ -34,13 +34,8 @@ impl SimulatedDevice {
 
 impl Device for SimulatedDevice {
     fn info(&self) -> DeviceInfo {
-        DeviceInfo {
-            kind: "simulated".into(),
-            medium: self.url.clone(),
-            full_duplex: true,
-            sdr: None,
-            clock_uncertainty: None,
-        }
+        let (kind, medium) = ("simulated".into(), self.url.clone());
+        DeviceInfo { kind, medium, full_duplex: true, sdr: None, clock_uncertainty: None }
     }
 
     fn lease(&self) -> Duration {
@@ -49,15 +44,11 @@ impl Device for SimulatedDevice {
 
     fn prepare(&self, booking: &Booking) -> Result<Box<dyn Radio>, RadioError> {
         let failed = |error: &dyn std::error::Error| RadioError::Failed(error.to_string());
-        let Booking { trial_id, radio_index, assignment, stop, .. } = booking;
+        let Booking { assignment, stop, .. } = booking;
         let needs_history =
             assignment.adversary().is_some_and(|jammer| jammer.knowledge() == Knowledge::History);
-        let hello = Hello {
-            trial_id: trial_id.clone(),
-            radio_index: *radio_index,
-            needs_history,
-            quiet_samples: None,
-        };
+        let (trial_id, radio_index) = (booking.trial_id.clone(), booking.radio_index);
+        let hello = Hello { trial_id, radio_index, needs_history, quiet_samples: None };
         let (link, setup) = AirLink::attach(&self.runtime, self.air.clone(), hello, stop.clone())?;
 
         // Its modem neither tunes nor jams, so one channel will do.
@@ -67,7 +58,7 @@ impl Device for SimulatedDevice {
         let layout =
             SlotLayout::new(&listener.phy, 1, assignment.payload_bytes()).map_err(|error| failed(&error))?;
         Ok(Box::new(SimulatedRadio {
-            sender: *radio_index,
+            sender: radio_index,
             depth: (setup.depth as usize).max(1),
             lead: layout.lead as f64,
             modem: Modem::new(&listener, &layout.band, layout.slot).map_err(|error| failed(&error))?,

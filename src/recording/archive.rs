@@ -1,7 +1,6 @@
 //! The files in a SigMF archive: tar, tar in gzip or xz, or zip. Nothing is unpacked to disk.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom};
 use std::panic::AssertUnwindSafe;
@@ -9,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use flate2::read::{DeflateDecoder, MultiGzDecoder};
+use itertools::Itertools;
 use parking_lot::Mutex;
 use rawzip::CompressionMethod;
 
@@ -66,13 +66,9 @@ pub(super) fn files(path: &Path, packing: Packing) -> Result<Vec<(String, Data)>
     };
     let files = files.map_err(|error| error.at(path.display()))?;
     // A file that was added again replaces the earlier one.
-    let last: BTreeMap<&str, usize> = files.iter().map(|(name, _)| &name[..]).zip(0..).collect();
-    Ok(files
-        .iter()
-        .zip(0..)
-        .filter(|((name, _), at)| last[&name[..]] == *at)
-        .map(|(it, _)| it.clone())
-        .collect())
+    let mut last: Vec<_> = files.into_iter().rev().unique_by(|(name, _)| name.clone()).collect();
+    last.reverse();
+    Ok(last)
 }
 
 fn shown(path: &Path, name: &str) -> String {
@@ -88,12 +84,8 @@ fn tar_files(path: &Path, packing: Packing) -> Result<Vec<(String, Data)>, Input
     let list = || {
         let (allowance, parked) = (Cell::new(MAX_HEADER_BYTES), Parked::default());
         let file = (packing == Packing::Tar).then(|| File::open(path)).transpose()?;
-        let mut archive = tar::Archive::new(Headers {
-            stream: packing.open(path)?,
-            file,
-            position: 0,
-            allowance: &allowance,
-        });
+        let headers = Headers { stream: packing.open(path)?, file, position: 0, allowance: &allowance };
+        let mut archive = tar::Archive::new(headers);
         let (mut files, mut room) = (Vec::new(), KEPT_META_BYTES);
         for entry in archive.entries_with_seek()? {
             let mut entry = entry?;
@@ -229,10 +221,8 @@ fn zip_files(path: &Path) -> Result<Vec<(String, Data)>, InputError> {
                     ));
                 }
             };
-            Ok((
-                Box::new(Checked { stream: flate2::CrcReader::new(stream.take(left)), expected }),
-                Some(left),
-            ))
+            let checked = Checked { stream: flate2::CrcReader::new(stream.take(left)), expected };
+            Ok((Box::new(checked), Some(left)))
         });
         files.push((name, data));
     }

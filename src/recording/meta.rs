@@ -91,13 +91,10 @@ impl Meta {
         let global = global.ok_or_else(|| InputError::new("is not SigMF: it has no `global` object"))?;
         // Two real channels are laid out as I and Q are.
         let stated = json["global"]["core:datatype"].as_str().unwrap_or_default().trim();
+        let may_be_real = stated.starts_with(['r', 'R']) || given.datatype.is_some();
         let is_real_pair = match global.count("core:num_channels")?.unwrap_or(1) {
             1 => false,
-            2 if parse_datatype(stated).is_err()
-                && (stated.starts_with(['r', 'R']) || given.datatype.is_some()) =>
-            {
-                true
-            }
+            2 if parse_datatype(stated).is_err() && may_be_real => true,
             streams => {
                 return Err(InputError::new(format!("`core:num_channels` is {streams}"))
                     .help("allowed: a single receiver's samples, as 1 complex channel or as 2 real ones"));
@@ -244,10 +241,8 @@ impl<'a> Fields<'a> {
 
     fn hertz(&self, key: &str) -> Result<Option<f64>, InputError> {
         self.get(key, "a number of hertz", |value| {
-            value
-                .as_f64()
-                .or_else(|| parse_quantity(value.as_str()?, Unit::Hertz))
-                .filter(|hz| hz.is_finite())
+            let hertz = value.as_f64().or_else(|| parse_quantity(value.as_str()?, Unit::Hertz));
+            hertz.filter(|hertz| hertz.is_finite())
         })
     }
 }

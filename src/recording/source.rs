@@ -159,12 +159,8 @@ impl Recording {
             true => Wav::read_header(&mut stream)?.meta(given)?,
             false => raw_meta(path, &head, given)?,
         };
-        Ok(Self::without_meta_file(
-            path,
-            meta,
-            Data::pipe(path.display().to_string(), Box::new(stream)),
-            is_wav,
-        ))
+        let data = Data::pipe(path.display().to_string(), Box::new(stream));
+        Ok(Self::without_meta_file(path, meta, data, is_wav))
     }
 
     fn archived(path: &Path, packing: Packing, given: &Overrides) -> Result<Found, InputError> {
@@ -188,16 +184,13 @@ impl Recording {
                 data.ok_or_else(|| here(InputError::new("has no data file beside it in the archive")))?;
             Ok(Self { name: stem.trim_start_matches("./").to_owned(), ..Self::new(path, meta, data) })
         };
-        let found: Found = files
-            .iter()
-            .filter_map(|(name, file)| {
-                let (stem, extension) = name.rsplit_once('.')?;
-                // macOS adds a file of attributes, `._NAME`, for each file.
-                let is_attributes = stem.rsplit('/').next()?.starts_with("._");
-                (extension.eq_ignore_ascii_case(META_EXTENSION) && !is_attributes)
-                    .then(|| recording(stem, file))
-            })
-            .collect();
+        let meta_files = files.iter().filter_map(|(name, file)| {
+            let (stem, extension) = name.rsplit_once('.')?;
+            // macOS adds a file of attributes, `._NAME`, for each file.
+            let is_attributes = stem.rsplit('/').next()?.starts_with("._");
+            (extension.eq_ignore_ascii_case(META_EXTENSION) && !is_attributes).then_some((stem, file))
+        });
+        let found: Found = meta_files.map(|(stem, file)| recording(stem, file)).collect();
         if found.is_empty() {
             let error = InputError::new("is an archive with no .sigmf-meta file in it");
             return Err(error.help("unpack it, and give the file of samples").at(path.display()));

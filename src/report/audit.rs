@@ -4,7 +4,6 @@ use super::Figure;
 use super::plot::{Canvas, WIDTH};
 use super::text::{Label, percent};
 use super::view::View;
-use crate::experiment::Backend;
 use crate::results::{Audit, AuditShare};
 use crate::slot::Heard;
 use crate::words::{counted, grouped};
@@ -28,7 +27,7 @@ pub(super) fn figure(view: &View<'_>) -> Option<Figure> {
     let audit = total(view);
     let mut caption =
         format!("The {} of all trials. Each row adds up to 100%.", counted(audit.listens(), "listen"));
-    if view.cases.iter().all(|case| case.settings.backend == Backend::Model) {
+    if !view.has_air() {
         caption += " The model is the ideal channel, so it cannot disagree with it.";
     }
     (audit.listens() > 0).then(|| Figure::drawn("audit", "The audit", matrix(&audit), caption))
@@ -54,11 +53,8 @@ fn matrix(audit: &Audit) -> String {
                 r##"<rect x="{x}" y="{y}" width="{width}" height="{height}" fill="{colour}" fill-opacity="{depth:.2}" stroke="#999" stroke-width="0.6"/>"##
             ));
             let (x, y) = place(column + 0.5, row + 0.5);
-            let number = if count < 1_000_000_000 {
-                Label::plain(grouped(count))
-            } else {
-                Label::number(count as f64, 4)
-            };
+            let is_long = count >= 1_000_000_000;
+            let number = if is_long { Label::number(count as f64, 4) } else { Label::plain(grouped(count)) };
             canvas.text((x, if count == 0 { y + 4.0 } else { y - 3.0 }), "middle", 0, &number);
             if count > 0 {
                 canvas.text((x, y + 12.0), "middle", 0, &Label::plain(percent(share)));

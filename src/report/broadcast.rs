@@ -2,6 +2,8 @@
 
 use std::io;
 
+use itertools::chain;
+
 use super::Figure;
 use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
 use super::rates::{SUCCESS, single_estimate};
@@ -30,11 +32,7 @@ pub(super) fn figures(view: &View<'_>) -> io::Result<Vec<Figure>> {
         _ => None,
     };
     let unswept = view.dimensions.is_empty().then(|| [outcomes(view), single_estimate(view)]);
-    Ok([spread(view, &subjects)?, per_node]
-        .into_iter()
-        .chain(unswept.into_iter().flatten())
-        .flatten()
-        .collect())
+    Ok(chain([spread(view, &subjects)?, per_node], unswept.unwrap_or_default()).flatten().collect())
 }
 
 fn first_trials(view: &View<'_>, case: Case<'_>, most: usize) -> io::Result<Vec<TrialResult>> {
@@ -86,10 +84,8 @@ fn spread(view: &View<'_>, cases: &[Case<'_>]) -> io::Result<Option<Figure>> {
         }
     }
     for (index, (case, steps)) in curves.into_iter().enumerate() {
-        plot.layers.push(
-            Layer::new(Pen::Line(index), staircase(case, steps))
-                .labelled(with_failures(view.label(case, ""), case)),
-        );
+        let label = with_failures(view.label(case, ""), case);
+        plot.layers.push(Layer::new(Pen::Line(index), staircase(case, steps)).labelled(label));
     }
     if view.cases.len() > cases.len().min(MOST_SPREAD_CURVES) {
         let (shown, all) = (cases.len().min(MOST_SPREAD_CURVES), grouped(view.cases.len() as u64));
@@ -107,9 +103,8 @@ fn median_spread(trials: &[TrialResult]) -> Vec<(f64, u32)> {
         };
         let mut slots: Vec<u64> = trials.iter().map(reached).collect();
         let middle = (slots.len() - 1) / 2;
-        Some(*slots.select_nth_unstable(middle).1)
-            .filter(|&slot| slot < u64::MAX)
-            .map(|slot| (slot as f64, count))
+        let slot = *slots.select_nth_unstable(middle).1;
+        (slot < u64::MAX).then_some((slot as f64, count))
     };
     furthest.into_iter().flat_map(|trial| &trial.spread).map_while(|step| median(step.1)).collect()
 }
@@ -122,9 +117,8 @@ fn staircase(case: Case<'_>, steps: Vec<(f64, u32)>) -> Vec<(f64, f64)> {
         corners.push((slot, f64::from(count) / nodes));
     }
     let stalled = corners.last().copied().filter(|&(_, share)| share < 1.0);
-    corners.extend(
-        stalled.zip(case.result.summary.slots).map(|((slot, share), end)| (end.mean.max(slot), share)),
-    );
+    let end = case.result.summary.slots;
+    corners.extend(stalled.zip(end).map(|((slot, share), end)| (end.mean.max(slot), share)));
     corners
 }
 
@@ -180,14 +174,8 @@ fn unfinished_note(case: Case<'_>) -> String {
 
 /// `label`, with how many trials of `case` failed, for a plot that has no marker to leave hollow.
 fn with_failures(label: Label, case: Case<'_>) -> Label {
-    match case.failed() {
-        0 => label,
-        failed => label.then(Label::plain(format!(
-            " († {} of {} failed)",
-            grouped(failed),
-            counted(case.ran(), "trial")
-        ))),
-    }
+    let note = format!(" († {} of {} failed)", grouped(case.failed()), counted(case.ran(), "trial"));
+    if case.failed() == 0 { label } else { label.then(Label::plain(note)) }
 }
 
 fn outcomes(view: &View<'_>) -> Option<Figure> {
@@ -197,11 +185,8 @@ fn outcomes(view: &View<'_>) -> Option<Figure> {
         Outcome::CHOICES.iter().map(|&(name, outcome)| Label::plain(format!("{name} ({})", count(outcome))));
     let x = Axis(Label::plain("Outcome"), Scale::Names(names.collect()));
     let mut plot = Plot::new(x, Axis(Label::plain("Share of the trials"), Scale::Percent));
-    let shares = Outcome::CHOICES
-        .iter()
-        .zip(0..)
-        .map(|(&(_, outcome), x)| (f64::from(x), count(outcome) as f64 / all as f64));
-    plot.layers.push(Layer::new(Pen::Bars(0), shares));
+    let shares = Outcome::CHOICES.iter().map(|&(_, outcome)| count(outcome) as f64 / all as f64);
+    plot.layers.push(Layer::new(Pen::Bars(0), (0..).map(f64::from).zip(shares)));
     let (low, high) = view.cases[0].result.summary.success_rate_ci95;
     let caption =
         format!("{SUCCESS} The rate’s 95% Wilson interval is {} to {}.", percent(low), percent(high));

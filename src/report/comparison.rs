@@ -39,13 +39,8 @@ impl Comparison<'_> {
     }
 
     fn mark(&self, cost: usize, x: f64) -> Option<Mark> {
-        let ratio = &self.ratios[cost];
-        Some(Mark {
-            x,
-            y: ratio.value()?,
-            range: ratio.factor_interval(),
-            hollow: self.is_doubtful(COSTS[cost]),
-        })
+        let (ratio, hollow) = (&self.ratios[cost], self.is_doubtful(COSTS[cost]));
+        Some(Mark { x, y: ratio.value()?, range: ratio.factor_interval(), hollow })
     }
 
     /// The two protocols, and the values of the swept keys that do not change with the protocol or with `along`.

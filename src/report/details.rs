@@ -40,10 +40,8 @@ impl Details {
                     (*trials, *late) = (*trials + 1, late.saturating_add(radio.late_slots));
                 }
                 if trial.outcome != Outcome::Aborted {
-                    range = range
-                        .into_iter()
-                        .chain(trial.estimate_n_range)
-                        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+                    let ranges = range.into_iter().chain(trial.estimate_n_range);
+                    range = ranges.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
                 } else if details.aborted.len() < MOST_ABORTED {
                     details.aborted.push((point, trial));
                 }

@@ -19,24 +19,15 @@ pub struct Figure {
 
 impl Figure {
     pub(super) fn drawn(name: &str, title: &str, svg: String, caption: String) -> Self {
-        Self {
-            name: name.into(),
-            svg,
-            title: Label::math(title),
-            caption,
-            is_further_panel: false,
-            is_copy: false,
-        }
+        let title = Label::math(title);
+        Self { name: name.into(), svg, title, caption, is_further_panel: false, is_copy: false }
     }
 
     /// The `panels` of a figure under a second `name`.
     pub(super) fn copies(panels: &[Self], name: &str) -> Vec<Self> {
-        let copy = |(panel, number): (&Self, usize)| Self {
-            name: panel_name(name, number),
-            is_copy: true,
-            ..panel.clone()
-        };
-        panels.iter().zip(1..).map(copy).collect()
+        let copy =
+            |panel: &Self, number| Self { name: panel_name(name, number), is_copy: true, ..panel.clone() };
+        panels.iter().zip(1..).map(|(panel, number)| copy(panel, number)).collect()
     }
 
     /// The figure of `plot`, unless that is empty. `title` is in the notation of [`Label::math`].

@@ -5,7 +5,7 @@ use super::text::{Label, escape, percent};
 use super::view::View;
 use super::{audit, tables};
 use crate::input::Choice;
-use crate::results::Outcome;
+use crate::results::{Outcome, ResultDocument};
 use crate::words::{counted, grouped};
 
 pub(super) fn render(view: &View<'_>) -> String {
@@ -57,11 +57,10 @@ fn caveats(view: &View<'_>) -> String {
     let failed = view.count(Outcome::Uninformed);
     let (trials, all) = (view.trial_count(), view.experiment.trial_count());
     let is_reactive = view.cases.iter().any(|case| case.settings.jammer.is_reactive());
+    let ResultDocument { shard, realism, .. } = *view.document;
     let caveats = [
-        view.document
-            .shard
-            .map(|shard| format!("This is shard {shard} only. <code>hopyard merge</code> joins the shards.")),
-        (trials < all && view.document.shard.is_none()).then(|| {
+        shard.map(|shard| format!("This is shard {shard} only. <code>hopyard merge</code> joins the shards.")),
+        (trials < all && shard.is_none()).then(|| {
             format!("This is only {} of the experiment’s {} trials.", grouped(trials), grouped(all))
         }),
         (aborted > 0)
@@ -83,10 +82,7 @@ fn caveats(view: &View<'_>) -> String {
             "A reactive jammer sees the slot that it jams. The paper’s claims do not cover it.".into()
         }),
     ];
-    let warnings = view
-        .document
-        .realism
-        .map_or_else(|| view.experiment.warnings(), |it| view.experiment.warnings_on(it));
+    let warnings = realism.map_or_else(|| view.experiment.warnings(), |it| view.experiment.warnings_on(it));
     let all = caveats.into_iter().flatten().chain(warnings.iter().map(|warning| with_code(warning) + "."));
     all.map(|caveat| format!("<p class=\"caveat\">{caveat}</p>\n")).collect()
 }

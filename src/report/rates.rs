@@ -6,7 +6,6 @@ use super::dimension::Dimension;
 use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
 use super::text::Label;
 use super::view::{Case, Series, View};
-use crate::experiment::Backend;
 use crate::results::Audit;
 
 pub(super) const SUCCESS: &str = "A trial succeeds if every node has the message and has halted.";
@@ -58,26 +57,19 @@ pub(super) fn figures(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'
         Some(Mark { range: Some(summary.success_rate_ci95), ..(x, summary.success_rate).into() })
     });
 
-    let has_air = view.cases.iter().any(|case| case.settings.backend != Backend::Model);
+    let has_air = view.has_air();
     let note = match has_air {
         true => "Bars are 95% confidence intervals.",
         false => "The model is the ideal channel, so it loses none.",
     };
-    for (kind, (measure, _)) in
-        shares(&Audit::default()).into_iter().enumerate().take(if has_air { 3 } else { 1 })
-    {
-        add(
-            measure,
-            plot(measure, Scale::Percent),
-            &format!("{} {note}", AUDIT_CAPTIONS[kind]),
-            &|case, x| {
-                let share = shares(&case.result.summary.audit)[kind].1.share()?;
-                Some(Mark {
-                    range: view.details.shares[case.index][kind].share_interval().filter(|_| has_air),
-                    ..(x, share).into()
-                })
-            },
-        );
+    let measures = shares(&Audit::default()).map(|(measure, _)| measure);
+    for (kind, measure) in measures.into_iter().enumerate().take(if has_air { 3 } else { 1 }) {
+        let caption = format!("{} {note}", AUDIT_CAPTIONS[kind]);
+        add(measure, plot(measure, Scale::Percent), &caption, &|case, x| {
+            let share = shares(&case.result.summary.audit)[kind].1.share()?;
+            let range = view.details.shares[case.index][kind].share_interval().filter(|_| has_air);
+            Some(Mark { range, ..(x, share).into() })
+        });
     }
 
     if view.cases.iter().any(|case| case.result.summary.late_slots > 0) {

@@ -66,12 +66,8 @@ fn draw(plot: &mut Plot, series: &[Series<'_>], (cost, key): (Cost, &str), x: im
 /// The caption's sentences on what [`draw`] draws.
 fn notes(series: &[Series<'_>], (cost, key): (Cost, &str)) -> String {
     let any = |is: fn(Case<'_>) -> bool| series.iter().flat_map(|series| &series.cases).any(|&case| is(case));
-    let has_fit = |is_supported| {
-        series
-            .iter()
-            .filter_map(|one| Fit::of(cost, key, one))
-            .any(|fit| fit.supported().is_ok() == is_supported)
-    };
+    let fits: Vec<_> = series.iter().filter_map(|one| Fit::of(cost, key, one)).collect();
+    let has_fit = |is_supported| fits.iter().any(|fit| fit.supported().is_ok() == is_supported);
     let has_intervals = any(|case| case.ran() > 1);
     let leaves_out = series.iter().flat_map(|series| &series.cases).any(|&case| cost.is_doubtful(case));
     let is_of_all = cost != Cost::TimeToInform;
@@ -172,12 +168,9 @@ fn against(view: &View<'_>, along: &Dimension<'_>, series: &[Series<'_>], cost: 
         plot
     };
 
+    let is_as_in_paper = view.cases.iter().all(|case| case.is_the_papers() && case.budget() > 0.0);
     let claim = match (cost, along.key) {
-        _ if !along.companions.is_empty()
-            || !view.cases.iter().all(|case| case.is_the_papers() && case.budget() > 0.0) =>
-        {
-            ""
-        }
+        _ if !along.companions.is_empty() || !is_as_in_paper => "",
         (Cost::Energy | Cost::HighestEnergy, NODES) => {
             "For large <i>T</i> the paper claims a slope of −½, times logarithms."
         }

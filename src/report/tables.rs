@@ -1,5 +1,9 @@
 //! The report's tables, as HTML.
 
+use std::fmt::Display;
+
+use itertools::{Itertools, chain};
+
 use super::audit::shares;
 use super::comparison::{COSTS, Comparison};
 use super::dimension::{PROTOCOL, symbol};
@@ -7,7 +11,6 @@ use super::exponents::Exponent;
 use super::ratio::Ratio;
 use super::text::{Label, escape, percent};
 use super::view::{Case, View, sample};
-use crate::experiment::Backend;
 use crate::results::{Audit, Estimate, Outcome};
 use crate::words::{counted, grouped};
 
@@ -16,29 +19,26 @@ const MOST_ROWS: usize = 400;
 
 /// A table of `items`, or of an even sample of them. The first `text_columns` hold words, the others numbers.
 fn table<T>(
-    header: &[String],
+    header: &[impl Display],
     text_columns: usize,
     items: &[T],
     cells: impl Fn(&T) -> Vec<String>,
 ) -> String {
-    let row = |tag: &str, cells: &[String]| {
-        let class = |column: usize| if column < text_columns { r#" class="text""# } else { "" };
-        let cells =
-            cells.iter().enumerate().map(|(column, cell)| format!("<{tag}{}>{cell}</{tag}>", class(column)));
-        format!("<tr>{}</tr>\n", cells.collect::<String>())
-    };
-    let body: String = sample(items, MOST_ROWS).map(|item| row("td", &cells(item))).collect();
+    let body: String = sample(items, MOST_ROWS).map(|item| row("td", &cells(item), text_columns)).collect();
+    let (header, all) = (row("th", header, text_columns), grouped(items.len() as u64));
     let note = match items.len() > MOST_ROWS {
-        true => format!(
-            "<p>{MOST_ROWS} of {} rows are shown. The CSV files have all.</p>",
-            grouped(items.len() as u64)
-        ),
+        true => format!("<p>{MOST_ROWS} of {all} rows are shown. The CSV files have all.</p>"),
         false => String::new(),
     };
     format!(
-        "<div class=\"scroll\"><table>\n<thead>{}</thead>\n<tbody>\n{body}</tbody></table></div>{note}\n",
-        row("th", header)
+        "<div class=\"scroll\"><table>\n<thead>{header}</thead>\n<tbody>\n{body}</tbody></table></div>{note}\n"
     )
+}
+
+fn row(tag: &str, cells: &[impl Display], text_columns: usize) -> String {
+    let class = |column: usize| if column < text_columns { r#" class="text""# } else { "" };
+    let cell = |(column, cell)| format!("<{tag}{}>{cell}</{tag}>", class(column));
+    format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).join(""))
 }
 
 /// A mean with half the width of its confidence interval.
@@ -60,29 +60,26 @@ fn dagger(is_marked: bool) -> &'static str {
 }
 
 pub(super) fn exponents(exponents: &[Exponent<'_>]) -> String {
-    let header =
-        ["Cost", "In", "Series", "Rests on", "Exponent", "Factor", "From", "To", "Points"].map(String::from);
+    let header = ["Cost", "In", "Series", "Rests on", "Exponent", "Factor", "From", "To", "Points"];
     table(&header, 4, exponents, |Exponent { cost, along, series, fit, .. }| {
         let number = |number| Label::number(number, 3).html();
         let small = if fit.is_small_t() { "small " } else { "" };
-        let basis: Vec<_> = fit.basis().iter().map(Label::html).collect();
-        let words =
-            [cost.name().into(), format!("{small}{}", along.html()), series.html(), basis.join("<br>")];
+        let basis = fit.basis().iter().map(Label::html).join("<br>");
+        let words = [cost.name().into(), format!("{small}{}", along.html()), series.html(), basis];
         let law = match fit.supported() {
             Ok(law) => [law.describe() + dagger(fit.failed > 0), number(law.factor)],
             Err(lack) => [lack.into(), "–".into()],
         };
         let range = fit.law.map(|law| [law.range.0, law.range.1].map(number));
         let range = range.unwrap_or_else(|| ["–".into(), "–".into()]);
-        words.into_iter().chain(law).chain(range).chain([grouped(fit.points as u64)]).collect()
+        chain!(words, law, range, [grouped(fit.points as u64)]).collect()
     })
 }
 
 pub(super) fn ratios(view: &View<'_>, comparisons: &[Comparison<'_>]) -> String {
     let keys = || view.keys_except(PROTOCOL);
     let costs = COSTS.map(|cost| cost.name()).into_iter().chain(["Seeds"]).map(String::from);
-    let header: Vec<_> =
-        ["Protocols".into()].into_iter().chain(keys().map(|key| symbol(key).html())).chain(costs).collect();
+    let header = chain!(["Protocols".into()], keys().map(|key| symbol(key).html()), costs).collect_vec();
     table(&header, 1 + keys().count(), comparisons, |comparison| {
         let (number, seeds) = (|value| Label::number(value, 3).html(), comparison.ratios[0].pairs);
         let cell = |(ratio, cost): (&Ratio, _)| {
@@ -97,21 +94,17 @@ pub(super) fn ratios(view: &View<'_>, comparisons: &[Comparison<'_>]) -> String 
         };
         let values = keys().map(|key| view.value(comparison.case, key).html());
         let cells = comparison.ratios.iter().zip(COSTS).map(cell).chain([grouped(seeds)]);
-        [escape(&comparison.protocols().join(" / "))].into_iter().chain(values).chain(cells).collect()
+        chain!([escape(&comparison.protocols().join(" / "))], values, cells).collect()
     })
 }
 
 pub(super) fn points(view: &View<'_>) -> String {
-    let has_air = view.cases.iter().any(|case| case.settings.backend != Backend::Model);
+    let has_air = view.has_air();
     let keys = || view.dimensions.iter().map(|dimension| dimension.key);
     let figures =
         ["Successes", "Mean energy", "Highest energy", "Slots", "Slots to inform all", "Jammer spent"];
-    let of_air =
-        shares(&Audit::default()).map(|(name, _)| name).into_iter().chain(["Late slots"]).filter(|_| has_air);
-    let header: Vec<String> = keys()
-        .map(|key| symbol(key).html())
-        .chain(figures.into_iter().chain(of_air).map(String::from))
-        .collect();
+    let of_air = chain(shares(&Audit::default()).map(|(name, _)| name), ["Late slots"]).filter(|_| has_air);
+    let header = chain(keys().map(|key| symbol(key).html()), chain(figures, of_air).map_into()).collect_vec();
     table(&header, view.dimensions.len(), &view.cases, |&case: &Case<'_>| {
         let summary = &case.result.summary;
         let mut cells: Vec<String> = keys().map(|key| view.value(case, key).html()).collect();
@@ -138,7 +131,7 @@ pub(super) fn points(view: &View<'_>) -> String {
 pub(super) fn aborted(view: &View<'_>) -> Option<String> {
     let aborted = &view.details.aborted;
     aborted.first()?;
-    Some(table(&["Point", "Reason", "Seed", "At slot"].map(String::from), 2, aborted, |(point, trial)| {
+    Some(table(&["Point", "Reason", "Seed", "At slot"], 2, aborted, |(point, trial)| {
         let case = view.cases[*point];
         let reason = escape(trial.reason.as_deref().unwrap_or("–"));
         vec![view.label(case, "").html(), reason, trial.seed.to_string(), grouped(trial.slots)]
@@ -150,7 +143,7 @@ pub(super) fn radios(view: &View<'_>) -> Option<String> {
     let radios: Vec<_> = view.details.radios.iter().collect();
     radios.first()?;
     Some(table(
-        &["Daemon", "Radio", "Role", "Trials", "Late slots"].map(String::from),
+        &["Daemon", "Radio", "Role", "Trials", "Late slots"],
         3,
         &radios,
         |(words, (trials, late))| {

@@ -121,10 +121,8 @@ impl Label {
     /// The width of its widest part within which a line should not end.
     pub(super) fn widest_word(&self) -> f64 {
         let chars: Vec<_> = self.chars().collect();
-        chars
-            .split_inclusive(ends_word)
-            .map(|word| word.iter().copied().map(width_of).sum())
-            .fold(0.0, f64::max)
+        let widths = chars.split_inclusive(ends_word).map(|word| word.iter().copied().map(width_of).sum());
+        widths.fold(0.0, f64::max)
     }
 
     /// Its lines, none wider than `room`. They end after a comma if they can, and else after a word.

@@ -1,15 +1,16 @@
 //! A result, arranged for plotting: its swept keys as axes, and its points as series along each.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::io;
 
+use itertools::Itertools;
 use serde_json::Value as Json;
 
 use super::details::Details;
 use super::dimension::{Dimension, PROTOCOL, symbol};
 use super::plot::MOST_SERIES;
 use super::text::Label;
-use crate::experiment::{Experiment, Settings};
+use crate::experiment::{Backend, Experiment, Settings};
 use crate::input::Choice;
 use crate::results::csv::cell;
 use crate::results::{Outcome, PointResult, ResultDocument, TrialResult};
@@ -107,6 +108,11 @@ impl<'a> View<'a> {
         self.cases.iter().map(|case| case.result.summary.count(outcome)).sum()
     }
 
+    /// Whether any point has samples, and so may differ from the ideal channel.
+    pub(super) fn has_air(&self) -> bool {
+        self.cases.iter().any(|case| case.settings.backend != Backend::Model)
+    }
+
     pub(super) fn trial_count(&self) -> u64 {
         self.cases.iter().map(|case| case.result.summary.trials).sum()
     }
@@ -177,9 +183,8 @@ impl<'a> View<'a> {
             all[index].cases.push(case);
         }
         if let Some(along) = self.dimension(key) {
-            all.iter_mut().for_each(|one| {
-                one.cases.sort_by(|&a, &b| along.place(a.index).total_cmp(&along.place(b.index)))
-            });
+            let place = |case: &Case<'_>| along.place(case.index);
+            all.iter_mut().for_each(|one| one.cases.sort_by(|a, b| place(a).total_cmp(&place(b))));
         }
         all
     }
@@ -192,12 +197,9 @@ impl<'a> View<'a> {
         series: &'s [Series<'c>],
     ) -> std::slice::Chunks<'s, Series<'c>> {
         let others: Vec<_> = self.keys_except(key).rev().filter_map(|other| self.dimension(other)).collect();
-        let sizes = (1..=others.len()).map(|count| {
-            let values = |one: &Series<'_>| {
-                Vec::from_iter(others[..count].iter().map(|it| it.number(one.cases[0].index)))
-            };
-            series.iter().map(values).collect::<HashSet<_>>().len()
-        });
+        let values = |one: &Series<'_>| others.iter().map(|it| it.number(one.cases[0].index)).collect_vec();
+        let all_values = series.iter().map(values).collect_vec();
+        let sizes = (1..=others.len()).map(|count| all_values.iter().map(|it| &it[..count]).unique().count());
         series.chunks(match sizes.take_while(|&size| size <= MOST_SERIES).last() {
             _ if series.len() <= MOST_SERIES => MOST_SERIES,
             Some(size @ 3..) => size,

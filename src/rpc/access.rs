@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use axum::http::HeaderMap;
+use axum::http::header::WWW_AUTHENTICATE;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
@@ -112,6 +114,12 @@ pub enum Denied {
     /// Its token may only look.
     #[error("this needs an operator token, and the token is read-only")]
     ReadOnly,
+}
+
+impl Denied {
+    pub(crate) fn http_response(self) -> Response {
+        (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], self.to_string()).into_response()
+    }
 }
 
 impl From<Denied> for tonic::Status {

@@ -94,12 +94,9 @@ pub fn connect(url: &str, credentials: &Credentials) -> Result<Connection, Input
         .http2_keep_alive_interval(tuning::PING_EVERY)
         .keep_alive_timeout(tuning::PING_TIMEOUT);
     if uri.scheme_str() == Some("https") {
-        let ca = credentials.ca.clone().ok_or_else(|| {
-            refuse(
-                "https needs the lab's CA certificate",
-                "give it with --ca, or in a config as `security.ca`",
-            )
-        })?;
+        let help = "give it with --ca, or in a config as `security.ca`";
+        let ca =
+            credentials.ca.clone().ok_or_else(|| refuse("https needs the lab's CA certificate", help))?;
         let tls =
             ClientTlsConfig::new().ca_certificate(ca).domain_name(host).timeout(tuning::CONNECT_TIMEOUT);
         endpoint = endpoint

@@ -9,10 +9,7 @@ pub(super) const LONGEST_PATH: usize = 4096;
 
 /// The path at `key`, which if relative starts from `config_dir`.
 pub fn read_path(document: &Document, key: &str, config_dir: &Path) -> Result<Option<PathBuf>, InputError> {
-    let Some(text) = document.value(key).and_then(|value| match value {
-        Value::Text(text) if key.starts_with("security.") => Some(text),
-        _ => None,
-    }) else {
+    let Some(Value::Text(text)) = document.value(key).filter(|_| key.starts_with("security.")) else {
         return Ok(document.text(key, LONGEST_PATH)?.map(|path| config_dir.join(path)));
     };
     let path = config_dir.join(text);

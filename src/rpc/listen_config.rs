@@ -6,6 +6,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 use std::sync::Arc;
 
+use itertools::Itertools;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::ServerConfig;
 use tokio_rustls::rustls::crypto::ring;
@@ -33,12 +34,9 @@ impl Tls {
             InputError::new(format!("the certificate and its key cannot be used: {cause}"))
         };
         // The PEM reader's errors may quote the key.
-        let chain =
-            CertificateDer::pem_slice_iter(self.certificate.as_bytes()).collect::<Result<Vec<_>, _>>();
-        let chain = chain
-            .ok()
-            .filter(|chain| !chain.is_empty())
-            .ok_or_else(|| unusable(&"there is no certificate in PEM"))?;
+        let chain = CertificateDer::pem_slice_iter(self.certificate.as_bytes()).try_collect().ok();
+        let chain = chain.filter(|chain: &Vec<_>| !chain.is_empty());
+        let chain = chain.ok_or_else(|| unusable(&"there is no certificate in PEM"))?;
         let key = PrivateKeyDer::from_pem_slice(self.key.as_bytes())
             .map_err(|_| unusable(&"there is no unencrypted key in PEM"))?;
         // It lacks post-quantum key exchange. It is also what tonic's `tls-ring` calls with, and needs only a C compiler.
@@ -114,10 +112,9 @@ impl ListenConfig {
             ("security.user_tokens", TokenRole::User),
             ("security.read_only_tokens", TokenRole::ReadOnly),
         ] {
-            let listed = path(key)?.map(|path| read_tokens(&path)).transpose()?.unwrap_or_default();
-            tokens = listed
-                .iter()
-                .fold(tokens, |tokens, (token, name)| tokens.with_role(token, role, name.as_deref()));
+            for (token, name) in path(key)?.map(|path| read_tokens(&path)).transpose()?.unwrap_or_default() {
+                tokens = tokens.with_role(&token, role, name.as_deref());
+            }
         }
         let advertise = document
             .text("advertise", LONGEST_PATH)?

@@ -2,6 +2,7 @@
 
 use std::fs::{DirBuilder, OpenOptions};
 use std::io::{self, Write};
+use std::net::IpAddr;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
@@ -53,15 +54,11 @@ impl Secrets {
     /// New ones, for services on `hosts` (names or IP addresses), and good for so many `days`.
     pub fn new(hosts: &[String], days: u32) -> Result<Self, InputError> {
         let is_name = |host: &str| {
-            let labels = host.strip_prefix("*.").unwrap_or(host).split('.');
-            let is_label =
-                |label: &str| label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
-            host.len() <= 253
-                && labels.into_iter().all(|label| (1..=63).contains(&label.len()) && is_label(label))
+            let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
+            let is_label = |label: &str| (1..=63).contains(&label.len()) && label.bytes().all(is_allowed);
+            host.len() <= 253 && host.strip_prefix("*.").unwrap_or(host).split('.').all(is_label)
         };
-        if let Some(bad) =
-            hosts.iter().find(|host| !is_name(host) && host.parse::<std::net::IpAddr>().is_err())
-        {
+        if let Some(bad) = hosts.iter().find(|host| !is_name(host) && host.parse::<IpAddr>().is_err()) {
             let help = "give a host's name or IP address, with no scheme or port";
             return Err(InputError::new(format!("{bad:?} is no host")).help(help));
         }

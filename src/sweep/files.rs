@@ -33,10 +33,8 @@ pub fn read_result(path: &Path) -> Result<ResultDocument, InputError> {
         .or_else(|error| decode_text(&bytes).map_or(Err(error), |text| serde_json::from_str(&text)))
         .map_err(|error| refuse(format!("is not a result document: {error}")))?;
     if document.format != FORMAT {
-        return Err(refuse(format!(
-            "has format {}, and this hopyard reads format {FORMAT}",
-            document.format
-        )));
+        let format = document.format;
+        return Err(refuse(format!("has format {format}, and this hopyard reads format {FORMAT}")));
     }
     document.read_experiment().map_err(|error| refuse(error.to_string()))?;
     let unfinished = journal_header(path)

@@ -42,11 +42,8 @@ impl<'a> Growth<'a> {
         // A point with the same first seed comes first.
         let (lower, rest) = group.split_at(group.partition_point(|&(seed, _)| seed < first_seed));
         let candidates = rest.iter().take_while(move |(seed, _)| *seed <= id.seed).chain(lower.iter().rev());
-        candidates
-            .filter(move |&&(seed, point)| {
-                (seed..seed + self.wanted.points()[point].settings.trials).contains(&id.seed)
-            })
-            .map(|&(_, point)| point)
+        let seeds = |first: u64, point: usize| first..first + self.wanted.points()[point].settings.trials;
+        candidates.filter(move |&&(first, point)| seeds(first, point).contains(&id.seed)).map(|it| it.1)
     }
 
     /// The wanted point of each of the saved `trials`. It fails if one would be dropped, or if the experiments have
@@ -57,10 +54,8 @@ impl<'a> Growth<'a> {
         let (mut places, mut dropped, mut first_dropped) = (Vec::new(), 0, None);
         for id in trials {
             let take = |&point: &usize| {
-                !std::mem::replace(
-                    &mut is_taken[point][(id.seed - points[point].settings.seed) as usize],
-                    true,
-                )
+                let index = (id.seed - points[point].settings.seed) as usize;
+                !std::mem::replace(&mut is_taken[point][index], true)
             };
             match self.points_with(id).find(take) {
                 Some(point) => places.push(point),

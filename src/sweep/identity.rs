@@ -18,12 +18,8 @@ pub(super) struct Identity {
 
 impl Identity {
     pub(super) fn new(experiment: &Experiment, shard: Option<Shard>) -> Self {
-        Self {
-            format: FORMAT,
-            version: crate::VERSION.into(),
-            experiment: experiment.to_json().clone(),
-            shard,
-        }
+        let experiment = experiment.to_json().clone();
+        Self { format: FORMAT, version: crate::VERSION.into(), experiment, shard }
     }
 
     pub(super) fn of(document: &ResultDocument) -> Self {
@@ -61,11 +57,7 @@ impl Identity {
     pub(super) fn difference(&self, wanted: &Self, catalogue: &Catalogue) -> Option<String> {
         // The order of the swept keys is the order of the points, but tables are equal in any order.
         let axes = |identity: &Self| -> Vec<String> {
-            identity.experiment["sweep"]
-                .as_object()
-                .into_iter()
-                .flat_map(|axes| axes.keys().cloned())
-                .collect()
+            identity.experiment["sweep"].as_object().map_or(Vec::new(), |axes| axes.keys().cloned().collect())
         };
         if let Some(difference) = self.other_version(wanted) {
             Some(difference)
@@ -90,12 +82,8 @@ pub(super) fn differences(found: &Json, wanted: &Json) -> Vec<String> {
 fn compare(key: &str, found: &Json, wanted: &Json, differences: &mut Vec<String>) {
     if let (Json::Object(ours), Json::Object(theirs)) = (found, wanted) {
         for name in ours.keys().chain(theirs.keys().filter(|name| !ours.contains_key(*name))) {
-            compare(
-                format!("{key}.{name}").trim_start_matches('.'),
-                &found[name],
-                &wanted[name],
-                differences,
-            );
+            let key = format!("{key}.{name}");
+            compare(key.trim_start_matches('.'), &found[name], &wanted[name], differences);
         }
     } else if found != wanted {
         let (key, found, wanted) = (key.escape_debug(), found.to_string(), wanted.to_string());

@@ -69,13 +69,23 @@ impl Journal {
         let journal = Self::lock(directory, &path)?;
 
         let Some((found, header_bytes)) = journal.read_header()? else {
-            let trials = copied.iter().flat_map(|(result, points)| points.iter().zip(ended(result)));
+            let Some((result, points)) = &copied else {
+                return journal.rewrite(
+                    experiment,
+                    &wanted,
+                    crate::VERSION,
+                    Dependencies::new(),
+                    std::iter::empty(),
+                );
+            };
+            let trials =
+                points.iter().zip(ended(result)).map(|(&point, (_, trial))| Ok((point, trial.clone())));
             return journal.rewrite(
                 experiment,
                 &wanted,
-                copied.as_ref().map_or(crate::VERSION, |(result, _)| &result.version),
-                copied.as_ref().map(|(result, _)| result.dependencies.clone()).unwrap_or_default(),
-                trials.map(|(&point, (_, it))| Ok((point, it.clone()))),
+                &result.version,
+                result.dependencies.clone(),
+                trials,
             );
         };
         found.admit(&wanted).map_err(|error| error.at(directory.display()))?;
@@ -103,11 +113,8 @@ impl Journal {
     }
 
     pub(super) fn sync_if_due(&mut self) -> io::Result<()> {
-        if self.unsynced_since.is_some_and(|since| since.elapsed() >= SYNC_AFTER) {
-            self.sync()
-        } else {
-            Ok(())
-        }
+        let is_due = self.unsynced_since.is_some_and(|since| since.elapsed() >= SYNC_AFTER);
+        if is_due { self.sync() } else { Ok(()) }
     }
 
     pub(super) fn sync(&mut self) -> io::Result<()> {
@@ -133,12 +140,8 @@ impl Journal {
                 true
             }
         };
-        match is_free {
-            true => Ok(Self { directory: directory.into(), file, unsynced_since: None }),
-            false => {
-                Err(SweepError::CouldNotRun(format!("{} is in use by another run", directory.display())))
-            }
-        }
+        let in_use = || SweepError::CouldNotRun(format!("{} is in use by another run", directory.display()));
+        is_free.then(|| Self { directory: directory.into(), file, unsynced_since: None }).ok_or_else(in_use)
     }
 
     /// The first line and its length, unless the journal has no whole line yet.

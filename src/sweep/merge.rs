@@ -1,8 +1,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
+
 use super::identity::Identity;
-use super::{TrialId, assemble, dependencies, read_result, trial_ids, trials_of};
+use super::{TrialId, dependencies, read_result, trial_ids, trials_of};
 use crate::input::{Choice, InputError};
 use crate::outdated;
 use crate::plugins::Dependencies;
@@ -58,10 +60,8 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
             for trial in result.trials {
                 let id = TrialId { point, seed: trial.seed };
                 if !(settings.seed..settings.seed + settings.trials).contains(&id.seed) {
-                    return Err(refuse(format!(
-                        "has {}, which is not a trial of its experiment",
-                        describe(id)
-                    )));
+                    let trial = describe(id);
+                    return Err(refuse(format!("has {trial}, which is not a trial of its experiment")));
                 }
                 if let Some(other) = sources.insert(id, path) {
                     let shard = document.shard.map(|shard| format!(" (shard {shard})")).unwrap_or_default();
@@ -79,7 +79,9 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
     if !gaps.is_empty() {
         return Err(missing(&gaps, identity.shard, experiment.trial_count()));
     }
-    let mut document = assemble(&experiment, trials);
+    let mut points = vec![Vec::new(); experiment.points().len()];
+    trials.into_iter().for_each(|(id, trial)| points[id.point].push(trial));
+    let mut document = ResultDocument::new(&experiment, points);
     (document.version, document.written_keys) = (version, written_keys);
     document.dependencies = used;
     Ok(document)
@@ -91,12 +93,11 @@ fn missing(gaps: &[(TrialId, u64)], shard: Option<Shard>, trials: u64) -> InputE
         format!("{} of {trials} trials are missing, the first being {}", gaps.len(), describe(gaps[0].0));
     let Some(count) = shard.map(|shard| u64::from(shard.count())) else { return InputError::new(message) };
     let numbers: BTreeSet<u64> = gaps.iter().map(|(_, position)| position % count + 1).collect();
-    let mut names: Vec<String> =
-        numbers.iter().take(MOST_NAMED).map(|number| format!("{number}/{count}")).collect();
+    let mut names = numbers.iter().take(MOST_NAMED).map(|number| format!("{number}/{count}")).join(", ");
     if numbers.len() > MOST_NAMED {
-        names.push(format!("and {} more", numbers.len() - MOST_NAMED));
+        names += &format!(", and {} more", numbers.len() - MOST_NAMED);
     }
-    InputError::new(message).help(format!("add shard {}", names.join(", ")))
+    InputError::new(message).help(format!("add shard {names}"))
 }
 
 fn describe(id: TrialId) -> String {

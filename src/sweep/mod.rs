@@ -37,7 +37,7 @@ use journal::Journal;
 pub use merge::merge;
 pub use runner::{RunTrial, Runner};
 pub use status::{Status, TrialStatus};
-use trial_id::{TrialId, assemble, trial_ids, trials_of};
+use trial_id::{TrialId, trial_ids, trials_of};
 use trial_log::TrialLog;
 
 use crate::experiment::Experiment;
@@ -100,16 +100,11 @@ impl<'a> Sweep<'a> {
 
     /// Refuses to go on with daemons on `radios`, if the directory has trials on another kind.
     pub(crate) fn admit_radios(&self, radios: Realism) -> Result<(), SweepError> {
-        let Some((journal, held)) = self.journal.as_ref().zip(self.radios().filter(|&held| held != radios))
-        else {
-            return Ok(());
-        };
-        let error =
-            InputError::new(format!("holds trials on {} radios, not on {} ones", held.name(), radios.name()));
-        Err(error
-            .help("choose another directory, or delete this one")
-            .at(journal.directory().display())
-            .into())
+        let held = self.radios().filter(|&held| held != radios);
+        let (Some(journal), Some(held)) = (&self.journal, held) else { return Ok(()) };
+        let message = format!("holds trials on {} radios, not on {} ones", held.name(), radios.name());
+        let error = InputError::new(message).help("choose another directory, or delete this one");
+        Err(error.at(journal.directory().display()).into())
     }
 
     pub(crate) fn set_version(&mut self, version: &str) {

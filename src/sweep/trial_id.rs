@@ -1,7 +1,5 @@
 //! Each trial's place in its experiment and in a result.
 
-use std::collections::BTreeMap;
-
 use crate::experiment::{Experiment, Point};
 use crate::results::{ResultDocument, Shard, TrialResult};
 
@@ -21,12 +19,6 @@ pub(super) fn trial_ids(
         (settings.seed..settings.seed + settings.trials).map(move |seed| TrialId { point, seed })
     });
     all.zip(0..).filter(move |(_, number)| shard.is_none_or(|shard| shard.holds(*number)))
-}
-
-pub(super) fn assemble(experiment: &Experiment, trials: BTreeMap<TrialId, TrialResult>) -> ResultDocument {
-    let mut points = vec![Vec::new(); experiment.points().len()];
-    trials.into_iter().for_each(|(id, trial)| points[id.point].push(trial));
-    ResultDocument::new(experiment, points)
 }
 
 pub(super) fn trials_of(document: &ResultDocument) -> impl Iterator<Item = (TrialId, &TrialResult)> {

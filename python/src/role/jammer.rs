@@ -58,10 +58,8 @@ impl Jammer {
         let mut channels = channels.try_iter().map_err(no_list)?.map(read).collect::<PyResult<Vec<_>>>()?;
         channels.sort_unstable();
         channels.dedup();
-        Ok(Jam {
-            channels,
-            slots: slots.map_or(Ok(1), |slots| whole_number(slots, "`slots`", 1..=u64::MAX))?,
-        })
+        let slots = slots.map_or(Ok(1), |slots| whole_number(slots, "`slots`", 1..=u64::MAX))?;
+        Ok(Jam { channels, slots })
     }
 
     fn __repr__(&self) -> String {

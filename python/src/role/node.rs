@@ -106,10 +106,8 @@ impl Node {
     fn new(py: Python<'_>, start: NodeStart) -> PyResult<Bound<'_, Self>> {
         let (id, channels) = (start.id.into_py_any(py)?, start.channels.into_py_any(py)?);
         let (slot, informed, estimate_n) = (0.into(), false.into(), f64::NAN.to_bits().into());
-        Bound::new(
-            py,
-            Self { start, id, channels, random: random(py, start.seed)?, slot, informed, estimate_n },
-        )
+        let random = random(py, start.seed)?;
+        Bound::new(py, Self { start, id, channels, random, slot, informed, estimate_n })
     }
 
     fn channel(&self, channel: &Bound<'_, PyAny>) -> PyResult<Channel> {

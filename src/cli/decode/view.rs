@@ -105,11 +105,10 @@ impl View {
         let Some(tuning @ &Tuning { start, hertz, rate }) = partial.next() else { return Ok(None) };
         let covers = format!("{} to {}", megahertz(hertz - rate / 2.0), megahertz(hertz + rate / 2.0));
         if missing.len() == channels as usize {
-            let band = megahertz(centre);
-            return Err(InputError::new(format!(
-                "covers {covers}, which holds no channel of a band at {band}"
-            ))
-            .help("give the band's centre with --center, or the radio's true frequency with --tuned"));
+            let message =
+                format!("covers {covers}, which holds no channel of a band at {}", megahertz(centre));
+            let help = "give the band's centre with --center, or the radio's true frequency with --tuned";
+            return Err(InputError::new(message).help(help));
         }
         let held: Vec<u32> = (0..channels).filter(|&it| tuning.holds(band, centre, it)).collect();
         let held = match held[..] {

@@ -73,9 +73,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
     }
     let is_of_one_trial = matches!(args.rows, Some(Rows::Actions | Rows::Frames));
     if args.trial.is_some() && !is_of_one_trial {
-        return Err(InputError::new("is for --rows actions or frames, or --format sigmf")
-            .at("--trial")
-            .into());
+        let error = InputError::new("is for --rows actions or frames, or --format sigmf");
+        return Err(error.at("--trial").into());
     }
     let (client, id) = args.target.connect()?;
     let (status, definition) = client.experiment(id)?;

@@ -71,16 +71,8 @@ pub fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
         differing += u64::from(!is_same);
         if args.json {
             output::print_json(&replay.to_json(&hash, difference.as_ref()))?;
-        } else if let Some(difference) = difference {
-            output::print(|out| replay.write(out, &difference))?;
         } else if !is_same {
-            let (number, seed) = (replay.number, replay.stored.seed);
-            output::print(|out| {
-                writeln!(
-                    out,
-                    "trial {number} (seed {seed}) has the same actions, but its frames differ in sender or data"
-                )
-            })?;
+            output::print(|out| replay.write(out, difference.as_ref()))?;
         }
     }
     match (replayed, args.trial) {
@@ -195,12 +187,12 @@ impl<'a> Replay<'a> {
         })
     }
 
-    fn write(&self, out: &mut dyn Write, difference: &Difference) -> io::Result<()> {
-        writeln!(
-            out,
-            "trial {} (seed {}) first differs in slot {}",
-            self.number, self.stored.seed, difference.slot
-        )?;
+    fn write(&self, out: &mut dyn Write, difference: Option<&Difference>) -> io::Result<()> {
+        write!(out, "trial {} (seed {}) ", self.number, self.stored.seed)?;
+        let Some(difference) = difference else {
+            return writeln!(out, "has the same actions, but its frames differ in sender or data");
+        };
+        writeln!(out, "first differs in slot {}", difference.slot)?;
         for (side, actions) in [("stored:", &difference.first), ("replayed:", &difference.second)] {
             if actions.is_empty() {
                 writeln!(out, "  {side:10}no such action")?;

@@ -3,6 +3,8 @@ use std::io::{self, BufReader, BufWriter, Write};
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
+use itertools::Itertools;
+
 use super::{Target, follow};
 use crate::cli::{Failure, output, summary};
 use crate::coordinator::{Client, Error, ExperimentId, ExperimentStatus};
@@ -69,11 +71,10 @@ fn outline(client: &Client, id: ExperimentId, partial: bool) -> Result<ResultDoc
     let (reader, mut writer) = io::pipe().map_err(Failure::could_not_run)?;
     std::thread::scope(move |scope| {
         let reading = scope.spawn(|| read_outline(BufReader::new(reader)));
+        let chunks = client.result(id, partial)?;
         // If the reader has given up, its own error says why.
-        let mut chunks =
-            client.result(id, partial)?.map(|chunk| chunk.map(|chunk| writer.write_all(&chunk).is_ok()));
-        let copied = chunks.find(|copied| !matches!(copied, Ok(true))).transpose();
-        drop(chunks);
+        let copied =
+            chunks.process_results(|mut chunks| chunks.all(|chunk| writer.write_all(&chunk).is_ok()));
         drop(writer);
         let read = reading.join().map_err(|_| Failure::could_not_run("the result cannot be read"))?;
         copied?;

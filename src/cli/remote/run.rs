@@ -89,9 +89,8 @@ fn fill(
             Submission { request_id: Some(request_id), experiment, overrides, ..submission.clone() };
         submit_and_wait(client, submission, &skipped)
     };
-    let keep = |sweep: &mut Sweep<'_>,
-                submitted: &Experiment,
-                (status, is_interrupted): (ExperimentStatus, bool)| {
+    let keep = |sweep: &mut Sweep<'_>, submitted: &Experiment, ended: (ExperimentStatus, bool)| {
+        let (status, is_interrupted) = ended;
         sweep.set_version(&status.version);
         let trials =
             client.trials(status.id, 0).map(|trial| trial.and_then(|it| Ok((it.point, it.result()?))));
@@ -126,10 +125,7 @@ fn fill(
     let ended = send(note(random_id(), sweep))?;
     let (status, left_out) = keep(sweep, experiment, ended)?;
     if left_out > 0 {
-        return Err(Failure::could_not_run(format_args!(
-            "{}; upgrade the coordinator",
-            outdated::describe(left_out)
-        )));
+        return Err(Failure::CouldNotRun(outdated::describe(left_out) + "; upgrade the coordinator"));
     }
     if sweep.is_whole() { Ok(()) } else { follow::require_complete(&status) }
 }

@@ -43,18 +43,10 @@ fn write_lab(out: &mut dyn Write, lab: &LabStatus) -> io::Result<()> {
     }
     writeln!(out)?;
     let row = |daemon: &DaemonRecord| {
-        [
-            daemon.name.clone(),
-            daemon.state.name().into(),
-            match daemon.realism {
-                Realism::Emulated => format!("emulated {}", daemon.kind),
-                _ => daemon.kind.clone(),
-            },
-            daemon.role.clone().unwrap_or("any".into()),
-            daemon.medium.clone(),
-            daemon.url.clone(),
-            daemon.reason.clone().unwrap_or_default(),
-        ]
+        let DaemonRecord { name, state, kind, realism, role, medium, url, reason, .. } = daemon.clone();
+        let kind = if realism == Realism::Emulated { format!("emulated {kind}") } else { kind };
+        let role = role.unwrap_or("any".into());
+        [name, state.name().into(), kind, role, medium, url, reason.unwrap_or_default()]
     };
     let header = ["DAEMON", "STATE", "RADIO", "ROLE", "MEDIUM", "URL", "NOTE"];
     write_table(out, header, lab.daemons.iter().map(row), ALL)

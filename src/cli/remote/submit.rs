@@ -71,13 +71,12 @@ pub(super) fn submit_and_wait(
         Err(Failure::Interrupted) => {}
         ended => return Ok((ended?, false)),
     }
-    let cancelled = client
-        .cancel(id)
-        .inspect(|_| tracing::info!("experiment {id} is cancelled; its finished trials stay"));
-    cancelled.map(|status| (status, true)).map_err(|error| {
+    let status = client.cancel(id).map_err(|error| {
         tracing::warn!("experiment {id} is not cancelled: {error}");
         Failure::Interrupted
-    })
+    })?;
+    tracing::info!("experiment {id} is cancelled; its finished trials stay");
+    Ok((status, true))
 }
 
 /// Checks the experiment here as well, where an error can name the file and quote its line.

@@ -5,6 +5,7 @@ use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use bytes::Bytes;
+use itertools::Itertools;
 use tokio::runtime::{Builder, Runtime};
 use tonic::{Response, Status, Streaming};
 
@@ -17,7 +18,7 @@ use crate::coordinator::{
 use crate::experiment::Experiment;
 use crate::radio::sdr::calibration::CalibrationReport;
 use crate::rpc::v1::coordinator_client::CoordinatorClient;
-use crate::rpc::{Connection, Credentials, connect, v1};
+use crate::rpc::{Connection, Credentials, Reply, connect, v1};
 
 /// For an answer, or for a stream to begin. Checking the largest sweep takes a good part of it.
 const TIMEOUT: Duration = Duration::from_secs(20);
@@ -63,11 +64,6 @@ impl Client {
         Ok(Self { url: url.into(), stub, runtime: Arc::new(runtime) })
     }
 
-    /// Queues an experiment.
-    pub fn submit(&self, submission: &Submission) -> Result<ExperimentStatus, Error> {
-        self.submit_part(submission, &[])
-    }
-
     /// Queues an experiment without the `skipped` trials.
     pub(crate) fn submit_part(
         &self,
@@ -80,11 +76,6 @@ impl Client {
         let skipped = skipped.iter().map(|&Range { start, end }| v1::TrialRange { start, end }).collect();
         let request = v1::SubmitRequest { skipped, ..submission.into() };
         self.read_status(self.call(self.stub.clone().submit(request))?)
-    }
-
-    /// Removes a finished experiment, and says how many stored trials went with it.
-    pub fn delete(&self, id: ExperimentId) -> Result<u64, Error> {
-        Ok(self.delete_several(&[id])?.iter().sum())
     }
 
     /// Removes some of `ids` from the first on, at once, and gives each one's stored trials. It fails if it removes none.
@@ -156,7 +147,7 @@ impl Client {
                 trials
             }))
         });
-        flatten(pages).map(|trial| Ok(trial?.into()))
+        pages.flatten_ok().map(|trial| Ok(trial?.into()))
     }
 
     /// Every action of a finished trial, with its frame if `frames` are wanted.
@@ -171,7 +162,7 @@ impl Client {
         }
         let request = v1::StreamTraceRequest { id: id.to_string(), trial, frames };
         let chunks = self.messages(self.call(self.stub.clone().stream_trace(request))?);
-        Ok(flatten(chunks.map(|chunk| Ok(chunk?.actions))).map(|action| action?.try_into()))
+        Ok(chunks.map_ok(|chunk| chunk.actions).flatten_ok().map(|action| action?.try_into()))
     }
 
     /// The samples of a finished trial's listens that the audit disagreed with.
@@ -228,15 +219,11 @@ impl Client {
         status.try_into()
     }
 
-    fn call<T>(&self, call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T, Error> {
+    fn call<T>(&self, call: impl Future<Output = Reply<T>>) -> Result<T, Error> {
         self.call_within(TIMEOUT, call)
     }
 
-    fn call_within<T>(
-        &self,
-        patience: Duration,
-        call: impl Future<Output = Result<Response<T>, Status>>,
-    ) -> Result<T, Error> {
+    fn call_within<T>(&self, patience: Duration, call: impl Future<Output = Reply<T>>) -> Result<T, Error> {
         let reply = self.runtime.block_on(async { tokio::time::timeout(patience, call).await });
         let reply = reply.unwrap_or_else(|_| Err(Status::deadline_exceeded("")));
         reply.map(Response::into_inner).map_err(|status| read_error(&self.url, &status))
@@ -246,11 +233,4 @@ impl Client {
         let mut next = move || self.runtime.block_on(stream.message());
         std::iter::from_fn(move || next().map_err(|status| read_error(&self.url, &status)).transpose())
     }
-}
-
-fn flatten<T>(pages: impl Iterator<Item = Result<Vec<T>, Error>>) -> impl Iterator<Item = Result<T, Error>> {
-    pages.flat_map(|page| {
-        let (items, error) = page.map_or_else(|error| (Vec::new(), Some(error)), |items| (items, None));
-        items.into_iter().map(Ok).chain(error.map(Err))
-    })
 }

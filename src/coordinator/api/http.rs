@@ -3,7 +3,7 @@
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
-use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
+use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
@@ -22,8 +22,7 @@ async fn metrics(State(coordinator): State<Coordinator>, request: Request) -> Re
         return (StatusCode::FORBIDDEN, why).into_response();
     }
     if let Err(denied) = coordinator.tokens().caller(request.headers()) {
-        return (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], denied.to_string())
-            .into_response();
+        return denied.http_response();
     }
     match coordinator.server.metrics.render(&coordinator.lab_status()) {
         Ok(text) => ([(CONTENT_TYPE, OPEN_METRICS)], text).into_response(),

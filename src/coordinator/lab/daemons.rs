@@ -94,13 +94,8 @@ impl Lab {
     ) -> Result<ConductedTrial, TrialError> {
         self.save_on_air();
         let daemons = (&line_up.nodes[..], line_up.jammer.as_ref());
-        let conducted = self.runtime.block_on(conduct::conduct(
-            trial,
-            daemons,
-            &self.credentials,
-            observer,
-            keeps_listens,
-        ));
+        let conducting = conduct::conduct(trial, daemons, &self.credentials, observer, keeps_listens);
+        let conducted = self.runtime.block_on(conducting);
         let (mut registry, now) = (self.registry.lock(), Instant::now());
         match conducted.as_ref().map_or_else(Some, |ran| ran.fault.as_ref()) {
             None => registry.clear_failures(line_up),
@@ -134,7 +129,7 @@ impl Lab {
         };
         let mut registry = self.registry.lock();
         let registration = registry.join(participant, url, instance, Instant::now())?;
-        if let Some(air) = air.filter(|air| registry.note_air(air, identity)) {
+        if let Some(air) = air.filter(|air| registry.airs.note(air, identity)) {
             self.runtime.spawn(self.stopping.clone().run_until_cancelled_owned(self.clone().watch_air(air)));
         }
         drop(registry);
@@ -149,7 +144,7 @@ impl Lab {
             let Some(is_needed) = self.registry.lock().is_air_needed(&url, Instant::now()) else { return };
             if is_needed {
                 let identity = conduct::identify(&url, &self.credentials).await;
-                self.registry.lock().note_air(&url, Some(identity));
+                self.registry.lock().airs.note(&url, Some(identity));
             }
         }
     }

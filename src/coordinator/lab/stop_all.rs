@@ -58,10 +58,8 @@ impl From<Status> for Silence {
     fn from(status: Status) -> Self {
         let mut causes = std::iter::successors(status.source(), |&error| error.source());
         let is_refusal = |error: &io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
-        Self {
-            is_gone: causes.any(|error| error.downcast_ref().is_some_and(is_refusal)),
-            cause: describe(&status),
-        }
+        let is_gone = causes.any(|error| error.downcast_ref().is_some_and(is_refusal));
+        Self { is_gone, cause: describe(&status) }
     }
 }
 
@@ -71,10 +69,8 @@ async fn abort(daemon: ToStop, credentials: Credentials) -> (ToStop, Result<(), 
         let connection = daemon.connection.clone().map_or_else(|| connect(&daemon.url, &credentials), Ok);
         let mut client = DaemonClient::new(connection.map_err(|error| unreached(error.to_string()))?);
         if client.status(v1::DaemonStatusRequest {}).await?.get_ref().name != daemon.name {
-            return Err(Silence {
-                cause: format!("another daemon answers at {}", daemon.url),
-                is_gone: true,
-            });
+            let cause = format!("another daemon answers at {}", daemon.url);
+            return Err(Silence { cause, is_gone: true });
         }
         Ok(client.abort(v1::AbortRequest::default()).await.map(drop)?)
     };

@@ -6,7 +6,8 @@ use std::time::Instant;
 
 use super::backlog::Lane;
 use super::queued::QueuedExperiment;
-use super::state::QueueState;
+use super::state::{Now, QueueState};
+use super::turns::Line;
 use crate::coordinator::lab::registry::{Need, Registry};
 use crate::coordinator::{ExperimentId, ExperimentState, ExperimentStatus, Moment, TrialError};
 use crate::input::Choice;
@@ -43,12 +44,7 @@ struct Booked<'a> {
 
 impl<'a> Timetable<'a> {
     /// Begins with the trials that are running, since nothing overtakes them.
-    pub fn new(
-        queue: &'a QueueState,
-        registry: &'a Registry,
-        worker_count: usize,
-        (now, date): (Instant, Moment),
-    ) -> Self {
+    pub fn new(queue: &'a QueueState, registry: &'a Registry, worker_count: usize, (now, date): Now) -> Self {
         let (mut workers, mut media) = (Vec::new(), HashMap::new());
         for queued in queue.experiments.values() {
             for running in &queued.running {
@@ -69,11 +65,8 @@ impl<'a> Timetable<'a> {
     pub fn statuses(mut self, wanted: HashSet<ExperimentId>) -> HashMap<ExperimentId, ExperimentStatus> {
         self.wanted = wanted;
         for equals in self.queue.turns.lines(Lane::Simulation).chunk_by(|a, b| a.priority == b.priority) {
-            let mut users = Vec::from_iter(equals.iter().map(|line| Booked {
-                rest: line.ids.iter(),
-                in_hand: None,
-                unbooked: 0..0,
-            }));
+            let begin = |line: &Line<'a>| Booked { rest: line.ids.iter(), in_hand: None, unbooked: 0..0 };
+            let mut users = Vec::from_iter(equals.iter().map(begin));
             while !users.is_empty() && !self.wanted.is_empty() {
                 // A round in which each user starts one trial, and then all the rounds until an experiment runs out.
                 users.retain_mut(|user| self.book_turn(user));
@@ -130,22 +123,13 @@ impl<'a> Timetable<'a> {
     fn reason(&self, queued: &QueuedExperiment, shortage: Option<String>) -> Option<String> {
         let failed_start =
             queued.failed_start.as_ref().map(|failed| format!("a trial could not start: {}", failed.message));
-        let early = queued
-            .status
-            .start_time
-            .filter(|start| *start > self.date)
-            .map(|start| format!("it starts at {start}"));
+        let start_time = queued.status.start_time.filter(|start| *start > self.date);
+        let early = start_time.map(|start| format!("it starts at {start}"));
         let lacks_memory = queued.running.is_empty() && !self.queue.has_room_for(queued);
         let memory =
             lacks_memory.then(|| format!("it waits for {} of memory", crate::memory::show(queued.memory)));
-        queued
-            .missing_code
-            .clone()
-            .or(shortage)
-            .or(failed_start)
-            .or(early)
-            .or(queued.suspects.reason())
-            .or(memory)
+        let reasons = [queued.missing_code.clone(), shortage, failed_start, early, queued.suspects.reason()];
+        reasons.into_iter().flatten().next().or(memory)
     }
 
     /// Books this `part` of the trials that `queued` has left in each lane. Gives the seconds until the first, if any
@@ -163,11 +147,8 @@ impl<'a> Timetable<'a> {
         let Some(need) = queued.backlog(Lane::Radios).need() else { return (simulated, None) };
 
         let tie = queued.status.medium.as_deref();
-        match self
-            .usable_media
-            .entry((need, tie))
-            .or_insert_with(|| self.registry.media_for(need, tie, self.now))
-        {
+        let find = || self.registry.media_for(need, tie, self.now);
+        match self.usable_media.entry((need, tie)).or_insert_with(find) {
             Ok(media) => {
                 let free_in = |medium: &str| self.media.get(medium).copied().unwrap_or(0.0);
                 let medium =
@@ -182,9 +163,8 @@ impl<'a> Timetable<'a> {
 
 fn trial_seconds(queue: &QueueState, queued: &QueuedExperiment, lane: Lane) -> f64 {
     let backlog = queued.backlog(lane);
-    backlog
-        .mean_seconds()
-        .unwrap_or_else(|| backlog.guess * queue.pace.get(backlog.backend.name()).unwrap_or(&1.0))
+    let pace = || queue.pace.get(backlog.backend.name()).unwrap_or(&1.0);
+    backlog.mean_seconds().unwrap_or_else(|| backlog.guess * pace())
 }
 
 /// Shares `trials` among servers that are `free` in so many seconds, and says when the first begins.

@@ -3,6 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant};
 
+use itertools::Itertools;
+
 use super::Queue;
 use super::estimates::Timetable;
 use super::state::QueueState;
@@ -16,7 +18,7 @@ const CANCEL_TIMEOUT: Duration = Duration::from_secs(5);
 impl Queue {
     /// Where an experiment stands.
     pub fn status(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
-        self.estimates([id]).remove(&id).map_or_else(|| self.store.status(id), Ok)
+        self.estimates(&[id]).remove(&id).map_or_else(|| self.store.status(id), Ok)
     }
 
     /// A page of experiments, newest first, beginning with `from`. A `size` of 0 is the default one.
@@ -27,20 +29,16 @@ impl Queue {
         unfinished_only: bool,
     ) -> Result<Page<ExperimentStatus, ExperimentId>, Error> {
         let Page { items, next } = self.store.statuses(from, size, unfinished_only)?;
-        let mut live = self.estimates(items.iter().map(|status| status.id));
-        Ok(Page {
-            items: items.into_iter().map(|stored| live.remove(&stored.id).unwrap_or(stored)).collect(),
-            next,
-        })
+        let mut live = self.estimates(&items.iter().map(|status| status.id).collect_vec());
+        let items = items.into_iter().map(|stored| live.remove(&stored.id).unwrap_or(stored)).collect();
+        Ok(Page { items, next })
     }
 
     /// The status of those of `ids` that are in the queue.
-    fn estimates(
-        &self,
-        ids: impl IntoIterator<Item = ExperimentId>,
-    ) -> HashMap<ExperimentId, ExperimentStatus> {
+    fn estimates(&self, ids: &[ExperimentId]) -> HashMap<ExperimentId, ExperimentStatus> {
         let state = self.state.lock();
-        let wanted: HashSet<_> = ids.into_iter().filter(|id| state.experiments.contains_key(id)).collect();
+        let wanted: HashSet<_> =
+            ids.iter().copied().filter(|id| state.experiments.contains_key(id)).collect();
         if wanted.is_empty() {
             return HashMap::new();
         }

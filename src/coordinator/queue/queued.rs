@@ -93,7 +93,7 @@ impl QueuedExperiment {
     }
 
     /// Whether a trial of it may start in `lane`.
-    pub fn is_due(&self, lane: Lane, now: Instant, date: Moment) -> bool {
+    pub fn is_due(&self, lane: Lane, (now, date): (Instant, Moment)) -> bool {
         self.ending.is_none()
             && self.missing_code.is_none()
             && self.backlog(lane).left() > 0

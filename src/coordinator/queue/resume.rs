@@ -11,7 +11,6 @@ use crate::coordinator::store::{Definition, Store};
 use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus};
 use crate::experiment::{Experiment, Settings};
 use crate::input::{Choice, InputError};
-use crate::outdated;
 
 impl Queue {
     /// Queues what the store has unfinished.
@@ -53,39 +52,19 @@ fn read(store: &Store, status: ExperimentStatus) -> Result<QueuedExperiment, Err
         Ok(experiment) => (experiment, None),
         Err(cause) => (store.experiment(id)?.experiment, Some(cause)),
     };
-    refuse_outdated(store, &status, &experiment)?;
+    #[cfg(not(without_compat))]
+    crate::compat::stored::refuse_outdated(store, &status, &experiment)?;
     let missing_code = cause.map(|cause| describe_missing_code(&experiment, &cause));
     let (user, queued) = (store.owner(id)?.user.into(), QueuedExperiment::new(status, &experiment, &done));
     Ok(QueuedExperiment { suspects, missing_code, is_under_way: true, user, ..queued })
 }
 
-/// An experiment takes the version of its latest trial, so one with an outdated trial must not go on.
-fn refuse_outdated(store: &Store, status: &ExperimentStatus, experiment: &Experiment) -> Result<(), Error> {
-    let (points, version) = (experiment.points(), &status.version);
-    let is_at_risk = points.iter().any(|point| outdated::may_be_outdated(version, &point.settings));
-    let (mut next, mut count) = (is_at_risk.then_some(0), 0);
-    while let Some(from) = next {
-        let page = store.trials(status.id, from, MAX_PAGE)?;
-        for trial in &page.items {
-            let (result, point) = (trial.result()?, points.get(trial.point));
-            count +=
-                usize::from(point.is_some_and(|it| outdated::is_outdated(version, &it.settings, &result)));
-        }
-        next = page.next;
-    }
-    match count {
-        0 => Ok(()),
-        _ => Err(Error::Lost(format!("{}; submit it again", outdated::describe(count)))),
-    }
-}
-
 /// Names the code that `experiment` needs, with the `cause` for which this program cannot run it.
 fn describe_missing_code(experiment: &Experiment, cause: &InputError) -> String {
-    let code = experiment.points().iter().map(|point| &point.settings).flat_map(
-        |Settings { protocol, jammer, .. }| {
-            [(protocol.name.name(), &protocol.version), (jammer.strategy.name(), &jammer.version)]
-        },
-    );
+    let code = experiment.points().iter().flat_map(|point| {
+        let Settings { protocol, jammer, .. } = &point.settings;
+        [(protocol.name.name(), &protocol.version), (jammer.strategy.name(), &jammer.version)]
+    });
     // The `cause` names any code without a version.
     let needed: BTreeSet<_> = code
         .filter_map(|(name, version)| Some(format!("version {:?} of `{name}`", version.as_ref()?)))

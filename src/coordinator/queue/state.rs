@@ -28,6 +28,9 @@ const PACE_WEIGHT: f64 = 0.3;
 /// So many experiments keep their points in memory between trials.
 const MOST_LOADED: usize = 16;
 
+/// One time on both clocks: pauses and waits are measured on the first, and start times are dates.
+pub(super) type Now = (Instant, Moment);
+
 #[derive(Default)]
 pub(crate) struct QueueState {
     pub unsaved: Unsaved,
@@ -75,12 +78,7 @@ impl QueueState {
     }
 
     /// The next trial that can start in `lane`. One that lacks radios does not hold up those behind it.
-    pub fn take(
-        &mut self,
-        lane: Lane,
-        registry: &mut Registry,
-        (now, date): (Instant, Moment),
-    ) -> Option<TakenTrial> {
+    pub fn take(&mut self, lane: Lane, registry: &mut Registry, (now, date): Now) -> Option<TakenTrial> {
         let mut unmet = Vec::new();
         let (id, line_up) = self.ready(lane, None, (now, date)).find_map(|queued| {
             let Some(need) = queued.backlog(lane).need() else { return Some((queued.status.id, None)) };
@@ -97,7 +95,7 @@ impl QueueState {
     }
 
     /// A simulation to run beside those of the `workers`, for a user whom they have long left out. Ask often.
-    pub fn take_spare(&mut self, workers: usize, time: (Instant, Moment)) -> Option<TakenTrial> {
+    pub fn take_spare(&mut self, workers: usize, time: Now) -> Option<TakenTrial> {
         let are_all_busy = self.turns.running(Lane::Simulation) >= workers.max(1);
         let id = self.turns.without_a_worker().iter().find_map(|user| {
             let next = are_all_busy.then(|| self.ready(Lane::Simulation, Some(user), time).next()).flatten();
@@ -108,19 +106,11 @@ impl QueueState {
     }
 
     /// The experiments, of `user` or of all, that lack nothing for a trial in `lane` but maybe radios. In their order.
-    fn ready<'a>(
-        &'a self,
-        lane: Lane,
-        user: Option<&'a str>,
-        (now, date): (Instant, Moment),
-    ) -> impl Iterator<Item = &'a QueuedExperiment> {
-        let lines = self
-            .turns
-            .lines(lane)
-            .into_iter()
-            .filter(move |line| user.is_none_or(|user| user == &**line.user));
+    fn ready(&self, lane: Lane, user: Option<&str>, time: Now) -> impl Iterator<Item = &QueuedExperiment> {
+        let lines = self.turns.lines(lane).into_iter();
+        let lines = lines.filter(move |line| user.is_none_or(|user| user == &**line.user));
         let due = lines.flat_map(|line| line.ids).map(|id| &self.experiments[id]).filter(move |queued| {
-            queued.is_due(lane, now, date) && (queued.suspects.is_empty() || !self.has_suspect_running)
+            queued.is_due(lane, time) && (queued.suspects.is_empty() || !self.has_suspect_running)
         });
         // No large trial passes one that waits for memory, which would then never be free.
         let mut is_memory_awaited = false;
@@ -139,13 +129,12 @@ impl QueueState {
         id: ExperimentId,
         (lane, is_spare): (Lane, bool),
         line_up: Option<LineUp>,
-        (now, date): (Instant, Moment),
+        (now, date): Now,
     ) -> Option<TakenTrial> {
         self.loaded.retain(|other| *other != id);
         self.loaded.push_front(id);
-        if let Some(queued) =
-            self.loaded.remove(MOST_LOADED).and_then(|oldest| self.experiments.get_mut(&oldest))
-        {
+        let oldest = self.loaded.remove(MOST_LOADED);
+        if let Some(queued) = oldest.and_then(|oldest| self.experiments.get_mut(&oldest)) {
             queued.loaded = Arc::default();
         }
         let queued = self.experiments.get_mut(&id)?;
@@ -209,19 +198,14 @@ impl QueueState {
             Err(TrialError::LacksCode(message)) if !queued.is_under_way => queued.fail(number, &message),
             Err(error) => {
                 tracing::warn!("experiment {id}: trial {number} could not start: {error}");
-                let (attempts, faults) =
-                    failed_start.map_or((0, 0), |earlier| (earlier.attempts, earlier.faults));
-                let (message, faults) = (error.to_string(), faults + u32::from(error.at_fault().is_some()));
+                let (attempts, faults) = failed_start.map_or((0, 0), |it| (it.attempts, it.faults));
+                let pause = RETRY_PAUSES.0.saturating_mul(2u32.saturating_pow(attempts)).min(RETRY_PAUSES.1);
+                let (message, attempts) = (error.to_string(), attempts.saturating_add(1));
+                let faults = faults + u32::from(error.at_fault().is_some());
                 if faults >= MOST_FAULTS {
                     queued.fail(number, &message);
                 }
-                let pause = RETRY_PAUSES.0.saturating_mul(2u32.saturating_pow(attempts)).min(RETRY_PAUSES.1);
-                queued.failed_start = Some(FailedStart {
-                    message,
-                    attempts: attempts.saturating_add(1),
-                    faults,
-                    retry_at: now + pause,
-                });
+                queued.failed_start = Some(FailedStart { message, attempts, faults, retry_at: now + pause });
                 queued.backlog_mut(lane).put_back(number, need);
             }
         }

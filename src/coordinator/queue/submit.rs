@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use itertools::Itertools;
+
 use super::Queue;
 use super::queued::QueuedExperiment;
 use crate::coordinator::limits::{MAX_LABEL_BYTES, MAX_OVERRIDES, MAX_SKIPPED_RANGES, PRIORITIES};
@@ -107,15 +109,11 @@ impl Submission {
             return refuse(format!("the priority cannot be {}", self.priority), allowed);
         }
         if self.overrides.len() > MAX_OVERRIDES {
-            return refuse(
-                format!("there are {} overrides", self.overrides.len()),
-                format!("up to {MAX_OVERRIDES}"),
-            );
+            let allowed = format!("up to {MAX_OVERRIDES}");
+            return refuse(format!("there are {} overrides", self.overrides.len()), allowed);
         }
-        let labels = [("the request id", &self.request_id), ("the medium", &self.medium)];
-        labels
-            .into_iter()
-            .try_for_each(|(what, label)| label.as_ref().map_or(Ok(()), |label| check_label(what, label)))
+        self.request_id.iter().try_for_each(|id| check_label("the request id", id))?;
+        self.medium.iter().try_for_each(|medium| check_label("the medium", medium))
     }
 }
 
@@ -131,14 +129,11 @@ pub(crate) fn check_label(what: &str, label: &str) -> Result<(), InputError> {
 impl ExperimentStatus {
     /// Of an experiment that is about to be queued, and has no id yet.
     pub(crate) fn new(experiment: &Experiment, submission: &Submission) -> Self {
-        let mut backends: Vec<&str> =
-            experiment.points().iter().map(|point| point.settings.backend.name()).collect();
-        backends.sort_unstable();
-        backends.dedup();
+        let backends = experiment.points().iter().map(|point| point.settings.backend.name());
         Self {
             id: ExperimentId::default(),
             name: experiment.name().into(),
-            backend: backends.join(","),
+            backend: backends.unique().sorted().join(","),
             state: ExperimentState::Queued,
             reason: None,
             priority: submission.priority,

@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use itertools::Itertools;
+
 use super::backlog::Lane;
 use crate::coordinator::ExperimentId;
 
@@ -66,17 +68,11 @@ impl Turns {
     /// has waited longest.
     pub fn lines(&self, lane: Lane) -> Vec<Line<'_>> {
         let lines = self.lines.iter().map(|((priority, user), ids)| Line { priority: priority.0, user, ids });
-        let mut lines: Vec<_> = lines.collect();
-        lines.sort_by_key(|line| {
-            let user = &self.users[line.user];
-            (
-                Reverse(line.priority),
-                user.running[lane as usize],
-                user.last_turn[lane as usize],
-                line.ids.first(),
-            )
-        });
-        lines
+        let place = |line: &Line<'_>| {
+            let (user, lane) = (&self.users[line.user], lane as usize);
+            (Reverse(line.priority), user.running[lane], user.last_turn[lane], line.ids.first().copied())
+        };
+        lines.sorted_by_key(place).collect()
     }
 
     pub fn start(&mut self, user: &Arc<str>, lane: Lane, is_spare: bool) {

@@ -213,10 +213,8 @@ fn prepare(mut connection: Connection) -> Result<Connection, Fault> {
     let format: u32 = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
     if format as usize > MIGRATIONS.len() {
         let known = MIGRATIONS.len();
-        return Err(io::Error::other(format!(
-            "it has format {format}, and this hopyard knows only up to {known}"
-        ))
-        .into());
+        let message = format!("it has format {format}, and this hopyard knows only up to {known}");
+        return Err(io::Error::other(message).into());
     }
     if format == 0 {
         // Lets the file shrink. It must come before anything is written.

@@ -24,10 +24,8 @@ impl Store {
         for part in 0.. {
             let Some(bytes) = self.attachment(id, number, trace::ATTACHMENT, part)? else { break };
             let mut actions = trace::decode(&bytes)?;
-            frames::decode_into(
-                &self.attachment(id, number, frames::ATTACHMENT, part)?.unwrap_or_default(),
-                &mut actions,
-            )?;
+            let stored_frames = self.attachment(id, number, frames::ATTACHMENT, part)?.unwrap_or_default();
+            frames::decode_into(&stored_frames, &mut actions)?;
             take(&actions)?;
         }
         self.status(id).map(drop)

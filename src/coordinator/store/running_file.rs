@@ -30,14 +30,9 @@ impl RunningFile {
         let path = directory.map(|directory| directory.join(NAME));
         let bytes = path.as_ref().and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
         let records = bytes.as_chunks::<RECORD>().0.iter().map(|record| u128::from_le_bytes(*record));
-        Self {
-            file: path.and_then(|path| File::create(path).ok()),
-            taken: Mutex::default(),
-            interrupted: records
-                .filter(|&both| both != 0)
-                .map(|both| (ExperimentId(both as i64), (both >> 64) as u64))
-                .collect(),
-        }
+        let read = |both: u128| (both != 0).then_some((ExperimentId(both as i64), (both >> 64) as u64));
+        let file = path.and_then(|path| File::create(path).ok());
+        Self { file, taken: Mutex::default(), interrupted: records.filter_map(read).collect() }
     }
 
     /// Notes that a trial is about to start.

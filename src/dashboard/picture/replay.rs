@@ -103,9 +103,9 @@ impl Replay {
         let mut retrace = Retrace::new(&self.trial, self);
         let read = read(&mut |chunk| {
             retrace.play(chunk, self);
-            if self.is_done(retrace.now()) { Err(Error::Internal("read far enough".into())) } else { Ok(()) }
+            if self.is_done(retrace.now) { Err(Error::Internal("read far enough".into())) } else { Ok(()) }
         });
-        if !self.is_done(retrace.now()) {
+        if !self.is_done(retrace.now) {
             read?;
             retrace.idle_until(self.enough, self);
         }
@@ -152,10 +152,7 @@ impl Observer for Replay {
     }
 
     fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
-        if self.is_done(progress.slot) {
-            ControlFlow::Break(String::new())
-        } else {
-            ControlFlow::Continue(())
-        }
+        let is_done = self.is_done(progress.slot);
+        if is_done { ControlFlow::Break(String::new()) } else { ControlFlow::Continue(()) }
     }
 }

@@ -11,7 +11,7 @@ pub(super) struct Retrace {
     plan: MonitorPlan,
     nodes: u32,
     /// Slots before this one are played.
-    now: Slot,
+    pub now: Slot,
     actions: Vec<NodeAction>,
     jammed: ChannelSet,
 }
@@ -26,10 +26,6 @@ impl Retrace {
             actions: Vec::new(),
             jammed: ChannelSet::new(trial.settings.network.channels),
         }
-    }
-
-    pub(super) fn now(&self) -> Slot {
-        self.now
     }
 
     /// Plays the next slots of the trace, each of which is whole.

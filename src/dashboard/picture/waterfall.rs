@@ -33,11 +33,8 @@ impl Spectrometer {
     pub(crate) fn line(&mut self, monitored: &MonitorSlot<'_>) -> Line {
         let burst = monitored.samples.get(monitored.burst.0..monitored.burst.1).unwrap_or_default();
         let decibels = self.0.measure_db(&burst[..burst.len().min(SAMPLES_PER_LINE)]);
-        Line {
-            slot: monitored.slot,
-            sample_rate: monitored.sample_rate,
-            powers: decibels.iter().copied().map(power_byte).collect(),
-        }
+        let powers = decibels.iter().copied().map(power_byte).collect();
+        Line { slot: monitored.slot, sample_rate: monitored.sample_rate, powers }
     }
 }
 

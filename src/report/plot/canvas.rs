@@ -6,6 +6,8 @@ use crate::report::text::{Label, escape};
 pub(in crate::report) const WIDTH: f64 = 440.0;
 pub(super) const FONT: f64 = 12.0;
 
+type Pixel = (f64, f64);
+
 /// An SVG image in the making. It has no ids and no style sheet, so that any number can share a page.
 #[derive(Default)]
 pub(in crate::report) struct Canvas(String);
@@ -17,23 +19,13 @@ impl Canvas {
 
     /// Writes `label` with its `anchor` (`start`, `middle` or `end`) at `(x, y)`, turned left by `degrees`.
     pub(in crate::report) fn text(&mut self, (x, y): (f64, f64), anchor: &str, degrees: i32, label: &Label) {
-        let turn = if degrees == 0 {
-            String::new()
-        } else {
-            format!(r#" transform="rotate(-{degrees} {x:.1} {y:.1})""#)
-        };
-        self.put(format_args!(
-            r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}"{turn}>{}</text>"#,
-            label.svg()
-        ));
+        let turn = (degrees != 0).then(|| format!(r#" transform="rotate(-{degrees} {x:.1} {y:.1})""#));
+        let (turn, text) = (turn.unwrap_or_default(), label.svg());
+        self.put(format_args!(r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}"{turn}>{text}</text>"#));
     }
 
     /// Draws each of `lines` through its points, with the presentation attributes `style`.
-    pub(super) fn lines<L: IntoIterator<Item = (f64, f64)>>(
-        &mut self,
-        lines: impl IntoIterator<Item = L>,
-        style: &str,
-    ) {
+    pub(super) fn lines(&mut self, lines: impl IntoIterator<Item: IntoIterator<Item = Pixel>>, style: &str) {
         let mut path = String::new();
         for (index, (x, y)) in lines.into_iter().flat_map(|line| line.into_iter().enumerate()) {
             let _ = write!(path, "{}{x:.1} {y:.1}", if index == 0 { 'M' } else { 'L' });

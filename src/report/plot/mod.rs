@@ -95,12 +95,8 @@ impl Plot {
             r#"<svg x="{left:.1}" y="{TOP}" width="{width:.1}" height="{height}" viewBox="{left:.1} {TOP} {width:.1} {height}">"#
         ));
         for &level in &self.levels {
-            Pen::Guide("1.5 2.5").draw(
-                &mut canvas,
-                &[left, RIGHT].map(|x| (x, frame.y(level)).into()),
-                0.0,
-                0.0,
-            );
+            let ends = [left, RIGHT].map(|x| (x, frame.y(level)).into());
+            Pen::Guide("1.5 2.5").draw(&mut canvas, &ends, 0.0, 0.0);
         }
         for (layer, marks) in self.layers.iter().zip(self.in_pixels(&frame)) {
             let pitch = frame.x(layer.marks[0].x + 1.0) - frame.x(layer.marks[0].x);
@@ -134,10 +130,8 @@ impl Plot {
             let marks: Vec<Mark> = layer.marks.iter().map(|mark| frame.to_pixels(mark, shift)).collect();
             if !self.dodges && matches!(layer.pen, Pen::Joined(_)) && marks.len() <= layer::MOST_MARKERS {
                 for (number, mark) in marks.iter().enumerate() {
-                    piles
-                        .entry((mark.x.to_bits(), (mark.y / DODGE) as i64))
-                        .or_default()
-                        .push((index, number));
+                    let place = (mark.x.to_bits(), (mark.y / DODGE) as i64);
+                    piles.entry(place).or_default().push((index, number));
                 }
             }
             layers.push(marks);
@@ -187,16 +181,10 @@ impl Frame {
         let (left, style) = (self.left, r##"fill="none" stroke="#111" stroke-width="0.8""##);
         canvas.lines([[(left, TOP), (RIGHT, TOP), (RIGHT, BOTTOM), (left, BOTTOM), (left, TOP)]], style);
         let length = |label: &Option<Label>| if label.is_some() { 4.5 } else { 2.5 };
-        let below = self
-            .across
-            .ticks
-            .iter()
-            .map(|(at, label)| [(self.x(*at), BOTTOM), (self.x(*at), BOTTOM + length(label))]);
-        let beside = self
-            .up
-            .ticks
-            .iter()
-            .map(|(at, label)| [(left, self.y(*at)), (left - length(label), self.y(*at))]);
+        let below = self.across.ticks.iter().map(|(at, label)| (self.x(*at), length(label)));
+        let below = below.map(|(x, length)| [(x, BOTTOM), (x, BOTTOM + length)]);
+        let beside = self.up.ticks.iter().map(|(at, label)| (self.y(*at), length(label)));
+        let beside = beside.map(|(y, length)| [(left, y), (left - length, y)]);
         canvas.lines(below.chain(beside), style);
 
         for (at, label) in self.up.labels() {

@@ -24,10 +24,8 @@ pub(super) async fn register(
 ) -> Result<Replies<v1::HeartbeatReply>, Status> {
     let peer = request.remote_addr().map(|address| address.ip().to_canonical());
     let mut heartbeats = request.into_inner();
-    let first = timeout(HEARTBEAT_TIMEOUT, heartbeats.message())
-        .await
-        .map_err(|_| Status::deadline_exceeded("no heartbeat came"));
-    let first = first??.unwrap_or_default();
+    let late = |_| Status::deadline_exceeded("no heartbeat came");
+    let first = timeout(HEARTBEAT_TIMEOUT, heartbeats.message()).await.map_err(late)??.unwrap_or_default();
     let url = reachable_url(&first.url, peer);
     let participant = call_back(coordinator, &url, &first.status.unwrap_or_default().name).await?;
     let registration = coordinator.lab.join(participant, &url, &first.instance).await?;

@@ -7,7 +7,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::download::{Chunker, download};
 use super::{convert, register};
 use crate::coordinator::limits::MAX_REQUEST_BYTES;
-use crate::coordinator::{Coordinator, Error, Stopped, Submission, Work};
+use crate::coordinator::{Coordinator, Error, Page, Stopped, Submission, Work};
 use crate::experiment::Experiment;
 use crate::input::{Document, InputError};
 use crate::rpc::v1::coordinator_server::{CoordinatorServer, SERVICE_NAME};
@@ -59,6 +59,12 @@ fn cursor<T: std::str::FromStr>(page_token: &str) -> Result<Option<T>, Error> {
     cursor.map_err(|_| InputError::new("page_token must be a reply's next_page_token").into())
 }
 
+/// A page's messages, and the token of the next page.
+fn write_page<T: Into<M>, M>(page: Page<T, impl ToString>) -> (Vec<M>, String) {
+    let token = page.next.map(|next| next.to_string()).unwrap_or_default();
+    (page.items.into_iter().map(Into::into).collect(), token)
+}
+
 #[tonic::async_trait]
 impl v1::coordinator_server::Coordinator for Service {
     type RegisterStream = Replies<v1::HeartbeatReply>;
@@ -107,10 +113,8 @@ impl v1::coordinator_server::Coordinator for Service {
         self.answer(request, |coordinator, _, request| {
             let (from, size) = (cursor(&request.page_token)?, request.page_size as usize);
             let page = coordinator.queue.list(from, size, request.unfinished_only)?;
-            Ok(v1::ListExperimentsResponse {
-                experiments: page.items.into_iter().map(Into::into).collect(),
-                next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
-            })
+            let (experiments, next_page_token) = write_page(page);
+            Ok(v1::ListExperimentsResponse { experiments, next_page_token })
         })
         .await
     }
@@ -138,10 +142,8 @@ impl v1::coordinator_server::Coordinator for Service {
             let id = request.id.parse()?;
             let from = cursor(&request.page_token)?.unwrap_or(request.first_number);
             let page = coordinator.store.trials(id, from, request.page_size as usize)?;
-            Ok(v1::ListTrialsResponse {
-                trials: page.items.into_iter().map(Into::into).collect(),
-                next_page_token: page.next.map(|next| next.to_string()).unwrap_or_default(),
-            })
+            let (trials, next_page_token) = write_page(page);
+            Ok(v1::ListTrialsResponse { trials, next_page_token })
         })
         .await
     }

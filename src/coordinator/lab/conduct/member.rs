@@ -11,15 +11,15 @@ use tokio_stream::StreamExt;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Code, Status, Streaming};
 
-use super::clock::DaemonClock;
 use super::events::Event;
 use super::timing::RunTiming;
 use crate::coordinator::TrialError;
 use crate::daemon::log::{Chunk, History};
+use crate::daemon::read_time;
 use crate::experiment::{Role, Trial};
 use crate::radio::sdr::calibration::{Findings, FrontEnd};
 use crate::radio::sdr::time::{Nanos, host_now, seconds};
-use crate::radio::sdr::{self, Survey};
+use crate::radio::sdr::{self, Offset, Survey};
 use crate::results::RadioReport;
 use crate::rpc::v1::daemon_client::DaemonClient;
 use crate::rpc::{Connection, describe, v1};
@@ -60,8 +60,8 @@ pub(super) struct Member {
     role: Role,
     trial_id: String,
     client: DaemonClient<Connection>,
-    /// Measured only for a real radio.
-    clock: DaemonClock,
+    /// For a real radio, the best measurement so far of what turns lab time into its host's time.
+    clock: Arc<Mutex<Option<Offset>>>,
     /// What a real radio last said of its slot clock in this run.
     uncertainty: Arc<Mutex<Option<Nanos>>>,
 }
@@ -69,14 +69,8 @@ pub(super) struct Member {
 impl Member {
     pub(super) fn new(daemon: &RemoteDaemon, role: Role, trial_id: &str) -> Self {
         let client = DaemonClient::new(daemon.connection.clone()).max_decoding_message_size(LARGEST_CHUNK);
-        Self {
-            status: daemon.status.clone(),
-            role,
-            trial_id: trial_id.into(),
-            client,
-            clock: DaemonClock::default(),
-            uncertainty: Arc::default(),
-        }
+        let (clock, uncertainty) = Default::default();
+        Self { status: daemon.status.clone(), role, trial_id: trial_id.into(), client, clock, uncertainty }
     }
 
     /// The same daemon in the same role, in another run.
@@ -92,11 +86,10 @@ impl Member {
     pub(super) fn check_version(&self) -> Result<(), TrialError> {
         match self.status.version.as_str() {
             "" | crate::VERSION => Ok(()),
-            other => Err(self.unfit(&format!(
-                "runs hopyard {:?}, and the coordinator {:?}; install one version on both",
-                other,
-                crate::VERSION
-            ))),
+            other => {
+                let versions = format!("runs hopyard {other:?}, and the coordinator {:?}", crate::VERSION);
+                Err(self.unfit(&format!("{versions}; install one version on both")))
+            }
         }
     }
 
@@ -114,11 +107,8 @@ impl Member {
 
     /// The URL of its air, if its radio is simulated.
     pub(super) fn simulated_air(&self) -> Option<&str> {
-        self.status
-            .radio
-            .as_ref()
-            .filter(|radio| radio.kind == "simulated")
-            .map(|radio| radio.medium.as_str())
+        let radio = self.status.radio.as_ref()?;
+        (radio.kind == "simulated").then_some(&radio.medium)
     }
 
     pub(super) fn report(&self) -> RadioReport {
@@ -159,14 +149,31 @@ impl Member {
         }
     }
 
+    /// Reads the daemon's clock `times` times, and keeps whichever reading now bounds it best.
+    async fn read_clock(&mut self, times: usize) -> Result<(), Status> {
+        for _ in 0..times {
+            let asked = host_now();
+            let reading = self.client.read_clock(v1::ReadClockRequest {}).await?.into_inner().host_nanos;
+            let reading = read_time(reading).map_err(|flaw| Status::out_of_range(flaw.to_string()))?;
+            let newer = Offset::measure(asked, reading, host_now());
+            self.clock.lock().get_or_insert(newer).improve(newer);
+        }
+        Ok(())
+    }
+
+    /// What the daemon needs to turn its host time into lab time.
+    fn lab_time(&self) -> Option<v1::ClockOffset> {
+        self.clock.lock().map(|offset| offset.reversed().into())
+    }
+
     /// Measures a real radio's clock, and describes the radio for the schedule.
     pub(super) async fn measure_clock(mut self) -> Result<sdr::Participant, TrialError> {
         let described = self.sdr().cloned().ok_or_else(|| self.unfit("has no real radio"))?;
         let capabilities =
             described.try_into().map_err(|flaw| self.blamed(&format!("sent a bad status: {flaw}")))?;
-        let measured = with_timeout(self.clock.measure(&mut self.client, FIRST_CLOCK_READINGS)).await;
+        let measured = with_timeout(self.read_clock(FIRST_CLOCK_READINGS)).await;
         measured.map_err(|status| self.failed("does not answer", &status))?;
-        let host_error = self.clock.best().map_or(0, |offset| offset.error_at(host_now()));
+        let host_error = self.clock.lock().map_or(0, |offset| offset.error_at(host_now()));
         Ok(sdr::Participant { name: self.status.name, capabilities, host_error })
     }
 
@@ -192,7 +199,7 @@ impl Member {
             radio_index,
             timing: plan.map(|plan| v1::Timing {
                 schedule: Some(plan.schedule.into()),
-                lab_time: self.clock.for_daemon(),
+                lab_time: self.lab_time(),
                 max_late_share: plan.max_late_share,
                 calibrating: plan.calibrating,
             }),
@@ -213,10 +220,8 @@ impl Member {
         }
     }
 
-    pub(super) async fn start(
-        mut self,
-        (start_nanos, pps_edge_nanos): (Nanos, Nanos),
-    ) -> Result<(), TrialError> {
+    pub(super) async fn start(mut self, times: (Nanos, Nanos)) -> Result<(), TrialError> {
+        let (start_nanos, pps_edge_nanos) = times;
         let request = v1::StartRequest { trial_id: self.trial_id.clone(), start_nanos, pps_edge_nanos };
         let started = self.client.start(request).await;
         started.map(drop).map_err(|status| self.failed("could not start", &status))
@@ -237,10 +242,10 @@ impl Member {
     }
 
     async fn renew(&mut self) -> Result<(), Status> {
-        let request = v1::RenewRequest { trial_id: self.trial_id.clone(), lab_time: self.clock.for_daemon() };
+        let request = v1::RenewRequest { trial_id: self.trial_id.clone(), lab_time: self.lab_time() };
         let renewed = self.client.renew(request).await;
         if self.is_real() {
-            self.clock.measure(&mut self.client, CLOCK_READINGS).await?;
+            self.read_clock(CLOCK_READINGS).await?;
         }
         let uncertainty = renewed?.into_inner().clock_uncertainty_nanos;
         *self.uncertainty.lock() = uncertainty;
@@ -307,11 +312,8 @@ impl Member {
     }
 
     pub(super) async fn abort(mut self) {
-        let _ = tokio::time::timeout(
-            ABORT_TIMEOUT,
-            self.client.abort(v1::AbortRequest { trial_id: self.trial_id }),
-        )
-        .await;
+        let request = v1::AbortRequest { trial_id: self.trial_id };
+        let _ = tokio::time::timeout(ABORT_TIMEOUT, self.client.abort(request)).await;
     }
 }
 

@@ -40,11 +40,11 @@ pub(super) struct MergedLog<'a> {
     /// Over the settled slots.
     settled: TrialProgress,
     /// Slots in which a radio had something to do, summed over the radios.
-    turns_taken: u64,
+    pub turns_taken: u64,
     expected_nodes: Vec<ExpectedNode>,
     expected_jammer: Option<ExpectedJammer>,
-    /// The first radio that did not play as expected, and how.
-    difference: Option<(usize, TrialError)>,
+    /// The first radio that did not play as the coordinator's own copy of its role, and how.
+    pub difference: Option<(usize, TrialError)>,
     ledger: Ledger,
     ideal: IdealChannel,
     jammed: ChannelSet,
@@ -119,11 +119,6 @@ impl<'a> MergedLog<'a> {
         self.difference = self.difference.take().or(checked.err().map(|difference| (radio, difference)));
     }
 
-    /// The first radio that did not play as the coordinator's own copy of its role, and how.
-    pub(super) fn difference(&self) -> Option<&(usize, TrialError)> {
-        self.difference.as_ref()
-    }
-
     fn merge(&mut self) {
         let nodes = &mut self.logs[..self.settled.nodes.len()];
         let before = nodes.iter().map(|log| log.complete_before).min().unwrap_or(0);
@@ -177,10 +172,8 @@ impl<'a> MergedLog<'a> {
             let jamming =
                 self.logs.get(self.settled.nodes.len()).and_then(|log| Some(log.unmerged.front()?.slot()));
             let monitored = self.plan.next_from(self.settled.slot);
-            let next = [self.actions.front().map(|action| action.slot), jamming, monitored]
-                .into_iter()
-                .flatten()
-                .min();
+            let acting = self.actions.front().map(|action| action.slot);
+            let next = [acting, jamming, monitored].into_iter().flatten().min();
             let Some(slot) = next.filter(|&slot| slot < covered) else {
                 self.advance_to(covered);
                 return false;
@@ -255,12 +248,9 @@ impl<'a> MergedLog<'a> {
         observer.on_progress(&self.settled)
     }
 
-    pub(super) fn late_slots(&self, radio: usize) -> u64 {
-        self.logs[radio].late_slots
-    }
-
-    pub(super) fn turns_taken(&self) -> u64 {
-        self.turns_taken
+    /// Of each radio.
+    pub(super) fn late_slots(&self) -> Vec<u64> {
+        self.logs.iter().map(|log| log.late_slots).collect()
     }
 
     /// The result over the settled slots. Real radios have `slot_seconds` of their own.

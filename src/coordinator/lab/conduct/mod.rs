@@ -3,7 +3,6 @@
 //! It never relays a message, and tells no node what it heard.
 
 mod air;
-mod clock;
 mod events;
 mod expected;
 mod listens;

@@ -174,7 +174,7 @@ impl Gathering<'_> {
             }
             let unsampled = if self.air_is_open { self.sampled_before } else { Slot::MAX };
             let is_behind = self.merged_log.settle_some(unsampled, observer);
-            if let Some((index, difference)) = self.merged_log.difference() {
+            if let Some((index, difference)) = &self.merged_log.difference {
                 return Err(self.members[*index].unfit(&difference.to_string()));
             }
             if self.merged_log.is_complete() && !self.air_is_open {
@@ -204,10 +204,9 @@ impl Gathering<'_> {
                     .map_err(|flaw| self.members[index].blamed(&format!("sent a log with {flaw}")))?;
             }
             Event::Monitored(slot, bytes) => {
-                let (phy, network) = (&self.trial.settings.phy, &self.trial.settings.network);
                 unpack(&bytes, &mut self.samples);
-                let layout = SlotLayout::new(phy, network.channels, self.trial.settings.payload_bytes());
-                let layout = layout.ok().filter(|layout| layout.slot == self.samples.len());
+                let layout =
+                    SlotLayout::of(&self.trial.settings).ok().filter(|it| it.slot == self.samples.len());
                 let layout = layout.ok_or_else(|| {
                     TrialError::Interrupted("the simulated air sent a slot of the wrong length".into())
                 })?;
@@ -221,11 +220,8 @@ impl Gathering<'_> {
     }
 
     fn conclude(self, fault: Option<TrialError>) -> ConductedTrial {
-        let missed: Vec<u64> =
-            (0..self.members.len()).map(|index| self.merged_log.late_slots(index)).collect();
-        let too_late = |plan| {
-            real_radios::judge_lateness(&plan, self.members, &missed, self.merged_log.turns_taken()).err()
-        };
+        let (missed, turns) = (self.merged_log.late_slots(), self.merged_log.turns_taken);
+        let too_late = |plan| real_radios::judge_lateness(&plan, self.members, &missed, turns).err();
         let fault = fault.or_else(|| self.timing.and_then(too_late));
         let reason = fault.as_ref().map(ToString::to_string);
         let mut result = self.merged_log.close(reason, self.timing.map(|plan| seconds(plan.schedule.slot)));

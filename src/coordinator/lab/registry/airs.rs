@@ -7,7 +7,7 @@ pub(crate) type Identity = Result<Option<String>, TrialError>;
 
 /// In the order in which they were first named.
 #[derive(Default)]
-pub(super) struct Airs(Vec<Air>);
+pub(crate) struct Airs(Vec<Air>);
 
 struct Air {
     /// As a daemon's config has it.

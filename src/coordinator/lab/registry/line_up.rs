@@ -112,11 +112,10 @@ impl Registry {
         let best = self.by_medium(tie, now).into_iter().max_by_key(|(_, members)| members.len());
         let found = best.map_or("no such daemon is ready".into(), |(medium, members)| {
             let able = |role| members.iter().filter(|member| member.may_play(role)).count();
-            match (members.len(), able("node"), able("jammer")) {
-                (all, nodes, jammers) if nodes == all && jammers == all => {
-                    format!("{medium} has {all} ready")
-                }
-                (all, nodes, jammers) => {
+            let (all, nodes, jammers) = (members.len(), able("node"), able("jammer"));
+            match nodes == all && jammers == all {
+                true => format!("{medium} has {all} ready"),
+                false => {
                     format!("{medium} has {all} ready, of which {nodes} may be nodes and {jammers} may jam")
                 }
             }
@@ -144,9 +143,7 @@ impl Registry {
 
     fn by_medium(&self, tie: Option<&str>, now: Instant) -> BTreeMap<&str, Vec<&RegisteredDaemon>> {
         let mut media = BTreeMap::<_, Vec<_>>::new();
-        for member in
-            self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now))
-        {
+        for member in self.usable_members(now) {
             if self.meets(member, tie) && self.airs.outage(member.spelled_medium()).is_none() {
                 media.entry(self.medium_of(member)).or_default().push(member);
             }

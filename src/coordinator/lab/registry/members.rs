@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use super::airs::{Airs, Identity};
+use itertools::Itertools;
+
+use super::airs::Airs;
 use crate::coordinator::lab::conduct::RemoteDaemon;
 use crate::coordinator::limits::MAX_DAEMONS;
 use crate::coordinator::{DaemonRecord, DaemonState, Error, Moment};
@@ -25,7 +27,7 @@ pub(crate) struct Registry {
     pub(super) in_use: BTreeMap<String, BTreeSet<String>>,
     /// By name and URL, the daemons that may be transmitting, with when that was last seen.
     pub(super) on_air: BTreeMap<(String, String), Instant>,
-    pub(super) airs: Airs,
+    pub airs: Airs,
     /// When each medium last failed a trial through no daemon's fault.
     pub(super) failed_media: BTreeMap<String, Instant>,
     registrations: u64,
@@ -107,6 +109,7 @@ impl Registry {
         }
         let earlier = self.members.remove(&name);
         self.registrations += 1;
+        let same_process = earlier.as_ref().filter(|earlier| earlier.instance == instance);
         let member = RegisteredDaemon {
             has_old_trial: !participant.status.trial_id.is_empty(),
             participant,
@@ -117,10 +120,7 @@ impl Registry {
             absence: None,
             has_left: false,
             // A restart earns one more try, not a clean slate: a daemon that crashes is restarted each time.
-            set_aside_until: earlier
-                .as_ref()
-                .filter(|it| it.instance == instance)
-                .and_then(|it| it.set_aside_until),
+            set_aside_until: same_process.and_then(|earlier| earlier.set_aside_until),
             failures: earlier.as_ref().map_or(0, |earlier| earlier.failures),
             last_failure: earlier.and_then(|earlier| earlier.last_failure),
         };
@@ -150,11 +150,6 @@ impl Registry {
         member.has_left = now < member.last_heartbeat + HEARTBEAT_TIMEOUT;
         member.absence = Some(why.into());
         true
-    }
-
-    /// Takes what the simulated air at `url` answered, if it has yet. Says whether that URL is new.
-    pub fn note_air(&mut self, url: &str, identity: Option<Identity>) -> bool {
-        self.airs.note(url, identity)
     }
 
     /// Whether a daemon on the air at `url` is online. If none is even remembered, that air is forgotten too.
@@ -191,26 +186,22 @@ impl Registry {
 
     /// The daemons that could take a trial, now or after the one that they are in.
     pub fn usable(&self, now: Instant) -> Vec<RemoteDaemon> {
-        let usable =
-            self.members.values().filter(|member| member.is_online(now) && !member.is_set_aside(now));
-        usable.map(|member| member.participant.clone()).collect()
+        self.usable_members(now).map(|member| member.participant.clone()).collect()
+    }
+
+    pub(super) fn usable_members(&self, now: Instant) -> impl Iterator<Item = &RegisteredDaemon> {
+        self.members.values().filter(move |member| member.is_online(now) && !member.is_set_aside(now))
     }
 
     /// Every daemon by name, with the status that it last sent.
     pub fn records(&self, now: Instant) -> Vec<(DaemonRecord, v1::DaemonStatus)> {
-        let mut members: Vec<&RegisteredDaemon> = self.members.values().collect();
-        members.sort_by_key(|member| natural_order(member.name()));
-        members
-            .into_iter()
-            .map(|member| {
-                let mut status = member.participant.status.clone();
-                status.radio.iter_mut().for_each(|radio| radio.medium = self.medium_of(member).into());
-                (self.record(member, &status, now), status)
-            })
-            .collect()
+        let members = self.members.values().sorted_by_key(|member| natural_order(member.name()));
+        members.map(|member| self.record(member, now)).collect()
     }
 
-    fn record(&self, member: &RegisteredDaemon, status: &v1::DaemonStatus, now: Instant) -> DaemonRecord {
+    fn record(&self, member: &RegisteredDaemon, now: Instant) -> (DaemonRecord, v1::DaemonStatus) {
+        let mut status = member.participant.status.clone();
+        status.radio.iter_mut().for_each(|radio| radio.medium = self.medium_of(member).into());
         let in_trial = self.is_in_trial(member.name());
         let failure = member.last_failure.clone();
         let (state, reason) = if member.is_set_aside(now) {
@@ -227,7 +218,8 @@ impl Registry {
         };
         let silent_for = now.saturating_duration_since(member.last_heartbeat);
         let last_heartbeat = Moment::from(std::time::SystemTime::now() - silent_for);
-        DaemonRecord::new(status, member.url.clone(), state, reason, member.failures, last_heartbeat)
+        let url = member.url.clone();
+        (DaemonRecord::new(&status, url, state, reason, member.failures, last_heartbeat), status)
     }
 }
 

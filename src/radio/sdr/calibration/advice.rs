@@ -20,13 +20,11 @@ impl CalibrationReport {
     fn estimate(&self, link: &LinkReport) -> Option<LinkEstimate> {
         let rough = self.sender_check(link).filter(|_| link.heard != Heard::Beacon);
         let in_channel = Some(link.ebn0_db).filter(|_| link.heard != Heard::Silence);
+        let in_band = rough.and_then(|rough| rough.rough_ebn0_db);
         Some(LinkEstimate {
             from: self.place(&link.from)?,
             to: self.place(&link.to)?,
-            ebn0_db: in_channel
-                .into_iter()
-                .chain(rough.and_then(|rough| rough.rough_ebn0_db))
-                .reduce(f32::max),
+            ebn0_db: in_channel.into_iter().chain(in_band).reduce(f32::max),
             offset_hz: link.carrier_offset_hz.or(rough.and_then(|rough| rough.rough_offset_hz)),
             clips: link.peak >= CLIPPING,
         })

@@ -89,9 +89,8 @@ impl CalibrationReport {
         let loud = (0..).zip(&survey.floor_db).filter(|&(_, floor)| floor - quietest > OCCUPIED_DB);
         let unquiet =
             findings.observations.iter().filter(|o| o.sender.is_none() && o.heard != Heard::Silence);
-        if let Some(channel) =
-            loud.map(|(channel, _)| channel).chain(unquiet.map(|listen| listen.channel)).next()
-        {
+        let mut occupied = loud.map(|(channel, _)| channel).chain(unquiet.map(|listen| listen.channel));
+        if let Some(channel) = occupied.next() {
             self.problems.push(format!(
                 "{name} hears a signal on channel {channel} with nobody sending: look for another transmitter \
                  or a loose shield, or move `phy.center_frequency`"
@@ -106,13 +105,9 @@ impl CalibrationReport {
         let worst_by = |measure: &dyn Fn(&LinkReport) -> Option<f32>| {
             good().filter_map(|link| Some((link, measure(link)?))).max_by(|a, b| a.1.total_cmp(&b.1))
         };
-        let (Some(Some(front_end)), Some((weakest, _)), Some((_, loudest))) = (
-            self.front_ends.get(listener),
-            worst_by(&|link| Some(-link.ebn0_db)),
-            worst_by(&|link| Some(link.ebn0_db)),
-        ) else {
-            return Vec::new();
-        };
+        let Some(Some(front_end)) = self.front_ends.get(listener) else { return Vec::new() };
+        let extremes = worst_by(&|link| Some(-link.ebn0_db)).zip(worst_by(&|link| Some(link.ebn0_db)));
+        let Some(((weakest, _), (_, loudest))) = extremes else { return Vec::new() };
         let hides = |allowance_db: f32| allowance_db + ABOVE_ALLOWANCE_DB > weakest.ebn0_db;
         let hidden = &weakest.from;
         let image = worst_by(&|link| Some(-self.sender_check(link)?.image_rejection_db?));

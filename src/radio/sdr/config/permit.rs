@@ -60,10 +60,8 @@ impl Permit {
 
         let amplifier_allowed = file.flag("transmit.amplifier")?.unwrap_or(false);
         if gains.get(AMPLIFIER).is_some_and(|gain| gain > 0.0) && !amplifier_allowed {
-            return Err(file.refuse(
-                "transmit.amplifier",
-                "`radio.tx_gain` turns the amplifier on; allow that with true",
-            ));
+            let help = "`radio.tx_gain` turns the amplifier on; allow that with true";
+            return Err(file.refuse("transmit.amplifier", help));
         }
         if gains.total() > max_gain {
             let help = format!("the gains in `radio.tx_gain` add up to {} dB, which is more", gains.total());

@@ -140,11 +140,8 @@ impl Host<'_> {
         let limit = |name| read_number(&self.root.join("proc/sys/net/core").join(name));
         let is_on_network = self.arguments.is_uhd() && !self.arguments.is_usb_usrp();
         let (true, Some(receive), Some(send)) = (is_on_network, limit("rmem_max"), limit("wmem_max")) else {
-            return Finding::skipped(if is_on_network {
-                "this system does not tell"
-            } else {
-                "it is not on the network"
-            });
+            let why = if is_on_network { "this system does not tell" } else { "it is not on the network" };
+            return Finding::skipped(why);
         };
         let buffered = receive as f64 / (WIRE_BYTES_PER_SAMPLE * sample_rate);
         let found =

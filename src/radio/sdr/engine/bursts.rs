@@ -35,7 +35,7 @@ pub struct Bursts {
     unconfirmed: VecDeque<Burst>,
     /// The device times of the latest burst.
     start: Nanos,
-    end: Nanos,
+    pub end: Nanos,
 }
 
 impl Bursts {
@@ -55,11 +55,6 @@ impl Bursts {
     /// Whether the device has taken all of the latest burst.
     pub fn is_free(&self) -> bool {
         self.written == self.samples.len()
-    }
-
-    /// The device time at which the latest burst ends.
-    pub fn end(&self) -> Nanos {
-        self.end
     }
 
     /// Begins a burst whose signal, `count` samples that `fill` makes, airs at device time `at`.
@@ -152,7 +147,7 @@ mod tests {
         let mut bursts = Bursts::new(1e6, 3000, 8);
         let ends = (0..3).map(|slot| {
             assert!(bursts.begin(Some(slot), ((slot as Nanos + 1) * 4 * MILLISECOND, 0), 3000, |_| ()));
-            bursts.end()
+            bursts.end
         });
         let ends = ends.collect();
         (bursts, ends)

@@ -39,7 +39,8 @@ pub struct Phy {
     listens: usize,
     modem: Modem,
     sender: u32,
-    frame_samples: usize,
+    /// The length of a message or a beacon.
+    pub frame_samples: usize,
     /// Of a frame. The jammer's are as weak as its noise on each channel, so calibration measures its reach.
     amplitude: f32,
     /// Added to the size of each I and Q value.
@@ -89,11 +90,6 @@ impl Phy {
     /// Samples a second.
     pub fn sample_rate(&self) -> f64 {
         self.band.sample_rate()
-    }
-
-    /// The length of a message or a beacon.
-    pub fn frame_samples(&self) -> usize {
-        self.frame_samples
     }
 
     /// The length of a marker.

@@ -26,7 +26,6 @@ pub struct Run {
     pub advance: Nanos,
     /// What the device is.
     pub hardware: Hardware,
-    /// The modem.
     pub phy: Phy,
     /// The latest measurement that turns host time into lab time.
     pub lab: watch::Receiver<Offset>,

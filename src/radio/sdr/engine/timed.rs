@@ -77,15 +77,9 @@ impl<'a> TimedEngine<'a> {
         let (schedule, sample_rate) = (run.schedule, run.phy.sample_rate());
         let cover = samples_in(schedule.cover().end, sample_rate) as usize;
         let search = samples_in(2 * schedule.widest_sync_search(), sample_rate) as usize;
+        let jitter = run.phy.arrival_jitter();
         Ok(Self {
-            clock: SlotClock::start(
-                device,
-                &schedule,
-                run.lab(),
-                run.pps,
-                run.leads,
-                run.phy.arrival_jitter(),
-            )?,
+            clock: SlotClock::start(device, &schedule, run.lab(), run.pps, run.leads, jitter)?,
             sample_rate,
             latency: device.capabilities().latency,
             open_jobs: VecDeque::with_capacity(DEPTH),
@@ -115,7 +109,7 @@ impl<'a> TimedEngine<'a> {
 
     /// Returns once the air is quiet, because the next run begins by measuring its noise floor.
     fn wind_down(&mut self) -> Result<(), Fault> {
-        while !self.bursts.is_free() || self.clock.now() < self.bursts.end() {
+        while !self.bursts.is_free() || self.clock.now() < self.bursts.end {
             self.bursts.write(self.device, self.clock.now())?;
             std::thread::sleep(duration(MILLISECOND));
         }
@@ -169,7 +163,7 @@ impl<'a> TimedEngine<'a> {
 
     /// How far into its window an echo begins if it has no delay.
     fn echo_offset(&self) -> Nanos {
-        (self.run.schedule.listen - length_of(self.run.phy.frame_samples(), self.sample_rate)) / 4
+        (self.run.schedule.listen - length_of(self.run.phy.frame_samples, self.sample_rate)) / 4
     }
 
     fn transmit(&mut self) -> Result<(), Fault> {
@@ -231,7 +225,7 @@ impl<'a> TimedEngine<'a> {
     fn begin_job_burst(&mut self, index: usize, slot_start: Nanos, now: Nanos) -> Result<(), Fault> {
         let schedule = self.run.schedule;
         self.run.check_clock(self.clock.uncertainty(slot_start))?;
-        let (cover, frame) = (schedule.cover(), self.run.phy.frame_samples());
+        let (cover, frame) = (schedule.cover(), self.run.phy.frame_samples);
         let (offset, count) = match self.open_jobs[index].job.task {
             Task::Echo => (schedule.window().start + self.echo_offset(), self.run.phy.marker_samples()),
             Task::Send(..) if !schedule.repeats() => (schedule.frame_start() - self.run.advance, frame),

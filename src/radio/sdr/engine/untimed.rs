@@ -129,7 +129,7 @@ impl UntimedEngine<'_> {
     /// Enough buffers to last to the end of the cover even then, without the part of a frame that is left out.
     fn tx_buffers(&self) -> usize {
         let cover = self.run.schedule.cover();
-        let frame = length_of(self.run.phy.frame_samples(), self.run.phy.sample_rate());
+        let frame = length_of(self.run.phy.frame_samples, self.run.phy.sample_rate());
         ((self.head_start() + cover.end - cover.start + frame) / self.buffer_time + 1) as usize
     }
 

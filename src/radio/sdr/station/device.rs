@@ -71,7 +71,8 @@ impl Radio for SdrRadio {
     }
 
     fn report_is_ready(&mut self) -> bool {
-        self.job_is_back()
+        self.early = self.early.take().or_else(|| self.reports.try_recv().ok());
+        self.early.is_some()
     }
 
     fn as_sdr(&mut self) -> Option<&mut SdrRadio> {

@@ -115,12 +115,6 @@ impl SdrRadio {
         Ok(&self.latest)
     }
 
-    /// Whether [`SdrRadio::next_job`] would return at once.
-    pub(super) fn job_is_back(&mut self) -> bool {
-        self.early = self.early.take().or_else(|| self.reports.try_recv().ok());
-        self.early.is_some()
-    }
-
     fn why_ended(&self) -> RadioError {
         let cause = self.interlock.check().err();
         cause.unwrap_or_else(|| RadioError::Failed("the radio's thread has ended".into()))

@@ -47,12 +47,9 @@ impl Script {
         });
         let echoes =
             (0..self.radios).map(|turn| (turn == index && own.timed).then_some((Part::Own, Task::Echo)));
-        let carriers = (0..self.radios).map(|turn| {
-            Some(if turn == index {
-                (Part::Own, Task::Carrier)
-            } else {
-                (Part::Carrier(turn), Task::Listen(0))
-            })
+        let carriers = (0..self.radios).map(|turn| match turn == index {
+            true => Some((Part::Own, Task::Carrier)),
+            false => Some((Part::Carrier(turn), Task::Listen(0))),
         });
         let slots = (0..).zip(frames.chain(echoes).chain(carriers));
         let tasks = slots.filter_map(|(slot, task)| task.map(|(part, task)| (slot, part, task)));

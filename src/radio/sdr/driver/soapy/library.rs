@@ -53,10 +53,8 @@ pub fn find_devices(args: &str) -> Result<Vec<Vec<(String, String)>>, Fault> {
     cures::require_home(Arguments(args))?;
     route_logging();
     let found = soapysdr::enumerate(args)?;
-    Ok(found
-        .iter()
-        .map(|args| args.iter().map(|(key, value)| (key.into(), value.into())).collect())
-        .collect())
+    let pairs = |args: &soapysdr::Args| args.iter().map(|(key, value)| (key.into(), value.into())).collect();
+    Ok(found.iter().map(pairs).collect())
 }
 
 /// The file of the module that has `driver`. The error says how to get it.

@@ -80,11 +80,8 @@ fn leave_tx_mode(device: &Device) -> Result<(), Fault> {
 fn examine(device: &Device, config: &StationConfig) -> Result<(Capabilities, Hardware), Fault> {
     let (key, mut model) = (device.driver_key()?, device.hardware_key()?);
     // UHD cannot tell an emulated N210 from a real one, but no real one has a loopback address.
-    if Arguments(&config.device)
-        .place()
-        .and_then(|it| it.parse().ok())
-        .is_some_and(|it: IpAddr| it.is_loopback())
-    {
+    let address = Arguments(&config.device).place().and_then(|place| place.parse::<IpAddr>().ok());
+    if address.is_some_and(|address| address.is_loopback()) {
         model += EMULATED;
     }
     let is_uhd = UHD_TYPES.contains(&key.as_str()) || Arguments(&config.device).is_uhd();

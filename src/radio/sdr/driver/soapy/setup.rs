@@ -174,11 +174,8 @@ impl Soapy {
         }
         let actual = device.frequency(direction, 0)?;
         if (actual - frequency).abs() > FREQUENCY_TOLERANCE_HZ {
-            let [asked, actual] = [frequency / 1e6, actual / 1e6];
-            return refuse(format!(
-                "the device tuned {} to {actual} MHz instead of {asked}",
-                name(direction)
-            ));
+            let (way, asked, actual) = (name(direction), frequency / 1e6, actual / 1e6);
+            return refuse(format!("the device tuned {way} to {actual} MHz instead of {asked}"));
         }
         Ok(())
     }

@@ -1,7 +1,8 @@
 //! [`Driver`] over SoapySDR's streams and clock.
 
 use hopyard_dsp::Iq;
-use soapysdr::{ErrorCode, RxStream, TxStream};
+use soapysdr::ErrorCode::{Corruption, Overflow, TimeError, Timeout, Underflow};
+use soapysdr::{Error, RxStream, TxStream};
 
 use super::device::{SETUP_LIMIT, Soapy};
 use crate::radio::sdr::config::AMPLIFIER;
@@ -22,10 +23,7 @@ const STOP_ATTEMPTS: usize = 3;
 /// UHD keeps what was unread at a stop, and the next noise floor would be measured on it. False if there is no end.
 fn drain(rx: &mut RxStream<Iq>) -> bool {
     let (mut unread, deadline) = (vec![Iq::ZERO; DRAIN_SAMPLES], host_now() + DRAIN_TIME);
-    while rx
-        .read(&mut [&mut unread], DRAIN_TIMEOUT_US)
-        .map_or_else(|error| error.code == ErrorCode::Overflow, |count| count > 0)
-    {
+    while let Ok(1..) | Err(Error { code: Overflow, .. }) = rx.read(&mut [&mut unread], DRAIN_TIMEOUT_US) {
         if host_now() > deadline {
             return false;
         }
@@ -121,20 +119,17 @@ impl Driver for Soapy {
         self.call("reading", |soapy| {
             let rx = soapy.rx()?;
             match rx.read(&mut [buffer], timeout.max(0) / MICROSECOND) {
-                Ok(0) => Ok(Read::Timeout),
+                Ok(0) | Err(Error { code: Timeout, .. }) => Ok(Read::Timeout),
                 Ok(count) => Ok(Read::Samples { count, time: rx.time_ns() }),
-                Err(error) => match error.code {
-                    ErrorCode::Timeout => Ok(Read::Timeout),
-                    ErrorCode::Overflow | ErrorCode::Corruption => Ok(Read::Overflow),
-                    _ => Err(error.into()),
-                },
+                Err(Error { code: Overflow | Corruption, .. }) => Ok(Read::Overflow),
+                Err(error) => Err(error.into()),
             }
         })
     }
 
     fn write(&mut self, samples: &[Iq], at: Option<Nanos>, ends_burst: bool) -> Result<usize, Fault> {
         self.call("writing", |soapy| match soapy.tx()?.write(&[samples], at, ends_burst, 0) {
-            Err(error) if error.code == ErrorCode::Timeout => Ok(0),
+            Err(Error { code: Timeout, .. }) => Ok(0),
             taken => Ok(taken?),
         })
     }
@@ -147,13 +142,11 @@ impl Driver for Soapy {
             let time = (flags & HAS_TIME != 0).then_some(time);
             match status {
                 Ok(_) => Ok((flags & END_BURST != 0).then_some(TxEvent::BurstEnded(time))),
-                Err(error) => match error.code {
-                    ErrorCode::Timeout => Ok(None),
-                    ErrorCode::TimeError | ErrorCode::Underflow | ErrorCode::Corruption => {
-                        Ok(Some(TxEvent::Failed(time)))
-                    }
-                    _ => Err(error.into()),
-                },
+                Err(Error { code: Timeout, .. }) => Ok(None),
+                Err(Error { code: TimeError | Underflow | Corruption, .. }) => {
+                    Ok(Some(TxEvent::Failed(time)))
+                }
+                Err(error) => Err(error.into()),
             }
         })
     }
