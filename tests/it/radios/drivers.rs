@@ -175,7 +175,8 @@ fn radio_off_ends_the_carrier_of_a_killed_daemons_hackrf() {
     until("the jammer to be frozen while it sends", || {
         lab.signal("jammer", Signal::STOP);
         std::thread::sleep(std::time::Duration::from_millis(20));
-        let is_sending = lab.events("jammer", "start_tx").len() > lab.events("jammer", "stop_tx").len();
+        let latest = |event| lab.events("jammer", event).pop().and_then(|it| it["time"].as_f64());
+        let is_sending = latest("stop") < latest("start_tx") && latest("start_tx") < latest("tx");
         lab.signal("jammer", if is_sending { Signal::KILL } else { Signal::CONT });
         is_sending.then_some(())
     });
