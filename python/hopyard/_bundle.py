@@ -120,7 +120,7 @@ def _pickle(
     descriptions: dict[Plugin, dict[str, Any]],
 ) -> bytes:
     """All go into one pickle, so that what is one object in the script is one in a worker."""
-    from ._copying import dumps
+    from ._copying import Pickler
 
     def contents(faults: dict[Variable, str | None]) -> Contents:
         digests = {it: digest for uses in used.values() for it, digest in uses.variables().items()}
@@ -132,13 +132,13 @@ def _pickle(
 
     def fault(name: object, value: Any) -> str | None:
         try:
-            dumps(value, modules)
+            Pickler(modules).dumps(value)
         except Exception as cause:
             return f"`{name}`: {cause}"
         return None
 
     try:
-        return dumps(contents({}), modules)
+        return Pickler(modules).dumps(contents({}))
     except Exception:
         faults = {it: fault(it, it.value) for uses in used.values() for it in uses.variables()}
     for plugin, uses in list(used.items()):
@@ -154,4 +154,4 @@ def _pickle(
                 raise InputError(f"a plugin file {error}")
             descriptions[plugin]["error"] = f"`{plugin.name}` {error}"
             del used[plugin]
-    return dumps(contents(faults), modules)
+    return Pickler(modules).dumps(contents(faults))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import io
 import marshal
+import os
 import sys
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
@@ -17,17 +19,15 @@ from ._uses import MODULE_FIELDS, Modules, singleton_name, unwrap
 FUNCTION_FIELDS = ["__name__", "__qualname__", "__module__", "__doc__", "__defaults__", "__kwdefaults__"]
 
 
-def dumps(value: Any, modules: Modules) -> bytes:
-    out = io.BytesIO()
-    with contextlib.ExitStack() as undo:
-        _Pickler(out, modules, undo).dump(value)
-    return out.getvalue()
+class Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
+    def __init__(self, modules: Modules) -> None:
+        self._out, self._modules, self._undo = io.BytesIO(), modules, contextlib.ExitStack()
+        super().__init__(self._out)
 
-
-class _Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
-    def __init__(self, out: io.BytesIO, modules: Modules, undo: contextlib.ExitStack) -> None:
-        super().__init__(out)
-        self._modules, self._undo = modules, undo
+    def dumps(self, value: Any) -> bytes:
+        with self._undo:
+            self.dump(value)
+        return self._out.getvalue()
 
     def reducer_override(self, value: Any) -> Any:
         if name := singleton_name(value):
@@ -47,6 +47,11 @@ class _Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
                 fields["__annotations__"] = value.__annotations__
             arguments = value.__code__, self._modules.of(value.__globals__), value.__closure__
             return _unpacking.new_function, arguments, (None, fields)
+        if type(value) is io.TextIOWrapper and not value.closed and _is_log(value):
+            value.flush()
+            # The script's later lines must not overwrite those of the workers.
+            fcntl.fcntl(value, fcntl.F_SETFL, fcntl.fcntl(value, fcntl.F_GETFL) | os.O_APPEND)
+            return open, (os.path.abspath(value.name), "a", 1, value.encoding)
         if isinstance(value, CellType):
             with contextlib.suppress(ValueError):
                 return CellType, (), (None, {"cell_contents": value.cell_contents})
@@ -77,4 +82,13 @@ class _Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
         if is_copied and cls.__module__ not in cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(module)
             self._undo.callback(cloudpickle.unregister_pickle_by_value, module)
-        return super().reducer_override(cls)
+        reduced = super().reducer_override(cls)
+        if reduced is NotImplemented or len(reduced) == 2:
+            return reduced
+        # With the id that cloudpickle gives it, loading it in this process would change the class itself.
+        make, (*arguments, _id, extra), *rest = reduced
+        return make, (*arguments, None, extra), *rest
+
+
+def _is_log(file: io.TextIOWrapper) -> bool:
+    return not file.readable() and isinstance(getattr(file, "name", None), str) and os.path.isfile(file.name)

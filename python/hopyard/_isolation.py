@@ -41,7 +41,7 @@ class Isolation:
     def finish_loading(self, roots: Iterable[Any]) -> None:
         self._loaded = Snapshot(self._is_own)
         self._loaded.add([*roots, *self._cached])
-        self._salts = {name: _state(name) for name in self._salts}
+        self._salts = {name: state_of(name) for name in self._salts}
         self._caches.clear()
         self._modules.clear()
         self._forget()
@@ -49,7 +49,7 @@ class Isolation:
     def begin_trial(self, source: random.Random) -> None:
         """Seeds the global generators from `source`, which is left as it is. Only a trial's first call counts."""
         if self._seed is None:
-            self._seed = hash(source.getstate()[1])
+            self._seed = trial_seed(source)
             for name in self._salts:
                 self._seed_generator(name)
 
@@ -57,14 +57,13 @@ class Isolation:
         """Is told of each library as it is imported."""
         if name in GLOBAL_GENERATORS and name in sys.modules:
             sys.modules[name].seed(0)
-            self._salts[name] = _state(name)
+            self._salts[name] = state_of(name)
             if self._seed is not None:
                 self._seed_generator(name)
 
     def _seed_generator(self, name: str) -> None:
-        digest = hashlib.sha256(self._salts[name] + f"{self._seed}".encode()).digest()
-        sys.modules[name].seed(digest if name == "random" else list(digest))
-        self._seeded[name] = _state(name)
+        seed_generator(name, sys.modules[name], self._salts[name], self._seed)
+        self._seeded[name] = state_of(name)
 
     def note_module(self, module: ModuleType) -> None:
         """Is told of each module of the user's, once it has run."""
@@ -85,7 +84,7 @@ class Isolation:
             )
         if self._caches or self._modules:
             forget |= len(self._cached) > MOST_CACHED_OBJECTS
-            forget |= any(_state(name) != state for name, state in self._seeded.items())
+            forget |= any(state_of(name) != state for name, state in self._seeded.items())
             if forget or self._added.restore():
                 self._forget()
         self._seed = None
@@ -140,5 +139,15 @@ class Isolation:
         sys.setrecursionlimit(2 * sys.getrecursionlimit())
 
 
-def _state(name: str) -> bytes:
-    return pickle.dumps(getattr(sys.modules[name], GLOBAL_GENERATORS[name])())
+def trial_seed(source: random.Random) -> int:
+    return hash(source.getstate()[1])
+
+
+def seed_generator(name: str, generator: Any, salt: bytes, seed: int | None) -> None:
+    digest = hashlib.sha256(salt + f"{seed}".encode()).digest()
+    generator.seed(digest if name == "random" else list(digest))
+
+
+def state_of(name: str, generator: Any = None) -> bytes:
+    """That of the module's global generator, or of one that stands in for it."""
+    return pickle.dumps(getattr(generator or sys.modules[name], GLOBAL_GENERATORS[name])())

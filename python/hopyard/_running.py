@@ -9,6 +9,7 @@ import os
 import reprlib
 import traceback
 from collections.abc import Callable, Generator
+from contextvars import ContextVar
 from random import Random
 from typing import Any
 
@@ -19,6 +20,8 @@ LONGEST_CAUSE, LONGEST_TRACEBACK = 300, 2000
 
 # A worker sets this. It is given the randomness of each generator that starts.
 on_start: Callable[[Random], None] | None = None
+# An environment sets this while an episode's nodes start: their function, and what takes the place of `on_start`.
+episode: ContextVar[tuple[Callable[..., Any], Callable[[Random], None]]] = ContextVar("episode")
 
 
 class Timeout(BaseException):
@@ -28,12 +31,13 @@ class Timeout(BaseException):
 
 
 def start(is_jammer: bool, name: str, first: Any, params: str) -> Generator[Any, Any, Any]:
-    if on_start:
-        on_start(first.random)
-    function = _plugins.plugins["jammer" if is_jammer else "protocol", name].function
+    original = _plugins.plugins["jammer" if is_jammer else "protocol", name].function
+    function, begin = episode.get((original, on_start))
+    if begin:
+        begin(first.random)
     # Each node gets its own copy of any list.
     arguments = json.loads(params)
-    arguments.update((key, float(arguments[key])) for key in _floats(function) if key in arguments)
+    arguments.update((key, float(arguments[key])) for key in _floats(original) if key in arguments)
     generator = function(first, **arguments)
     if not inspect.isgenerator(generator):
         raise TypeError(

@@ -133,6 +133,8 @@ class Uses:
         self.modules = modules
         self.files: set[str] = set()
         """Of the code that was met."""
+        self.unimported: list[str] = []
+        """The user's modules that it imports, and this process has not."""
         self._classes: set[type] = set()
         self._reached: dict[ModuleType, None] = {}
         self._names: set[str] = set()
@@ -153,6 +155,9 @@ class Uses:
     def imported(self) -> list[Any]:
         """The modules and classes that were met, and that a worker gets from the user's files."""
         return [*self._classes, *(it for it in self._reached if self.modules.origin(it) == "imported")]
+
+    def may_import(self, name: str) -> bool:
+        return name in self._imports or bool(self._names & ANY_MODULE)
 
     def _attributes(self) -> Iterator[Variable]:
         if self._names & ANY_MODULE or {"sys", "modules"} <= self._names:
@@ -211,6 +216,7 @@ class Uses:
             if self.modules.origin(module) != "library":
                 self._reached[module] = None
         elif (file := find_source(name, sys.path)) and is_own_path(file):
+            self.unimported.append(name)
             self.add_file(file, name if file.endswith("__init__.py") else parent)
 
     def digest(self, value: Any, *, is_brief: bool = False) -> str:
@@ -311,7 +317,19 @@ def unwrap(value: Any) -> tuple[Any, ...] | None:
         return _new_with, type(value), value.func, {"attrname": value.attrname}
     if (type(value).__module__, type(value).__name__) == ("numpy", "vectorize"):
         return _new_with, type(value), value.pyfunc, vars(value) | {"_ufunc": {}}
+    if is_archive(value):
+        return _Archive, dict(value)
     return None
+
+
+def is_archive(value: Any) -> bool:
+    return type(value).__name__ == "NpzFile"
+
+
+class _Archive(dict[str, Any]):
+    """The arrays of an open .npz file."""
+
+    files = property(list)
 
 
 def _new_cache(function: Any, parameters: dict[str, Any]) -> Any:

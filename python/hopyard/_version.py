@@ -9,7 +9,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from ._plugins import Plugin
-from ._uses import unwrap
+from ._uses import is_archive, unwrap
 
 # What Python itself adds to a class, or changes when other lines move.
 UNSTABLE = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "__doc__", "_abc_impl"}
@@ -64,7 +64,7 @@ def _contents(value: Any, own_modules: set[str]) -> list[Any]:
         return [value.fget, value.fset]
     if isinstance(value, list | tuple | set | frozenset):
         return list(value)
-    if isinstance(value, dict):
+    if isinstance(value, dict) or is_archive(value):
         return list(value.items())
     if hasattr(value, "__wrapped__"):
         return [value.__wrapped__]

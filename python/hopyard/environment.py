@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextvars
 import json
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ import gymnasium
 import numpy
 from numpy.typing import NDArray
 
-from . import _native, _plugins, _settings
+from . import _native, _plugins, _running, _settings
+from ._episode import Copier
 from ._errors import InputError
 
 __all__ = ["JammerEnv"]
@@ -69,6 +71,8 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
         self._game_arguments = (settings, knows, len(self.rows), int(slots_per_step))
         self._game = _native.Game(*self._game_arguments, plugins)
         self._seed: int | None = None
+        self._copier = Copier()
+        self._step: Callable[[bytes], _native._Step] = self._game.step
         self.settings: dict[str, Any] = json.loads(settings)
 
         network = self.settings["network"]
@@ -84,8 +88,24 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
         """Starts the trial with this `seed`, as `hopyard run` would, or else with one that follows from the last."""
         super().reset(seed=seed)
         self._seed = int(self.np_random.integers(MOST_SEED)) if seed is None else seed % 2**64
-        observation, _, slot, left, _ = self._game.reset(self._seed)
+        observation, _, slot, left, _ = self._begin(self._seed)
         return numpy.frombuffer(observation, FLOAT32), {"slot": slot, "budget_left": left}
+
+    def _begin(self, seed: int) -> _native._Step:
+        plugin = _plugins.plugins.get(("protocol", self.settings["protocol"]["name"]))
+        if not plugin:
+            return self._game.reset(seed)
+        episode, context = self._copier.copy(plugin), contextvars.copy_context()
+        context.run(_running.episode.set, (episode.function, episode.begin))
+
+        def first_step(action: bytes, /) -> _native._Step:
+            """All nodes have started by its end."""
+            step = context.run(self._game.step, action)
+            self._step = self._game.step
+            return step
+
+        self._step = first_step
+        return context.run(self._game.reset, seed)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Plays the next slots. After the last, `info["trial"]` is the trial as a result document has it."""
@@ -94,7 +114,7 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
             if given.shape != self._shape or not ((given == 0) | (given == 1)).all():
                 raise ValueError(f"an action has a 0 or a 1 for each of the {self._shape[0]} channels")
             action = given.astype(INT8)
-        observation, reward, slot, left, is_over = self._game.step(action.tobytes())
+        observation, reward, slot, left, is_over = self._step(action.tobytes())
         info: dict[str, Any] = {"slot": slot, "budget_left": left}
         is_cut_off = False
         if is_over:
@@ -103,17 +123,23 @@ class JammerEnv(gymnasium.Env[Observation, NDArray[numpy.int8]]):
         return numpy.frombuffer(observation, FLOAT32), reward, is_over and not is_cut_off, is_cut_off, info
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_game": self._game.played()}
+        return vars(self) | {"_game": self._game.played(), "_copier": self._copier.digests, "_step": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A generator cannot be copied, so the copy plays the episode again up to where it stands."""
         vars(self).update(state)
         self._game = _native.Game(*self._game_arguments, _describe_protocols())
+        self._copier, self._step = Copier(), self._game.step
         if self._seed is not None:
-            self._game.reset(self._seed)
+            self._begin(self._seed)
+            for name, digest in state["_copier"].items():
+                if self._copier.digests.get(name, digest) != digest:
+                    raise InputError(
+                        f"the episode cannot be copied, since `{name}` has changed since its reset"
+                    )
             played = numpy.frombuffer(state["_game"], numpy.uint8).reshape(-1, -(-self._shape[0] // 8))
             for action in numpy.unpackbits(played, axis=1, count=self._shape[0], bitorder="little"):
-                self._game.step(action.tobytes())
+                self._step(action.tobytes())
 
 
 def _describe_protocols() -> str:
