@@ -9,7 +9,7 @@ use protox::prost_reflect::prost_types::FileDescriptorSet;
 fn main() -> Result<(), Box<dyn Error>> {
     let out = PathBuf::from(std::env::var("OUT_DIR")?);
     let current = compile("proto", &out)?;
-    tonic_prost_build::configure().bytes(".").compile_fds(without_deprecated(current))?;
+    tonic_prost_build::configure().bytes(".").btree_map(".").compile_fds(without_deprecated(current))?;
 
     let out = out.join("released");
     let released = compile("src/compat/rpc/proto", &out)?;

@@ -2,14 +2,14 @@
 //!
 //! This crate only knows where they are named. The Python package brings the [`Runtime`] that loads and runs them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
 
 use crate::catalogue::Catalogue;
 use crate::experiment::{Settings, Trial};
-use crate::input::{Document, InputError, Value};
+use crate::input::{Choice, Document, InputError, Value};
 use crate::observer::Observer;
 use crate::radio::Booking;
 use crate::results::TrialResult;
@@ -21,6 +21,9 @@ pub(crate) const KEY: &str = "plugins";
 /// An empty digest stands for a plugin that its `version` describes in full.
 #[doc(hidden)]
 pub type Dependencies = BTreeMap<String, String>;
+
+/// The digest of a dependency that does not exist.
+pub(crate) const ABSENT: &str = "absent";
 
 /// What loads and runs plugins.
 pub trait Runtime: Sync {
@@ -43,7 +46,7 @@ pub trait Runtime: Sync {
         Dependencies::new()
     }
 
-    /// The dependencies with these `names` as they are here. A later trial that finds one changed is aborted.
+    /// All that it has read, with these `names` as they are here. A later trial that finds one changed is aborted.
     #[doc(hidden)]
     fn look_up(&self, _names: Vec<String>) -> Result<Dependencies, InputError> {
         Ok(Dependencies::new())
@@ -59,6 +62,32 @@ pub fn set_runtime(runtime: &'static dyn Runtime) {
 
 pub(crate) fn runtime() -> Option<&'static dyn Runtime> {
     RUNTIME.get().copied()
+}
+
+/// What the trials with any of these `settings` may have used so far.
+pub(crate) fn dependencies<'a>(settings: impl IntoIterator<Item = &'a Settings>) -> Dependencies {
+    let Some(runtime) = runtime() else { return Dependencies::new() };
+    let mut seen = BTreeSet::new();
+    let distinct =
+        settings.into_iter().filter(|it| seen.insert((it.protocol.name.name(), it.jammer.strategy.name())));
+    distinct.flat_map(|it| runtime.dependencies(it)).collect()
+}
+
+/// What a trial would find here under the names of `theirs`, and all else that this process has read.
+pub(crate) fn look_up(theirs: &Dependencies) -> Result<Dependencies, InputError> {
+    runtime().map_or(Ok(Dependencies::new()), |runtime| runtime.look_up(theirs.keys().cloned().collect()))
+}
+
+/// All that this process has read. A peer's digests are compared with these alone, so it cannot have other files read.
+pub(crate) fn all_read() -> Dependencies {
+    look_up(&Dependencies::new()).unwrap_or_default()
+}
+
+/// Names those of `ours` that have another digest in `theirs`, if there are any.
+pub(crate) fn difference(ours: &Dependencies, theirs: &Dependencies) -> Option<String> {
+    let differing = ours.iter().filter(|(name, digest)| theirs.get(*name).is_some_and(|it| it != *digest));
+    let names: Vec<_> = differing.take(4).map(|(name, _)| name.replace(char::is_control, "?")).collect();
+    (!names.is_empty()).then(|| format!("another version of the {}", names.join(", and of the ")))
 }
 
 /// `catalogue`, with the protocols and jammers of `files`.

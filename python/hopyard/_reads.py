@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import genericpath
 import glob
 import hashlib
 import os
@@ -10,8 +11,10 @@ import stat
 import sys
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from types import FrameType
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 from ._modules import find_source, is_own_path
 
@@ -37,12 +40,22 @@ class Reads:
         self.search_path = sys.path
         self._home, self._directory, self._environment = home, os.getcwd(), dict(os.environ)
         self._is_own, self._busy = is_own, threading.local()
+        self._looked_for: set[str] = set()
         self._watch_environment()
+        self._watch_presence()
         sys.addaudithook(self._hear)
 
     def note_module(self, name: str, file: str, source: bytes) -> None:
         is_found = find_source(name, self.search_path) == file
         self.pending.add((f"module `{name}`" if is_found else f"file `{self._name(file)}`", _sha256(source)))
+
+    def look_up_all(self, dependencies: list[str]) -> list[tuple[str, str]]:
+        """Leaves out what is on another machine, and whether a file exists that the plugins themselves write."""
+        written = {
+            it.replace("written", "presence of", 1) for it in dependencies if it.startswith("written ")
+        }
+        wanted = (it for it in dependencies if it not in written and not it.startswith("coordinator's "))
+        return [(it, self.look_up(it)) for it in wanted]
 
     def look_up(self, dependency: str) -> str:
         """Its digest as it is at present."""
@@ -54,10 +67,11 @@ class Reads:
             return _file_digest(find_source(name, self.search_path) or "") or ABSENT
         if kind == "file":
             return _file_digest(path) or ABSENT
+        if kind == "presence of":
+            return "present" if os.path.isfile(path) else ABSENT
         if kind == "listing":
-            # Not directories, since `out` may be one of them.
-            files = filter(os.path.isfile, glob.glob(path, recursive=True))
-            return _sha256(ascii(sorted(map(os.path.basename, files))).encode())
+            files = sorted(map(os.path.basename, filter(_is_listed, glob.glob(path, recursive=True))))
+            return _sha256(ascii(files).encode()) if files else ABSENT
         if kind == "environment variable" and name in self._environment:
             return _sha256(os.fsencode(self._environment[name]))
         return ABSENT
@@ -91,6 +105,8 @@ class Reads:
             self.written.add(name)
             # A file that was looked for, and then made, is the plugin's own cache.
             self.pending.discard((f"file `{name}`", ABSENT))
+            if name in self._looked_for:
+                self.pending.add((f"written `{name}`", ABSENT))
         elif name not in self.written:
             self.pending.add((f"{kind} `{name}`", self.look_up(f"{kind} `{name}`")))
 
@@ -101,7 +117,30 @@ class Reads:
             if frame.f_globals.get("__name__") == "hopyard._worker":
                 break
             frame = frame.f_back
-        return False
+        # Any other thread than the worker's own was started by a plugin.
+        return frame is None
+
+    def _watch_presence(self) -> None:
+        """Python has no audit event for these."""
+
+        def watch(function: Callable[..., bool]) -> Callable[..., bool]:
+            @functools.wraps(function)
+            def watched(path: Any, **options: Any) -> bool:
+                if self._is_own(sys._getframe(1).f_globals) and not isinstance(path, int):
+                    self._looked_for.add(name := self._name(path))
+                    self._note("presence of", name)
+                return function(path, **options)
+
+            return watched
+
+        for owners, names in [
+            ((genericpath, os.path), ["exists", "isfile"]),
+            ((Path,), ["exists", "is_file"]),
+        ]:
+            for name in names:
+                watched = watch(getattr(owners[0], name))
+                for owner in owners:
+                    setattr(owner, name, watched)
 
     def _watch_environment(self) -> None:
         environment: Any = type(os.environ)
@@ -128,18 +167,29 @@ def _listed(directory: Any, pattern: Any = "*") -> tuple[str, Any]:
     )
 
 
+def _database(name: Any) -> tuple[str, Any]:
+    is_uri = isinstance(name, str) and name.startswith("file:")
+    return "file", unquote(urlsplit(name).path) if is_uri else name
+
+
 # Python's audit events, and for each the kind and the path of what is read.
 EVENTS: dict[str, Callable[..., tuple[str, Any]]] = {
     "open": _opened,
     "import": lambda name, extension, *_: ("file", extension),
     "ctypes.dlopen": lambda name: ("file", name),
-    "sqlite3.connect": lambda name: ("file", name),
+    "sqlite3.connect": _database,
     "os.listdir": _listed,
     "os.scandir": _listed,
     "glob.glob": lambda pattern, _: ("listing", pattern),
     "pathlib.Path.glob": _listed,
     "pathlib.Path.rglob": lambda directory, pattern: _listed(directory / "**", pattern),
 }
+
+
+def _is_listed(path: str) -> bool:
+    """Not what a run itself makes, such as the directory of `out`."""
+    journals = (glob.glob(os.path.join(glob.escape(path), it, "journal.jsonl")) for it in ("", "*"))
+    return os.path.isfile(path) or not (path.endswith("__pycache__") or any(journals))
 
 
 def _file_digest(path: str) -> str | None:

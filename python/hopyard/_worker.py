@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import filecmp
 import functools
 import hashlib
 import importlib.util
@@ -19,10 +20,10 @@ from typing import Any
 from . import _native, _plugins, _running, _unpacking
 from ._errors import InputError
 from ._isolation import Isolation
-from ._modules import is_own_path
+from ._modules import find_source, is_own_path
 from ._reads import Reads
 from ._unpacking import BUNDLE, Bundle
-from ._uses import SCRIPT_AS_PLUGIN, Modules, Variable
+from ._uses import SCRIPT_AS_PLUGIN, Modules, Uses, Variable
 
 Descriptions = dict[tuple[str, str], dict[str, Any]]
 
@@ -49,6 +50,8 @@ class Worker:
         """The user's own, other than those that are copied from a script."""
         self._script_values: dict[str, str] = {}
         """The dependencies that a script has given the plugin files."""
+        self._reads_by_module: dict[str, dict[str, str]] = {}
+        """For each module that a plugin file has brought in, all that the file depends on."""
         self.isolation = Isolation(self._is_own)
         _running.on_start = self.isolation.begin_trial
 
@@ -71,13 +74,18 @@ class Worker:
         descriptions: Descriptions = {}
         for bundle in bundles:
             descriptions |= self._unpack(bundle)
+        reads = self.take_reads()
+        self._script_values = self._script_values | dict(reads)
+        for description in descriptions.values():
+            description["dependencies"] |= dict(reads)
         for path, content in sources:
             descriptions |= self._run_file(path, content, may_be_empty=bool(descriptions and bundles))
+            reads += self.take_reads()
         described = json.dumps(list(descriptions.values()))
         self._reads.search_path = sys.path[:]
         functions = [plugin.function for plugin in _plugins.plugins.values()]
         self.isolation.finish_loading([*self._modules.values(), *_unpacking.copied_modules, *functions])
-        return described, self.take_reads()
+        return described, reads
 
     def take_reads(self) -> list[tuple[str, str]]:
         reads = list(self._reads.pending)
@@ -85,7 +93,7 @@ class Worker:
         return reads
 
     def look_up(self, dependencies: list[str]) -> list[tuple[str, str]]:
-        return [(it, self._reads.look_up(it)) for it in dependencies]
+        return self._reads.look_up_all(dependencies)
 
     def reset(self) -> bool:
         """Ends a trial. What it read is read again by the next, unless the command has been told of it."""
@@ -121,7 +129,7 @@ class Worker:
         self._execute(sys.modules[name], str(file), source)
 
     def _run_file(self, path: Path, source: bytes, *, may_be_empty: bool) -> Descriptions:
-        before = list(_plugins.plugins.values())
+        before, earlier = list(_plugins.plugins.values()), set(self._modules)
         name = path.stem if path.stem not in sys.modules else f"hopyard_plugin_{len(self._modules)}"
         try:
             self._run_as(name, path.resolve(), source)
@@ -132,9 +140,29 @@ class Worker:
         added = {key: it.describe(it.file_hash) for key, it in _plugins.plugins.items() if it not in before}
         if not added and not may_be_empty:
             raise InputError(f"{path}: has no function with @hopyard.protocol or @hopyard.jammer")
+        reads = self._reads_through(earlier, path) | dict(self._reads.pending)
+        self._reads_by_module |= dict.fromkeys(self._modules.keys() - earlier, reads)
         for description in added.values():
-            description["dependencies"] |= self._script_values
+            description["dependencies"] |= self._script_values | reads
         return added
+
+    def _reads_through(self, earlier: set[str], path: Path) -> dict[str, str]:
+        """What the plugin file at `path` depends on, since it imports modules that were loaded `earlier`."""
+        uses = Uses(Modules())
+        for module in (it for name, it in self._modules.items() if earlier and name not in earlier):
+            uses.add_file(str(module.__file__), module.__package__ or "")
+        reads: dict[str, str] = {}
+        for name in filter(uses.may_import, sorted(earlier)):
+            loaded, beside = (
+                str(self._modules[name].__file__),
+                find_source(name, [str(path.resolve().parent)]),
+            )
+            if beside and not filecmp.cmp(beside, loaded, shallow=False):
+                raise InputError(
+                    f"{path}: would get the module `{name}` from {loaded}, not {beside}; rename one"
+                )
+            reads |= self._reads_by_module.get(name, {})
+        return reads
 
     def _unpack(self, bundle: Bundle) -> Descriptions:
         sys.path[:] = bundle.search_path

@@ -3,8 +3,10 @@
 import json
 import os
 import shutil
+import sqlite3
 from pathlib import Path
 
+import numpy
 import pytest
 from support import SMALL, command, files, script, study, trials
 
@@ -33,6 +35,14 @@ CASES = {
         DATA,
         "data/turns.txt",
     ),
+    "read by a thread": (
+        "import concurrent.futures as f, pathlib",
+        "int(f.ThreadPoolExecutor().submit(pathlib.Path('data/turns.txt').read_text).result())",
+        DATA,
+        "data/turns.txt",
+    ),
+    "looked for": ("", "10 + os.path.exists('data/more.txt')", {"data__more_txt": ""}, "data/more.txt"),
+    "directories": ("", "10 * len(os.listdir('data'))", {"data__more__one_txt": ""}, "data/*"),
     "listed": ("import glob", "10 * len(glob.glob('data/*.txt'))", {"data__more_txt": ""}, "data/*.txt"),
 }
 
@@ -88,6 +98,51 @@ def test_an_environment_variable_counts(monkeypatch):
     assert run("command", 1)[0] == ["10"]
     monkeypatch.setenv("TURNS", "25")
     assert "environment variable `TURNS`" in run("command", 1)[1]
+
+
+@pytest.mark.parametrize("way", ["script", "command"])
+def test_a_log_is_no_dependency(way):
+    top = """
+        LOG = open("top.log", "a")
+        def log():
+            is_new = not os.path.exists("inner.log")
+            with open("inner.log", "a") as inner:
+                inner.write("heading\\n" * is_new)
+            print("started", file=LOG)
+            return 10"""
+    prepare(top, "log()")
+    assert run(way, 1)[0] == ["10"]
+    lengths, log = run(way, 2)
+    assert lengths == ["10"] * 2 and Path("top.log").read_text() == "started\n" * 6, log
+
+
+@pytest.mark.parametrize(
+    ("top", "slots", "save"),
+    [
+        (
+            "import sqlite3",
+            "sqlite3.connect('file:d?mode=ro', uri=True).execute('pragma user_version').fetchone()[0]",
+            lambda turns: sqlite3.connect("d").execute(f"pragma user_version = {turns}"),
+        ),
+        ("import numpy\nD = numpy.load('d.npz')", "int(D['a'])", lambda turns: numpy.savez("d", a=turns)),
+    ],
+)
+def test_a_database_and_an_archive_count(top, slots, save):
+    prepare(top, slots)
+    save(10)
+    assert run("script", 1)[0] == ["10"]
+    save(25)
+    assert "out: holds" in run("script", 2)[1]
+
+
+def test_a_plugin_does_not_get_the_helper_of_another_in_silence():
+    first = study("import helper", "helper.TURNS")
+    files(a__p=first, a__helper="TURNS = 10", b__q=first.replace('"p"', '"q"'), b__helper="TURNS = 25")
+    with pytest.raises(hopyard.InputError, match="q.py: would get the module `helper` from .*a/helper.py"):
+        hopyard.run(SMALL, set={"protocol.name": "q"}, plugins=["a/p.py", "b/q.py"])
+    os.remove("b/helper.py")
+    result = hopyard.run(SMALL, set={"protocol.name": "q"}, plugins=["a/p.py", "b/q.py"])
+    assert "module `helper`" in result.document["dependencies"]
 
 
 def test_shards_of_two_versions_are_not_merged():

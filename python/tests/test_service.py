@@ -4,7 +4,7 @@ import os
 import shutil
 
 import pytest
-from support import EXAMPLES, SMALL, Lab, command, hashes, trials, until, write
+from support import EXAMPLES, SMALL, Lab, command, files, hashes, study, trials, until, write
 
 import hopyard
 
@@ -107,3 +107,70 @@ def test_a_stored_result_opens_after_its_plugin_is_edited_or_removed(tmp_path):
             assert command(*export).stdout == table
             refusal = command(*export, "--rows", "actions").stderr
             assert "cannot play trial 0 again" in refusal and version[:16] in refusal
+
+
+READ = "int(open(os.path.dirname(__file__) + '/turns.txt').read())"
+USES = {
+    "helper": ("import helper", "helper.TURNS", "module `helper`"),
+    "data": (f"TURNS = {READ}", "TURNS", "file `<plugin>/turns.txt`"),
+    "data in a trial": ("", READ, "file `<plugin>/turns.txt`"),
+}
+OWN = SMALL | {"network": {"nodes": 2, "channels": 4}, "protocol": {"name": "p"}}
+
+
+def put(directory, use, turns):
+    """A copy of one plugin, with helpers that give it these `turns`."""
+    sources = {"own": study(*USES[use][:2]), "helper": f"TURNS = {turns}", "turns_txt": f"{turns}"}
+    files(**{f"{directory}__{name}": text for name, text in sources.items()})
+    return f"{directory}/own.py"
+
+
+@pytest.mark.parametrize("use", USES)
+def test_a_coordinator_with_other_helpers_is_refused_by_name(use, tmp_path):
+    with Lab(tmp_path, [put("lab", use, 10)]) as lab:
+        with pytest.raises(hopyard.InputError, match=f"coordinator .* version of the {USES[use][2]}"):
+            hopyard.run(OWN, plugins=put("mine", use, 25), coordinator=lab.url)
+        result = hopyard.run(OWN, plugins=put("mine", use, 10), coordinator=lab.url)
+    assert result.document == hopyard.run(OWN, plugins="mine/own.py").document
+
+
+def test_a_saved_sweep_is_held_to_data_that_only_the_coordinator_has(tmp_path):
+    def run(turns, count):
+        with Lab(tmp_path, [put("lab", "data in a trial", turns)]) as lab:
+            return hopyard.run(OWN | {"trials": count}, plugins="mine/own.py", coordinator=lab.url, out="out")
+
+    put("mine", "data in a trial", 0)
+    os.remove("mine/turns.txt")
+    run(10, 1)
+    with pytest.raises(hopyard.InputError, match="coordinator's file `<plugin>/turns.txt`"):
+        run(25, 2)
+    assert [trial["slots"] for trial in trials(run(10, 2))] == [10, 10]
+
+
+def test_a_daemon_with_another_helper_is_refused_by_name(tmp_path):
+    with Lab(tmp_path, [put("lab", "helper", 10)]) as lab:
+        lab.add_daemon("same", "node", [put("a", "helper", 10)])
+        lab.add_daemon("differs", "node", [put("b", "helper", "5 + 5")])
+        with pytest.raises(hopyard.Error, match="`differs`.*another version of the module `helper`"):
+            hopyard.run(OWN, set={"backend": "daemons"}, coordinator=lab.url)
+
+
+@pytest.mark.parametrize("use", ["helper", "data in a trial"])
+def test_after_a_restart_an_experiment_waits_for_its_own_helpers_alone(use, tmp_path):
+    other = study("import aid", "aid.TURNS").replace('"p"', '"q"')
+    files(lab__other=other, lab__aid="TURNS = 1")
+    plugins = ["lab/other.py", put("lab", use, 10)]
+    with Lab(tmp_path, plugins) as lab:
+        job = hopyard.submit(OWN, set={"sweep.backend": ["model", "daemons"]}, coordinator=lab.url)
+        until(lambda: job.status()["trials_done"] == 1)
+    put("lab", use, 25)
+    with Lab(tmp_path, plugins) as lab:
+        assert f"another version of the {USES[use][2]}" in hopyard.Job(job.id, lab.url).status()["reason"]
+    files(lab__aid="TURNS = 2")
+    put("lab", use, 10)
+    with Lab(tmp_path, plugins) as lab:
+        for name in "ab":
+            lab.add_daemon(name, "node", plugins[1:])
+        job = hopyard.Job(job.id, lab.url)
+        assert "waits until" not in (job.status()["reason"] or "")
+        assert [trial["slots"] for trial in trials(job.result())] == [10, 10]

@@ -46,7 +46,10 @@ pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let config = dashboard::attach(Config { http: Some(args.http), ..Config::default() });
     let lab = LocalLab::start(config, catalogue.clone(), NODES, true)?;
     let coordinator = &lab.coordinator;
-    coordinator.queue.submit(&Caller::anyone(), &submission, &[]).map_err(Failure::could_not_run)?;
+    coordinator
+        .queue
+        .submit(&Caller::anyone(), &submission, &[], &Default::default())
+        .map_err(Failure::could_not_run)?;
 
     tracing::info!("the lab also takes `hopyard submit FILE --coordinator {}`", coordinator.url());
     tracing::info!("open this address in a browser; Ctrl-C stops the lab, and nothing is kept");

@@ -15,7 +15,7 @@ use crate::rpc::Caller;
 impl Coordinator {
     /// Checks and queues an experiment. Once this returns, the experiment is on disk.
     pub fn submit(&self, submission: &Submission) -> Result<ExperimentStatus, Error> {
-        self.queue.submit(&Caller::anyone(), submission, &[])
+        self.queue.submit(&Caller::anyone(), submission, &[], &Default::default())
     }
 
     /// Stops an experiment. Its finished trials stay, and those that are running end as aborted.

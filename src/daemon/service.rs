@@ -15,6 +15,7 @@ use super::wire_sdr::{read_time, read_timing};
 use crate::catalogue::Catalogue;
 use crate::experiment::{Assignment, Role};
 use crate::input::Choice;
+use crate::plugins;
 use crate::radio::device::Device;
 use crate::radio::sdr::time::host_now;
 use crate::radio::sdr::{Station, Timing};
@@ -118,11 +119,15 @@ impl Service {
         let tag =
             request.tag.try_into().map_err(|_| Status::invalid_argument("the tag has more than 16 bits"))?;
         let assignment =
-            Assignment::parse(role, Key(request.key), tag, &request.settings_json, &self.catalogue);
+            Assignment::parse(role, Key(request.key), tag, &request.settings_json, &self.catalogue)
+                .map_err(|error| Status::invalid_argument(error.to_string()))?;
+        if let Some(difference) = plugins::difference(&request.dependencies, &plugins::all_read()) {
+            return Err(Status::invalid_argument(format!("it has {difference} than the coordinator")));
+        }
         Ok(Booking {
             trial_id: request.trial_id,
             radio_index: request.radio_index,
-            assignment: assignment.map_err(|error| Status::invalid_argument(error.to_string()))?,
+            assignment,
             timing,
             stop: self.shutdown.child_token(),
         })

@@ -123,7 +123,7 @@ async fn submit(call: Call, Json(submitted): Json<Submitted>) -> Answer<Json<Exp
             Some(pace) => Pace::new(pace)?.apply(submission)?,
             None => submission,
         };
-        coordinator.queue.submit(caller, &submission, &[])
+        coordinator.queue.submit(caller, &submission, &[], &Default::default())
     });
     submitting.await
 }

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 
 use super::identity::Identity;
-use super::{TrialId, dependencies, read_result, trial_ids, trials_of};
+use super::{TrialId, read_result, trial_ids, trials_of};
 use crate::input::{Choice, InputError};
 use crate::outdated;
-use crate::plugins::Dependencies;
+use crate::plugins::{self, Dependencies};
 use crate::results::{ResultDocument, Shard, TrialResult};
 
 /// A message names at most this many missing shards.
@@ -44,7 +44,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<ResultDocument, InputError> {
         } else if document.version == crate::VERSION {
             (version, written_keys) = (document.version.clone(), document.written_keys.clone());
         }
-        if let Some(difference) = dependencies::difference(&document.dependencies, &used) {
+        if let Some(difference) = plugins::difference(&document.dependencies, &used) {
             return Err(refuse(format!("ran with {difference} than the shards before it")));
         }
         used.extend(document.dependencies.clone());

@@ -187,9 +187,17 @@ impl<'a> Sweep<'a> {
     }
 
     fn note_dependencies(&mut self, point: usize) -> Result<(), SweepError> {
-        let used = plugins::runtime().zip(self.experiment.points().get(point));
-        let used = used.map(|(runtime, point)| runtime.dependencies(&point.settings));
-        self.log.depend_on(used.unwrap_or_default()).map_err(|error| self.cannot_write(error))
+        let used = plugins::dependencies(self.experiment.points().get(point).map(|point| &point.settings));
+        self.log.depend_on(used).map_err(|error| self.cannot_write(error))
+    }
+
+    /// Records what trials have `used` that ran elsewhere, unless the saved ones used other versions.
+    pub(crate) fn depend_on(&mut self, used: Dependencies) -> Result<(), SweepError> {
+        if let Some(journal) = &self.journal {
+            dependencies::admit(&self.log.dependencies, &used)
+                .map_err(|error| error.at(journal.directory().display()))?;
+        }
+        self.log.depend_on(used).map_err(|error| self.cannot_write(error))
     }
 
     /// Does `action` to the journal, if there is one.
@@ -265,7 +273,7 @@ pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepErro
     let experiment = document.read_experiment()?;
     let admit = |saved: &Dependencies| dependencies::admit(saved, &document.dependencies);
     let mut sweep = Sweep::open(directory, &experiment, document.shard, &admit)?;
-    sweep.log.depend_on(document.dependencies.clone()).map_err(|error| sweep.cannot_write(error))?;
+    sweep.depend_on(document.dependencies.clone())?;
     for (point, result) in document.points.iter().enumerate() {
         let saved = sweep.log.lines(point, None).map(|json| Ok(serde_json::from_str::<TrialResult>(&json?)?));
         let saved = saved.collect::<std::io::Result<Vec<_>>>().map_err(cannot_read)?;

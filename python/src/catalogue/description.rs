@@ -13,7 +13,7 @@ pub struct Description {
     pub kind: Kind,
     pub name: String,
     pub version: String,
-    /// The values of a script that it uses.
+    /// The values of a script that it uses, and what was read as it was loaded.
     #[serde(default)]
     pub dependencies: Dependencies,
     pub timeout: f64,

@@ -7,6 +7,20 @@ use super::link::Reads;
 use crate::errors::Fault;
 
 static KNOWN: Mutex<Dependencies> = Mutex::new(Dependencies::new());
+/// Those of them that trials have read. A plugin's description has those that it read as it was loaded.
+static IN_TRIALS: Mutex<Dependencies> = Mutex::new(Dependencies::new());
+
+pub fn in_trials() -> Dependencies {
+    IN_TRIALS.lock().clone()
+}
+
+/// As [`note`], for what a trial has read.
+pub fn note_in_trial(reads: Reads) -> Result<(), Fault> {
+    note(reads.clone())?;
+    let known = KNOWN.lock();
+    IN_TRIALS.lock().extend(reads.iter().map(|(name, _)| (name.clone(), known[name].clone())));
+    Ok(())
+}
 
 pub fn known() -> Dependencies {
     KNOWN.lock().clone()
@@ -18,7 +32,7 @@ pub fn note(reads: Reads) -> Result<(), Fault> {
     for (name, digest) in reads {
         // A plugin may list a directory that it writes to, or wait for a file to appear there.
         if *known.entry(name.clone()).or_insert_with(|| digest.clone()) != digest
-            && !name.starts_with("listing ")
+            && !["listing ", "presence "].iter().any(|kind| name.starts_with(kind))
         {
             return Err(Fault::DependencyChanged(name));
         }

@@ -71,16 +71,15 @@ impl plugins::Runtime for Runtime {
 
     fn dependencies(&self, settings: &Settings) -> Dependencies {
         let values = self.of_named(settings, |plugin| plugin.dependencies.clone());
-        let reads = if values.is_empty() { Dependencies::new() } else { dependencies::known() };
+        let reads = if values.is_empty() { Dependencies::new() } else { dependencies::in_trials() };
         values.into_iter().flatten().chain(reads).collect()
     }
 
     fn look_up(&self, names: Vec<String>) -> Result<Dependencies, InputError> {
         let values: Dependencies = self.0.lock().iter().flat_map(|it| it.dependencies.clone()).collect();
-        if values.is_empty() {
-            return Ok(values);
+        if !values.is_empty() && !names.is_empty() {
+            pool::look_up(names).and_then(dependencies::note)?;
         }
-        pool::look_up(names).and_then(dependencies::note)?;
         Ok(dependencies::known().into_iter().chain(values).collect())
     }
 

@@ -66,7 +66,7 @@ impl Session {
             worker.send(request);
             worker.send(body);
             let (answer, reads) = worker.receive_within(timeout + FROZEN_SECONDS, &mut check_stop)?;
-            dependencies::note(reads).map(|()| answer)
+            dependencies::note_in_trial(reads).map(|()| answer)
         });
         answer.inspect_err(|lost| *held = Err(lost.clone()))?
     }

@@ -83,7 +83,7 @@ fn follow(
             }
             Event::Final(progress) => last = progress,
             Event::Ended { result, reads, as_loaded } => {
-                dependencies::note(reads)?;
+                dependencies::note_in_trial(reads)?;
                 worker.give_back(as_loaded);
                 let result = *result?;
                 let _ = observer.on_progress(&last);

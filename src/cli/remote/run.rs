@@ -15,8 +15,9 @@ use crate::cli::source::Source;
 use crate::coordinator::limits::MAX_SKIPPED_RANGES;
 use crate::coordinator::{Client, ExperimentStatus, Submission};
 use crate::experiment::Experiment;
-use crate::input::{Choice, Document};
+use crate::input::{Choice, Document, InputError};
 use crate::outdated;
+use crate::plugins::{self, Dependencies};
 use crate::results::Realism;
 use crate::rpc::random_id;
 use crate::sweep::{Sweep, write_atomically};
@@ -48,6 +49,7 @@ pub fn run_there(
         Radios::find(&lab, &experiment, None)?.announce(&experiment);
         let (status, is_interrupted) = submit_and_wait(client, submission, &[])?;
         if !is_interrupted || status.trials_done > status.aborted {
+            compare_dependencies(&status, client.dependencies(status.id)?)?;
             result::print(client, status.id, is_interrupted, json)?;
         }
         return if is_interrupted { Err(Failure::Interrupted) } else { result::conclude(client, &status) };
@@ -66,6 +68,20 @@ pub fn run_there(
     }
     let ran = fill(client, &mut sweep, (&experiment, &submission), &directory.join(SUBMITTED));
     finish(&sweep, ran, json, Some(directory))
+}
+
+/// What a trial reads is known only once it has run. Refuses `theirs` if this machine has another version of one, and
+/// else marks those that it lacks as the coordinator's.
+fn compare_dependencies(status: &ExperimentStatus, theirs: Dependencies) -> Result<Dependencies, InputError> {
+    let mut here = plugins::look_up(&theirs)?;
+    here.retain(|name, digest| digest != plugins::ABSENT || theirs.get(name) == Some(digest));
+    if let Some(difference) = plugins::difference(&theirs, &here) {
+        let error =
+            InputError::new(format!("the coordinator ran experiment {} with {difference}", status.id));
+        return Err(error.help("use its version, or start it again with yours"));
+    }
+    let mark = |name| if here.contains_key(&name) { name } else { format!("coordinator's {name}") };
+    Ok(theirs.into_iter().map(|(name, digest)| (mark(name), digest)).collect())
 }
 
 /// Has the coordinator run the trials that `sweep` lacks. It first takes up the submission that is noted at `path`, if a
@@ -91,6 +107,8 @@ fn fill(
     };
     let keep = |sweep: &mut Sweep<'_>, submitted: &Experiment, ended: (ExperimentStatus, bool)| {
         let (status, is_interrupted) = ended;
+        let used = compare_dependencies(&status, client.dependencies(status.id)?).map_err(Failure::from);
+        used.and_then(|used| Ok(sweep.depend_on(used)?)).inspect_err(|_| drop(std::fs::remove_file(path)))?;
         sweep.set_version(&status.version);
         let trials =
             client.trials(status.id, 0).map(|trial| trial.and_then(|it| Ok((it.point, it.result()?))));

@@ -16,6 +16,7 @@ use crate::coordinator::{
     Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission, TracedAction,
 };
 use crate::experiment::Experiment;
+use crate::plugins::{self, Dependencies};
 use crate::radio::sdr::calibration::CalibrationReport;
 use crate::rpc::v1::coordinator_client::CoordinatorClient;
 use crate::rpc::{Connection, Credentials, Reply, connect, v1};
@@ -74,7 +75,8 @@ impl Client {
             self.require_current("leave out the trials that are already saved")?;
         }
         let skipped = skipped.iter().map(|&Range { start, end }| v1::TrialRange { start, end }).collect();
-        let request = v1::SubmitRequest { skipped, ..submission.into() };
+        let dependencies = plugins::all_read();
+        let request = v1::SubmitRequest { skipped, dependencies, ..submission.into() };
         self.read_status(self.call(self.stub.clone().submit(request))?)
     }
 
@@ -100,6 +102,12 @@ impl Client {
         let reply = self.call(self.stub.clone().get_experiment(request))?;
         let status = self.read_status(reply.status.unwrap_or_default())?;
         Ok((status, serde_json::from_str(&reply.experiment_json)?))
+    }
+
+    /// What an experiment's plugins have used on the coordinator.
+    pub(crate) fn dependencies(&self, id: ExperimentId) -> Result<Dependencies, Error> {
+        let request = v1::GetExperimentRequest { id: id.to_string() };
+        Ok(self.call(self.stub.clone().get_experiment(request))?.dependencies)
     }
 
     /// A page of experiments, newest first, beginning with `from`.

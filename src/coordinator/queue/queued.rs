@@ -13,6 +13,7 @@ use crate::coordinator::store::StoredExperiment;
 use crate::coordinator::{Error, ExperimentState, ExperimentStatus, Moment, RunningTrial};
 use crate::experiment::Experiment;
 use crate::memory;
+use crate::plugins::Dependencies;
 
 pub struct QueuedExperiment {
     /// Its counts are of what is stored.
@@ -24,6 +25,8 @@ pub struct QueuedExperiment {
     pub suspects: Suspects,
     /// Says which protocol or jammer it waits for, if this program lacks one or has another version.
     pub missing_code: Option<String>,
+    /// What its plugins have used so far.
+    pub dependencies: Dependencies,
     /// Whether it outlasted a coordinator or has run a trial. A daemon that lacks its code is then waited for.
     pub is_under_way: bool,
     /// Read from the store when a trial needs it, so that a long queue of large sweeps takes little memory.
@@ -68,6 +71,7 @@ impl QueuedExperiment {
             memory: if largest > memory::SMALL { largest } else { 0 },
             suspects: Suspects::default(),
             missing_code: None,
+            dependencies: Dependencies::new(),
             is_under_way: false,
             failure: Arc::default(),
             loaded: Arc::default(),

@@ -11,6 +11,7 @@ use crate::coordinator::store::{Definition, Store};
 use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus};
 use crate::experiment::{Experiment, Settings};
 use crate::input::{Choice, InputError};
+use crate::plugins;
 
 impl Queue {
     /// Queues what the store has unfinished.
@@ -45,7 +46,7 @@ impl Queue {
 fn read(store: &Store, status: ExperimentStatus) -> Result<QueuedExperiment, Error> {
     let id = status.id;
     let suspects = Suspects::new(store.crashes(id)?, Instant::now())?;
-    let Definition { json, skipped: mut done, .. } = store.definition(id)?;
+    let Definition { json, skipped: mut done, dependencies, .. } = store.definition(id)?;
     done.extend(store.stored_numbers(id)?);
     done.sort_by_key(|numbers| numbers.start);
     let (experiment, cause) = match Experiment::to_run(&json, &store.catalogue) {
@@ -54,9 +55,14 @@ fn read(store: &Store, status: ExperimentStatus) -> Result<QueuedExperiment, Err
     };
     #[cfg(not(without_compat))]
     crate::compat::stored::refuse_outdated(store, &status, &experiment)?;
-    let missing_code = cause.map(|cause| describe_missing_code(&experiment, &cause));
+    let missing_code = match cause.map_or_else(|| plugins::look_up(&dependencies), Err) {
+        Ok(here) => plugins::difference(&dependencies, &here).map(|difference| {
+            format!("it began with {difference}, and waits until the coordinator is started with that")
+        }),
+        Err(cause) => Some(describe_missing_code(&experiment, &cause)),
+    };
     let (user, queued) = (store.owner(id)?.user.into(), QueuedExperiment::new(status, &experiment, &done));
-    Ok(QueuedExperiment { suspects, missing_code, is_under_way: true, user, ..queued })
+    Ok(QueuedExperiment { suspects, missing_code, dependencies, is_under_way: true, user, ..queued })
 }
 
 /// Names the code that `experiment` needs, with the `cause` for which this program cannot run it.

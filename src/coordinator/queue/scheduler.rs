@@ -12,7 +12,7 @@ use super::{Queue, writer};
 use crate::coordinator::metrics::Metrics;
 use crate::coordinator::{Error, FinishedTrial, Moment, Spectators, TrialContext, TrialError, threads};
 use crate::results::Outcome;
-use crate::{backend, memory};
+use crate::{backend, memory, plugins};
 
 /// How often an idle thread looks whether a start time, a retry or a daemon has come.
 const TICK: Duration = Duration::from_millis(100);
@@ -117,6 +117,10 @@ impl Scheduler {
             None => backend::record(&trial, &mut observer)
                 .map(|(result, departures)| (result, departures, None))?,
         };
+        let used = plugins::dependencies([&trial.settings]);
+        if !used.is_empty() && result.outcome != Outcome::Aborted {
+            self.queue.change(|state| state.depend_on(id, used));
+        }
         observer.finish(&result, departures, misheard);
         self.metrics.count_trial(trial.settings.backend, &result, began.elapsed());
         Ok((FinishedTrial { number, point, json: serde_json::to_string(&result)? }, result.outcome))

@@ -17,6 +17,7 @@ use crate::coordinator::{
     Error, ExperimentId, ExperimentState, FinishedTrial, Moment, RunningTrial, TrialError,
 };
 use crate::input::Choice;
+use crate::plugins::Dependencies;
 use crate::results::Outcome;
 
 /// A trial that could not start is tried again after the first of these, doubling up to the second.
@@ -166,6 +167,16 @@ impl QueueState {
         })
     }
 
+    /// Has what a trial `used` stored ahead of the trial, if any of it is new.
+    pub fn depend_on(&mut self, id: ExperimentId, mut used: Dependencies) {
+        let Some(QueuedExperiment { dependencies, .. }) = self.experiments.get_mut(&id) else { return };
+        used.retain(|name, _| !dependencies.contains_key(name));
+        if !used.is_empty() {
+            dependencies.extend(used);
+            self.unsaved.push(id, Change::Used(serde_json::json!(dependencies).to_string()));
+        }
+    }
+
     /// Takes what came of a trial: its result, or why it has none.
     pub fn settle(
         &mut self,
@@ -248,7 +259,7 @@ impl QueueState {
                 status.aborted += u64::from(outcome == Outcome::Aborted);
             }
             Change::Ended { .. } => self.remove(update.id),
-            Change::Started { .. } | Change::Attached { .. } => {}
+            Change::Started { .. } | Change::Attached { .. } | Change::Used(_) => {}
         }
     }
 

@@ -12,21 +12,30 @@ use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus,
 use crate::experiment::Experiment;
 use crate::input::{Choice, Document, InputError};
 use crate::memory;
+use crate::plugins::{self, Dependencies};
 use crate::rpc::{Caller, TokenRole};
 
 impl Queue {
     /// Checks and queues an experiment, without the trials whose numbers are `skipped`. Once this returns, it is on disk.
+    /// `theirs` is what the caller's own copies of the plugins have read.
     pub fn submit(
         &self,
         caller: &Caller,
         submission: &Submission,
         skipped: &[Range<u64>],
+        theirs: &Dependencies,
     ) -> Result<ExperimentStatus, Error> {
         submission.check()?;
         let file = Document::parse("the experiment", &submission.experiment)?;
         let experiment = Experiment::read(file, &submission.overrides, &self.store.catalogue)?;
         memory::check_experiment(&experiment).map_err(|error| error.at("the coordinator"))?;
+        let dependencies = plugins::dependencies(experiment.points().iter().map(|point| &point.settings));
+        if let Some(difference) = plugins::difference(&dependencies, theirs) {
+            let error = InputError::new(format!("the coordinator has {difference}"));
+            return Err(error.help("use its version, or start it again with yours").into());
+        }
         let definition = Definition {
+            dependencies: dependencies.clone(),
             json: experiment.to_json().clone(),
             written_keys: experiment.written_keys().into(),
             note: submission.note.clone(),
@@ -34,7 +43,8 @@ impl Queue {
         };
         let mut status = ExperimentStatus::new(&experiment, submission);
         (status.owner, status.trials) = (caller.name.clone(), trials_left(status.trials, skipped)?);
-        let mut queued = QueuedExperiment::new(status, &experiment, skipped);
+        let mut queued =
+            QueuedExperiment { dependencies, ..QueuedExperiment::new(status, &experiment, skipped) };
         queued.user = caller.fingerprint.as_ref().map_or("", |_| &caller.user).into();
         // Users choose request ids without knowing each other's. No id holds a line break.
         let request_id = submission.request_id.as_ref().map(|request_id| match caller.role {

@@ -6,12 +6,15 @@ use serde_json::Value as Json;
 
 use crate::coordinator::{Error, ExperimentId};
 use crate::experiment::{Experiment, Trial};
+use crate::plugins::Dependencies;
 
 pub(crate) struct Definition {
     /// The experiment with every default filled in.
     pub json: Json,
     /// See [`Experiment::written_keys`](crate::experiment::Experiment::written_keys).
     pub written_keys: Vec<String>,
+    /// What its plugins have used so far.
+    pub dependencies: Dependencies,
     pub note: String,
     /// The numbers of the trials that it leaves out.
     pub skipped: Vec<Range<u64>>,

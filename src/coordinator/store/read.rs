@@ -53,12 +53,13 @@ impl Store {
     }
 
     pub fn definition(&self, id: ExperimentId) -> Result<Definition, Error> {
-        let sql = "SELECT json, written_keys, note, skipped FROM definitions, experiments
+        let sql = "SELECT json, written_keys, dependencies, note, skipped FROM definitions, experiments
             WHERE experiment = ? AND id = experiment AND NOT deleted";
-        let (json, written_keys, note, skipped): (String, String, String, String) =
+        let (json, written_keys, dependencies, note, skipped): (String, String, String, String, String) =
             self.one(sql, [id], |row| row.try_into())?.ok_or_else(|| id.not_found())?;
         let (json, written_keys) = (serde_json::from_str(&json)?, serde_json::from_str(&written_keys)?);
-        Ok(Definition { json, written_keys, note, skipped: serde_json::from_str(&skipped)? })
+        let (dependencies, skipped) = (serde_json::from_str(&dependencies)?, serde_json::from_str(&skipped)?);
+        Ok(Definition { json, written_keys, dependencies, note, skipped })
     }
 
     /// The experiment, in order to show its results. This needs none of its code.

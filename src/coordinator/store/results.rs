@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{Store, StoredExperiment};
+use super::{Definition, Store, StoredExperiment};
 use crate::coordinator::limits::MAX_PAGE;
 use crate::coordinator::{Error, ExperimentStatus};
 use crate::input::Choice;
@@ -25,7 +25,9 @@ impl Store {
                 "experiment {id} is {state}, with {trials_done} of {trials} trials done"
             )));
         }
-        let (snapshot, written_keys) = (self.snapshot()?, self.definition(id)?.written_keys);
+        let (snapshot, Definition { written_keys, mut dependencies, .. }) =
+            (self.snapshot()?, self.definition(id)?);
+        dependencies.retain(|_, digest| !digest.is_empty());
         let StoredExperiment { experiment, numbers, .. } = self.experiment(id)?;
         let read = |point: usize| -> Lines<'_> {
             let (mut next, end) = (Some(numbers[point].start), numbers[point].end);
@@ -43,6 +45,7 @@ impl Store {
         };
         let written = StoredResult::new(&experiment, read).and_then(|mut result| {
             (result.outline.version, result.outline.written_keys) = (version, written_keys);
+            result.outline.dependencies = dependencies;
             result.write_json(out)
         });
         written.map_err(|error| match error.downcast::<Error>() {

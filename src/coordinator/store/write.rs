@@ -24,6 +24,8 @@ pub enum Change {
     Started { at: Moment, medium: Option<String> },
     /// A part of an attachment. Part 0 replaces whatever an interrupted run of the trial left.
     Attached { trial: u64, name: &'static str, part: u32, bytes: Vec<u8> },
+    /// Its plugins have used more. This is the JSON of all their dependencies.
+    Used(String),
     /// A trial ended.
     Ran { trial: FinishedTrial, outcome: Outcome },
     /// No further trial will start.
@@ -35,12 +37,13 @@ impl Store {
     pub fn insert(
         &self,
         status: &ExperimentStatus,
-        Definition { json, written_keys, note, skipped }: &Definition,
+        Definition { json, written_keys, dependencies, note, skipped }: &Definition,
         owner: &Caller,
         request_id: Option<&str>,
     ) -> Result<ExperimentId, Error> {
         let (json, skipped, written_keys) =
             (json.to_string(), serde_json::to_string(skipped)?, serde_json::to_string(written_keys)?);
+        let dependencies = serde_json::to_string(dependencies)?;
         let id = self.connections.transact(Space::Free, |store| {
             let sql = "INSERT INTO experiments
                 (request_id, name, backend, state, priority, medium, trials, submitted, start_time, version,
@@ -60,8 +63,8 @@ impl Store {
                 owner.name,
                 owner.fingerprint,
             ])?;
-            let sql = "INSERT INTO definitions VALUES (?, ?, ?, ?, ?)";
-            store.prepare_cached(sql)?.execute((id, &json, note, &skipped, &written_keys))?;
+            let sql = "INSERT INTO definitions VALUES (?, ?, ?, ?, ?, ?)";
+            store.prepare_cached(sql)?.execute((id, &json, note, &skipped, &written_keys, &dependencies))?;
             Ok(ExperimentId(id))
         })?;
         self.totals.lock().experiments += 1;
@@ -123,6 +126,9 @@ fn apply(
             let sql = "DELETE FROM attachments WHERE experiment = ? AND trial = ? AND name = ? AND part >= ?";
             run(sql, params![id, trial, name, part])?;
             run("INSERT INTO attachments VALUES (?, ?, ?, ?, ?)", params![id, trial, name, part, bytes])?;
+        }
+        Change::Used(dependencies) => {
+            run("UPDATE definitions SET dependencies = ? WHERE experiment = ?", params![dependencies, id])?;
         }
         Change::Ran { trial, outcome } => {
             let sql = "INSERT INTO trials (sequence, experiment, number, point, json)

@@ -101,7 +101,7 @@ impl From<&Submission> for v1::SubmitRequest {
             start_time: submission.start_time.map(write_time),
             request_id: submission.request_id.clone().unwrap_or_default(),
             medium: submission.medium.clone().unwrap_or_default(),
-            skipped: Vec::new(),
+            ..Self::default()
         }
     }
 }

@@ -7,6 +7,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::download::{Chunker, download};
 use super::{convert, register};
 use crate::coordinator::limits::MAX_REQUEST_BYTES;
+use crate::coordinator::store::Definition;
 use crate::coordinator::{Coordinator, Error, Page, Stopped, Submission, Work};
 use crate::experiment::Experiment;
 use crate::input::{Document, InputError};
@@ -80,7 +81,8 @@ impl v1::coordinator_server::Coordinator for Service {
     async fn submit(&self, request: Request<v1::SubmitRequest>) -> Reply<v1::ExperimentStatus> {
         self.answer(request, |coordinator, caller, request| {
             let skipped: Vec<_> = request.skipped.iter().map(|range| range.start..range.end).collect();
-            Ok(coordinator.queue.submit(caller, &Submission::try_from(request)?, &skipped)?.into())
+            let theirs = request.dependencies.clone();
+            Ok(coordinator.queue.submit(caller, &Submission::try_from(request)?, &skipped, &theirs)?.into())
         })
         .await
     }
@@ -100,8 +102,8 @@ impl v1::coordinator_server::Coordinator for Service {
         self.answer(request, |coordinator, _, request| {
             let id = request.id.parse()?;
             let status = Some(coordinator.queue.status(id)?.into());
-            let experiment_json = coordinator.store.definition(id)?.json.to_string();
-            Ok(v1::GetExperimentResponse { status, experiment_json })
+            let Definition { json, dependencies, .. } = coordinator.store.definition(id)?;
+            Ok(v1::GetExperimentResponse { status, experiment_json: json.to_string(), dependencies })
         })
         .await
     }

@@ -197,6 +197,10 @@ impl Member {
             tag: assignment.tag.into(),
             settings_json: assignment.settings_json(),
             radio_index,
+            dependencies: crate::plugins::dependencies([&trial.settings])
+                .into_iter()
+                .filter(|(_, digest)| !digest.is_empty())
+                .collect(),
             timing: plan.map(|plan| v1::Timing {
                 schedule: Some(plan.schedule.into()),
                 lab_time: self.lab_time(),
