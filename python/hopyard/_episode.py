@@ -14,6 +14,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
+import gymnasium
 import numpy
 
 from . import _unpacking
@@ -100,6 +101,7 @@ class _Pickler(Pickler):
         home = str(type(value).__module__).partition(".")[0]
         if (
             is_library
+            or isinstance(value, gymnasium.Env | gymnasium.vector.VectorEnv)
             or (home in SHARED and not isinstance(value, threading.local))
             or (
                 isinstance(value, io.IOBase) and hasattr(value, "name") and (value.closed or value.writable())
