@@ -37,7 +37,7 @@ use journal::Journal;
 pub use merge::merge;
 pub use runner::{RunTrial, Runner};
 pub use status::{Status, TrialStatus};
-use trial_id::{TrialId, assemble, trial_ids, trials_of};
+use trial_id::{TrialId, trial_ids, trials_of};
 use trial_log::TrialLog;
 
 use crate::experiment::Experiment;
@@ -100,16 +100,11 @@ impl<'a> Sweep<'a> {
 
     /// Refuses to go on with daemons on `radios`, if the directory has trials on another kind.
     pub(crate) fn admit_radios(&self, radios: Realism) -> Result<(), SweepError> {
-        let Some((journal, held)) = self.journal.as_ref().zip(self.radios().filter(|&held| held != radios))
-        else {
-            return Ok(());
-        };
-        let error =
-            InputError::new(format!("holds trials on {} radios, not on {} ones", held.name(), radios.name()));
-        Err(error
-            .help("choose another directory, or delete this one")
-            .at(journal.directory().display())
-            .into())
+        let held = self.radios().filter(|&held| held != radios);
+        let (Some(journal), Some(held)) = (&self.journal, held) else { return Ok(()) };
+        let message = format!("holds trials on {} radios, not on {} ones", held.name(), radios.name());
+        let error = InputError::new(message).help("choose another directory, or delete this one");
+        Err(error.at(journal.directory().display()).into())
     }
 
     pub(crate) fn set_version(&mut self, version: &str) {
@@ -192,9 +187,17 @@ impl<'a> Sweep<'a> {
     }
 
     fn note_dependencies(&mut self, point: usize) -> Result<(), SweepError> {
-        let used = plugins::runtime().zip(self.experiment.points().get(point));
-        let used = used.map(|(runtime, point)| runtime.dependencies(&point.settings));
-        self.log.depend_on(used.unwrap_or_default()).map_err(|error| self.cannot_write(error))
+        let used = plugins::dependencies(self.experiment.points().get(point).map(|point| &point.settings));
+        self.log.depend_on(used).map_err(|error| self.cannot_write(error))
+    }
+
+    /// Records what trials have `used` that ran elsewhere, unless the saved ones used other versions.
+    pub(crate) fn depend_on(&mut self, used: Dependencies) -> Result<(), SweepError> {
+        if let Some(journal) = &self.journal {
+            dependencies::admit(&self.log.dependencies, &used)
+                .map_err(|error| error.at(journal.directory().display()))?;
+        }
+        self.log.depend_on(used).map_err(|error| self.cannot_write(error))
     }
 
     /// Does `action` to the journal, if there is one.
@@ -270,7 +273,7 @@ pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepErro
     let experiment = document.read_experiment()?;
     let admit = |saved: &Dependencies| dependencies::admit(saved, &document.dependencies);
     let mut sweep = Sweep::open(directory, &experiment, document.shard, &admit)?;
-    sweep.log.depend_on(document.dependencies.clone()).map_err(|error| sweep.cannot_write(error))?;
+    sweep.depend_on(document.dependencies.clone())?;
     for (point, result) in document.points.iter().enumerate() {
         let saved = sweep.log.lines(point, None).map(|json| Ok(serde_json::from_str::<TrialResult>(&json?)?));
         let saved = saved.collect::<std::io::Result<Vec<_>>>().map_err(cannot_read)?;

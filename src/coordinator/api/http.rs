@@ -3,12 +3,12 @@
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
-use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
+use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
 use crate::coordinator::{Coordinator, Site};
-use crate::rpc::{Access, foreign_site};
+use crate::rpc::foreign_site;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -21,9 +21,8 @@ async fn metrics(State(coordinator): State<Coordinator>, request: Request) -> Re
     if let Some(why) = foreign_site(&request, coordinator.tokens()) {
         return (StatusCode::FORBIDDEN, why).into_response();
     }
-    if let Err(denied) = coordinator.tokens().check_headers(request.headers(), Access::ReadOnly) {
-        return (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], denied.to_string())
-            .into_response();
+    if let Err(denied) = coordinator.tokens().caller(request.headers()) {
+        return denied.http_response();
     }
     match coordinator.server.metrics.render(&coordinator.lab_status()) {
         Ok(text) => ([(CONTENT_TYPE, OPEN_METRICS)], text).into_response(),

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::time::Instant;
 
+use itertools::Itertools;
+
 use super::Queue;
 use super::queued::QueuedExperiment;
 use crate::coordinator::limits::{MAX_LABEL_BYTES, MAX_OVERRIDES, MAX_SKIPPED_RANGES, PRIORITIES};
@@ -11,22 +13,31 @@ use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus,
 use crate::experiment::Experiment;
 use crate::input::{Choice, Document, InputError};
 use crate::memory;
+use crate::plugins::{self, Dependencies};
 use crate::results::Realism;
 use crate::rpc::{Caller, TokenRole};
 
 impl Queue {
     /// Checks and queues an experiment, without the trials whose numbers are `skipped`. Once this returns, it is on disk.
+    /// `theirs` is what the caller's own copies of the plugins have read.
     pub fn submit(
         &self,
         caller: &Caller,
         submission: &Submission,
         skipped: &[Range<u64>],
+        theirs: &Dependencies,
     ) -> Result<ExperimentStatus, Error> {
         submission.check()?;
         let file = Document::parse("the experiment", &submission.experiment)?;
         let experiment = Experiment::read(file, &submission.overrides, &self.store.catalogue)?;
         memory::check_experiment(&experiment).map_err(|error| error.at("the coordinator"))?;
+        let dependencies = plugins::dependencies(experiment.points().iter().map(|point| &point.settings));
+        if let Some(difference) = plugins::difference(&dependencies, theirs) {
+            let error = InputError::new(format!("the coordinator has {difference}"));
+            return Err(error.help("use its version, or start it again with yours").into());
+        }
         let definition = Definition {
+            dependencies: dependencies.clone(),
             json: experiment.to_json().clone(),
             written_keys: experiment.written_keys().into(),
             note: submission.note.clone(),
@@ -34,7 +45,8 @@ impl Queue {
         };
         let mut status = ExperimentStatus::new(&experiment, submission);
         (status.owner, status.trials) = (caller.name.clone(), trials_left(status.trials, skipped)?);
-        let mut queued = QueuedExperiment::new(status, &experiment, skipped);
+        let mut queued =
+            QueuedExperiment { dependencies, ..QueuedExperiment::new(status, &experiment, skipped) };
         queued.user = caller.fingerprint.as_ref().map_or("", |_| &caller.user).into();
         // Users choose request ids without knowing each other's. No id holds a line break.
         let request_id = submission.request_id.as_ref().map(|request_id| match caller.role {
@@ -117,15 +129,11 @@ impl Submission {
             return refuse(format!("the priority cannot be {}", self.priority), allowed);
         }
         if self.overrides.len() > MAX_OVERRIDES {
-            return refuse(
-                format!("there are {} overrides", self.overrides.len()),
-                format!("up to {MAX_OVERRIDES}"),
-            );
+            let allowed = format!("up to {MAX_OVERRIDES}");
+            return refuse(format!("there are {} overrides", self.overrides.len()), allowed);
         }
-        let labels = [("the request id", &self.request_id), ("the medium", &self.medium)];
-        labels
-            .into_iter()
-            .try_for_each(|(what, label)| label.as_ref().map_or(Ok(()), |label| check_label(what, label)))
+        self.request_id.iter().try_for_each(|id| check_label("the request id", id))?;
+        self.medium.iter().try_for_each(|medium| check_label("the medium", medium))
     }
 }
 
@@ -141,14 +149,11 @@ pub(crate) fn check_label(what: &str, label: &str) -> Result<(), InputError> {
 impl ExperimentStatus {
     /// Of an experiment that is about to be queued, and has no id yet.
     pub(crate) fn new(experiment: &Experiment, submission: &Submission) -> Self {
-        let mut backends: Vec<&str> =
-            experiment.points().iter().map(|point| point.settings.backend.name()).collect();
-        backends.sort_unstable();
-        backends.dedup();
+        let backends = experiment.points().iter().map(|point| point.settings.backend.name());
         Self {
             id: ExperimentId::default(),
             name: experiment.name().into(),
-            backend: backends.join(","),
+            backend: backends.unique().sorted().join(","),
             state: ExperimentState::Queued,
             reason: None,
             priority: submission.priority,
