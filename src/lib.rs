@@ -15,6 +15,7 @@
 
 #[doc(hidden)]
 pub mod air;
+pub mod attack;
 pub mod backend;
 pub mod cli;
 #[cfg(not(without_compat))]
@@ -23,6 +24,7 @@ pub mod coordinator;
 pub mod daemon;
 pub mod dashboard;
 mod graph_drawing;
+mod keys;
 pub mod loopback;
 mod memory;
 mod outdated;
@@ -32,6 +34,7 @@ pub mod radio;
 pub mod recording;
 pub mod report;
 pub mod rpc;
+mod scorecard;
 mod stored_result;
 pub mod sweep;
 mod words;

@@ -1,6 +1,7 @@
 //! The command line. Each command has a file, with its `Args` and its `run`.
 
 mod air;
+mod attack;
 mod backends;
 mod check;
 mod completions;
@@ -24,6 +25,7 @@ mod record;
 mod remote;
 mod report;
 mod run;
+mod scorecard;
 mod secrets;
 mod service;
 mod source;
@@ -89,6 +91,8 @@ commands! {
         Init: init,
         Check: check(catalogue),
         Run: run(catalogue),
+        Attack: attack(catalogue),
+        Scorecard: scorecard(catalogue),
         Report: report,
         Merge: merge,
         Demo: demo(catalogue),

@@ -1,5 +1,6 @@
 //! A result as one HTML page with no script and no outside file, and its plots as SVG.
 
+mod attack;
 mod audit;
 mod broadcast;
 mod comparison;
@@ -18,15 +19,19 @@ mod rates;
 mod ratio;
 mod rerun;
 mod scaling;
+mod scorecard;
 mod tables;
 mod text;
+mod timeline;
 mod view;
 
+pub(crate) use attack::attack_page;
 pub(crate) use cost::Cost;
 pub(crate) use dimension::describe_axes;
 pub use figure::Figure;
 pub(crate) use page::figure_names;
 pub(crate) use ratio::Ratio;
+pub(crate) use scorecard::scorecard_page;
 use text::Label;
 use view::View;
 

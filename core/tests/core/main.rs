@@ -1,7 +1,9 @@
 //! Tests of the core's public face. One program, since each takes long to link.
 
+mod attack;
 mod baselines;
 mod catalogue;
+mod confirm;
 mod data_files;
 mod faults;
 mod forecasts;
@@ -10,8 +12,11 @@ mod jammers;
 mod logic;
 mod observers;
 mod plain_world;
+mod programs;
 mod sweeps;
+mod trickle;
 mod warnings;
+mod weaknesses;
 mod worlds;
 
 use hopyard_core::experiment::{Experiment, Settings};
