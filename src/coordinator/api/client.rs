@@ -5,8 +5,9 @@ use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use bytes::Bytes;
+use itertools::Itertools;
 use tokio::runtime::{Builder, Runtime};
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Response, Status, Streaming};
 
 use crate::VERSION;
 use crate::coordinator::api::grpc::convert::read_error;
@@ -15,9 +16,10 @@ use crate::coordinator::{
     Error, ExperimentId, ExperimentStatus, FinishedTrial, LabStatus, Page, Stopped, Submission, TracedAction,
 };
 use crate::experiment::Experiment;
+use crate::plugins::{self, Dependencies};
 use crate::radio::sdr::calibration::{CalibrationReport, MOST_PROBING_SLOTS};
 use crate::rpc::v1::coordinator_client::CoordinatorClient;
-use crate::rpc::{Connection, Credentials, connect, v1};
+use crate::rpc::{Connection, Credentials, Reply, connect, v1};
 
 /// For an answer, or for a stream to begin. Checking the largest sweep takes a good part of it.
 const TIMEOUT: Duration = Duration::from_secs(20);
@@ -63,11 +65,6 @@ impl Client {
         Ok(Self { url: url.into(), stub, runtime: Arc::new(runtime) })
     }
 
-    /// Queues an experiment.
-    pub fn submit(&self, submission: &Submission) -> Result<ExperimentStatus, Error> {
-        self.submit_part(submission, &[])
-    }
-
     /// Queues an experiment without the `skipped` trials.
     pub(crate) fn submit_part(
         &self,
@@ -78,13 +75,9 @@ impl Client {
             self.require_current("leave out the trials that are already saved")?;
         }
         let skipped = skipped.iter().map(|&Range { start, end }| v1::TrialRange { start, end }).collect();
-        let request = with_deadline(v1::SubmitRequest { skipped, ..submission.into() });
+        let dependencies = plugins::all_read();
+        let request = v1::SubmitRequest { skipped, dependencies, ..submission.into() };
         self.read_status(self.call(self.stub.clone().submit(request))?)
-    }
-
-    /// Removes a finished experiment, and says how many stored trials went with it.
-    pub fn delete(&self, id: ExperimentId) -> Result<u64, Error> {
-        Ok(self.delete_several(&[id])?.iter().sum())
     }
 
     /// Removes some of `ids` from the first on, at once, and gives each one's stored trials. It fails if it removes none.
@@ -93,27 +86,28 @@ impl Client {
         let ids = ids.iter().take(MOST_DELETIONS).map(ToString::to_string).collect();
         let request = v1::DeleteExperimentsRequest { ids };
         let trials = self.call_within(LONG_TIMEOUT, self.stub.clone().delete_experiments(request))?.trials;
-        if trials.is_empty() {
-            Err(Error::Internal("the coordinator deleted nothing".into()))
-        } else {
-            Ok(trials)
-        }
+        let none = || Error::Internal("the coordinator deleted nothing".into());
+        Some(trials).filter(|trials| !trials.is_empty()).ok_or_else(none)
     }
 
     /// Stops an experiment.
     pub fn cancel(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
-        let request = with_deadline(v1::CancelRequest { id: id.to_string() });
+        let request = v1::CancelRequest { id: id.to_string() };
         self.read_status(self.call(self.stub.clone().cancel(request))?)
     }
 
     /// Where an experiment stands, and its settings with every default filled in.
     pub fn experiment(&self, id: ExperimentId) -> Result<(ExperimentStatus, serde_json::Value), Error> {
-        let request = with_deadline(v1::GetExperimentRequest { id: id.to_string() });
+        let request = v1::GetExperimentRequest { id: id.to_string() };
         let reply = self.call(self.stub.clone().get_experiment(request))?;
-        Ok((
-            self.read_status(reply.status.unwrap_or_default())?,
-            serde_json::from_str(&reply.experiment_json)?,
-        ))
+        let status = self.read_status(reply.status.unwrap_or_default())?;
+        Ok((status, serde_json::from_str(&reply.experiment_json)?))
+    }
+
+    /// What an experiment's plugins have used on the coordinator.
+    pub(crate) fn dependencies(&self, id: ExperimentId) -> Result<Dependencies, Error> {
+        let request = v1::GetExperimentRequest { id: id.to_string() };
+        Ok(self.call(self.stub.clone().get_experiment(request))?.dependencies)
     }
 
     /// A page of experiments, newest first, beginning with `from`.
@@ -125,7 +119,7 @@ impl Client {
     ) -> Result<Page<ExperimentStatus, ExperimentId>, Error> {
         let (page_size, page_token) =
             (size.min(MAX_PAGE) as u32, from.map(|id| id.to_string()).unwrap_or_default());
-        let request = with_deadline(v1::ListExperimentsRequest { page_size, page_token, unfinished_only });
+        let request = v1::ListExperimentsRequest { page_size, page_token, unfinished_only };
         let reply = self.call(self.stub.clone().list_experiments(request))?;
         let items = reply.experiments.into_iter().map(|status| self.read_status(status));
         Ok(Page { items: items.collect::<Result<_, _>>()?, next: reply.next_page_token.parse().ok() })
@@ -155,13 +149,13 @@ impl Client {
             Some(v1::ListTrialsRequest { id, page_size, first_number: first, page_token: String::new() });
         let pages = std::iter::from_fn(move || {
             let request = next.take()?;
-            let page = self.call(self.stub.clone().list_trials(with_deadline(request.clone())));
+            let page = self.call(self.stub.clone().list_trials(request.clone()));
             Some(page.map(|v1::ListTrialsResponse { trials, next_page_token: page_token }| {
                 next = (!page_token.is_empty()).then_some(v1::ListTrialsRequest { page_token, ..request });
                 trials
             }))
         });
-        flatten(pages).map(|trial| Ok(trial?.into()))
+        pages.flatten_ok().map(|trial| Ok(trial?.into()))
     }
 
     /// Every action of a finished trial, with its frame if `frames` are wanted.
@@ -176,7 +170,7 @@ impl Client {
         }
         let request = v1::StreamTraceRequest { id: id.to_string(), trial, frames };
         let chunks = self.messages(self.call(self.stub.clone().stream_trace(request))?);
-        Ok(flatten(chunks.map(|chunk| Ok(chunk?.actions))).map(|action| action?.try_into()))
+        Ok(chunks.map_ok(|chunk| chunk.actions).flatten_ok().map(|action| action?.try_into()))
     }
 
     /// The samples of a finished trial's listens that the audit disagreed with.
@@ -192,7 +186,7 @@ impl Client {
 
     /// The coordinator and its daemons.
     pub fn lab_status(&self) -> Result<LabStatus, Error> {
-        self.call(self.stub.clone().get_status(with_deadline(v1::GetStatusRequest {})))?.try_into()
+        self.call(self.stub.clone().get_status(v1::GetStatusRequest {}))?.try_into()
     }
 
     /// Tests the real radios of `medium`, or of the only one, on the band of `experiment`. Each node also sends so many
@@ -213,14 +207,14 @@ impl Client {
 
     /// Takes every radio off the air.
     pub fn stop_all(&self) -> Result<Stopped, Error> {
-        let reply = self.call(self.stub.clone().stop_all(with_deadline(v1::StopAllRequest {})))?;
+        let reply = self.call(self.stub.clone().stop_all(v1::StopAllRequest {}))?;
         let cancelled = reply.cancelled.iter().map(|id| id.parse()).collect::<Result<_, _>>()?;
         Ok(Stopped { cancelled, daemons: reply.daemons, unconfirmed: reply.unconfirmed })
     }
 
     /// Asks first, since a coordinator ignores the fields that it does not know.
     fn require_current(&self, to: &str) -> Result<(), Error> {
-        let lab = self.call(self.stub.clone().get_status(with_deadline(v1::GetStatusRequest {})))?;
+        let lab = self.call(self.stub.clone().get_status(v1::GetStatusRequest {}))?;
         (lab.api_level >= v1::API_LEVEL).then_some(()).ok_or_else(|| Error::Internal(self.too_old(to)))
     }
 
@@ -237,15 +231,11 @@ impl Client {
         status.try_into()
     }
 
-    fn call<T>(&self, call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T, Error> {
+    fn call<T>(&self, call: impl Future<Output = Reply<T>>) -> Result<T, Error> {
         self.call_within(TIMEOUT, call)
     }
 
-    fn call_within<T>(
-        &self,
-        patience: Duration,
-        call: impl Future<Output = Result<Response<T>, Status>>,
-    ) -> Result<T, Error> {
+    fn call_within<T>(&self, patience: Duration, call: impl Future<Output = Reply<T>>) -> Result<T, Error> {
         let reply = self.runtime.block_on(async { tokio::time::timeout(patience, call).await });
         let reply = reply.unwrap_or_else(|_| Err(Status::deadline_exceeded("")));
         reply.map(Response::into_inner).map_err(|status| read_error(&self.url, &status))
@@ -255,17 +245,4 @@ impl Client {
         let mut next = move || self.runtime.block_on(stream.message());
         std::iter::from_fn(move || next().map_err(|status| read_error(&self.url, &status)).transpose())
     }
-}
-
-fn with_deadline<T>(message: T) -> Request<T> {
-    let mut request = Request::new(message);
-    request.set_timeout(TIMEOUT);
-    request
-}
-
-fn flatten<T>(pages: impl Iterator<Item = Result<Vec<T>, Error>>) -> impl Iterator<Item = Result<T, Error>> {
-    pages.flat_map(|page| {
-        let (items, error) = page.map_or_else(|error| (Vec::new(), Some(error)), |items| (items, None));
-        items.into_iter().map(Ok).chain(error.map(Err))
-    })
 }
