@@ -9,7 +9,7 @@ use super::table::{number, percent, write_table};
 use super::{Failure, backends, interrupt, output};
 use crate::attack::{self, ExperimentFile, Findings, Goal, Job, Options, Score, Stage, Status};
 use crate::catalogue::Catalogue;
-use crate::input::{Choice, Document, InputError, Unit, parse_count, parse_quantity};
+use crate::input::{Choice, InputError, Unit, parse_count, parse_quantity};
 use crate::jammer::Knowledge;
 use crate::results::Realism;
 use crate::sweep::{self, REPORT, cannot_write, write_atomically};
@@ -65,10 +65,10 @@ fn time(text: &str) -> Result<Duration, &'static str> {
 }
 
 pub(super) fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
-    let Source { file: path, overrides } = &args.source;
-    let file = ExperimentFile::read(Document::load(path)?, overrides, catalogue)?;
+    let file = ExperimentFile::read(args.source.document()?, &args.source.overrides, catalogue)?;
     let settings = file.settings();
-    crate::memory::check_experiment(&file.experiment).map_err(|error| error.at(path.display()))?;
+    crate::memory::check_experiment(&file.experiment)
+        .map_err(|error| error.at(args.source.file.display()))?;
     source::warn(&file.experiment, Some(Realism::Simulated));
     prepare_directory(&args.out, WORST)?;
 

@@ -24,14 +24,17 @@ impl Source {
         self.paths_from.as_deref().or(self.file.parent()).unwrap_or(Path::new(""))
     }
 
+    pub(super) fn document(&self) -> Result<Document, InputError> {
+        Ok(Document::load(&self.file)?.with_directory(self.directory()))
+    }
+
     /// `radios` is what its daemons will be, if that is known.
     pub(super) fn load(
         &self,
         catalogue: &Catalogue,
         radios: Option<Realism>,
     ) -> Result<Experiment, InputError> {
-        let file = Document::load(&self.file)?.with_directory(self.directory());
-        let experiment = Experiment::read(file, &self.overrides, catalogue)?;
+        let experiment = Experiment::read(self.document()?, &self.overrides, catalogue)?;
         crate::memory::check_experiment(&experiment).map_err(|error| error.at(self.file.display()))?;
         warn(&experiment, radios);
         Ok(experiment)
