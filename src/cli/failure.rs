@@ -34,10 +34,10 @@ impl Failure {
     /// Says why on standard error, and returns the status.
     pub(super) fn report(self) -> u8 {
         let (status, text) = match &self {
-            Failure::BadInput(error) if let Some(quote) = error.quote() => {
-                (2, format!("error: {self}\n{quote}"))
-            }
-            Failure::BadInput(_) => (2, format!("error: {self}")),
+            Failure::BadInput(error) => match error.quote() {
+                Some(quote) => (2, format!("error: {self}\n{quote}")),
+                None => (2, format!("error: {self}")),
+            },
             Failure::CouldNotRun(_) => (1, format!("error: {self}")),
             Failure::Interrupted => (130, self.to_string()),
         };

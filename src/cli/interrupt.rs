@@ -49,10 +49,11 @@ pub(super) fn stop_with_stdin() {
     });
 }
 
-/// Whether `nohup` started this process, as far as Linux tells. Catching the signal would undo that.
+/// Whether `nohup` started this process. Catching the signal would undo that.
 fn ignores_hangup() -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let ignored =
-        status.lines().find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    ignored.is_some_and(|signals| signals & (1 << (SIGHUP - 1)) != 0)
+    // SAFETY: zeros are a valid `sigaction`. Given no new action, the call only writes the present one to it.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(SIGHUP, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
 }

@@ -18,6 +18,7 @@ mod init;
 mod interrupt;
 mod local_lab;
 mod merge;
+mod open_files;
 mod output;
 mod progress;
 mod radio_off;
@@ -169,6 +170,7 @@ pub fn main_from(arguments: impl IntoIterator<Item = OsString>, catalogue: Catal
         return Failure::could_not_run(error).report();
     }
     output::start_logging();
+    open_files::allow_more();
     let catalogue = plugins::load(catalogue, &cli.plugins).map_err(Failure::BadInput);
     catalogue.and_then(|catalogue| cli.command.run(&catalogue)).map_or_else(Failure::report, |()| 0)
 }

@@ -7,8 +7,6 @@ use rustix::process::{Resource, getrlimit};
 
 /// Names the megabytes that trials may take, in place of the default.
 pub(super) const VARIABLE: &str = "HOPYARD_MEMORY_MB";
-/// Assumed where the system does not say.
-const USUAL: u64 = 8 << 30;
 
 /// The bytes that the running trials may take together: half of the machine's, or of the tightest limit on the process.
 pub(crate) fn allowance() -> u64 {
@@ -17,19 +15,19 @@ pub(crate) fn allowance() -> u64 {
         let chosen = std::env::var(VARIABLE).ok().and_then(|text| crate::input::parse_count(&text));
         chosen.map(|megabytes| megabytes.saturating_mul(1_000_000)).unwrap_or_else(|| {
             let limits = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
-            limits.into_iter().flatten().chain(control_group()).fold(installed().unwrap_or(USUAL), u64::min)
-                / 2
+            limits.into_iter().chain([control_group(), installed()]).flatten().fold(u64::MAX, u64::min) / 2
         })
     })
 }
 
 fn installed() -> Option<u64> {
-    let text = std::fs::read_to_string("/proc/meminfo").ok()?;
-    let line = text.lines().find_map(|line| line.strip_prefix("MemTotal:"))?;
-    line.trim_end_matches("kB").trim().parse::<u64>().ok().map(|kibibytes| kibibytes << 10)
+    // SAFETY: `sysconf` takes no pointer, and answers an unknown name with -1.
+    let ask = |name| u64::try_from(unsafe { libc::sysconf(name) }).ok();
+    ask(libc::_SC_PHYS_PAGES)?.checked_mul(ask(libc::_SC_PAGESIZE)?)
 }
 
 /// The limit that a container, systemd or Slurm has set, in either version of Linux's control groups.
+/// Other systems have none.
 fn control_group() -> Option<u64> {
     let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
     let limit = |line: &str| {
@@ -41,4 +39,14 @@ fn control_group() -> Option<u64> {
             .min()
     };
     groups.lines().filter_map(limit).min()
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    #[test]
+    fn the_installed_memory_is_what_linux_reports() {
+        let report = std::fs::read_to_string("/proc/meminfo").unwrap();
+        let kibibytes: u64 = report.split_whitespace().nth(1).unwrap().parse().unwrap();
+        assert_eq!(super::installed(), Some(kibibytes << 10));
+    }
 }

@@ -111,3 +111,30 @@ fn the_test_of_signals_also_passes_where_they_are_ignored() {
     let printed = String::from_utf8_lossy(&output.stdout);
     assert!(printed.contains("1 passed"), "{printed}");
 }
+
+#[test]
+fn a_run_under_nohup_outlives_a_hang_up() {
+    let directory = tempfile::tempdir().unwrap();
+    let text = "network = { nodes = 2, channels = 1 }\njammer = { strategy = 'blanket', budget = 1e17 }\nmax_slots = 1e18";
+    let mut command = Command::new("nohup");
+    command.arg(hopyard().get_program()).arg("run").arg(write(directory.path(), "a.toml", text));
+    let mut run = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    let pid = busy_process(|pid, _, _| pid == run.id());
+    kill_process(pid, Signal::HUP).unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    let status = run.try_wait().unwrap();
+    run.kill().unwrap();
+    run.wait().unwrap();
+    assert_eq!(status, None);
+}
+
+/// macOS starts a process with a soft limit of 256.
+#[test]
+fn a_lab_may_open_more_files_than_the_soft_limit() {
+    let directory = tempfile::tempdir().unwrap();
+    let text = "backend = 'daemons'\nnetwork = { nodes = 16, channels = 2 }\nmax_slots = 5";
+    let mut command = Command::new("sh");
+    command.args(["-c", r#"ulimit -Sn 24 && exec "$@""#, "sh"]).arg(hopyard().get_program());
+    let output = command.arg("run").arg(write(directory.path(), "a.toml", text)).output().unwrap();
+    assert!(output.status.success(), "{}", stderr(&output));
+}

@@ -163,8 +163,8 @@ impl Model<'_> {
         let slots = stretch.slots.min(max_slots - start) as f64;
         let unsent = 1.0 - stretch.send / channels;
         let listens = slots * stretch.listen;
-        let mut silence = listens * unsent.powf(others);
-        let mut messages = listens * others * (1.0 - unsent) * unsent.powf(others - 1.0);
+        let mut silence = listens * libm::pow(unsent, others);
+        let mut messages = listens * others * (1.0 - unsent) * libm::pow(unsent, others - 1.0);
         let affordable = (self.budget - forecast.jammer_energy).max(0.0) / (slots * channels);
         let jammed = |silence| (self.share)(start, &stretch, silence).min(affordable);
         if let Some(rng) = rng {

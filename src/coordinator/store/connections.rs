@@ -216,6 +216,8 @@ fn prepare(mut connection: Connection) -> Result<Connection, Fault> {
         let message = format!("it has format {format}, and this hopyard knows only up to {known}");
         return Err(io::Error::other(message).into());
     }
+    // On macOS, a plain sync leaves the data in the drive's cache.
+    connection.execute_batch("PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON")?;
     if format == 0 {
         // Lets the file shrink. It must come before anything is written.
         connection.execute_batch("PRAGMA auto_vacuum = INCREMENTAL")?;
@@ -229,4 +231,21 @@ fn prepare(mut connection: Connection) -> Result<Connection, Fault> {
         other => io::Error::other(other).into(),
     })?;
     Ok(connection)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_commit_is_synced_through_the_drives_cache() {
+        let directory = tempfile::tempdir().unwrap();
+        let connections = Connections::open(Some(directory.path())).unwrap();
+        let settings = ["synchronous", "fullfsync", "checkpoint_fullfsync"].map(|name| {
+            let read =
+                |store: &mut Connection| store.pragma_query_value(None, name, |row| row.get::<_, i64>(0));
+            connections.write(Space::Free, read).unwrap()
+        });
+        assert_eq!(settings, [2, 1, 1]);
+    }
 }
