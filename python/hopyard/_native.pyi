@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 from os import PathLike
 from random import Random
-from typing import Literal, SupportsIndex, TypeAlias, final
+from typing import Literal, SupportsFloat, SupportsIndex, TypeAlias, final
 
 VERSION: str
 
@@ -63,6 +63,10 @@ class Node:
         """Listens, but does not keep the message."""
     def sleep(self, slots: SupportsIndex | None = None) -> Action:
         """Sleeps for `slots`, or for one, at no cost."""
+    def record(self, /, **metrics: SupportsFloat) -> None:
+        """Puts numbers of your own into the result, which has the last value of each."""
+    def log(self, *values: object) -> None:
+        """Puts a line into the trace, as `print` would write it. Without a trace it does nothing."""
 
 @final
 class Jam:

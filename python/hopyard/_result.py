@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas
 
 # The apostrophe that keeps a spreadsheet from running text as a formula.
-GUARD = r"^'(?=[\t\r\n]|\s*[-=+@])"
+GUARD = r"^'(?='*(?:[\t\r\n]|\s*[-=+@]))"
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import inspect
 import json
 import os
 import reprlib
+import sys
 import traceback
 from collections.abc import Callable, Generator
 from contextvars import ContextVar
@@ -52,6 +53,16 @@ def _floats(function: Callable[..., Any]) -> list[str]:
     parameters = inspect.signature(function).parameters.values()
     floats = (each for each in parameters if _plugins.type_of(each) == "float")
     return [each.name for each in floats if each.annotation is not each.empty or type(each.default) is float]
+
+
+@functools.cache
+def warn_of_returned_value(name: str) -> None:
+    """Once in a process."""
+    print(
+        f"warning: the protocol `{name}` returns a value, which is ignored; to get a number into the result, call "
+        "`node.record(name=value)`",
+        file=sys.stderr,
+    )
 
 
 def describe(error: BaseException) -> tuple[str, str]:

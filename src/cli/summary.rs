@@ -12,6 +12,7 @@ use crate::input::Choice;
 use crate::protocol::Ended;
 use crate::results::{
     Audit, AuditShare, Estimate, NodeResult, Outcome, PointResult, Realism, ResultDocument, TrialResult,
+    metric_names,
 };
 use crate::slot::{Heard, SOURCE};
 use crate::topology::Topology;
@@ -20,6 +21,8 @@ use crate::world_words::{WorldWords, audit_note};
 
 /// More would scroll the rest off the screen.
 const MOST_NODE_ROWS: usize = 32;
+/// More would wrap the rows of the nodes.
+const MOST_METRIC_COLUMNS: usize = 4;
 
 pub(super) fn print(document: &ResultDocument) -> Result<(), Failure> {
     output::print(|out| write(out, document))
@@ -130,7 +133,7 @@ fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
         writeln!(out, "cause: {}", reason.lines().map(plain).collect::<Vec<_>>().join("\n  "))?;
     }
     writeln!(out)?;
-    write_nodes(out, &trial.nodes)?;
+    write_nodes(out, trial)?;
 
     let (mean, highest) = (number(trial.energy_mean), grouped(trial.energy_max));
     let until = match trial.outcome {
@@ -139,6 +142,11 @@ fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
         _ => ", until it was cut off",
     };
     writeln!(out, "node energy: mean {mean}, highest {highest} slots{until}")?;
+    for (name, metric) in &trial.metrics {
+        let (mean, highest, nodes) =
+            (number(metric.mean), recorded(metric.max), counted(metric.nodes.into(), "node"));
+        writeln!(out, "{name}: mean {mean}, highest {highest}, recorded by {nodes}")?;
+    }
     write!(out, "jammer spent: {}", counted(trial.jammer_energy, "channel-slot"))?;
     if trial.jammer_energy > 0 && trial.energy_mean > 0.0 {
         write!(out, ", {} times a node's mean", number(trial.jammer_energy as f64 / trial.energy_mean))?;
@@ -149,7 +157,12 @@ fn write_trial(out: &mut dyn Write, trial: &TrialResult) -> io::Result<()> {
     writeln!(out, "\ntrace: {} (seed {}, feedback lag {})", trial.trace_hash, trial.seed, trial.feedback_lag)
 }
 
-fn write_nodes(out: &mut dyn Write, nodes: &[NodeResult]) -> io::Result<()> {
+/// A metric's value. A count is written whole.
+fn recorded(value: f64) -> String {
+    if value.fract() == 0.0 && value.abs() < 100.0 { value.to_string() } else { number(value) }
+}
+
+fn write_nodes(out: &mut dyn Write, TrialResult { nodes, metrics, .. }: &TrialResult) -> io::Result<()> {
     if nodes.is_empty() {
         return Ok(());
     }
@@ -179,8 +192,12 @@ fn write_nodes(out: &mut dyn Write, nodes: &[NodeResult]) -> io::Result<()> {
         }),
     ];
     let shown = || columns.iter().filter(|(_, is_shown, _)| *is_shown);
-    let rows = nodes.iter().take(MOST_NODE_ROWS).map(|node| shown().map(move |(.., cell)| cell(node)));
-    write_table(out, shown().map(|(name, ..)| *name), rows, 0)?;
+    let names = || metrics.keys().take(MOST_METRIC_COLUMNS).map(String::as_str);
+    let rows = nodes.iter().take(MOST_NODE_ROWS).map(|node| {
+        let own = names().map(|name| node.metrics.get(name).map_or("-".into(), recorded));
+        shown().map(move |(.., cell)| cell(node)).chain(own)
+    });
+    write_table(out, shown().map(|(name, ..)| *name).chain(names()), rows, 0)?;
     if nodes.len() > MOST_NODE_ROWS {
         writeln!(out, "  and {} more, which --json lists", nodes.len() - MOST_NODE_ROWS)?;
     }
@@ -210,6 +227,7 @@ fn write_points(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
         swept_cells(&point.settings).chain(figure_cells(point)).chain(shares).collect::<Vec<_>>()
     };
     write_table(out, header, points.iter().map(row), swept().count())?;
+    write_metrics(out, points)?;
     writeln!(out, "\nFigures are means over trials; ± is the 95% confidence interval.")?;
     let notes = [
         (
@@ -231,14 +249,37 @@ fn write_points(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
     Ok(())
 }
 
+/// A row for each metric at each point that has it.
+fn write_metrics(out: &mut dyn Write, points: &[PointResult]) -> io::Result<()> {
+    let names = metric_names(points.iter().map(|point| &point.summary));
+    let Some(first) = points.first().filter(|_| !names.is_empty()) else { return Ok(()) };
+    let swept = first.settings.keys().map(String::as_str);
+    let header = once("metric").chain(swept).chain(["mean", "highest", "nodes", "trials"]);
+    let rows = names.iter().flat_map(|&name| {
+        points.iter().filter_map(move |PointResult { settings, summary, .. }| {
+            let metric = summary.metrics.get(name)?;
+            // A metric need not grow with time, so a trial that was cut off does not make it a lower bound.
+            let after = if summary.count(Outcome::Uninformed) > 0 { " †" } else { "" };
+            let [mean, highest] = [metric.mean, metric.max].map(|it| format!("{}{after}", with_margin(it)));
+            let trials = format!("{}/{}", grouped(metric.mean.trials), grouped(summary.trials));
+            let figures = [mean, highest, recorded(metric.nodes), trials];
+            Some(once(name.to_owned()).chain(swept_cells(settings)).chain(figures))
+        })
+    });
+    writeln!(out)?;
+    write_table(out, header, rows, 1 + first.settings.len())
+}
+
+fn with_margin(Estimate { mean, ci95, .. }: Estimate) -> String {
+    number(mean) + &ci95.map(|(_, high)| format!(" ± {}", number(high - mean))).unwrap_or_default()
+}
+
 fn figure_cells(point: &PointResult) -> [String; 6] {
     let (summary, cut_off) = (&point.summary, point.summary.count(Outcome::SlotLimit));
     let failed = summary.count(Outcome::Uninformed);
     let (before, after) = (if cut_off > 0 { "≥ " } else { "" }, if failed > 0 { " †" } else { "" });
-    let marked = |estimate: Option<Estimate>, margin: &str| {
-        estimate.map_or("-".into(), |it| format!("{before}{}{margin}{after}", number(it.mean)))
-    };
-    let cost = |estimate| marked(estimate, "");
+    let marked = |figure: Option<String>| figure.map_or("-".into(), |it| format!("{before}{it}{after}"));
+    let cost = |estimate: Option<Estimate>| marked(estimate.map(|it| number(it.mean)));
     let unfinished = [(failed, "failed"), (cut_off, "cut off"), (summary.aborted, "aborted")];
     let unfinished = unfinished.into_iter().filter(|(trials, _)| *trials > 0);
     let unfinished: String = unfinished.map(|(trials, how)| format!(", {} {how}", grouped(trials))).collect();
@@ -246,9 +287,7 @@ fn figure_cells(point: &PointResult) -> [String; 6] {
         true => format!("{} (in {} of {})", number(it.mean), grouped(it.trials), grouped(summary.trials)),
         false => number(it.mean),
     });
-    let half_width = summary.energy_mean.and_then(|energy| Some(energy.ci95?.1 - energy.mean));
-    let margin = half_width.map(|half| format!(" ± {}", number(half))).unwrap_or_default();
-    let energy = marked(summary.energy_mean, &margin);
+    let energy = marked(summary.energy_mean.map(with_margin));
     let successes = format!("{}/{}{unfinished}", grouped(summary.successes), grouped(summary.trials));
     [successes, cost(summary.slots), informed, energy, cost(summary.energy_max), cost(summary.jammer_energy)]
 }

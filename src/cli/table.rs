@@ -37,6 +37,7 @@ pub(super) fn write_table<'a>(
 /// Three digits or more, and whole numbers in groups.
 pub(super) fn number(value: f64) -> String {
     match value {
+        ..0.0 => format!("-{}", number(-value)),
         _ if value == 0.0 || (100.0..1e15).contains(&value) => grouped(value.round() as u64),
         1e-4..100.0 => format!("{value:.*}", (2 - value.log10().floor() as i32) as usize),
         _ => format!("{value:.2e}"),

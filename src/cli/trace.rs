@@ -1,7 +1,8 @@
 //! `run --trace`.
 
 use std::fs::File;
-use std::path::PathBuf;
+use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
+use std::path::{Path, PathBuf};
 
 use crate::experiment::{Experiment, Trial};
 use crate::input::InputError;
@@ -11,7 +12,8 @@ use crate::sweep::RunTrial;
 
 #[derive(clap::Args)]
 pub(super) struct TraceArgs {
-    /// Writes a single trial's every action to FILE as CSV, with each listen's power, SNR, carrier offset and timing error
+    /// Writes a single trial's every action to FILE as CSV, with each listen's power, SNR, carrier offset and timing
+    /// error, and with what the nodes log
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
 }
@@ -46,8 +48,29 @@ impl TraceArgs {
     ) -> Result<TrialResult, String> {
         let Some(path) = &self.trace else { return run(trial, observer) };
         let failed = |error| format!("cannot write {}: {error}", path.display());
-        let mut trace = TraceCsv::of(trial, File::create(path).map_err(failed)?, observer);
-        let result = run(trial, &mut trace)?;
-        trace.finish().map(|()| result).map_err(failed)
+        let trial = trial.traced();
+        let mut trace = TraceCsv::of(&trial, File::create(path).map_err(failed)?, observer);
+        let result = run(&trial, &mut trace)?;
+        trace.finish().map_err(failed)?;
+        if trial.notes().is_some() && path.is_file() {
+            drop_empty_log(path).map_err(failed)?;
+        }
+        Ok(result)
     }
+}
+
+/// Takes the last column, `log`, off a trace in which nothing was logged. Only its end shows that.
+fn drop_empty_log(path: &Path) -> io::Result<()> {
+    let lines = || File::open(path).map(|file| BufReader::new(file).lines());
+    for row in lines()?.skip(1) {
+        // A line of the log is in quotes, and nothing else is.
+        if row?.contains('"') {
+            return Ok(());
+        }
+    }
+    // The file gets shorter, so the writer stays behind the reader.
+    let mut out = BufWriter::new(File::options().write(true).open(path)?);
+    lines()?.try_for_each(|row| writeln!(out, "{}", row?.rsplit_once(',').unwrap_or_default().0))?;
+    let end = out.stream_position()?;
+    out.get_ref().set_len(end)
 }

@@ -12,6 +12,8 @@ mod figure;
 mod fit;
 mod graph;
 mod headline;
+mod measure;
+mod metrics;
 mod page;
 mod plot;
 mod power_law;
@@ -77,10 +79,12 @@ impl Report {
         dimensions.sort_by_key(|along| (along.key != dimension::BUDGET, !along.is_numeric()));
         for along in dimensions {
             let series = view.series(along.key);
-            let figures = [scaling::figures(&view, along, &series), rates::figures(&view, along, &series)];
+            let figures =
+                [scaling::figures, metrics::figures, rates::figures].map(|of| of(&view, along, &series));
             sections.push((Label::plain("Against ").then(dimension::symbol(along.key)), figures.concat()));
         }
         sections.push((Label::plain("Ratios between protocols"), comparison::figures(&view, &comparisons)));
+        sections.push((Label::plain("Metrics"), metrics::per_node(&view)?));
         let inside =
             graph::figure(&view)?.into_iter().chain(broadcast::figures(&view)?).chain(audit::figure(&view));
         sections.push((Label::plain("Inside the trials"), inside.collect()));

@@ -1,7 +1,6 @@
 //! The page around the figures and tables.
 
 use super::comparison::Comparison;
-use super::cost::Cost;
 use super::exponents::Exponent;
 use super::rates::SHORT_NAMES;
 use super::text::{Label, escape};
@@ -31,11 +30,11 @@ pub(crate) fn figure_names(page: &str) -> impl Iterator<Item = &str> {
 }
 
 /// Each of `sections` is a heading with its figures.
-pub(super) fn render(
-    view: &View<'_>,
+pub(super) fn render<'a>(
+    view: &View<'a>,
     sections: &[(Label, Vec<Figure>)],
     exponents: &[Exponent<'_>],
-    comparisons: &[Comparison<'_>],
+    comparisons: &[Comparison<'a>],
 ) -> String {
     let mut body = headline::render(view);
     let all = || sections.iter().flat_map(|(_, figures)| figures).filter(|figure| !figure.is_copy);
@@ -53,8 +52,12 @@ pub(super) fn render(
         body += "<h2>Protocols compared</h2>\n<p>Each ratio is one protocol’s mean cost divided by the other’s, over trials \
                  that are paired by their seed. Its 95% confidence interval is in brackets. Below 1, the protocol that is \
                  named first has the lower cost. If the interval includes 1, these trials do not show a difference.";
-        if comparisons.iter().any(|it| it.is_doubtful(Cost::Energy)) {
+        if !comparisons.iter().all(Comparison::is_of_successes) {
             body += " † marks a ratio where a trial failed or was cut off, so that it does not compare whole broadcasts.";
+        }
+        if !view.metrics.is_empty() {
+            body += " A metric has a ratio if both protocols record it, and the second one’s mean is above 0. That is \
+                     also marked † if some trials lack the metric.";
         }
         body += &format!("</p>\n{}", tables::ratios(view, comparisons));
     }
@@ -91,6 +94,12 @@ pub(super) fn render(
         "Measurements",
         "Means over the trials, with 95% confidence intervals. Energy is the slots in which a node sent or listened.",
         Some(tables::points(view)),
+    );
+    section(
+        "Recorded metrics",
+        "Means over the trials that have the metric, with 95% confidence intervals. In a trial, the mean and the highest \
+         are over the nodes that recorded it. † marks a point where a trial failed or was cut off.",
+        tables::metrics(view),
     );
     section(
         "Aborted trials",

@@ -5,10 +5,10 @@ use std::fmt::Display;
 use itertools::{Itertools, chain};
 
 use super::audit::shares;
-use super::comparison::{COSTS, Comparison};
+use super::comparison::{self, Comparison};
 use super::dimension::{PROTOCOL, symbol};
 use super::exponents::Exponent;
-use super::ratio::Ratio;
+use super::measure::Measure;
 use super::text::{Label, escape, percent};
 use super::view::{Case, View, sample};
 use crate::results::{Audit, Estimate, Outcome};
@@ -76,24 +76,26 @@ pub(super) fn exponents(exponents: &[Exponent<'_>]) -> String {
     })
 }
 
-pub(super) fn ratios(view: &View<'_>, comparisons: &[Comparison<'_>]) -> String {
+pub(super) fn ratios<'a>(view: &View<'a>, comparisons: &[Comparison<'a>]) -> String {
     let keys = || view.keys_except(PROTOCOL);
-    let costs = COSTS.map(|cost| cost.name()).into_iter().chain(["Seeds"]).map(String::from);
-    let header = chain!(["Protocols".into()], keys().map(|key| symbol(key).html()), costs).collect_vec();
+    let measures = comparison::measures(view, comparisons);
+    let names = measures.iter().map(|measure| escape(&measure.name())).chain(["Seeds".into()]);
+    let header = chain!(["Protocols".into()], keys().map(|key| symbol(key).html()), names).collect_vec();
     table(&header, 1 + keys().count(), comparisons, |comparison| {
-        let (number, seeds) = (|value| Label::number(value, 3).html(), comparison.ratios[0].pairs);
-        let cell = |(ratio, cost): (&Ratio, _)| {
+        let (number, seeds) = (|value| Label::number(value, 3).html(), comparison.seeds());
+        let cell = |&measure: &Measure<'_>| {
+            let ratio = comparison.ratio(measure).copied().unwrap_or_default();
             let Some(value) = ratio.value() else { return "–".into() };
             let interval = ratio
                 .factor_interval()
                 .map(|(low, high)| format!(" <small>({} to {})</small>", number(low), number(high)));
             let some =
                 (ratio.pairs < seeds).then(|| format!(" <small>in {}</small>", counted(ratio.pairs, "seed")));
-            let mark = dagger(comparison.is_doubtful(cost));
+            let mark = dagger(comparison.is_doubtful(measure));
             format!("{}{}{}{mark}", number(value), interval.unwrap_or_default(), some.unwrap_or_default())
         };
         let values = keys().map(|key| view.value(comparison.case, key).html());
-        let cells = comparison.ratios.iter().zip(COSTS).map(cell).chain([grouped(seeds)]);
+        let cells = measures.iter().map(cell).chain([grouped(seeds)]);
         chain!([escape(&comparison.protocols().join(" / "))], values, cells).collect()
     })
 }
@@ -125,6 +127,25 @@ pub(super) fn points(view: &View<'_>) -> String {
         }
         cells
     })
+}
+
+/// Each metric at each point that has it, if there are any.
+pub(super) fn metrics(view: &View<'_>) -> Option<String> {
+    view.metrics.first()?;
+    let keys = || view.dimensions.iter().map(|dimension| dimension.key);
+    let figures = ["Mean", "Highest", "Nodes", "Trials"].map(String::from);
+    let header = chain!(["Metric".into()], keys().map(|key| symbol(key).html()), figures).collect_vec();
+    let all = view.metrics.iter().cartesian_product(&view.cases);
+    let rows = all.filter_map(|(&name, &case)| Some((name, case, case.result.summary.metrics.get(name)?)));
+    Some(table(&header, 1 + view.dimensions.len(), &rows.collect_vec(), |&(name, case, metric)| {
+        let mark = dagger(case.failed() > 0 || case.is_cut_off());
+        let means = [metric.mean, metric.max].map(|mean| estimate(Some(mean)) + mark);
+        let all_nodes = grouped(case.settings.network.nodes.into());
+        let nodes = format!("{}/{all_nodes}", Label::number(metric.nodes, 3).html());
+        let trials = format!("{}/{}", grouped(metric.mean.trials), grouped(case.ran()));
+        chain!([escape(name)], keys().map(|key| view.value(case, key).html()), means, [nodes, trials])
+            .collect()
+    }))
 }
 
 /// The aborted trials, if there are any.

@@ -13,7 +13,7 @@ use super::text::Label;
 use crate::experiment::{Backend, Experiment, Settings};
 use crate::input::Choice;
 use crate::results::csv::cell;
-use crate::results::{Outcome, PointResult, ResultDocument, TrialResult};
+use crate::results::{Outcome, PointResult, ResultDocument, TrialResult, metric_names};
 use crate::stored_result::StoredResult;
 
 /// A point with its full settings.
@@ -83,6 +83,8 @@ pub(super) struct View<'a> {
     /// There is at least one.
     pub cases: Vec<Case<'a>>,
     pub dimensions: Vec<Dimension<'a>>,
+    /// The names of those that any point has.
+    pub metrics: Vec<&'a str>,
 }
 
 impl<'a> View<'a> {
@@ -96,7 +98,8 @@ impl<'a> View<'a> {
         let read = Box::new(move |point, with_nodes| -> Trials<'a> {
             if with_nodes { Box::new(stored.trials(point)) } else { Box::new(stored.brief_trials(point)) }
         });
-        Ok(Self { document, experiment, details: Details::of(stored)?, read, cases, dimensions })
+        let metrics = metric_names(document.points.iter().map(|point| &point.summary));
+        Ok(Self { document, experiment, details: Details::of(stored)?, read, cases, dimensions, metrics })
     }
 
     /// The trials of `case` that were not aborted.

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::StoredResult;
 use crate::results::TrialResult;
-use crate::results::csv::{Rows, Table};
+use crate::results::csv::{MetricColumns, Rows, Table};
 
 impl StoredResult<'_> {
     /// Writes the whole result document.
@@ -19,8 +19,19 @@ impl StoredResult<'_> {
         })
     }
 
+    fn metric_columns(&self) -> io::Result<MetricColumns> {
+        let mut metrics = MetricColumns::default();
+        for (index, point) in self.outline.points.iter().enumerate() {
+            // A summary leaves out the metrics of aborted trials.
+            if !point.summary.metrics.is_empty() || point.summary.aborted > 0 {
+                self.brief_trials(index).try_for_each(|trial| metrics.add(&trial?))?;
+            }
+        }
+        Ok(metrics)
+    }
+
     pub fn write_csv(&self, rows: Rows, out: &mut dyn Write) -> io::Result<()> {
-        let mut table = Table::new(rows, self.experiment, out)?;
+        let mut table = Table::with_metrics(rows, self.experiment, self.metric_columns()?, out)?;
         for point in 0..self.outline.points.len() {
             let write = |trial: io::Result<_>| table.write(point, &trial?);
             match rows {

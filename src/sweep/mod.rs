@@ -182,6 +182,7 @@ impl<'a> Sweep<'a> {
         if trial.outcome != Outcome::Aborted {
             self.note_dependencies(point)?;
         }
+        self.log.metrics.add(trial).map_err(|error| SweepError::CouldNotRun(error.to_string()))?;
         self.log.append(point, trial).map_err(|error| self.cannot_write(error))?;
         self.on_disk(Journal::note_write)
     }

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::TrialId;
 use crate::experiment::Experiment;
 use crate::plugins::Dependencies;
+use crate::results::csv::MetricColumns;
 use crate::results::{Outcome, Realism, Shard, TrialResult};
 use crate::stored_result::Lines;
 
@@ -45,6 +46,8 @@ pub(super) struct TrialLog {
     /// That of its trials on daemons.
     pub realism: Option<Realism>,
     pub dependencies: Dependencies,
+    /// Those of the trials that this run has added.
+    pub metrics: MetricColumns,
 }
 
 impl TrialLog {
@@ -57,7 +60,8 @@ impl TrialLog {
         });
         let (points, storage) = (points.collect(), AssertUnwindSafe(Mutex::new(Box::new(storage) as _)));
         let (places, is_done) = (vec![0; end], vec![false; end]);
-        Self { storage, points, places, is_done, realism: None, dependencies: Dependencies::new() }
+        let (dependencies, metrics) = Default::default();
+        Self { storage, points, places, is_done, realism: None, dependencies, metrics }
     }
 
     /// The number of the trial with this `seed` at `point`, if the experiment has one.

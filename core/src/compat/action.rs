@@ -132,10 +132,10 @@ impl Adversary {
 #[doc(hidden)]
 impl<'a, W: Write> TraceCsv<'a, W> {
     pub fn new(out: W, inner: &'a mut dyn Observer) -> Self {
-        Self::start(out, inner, false)
+        Self::start(out, inner, false, None)
     }
 
     pub fn with_frames(out: W, inner: &'a mut dyn Observer) -> Self {
-        Self::start(out, inner, true)
+        Self::start(out, inner, true, None)
     }
 }

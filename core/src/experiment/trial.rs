@@ -9,6 +9,7 @@ use super::settings::Settings;
 use super::world::Layout;
 use crate::input::InputError;
 use crate::jammer::{Adversary, JammerFactory};
+use crate::protocol::notes::Notes;
 use crate::protocol::{Bounds, NetworkSize, Node, NodeFactory, NodeRunner};
 use crate::random::Key;
 use crate::slot::NodeId;
@@ -31,6 +32,7 @@ pub struct Trial {
     pub(crate) is_reactive: bool,
     /// Whether the protocol or the jammer is not the one that the settings name.
     pub(crate) has_unnamed_code: bool,
+    notes: Option<Notes>,
 }
 
 impl Settings {
@@ -57,7 +59,20 @@ impl Trial {
             budget: settings.jammer.spendable(),
             is_reactive: settings.jammer.is_reactive(),
             has_unnamed_code: false,
+            notes: None,
         }
+    }
+
+    /// The same trial for one run, in which a [`TraceCsv`](crate::results::TraceCsv) also gets the nodes' logs and
+    /// probes. Those of a stretch protocol have none.
+    pub fn traced(&self) -> Self {
+        Self { notes: (!self.has_stretches()).then(Notes::default), ..self.clone() }
+    }
+
+    /// Where its nodes put their logs and probes, if it is [traced](Self::traced).
+    #[doc(hidden)]
+    pub fn notes(&self) -> Option<&Notes> {
+        self.notes.as_ref()
     }
 
     /// Who hears whom, and when each node is alive.
@@ -93,7 +108,12 @@ impl Trial {
             life: world.life(id),
             turns_at_a_time: TURNS_AT_A_TIME,
         };
-        (0..nodes).map(|id| self.protocol.runner(id, Key::for_node(self.seed, id), bounds(id))).collect()
+        let mut runners: Vec<_> =
+            (0..nodes).map(|id| self.protocol.runner(id, Key::for_node(self.seed, id), bounds(id))).collect();
+        if let Some(notes) = &self.notes {
+            runners.iter_mut().for_each(|runner| runner.trace(notes.clone()));
+        }
+        runners
     }
 
     /// The jammer, at slot 0.

@@ -80,4 +80,5 @@ pub(super) fn play<'a>(
         simulator.window_actions = next_window(simulator.window_actions, began.elapsed(), overhead, most);
     };
     TrialResult::new(trial, &simulator.checkpoint.progress, &simulator.checkpoint.ledger, aborted, None)
+        .with_metrics(nodes.runners().iter())
 }

@@ -131,6 +131,10 @@ impl Nodes for LogicNodes {
         now
     }
 
+    fn runners(&self) -> &[NodeRunner] {
+        &self.runners
+    }
+
     fn fault(&self) -> Option<&str> {
         self.fault.as_deref()
     }

@@ -6,7 +6,7 @@ use super::medium::Medium;
 use crate::experiment::Trial;
 use crate::jammer::{Adversary, Knowledge};
 use crate::observer::{MonitorPlan, Observer, PlayedSlot};
-use crate::protocol::NodeProgress;
+use crate::protocol::{NodeProgress, NodeRunner};
 use crate::results::Ledger;
 use crate::slot::{Act, Channel, Frame, Heard, NodeAction, NodeId, Slot};
 use crate::world::NodeSet;
@@ -21,6 +21,11 @@ pub(super) trait Nodes: Send {
 
     /// Plays some slots from `now` on, none from `limit` on, and returns the first that it did not play.
     fn play_window(&mut self, simulator: &mut Simulator<'_>, now: Slot, limit: Slot) -> Slot;
+
+    /// The nodes, if they are of the kind that can record metrics.
+    fn runners(&self) -> &[NodeRunner] {
+        &[]
+    }
 
     /// Why the trial must be aborted, if a node has failed.
     fn fault(&self) -> Option<&str> {

@@ -62,6 +62,7 @@ impl Stepper {
             self.fault().map(Into::into),
             None,
         )
+        .with_metrics(self.nodes.runners().iter())
     }
 }
 

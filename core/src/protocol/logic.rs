@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::fmt::Display;
 
+use super::metrics::Metrics;
+use super::notes::{Note, Notes, cut_line};
 use crate::random::Rng;
 use crate::slot::{Channel, Frame, Heard, NodeId, Slot};
 
@@ -60,6 +62,16 @@ pub(super) struct Planned {
     pub informs: bool,
 }
 
+/// What a node tells of itself beside its actions.
+#[derive(Default)]
+pub(super) struct Records {
+    pub metrics: Metrics,
+    /// Set if the trial is traced.
+    pub notes: Option<Notes>,
+    /// What it tells from this slot on does not count, since it has crashed.
+    pub crash: Option<Slot>,
+}
+
 /// What a node knows of itself, and its plan. Each action takes the slot [`Planner::slot`], and moves that on by one.
 ///
 /// An action that is not possible ends the trial `aborted`, with the cause.
@@ -78,6 +90,8 @@ pub struct Planner {
     pub(super) plans_ahead: bool,
     pub(super) planned: VecDeque<Planned>,
     pub(super) fault: Option<String>,
+    /// Made on first use, so that a node without any stays small.
+    pub(super) records: Option<Box<Records>>,
 }
 
 impl Planner {
@@ -95,6 +109,7 @@ impl Planner {
             plans_ahead: false,
             planned: VecDeque::with_capacity(1),
             fault: None,
+            records: None,
         }
     }
 
@@ -147,6 +162,7 @@ impl Planner {
     /// Listens, but does not keep the message.
     #[inline]
     pub fn probe(&mut self, channel: Channel) {
+        self.note(|| None);
         self.push(channel, None, false);
     }
 
@@ -172,6 +188,38 @@ impl Planner {
     /// plan's listens before it queues the next plan.
     pub fn plan_ahead(&mut self) {
         self.plans_ahead = true;
+    }
+
+    /// Gives the node's metric `name` this `value`. The result has the last one, unless the node had crashed by
+    /// [`Planner::slot`]. A name that is taken, or a value that is not finite, ends the trial `aborted`.
+    pub fn record(&mut self, name: &str, value: f64) {
+        let records = self.records.get_or_insert_default();
+        if records.crash.is_none_or(|crash| self.slot < crash)
+            && let Err(refusal) = records.metrics.set(name, value)
+        {
+            self.abort(refusal);
+        }
+    }
+
+    /// Puts `line` into the trial's trace, at [`Planner::slot`]. Without a trace it is not even formatted.
+    #[inline]
+    pub fn log(&mut self, line: impl Display) {
+        self.note(|| Some(cut_line(line.to_string())));
+    }
+
+    /// Whether a trace takes what is [logged](Planner::log).
+    #[inline]
+    pub fn is_traced(&self) -> bool {
+        self.records.as_ref().is_some_and(|records| records.notes.is_some())
+    }
+
+    #[inline]
+    fn note(&self, line: impl FnOnce() -> Option<String>) {
+        if let Some(Records { notes: Some(notes), crash, .. }) = self.records.as_deref()
+            && crash.is_none_or(|crash| self.slot < crash)
+        {
+            notes.add([Note { slot: self.slot, node: self.id, line: line() }]);
+        }
     }
 
     /// Ends the trial `aborted`, for this `reason`.

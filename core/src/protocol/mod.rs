@@ -13,7 +13,10 @@ mod epidemic;
 mod epochs;
 mod informed;
 mod logic;
+mod metrics;
 mod node;
+#[doc(hidden)]
+pub mod notes;
 mod progress;
 mod runner;
 mod stretch;
@@ -27,6 +30,7 @@ pub(crate) use entry::{BuiltIn, NetworkSize, NodeFactory};
 pub use entry::{ProtocolEntry, ProtocolSetup};
 pub use epochs::MultiCastAdp;
 pub use logic::{Decision, NodeLogic, Planner, Reception};
+pub use metrics::{BadMetric, MAX_METRICS, Metrics, is_metric_name};
 pub use node::{Node, Turn};
 pub use progress::{Ended, NodeProgress};
 pub(crate) use runner::Bounds;

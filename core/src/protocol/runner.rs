@@ -5,6 +5,8 @@ use std::hint::black_box;
 
 use super::informed::Informed;
 use super::logic::{Decision, NodeLogic, Planned, Planner, Reception};
+use super::metrics::Metrics;
+use super::notes::Notes;
 use super::progress::{Ended, NodeProgress};
 use crate::panics;
 use crate::random::Key;
@@ -71,16 +73,14 @@ impl NodeRunner {
     pub(crate) fn new(id: NodeId, logic: Box<dyn NodeLogic>, key: Key, bounds: Bounds) -> Self {
         let Life { start, crash, battery } = bounds.life;
         let crash = crash.filter(|&crash| crash <= bounds.max_slots);
+        let mut planner =
+            Planner::new(id, bounds.channels, bounds.feedback_lag, bounds.data_bytes, key.rng(), start);
+        if crash.is_some() {
+            planner.records.get_or_insert_default().crash = crash;
+        }
         Self {
             logic,
-            planner: Planner::new(
-                id,
-                bounds.channels,
-                bounds.feedback_lag,
-                bounds.data_bytes,
-                key.rng(),
-                start,
-            ),
+            planner,
             limit: crash.unwrap_or(bounds.max_slots),
             at_limit: crash.map_or(Ended::Running, |_| Ended::Crashed),
             battery: battery.unwrap_or(u64::MAX),
@@ -98,6 +98,16 @@ impl NodeRunner {
     /// The node's number.
     pub fn id(&self) -> NodeId {
         self.planner.id()
+    }
+
+    /// What the node has recorded.
+    pub fn metrics(&self) -> &Metrics {
+        self.planner.records.as_ref().map_or(Metrics::NONE, |records| &records.metrics)
+    }
+
+    /// Has the node add its log and its probes to `notes`.
+    pub(crate) fn trace(&mut self, notes: Notes) {
+        self.planner.records.get_or_insert_default().notes = Some(notes);
     }
 
     /// Asks the logic for its next plan, if the last is used up and every listen that it is to be given is reported.

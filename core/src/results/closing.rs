@@ -1,9 +1,12 @@
 //! Works out a trial's result from how it stands at its end. Success is decided here, for every backend.
 
+use std::collections::BTreeMap;
+
+use super::metrics::over_nodes;
 use super::{Ledger, MAX_LISTED_NODES, NodeResult, Outcome, TrialResult};
 use crate::experiment::Trial;
 use crate::observer::TrialProgress;
-use crate::protocol::{Ended, NodeProgress};
+use crate::protocol::{Ended, MAX_METRICS, Metrics, NodeProgress, NodeRunner};
 use crate::slot::Slot;
 
 const SPREAD_STEPS: usize = 64;
@@ -56,6 +59,7 @@ impl TrialResult {
             estimate_n_range: estimates().reduce(f64::min).zip(estimates().reduce(f64::max)),
             crashed_nodes: count(Ended::Crashed),
             empty_batteries: count(Ended::Battery),
+            metrics: BTreeMap::new(),
             radios: Vec::new(),
             nodes: listed
                 .map(|(node, id)| NodeResult {
@@ -71,9 +75,30 @@ impl TrialResult {
                     failed_slot: node.ended_slot.filter(|_| node.ended != Ended::Halted),
                     start_slot: world.life(id).start,
                     position: world.positions().map(|positions| positions[id as usize]),
+                    metrics: Metrics::default(),
                 })
                 .collect(),
         }
+    }
+
+    /// Adds what its nodes, which are these `runners`, have recorded. Too many metrics abort it.
+    #[doc(hidden)]
+    pub fn with_metrics<'a>(mut self, runners: impl Iterator<Item = &'a NodeRunner> + Clone) -> Self {
+        let each = runners.map(NodeRunner::metrics);
+        match over_nodes(each.clone()) {
+            Ok(metrics) => {
+                self.metrics = metrics;
+                self.nodes.iter_mut().zip(each).for_each(|(node, own)| node.metrics.clone_from(own));
+            }
+            Err(name) => {
+                self.outcome = Outcome::Aborted;
+                self.reason.get_or_insert(format!(
+                    "the nodes together recorded more than {MAX_METRICS} metrics, such as `{name}`; let all nodes \
+                     use the same names, since each has a value of its own"
+                ));
+            }
+        }
+        self
     }
 }
 

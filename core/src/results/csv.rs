@@ -1,11 +1,12 @@
 //! Results as tidy CSV. docs/sweeps.md lists the columns.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use serde_json::{Value as Json, json};
 
-use super::{NodeResult, Realism, ResultDocument, TrialResult};
+use super::{MAX_METRICS_IN_RESULT, NodeResult, Realism, ResultDocument, TrialMetric, TrialResult};
 use crate::experiment::Experiment;
 use crate::slot::Heard;
 
@@ -75,6 +76,41 @@ const NODE: [Column<NodeResult>; 13] = [
     ("y", |node| json!(node.position.map(|[_, y]| y))),
 ];
 
+/// A trial's columns for each metric, by what follows the metric's name.
+const METRIC: [Column<TrialMetric>; 3] = [
+    ("_mean", |metric| json!(metric.mean)),
+    ("_max", |metric| recorded(metric.max)),
+    ("_min", |metric| recorded(metric.min)),
+];
+
+/// A count stays a whole number.
+fn recorded(value: f64) -> Json {
+    if value.fract() == 0.0 && value.abs() <= (1u64 << 53) as f64 {
+        json!(value as i64)
+    } else {
+        json!(value)
+    }
+}
+
+/// The metrics that a table has columns for.
+#[derive(Clone, Debug, Default)]
+pub struct MetricColumns(BTreeSet<String>);
+
+impl MetricColumns {
+    /// Adds those of `trial`. It fails if they are then more than [`MAX_METRICS_IN_RESULT`].
+    pub fn add(&mut self, trial: &TrialResult) -> io::Result<()> {
+        for name in trial.metrics.keys() {
+            if !self.0.contains(name) && self.0.insert(name.clone()) && self.0.len() > MAX_METRICS_IN_RESULT {
+                return Err(io::Error::other(format!(
+                    "the trials together recorded more than {MAX_METRICS_IN_RESULT} metrics, such as `{name}`; let \
+                     all trials use the same names"
+                )));
+            }
+        }
+        Ok(())
+    }
+}
+
 /// What a row stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rows {
@@ -87,7 +123,9 @@ pub enum Rows {
 /// Writes all of `document` to `out`.
 pub fn write(rows: Rows, document: &ResultDocument, out: impl Write) -> io::Result<()> {
     let experiment = document.read_experiment().map_err(io::Error::other)?;
-    let mut table = Table::new(rows, &experiment, out)?;
+    let mut metrics = MetricColumns::default();
+    document.points.iter().flat_map(|point| &point.trials).try_for_each(|trial| metrics.add(trial))?;
+    let mut table = Table::with_metrics(rows, &experiment, metrics, out)?;
     for (index, point) in document.points.iter().enumerate() {
         point.trials.iter().try_for_each(|trial| table.write(index, trial))?;
     }
@@ -99,12 +137,23 @@ pub struct Table<W: Write> {
     rows: Rows,
     /// For each point, the cells that begin its rows.
     points: Vec<Vec<String>>,
+    metrics: MetricColumns,
     out: csv::Writer<W>,
 }
 
 impl<W: Write> Table<W> {
-    /// Writes the header.
+    /// Writes the header of a table with no columns for metrics.
     pub fn new(rows: Rows, experiment: &Experiment, out: W) -> io::Result<Self> {
+        Self::with_metrics(rows, experiment, MetricColumns::default(), out)
+    }
+
+    /// Writes the header, which ends with the columns of `metrics`.
+    pub fn with_metrics(
+        rows: Rows,
+        experiment: &Experiment,
+        metrics: MetricColumns,
+        out: W,
+    ) -> io::Result<Self> {
         let swept = experiment.points()[0].swept.keys().map(String::as_str);
         // A swept seed shows in each trial's own.
         let further = swept.filter(|key| !SETTINGS.contains(key) && *key != "seed");
@@ -131,15 +180,18 @@ impl<W: Write> Table<W> {
                     |(ideal, heard): (Heard, Heard)| format!("audit.{}.{}", ideal.name(), heard.name());
                 header.extend(audit_cells().map(name).map(Cow::from));
                 header.extend(AFTER_AUDIT.map(|(name, _)| name.into()));
+                let names = |name| METRIC.map(|(suffix, _)| format!("{name}{suffix}").into());
+                header.extend(metrics.0.iter().flat_map(names));
             }
             Rows::Nodes => {
                 header.extend(TRIAL[..2].iter().map(|&(name, _)| name.into()));
                 header.extend(NODE.map(|(name, _)| name.into()));
+                header.extend(metrics.0.iter().map(Cow::from));
             }
         }
         let mut out = csv::Writer::from_writer(out);
         out.write_record(header.iter().map(|name| name.as_bytes())).map_err(io_error)?;
-        Ok(Self { rows, points: points.collect(), out })
+        Ok(Self { rows, points: points.collect(), metrics, out })
     }
 
     /// Writes the rows of `trial`, which belongs to the experiment's point number `point`.
@@ -149,14 +201,19 @@ impl<W: Write> Table<W> {
         match self.rows {
             Rows::Trials => {
                 let audit = audit_cells().map(|(ideal, heard)| trial.audit.count(ideal, heard).to_string());
-                let own: Vec<String> =
+                let mut own: Vec<String> =
                     cells(&TRIAL, trial).into_iter().chain(audit).chain(cells(&AFTER_AUDIT, trial)).collect();
+                for metric in self.metrics.0.iter().map(|name| trial.metrics.get(name)) {
+                    own.extend(METRIC.map(|(_, value)| cell(&metric.map(value).into())));
+                }
                 self.out.write_record(settings.iter().chain(&own)).map_err(io_error)
             }
             Rows::Nodes => {
                 let shared = cells(&TRIAL[..2], trial);
                 trial.nodes.iter().try_for_each(|node| {
-                    let own = cells(&NODE, node);
+                    let mut own = cells(&NODE, node);
+                    let metric = |name: &String| cell(&node.metrics.get(name).map(recorded).into());
+                    own.extend(self.metrics.0.iter().map(metric));
                     self.out.write_record(settings.iter().chain(&shared).chain(&own)).map_err(io_error)
                 })
             }
@@ -197,7 +254,9 @@ pub fn cell(value: &Json) -> String {
     }
 }
 
+/// Also with apostrophes before it, so that a reader can always take the added one off again.
 fn could_be_a_formula(text: &str) -> bool {
+    let text = text.trim_start_matches('\'');
     text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@'])
 }
 
@@ -239,6 +298,19 @@ mod tests {
         assert_eq!(rows[1]["jammer.power_db"], "-3");
         assert_eq!((&*rows[0]["protocol.a"], &*rows[1]["protocol.a"]), ("16", "8"));
         assert_eq!(rows[1]["slots"], document.points[1].trials[0].slots.to_string());
+    }
+
+    #[test]
+    fn no_metric_can_have_a_column_that_is_there() {
+        let is_allowed = |name: &str| crate::protocol::Metrics::default().set(name, 1.0).is_ok();
+        for rows in [Rows::Trials, Rows::Nodes] {
+            for column in table(rows).1[0].keys() {
+                let stems = METRIC.iter().filter_map(|(suffix, _)| column.strip_suffix(suffix));
+                assert!(!stems.chain([&**column]).any(is_allowed), "{column}");
+            }
+        }
+        assert!(!crate::experiment::Settings::keys().into_iter().any(is_allowed));
+        assert!(is_allowed("retries"));
     }
 
     #[test]

@@ -1,9 +1,10 @@
+use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
 
 use serde::{Deserialize, Serialize};
 
 use super::trial::is_zero;
-use super::{Audit, Outcome, TrialResult};
+use super::{Audit, MAX_METRICS_IN_RESULT, Outcome, TrialResult};
 
 /// The normal distribution's 97.5% point.
 const Z: f64 = 1.959_963_984_540_054;
@@ -49,6 +50,52 @@ pub fn student_t_975(degrees_of_freedom: u64) -> f64 {
     FIRST.get(degrees_of_freedom as usize).copied().unwrap_or(series)
 }
 
+/// The sums for an [`Estimate`], from two passes over the same values.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    count: u64,
+    values: f64,
+    squares: f64,
+}
+
+impl Sums {
+    fn add(&mut self, value: f64) {
+        self.count += 1;
+        self.values += value;
+    }
+
+    fn add_again(&mut self, value: f64) {
+        self.squares += (value - self.mean()).powi(2);
+    }
+
+    fn mean(self) -> f64 {
+        self.values / self.count as f64
+    }
+
+    fn estimate(self) -> Option<Estimate> {
+        (self.count > 0).then(|| Estimate::of_squares(self.mean(), self.squares, self.count))
+    }
+}
+
+/// One metric at a point, over the trials that have it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MetricSummary {
+    /// The mean of the nodes that recorded it.
+    pub mean: Estimate,
+    /// The highest of them.
+    pub max: Estimate,
+    /// How many they are, on average.
+    pub nodes: f64,
+}
+
+/// The names of the metrics in any of `summaries`, in order, up to [`MAX_METRICS_IN_RESULT`].
+#[doc(hidden)]
+pub fn metric_names<'a>(summaries: impl IntoIterator<Item = &'a Summary>) -> Vec<&'a str> {
+    let names: BTreeSet<_> = summaries.into_iter().flat_map(|summary| summary.metrics.keys()).collect();
+    names.into_iter().take(MAX_METRICS_IN_RESULT).map(String::as_str).collect()
+}
+
 /// What a point's trials come to. Means leave out aborted trials, which stopped at an arbitrary slot.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -84,6 +131,9 @@ pub struct Summary {
     pub audit: Audit,
     /// The share of listens in which the audit agrees.
     pub audit_agreement: f64,
+    /// What the nodes recorded, by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty", deserialize_with = "super::metrics::read")]
+    pub metrics: BTreeMap<String, MetricSummary>,
 }
 
 impl Summary {
@@ -103,7 +153,7 @@ impl Summary {
     ) -> Result<Self, E> {
         let (mut trials, mut successes, mut aborted, mut slot_limit) = (0, 0, 0, 0);
         let (mut late_slots, mut audit) = (0u64, Audit::default());
-        let (mut counts, mut sums, mut squares) = ([0u64; 6], [0.0; 6], [0.0; 6]);
+        let (mut sums, mut metrics) = ([Sums::default(); 6], BTreeMap::<String, [Sums; 3]>::new());
         pass(&mut |trial| {
             trials += 1;
             successes += u64::from(trial.outcome == Outcome::Success);
@@ -111,19 +161,26 @@ impl Summary {
             slot_limit += u64::from(trial.outcome == Outcome::SlotLimit);
             late_slots = late_slots.saturating_add(trial.late_slots);
             audit += trial.audit;
-            for (index, value) in figures(trial) {
-                counts[index] += 1;
-                sums[index] += value;
+            figures(trial).for_each(|(index, value)| sums[index].add(value));
+            for (name, values) in metric_figures(trial) {
+                if !metrics.contains_key(name) && metrics.len() < MAX_METRICS_IN_RESULT {
+                    metrics.insert(name.clone(), Default::default());
+                }
+                metrics.get_mut(name).into_iter().flatten().zip(values).for_each(|(sums, it)| sums.add(it));
             }
         })?;
-        let mean = |index: usize| sums[index] / counts[index] as f64;
         pass(&mut |trial| {
-            figures(trial).for_each(|(index, value)| squares[index] += (value - mean(index)).powi(2))
+            figures(trial).for_each(|(index, value)| sums[index].add_again(value));
+            for (name, values) in metric_figures(trial) {
+                let sums = metrics.get_mut(name).into_iter().flatten();
+                sums.zip(values).for_each(|(sums, value)| sums.add_again(value));
+            }
         })?;
         let [slots, slots_to_inform_all, air_seconds, energy_mean, energy_max, jammer_energy] =
-            std::array::from_fn(|index| {
-                (counts[index] > 0).then(|| Estimate::of_squares(mean(index), squares[index], counts[index]))
-            });
+            sums.map(Sums::estimate);
+        let metrics = metrics.into_iter().filter_map(|(name, [mean, max, nodes])| {
+            Some((name, MetricSummary { mean: mean.estimate()?, max: max.estimate()?, nodes: nodes.mean() }))
+        });
         Ok(Self {
             trials,
             successes,
@@ -140,6 +197,7 @@ impl Summary {
             late_slots,
             audit,
             audit_agreement: audit.agreement(),
+            metrics: metrics.collect(),
         })
     }
 
@@ -168,6 +226,12 @@ fn figures(trial: &TrialResult) -> impl Iterator<Item = (usize, f64)> {
     ];
     let counts = trial.outcome != Outcome::Aborted;
     all.into_iter().enumerate().filter_map(move |(index, value)| Some((index, value.filter(|_| counts)?)))
+}
+
+/// What `trial` adds to each [`MetricSummary`], in the order of its fields.
+fn metric_figures(trial: &TrialResult) -> impl Iterator<Item = (&String, [f64; 3])> {
+    let counted = trial.metrics.iter().filter(|_| trial.outcome != Outcome::Aborted);
+    counted.map(|(name, metric)| (name, [metric.mean, metric.max, metric.nodes.into()]))
 }
 
 /// The 95% confidence interval of a success rate.

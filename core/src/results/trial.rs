@@ -1,8 +1,10 @@
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::{Audit, Realism};
+use super::{Audit, Realism, TrialMetric};
 use crate::input::choice;
-use crate::protocol::Ended;
+use crate::protocol::{Ended, Metrics};
 use crate::slot::{NodeId, Slot};
 
 /// Results list each node only in networks up to this size.
@@ -69,6 +71,9 @@ pub struct TrialResult {
     /// How many nodes ended with an empty battery.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub empty_batteries: u32,
+    /// What the nodes recorded, by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty", deserialize_with = "super::metrics::read")]
+    pub metrics: BTreeMap<String, TrialMetric>,
     /// The daemons that took part: the nodes in order, then the jammer.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub radios: Vec<RadioReport>,
@@ -131,6 +136,9 @@ pub struct NodeResult {
     /// Its place in the unit square, in a geometric graph.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub position: Option<[f64; 2]>,
+    /// What it recorded.
+    #[serde(default, skip_serializing_if = "Metrics::is_empty")]
+    pub metrics: Metrics,
 }
 
 /// A daemon that took part in a trial.

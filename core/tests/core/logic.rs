@@ -22,7 +22,7 @@ impl<F: FnMut(&mut Planner, &[Reception]) -> Decision + Send> NodeLogic for Clos
 }
 
 /// Installs `plan` as a protocol with two bytes of data, and returns the word that chooses it.
-fn install(
+pub(super) fn install(
     name: &str,
     plan: impl FnMut(&mut Planner, &[Reception]) -> Decision + Clone + Send + Sync + 'static,
 ) -> String {

@@ -13,6 +13,7 @@ mod logic;
 mod observers;
 mod plain_world;
 mod programs;
+mod records;
 mod sweeps;
 mod trickle;
 mod warnings;

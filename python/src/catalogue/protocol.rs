@@ -9,6 +9,7 @@ use super::host::Host;
 use crate::errors::Fault;
 use crate::role::Call;
 use crate::role::node::{Move, Moves, NodeInput, NodeOutput, NodeRole, NodeStart};
+use crate::role::records::Told;
 
 pub fn entry<H: Host>(plugin: Description) -> ProtocolEntry {
     let (name, version) = (plugin.name.clone(), plugin.version.clone());
@@ -42,8 +43,8 @@ impl<H: Host> Logic<H> {
             unstarted => {
                 let Shared { ref call, data_bytes, size } = *self.shared;
                 let (id, channels, feedback_lag) = (node.id(), node.channels(), node.feedback_lag());
-                let start =
-                    NodeStart { id, channels, feedback_lag, data_bytes, size, seed: node.rng().bits() };
+                let (seed, is_traced) = (node.rng().bits(), node.is_traced());
+                let start = NodeStart { id, channels, feedback_lag, data_bytes, size, seed, is_traced };
                 unstarted.insert(H::start::<NodeRole>(call, start)?)
             }
         };
@@ -62,12 +63,22 @@ fn make(next: Move, node: &mut Planner) {
     }
 }
 
+#[inline(never)]
+fn pass_on(Told { metrics, lines, fault }: Told, node: &mut Planner) {
+    metrics.iter().for_each(|(name, value)| node.record(name, value));
+    lines.into_iter().for_each(|line| node.log(line));
+    fault.into_iter().for_each(|fault| node.abort(fault));
+}
+
 impl<H: Host> NodeLogic for Logic<H> {
     fn plan(&mut self, node: &mut Planner, heard: &[Reception]) -> Decision {
         let Ok(plan) = self.step(node, heard).map_err(|fault| node.abort(fault)) else {
             return Decision::Halt;
         };
         self.estimate_n = plan.estimate_n;
+        if let Some(told) = plan.told {
+            pass_on(*told, node);
+        }
         match plan.moves {
             Some(Moves::One(only)) => make(only, node),
             Some(Moves::List(all)) => all.into_iter().for_each(|each| make(each, node)),

@@ -100,8 +100,14 @@ impl Generator {
         let (py, Some(inner)) = (answer.py(), &self.inner) else { return Ok(None) };
         Ok(match self.call.run(py, self.limit, || inner.bind(py).send(answer))? {
             PySendResult::Next(yielded) => Some(yielded),
-            PySendResult::Return(_) => None,
+            PySendResult::Return(value) if value.is_none() || self.call.kind == Kind::Jammer => None,
+            PySendResult::Return(_) => self.warn_of_value(py).map(|()| None)?,
         })
+    }
+
+    #[cold]
+    fn warn_of_value(&self, py: Python<'_>) -> PyResult<()> {
+        helper(py, "warn_of_returned_value")?.call1((&*self.call.name,)).map(drop)
     }
 
     /// Says that it `yielded` something other than what is `wanted`, and on which line.

@@ -10,11 +10,12 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyAttributeError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyList, PyString, PyTuple};
+use pyo3::types::{PyDict, PyList, PyString, PyTuple};
 use serde::{Deserialize, Serialize};
 
 use super::generator::{Call, Generator, Role, random, whole_number};
 use super::past::kind_name;
+use super::records::{Records, Told};
 use crate::errors::Fault;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -83,6 +84,7 @@ pub struct NodeStart {
     /// n and the highest degree, if the protocol is told them.
     pub size: Option<(u32, u32)>,
     pub seed: u64,
+    pub is_traced: bool,
 }
 
 /// One node, as its protocol sees it.
@@ -100,6 +102,7 @@ pub struct Node {
     informed: AtomicBool,
     /// The bits of a float, which is NaN if there is no estimate.
     estimate_n: AtomicU64,
+    records: Records,
 }
 
 impl Node {
@@ -107,7 +110,10 @@ impl Node {
         let (id, channels) = (start.id.into_py_any(py)?, start.channels.into_py_any(py)?);
         let (slot, informed, estimate_n) = (0.into(), false.into(), f64::NAN.to_bits().into());
         let random = random(py, start.seed)?;
-        Bound::new(py, Self { start, id, channels, random, slot, informed, estimate_n })
+        Bound::new(
+            py,
+            Self { start, id, channels, random, slot, informed, estimate_n, records: Records::default() },
+        )
     }
 
     fn channel(&self, channel: &Bound<'_, PyAny>) -> PyResult<Channel> {
@@ -189,6 +195,16 @@ impl Node {
         }
     }
 
+    #[pyo3(signature = (**metrics))]
+    fn record(&self, metrics: Option<&Bound<'_, PyDict>>) -> PyResult<()> {
+        metrics.map_or(Ok(()), |metrics| self.records.record(metrics))
+    }
+
+    #[pyo3(signature = (*values))]
+    fn log(&self, values: &Bound<'_, PyTuple>) -> PyResult<()> {
+        if self.start.is_traced { self.records.log(values) } else { Ok(()) }
+    }
+
     fn __repr__(&self) -> String {
         format!("<Node {} in slot {}>", self.start.id, self.slot())
     }
@@ -207,6 +223,8 @@ pub struct NodeOutput {
     /// `None` halts.
     pub moves: Option<Moves>,
     pub estimate_n: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub told: Option<Box<Told>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -269,7 +287,18 @@ impl Role for NodeRole {
         self.node.get().slot.store(slot, Relaxed);
         self.node.get().informed.store(informed, Relaxed);
         let answer = self.answer(py, heard)?;
-        let moves = self.generator.resume(&answer)?.map(|yielded| self.moves(&yielded)).transpose()?;
-        Ok(NodeOutput { moves, estimate_n: self.node.get().estimate_n() })
+        let yielded = self.generator.resume(&answer);
+        let moves = yielded.and_then(|yielded| yielded.map(|it| self.moves(&it)).transpose());
+        let mut told = self.node.get().records.take();
+        let moves = match (moves, &mut told) {
+            (Ok(moves), _) => moves,
+            // What a node logs just before it fails is what its author most wants to see.
+            (Err(fault), Some(told)) if !told.lines.is_empty() => {
+                told.fault = Some(fault);
+                None
+            }
+            (Err(fault), _) => return Err(fault),
+        };
+        Ok(NodeOutput { moves, estimate_n: self.node.get().estimate_n(), told })
     }
 }

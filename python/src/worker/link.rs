@@ -33,6 +33,7 @@ pub enum Request {
         settings: Json,
         seed: u64,
         slots: Option<(Slot, Slot, u64)>,
+        is_traced: bool,
     },
 }
 

@@ -6,6 +6,7 @@ use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 
 use hopyard::catalogue::Catalogue;
+use hopyard::experiment::Trial;
 use hopyard::results::Outcome;
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -52,8 +53,10 @@ pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
                 link.send(&worker.call_method1("look_up", (names,))?.extract::<Reads>()?)
             }
             Request::Exit => break,
-            Request::Trial { settings, seed, slots } => {
-                let result = trial::run_here(last.read(settings, &catalogue), seed, slots, &mut link);
+            Request::Trial { settings, seed, slots, is_traced } => {
+                let trial = last.read(settings, &catalogue).map(|settings| Trial::new(settings, seed));
+                let trial = trial.map(|trial| if is_traced { trial.traced() } else { trial });
+                let result = trial::run_here(trial, slots, &mut link);
                 let has_ended = result.as_ref().is_ok_and(|trial| trial.outcome != Outcome::Aborted);
                 let (reads, as_loaded) = (take_reads(worker, has_ended)?, reset(worker));
                 link.send(&Event::Ended { result, reads, as_loaded })

@@ -8,6 +8,7 @@ use hopyard::catalogue::Catalogue;
 use hopyard::experiment::{Experiment, Settings, Trial};
 use hopyard::input::InputError;
 use hopyard::observer::{MonitorPlan, Observer, PlayedSlot, TrialProgress};
+use hopyard::protocol::notes::{Note, Notes};
 use hopyard::results::{Ledger, TrialResult};
 use hopyard::slot::{Channel, ChannelSet, NodeAction, Slot};
 use serde::{Deserialize, Serialize};
@@ -27,6 +28,8 @@ const BATCH_BYTES: usize = 1 << 14;
 #[derive(Serialize, Deserialize)]
 pub enum Event<'a> {
     Slot(Slot, Cow<'a, [NodeAction]>, Vec<Channel>),
+    /// They come before their slots.
+    Notes(Vec<Note>),
     /// The answer is the reason to stop, if there is one.
     Progress(Cow<'a, TrialProgress>),
     /// The last report, which needs no answer.
@@ -62,7 +65,8 @@ fn follow(
     let mut worker = Worker::take(&mut || cancel(observer.on_progress(&last).break_value()))?;
     let MonitorPlan { slots, step } = observer.monitor_plan();
     let slots = observer.wants_slots().then_some((slots.start, slots.end, step));
-    worker.send(&Request::Trial { settings: trial.settings.to_json(), seed: trial.seed, slots });
+    let (settings, is_traced) = (trial.settings.to_json(), trial.notes().is_some());
+    worker.send(&Request::Trial { settings, seed: trial.seed, slots, is_traced });
     let (mut jammed, mut stop, mut ticks) = (ChannelSet::new(trial.settings.network.channels), None, 0);
     loop {
         let event = worker.receive_unless_stopped_for(timeout, &mut || {
@@ -76,6 +80,7 @@ fn follow(
                 jammed.extend(channels);
                 observer.on_slot(&PlayedSlot::new(slot, &actions, &jammed));
             }
+            Event::Notes(new) => trial.notes().into_iter().for_each(|notes| notes.add(new.iter().cloned())),
             Event::Progress(progress) => {
                 last = progress.into_owned();
                 stop = stop.or_else(|| observer.on_progress(&last).break_value());
@@ -109,16 +114,16 @@ impl LastSettings {
 
 /// The worker's side.
 pub fn run_here(
-    settings: Result<&Settings, InputError>,
-    seed: u64,
+    trial: Result<Trial, InputError>,
     slots: Option<(Slot, Slot, u64)>,
     link: &mut Link,
 ) -> Result<Box<TrialResult>, Fault> {
     let plan = slots.map(|(start, end, step)| MonitorPlan { slots: start..end, step });
-    let mut relay =
-        Relay { link, plan, latest: TrialProgress::default(), next_report: Instant::now() + REPORT_EVERY };
-    let ended =
-        settings.and_then(|settings| hopyard::backend::simulate(&Trial::new(settings, seed), &mut relay));
+    let notes = trial.as_ref().ok().and_then(Trial::notes).cloned();
+    let next_report = Instant::now() + REPORT_EVERY;
+    let mut relay = Relay { link, plan, notes, latest: TrialProgress::default(), next_report };
+    let ended = trial.and_then(|trial| hopyard::backend::simulate(&trial, &mut relay));
+    relay.send_notes();
     relay.link.send(&Event::Final(relay.latest));
     ended.map(Box::new).map_err(|error| Fault::Settings(error.to_string()))
 }
@@ -127,8 +132,17 @@ struct Relay<'a> {
     link: &'a mut Link,
     /// Set if slots are wanted.
     plan: Option<MonitorPlan>,
+    notes: Option<Notes>,
     latest: TrialProgress,
     next_report: Instant,
+}
+
+impl Relay<'_> {
+    fn send_notes(&mut self) {
+        if let Some(new) = self.notes.as_ref().map(Notes::take).filter(|new| !new.is_empty()) {
+            self.link.send(&Event::Notes(new));
+        }
+    }
 }
 
 impl Observer for Relay<'_> {
@@ -141,6 +155,7 @@ impl Observer for Relay<'_> {
     }
 
     fn on_slot(&mut self, played: &PlayedSlot<'_>) {
+        self.send_notes();
         self.link.send(&Event::Slot(played.slot, played.actions.into(), played.jammed.iter().collect()));
         // If the command is gone, the next report finds out.
         let _ = self.link.flush(BATCH_BYTES);
@@ -152,6 +167,7 @@ impl Observer for Relay<'_> {
         if began < self.next_report {
             return ControlFlow::Continue(());
         }
+        self.send_notes();
         self.link.send(&Event::Progress(Cow::Borrowed(progress)));
         let answer = self.link.receive();
         // Reporting a large network takes long, and should stay a small part of the work.

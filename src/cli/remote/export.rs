@@ -1,4 +1,4 @@
-use std::io::{self, Write};
+use std::io::{self, BufReader, BufWriter, Seek, Write};
 use std::path::PathBuf;
 
 use bytes::Bytes;
@@ -10,7 +10,7 @@ use crate::cli::Failure;
 use crate::coordinator::{Client, Error, ExperimentId, TracedAction};
 use crate::experiment::Experiment;
 use crate::input::InputError;
-use crate::results::csv::{self, Table};
+use crate::results::csv::{self, MetricColumns, Table};
 
 /// Save a submitted experiment's result as JSON or CSV, or the samples of its misheard listens as SigMF
 #[derive(clap::Args)]
@@ -82,7 +82,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let experiment = Experiment::from_record(&definition)
         .map_err(|error| Error::Lost(format!("the result cannot be read: {error}")));
     let table = |rows, out: &mut dyn Write| {
-        write_table(&client, id, Table::new(rows, &experiment.map_err(io::Error::other)?, out)?)
+        write_table(&client, id, rows, &experiment.map_err(io::Error::other)?, out)
     };
     relay(args.out.as_deref(), |out| match (format, args.rows) {
         (Format::Json, _) => copy(&client, id, args.partial, out),
@@ -92,10 +92,29 @@ pub fn run(args: Args) -> Result<(), Failure> {
     })
 }
 
-fn write_table(client: &Client, id: ExperimentId, mut table: Table<impl Write>) -> io::Result<()> {
+/// The header names the metrics of all trials, so the trials wait in a temporary file until the last has come.
+fn write_table(
+    client: &Client,
+    id: ExperimentId,
+    rows: csv::Rows,
+    experiment: &Experiment,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let (mut metrics, mut kept) =
+        (MetricColumns::default(), BufWriter::new(tempfile::spooled_tempfile(1 << 20)));
     for trial in client.trials(id, 0) {
         let trial = trial.map_err(io::Error::other)?;
-        table.write(trial.point, &trial.result().map_err(io::Error::other)?)?;
+        let mut result = trial.result().map_err(io::Error::other)?;
+        metrics.add(&result)?;
+        result.nodes.retain(|_| rows == csv::Rows::Nodes);
+        serde_json::to_writer(&mut kept, &(trial.point, result))?;
+    }
+    let mut kept = kept.into_inner().map_err(io::IntoInnerError::into_error)?;
+    kept.rewind()?;
+    let mut table = Table::with_metrics(rows, experiment, metrics, out)?;
+    for trial in serde_json::Deserializer::from_reader(BufReader::new(kept)).into_iter() {
+        let (point, result) = trial?;
+        table.write(point, &result)?;
     }
     table.finish()
 }

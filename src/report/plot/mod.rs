@@ -38,6 +38,8 @@ pub(super) struct Plot {
     pub dodges: bool,
     /// Values that the lower axis shows even if they have no mark.
     pub swept: Vec<f64>,
+    /// The legend's entry for hollow markers, if they mean more than usual.
+    pub hollow_means: Option<&'static str>,
     /// Places that the axes reach, though nothing is drawn there.
     corners: Vec<(f64, f64)>,
 }
@@ -108,7 +110,7 @@ impl Plot {
         // Measurements come first.
         entries.sort_by_key(|(pen, _)| matches!(pen, Pen::Guide(_) | Pen::Faint(_)));
         // The image is also used without its caption.
-        let hollow = Label::plain("hollow: trials failed or were cut off");
+        let hollow = Label::plain(self.hollow_means.unwrap_or("hollow: trials failed or were cut off"));
         let has_hollow = self.layers.iter().flat_map(|layer| &layer.marks).any(|mark| mark.hollow);
         entries.extend(has_hollow.then_some((Pen::Hollow, &hollow)));
         let end = labels::legend(&mut canvas, frame.left, below + 6.0, &entries);

@@ -25,6 +25,12 @@ impl ExpectedNode {
         Ok(None)
     }
 
+    /// Makes the plans that begin before `slot`, so that a trace has the log of a node that only sleeps there.
+    pub fn plan_before(&mut self, slot: Slot) -> Result<(), TrialError> {
+        while self.0.horizon() < slot && self.0.plan().map_err(differs)? {}
+        Ok(())
+    }
+
     /// Takes the log's next action. The error says how it differs.
     pub fn check(&mut self, action: &NodeAction) -> Result<(), TrialError> {
         let NodeAction { slot, channel, act, frame, .. } = action;

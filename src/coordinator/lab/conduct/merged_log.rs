@@ -109,6 +109,9 @@ impl<'a> MergedLog<'a> {
             if log.complete_before == Slot::MAX {
                 checked = checked.and_then(|()| node.check_end(&chunk.node.unwrap_or_default()));
             }
+            if self.trial.notes().is_some() {
+                checked = checked.and_then(|()| node.plan_before(log.complete_before));
+            }
             log.ahead = node.0.progress(log.complete_before);
         }
         self.note_difference(radio, checked);
@@ -259,6 +262,6 @@ impl<'a> MergedLog<'a> {
     pub(super) fn close(&self, aborted: Option<String>, slot_seconds: Option<f64>) -> TrialResult {
         let mut result = TrialResult::new(self.trial, &self.settled, &self.ledger, aborted, slot_seconds);
         result.late_slots = self.logs.iter().map(|log| log.late_slots).sum();
-        result
+        result.with_metrics(self.expected_nodes.iter().map(|node| &node.0))
     }
 }
