@@ -91,6 +91,8 @@ def scorecard(
     with source(named, set, plugins, is_for_coordinator=False) as ((*arguments, _), scratch):
         directory = scratch / "scorecard" if out is None else Path(out)
         options = _command.flags(out=directory, suite=suite and Path(suite), threads=threads)
+        # A scenario's data files lie beside it.
+        arguments = [each for each in arguments if not each.startswith("--paths-from=")]
         command = ["scorecard", "--json", *options, *arguments, *protocols]
         _, failure = _command.call(command, progress=progress, scratch=scratch)
         if failure:
