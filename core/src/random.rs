@@ -100,12 +100,31 @@ impl Rng {
     /// The failures before the first success, if each try succeeds with probability `p`: the slots to sleep, for a
     /// node that acts in each with that chance.
     pub fn geometric(&mut self, p: f64) -> u64 {
-        if p > 0.0 { (Exponential::tables().draw(self) / -libm::log1p(-p.min(1.0))) as u64 } else { u64::MAX }
+        Geometric::new(p).draw(self)
     }
 
     /// Uniform in [-`limit`, `limit`).
     pub fn within(&mut self, limit: f64) -> f64 {
         (2.0 * self.unit() - 1.0) * limit
+    }
+}
+
+/// The draws of [`Rng::geometric`] for one `p`, at a third of the cost.
+#[derive(Clone, Copy, Debug)]
+pub struct Geometric {
+    rate: f64,
+}
+
+impl Geometric {
+    /// For tries that each succeed with probability `p`.
+    pub fn new(p: f64) -> Self {
+        Self { rate: if p > 0.0 { -libm::log1p(-p.min(1.0)) } else { 0.0 } }
+    }
+
+    /// The failures before the first success.
+    #[inline]
+    pub fn draw(self, rng: &mut Rng) -> u64 {
+        if self.rate > 0.0 { (Exponential::tables().draw(rng) / self.rate) as u64 } else { u64::MAX }
     }
 }
 
@@ -125,6 +144,7 @@ const LAYERS: usize = 256;
 const TAIL_START: f64 = 7.697_117_470_131_05;
 
 impl Exponential {
+    #[inline]
     pub(crate) fn tables() -> &'static Self {
         static TABLES: LazyLock<Exponential> = LazyLock::new(|| {
             let area = (TAIL_START + 1.0) * libm::exp(-TAIL_START);

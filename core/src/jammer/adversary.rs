@@ -3,7 +3,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Briefing, Jammer, Knowledge, PastSlot, Quiet, steady_cost};
 use crate::panics::{self, Panic};
-use crate::slot::{Channel, ChannelSet, NodeAction, Slot};
+use crate::slot::{Channel, ChannelSet, NodeAction, NodeId, Slot};
 use crate::world::NodeSet;
 
 /// A jammer held to its budget and to the past. Every backend drives jammers through this type.
@@ -76,18 +76,18 @@ impl Adversary {
     /// The channels jammed in `slot`, which must be later than any asked about before.
     #[inline]
     pub fn decide(&mut self, slot: Slot) -> &ChannelSet {
-        self.decide_on(slot, &[])
+        self.decide_on(slot, std::iter::empty())
     }
 
-    /// The same, for a slot with these `actions`. Only a reactive jammer is shown their channels, and only the sends'.
+    /// The same, for a slot with these `senders`. Only a reactive jammer is shown their channels.
     #[inline]
-    pub fn decide_on(&mut self, slot: Slot, actions: &[NodeAction]) -> &ChannelSet {
+    pub fn decide_on(&mut self, slot: Slot, senders: impl Iterator<Item = (NodeId, Channel)>) -> &ChannelSet {
         let left = self.budget - self.spent_before(slot);
         self.chosen.clear();
         if left > 0 {
             self.call(|it| it.jammer.choose(slot, &mut it.chosen));
             if self.is_reactive {
-                self.react(slot, actions);
+                self.react(slot, senders);
             }
             let wanted = u64::from(self.chosen.len());
             if wanted > left {
@@ -112,10 +112,9 @@ impl Adversary {
         self.chosen.clear();
     }
 
-    fn react(&mut self, slot: Slot, actions: &[NodeAction]) {
-        let sends = actions.iter().filter(|action| action.is_send() && self.reach.contains(action.node));
+    fn react(&mut self, slot: Slot, senders: impl Iterator<Item = (NodeId, Channel)>) {
         self.busy.clear();
-        self.busy.extend(sends.map(|send| send.channel));
+        self.busy.extend(senders.filter(|&(node, _)| self.reach.contains(node)).map(|(_, channel)| channel));
         self.busy.sort_unstable();
         self.busy.dedup();
         if !self.busy.is_empty() {

@@ -59,7 +59,13 @@ impl IdealChannel {
     /// Enters `action`, if it is a send.
     #[inline]
     pub fn enter(&mut self, &NodeAction { node, channel, act, .. }: &NodeAction) {
-        let Act::Sent(content) = act else { return };
+        if let Act::Sent(content) = act {
+            self.enter_send(node, channel, content);
+        }
+    }
+
+    #[inline]
+    pub(super) fn enter_send(&mut self, node: NodeId, channel: Channel, content: Content) {
         self.enter_in_one_hop(channel, content);
         let earlier = std::mem::replace(&mut self.last_senders[channel as usize], node);
         if let Some(ByListener { sends, sender_counts, .. }) = &mut self.by_listener {
@@ -105,11 +111,16 @@ impl IdealChannel {
     /// Ends the slot, whose sends are among `actions`.
     #[inline]
     pub fn clear(&mut self, actions: &[NodeAction]) {
-        self.clear_in_one_hop(actions.iter().map(|action| action.channel));
+        self.clear_sends(actions.iter().map(|action| (action.node, action.channel)));
+    }
+
+    #[inline]
+    pub(super) fn clear_sends(&mut self, senders: impl Iterator<Item = (NodeId, Channel)> + Clone) {
+        self.clear_in_one_hop(senders.clone().map(|(_, channel)| channel));
         if let Some(ByListener { sends, sender_counts, .. }) = &mut self.by_listener {
-            for action in actions {
-                (sends[action.node as usize], sender_counts[action.channel as usize]) = (None, 0);
-            }
+            senders.for_each(|(node, channel)| {
+                (sends[node as usize], sender_counts[channel as usize]) = (None, 0)
+            });
         }
     }
 

@@ -8,7 +8,7 @@ use crate::jammer::{Adversary, Knowledge};
 use crate::observer::{MonitorPlan, Observer, PlayedSlot};
 use crate::protocol::{NodeProgress, NodeRunner};
 use crate::results::Ledger;
-use crate::slot::{Act, Channel, Frame, Heard, NodeAction, NodeId, Slot};
+use crate::slot::{Act, Channel, Content, Frame, Heard, NodeAction, NodeId, Slot};
 use crate::world::NodeSet;
 
 /// The most turns that are held at a time, which bounds the memory of the largest networks.
@@ -33,6 +33,30 @@ pub(super) trait Nodes: Send {
     }
 }
 
+/// A send in the slot in hand.
+#[derive(Clone, Copy)]
+pub(super) struct Sending {
+    pub node: NodeId,
+    pub channel: Channel,
+    pub content: Content,
+}
+
+/// The senders' frames, by node. There are none if frames have no data.
+#[derive(Clone, Copy)]
+pub(super) struct Frames<'a>(pub &'a [Frame]);
+
+impl<'a> Frames<'a> {
+    #[inline]
+    fn with_data(self, sender: NodeId) -> Option<&'a Frame> {
+        self.0.get(sender as usize)
+    }
+
+    #[inline]
+    fn of(self, sender: NodeId) -> Frame {
+        self.with_data(sender).map_or_else(|| Frame::new(sender, &[]), Frame::clone)
+    }
+}
+
 pub(super) struct Simulator<'a> {
     pub adversary: Adversary,
     pub ideal: IdealChannel,
@@ -42,10 +66,12 @@ pub(super) struct Simulator<'a> {
     pub checkpoint: Checkpoint,
     /// About how many actions the next window should have.
     pub window_actions: usize,
-    /// The sends of the next slot to be played, in the order of the nodes. Its listens follow, if anything needs them.
-    pub actions: Vec<NodeAction>,
+    /// The sends of the next slot to be played, in the order of the nodes.
+    pub sends: Vec<Sending>,
     pub medium: Option<Box<dyn Medium + 'a>>,
     reports_slots: bool,
+    /// The slot's sends and then its listens, if anything keeps them.
+    actions: Vec<NodeAction>,
     /// With a medium, what the ideal channel gives each listen.
     expected: Vec<Heard>,
     reach: NodeSet,
@@ -69,6 +95,7 @@ impl<'a> Simulator<'a> {
                 // Enough to spread a window's overhead, few enough to stay in the cache.
                 None => (12 * nodes).max(32_768),
             },
+            sends: Vec::with_capacity(if medium.is_some() { nodes } else { 0 }),
             actions: Vec::with_capacity(if medium.is_some() { nodes } else { 0 }),
             expected: Vec::with_capacity(if medium.is_some() { nodes } else { 0 }),
             reach: trial.world().reach,
@@ -102,64 +129,77 @@ impl<'a> Simulator<'a> {
             || !self.ideal.is_one_hop()
     }
 
-    /// Plays `slot`, whose sends are in [`actions`](Self::actions), and has `report` say what came of its `listens`.
+    /// Plays `slot`, which has the [`sends`](Self::sends), and has `report` say what came of its `listens`.
     #[inline]
     pub fn play(
         &mut self,
         slot: Slot,
+        frames: Option<Frames<'_>>,
         listens: impl Iterator<Item = (NodeId, Channel)>,
         is_monitored: bool,
-        mut report: impl FnMut(NodeId, Heard, Option<&Frame>),
+        mut report: impl FnMut(NodeId, Heard, Option<Frame>),
     ) {
-        let Self { ideal, ledger, actions, expected, medium, checkpoint, observer, .. } = self;
-        let (knowledge, sent) = (self.adversary.knowledge(), actions.len());
-        for send in &*actions {
-            ideal.enter(send);
-            ledger.enter(send, Heard::Silence);
+        let Self { ideal, ledger, sends, actions, expected, medium, checkpoint, observer, .. } = self;
+        let knowledge = self.adversary.knowledge();
+        let with_data = |sender| frames.and_then(|frames| frames.with_data(sender));
+        let frame_of = |sender| frames.map(|frames| frames.of(sender));
+        for &Sending { node, channel, content } in &*sends {
+            ideal.enter_send(node, channel, content);
+            ledger.enter_parts(slot, node, channel, Act::Sent(content), with_data(node), Heard::Silence);
         }
-        let jammed = self.adversary.decide_on(slot, actions);
-        let has_frames = actions.first().is_some_and(|send| send.frame.is_some());
-        let sender_of = |sends: &[NodeAction], sender| sends.partition_point(|send| send.node < sender);
-        if !(self.reports_slots || medium.is_some() || knowledge == Knowledge::History) {
-            // Nothing keeps the listens, so they need not be made.
-            for (node, channel) in listens {
-                let (heard, sender) = ideal.heard_by(slot, node, channel, jammed);
-                let frame =
-                    (has_frames && heard.is_frame()).then(|| &actions[sender_of(actions, sender)].frame);
-                let frame = frame.and_then(Option::as_ref);
-                ledger.enter_parts(slot, node, channel, Act::Heard(heard), frame, heard);
-                report(node, heard, frame);
-            }
+        let senders = sends.iter().map(|send| (send.node, send.channel));
+        let jammed = self.adversary.decide_on(slot, senders.clone());
+        let keeps_actions = self.reports_slots || medium.is_some() || knowledge == Knowledge::History;
+        if keeps_actions {
+            actions.extend(sends.iter().map(|&Sending { node, channel, content }| NodeAction {
+                frame: frame_of(node),
+                ..NodeAction::new(slot, node, channel, Act::Sent(content))
+            }));
+        }
+        let judge = |node, channel| {
+            let (heard, sender) = ideal.heard_by(slot, node, channel, jammed);
+            (heard, (frames.is_some() && heard.is_frame()).then_some(sender))
+        };
+        if keeps_actions {
+            actions.extend(listens.map(|(node, channel)| {
+                let (heard, sender) = judge(node, channel);
+                if medium.is_some() {
+                    expected.push(heard);
+                } else {
+                    ledger.enter_parts(
+                        slot,
+                        node,
+                        channel,
+                        Act::Heard(heard),
+                        sender.and_then(with_data),
+                        heard,
+                    );
+                    report(node, heard, sender.and_then(frame_of));
+                }
+                NodeAction {
+                    frame: sender.and_then(frame_of),
+                    ..NodeAction::new(slot, node, channel, Act::Heard(heard))
+                }
+            }));
         } else {
-            actions.extend(listens.map(|(node, channel)| NodeAction::new(slot, node, channel, Act::Missed)));
-            let (sends, listens) = actions.split_at_mut(sent);
-            for listen in &mut *listens {
-                let (heard, sender) = ideal.heard(listen, jammed);
-                listen.act = Act::Heard(heard);
-                if has_frames && heard.is_frame() {
-                    listen.frame = sends[sender_of(sends, sender)].frame.clone();
-                }
-                match medium {
-                    Some(_) => expected.push(heard),
-                    None => {
-                        ledger.enter(listen, heard);
-                        report(listen.node, heard, listen.frame.as_ref());
-                    }
-                }
+            for (node, channel) in listens {
+                let (heard, sender) = judge(node, channel);
+                ledger.enter_parts(slot, node, channel, Act::Heard(heard), sender.and_then(with_data), heard);
+                report(node, heard, sender.and_then(frame_of));
             }
-            if let Some(medium) = medium {
-                medium.begin(slot, sends, jammed);
-                medium.listen(listens, &mut AskObserver(checkpoint, *observer));
-                for (listen, expected) in listens.iter().zip(expected.drain(..)) {
-                    ledger.enter(listen, expected);
-                    if let Act::Heard(heard) = listen.act {
-                        report(listen.node, heard, listen.frame.as_ref());
-                    }
+        }
+        if let Some(medium) = medium {
+            let (sends, listens) = actions.split_at_mut(sends.len());
+            medium.begin(slot, sends, jammed);
+            medium.listen(listens, &mut AskObserver(checkpoint, *observer));
+            for (listen, expected) in listens.iter().zip(expected.drain(..)) {
+                ledger.enter(listen, expected);
+                if let Act::Heard(heard) = listen.act {
+                    report(listen.node, heard, listen.frame.clone());
                 }
             }
         }
-        let sends = &actions[..sent];
-        ideal.clear(sends);
+        ideal.clear_sends(senders);
         if knowledge == Knowledge::Sensing {
             self.busy
                 .extend(sends.iter().filter(|send| self.reach.contains(send.node)).map(|send| send.channel));
@@ -185,5 +225,6 @@ impl<'a> Simulator<'a> {
             }
         }
         actions.clear();
+        sends.clear();
     }
 }

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::counters::CountedNodes;
 use super::grid::Grid;
-use super::simulator::{MOST_TURNS, Nodes, Simulator};
+use super::simulator::{MOST_TURNS, Nodes, Sending, Simulator};
 use super::sorted_turns::{Cursor, LONGEST_WINDOW, SortedTurns};
 use crate::panics::{self, Panic};
 use crate::protocol::{Node, NodeProgress};
-use crate::slot::{Act, Heard, NodeAction, Slot};
+use crate::slot::{Act, Heard, Slot};
 
 pub(super) struct StretchNodes {
     nodes: CountedNodes,
@@ -129,13 +129,13 @@ impl Window<'_> {
 
     #[inline]
     fn play_slot(&mut self, simulator: &mut Simulator<'_>, slot: Slot, is_monitored: bool) {
-        // Extending by a slice writes each action in its place, where pushing would copy it there.
-        let (sends, listens) = (self.cursor.take(slot, false, drop), self.cursor.take(slot, true, drop));
-        simulator.actions.extend(sends.iter().map(|turn| {
-            NodeAction::new(slot, turn.node(), turn.channel(), Act::Sent(self.nodes.send(turn.node(), slot)))
-        }));
-        let listens = listens.iter().map(|turn| (turn.node(), turn.channel()));
-        simulator.play(slot, listens, is_monitored, |node, heard, _| self.nodes.hear(node, slot, heard));
+        self.cursor.take(slot, false, |turn| {
+            let (node, channel, content) = (turn.node(), turn.channel(), self.nodes.send(turn.node(), slot));
+            simulator.sends.push(Sending { node, channel, content });
+        });
+        let listens = self.cursor.take(slot, true, drop).iter().map(|turn| (turn.node(), turn.channel()));
+        simulator
+            .play(slot, None, listens, is_monitored, |node, heard, _| self.nodes.hear(node, slot, heard));
     }
 
     /// Plays a slot in one hop that nobody watches.

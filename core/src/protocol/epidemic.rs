@@ -1,6 +1,7 @@
 //! The baseline `epidemic`: for a fixed time, informed nodes send and the others listen, each on a random channel.
 
 use super::{BuiltIn, Decision, NodeLogic, Planner, ProtocolEntry, Reception};
+use crate::random::Geometric;
 use crate::slot::Slot;
 
 inventory::submit!(BuiltIn(entry));
@@ -13,13 +14,14 @@ fn entry() -> ProtocolEntry {
         let (above, below) = if p < 0.5 { (nodes, channels) } else { (4.0 * channels, nodes) };
         let slots = (16.0 * libm::log2(nodes) * above / below).ceil() as u64;
         setup.forecast(slots, slots as f64 * p);
-        Ok(move |_| Epidemic { p, end: slots, started: false })
+        let idle = Geometric::new(p);
+        Ok(move |_| Epidemic { idle, end: slots, started: false })
     })
 }
 
 struct Epidemic {
-    /// The chance of acting in a slot.
-    p: f64,
+    /// The slots between two actions.
+    idle: Geometric,
     end: Slot,
     started: bool,
 }
@@ -32,7 +34,7 @@ impl NodeLogic for Epidemic {
             let channel = node.rng().below(channels);
             if node.informed() { node.send(channel, &[]) } else { node.listen(channel) }
         }
-        let idle = node.rng().geometric(self.p);
+        let idle = self.idle.draw(node.rng());
         node.sleep(idle.min(self.end - node.slot()));
         if node.slot() < self.end { Decision::Continue } else { Decision::Halt }
     }

@@ -1,15 +1,15 @@
 //! The general trait for a node's logic, and what a node plans with.
 
-use std::collections::VecDeque;
 use std::fmt::Display;
 
 use super::metrics::Metrics;
 use super::notes::{Note, Notes, cut_line};
+use super::plan::{Kind, Plan};
 use crate::random::Rng;
 use crate::slot::{Channel, Frame, Heard, NodeId, Slot};
 
 /// The most actions that one call may plan. It ends a call that would plan for ever.
-const LONGEST_PLAN: usize = 1 << 20;
+const LONGEST_PLAN: u32 = 1 << 20;
 
 /// One node's logic, of any kind.
 ///
@@ -52,16 +52,6 @@ pub struct Reception {
     pub missed: bool,
 }
 
-/// An action that is planned and not yet taken.
-pub(super) struct Planned {
-    pub slot: Slot,
-    pub channel: Channel,
-    /// Set for a send.
-    pub frame: Option<Frame>,
-    /// Whether it is a listen in which the message informs the node.
-    pub informs: bool,
-}
-
 /// What a node tells of itself beside its actions.
 #[derive(Default)]
 pub(super) struct Records {
@@ -79,7 +69,7 @@ pub struct Planner {
     id: NodeId,
     channels: u32,
     lag: u64,
-    data_bytes: usize,
+    pub(super) data_bytes: u8,
     rng: Rng,
     /// The trial's slot that is the node's own slot 0. The slots below are the trial's.
     pub(super) start: Slot,
@@ -88,14 +78,17 @@ pub struct Planner {
     all_usable_from: Slot,
     pub(super) informed: bool,
     pub(super) plans_ahead: bool,
-    pub(super) planned: VecDeque<Planned>,
-    pub(super) fault: Option<String>,
     /// Made on first use, so that a node without any stays small.
     pub(super) records: Option<Box<Records>>,
+    /// Whether the backlog has a fault.
+    pub(super) has_failed: bool,
+    /// The actions that this call has planned.
+    pub(super) count: u32,
+    pub(super) plan: Plan,
 }
 
 impl Planner {
-    pub(super) fn new(id: NodeId, channels: u32, lag: u64, data_bytes: usize, rng: Rng, start: Slot) -> Self {
+    pub(super) fn new(id: NodeId, channels: u32, lag: u64, data_bytes: u8, rng: Rng, start: Slot) -> Self {
         Self {
             id,
             channels,
@@ -107,38 +100,45 @@ impl Planner {
             all_usable_from: 0,
             informed: false,
             plans_ahead: false,
-            planned: VecDeque::with_capacity(1),
-            fault: None,
             records: None,
+            has_failed: false,
+            count: 0,
+            plan: Plan::default(),
         }
     }
 
     /// The node's number. The source is 0.
+    #[inline]
     pub fn id(&self) -> NodeId {
         self.id
     }
 
     /// C, the number of channels.
+    #[inline]
     pub fn channels(&self) -> u32 {
         self.channels
     }
 
     /// L. Real radios may need more than the experiment asks for.
+    #[inline]
     pub fn feedback_lag(&self) -> u64 {
         self.lag
     }
 
     /// The slot of the next action. A node that starts late counts its own slots from 0.
+    #[inline]
     pub fn slot(&self) -> Slot {
         self.slot - self.start
     }
 
     /// Whether the node has the message, by the listens that it has been given.
+    #[inline]
     pub fn informed(&self) -> bool {
         self.informed
     }
 
     /// The node's own randomness, which follows from the trial's seed.
+    #[inline]
     pub fn rng(&mut self) -> &mut Rng {
         &mut self.rng
     }
@@ -146,24 +146,31 @@ impl Planner {
     /// Sends the message if the node can use it by that slot, and else a beacon. Zeros fill up the `data` field.
     #[inline]
     pub fn send(&mut self, channel: Channel, data: &[u8]) {
-        if data.len() > self.data_bytes {
-            let (sent, most) = (data.len(), self.data_bytes);
+        if self.data_bytes > 0 || !data.is_empty() {
+            self.push_frame(data);
+        }
+        self.push(channel, Kind::Send);
+    }
+
+    fn push_frame(&mut self, data: &[u8]) {
+        let (sent, most) = (data.len(), self.data_bytes.into());
+        if sent > most {
             self.abort(format_args!("its data has {sent} bytes, and the protocol's `data_bytes` is {most}"));
         }
-        self.push(channel, Some(Frame::padded(self.id, data, self.data_bytes)), false);
+        self.plan.backlog().frames.push_back(Frame::padded(self.id, data, most));
     }
 
     /// Listens. Hearing the message informs the node.
     #[inline]
     pub fn listen(&mut self, channel: Channel) {
-        self.push(channel, None, true);
+        self.push(channel, Kind::Listen);
     }
 
     /// Listens, but does not keep the message.
     #[inline]
     pub fn probe(&mut self, channel: Channel) {
         self.note(|| None);
-        self.push(channel, None, false);
+        self.push(channel, Kind::Probe);
     }
 
     /// Sleeps for any number of `slots`, at no cost in energy or in run time.
@@ -226,24 +233,33 @@ impl Planner {
     #[cold]
     pub fn abort(&mut self, reason: impl Display) {
         let slot = self.slot;
-        self.fault.get_or_insert_with(|| format!("in slot {slot}: {reason}"));
+        self.has_failed = true;
+        self.plan.backlog().fault.get_or_insert_with(|| format!("in slot {slot}: {reason}"));
     }
 
     #[inline]
-    fn push(&mut self, channel: Channel, frame: Option<Frame>, informs: bool) {
-        let (slot, last) = (self.slot, self.channels - 1);
+    fn push(&mut self, channel: Channel, kind: Kind) {
+        if channel >= self.channels || self.count == LONGEST_PLAN {
+            self.refuse(channel);
+        }
+        self.count += 1;
+        self.plan.push(self.slot, channel, kind);
+        self.sleep(1);
+        if kind != Kind::Send {
+            self.all_usable_from = self.slot.saturating_add(self.lag);
+        }
+    }
+
+    #[cold]
+    fn refuse(&mut self, channel: Channel) {
+        let last = self.channels - 1;
         if channel > last {
             self.abort(format_args!("it chose channel {channel}, and the channels are 0 to {last}"));
         }
-        if self.planned.len() == LONGEST_PLAN {
+        if self.count == LONGEST_PLAN {
             self.abort(format_args!("it planned more than {LONGEST_PLAN} actions in one call"));
             // The only way out of a loop that never returns. Unlike a panic it prints nothing, and the runner catches it.
             std::panic::resume_unwind(Box::new(()));
         }
-        self.sleep(1);
-        if frame.is_none() {
-            self.all_usable_from = self.slot.saturating_add(self.lag);
-        }
-        self.planned.push_back(Planned { slot, channel, frame, informs });
     }
 }

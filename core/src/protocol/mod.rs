@@ -17,6 +17,7 @@ mod metrics;
 mod node;
 #[doc(hidden)]
 pub mod notes;
+mod plan;
 mod progress;
 mod runner;
 mod stretch;

@@ -1,12 +1,10 @@
 //! Drives a [`NodeLogic`]. It decides what each call is given, by slots alone, so no backend's timing changes a trace.
 
-use std::collections::VecDeque;
-use std::hint::black_box;
-
 use super::informed::Informed;
-use super::logic::{Decision, NodeLogic, Planned, Planner, Reception};
+use super::logic::{Decision, NodeLogic, Planner, Reception};
 use super::metrics::Metrics;
 use super::notes::Notes;
+use super::plan::{Kind, Run};
 use super::progress::{Ended, NodeProgress};
 use crate::panics;
 use crate::random::Key;
@@ -28,16 +26,10 @@ pub struct Step {
     pub send: Option<(Content, Frame)>,
 }
 
-/// A step that is taken and not yet reported.
-struct Open {
-    slot: Slot,
-    channel: Channel,
-    listens: bool,
-    informs: bool,
-}
-
 /// One node in a trial. Call [`plan`](Self::plan), [`take`](Self::take) its steps, and [`report`](Self::report) each in order.
+// It fills three cache lines, and a fourth would slow a large network.
 #[doc(hidden)]
+#[repr(align(64))]
 pub struct NodeRunner {
     logic: Box<dyn NodeLogic>,
     planner: Planner,
@@ -49,9 +41,6 @@ pub struct NodeRunner {
     /// The next call is given what can be used in this slot.
     decides_at: Slot,
     halted: bool,
-    open: VecDeque<Open>,
-    /// Reported, and not yet given to the logic.
-    heard: Vec<Reception>,
     sent: u64,
     listened: u64,
     informed: Informed,
@@ -74,7 +63,7 @@ impl NodeRunner {
         let Life { start, crash, battery } = bounds.life;
         let crash = crash.filter(|&crash| crash <= bounds.max_slots);
         let mut planner =
-            Planner::new(id, bounds.channels, bounds.feedback_lag, bounds.data_bytes, key.rng(), start);
+            Planner::new(id, bounds.channels, bounds.feedback_lag, bounds.data_bytes as u8, key.rng(), start);
         if crash.is_some() {
             planner.records.get_or_insert_default().crash = crash;
         }
@@ -86,9 +75,6 @@ impl NodeRunner {
             battery: battery.unwrap_or(u64::MAX),
             decides_at: start,
             halted: false,
-            // Most nodes never need more, and room for four each would double a large network's memory.
-            open: VecDeque::with_capacity(1),
-            heard: Vec::with_capacity(1),
             sent: 0,
             listened: 0,
             informed: Informed::at_start(id),
@@ -114,49 +100,64 @@ impl NodeRunner {
     /// Returns whether it did. The error says what the logic did wrong.
     #[inline]
     pub fn plan(&mut self) -> Result<bool, String> {
-        let is_due = self.planner.planned.is_empty()
-            && !self.has_no_more_plans()
-            && !self.awaits(self.decides_at, |open| open.listens);
-        if is_due { self.call_logic().map(|()| true) } else { Ok(false) }
+        let is_due = self.needs_plan() && !self.awaits(self.decides_at, |kind| kind != Kind::Send);
+        if is_due {
+            self.call_logic(None);
+        }
+        self.take_fault().map_or(Ok(is_due), Err)
     }
 
-    /// Reads a little of each part of the `runners`, which are about to act. These loops have their cache misses side
-    /// by side, where acting would meet them one after the other.
     #[inline]
-    pub(crate) fn fetch<'a>(runners: impl Iterator<Item = &'a Self> + Clone) {
-        let inline = |it: &Self| {
-            let lengths = it.open.len() ^ it.heard.len() ^ it.planner.planned.len();
-            let slots =
-                it.decides_at ^ it.informed.relays_from ^ it.limit ^ it.planner.slot ^ it.planner.start;
-            it.sent ^ it.battery ^ slots ^ lengths as u64
-        };
-        let planned = |it: &Self| {
-            it.planner.planned.front().map_or(0, |next| next.slot ^ u64::from(next.frame.is_some()))
-        };
-        black_box(runners.clone().map(inline).fold(0, |all, read| all ^ read));
-        black_box(runners.map(planned).fold(0, |all, read| all ^ read));
+    fn needs_plan(&self) -> bool {
+        self.planner.plan.next().is_none() && !self.has_no_more_plans()
     }
 
-    fn call_logic(&mut self) -> Result<(), String> {
-        let Self { logic, planner, heard, decides_at, .. } = self;
-        let (start, lag) = (planner.slot, planner.feedback_lag());
-        let usable =
-            heard.iter().take_while(|listen| planner.start + listen.slot + lag < *decides_at).count();
-        planner.informed = self.informed.relays_from <= *decides_at;
+    /// Starts to read the node from memory, and then the logic of an `earlier` one, whose place is known by now.
+    #[inline]
+    pub(crate) fn prefetch(&self, earlier: &Self) {
+        let start = std::ptr::from_ref(self).cast::<u8>();
+        let logic = std::ptr::from_ref(&*earlier.logic).cast::<u8>();
+        let lines = (0..size_of::<Self>()).step_by(64).map(|offset| start.wrapping_add(offset));
+        lines.chain([logic, logic.wrapping_add(31)]).for_each(branches::prefetch_read_data::<u8, 0>);
+    }
+
+    /// Has the logic plan. It is given the listens that it can use, of those in the backlog and the `latest`.
+    #[inline(always)]
+    fn call_logic(&mut self, latest: Option<&Reception>) {
+        let usable_before = self.decides_at.saturating_sub(self.planner.start + self.planner.feedback_lag());
+        let is_held = self.planner.plan.backlog.as_ref().is_some_and(|it| !it.heard.is_empty());
+        if is_held || latest.is_some_and(|listen| listen.slot >= usable_before) {
+            self.call_with_backlog(latest, usable_before)
+        } else {
+            self.call_with(latest.map_or(&[], std::slice::from_ref))
+        }
+    }
+
+    #[inline(never)]
+    fn call_with_backlog(&mut self, latest: Option<&Reception>, usable_before: Slot) {
+        let mut heard = std::mem::take(&mut self.planner.plan.backlog().heard);
+        heard.extend(latest.cloned());
+        let usable = heard.iter().take_while(|listen| listen.slot < usable_before).count();
+        self.call_with(&heard[..usable]);
+        heard.drain(..usable);
+        self.planner.plan.backlog().heard = heard;
+    }
+
+    #[inline(always)]
+    fn call_with(&mut self, mut heard: &[Reception]) {
+        let Self { logic, planner, decides_at, .. } = self;
+        let start = planner.slot;
+        (planner.informed, planner.count) = (self.informed.relays_from <= *decides_at, 0);
         let planning = panics::catch(|| {
-            let mut given = &heard[..usable];
             for _ in 0..MOST_EMPTY_PLANS {
                 planner.plans_ahead = false;
-                let decision = logic.plan(planner, std::mem::take(&mut given));
-                if decision == Decision::Halt {
+                if logic.plan(planner, std::mem::take(&mut heard)) == Decision::Halt {
                     // The result has this estimate, and only here can a panic in it abort the trial.
                     logic.estimate_n();
+                    return true;
                 }
-                if decision == Decision::Halt || planner.slot > start || planner.fault.is_some() {
-                    return decision == Decision::Halt;
-                }
-                if *decides_at < start {
-                    // An empty plan after one made ahead: the next call is due the listens that were held back.
+                // After an empty plan that follows one made ahead, the next call is due the listens that were held back.
+                if planner.slot > start || planner.has_failed || *decides_at < start {
                     return false;
                 }
             }
@@ -167,81 +168,121 @@ impl NodeRunner {
             planner.abort(panic);
             true
         });
-        heard.drain(..usable);
         *decides_at = if planner.plans_ahead { start } else { planner.slot };
-        let Some(fault) = planner.fault.take() else { return Ok(()) };
-        planner.planned.clear();
-        self.halted = false;
-        Err(format!("the protocol failed at node {}, {fault}", planner.id()))
     }
 
+    /// What the logic did wrong in its last call, if anything.
+    #[inline]
+    pub(crate) fn take_fault(&mut self) -> Option<String> {
+        if !self.planner.has_failed {
+            return None;
+        }
+        (self.halted, self.planner.has_failed) = (false, false);
+        self.planner.plan.clear();
+        let fault = self.planner.plan.backlog().fault.take()?;
+        Some(format!("the protocol failed at node {}, {fault}", self.id()))
+    }
+
+    #[inline]
     fn has_no_more_plans(&self) -> bool {
         self.halted || self.planner.slot > self.limit
     }
 
-    /// Whether an unreported listen, of those that are `wanted`, can be used in `slot`.
+    /// Whether an unreported listen, of a kind that is `wanted`, can be used in `slot`.
     #[inline]
-    fn awaits(&self, slot: Slot, wanted: impl Fn(&Open) -> bool) -> bool {
-        self.open.iter().take_while(|open| open.slot + self.planner.feedback_lag() < slot).any(wanted)
+    fn awaits(&self, slot: Slot, wanted: impl Fn(Kind) -> bool) -> bool {
+        let is_usable = |open: &&Run| open.slot + self.planner.feedback_lag() < slot;
+        (self.planner.plan.backlog.as_ref())
+            .is_some_and(|it| it.open.iter().take_while(is_usable).any(|open| wanted(open.kind)))
     }
 
     /// The node takes no further step before this slot. Once it is finished, the slot at which it stopped.
     #[inline]
     pub fn horizon(&self) -> Slot {
-        self.planner.planned.front().map_or(self.planner.slot, |next| next.slot).min(self.limit)
+        self.planner.plan.next().map_or(self.planner.slot, |next| next.slot).min(self.limit)
     }
 
     /// Whether it has no step left to take, having ended or reached the slot limit.
     #[inline]
     pub fn is_finished(&self) -> bool {
-        self.planner.planned.front().map_or(self.has_no_more_plans(), |next| next.slot >= self.limit)
+        self.planner.plan.next().map_or(self.has_no_more_plans(), |next| next.slot >= self.limit)
+    }
+
+    /// The slot, the channel and, for a send, the content of the next step, by the listens that are reported.
+    #[inline]
+    pub(crate) fn next_step(&self) -> Option<(Slot, Channel, Option<Content>)> {
+        let next = self.planner.plan.next().filter(|next| next.slot < self.limit)?;
+        let content = Content::at(next.slot, self.informed.relays_from);
+        Some((next.slot, next.channel, (next.kind == Kind::Send).then_some(content)))
+    }
+
+    /// Takes the frame of the next send.
+    pub(crate) fn take_frame(&mut self) -> Frame {
+        let with_data = self.planner.plan.backlog.as_mut().and_then(|it| it.frames.pop_front());
+        with_data.unwrap_or_else(|| Frame::new(self.id(), &[]))
     }
 
     /// The next step of the plan, unless it is a send whose content depends on a listen that is not yet reported.
-    #[inline]
     pub fn take(&mut self) -> Option<Step> {
-        let next = self.planner.planned.front().filter(|next| next.slot < self.limit)?;
-        if next.frame.is_some()
-            && self.informed.slot().is_none()
-            && self.awaits(next.slot, |open| open.informs)
-        {
+        let (slot, channel, content) = self.next_step()?;
+        if content.is_some() && self.informed.slot().is_none() && self.awaits(slot, |it| it == Kind::Listen) {
             return None;
         }
-        let Planned { slot, channel, frame, informs } = self.planner.planned.pop_front()?;
-        self.battery -= 1;
-        if self.battery == 0 {
-            (self.limit, self.at_limit) = (slot + 1, Ended::Battery);
-        }
-        self.open.push_back(Open { slot, channel, listens: frame.is_none(), informs });
-        Some(Step {
-            slot,
-            channel,
-            send: frame.map(|frame| (Content::at(slot, self.informed.relays_from), frame)),
-        })
+        let taken = self.spend()?;
+        self.planner.plan.backlog().open.push_back(taken);
+        Some(Step { slot, channel, send: content.map(|content| (content, self.take_frame())) })
     }
 
     /// Says how the oldest unreported step went, with the `frame` that it received.
-    #[inline]
     pub fn report(&mut self, act: Act, frame: Option<&Frame>) {
-        let Some(Open { slot, channel, listens, informs }) = self.open.pop_front() else { return };
-        let heard = match act {
-            Act::Sent(_) => return self.sent += 1,
-            Act::Heard(heard) => heard,
-            Act::Missed if listens => Heard::Noise,
-            Act::Missed => return,
-        };
-        self.listened += u64::from(act != Act::Missed);
-        if heard == Heard::Message && informs {
-            self.informed.receive(slot, self.planner.feedback_lag());
+        let step = self.planner.plan.backlog().open.pop_front();
+        let listen = step.and_then(|step| self.count(step, act, || frame.cloned()));
+        self.planner.plan.backlog().heard.extend(listen);
+    }
+
+    /// Takes the next step, reports it and, if it `may_plan`, plans. That is for a backend with one step open at a time,
+    /// which must then call [`take_fault`](Self::take_fault).
+    #[inline(always)]
+    pub(crate) fn play(&mut self, act: Act, may_plan: bool, frame: impl FnOnce() -> Option<Frame>) {
+        let Some(step) = self.spend() else { return };
+        match (self.count(step, act, frame), self.needs_plan() && may_plan) {
+            (listen, true) => self.call_logic(listen.as_ref()),
+            (Some(listen), false) => self.planner.plan.backlog().heard.push(listen),
+            (None, false) => {}
         }
-        let slot = slot - self.planner.start;
-        self.heard.push(Reception {
-            slot,
-            channel,
+    }
+
+    /// Takes the next action from the plan and from the battery.
+    #[inline]
+    fn spend(&mut self) -> Option<Run> {
+        let next = self.planner.plan.next()?;
+        self.planner.plan.pop();
+        self.battery -= 1;
+        if self.battery == 0 {
+            (self.limit, self.at_limit) = (next.slot + 1, Ended::Battery);
+        }
+        Some(next)
+    }
+
+    /// Counts how `step` went. For a listen, returns what the logic is to be given.
+    #[inline(always)]
+    fn count(&mut self, step: Run, act: Act, frame: impl FnOnce() -> Option<Frame>) -> Option<Reception> {
+        if step.kind == Kind::Send {
+            self.sent += u64::from(act != Act::Missed);
+            return None;
+        }
+        let (heard, missed) = if let Act::Heard(heard) = act { (heard, false) } else { (Heard::Noise, true) };
+        self.listened += u64::from(!missed);
+        if heard == Heard::Message && step.kind == Kind::Listen {
+            self.informed.receive(step.slot, self.planner.feedback_lag());
+        }
+        Some(Reception {
+            slot: step.slot - self.planner.start,
+            channel: step.channel,
             heard,
-            frame: frame.cloned(),
-            missed: act == Act::Missed,
-        });
+            frame: frame(),
+            missed,
+        })
     }
 
     /// What the node has done and learned, with its end if that comes at `now` or before.
@@ -262,3 +303,5 @@ impl NodeRunner {
         }
     }
 }
+
+const _: () = assert!(size_of::<NodeRunner>() <= 192);

@@ -23,7 +23,8 @@ impl ReplayedJammer {
     /// Shows a reactive jammer the slot of `played`. It pays only in the slots that it is shown.
     pub(super) fn react(&mut self, played: &PlayedSlot<'_>) {
         if self.adversary.is_reactive() {
-            self.adversary.decide_on(played.slot, played.actions);
+            let sends = played.actions.iter().filter(|action| action.is_send());
+            self.adversary.decide_on(played.slot, sends.map(|send| (send.node, send.channel)));
         }
     }
 
