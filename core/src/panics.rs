@@ -1,5 +1,6 @@
 //! Turns a panic in a protocol or a jammer into a fault of its trial.
 
+use std::any::Any;
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -13,10 +14,13 @@ impl fmt::Display for Panic {
 }
 
 /// Runs a user's `code`. Whatever the code owns may be left half changed by a panic, so the trial must then be aborted.
-#[inline]
+#[inline(always)]
 pub(crate) fn catch<T>(code: impl FnOnce() -> T) -> Result<T, Panic> {
-    catch_unwind(AssertUnwindSafe(code)).map_err(|panic| {
-        let owned = || panic.downcast_ref::<String>().map(String::as_str);
-        Panic(panic.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("no message").into())
-    })
+    catch_unwind(AssertUnwindSafe(code)).map_err(with_message)
+}
+
+#[cold]
+fn with_message(panic: Box<dyn Any + Send>) -> Panic {
+    let owned = || panic.downcast_ref::<String>().map(String::as_str);
+    Panic(panic.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("no message").into())
 }

@@ -112,23 +112,36 @@ impl Graph {
     /// The nodes that `node` hears.
     #[inline]
     pub fn neighbours(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        let (mut all, mut sides, mut listed) = (0..0, [None; 4], &[][..]);
+        let (all, sides, listed) = self.candidates(node);
+        let candidates = all.chain(sides).chain(listed.iter().copied());
+        candidates.filter(move |&other| other != node && other < self.nodes)
+    }
+
+    /// The neighbours of `node` in one of three forms, among numbers that are `node` itself or no node.
+    #[inline(always)]
+    pub(crate) fn candidates(&self, node: NodeId) -> (Range<NodeId>, [NodeId; 4], &[NodeId]) {
+        const NONE: NodeId = NodeId::MAX;
+        let (mut all, mut sides, mut listed) = (0..0, [NONE; 4], &[][..]);
         match &self.links {
             _ if node >= self.nodes => {}
             Links::All => all = 0..self.nodes,
             Links::Ring => {
-                sides[0] = Some(node.checked_sub(1).unwrap_or(self.nodes - 1));
-                sides[1] = Some((node + 1) % self.nodes);
+                sides = [node.checked_sub(1).unwrap_or(self.nodes - 1), (node + 1) % self.nodes, NONE, NONE]
             }
             Links::Rows(width) => {
-                let column = node % width;
-                let (left, right) = ((column > 0).then(|| node - 1), (column + 1 < *width).then(|| node + 1));
-                sides = [node.checked_sub(*width), left, right, node.checked_add(*width)];
+                let (column, side) = (node % width, |is_there, side| if is_there { side } else { NONE });
+                let (left, right) =
+                    (side(column > 0, node.wrapping_sub(1)), side(column + 1 < *width, node + 1));
+                sides = [
+                    side(node >= *width, node.wrapping_sub(*width)),
+                    left,
+                    right,
+                    node.saturating_add(*width),
+                ];
             }
             Links::Listed(lists) => listed = &lists.senders[lists.places(node)],
         }
-        let candidates = all.chain(sides.into_iter().flatten()).chain(listed.iter().copied());
-        candidates.filter(move |&other| other != node && other < self.nodes)
+        (all, sides, listed)
     }
 
     /// Every link in each of its directions, as its listener and its sender.

@@ -100,13 +100,13 @@ impl Adversary {
     }
 
     /// Makes a `call` of the jammer's code. A jammer that panics is not called again, and its trial is aborted.
-    #[inline]
+    #[inline(always)]
     fn call<T: Default>(&mut self, call: impl FnOnce(&mut Self) -> T) -> T {
-        panics::catch(|| call(self)).map_err(|panic| self.fail(&panic)).unwrap_or_default()
+        panics::catch(|| call(self)).map_err(|panic| self.fail(panic)).unwrap_or_default()
     }
 
     #[cold]
-    fn fail(&mut self, panic: &Panic) {
+    fn fail(&mut self, panic: Panic) {
         self.fault.get_or_init(|| format!("the jammer failed: {panic}"));
         self.jammer = Box::new(Quiet);
         self.chosen.clear();
@@ -125,16 +125,21 @@ impl Adversary {
     /// Moves on to `slot`, and returns what the slots before it cost.
     #[inline]
     pub fn spent_before(&mut self, slot: Slot) -> u64 {
+        if !self.withheld.is_empty() {
+            self.tell_before(slot);
+        }
+        self.pay_until(slot);
+        self.spent
+    }
+
+    /// Tells the jammer the news that it can use in `slot`.
+    fn tell_before(&mut self, slot: Slot) {
         let usable_from = |past: &PastSlot, lag: u64| past.slot.saturating_add(1 + lag);
-        while self.withheld.front().is_some_and(|past| usable_from(past, self.lag) <= slot)
-            && let Some(past) = self.withheld.pop_front()
-        {
+        while let Some(past) = self.withheld.pop_front_if(|past| usable_from(past, self.lag) <= slot) {
             self.pay_until(usable_from(&past, self.lag));
             self.call(|it| it.jammer.observe(&past));
             self.spare.push(past);
         }
-        self.pay_until(slot);
-        self.spent
     }
 
     /// Moves on to `slot`. From there it jams nothing up to the slot that this returns, unless it is told more.
@@ -144,7 +149,7 @@ impl Adversary {
         self.call(|it| it.jammer.rests_until(slot)).min(news).max(slot)
     }
 
-    #[inline]
+    #[inline(always)]
     fn pay_until(&mut self, slot: Slot) {
         if slot > self.now && !self.is_spent() {
             let most = steady_cost(self.now..slot, self.channels);
@@ -164,11 +169,16 @@ impl Adversary {
     }
 
     /// Hands in the nodes' `actions` in one slot. It may take them, and leave an empty list in their place.
-    #[inline]
     pub fn witness(&mut self, actions: &mut Vec<NodeAction>) {
+        actions.iter_mut().for_each(|action| action.measurement = None);
+        self.witness_ideal(actions);
+    }
+
+    /// The same for those on the ideal channel, which have no measurement to hide.
+    #[inline]
+    pub(crate) fn witness_ideal(&mut self, actions: &mut Vec<NodeAction>) {
         let Some(first) = actions.first() else { return };
         self.withhold(first.slot, Knowledge::History, |past| {
-            actions.iter_mut().for_each(|action| action.measurement = None);
             std::mem::swap(&mut past.actions, actions);
         });
     }

@@ -57,6 +57,19 @@ impl<R: Rule> Tracking<R> {
         Self { rule, nodes, faults, batteries, lag: briefing.feedback_lag, next_change: 0, jam_until: 0 }
     }
 
+    fn drain_batteries(&mut self, past: &PastSlot) {
+        let known_at = past.slot() + 1 + self.lag;
+        for node in past.node_actions().iter().map(|action| action.node as usize) {
+            if let Some(left @ 1..) = self.batteries.get_mut(node) {
+                *left -= 1;
+                if *left == 0 {
+                    self.faults.insert((known_at, node, Fault::End));
+                    self.next_change = self.next_change.min(known_at);
+                }
+            }
+        }
+    }
+
     fn advance_to(&mut self, slot: Slot) {
         while self.next_change <= slot && self.next_change < Slot::MAX {
             let now = self.next_change;
@@ -109,15 +122,10 @@ impl<R: Rule> Jammer for Tracking<R> {
 
     fn observe(&mut self, past: &PastSlot) {
         self.advance_to(past.slot());
+        if !self.batteries.is_empty() {
+            self.drain_batteries(past);
+        }
         for action in past.node_actions() {
-            if let Some(left @ 1..) = self.batteries.get_mut(action.node as usize) {
-                *left -= 1;
-                if *left == 0 {
-                    let known_at = past.slot() + 1 + self.lag;
-                    self.faults.insert((known_at, action.node as usize, Fault::End));
-                    self.next_change = self.next_change.min(known_at);
-                }
-            }
             if let (Act::Heard(heard), Some(node)) = (action.act, self.nodes.get_mut(action.node as usize)) {
                 node.hear(past.slot(), heard);
                 self.jam_until = self.jam_until.max(self.rule.react(action.node as usize, node));

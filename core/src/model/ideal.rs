@@ -93,7 +93,7 @@ impl IdealChannel {
         self.heard_by(listen.slot, listen.node, listen.channel, jammed)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn heard_by(
         &self,
         slot: Slot,
@@ -167,18 +167,18 @@ impl ByListener {
                 sender = earlier;
             }
         } else if count > 0 {
-            world.graph().neighbours(node).for_each(|sender| {
-                if let Some(sending) =
-                    self.sends[sender as usize].filter(|sending| sending.channel == channel)
+            // A listener does not send, and a clique has more neighbours than senders.
+            let (_, sides, listed) = world.graph().candidates(node);
+            for &sender in if listed.is_empty() { &sides } else { listed } {
+                if let Some(Some(sending)) = self.sends.get(sender as usize)
+                    && sending.channel == channel
                 {
-                    let arrival = if world.loses_frames() {
-                        world.arrival(slot, channel, sender, node)
-                    } else {
-                        Arrival::Frame
-                    };
+                    let is_lossy = world.loses_frames();
+                    let arrival =
+                        if is_lossy { world.arrival(slot, channel, sender, node) } else { Arrival::Frame };
                     join(sender, sending.content, arrival);
                 }
-            });
+            }
         }
         heard
     }

@@ -9,7 +9,7 @@ use crate::slot::{Act, Channel, Frame, NodeId, Slot};
 /// More nodes than this do not fit the cache.
 const CACHED_NODES: usize = 2048;
 /// A node is read from memory so many nodes before its turn, and its logic half as many.
-const PREFETCHED: usize = 16;
+const PREFETCHED: usize = 32;
 
 pub(super) struct LogicNodes {
     runners: Vec<NodeRunner>,
@@ -132,12 +132,18 @@ impl LogicNodes {
             senders.for_each(|node| frames[node] = self.runners[node].take_frame());
         }
         let frames = self.has_frames.then_some(Frames(frames));
-        simulator.play(slot, frames, listens.drain(..), is_monitored, |node, heard, frame| {
-            steps[node as usize].1 = Act::Heard(heard);
-            if heard.is_frame() {
-                received.push(frame);
-            }
-        });
+        simulator.play(
+            slot,
+            || frames,
+            listens.drain(..),
+            is_monitored,
+            |node, heard, frame| {
+                steps[node as usize].1 = Act::Heard(heard);
+                if heard.is_frame() {
+                    received.push(frame);
+                }
+            },
+        );
         let mut next_received = 0;
         let acting = self.visit_due(|nodes, node| {
             let (runner, act) = (&mut nodes.runners[node as usize], nodes.steps[node as usize].1);

@@ -130,19 +130,20 @@ impl<'a> Simulator<'a> {
     }
 
     /// Plays `slot`, which has the [`sends`](Self::sends), and has `report` say what came of its `listens`.
+    /// `frames` is a function so that the loops of stretch protocols, which have none, are compiled without them.
     #[inline]
-    pub fn play(
+    pub fn play<'f>(
         &mut self,
         slot: Slot,
-        frames: Option<Frames<'_>>,
+        frames: impl Fn() -> Option<Frames<'f>>,
         listens: impl Iterator<Item = (NodeId, Channel)>,
         is_monitored: bool,
         mut report: impl FnMut(NodeId, Heard, Option<Frame>),
     ) {
         let Self { ideal, ledger, sends, actions, expected, medium, checkpoint, observer, .. } = self;
         let knowledge = self.adversary.knowledge();
-        let with_data = |sender| frames.and_then(|frames| frames.with_data(sender));
-        let frame_of = |sender| frames.map(|frames| frames.of(sender));
+        let with_data = |sender| frames().and_then(|frames| frames.with_data(sender));
+        let frame_of = |sender| frames().map(|frames| frames.of(sender));
         for &Sending { node, channel, content } in &*sends {
             ideal.enter_send(node, channel, content);
             ledger.enter_parts(slot, node, channel, Act::Sent(content), with_data(node), Heard::Silence);
@@ -158,7 +159,7 @@ impl<'a> Simulator<'a> {
         }
         let judge = |node, channel| {
             let (heard, sender) = ideal.heard_by(slot, node, channel, jammed);
-            (heard, (frames.is_some() && heard.is_frame()).then_some(sender))
+            (heard, (frames().is_some() && heard.is_frame()).then_some(sender))
         };
         if keeps_actions {
             actions.extend(listens.map(|(node, channel)| {
@@ -218,6 +219,7 @@ impl<'a> Simulator<'a> {
         }
         match knowledge {
             Knowledge::Nothing => {}
+            Knowledge::History if self.medium.is_none() => self.adversary.witness_ideal(actions),
             Knowledge::History => self.adversary.witness(actions),
             Knowledge::Sensing => {
                 self.busy.retain(|&channel| !jammed.contains(channel));

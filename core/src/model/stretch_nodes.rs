@@ -134,8 +134,13 @@ impl Window<'_> {
             simulator.sends.push(Sending { node, channel, content });
         });
         let listens = self.cursor.take(slot, true, drop).iter().map(|turn| (turn.node(), turn.channel()));
-        simulator
-            .play(slot, None, listens, is_monitored, |node, heard, _| self.nodes.hear(node, slot, heard));
+        simulator.play(
+            slot,
+            || None,
+            listens,
+            is_monitored,
+            |node, heard, _| self.nodes.hear(node, slot, heard),
+        );
     }
 
     /// Plays a slot in one hop that nobody watches.

@@ -4,6 +4,8 @@
 //! and moves down as time goes on. It reads memory in sequence, where a binary heap of a million nodes would not.
 //! A bucket of the lowest digit is one slot, and has a bit for each node, so that the nodes come out in order.
 
+use std::num::NonZero;
+
 use crate::slot::{NodeId, Slot};
 
 const DIGIT_BITS: u32 = 6;
@@ -105,7 +107,7 @@ impl WakeQueue {
             self.filled[group] ^= filled;
             for word in bits(filled).map(|bit| group * 64 + bit) {
                 let nodes = bits(std::mem::take(&mut self.nodes[word]));
-                woken.extend(nodes.map(|bit| ((word - first) * 64 + bit) as NodeId));
+                nodes.for_each(|bit| woken.push(((word - first) * 64 + bit) as NodeId));
             }
         }
     }
@@ -127,10 +129,10 @@ impl WakeQueue {
 /// The places of the bits that are set, lowest first.
 #[inline]
 fn bits(mut word: u64) -> impl Iterator<Item = usize> {
-    (0..word.count_ones()).map(move |_| {
-        let bit = word.trailing_zeros();
+    std::iter::from_fn(move || {
+        let bit = NonZero::new(word)?.trailing_zeros();
         word &= word - 1;
-        bit as usize
+        Some(bit as usize)
     })
 }
 

@@ -237,7 +237,7 @@ impl Planner {
         self.plan.backlog().fault.get_or_insert_with(|| format!("in slot {slot}: {reason}"));
     }
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, channel: Channel, kind: Kind) {
         if channel >= self.channels || self.count == LONGEST_PLAN {
             self.refuse(channel);

@@ -60,10 +60,10 @@ impl Plan {
     #[inline]
     pub fn push(&mut self, slot: Slot, channel: Channel, kind: Kind) {
         let run = Run { slot, channel, kind, count: 1 };
-        if self.first.count == 0 {
-            self.first = run;
-            return;
-        }
+        if self.first.count == 0 { self.first = run } else { self.append(run) }
+    }
+
+    fn append(&mut self, run @ Run { slot, channel, kind, .. }: Run) {
         let last = self.backlog.as_mut().and_then(|it| it.runs.back_mut()).unwrap_or(&mut self.first);
         let goes_on = (last.channel, last.kind, slot - last.slot) == (channel, kind, last.count.into());
         if goes_on && last.count < u16::MAX { last.count += 1 } else { self.backlog().runs.push_back(run) }
