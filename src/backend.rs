@@ -1,10 +1,13 @@
 //! Which backend runs a trial.
 
+use std::ops::Range;
+
 use crate::experiment::{Backend, Trial};
 use crate::input::InputError;
 use crate::loopback::departures;
 use crate::observer::Observer;
 use crate::results::TrialResult;
+use crate::slot::NodeId;
 use crate::{loopback, memory, model, plugins};
 
 /// Runs `trial` on this machine, on the backend that its settings name. A trial for `daemons` runs on `loopback`,
@@ -45,12 +48,12 @@ pub(crate) fn simulate_again(
     }
 }
 
-/// Starts `trial` in this process, for the caller to play a few slots at a time.
+/// Starts `trial` in this process, for the caller to play a few slots at a time and to act for the nodes in `agents`.
 #[doc(hidden)]
-pub fn stepper(trial: Trial) -> Result<model::Stepper, InputError> {
+pub fn stepper(trial: Trial, agents: Range<NodeId>) -> Result<model::Stepper, InputError> {
     let medium: Option<Box<dyn model::Medium>> = match trial.settings.backend {
         Backend::Model => memory::check(&trial.settings, memory::Use::Logic).map(|()| None)?,
         _ => Some(Box::new(loopback::SampledMedium::new(&trial)?)),
     };
-    Ok(model::Stepper::new(trial, medium))
+    Ok(model::Stepper::new(trial, agents, medium))
 }

@@ -1,4 +1,4 @@
-"""Measures a Python protocol beside SimPy, and the Gymnasium environment beside RFRL Gym."""
+"""Measures a Python protocol beside SimPy, and the environments beside RFRL Gym and Gymnasium's `sync` mode."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Steps of `hopyard/Jammer-v0`, beside those of RFRL Gym on its own scenario of 10 channels."""
+"""Steps of the environments beside RFRL Gym's, on its scenario of 10 channels, and of many beside `sync` mode's."""
 
 import contextlib
 import importlib
@@ -15,18 +15,20 @@ import gymnasium
 import hopyard
 
 Env = gymnasium.Env[Any, Any]
+Vector = gymnasium.vector.VectorEnv[Any, Any, Any]
 
-CHANNELS, SECONDS = 10, 2.0
+CHANNELS, SECONDS, MANY = 10, 1.0, 128
 # As many nodes as the peer's scenario has entities. The budget never ends, so every step jams and observes.
 NODES, BUDGET = 4, 10**12
 # The peer needs this from its second reset on, and hopyard ignores it.
 AGAIN = {"reset_type": "soft"}
 
 
-def ours(backend: str, knows: str) -> Env:
-    network = {"nodes": NODES, "channels": CHANNELS}
-    experiment = {"backend": backend, "network": network, "jammer": {"budget": BUDGET}, "max_slots": 20_000}
-    return gymnasium.make(f"{hopyard.__name__}/Jammer-v0", experiment=experiment, knows=knows)
+def ours(kind: str, backend: str = "model", **options: Any) -> dict[str, Any]:
+    """The arguments that make `Jammer-v0` or `Node-v0`."""
+    network, jammer = {"nodes": NODES, "channels": CHANNELS}, {"strategy": "sweep", "budget": BUDGET}
+    experiment = {"backend": backend, "network": network, "jammer": jammer, "max_slots": 20_000}
+    return {"id": f"{hopyard.__name__}/{kind}-v0", "experiment": experiment, **options}
 
 
 def peers(checkout: Path) -> dict[str, Env]:
@@ -47,25 +49,36 @@ def peers(checkout: Path) -> dict[str, Env]:
         }
 
 
-def steps_a_second(env: Env) -> float:
+def steps_a_second(env: Env | Vector) -> float:
     """With random actions, which are drawn beforehand. Resets count."""
     env.action_space.seed(1)
     actions = [env.action_space.sample() for _ in range(100)]
+    many = getattr(env, "num_envs", None)
     steps, began = 0, time.process_time()
     env.reset(seed=1, options=AGAIN)
     while (seconds := time.process_time() - began) < SECONDS:
         for action in actions:
             _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
+            if not many and (terminated or truncated):
                 env.reset(options=AGAIN)
-        steps += len(actions)
+        steps += len(actions) * (many or 1)
     return steps / seconds
 
 
 def measure(passes: int, rfrl_gym: Path | None) -> None:
-    targets = {"model": ("abstract", 3), "loopback": ("IQ", 30)}
-    kinds = [(backend, knows) for backend in targets for knows in ["history", "sensing"]]
-    envs = {f"{backend}, {knows}": ours(backend, knows) for backend, knows in kinds}
+    envs: dict[str, Env | Vector] = {}
+    # For each of ours: its peer, and the ratio to reach.
+    targets: dict[str, tuple[str, int]] = {}
+    for backend, target in {"model": ("RFRL Gym, abstract", 3), "loopback": ("RFRL Gym, IQ", 30)}.items():
+        for knows in ["history", "sensing"]:
+            name = f"Jammer-v0 on {backend}, {knows}"
+            envs[name], targets[name] = gymnasium.make(**ours("Jammer", backend, knows=knows)), target
+    envs["Node-v0"], targets["Node-v0"] = gymnasium.make(**ours("Node")), ("RFRL Gym, abstract", 5)
+    for kind in ["Jammer", "Node"]:
+        native, sync = f"{MANY} of {kind}-v0", f"{MANY} of {kind}-v0 in sync mode"
+        for name, mode in [(native, "vector_entry_point"), (sync, "sync")]:
+            envs[name] = gymnasium.make_vec(num_envs=MANY, vectorization_mode=mode, **ours(kind))
+        targets[native] = sync, 5
     envs |= peers(rfrl_gym.resolve()) if rfrl_gym else {}
     for env in envs.values():
         env.reset()
@@ -75,6 +88,7 @@ def measure(passes: int, rfrl_gym: Path | None) -> None:
             best[name] = max(best[name], steps_a_second(env))
     for name, rate in best.items():
         line = f"{name}: {rate:,.0f} steps a CPU-second"
-        if rfrl_gym and (target := targets.get(name.split(",")[0])):
-            line += f", {rate / best[f'RFRL Gym, {target[0]}']:.1f} times its {target[0]} mode (target {target[1]})"
+        peer, ratio = targets.get(name, ("", 0))
+        if peer in best:
+            line += f", {rate / best[peer]:.1f} times {peer} (target {ratio})"
         print(line)

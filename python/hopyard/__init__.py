@@ -13,6 +13,7 @@ from ._job import Job, submit
 from ._native import VERSION as __version__
 from ._native import Action, Heard, Jam, Jammer, Node, PastAction, PastSlot
 from ._plugins import jammer, protocol
+from ._registration import parallel_env
 from ._result import Plot, Result, load
 from ._run import run
 from ._scorecard import Scorecard, scorecard
@@ -37,6 +38,7 @@ __all__ = [
     "attack",
     "jammer",
     "load",
+    "parallel_env",
     "protocol",
     "run",
     "scorecard",

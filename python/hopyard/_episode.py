@@ -1,4 +1,4 @@
-"""Gives each episode its own copy of a protocol, and of all that the protocol can reach in the user's modules."""
+"""Gives each episode its own copy of its plugins, and of all that they can reach in the user's modules."""
 
 from __future__ import annotations
 
@@ -10,14 +10,13 @@ import pickle
 import random
 import sys
 import threading
-from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
 import gymnasium
 import numpy
 
-from . import _unpacking
+from . import _running, _unpacking
 from ._copying import Pickler
 from ._errors import InputError
 from ._isolation import seed_generator, state_of, trial_seed
@@ -31,49 +30,56 @@ SHARED = {"logging", "threading", "_thread", "tqdm", "mmap", "sqlite3", "_csv"}
 
 
 class Copier:
-    """Remembers which variables a protocol uses, since finding them takes far longer than copying them."""
+    """Remembers which variables the plugins use, since finding them takes far longer than copying them."""
 
     def __init__(self) -> None:
         self.digests: dict[str, str] = {}
         """Of the variables in the latest copy."""
         self._variables: list[Variable] = []
         self._modules: list[ModuleType] = []
+        self._origins = Modules()
         self._pickled = b""
 
-    def copy(self, plugin: Plugin) -> Episode:
+    def copy(self, plugins: list[Plugin]) -> Episode:
         try:
-            pickled, shared = self._pickle(plugin)
+            pickled, shared = self._pickle(plugins)
             if pickled != self._pickled:
-                self._find_variables(plugin)
-                pickled, shared = self._pickle(plugin)
+                self._find_variables(plugins)
+                pickled, shared = self._pickle(plugins)
             self._pickled = pickled
             return Episode(pickled, shared)
         except Exception as cause:
+            names = " or ".join(f"`{plugin.name}`" for plugin in plugins)
             raise InputError(
-                f"`{plugin.name}` uses something that cannot be copied for each episode: {cause}"
+                f"{names} uses something that cannot be copied for each episode: {cause}"
             ) from cause
 
-    def _find_variables(self, plugin: Plugin) -> None:
+    def _find_variables(self, plugins: list[Plugin]) -> None:
+        homes = {plugin.module for plugin in plugins}
         while True:
             modules = list(sys.modules.items())
-            self._modules = [it for name, it in modules if name == plugin.module or _is_own_source(it)]
-            uses = Uses(Modules([it.__name__ for it in self._modules]))
-            digest, variables = uses.digest(plugin.function), uses.variables()
-            # What the protocol would import as it runs must be copied too.
+            self._modules = [it for name, it in modules if name in homes or _is_own_source(it)]
+            self._origins = Modules([it.__name__ for it in self._modules])
+            uses = Uses(self._origins)
+            digests = {plugin.name: uses.digest(plugin.function) for plugin in plugins}
+            variables = uses.variables()
+            # What a plugin would import as it runs must be copied too.
             for name in uses.unimported:
                 with contextlib.suppress(Exception):
                     importlib.import_module(name)
             if sys.modules.keys().isdisjoint(uses.unimported):
                 break
-        self.digests = {str(it): it_digest for it, it_digest in variables.items()} | {plugin.name: digest}
+        self.digests = {str(it): it_digest for it, it_digest in variables.items()} | digests
         self._variables = [it for it in variables if uses.modules.origin(it.owner) == "copied"]
 
-    def _pickle(self, plugin: Plugin) -> tuple[bytes, list[Any]]:
+    def _pickle(self, plugins: list[Plugin]) -> tuple[bytes, list[Any]]:
+        self._origins.update_stand_ins()
         values = [(it, it.value) for it in self._variables if it.name in vars(it.owner)]
-        # A new variable may be one that the protocol looks for.
+        # A new variable may be one that a plugin looks for.
         sizes = [len(vars(it)) for it in self._modules]
-        pickler = _Pickler(Modules([it.__name__ for it in self._modules]))
-        return pickler.dumps((plugin.function, values, self._modules, sizes)), pickler.shared
+        pickler = _Pickler(self._origins)
+        functions = [plugin.function for plugin in plugins]
+        return pickler.dumps((functions, values, self._modules, sizes)), pickler.shared
 
 
 def _is_own_source(module: Any) -> bool:
@@ -114,7 +120,7 @@ class _Pickler(Pickler):
 
 
 class Episode(pickle.Unpickler):
-    """A copy of a protocol's `function`. It has global random generators of its own, seeded as a worker's are."""
+    """A copy of the plugins' functions. It has global random generators of its own, seeded as a worker's are."""
 
     def __init__(self, pickled: bytes, shared: list[Any]) -> None:
         super().__init__(io.BytesIO(pickled))
@@ -123,8 +129,7 @@ class Episode(pickle.Unpickler):
         self._generators: dict[str, Any] = {}
         self._seed: int | None = None
         self._builtins = vars(builtins) | {"__import__": self._import}
-        self.function: Callable[..., Any]
-        self.function, values, _, _ = self.load()
+        self._functions, values, _, _ = self.load()
         for variable, value in values:
             vars(variable.owner)[variable.name] = value
 
@@ -133,7 +138,12 @@ class Episode(pickle.Unpickler):
         ours = {_shared: self._shared, _own: self._own, _unpacking.new_module: self._new_module}
         return next((method for function, method in ours.items() if function is found), found)
 
-    def begin(self, source: random.Random) -> None:
+    def to_start(self, plugins: list[Plugin]) -> _running.Copies:
+        """What `_running.episode` is set to, given the `plugins` that were copied."""
+        pairs = zip(plugins, self._functions, strict=True)
+        return {plugin.kind: (plugin.function, function) for plugin, function in pairs}, self._begin
+
+    def _begin(self, source: random.Random) -> None:
         """Only the first call counts."""
         if self._seed is None:
             self._seed = trial_seed(source)

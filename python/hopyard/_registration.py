@@ -1,4 +1,4 @@
-"""Registers `hopyard/Jammer-v0`, whether Gymnasium is imported before this package or after it.
+"""Offers the environments, whether Gymnasium is imported before this package or after it.
 
 Importing Gymnasium here would add NumPy's time and memory to every daemon and worker.
 """
@@ -6,10 +6,48 @@ Importing Gymnasium here would add NumPy's time and memory to every daemon and w
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from . import _plugins
+from ._errors import InputError
+from ._settings import Experiment, FilePath
+
+if TYPE_CHECKING:
+    from ._game import Reward
+    from ._parallel import ParallelEnv
+
+
+def parallel_env(
+    experiment: Experiment,
+    jammer: bool = False,
+    *,
+    set: Mapping[str, Any] | None = None,
+    knows: _plugins.Knows = "history",
+    reward: Reward | None = None,
+    plugins: FilePath | Iterable[FilePath] = (),
+    render_mode: None = None,
+) -> ParallelEnv:
+    """A PettingZoo environment in which each node of `experiment` is an agent, as the one of `hopyard/Node-v0` is.
+
+    With `jammer=True` the jammer is an agent too, as in `hopyard/Jammer-v0`, and `knows` so much. A step is one slot,
+    and the episode ends when all nodes are informed. `reward` is called with each agent's counts of a step.
+    """
+    if not isinstance(jammer, bool):
+        raise InputError(f"`jammer` cannot be {jammer!r}; allowed: True or False. `set=` chooses a strategy")
+    _plugins.check_knows(knows)
+    try:
+        from ._game import Game
+        from ._parallel import ParallelEnv
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"{error}; `pip install 'hopyard[gym]'` brings it", name=error.name
+        ) from None
+    return ParallelEnv(
+        Game(experiment, set, plugins, reward, node="all", knows=knows if jammer else None), knows
+    )
 
 
 def register_with_gymnasium() -> None:
@@ -20,7 +58,12 @@ def register_with_gymnasium() -> None:
 
 
 def _register(gymnasium: ModuleType) -> None:
-    gymnasium.register("hopyard/Jammer-v0", entry_point="hopyard.environment:JammerEnv")
+    for name, many in [("Jammer", "many_jammers"), ("Node", "many_nodes")]:
+        gymnasium.register(
+            f"hopyard/{name}-v0",
+            entry_point=f"hopyard.environment:{name}Env",
+            vector_entry_point=f"hopyard._vector:{many}",
+        )
 
 
 class _Finder:

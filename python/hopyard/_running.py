@@ -21,8 +21,10 @@ LONGEST_CAUSE, LONGEST_TRACEBACK = 300, 2000
 
 # A worker sets this. It is given the randomness of each generator that starts.
 on_start: Callable[[Random], None] | None = None
-# An environment sets this while an episode's nodes start: their function, and what takes the place of `on_start`.
-episode: ContextVar[tuple[Callable[..., Any], Callable[[Random], None]]] = ContextVar("episode")
+# For each kind of plugin in an episode, its function and the episode's copy. Then what takes the place of `on_start`.
+Copies = tuple[dict[str, tuple[Callable[..., Any], Callable[..., Any]]], Callable[[Random], None] | None]
+# An environment sets this while an episode's plugins start.
+episode: ContextVar[Copies] = ContextVar("episode")
 
 
 class Timeout(BaseException):
@@ -32,8 +34,8 @@ class Timeout(BaseException):
 
 
 def start(is_jammer: bool, name: str, first: Any, params: str) -> Generator[Any, Any, Any]:
-    original = _plugins.plugins["jammer" if is_jammer else "protocol", name].function
-    function, begin = episode.get((original, on_start))
+    kind, (copies, begin) = "jammer" if is_jammer else "protocol", episode.get(({}, on_start))
+    original, function = copies.get(kind) or (_plugins.plugins[kind, name].function,) * 2
     if begin:
         begin(first.random)
     # Each node gets its own copy of any list.

@@ -87,7 +87,7 @@ class Modules:
 
     def __init__(self, copied: Collection[str] = ()) -> None:
         self._copied = {"__main__", *copied}
-        self._stand_ins: dict[int, tuple[ModuleType, object]] = {}
+        self._stand_ins: dict[int, tuple[ModuleType, dict[str, Any]]] = {}
 
     def of(self, scope: dict[str, Any]) -> ModuleType:
         """The module with these globals, or one that stands in if `sys.modules` has none."""
@@ -99,6 +99,11 @@ class Modules:
             vars(module).update(scope)
             self._stand_ins[id(scope)] = self._stand_ins[id(vars(module))] = module, scope
         return self._stand_ins[id(scope)][0]
+
+    def update_stand_ins(self) -> None:
+        """Gives each the values that its globals now have."""
+        for module, scope in self._stand_ins.values():
+            vars(module).update(scope)
 
     def origin(self, module: ModuleType) -> Origin:
         scope = vars(module)

@@ -27,6 +27,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(catalogue::check_name, module)?)?;
     module.add_function(wrap_pyfunction!(environment::read_settings, module)?)?;
+    module.add_function(wrap_pyfunction!(environment::step_all, module)?)?;
     module.add_function(wrap_pyfunction!(results::read_result, module)?)?;
     module.add_function(wrap_pyfunction!(results::csv, module)?)?;
     module.add_function(wrap_pyfunction!(results::report, module)?)?;

@@ -21,3 +21,9 @@ def test_the_sweep_is_plotted(tmp_path):
 def test_the_agent_learns_to_cost_the_nodes_more_than_random():
     first, *_, agent, random = (float(line.split()[-1]) for line in printed_by("learn.py"))
     assert agent > 2 * max(first, random)
+
+
+def test_the_nodes_learn_to_beat_random_hopping_on_every_backend():
+    hopping, untrained, *learned = (float(line.split()[-2]) for line in printed_by("defend.py"))
+    # The message has five hops to make.
+    assert learned == [5, 5, 5] and hopping > 100 and untrained > 10

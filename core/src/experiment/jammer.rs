@@ -156,6 +156,12 @@ impl JammerSettings {
         self.entry().is_ok_and(|entry| entry.is_reactive)
     }
 
+    /// Whether it runs copies of the nodes, which must then follow a stretch protocol.
+    #[doc(hidden)]
+    pub fn needs_stretches(&self) -> bool {
+        self.entry().is_ok_and(|entry| entry.needs_stretches)
+    }
+
     /// Whether it jams `channels` channels at a time, rather than all or none.
     pub fn uses_width(&self) -> bool {
         self.entry().is_ok_and(|entry| entry.section_keys.contains(&"channels"))

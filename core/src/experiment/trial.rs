@@ -30,6 +30,8 @@ pub struct Trial {
     pub(crate) jammer: JammerFactory,
     pub(crate) budget: u64,
     pub(crate) is_reactive: bool,
+    /// The nodes that run no protocol, and take their actions from a [`Stepper`](crate::model::Stepper)'s caller.
+    pub(crate) agents: Range<NodeId>,
     /// Whether the protocol or the jammer is not the one that the settings name.
     pub(crate) has_unnamed_code: bool,
     notes: Option<Notes>,
@@ -58,6 +60,7 @@ impl Trial {
             jammer: settings.jammer.factory(),
             budget: settings.jammer.spendable(),
             is_reactive: settings.jammer.is_reactive(),
+            agents: 0..0,
             has_unnamed_code: false,
             notes: None,
         }
@@ -85,10 +88,10 @@ impl Trial {
         self.protocol.stretches().is_some()
     }
 
-    /// The nodes at slot 0, if the protocol has stretches and no node can fail.
+    /// The nodes at slot 0, if all follow a stretch protocol and none can fail.
     pub(crate) fn stretch_nodes(&self) -> Option<Vec<Node>> {
-        let (network, make) =
-            (&self.settings.network, self.protocol.stretches().filter(|_| self.settings.faults.is_empty())?);
+        let is_plain = self.settings.faults.is_empty() && self.agents.is_empty();
+        let (network, make) = (&self.settings.network, self.protocol.stretches().filter(|_| is_plain)?);
         let node = |id| {
             Node::new(id, make(id), Key::for_node(self.seed, id), network.channels, network.feedback_lag)
         };
@@ -108,8 +111,11 @@ impl Trial {
             life: world.life(id),
             turns_at_a_time: TURNS_AT_A_TIME,
         };
-        let mut runners: Vec<_> =
-            (0..nodes).map(|id| self.protocol.runner(id, Key::for_node(self.seed, id), bounds(id))).collect();
+        let runner = |id| match self.agents.contains(&id) {
+            true => NodeRunner::of_agent(id, Key::for_node(self.seed, id), bounds(id)),
+            false => self.protocol.runner(id, Key::for_node(self.seed, id), bounds(id)),
+        };
+        let mut runners: Vec<_> = (0..nodes).map(runner).collect();
         if let Some(notes) = &self.notes {
             runners.iter_mut().for_each(|runner| runner.trace(notes.clone()));
         }

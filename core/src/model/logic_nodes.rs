@@ -191,6 +191,11 @@ impl Nodes for LogicNodes {
         &self.runners
     }
 
+    fn act_for(&mut self, agent: NodeId, now: Slot, act: &mut dyn FnMut(&mut NodeRunner)) {
+        act(&mut self.runners[agent as usize]);
+        self.plan(agent, now);
+    }
+
     fn fault(&self) -> Option<&str> {
         self.fault.as_deref()
     }

@@ -27,6 +27,9 @@ pub(super) trait Nodes: Send {
         &[]
     }
 
+    /// Has `act` plan slot `now` for an agent, or halt it. A trial with agents has nodes of that kind.
+    fn act_for(&mut self, _agent: NodeId, _now: Slot, _act: &mut dyn FnMut(&mut NodeRunner)) {}
+
     /// Why the trial must be aborted, if a node has failed.
     fn fault(&self) -> Option<&str> {
         None

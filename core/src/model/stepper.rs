@@ -1,12 +1,15 @@
 //! A simulation that its caller plays a few slots at a time.
 
+use std::ops::Range;
+
 use super::engine::nodes_of;
 use super::medium::Medium;
 use super::simulator::{Nodes, Simulator};
 use crate::experiment::Trial;
 use crate::observer::TrialProgress;
+use crate::protocol::{AgentView, NodeRunner, Planner};
 use crate::results::TrialResult;
-use crate::slot::Slot;
+use crate::slot::{NodeId, Slot};
 
 /// A trial under way. Where it is paused makes no difference to its trace.
 #[doc(hidden)]
@@ -17,8 +20,9 @@ pub struct Stepper {
 }
 
 impl Stepper {
-    /// `trial` at slot 0, over `medium` or else on the ideal channel.
-    pub fn new(trial: Trial, medium: Option<Box<dyn Medium>>) -> Self {
+    /// `trial` at slot 0, over `medium` or else on the ideal channel. The caller acts for the nodes in `agents`.
+    pub fn new(mut trial: Trial, agents: Range<NodeId>, medium: Option<Box<dyn Medium>>) -> Self {
+        trial.agents = agents;
         // The observer has no size, so nothing leaks.
         let (mut simulator, mut nodes) =
             (Simulator::new(&trial, medium, Box::leak(Box::new(()))), nodes_of(&trial));
@@ -27,13 +31,46 @@ impl Stepper {
         Self { trial, nodes, simulator }
     }
 
-    /// Plays a window of slots, none from `end` on. The jammer is then told all that it may know.
+    /// Plays a window of slots, none from `end` on and none that an agent has yet to plan. The jammer is then told all
+    /// that it may know.
     pub fn advance(&mut self, end: Slot) {
         let (now, end) = (self.progress().slot, end.min(self.trial.settings.max_slots));
+        let end = self.unplanned_slot().map_or(end, |slot| slot.min(end));
         if now < end && !self.is_over() {
             let reached = self.nodes.play_window(&mut self.simulator, now, end);
             self.simulator.reach(self.nodes.as_mut(), reached);
         }
+    }
+
+    /// The first slot for which an agent has yet to plan, unless all have ended.
+    pub fn unplanned_slot(&self) -> Option<Slot> {
+        self.trial.agents.clone().filter_map(|id| self.nodes.runners()[id as usize].unplanned_slot()).min()
+    }
+
+    /// Has `plan` give the present slot's action to each agent that runs in it.
+    pub fn plan_slot(&mut self, mut plan: impl FnMut(&mut Planner)) {
+        let now = self.progress().slot;
+        for id in self.trial.agents.clone() {
+            if self.nodes.runners()[id as usize].unplanned_slot() == Some(now) {
+                self.nodes.act_for(id, now, &mut |agent| agent.plan_slot(&mut plan));
+            }
+        }
+    }
+
+    /// Halts each agent that has not ended: now, or else as it starts.
+    pub fn halt_agents(&mut self) {
+        let now = self.progress().slot;
+        for id in self.trial.agents.clone() {
+            if self.progress().nodes[id as usize].ended_slot.is_none() {
+                self.nodes.act_for(id, now, &mut NodeRunner::halt);
+            }
+        }
+        self.simulator.reach(self.nodes.as_mut(), now);
+    }
+
+    /// What the agent at `node` knows.
+    pub fn view(&self, node: NodeId) -> AgentView<'_> {
+        self.nodes.runners()[node as usize].view()
     }
 
     /// How far it has come.
@@ -87,7 +124,7 @@ mod tests {
                  jammer = {{ strategy = '{jammer}', budget = 300 }}"
             );
             let trial = Experiment::parse("test", &text, &[]).unwrap().points()[0].settings.trial(0);
-            let mut stepper = Stepper::new(trial.clone(), None);
+            let mut stepper = Stepper::new(trial.clone(), 0..0, None);
             while !stepper.is_over() {
                 let end = stepper.progress().slot + stride;
                 stepper.advance(end);

@@ -35,7 +35,7 @@ pub use metrics::{BadMetric, MAX_METRICS, Metrics, is_metric_name};
 pub use node::{Node, Turn};
 pub use progress::{Ended, NodeProgress};
 pub(crate) use runner::Bounds;
-pub use runner::{NodeRunner, Step};
+pub use runner::{AgentView, NodeRunner, Step};
 use stretch::round_up;
 pub use stretch::{Protocol, ProtocolFactory, Stretch, Tally};
 pub(crate) use stretch_state::StretchState;

@@ -1,5 +1,7 @@
 //! Drives a [`NodeLogic`]. It decides what each call is given, by slots alone, so no backend's timing changes a trace.
 
+mod agent;
+
 use super::informed::Informed;
 use super::logic::{Decision, NodeLogic, Planner, Reception};
 use super::metrics::Metrics;
@@ -10,6 +12,7 @@ use crate::panics;
 use crate::random::Key;
 use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, Slot};
 use crate::world::Life;
+pub use agent::AgentView;
 
 /// Calls in a row that may plan nothing at all. A few are normal, as when a random sleep comes out as 0.
 const MOST_EMPTY_PLANS: u32 = 10_000;
@@ -41,6 +44,8 @@ pub struct NodeRunner {
     /// The next call is given what can be used in this slot.
     decides_at: Slot,
     halted: bool,
+    /// Whether it is told each action from outside. It counts as finished until it is told the next.
+    is_agent: bool,
     sent: u64,
     listened: u64,
     informed: Informed,
@@ -75,6 +80,7 @@ impl NodeRunner {
             battery: battery.unwrap_or(u64::MAX),
             decides_at: start,
             halted: false,
+            is_agent: false,
             sent: 0,
             listened: 0,
             informed: Informed::at_start(id),
@@ -185,7 +191,7 @@ impl NodeRunner {
 
     #[inline]
     fn has_no_more_plans(&self) -> bool {
-        self.halted || self.planner.slot > self.limit
+        self.halted || self.is_agent || self.planner.slot > self.limit
     }
 
     /// Whether an unreported listen, of a kind that is `wanted`, can be used in `slot`.

@@ -60,6 +60,7 @@ fn make(next: Move, node: &mut Planner) {
         Move::Listen(channel) => node.listen(channel),
         Move::Probe(channel) => node.probe(channel),
         Move::Sleep(slots) => node.sleep(slots),
+        Move::Act(order) => order.plan(node),
     }
 }
 
@@ -79,12 +80,15 @@ impl<H: Host> NodeLogic for Logic<H> {
         if let Some(told) = plan.told {
             pass_on(*told, node);
         }
+        let waits = !matches!(plan.moves, Some(Moves::One(Move::Act(_))));
         match plan.moves {
             Some(Moves::One(only)) => make(only, node),
             Some(Moves::List(all)) => all.into_iter().for_each(|each| make(each, node)),
             None => return Decision::Halt,
         }
-        node.await_listens();
+        if waits {
+            node.await_listens();
+        }
         Decision::Continue
     }
 

@@ -4,6 +4,7 @@ mod generator;
 pub mod jammer;
 pub mod node;
 pub mod past;
+pub mod policy;
 pub mod records;
 pub mod watchdog;
 

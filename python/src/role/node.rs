@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
 use hopyard::protocol::Reception;
 use hopyard::slot::{self, Channel, NodeId, Slot};
@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::generator::{Call, Generator, Role, random, whole_number};
 use super::past::kind_name;
+use super::policy::{self, Order, Sight};
 use super::records::{Records, Told};
 use crate::errors::Fault;
 
@@ -24,6 +25,8 @@ pub enum Move {
     Listen(Channel),
     Probe(Channel),
     Sleep(u64),
+    /// An agent's action, after which the node does not wait for the feedback lag.
+    Act(Order),
 }
 
 /// What a node is to do. Nothing happens until it is yielded.
@@ -100,6 +103,8 @@ pub struct Node {
     random: Py<PyAny>,
     slot: AtomicU64,
     informed: AtomicBool,
+    /// The listen that has become usable in this slot, as [`Sight::cell`] gives it.
+    cell: AtomicU32,
     /// The bits of a float, which is NaN if there is no estimate.
     estimate_n: AtomicU64,
     records: Records,
@@ -112,7 +117,17 @@ impl Node {
         let random = random(py, start.seed)?;
         Bound::new(
             py,
-            Self { start, id, channels, random, slot, informed, estimate_n, records: Records::default() },
+            Self {
+                start,
+                id,
+                channels,
+                random,
+                slot,
+                informed,
+                cell: policy::NO_CELL.into(),
+                estimate_n,
+                records: Records::default(),
+            },
         )
     }
 
@@ -205,6 +220,16 @@ impl Node {
         if self.start.is_traced { self.records.log(values) } else { Ok(()) }
     }
 
+    fn act(&self, action: &Bound<'_, PyAny>) -> PyResult<Action> {
+        Ok(Action(Move::Act(Order::read(action, self.start.channels)?)))
+    }
+
+    #[getter]
+    fn observation<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let (slot, informed, cell) = (self.slot(), self.informed(), self.cell.load(Relaxed));
+        Sight { slot, informed, is_running: true, cell }.to_array(py, self.start.channels)
+    }
+
     fn __repr__(&self) -> String {
         format!("<Node {} in slot {}>", self.start.id, self.slot())
     }
@@ -214,7 +239,7 @@ impl Node {
 pub struct NodeInput {
     pub slot: Slot,
     pub informed: bool,
-    /// What came of each listen of the last plan.
+    /// The listens that have become usable: those of the last plan, after any that `act` made before it.
     pub heard: Vec<Heard>,
 }
 
@@ -238,11 +263,13 @@ pub struct NodeRole {
     generator: Generator,
     /// If it last yielded a list, which of its actions were listens.
     listens: Option<Vec<bool>>,
+    /// The listens before this slot were made by `act`, and no yield gives what came of them.
+    answers_from: Slot,
 }
 
 impl NodeRole {
     fn answer<'py>(&mut self, py: Python<'py>, heard: Vec<Heard>) -> PyResult<Bound<'py, PyAny>> {
-        let mut heard = heard.into_iter();
+        let mut heard = heard.into_iter().filter(|listen| listen.slot >= self.answers_from);
         let Some(listens) = self.listens.take() else { return heard.next().into_bound_py_any(py) };
         let results = listens.into_iter().map(|listened| if listened { heard.next() } else { None });
         PyList::new(py, results).map(Bound::into_any)
@@ -251,7 +278,8 @@ impl NodeRole {
     fn moves(&mut self, yielded: &Bound<'_, PyAny>) -> Result<Moves, Fault> {
         let wanted = "node.send(...), node.listen(...) or node.sleep(...), or a list of those";
         let read = |item: &Bound<'_, PyAny>| match item.cast_exact::<Action>() {
-            Ok(action) => Ok(action.get().0.clone()),
+            Ok(action) if !matches!(action.get().0, Move::Act(_)) => Ok(action.get().0.clone()),
+            Ok(_) => Err(self.generator.refuse(yielded, "node.act(...) by itself, and not in a list")),
             Err(_) => Err(self.generator.refuse(yielded, wanted)),
         };
         let moves: Vec<Move> = if let Ok(action) = yielded.cast_exact::<Action>() {
@@ -275,7 +303,12 @@ impl Role for NodeRole {
 
     fn start(py: Python<'_>, call: &Call, start: NodeStart) -> Result<Self, Fault> {
         let node = Node::new(py, start)?;
-        Ok(Self { generator: Generator::start(py, call, &node)?, node: node.unbind(), listens: None })
+        Ok(Self {
+            generator: Generator::start(py, call, &node)?,
+            node: node.unbind(),
+            listens: None,
+            answers_from: 0,
+        })
     }
 
     #[inline]
@@ -286,6 +319,11 @@ impl Role for NodeRole {
     ) -> Result<NodeOutput, Fault> {
         self.node.get().slot.store(slot, Relaxed);
         self.node.get().informed.store(informed, Relaxed);
+        let lag = self.node.get().start.feedback_lag;
+        let news = heard.last().filter(|listen| listen.slot + 1 + lag == slot);
+        let cell =
+            Sight::cell(news.map(|listen| (listen.channel, listen.heard)), self.node.get().start.channels);
+        self.node.get().cell.store(cell, Relaxed);
         let answer = self.answer(py, heard)?;
         let yielded = self.generator.resume(&answer);
         let moves = yielded.and_then(|yielded| yielded.map(|it| self.moves(&it)).transpose());
@@ -299,6 +337,9 @@ impl Role for NodeRole {
             }
             (Err(fault), _) => return Err(fault),
         };
+        if let Some(Moves::One(Move::Act(_))) = moves {
+            self.answers_from = slot + 1;
+        }
         Ok(NodeOutput { moves, estimate_n: self.node.get().estimate_n(), told })
     }
 }
