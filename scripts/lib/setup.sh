@@ -29,3 +29,12 @@ need_python_tools() {
     fi
     PATH=$venv/bin:$PATH
 }
+
+# Puts axe-core, which the browser tests check accessibility with, in target/axe-core.
+need_axe() {
+    local directory=$PWD/target/axe-core version=4.14.1
+    [[ ! -f $directory/axe.min.js || ! -f $directory/axe-core-$version.tgz ]] || return 0
+    command -v npm >/dev/null || need_packages npm
+    mkdir -p "$directory"
+    (cd "$directory" && tar -xzf "$(npm pack --silent "axe-core@$version")" --strip-components 1 package/axe.min.js)
+}

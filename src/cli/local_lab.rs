@@ -103,6 +103,8 @@ impl LocalLab {
 
 impl Drop for LocalLab {
     fn drop(&mut self) {
+        // First, so that no trial is stored as spoiled by the end of its daemons.
+        self.coordinator.begin_to_stop();
         // They hold nothing worth saving, and a frozen one would heed nothing milder.
         self.children.iter_mut().for_each(|(_, child)| drop(child.kill()));
         self.children.iter_mut().for_each(|(_, child)| drop(child.wait()));

@@ -103,10 +103,15 @@ impl Coordinator {
         stopped
     }
 
-    /// Stops the running trials, which will run again at the next start, saves those that ended, and stops listening.
-    pub async fn stop(&self) {
+    /// From here on no trial starts, and none that is running is stored.
+    pub(crate) fn begin_to_stop(&self) {
         self.server.stopping.cancel();
         self.queue.wake_all();
+    }
+
+    /// Stops the running trials, which will run again at the next start, saves those that ended, and stops listening.
+    pub async fn stop(&self) {
+        self.begin_to_stop();
         let threads = std::mem::take(&mut *self.server.threads.lock());
         let listeners = std::mem::take(&mut *self.server.listeners.lock());
         let closing = self.off_thread(|coordinator| {

@@ -17,6 +17,7 @@ pub mod limits;
 mod metrics;
 mod moment;
 mod queue;
+mod radios;
 mod records;
 mod shares;
 mod spectator;
@@ -32,6 +33,7 @@ pub use error::Error;
 pub(crate) use error::TrialError;
 pub use handle::Coordinator;
 pub use moment::Moment;
+pub(crate) use radios::Radios;
 pub use records::{
     DaemonRecord, DaemonState, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, LabStatus,
     Page, RunningTrial, Stopped, Submission,

@@ -1,6 +1,7 @@
 //! The routes. They serve the page alone; programs have gRPC.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use axum::extract::{DefaultBodyLimit, Path, Query, State};
 use axum::http::{HeaderMap, StatusCode};
@@ -14,11 +15,13 @@ use serde_json::{Value, json};
 use super::find_picture::Wanted;
 use super::handler::{Answer, Call, Shared};
 use super::picture::ALL;
+use super::source::Draft;
 use super::sweep::SweepQuery;
-use super::{Dashboard, Pace, assets, files, guard};
-use crate::coordinator::limits::{MAX_PAGE, MAX_REQUEST_BYTES};
-use crate::coordinator::{Error, ExperimentStatus, Stopped, Submission};
+use super::{Dashboard, assets, files, guard};
+use crate::coordinator::limits::{MAX_LABEL_BYTES, MAX_PAGE, MAX_REQUEST_BYTES};
+use crate::coordinator::{Error, ExperimentStatus, Stopped};
 use crate::graph_drawing::GraphDrawing;
+use crate::input::InputError;
 use crate::rpc::TokenRole;
 use crate::slot::Slot;
 
@@ -27,10 +30,13 @@ pub(super) fn router(dashboard: Arc<Dashboard>) -> Router {
     Router::new()
         .route("/api/lab", get(lab))
         .route("/api/stop", post(stop))
+        .route("/api/check", post(check))
         .route("/api/experiments", post(submit))
         .route("/api/experiments/{id}", get(experiment))
         .route("/api/experiments/{id}/sweep", get(sweep))
         .route("/api/experiments/{id}/cancel", post(cancel))
+        .route("/api/experiments/{id}/delete", post(delete))
+        .route("/api/experiments/{id}/source", get(source))
         .route("/api/experiments/{id}/files/{name}", get(files::download))
         .route("/api/experiments/{id}/trials/{number}/graph", get(graph))
         .route("/api/experiments/{id}/trials/{number}/picture", get(picture))
@@ -57,22 +63,32 @@ struct LabQuery {
     /// How many of the newest to list.
     #[serde(default)]
     experiments: usize,
+    /// Words that each of them must have.
+    search: Option<String>,
 }
 
 async fn lab(call: Call, query: Query<LabQuery>) -> Answer<Json<Value>> {
     let clocks = call.dashboard.watched.clocks.all();
     let reading = call.answer(move |Dashboard { coordinator, .. }, _| {
-        let newest = coordinator.queue.list(None, query.experiments, false)?;
+        let newest = match &query.search {
+            Some(text) if text.len() > 4 * MAX_LABEL_BYTES => {
+                return Err(InputError::new("the search is too long").into());
+            }
+            Some(text) => coordinator.queue.search(text, query.experiments)?,
+            None => coordinator.queue.list(None, query.experiments, false)?,
+        };
         let more = newest.next.is_some() && newest.items.len() < MAX_PAGE;
         let mut experiments = newest.items;
         // In a long queue, what runs now and next is older than the newest.
-        if let Some(older) = newest.next {
+        if let Some(older) = newest.next.filter(|_| query.search.is_none()) {
             let mut unfinished = coordinator.queue.list(Some(older), MAX_PAGE, true)?.items;
             unfinished.sort_by_key(|status| status.position);
             experiments.extend(unfinished.into_iter().take(experiments.len()));
         }
         experiments.sort_by_key(|status| (status.state.is_finished(), status.position));
-        Ok(json!({ "lab": coordinator.lab_status(), "clocks": clocks, "experiments": experiments, "more": more }))
+        let lost = coordinator.lab.registry.lock().lost_on_air(Instant::now());
+        let lab = coordinator.lab_status();
+        Ok(json!({ "lab": lab, "lost": lost, "clocks": clocks, "experiments": experiments, "more": more }))
     });
     reading.await
 }
@@ -84,7 +100,7 @@ struct TrialQuery {
 
 async fn experiment(call: Call, id: Path<String>, query: Query<TrialQuery>) -> Answer<Json<Value>> {
     let id = id.parse()?;
-    call.answer(move |dashboard, _| dashboard.describe(id, query.trial)).await
+    call.answer(move |dashboard, caller| dashboard.describe(caller, id, query.trial)).await
 }
 
 async fn sweep(call: Call, id: Path<String>, query: Query<SweepQuery>) -> Answer<Json<Value>> {
@@ -122,25 +138,18 @@ async fn picture(call: Call, trial: Path<(String, u64)>, query: Query<PictureQue
     Ok(picture.map_or(StatusCode::NO_CONTENT.into_response(), IntoResponse::into_response))
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Submitted {
-    experiment: String,
-    #[serde(default)]
-    priority: i32,
-    pace: Option<f64>,
-    request_id: Option<String>,
+async fn source(call: Call, id: Path<String>) -> Answer<Json<Value>> {
+    let id = id.parse()?;
+    call.answer(move |dashboard, _| dashboard.source(id)).await
 }
 
-async fn submit(call: Call, Json(submitted): Json<Submitted>) -> Answer<Json<ExperimentStatus>> {
-    let Submitted { experiment, priority, pace, request_id } = submitted;
-    let submitting = call.answer(move |Dashboard { coordinator, .. }, caller| {
-        let submission = Submission { experiment, priority, request_id, ..Submission::default() };
-        let submission = match pace {
-            Some(pace) => Pace::new(pace)?.apply(submission)?,
-            None => submission,
-        };
-        coordinator.queue.submit(caller, &submission, &[], &Default::default())
+async fn check(call: Call, Json(draft): Json<Draft>) -> Answer<Json<Value>> {
+    call.answer(move |dashboard, _| dashboard.check(&dashboard.submission(draft)?)).await
+}
+
+async fn submit(call: Call, Json(draft): Json<Draft>) -> Answer<Json<ExperimentStatus>> {
+    let submitting = call.answer(move |dashboard, caller| {
+        dashboard.coordinator.queue.submit(caller, &dashboard.submission(draft)?, &[], &Default::default())
     });
     submitting.await
 }
@@ -153,6 +162,12 @@ struct Nothing {}
 async fn cancel(call: Call, id: Path<String>, _: Json<Nothing>) -> Answer<Json<ExperimentStatus>> {
     let (id, caller) = (id.parse()?, call.caller.clone());
     Ok(Json(call.dashboard.coordinator.off_thread(move |it| it.queue.cancel(&caller, id)).await?))
+}
+
+async fn delete(call: Call, id: Path<String>, _: Json<Nothing>) -> Answer<Json<Value>> {
+    let (id, caller) = (id.parse()?, call.caller.clone());
+    let trials = call.dashboard.coordinator.off_thread(move |it| it.queue.delete(&caller, &[id])).await?;
+    Ok(Json(json!({ "trials": trials.iter().sum::<u64>() })))
 }
 
 async fn stop(State(dashboard): Shared, _: Json<Nothing>) -> Answer<Json<Stopped>> {

@@ -1,7 +1,8 @@
 //! The dashboard: a page in the binary, and the HTTP API that it reads a [`Coordinator`] through.
 //!
 //! `guard` decides who may ask, `api` answers, and `assets` is the page. `live` watches running trials, `trial` says
-//! how one stands, `sweep` sums up many, and `find_picture` finds or draws the `picture`s of any.
+//! how one stands, `sweep` sums up many, and `find_picture` finds or draws the `picture`s of any. `source` takes an
+//! experiment from the page's editor, and gives it back.
 
 mod api;
 mod assets;
@@ -14,6 +15,7 @@ mod live;
 mod pace;
 mod picture;
 mod picture_cache;
+mod source;
 mod state;
 mod sweep;
 mod trial;

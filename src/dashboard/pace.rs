@@ -13,7 +13,7 @@ const NOTE: &str = "pace ";
 const NAP: Duration = Duration::from_millis(20);
 
 /// Slots a second. It changes when a trial's slots are shown, and nothing in them.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 pub struct Pace(f64);
 
 impl Pace {

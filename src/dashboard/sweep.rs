@@ -1,6 +1,6 @@
 //! A sweep's points as its trials come in. Each stored trial is read once, however often a page asks.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,8 +11,9 @@ use serde_json::{Value as Json, json};
 
 use crate::coordinator::store::StoredExperiment;
 use crate::coordinator::{Coordinator, Error, ExperimentId};
+use crate::input::Choice;
 use crate::report::{Cost, Ratio, describe_axes};
-use crate::results::{Outcome, TrialResult, wilson};
+use crate::results::{MAX_METRICS_IN_RESULT, Outcome, TrialResult, wilson};
 
 /// The sweeps that are kept in memory.
 const KEPT: usize = 4;
@@ -98,7 +99,7 @@ impl Sweep {
             let mut next = numbers.start;
             for (number, point, trial) in found {
                 self.unread.extend((next < number).then_some(next..number));
-                self.points.get_mut(point).into_iter().for_each(|point| point.add(&trial));
+                self.points.get_mut(point).into_iter().for_each(|point| point.add(number, &trial));
                 (next, self.read) = (number + 1, self.read + 1);
             }
             if next < numbers.end && page.next.is_some_and(|more| more < numbers.end) {
@@ -124,13 +125,19 @@ struct PointSums {
     ran: u64,
     successes: u64,
     cut_off: u64,
+    /// The first trial with each outcome.
+    firsts: BTreeMap<&'static str, u64>,
     costs: [Ratio; Cost::ALL.len()],
     frames: Ratio,
+    /// For each of the user's metrics, the nodes' mean and their highest.
+    metrics: BTreeMap<String, [Ratio; 2]>,
 }
 
 impl PointSums {
-    fn add(&mut self, trial: &TrialResult) {
+    fn add(&mut self, number: u64, trial: &TrialResult) {
         self.done += 1;
+        let first = self.firsts.entry(trial.outcome.name()).or_insert(number);
+        *first = number.min(*first);
         let frames = trial.audit.frames();
         self.frames.add(frames.agreeing as f64, frames.listens as f64);
         if trial.outcome == Outcome::Aborted {
@@ -142,22 +149,38 @@ impl PointSums {
         for (mean, cost) in self.costs.iter_mut().zip(Cost::ALL) {
             cost.of_trial(trial).into_iter().for_each(|cost| mean.add(cost, 1.0));
         }
+        for (name, metric) in &trial.metrics {
+            if self.metrics.len() < MAX_METRICS_IN_RESULT || self.metrics.contains_key(name) {
+                let [mean, highest] = self.metrics.entry(name.clone()).or_default();
+                mean.add(metric.mean, 1.0);
+                highest.add(metric.max, 1.0);
+            }
+        }
     }
 
-    /// Each measure is its value and the ends of its 95% interval.
+    /// Each measure is its value and the ends of its 95% interval. `recorded` counts the trials that have each metric.
     fn describe(&self) -> Json {
-        let Self { numbers, done, ran, successes, cut_off, costs, frames } = self;
+        let Self { numbers, done, ran, successes, cut_off, firsts, costs, frames, metrics } = self;
         let mut point = json!({
             "first": numbers.start, "trials": numbers.end - numbers.start, "done": done, "ran": ran,
             "successes": successes, "cut_off": cut_off, "informed": costs[Cost::TimeToInform as usize].pairs,
+            "firsts": firsts,
         });
+        point["recorded"] = metrics.iter().map(|(name, [mean, _])| (name, mean.pairs)).collect();
         let mut put = |name: &str, value: Option<f64>, interval: Option<(f64, f64)>| {
             let (low, high) = interval.unzip();
-            value.into_iter().for_each(|value| point[name] = json!([value, low, high]));
+            value
+                .into_iter()
+                .filter(|it| it.is_finite())
+                .for_each(|value| point[name] = json!([value, low, high]));
         };
-        for (mean, cost) in costs.iter().zip(Cost::ALL) {
+        let costs = Cost::ALL.iter().map(|cost| cost.field().to_owned()).zip(costs);
+        let metrics = metrics
+            .iter()
+            .flat_map(|(name, means)| [format!("{name}.mean"), format!("{name}.max")].into_iter().zip(means));
+        for (name, mean) in costs.chain(metrics) {
             let interval = mean.value().zip(mean.margin()).map(|(it, margin)| (it - margin, it + margin));
-            put(cost.field(), mean.value(), interval);
+            put(&name, mean.value(), interval);
         }
         let (successes, ran) = (*successes as f64, *ran as f64);
         put("success_rate", (ran > 0.0).then(|| successes / ran), Some(wilson(successes, ran)));

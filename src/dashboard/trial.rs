@@ -11,10 +11,13 @@ use crate::experiment::{Point, Trial};
 use crate::graph_drawing::GraphDrawing;
 use crate::input::Choice;
 use crate::results::{Outcome, TrialResult};
+use crate::rpc::{Caller, TokenRole};
 use crate::world_words::{WorldWords, audit_note};
 
 impl Dashboard {
     pub(super) fn experiment(&self, id: ExperimentId) -> Result<Arc<StoredExperiment>, Error> {
+        // It may have been deleted since it was read.
+        self.coordinator.store.status(id)?;
         let last_read = self.last_read.lock().clone().filter(|stored| stored.id == id);
         let stored =
             last_read.map_or_else(|| self.coordinator.store.experiment_to_run(id).map(Arc::new), Ok)?;
@@ -36,7 +39,12 @@ impl Dashboard {
     }
 
     /// What the page shows of an experiment, and of its trial `number` or else of the one most worth seeing.
-    pub(super) fn describe(&self, id: ExperimentId, number: Option<u64>) -> Result<Json, Error> {
+    pub(super) fn describe(
+        &self,
+        caller: &Caller,
+        id: ExperimentId,
+        number: Option<u64>,
+    ) -> Result<Json, Error> {
         let status = self.coordinator.queue.status(id)?;
         let number = number.unwrap_or_else(|| featured(&status));
         let (point, trial) = self.trial((id, number))?;
@@ -88,7 +96,10 @@ impl Dashboard {
             "audit_note": audit_note([&point.settings]),
             "result": result,
         });
-        Ok(json!({ "status": status, "points": self.experiment(id)?.numbers.len(), "trial": trial }))
+        let may_change =
+            caller.role >= TokenRole::User && self.coordinator.queue.require_owner(caller, id).is_ok();
+        let points = self.experiment(id)?.numbers.len();
+        Ok(json!({ "status": status, "may_change": may_change, "points": points, "trial": trial }))
     }
 }
 

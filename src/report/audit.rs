@@ -26,8 +26,11 @@ pub(super) fn total(view: &View<'_>) -> Audit {
 
 pub(super) fn figure(view: &View<'_>) -> Option<Figure> {
     let audit = total(view);
-    let mut caption =
-        format!("The {} of all trials. Each row adds up to 100%.", counted(audit.listens(), "listen"));
+    let mut caption = format!(
+        "The {} of all trials, with {} misheard. Each row adds up to 100%.",
+        counted(audit.listens(), "listen"),
+        grouped(audit.listens() - audit.agreeing())
+    );
     if !view.has_air() {
         caption += " The model is the ideal channel, so it cannot disagree with it.";
     }

@@ -2,10 +2,10 @@
 
 use std::io;
 
-use itertools::chain;
+use itertools::{Itertools, chain};
 
 use super::Figure;
-use super::plot::{Axis, Layer, Mark, Pen, Plot, Scale};
+use super::plot::{Axis, Layer, MOST_SERIES, Mark, Pen, Plot, Scale};
 use super::rates::{single_estimate, success_rule};
 use super::text::{Label, percent};
 use super::view::{Case, View, sample};
@@ -19,20 +19,30 @@ const MOST_FAINT_TRIALS: usize = 20;
 const MOST_RANGED_TRIALS: usize = 50;
 
 pub(super) fn figures(view: &View<'_>) -> io::Result<Vec<Figure>> {
-    let ran: Vec<Case<'_>> = view.cases.iter().copied().filter(|case| case.ran() > 0).collect();
-    // The baseline is there to be compared with, not to be looked into.
-    let mut subjects: Vec<Case<'_>> = ran.iter().copied().filter(|case| !case.is_baseline()).collect();
-    if subjects.is_empty() {
-        subjects = ran;
+    let protocols = by_protocol(view);
+    let mut per_node = Vec::new();
+    for cases in &protocols {
+        let is_listed = |case: &&Case<'_>| case.settings.network.nodes as usize <= MAX_LISTED_NODES;
+        let figure = match (cases.iter().rfind(is_listed), cases.last()) {
+            (Some(&case), _) => energy_per_node(view, case, &node_sums(view, case)?),
+            (_, Some(&case)) => energy_range(view, case, &first_trials(view, case, MOST_RANGED_TRIALS)?),
+            _ => None,
+        };
+        per_node.extend(figure.map(|figure| match protocols.len() {
+            1 => figure,
+            _ => figure.numbered(per_node.len() + 1, cases[0].settings.protocol.name.name()),
+        }));
     }
-    let is_listed = |case: &&Case<'_>| case.settings.network.nodes as usize <= MAX_LISTED_NODES;
-    let per_node = match (subjects.iter().rfind(is_listed), subjects.last()) {
-        (Some(&case), _) => energy_per_node(view, case, &node_sums(view, case)?),
-        (_, Some(&case)) => energy_range(view, case, &first_trials(view, case, MOST_RANGED_TRIALS)?),
-        _ => None,
-    };
     let unswept = view.dimensions.is_empty().then(|| [outcomes(view), single_estimate(view)]);
-    Ok(chain([spread(view, &subjects)?, per_node], unswept.unwrap_or_default()).flatten().collect())
+    Ok(chain!(spread(view, &protocols)?, per_node, unswept.into_iter().flatten().flatten()).collect())
+}
+
+/// The points that have run, for each protocol. The baseline comes last.
+fn by_protocol<'a>(view: &View<'a>) -> Vec<Vec<Case<'a>>> {
+    let name = |case: &Case<'a>| case.settings.protocol.name.name();
+    let ran = || view.cases.iter().copied().filter(|case| case.ran() > 0);
+    let firsts = ran().unique_by(name).sorted_by_key(|first| first.is_baseline());
+    firsts.map(|first| ran().filter(|case| name(case) == name(&first)).collect()).collect()
 }
 
 fn first_trials(view: &View<'_>, case: Case<'_>, most: usize) -> io::Result<Vec<TrialResult>> {
@@ -55,9 +65,10 @@ pub(super) fn whereabouts(view: &View<'_>, case: Case<'_>) -> String {
     if view.dimensions.is_empty() { String::new() } else { format!(" ({})", view.label(case, "").html()) }
 }
 
-fn spread(view: &View<'_>, cases: &[Case<'_>]) -> io::Result<Option<Figure>> {
+fn spread(view: &View<'_>, protocols: &[Vec<Case<'_>>]) -> io::Result<Option<Figure>> {
     let (mut curves, mut trials) = (Vec::new(), Vec::new());
-    for &case in sample(cases, MOST_SPREAD_CURVES) {
+    let each = (MOST_SERIES / protocols.len().max(1)).clamp(1, MOST_SPREAD_CURVES);
+    for &case in protocols.iter().flat_map(|cases| sample(cases, each)).take(MOST_SERIES) {
         trials = first_trials(view, case, MOST_MEDIAN_TRIALS)?;
         curves.push((case, median_spread(&trials)));
     }
@@ -83,13 +94,13 @@ fn spread(view: &View<'_>, cases: &[Case<'_>]) -> io::Result<Option<Figure>> {
             _ => caption += " Thin lines are single trials.",
         }
     }
+    let shown = curves.len();
     for (index, (case, steps)) in curves.into_iter().enumerate() {
         let label = with_failures(view.label(case, ""), case);
         plot.layers.push(Layer::new(Pen::Line(index), staircase(case, steps)).labelled(label));
     }
-    if view.cases.len() > cases.len().min(MOST_SPREAD_CURVES) {
-        let (shown, all) = (cases.len().min(MOST_SPREAD_CURVES), grouped(view.cases.len() as u64));
-        caption += &format!(" {shown} of {all} points are shown.");
+    if view.cases.len() > shown {
+        caption += &format!(" {shown} of {} points are shown.", grouped(view.cases.len() as u64));
     }
     if view.has_faults() {
         caption +=

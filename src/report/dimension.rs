@@ -80,7 +80,7 @@ impl<'a> Dimension<'a> {
             CHANNELS => Label::math("Channels *C*"),
             "protocol.a" => Label::math("The protocol’s constant *a*"),
             "air.ebn0_db" => Label::plain("Eb/N0 (dB)"),
-            key => Label::plain(key),
+            key => Label::plain(unit_of(key).map_or(key.into(), |unit| format!("{key} ({unit})"))),
         };
         Axis(title.then(self.companion_note()), self.scale.clone())
     }
@@ -128,9 +128,35 @@ pub(crate) fn describe_axes(experiment: &Experiment) -> Json {
             _ => "linear",
         };
         let values: Json = it.values.iter().map(value).collect();
-        json!({ "key": it.key, "scale": scale, "companions": it.companions, "values": values, "numbers": it.numbers })
+        json!({ "key": it.key, "unit": unit_of(it.key), "scale": scale, "companions": it.companions, "values": values, "numbers": it.numbers })
     };
     Dimension::all(experiment).into_iter().map(describe).collect()
+}
+
+/// The unit of the values of `key`, if they have one.
+pub(super) fn unit_of(key: &str) -> Option<&'static str> {
+    let by_ending = [
+        ("_db", "dB"),
+        ("_dbm", "dBm"),
+        ("_hz", "Hz"),
+        ("_ppm", "ppm"),
+        ("_deg", "degrees"),
+        ("_watts", "W"),
+    ];
+    Some(match key {
+        BUDGET => "channel-slots",
+        "phy.guard" | "lab.slot" | "air.timing_offset" => "s",
+        "phy.symbol_rate" | "phy.channel_spacing" | "phy.center_frequency" | "phy.sample_rate" => "Hz",
+        "max_slots"
+        | "network.feedback_lag"
+        | "jammer.on"
+        | "jammer.off"
+        | "interference.burst"
+        | "faults.crash_before"
+        | "faults.start_spread" => "slots",
+        "faults.battery" => "actions",
+        _ => by_ending.iter().find(|(ending, _)| key.ends_with(ending))?.1,
+    })
 }
 
 /// The name of the plot of `measure` against `key`.

@@ -23,6 +23,12 @@ impl Figure {
         Self { name: name.into(), svg, title, caption, is_further_panel: false, is_copy: false }
     }
 
+    /// As figure `number` of its kind, which is about `subject`.
+    pub(super) fn numbered(self, number: usize, subject: &str) -> Self {
+        let title = self.title.then(Label::plain(format!(": {subject}")));
+        Self { name: panel_name(&self.name, number), title, ..self }
+    }
+
     /// The `panels` of a figure under a second `name`.
     pub(super) fn copies(panels: &[Self], name: &str) -> Vec<Self> {
         let copy =

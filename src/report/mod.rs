@@ -33,6 +33,7 @@ pub(crate) use dimension::describe_axes;
 pub use figure::Figure;
 pub(crate) use page::figure_names;
 pub(crate) use ratio::Ratio;
+pub(crate) use rerun::file_to_edit;
 pub(crate) use scorecard::scorecard_page;
 use text::Label;
 use view::View;

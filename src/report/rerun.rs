@@ -18,17 +18,9 @@ const NAMES: [&str; 2] = ["protocol.name", "jammer.strategy"];
 
 /// What the page says of the file, and the file itself, both as HTML.
 pub(super) fn section(view: &View<'_>) -> (String, String) {
-    let (document, swept) = (view.document, &view.cases[0].result.settings);
-    let written: Vec<&str> =
-        NAMES.into_iter().chain(document.written_keys.iter().map(String::as_str)).collect();
-    let is_recorded = !document.written_keys.is_empty() || document.version != "0.1.0";
-    let is_fixed = |key: &str| match key {
-        "protocol.version" | "jammer.version" | "files" => false,
-        // Only a plugin knows its own defaults, and the reader may lack it.
-        _ if is_recorded && key.contains(".params.") && !written.contains(&key) => false,
-        _ => !swept.contains_key(key),
-    };
-    let file = without_defaults(view.experiment, &keep(&document.experiment, is_fixed), &written);
+    let document = view.document;
+    let is_recorded = is_recorded(&document.written_keys, &document.version);
+    let text = file_to_edit(view.experiment, &document.experiment, &document.written_keys, &document.version);
     let mut words = format!(
         "Save this as a file to run the experiment again. Defaults are left out, so that they follow what you edit. The \
          result document has every setting that hopyard {} ran.",
@@ -48,8 +40,26 @@ pub(super) fn section(view: &View<'_>) -> (String, String) {
             files.join(" and ")
         );
     }
-    let text = toml::to_string(&file).unwrap_or_else(|_| format!("{file:#}"));
     (words, format!("<pre>{}</pre>\n", text.lines().map(escape).collect::<Vec<_>>().join("\n")))
+}
+
+/// Whether that `version` of hopyard kept the keys that were `written`.
+fn is_recorded(written: &[String], version: &str) -> bool {
+    !written.is_empty() || version != "0.1.0"
+}
+
+/// The text of a file for what `ran`, from the `record` that this `version` of hopyard made.
+pub(crate) fn file_to_edit(ran: &Experiment, record: &Json, written: &[String], version: &str) -> String {
+    let is_recorded = is_recorded(written, version);
+    let written: Vec<&str> = NAMES.into_iter().chain(written.iter().map(String::as_str)).collect();
+    let is_fixed = |key: &str| match key {
+        "protocol.version" | "jammer.version" | "files" => false,
+        // Only a plugin knows its own defaults, and the reader may lack it.
+        _ if is_recorded && key.contains(".params.") && !written.contains(&key) => false,
+        _ => !ran.points()[0].swept.contains_key(key),
+    };
+    let file = without_defaults(ran, &keep(record, is_fixed), &written);
+    toml::to_string(&file).unwrap_or_else(|_| format!("{file:#}"))
 }
 
 /// `experiment`, which is a record of what `ran`, without each value that its points would have anyway, unless that was

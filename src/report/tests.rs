@@ -116,6 +116,39 @@ fn first_markers(svg: &str) -> Vec<&str> {
 }
 
 #[test]
+fn the_figures_of_the_trials_show_every_protocol() {
+    let protocols = "sweep.protocol.name=['fixed-rate', 'multicast-adp', 'epidemic']";
+    let report = report(&[protocols, "sweep.jammer.budget=[0, 10, 20, 40]"]);
+    let figures = ["energy-per-node", "energy-per-node-2", "energy-per-node-3"];
+    for (protocol, name) in ["multicast-adp", "epidemic", "fixed-rate"].into_iter().zip(figures) {
+        assert_eq!(svg(&report, "spread").matches(protocol).count(), 2, "{protocol}");
+        let figure = report.figures.iter().find(|figure| figure.name == name).unwrap();
+        assert!(figure.caption.contains(protocol), "{}", figure.caption);
+    }
+    assert!(report.html.contains("of all trials, with 0 misheard"));
+}
+
+#[test]
+fn an_axis_names_the_unit_that_its_key_is_read_in() {
+    let record = result(&["jammer.budget=0"]).experiment;
+    let (mut keys, mut with_units) = (Vec::new(), 0);
+    for (section, table) in record.as_object().unwrap() {
+        keys.extend(table.as_object().into_iter().flatten().map(|(name, _)| format!("{section}.{name}")));
+    }
+    for key in keys {
+        let Err(error) = Experiment::parse("test", FILE, &[format!("{key}=-1e30")]) else { continue };
+        let error = error.to_string();
+        if let Some(unit) =
+            ["s", "Hz", "dB", "dBm", "ppm", "W"].into_iter().find(|it| error.ends_with(&format!(" {it}")))
+        {
+            assert_eq!(super::dimension::unit_of(&key), Some(unit), "{key}");
+            with_units += 1;
+        }
+    }
+    assert!(with_units >= 15, "{with_units}");
+}
+
+#[test]
 fn keys_that_move_together_make_one_series_and_a_budget_of_0_has_its_place() {
     let together =
         report(&["jammer.budget=0", "sweep.network.nodes,network.channels=[[4, 2], [8, 4], [16, 8]]"]);

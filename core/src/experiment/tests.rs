@@ -46,6 +46,12 @@ fn errors_give_the_line_and_what_is_allowed() {
         ("[air]\npositions = [[0, 0]]", "a row for each of the 16 nodes"),
         ("[phy]\nguard = '5 MHz'", "a duration, such as"),
         ("[phy]\nguard = 5 ms", "line 5: not valid TOML"),
+        ("nodes = 3", "line 4: not valid TOML: duplicate key; a key or a [section] may be given only once"),
+        ("[network]", "may be given only once"),
+        ("[jammer", "close each ["),
+        ("links = [[0, 1] [1, 2]]", "put one comma between items"),
+        ("message = 'hi", "the same kind of quote"),
+        ("message = \"C:\\data\"", "in single quotes"),
         ("message = “hi”", "use straight quotes"),
         (
             "[sweep]\n'jammer.budgte' = [1]",

@@ -109,10 +109,21 @@ impl Document {
         let line_start =
             self.text.get(..span.start).and_then(|before| before.rfind('\n')).map_or(0, |at| at + 1);
         let line = self.text[line_start..].lines().next().unwrap_or("");
+        let is_about = |causes: &[&str]| causes.iter().any(|cause| error.message().starts_with(cause));
         let help = if line.contains(['“', '”', '‘', '’']) {
             "use straight quotes (\"), not typographic ones"
         } else if line.trim_start().starts_with("```") {
             "a code fence may only be the first and the last line; delete the text outside it"
+        } else if is_about(&["duplicate key", "cannot extend"]) {
+            "a key or a [section] may be given only once; delete one of the two, or join them"
+        } else if is_about(&["unclosed"]) {
+            "close each [ with ] and each { with }"
+        } else if is_about(&["missing comma", "extra comma"]) {
+            "put one comma between items, and text and units in quotes (\"5 ms\")"
+        } else if is_about(&["invalid basic string", "invalid literal string", "missing opening quote"]) {
+            "text begins and ends with the same kind of quote, on one line"
+        } else if is_about(&["missing escaped value", "too few unicode"]) {
+            "put text that has a backslash in single quotes"
         } else {
             "write `key = value`, with text and units in quotes (\"5 ms\") and numbers as 1000, 1e3 or 0.5"
         };

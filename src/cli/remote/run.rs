@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::notice::{Lab, Radios, require_fit_for_radios};
+use super::notice::{Lab, announce, require_fit_for_radios};
 use super::submit::{read, submit_and_wait};
 use super::{follow, result};
 use crate::catalogue::Catalogue;
@@ -46,7 +46,7 @@ pub fn run_there(
     // A directory's trials are matched by their full settings, which only a program that has the code can fill in.
     let (experiment, mut submission) = read(source, catalogue, out.is_none().then_some(&lab))?;
     let Some(directory) = out else {
-        Radios::find(&lab, &experiment, None)?.announce(&experiment);
+        announce(&lab.radios(&experiment, None)?, &experiment);
         let (status, is_interrupted) = submit_and_wait(client, submission, &[])?;
         require_fit_for_radios(&experiment, &status)?;
         if !is_interrupted || status.trials_done > status.aborted {
@@ -57,15 +57,15 @@ pub fn run_there(
     };
 
     let mut sweep = Sweep::saved_in(directory, &experiment, None)?;
-    let mut radios = Radios::find(&lab, &experiment, None)?;
+    let mut radios = lab.radios(&experiment, None)?;
     if radios.kind().is_none() && sweep.radios() == Some(Realism::Simulated) {
         submission.medium = Some(Realism::Simulated.name().into());
-        radios = Radios::find(&lab, &experiment, submission.medium.as_deref())?;
+        radios = lab.radios(&experiment, submission.medium.as_deref())?;
     }
     radios.kind().into_iter().try_for_each(|kind| sweep.admit_radios(kind))?;
     say_if_resuming(&sweep);
     if sweep.left() > 0 {
-        radios.announce(&experiment);
+        announce(&radios, &experiment);
     }
     let ran = fill(client, &mut sweep, (&experiment, &submission), &directory.join(SUBMITTED));
     finish(&sweep, ran, json, Some(directory))

@@ -1,7 +1,7 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use super::notice::{Lab, Radios};
+use super::notice::{Lab, announce};
 use super::{Remote, follow};
 use crate::catalogue::Catalogue;
 use crate::cli::source::Source;
@@ -48,7 +48,7 @@ pub fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let (experiment, submission) = read(&args.source, catalogue, Some(&lab))?;
     let submission = Submission { priority, start_time, medium, request_id, ..submission };
     submission.check()?;
-    Radios::find(&lab, &experiment, submission.medium.as_deref())?.announce(&experiment);
+    announce(&lab.radios(&experiment, submission.medium.as_deref())?, &experiment);
     let status = submit(&client, submission, &[])?;
     if args.json {
         return output::print_json(&status);

@@ -15,6 +15,8 @@ use crate::rpc::{Caller, TokenRole};
 /// How long `cancel` waits for running trials to stop, before it answers that they still run.
 const CANCEL_TIMEOUT: Duration = Duration::from_secs(5);
 
+type Statuses = Page<ExperimentStatus, ExperimentId>;
+
 impl Queue {
     /// Where an experiment stands.
     pub fn status(&self, id: ExperimentId) -> Result<ExperimentStatus, Error> {
@@ -27,11 +29,19 @@ impl Queue {
         from: Option<ExperimentId>,
         size: usize,
         unfinished_only: bool,
-    ) -> Result<Page<ExperimentStatus, ExperimentId>, Error> {
-        let Page { items, next } = self.store.statuses(from, size, unfinished_only)?;
+    ) -> Result<Statuses, Error> {
+        self.store.statuses(from, size, unfinished_only).map(|page| self.with_estimates(page))
+    }
+
+    /// The newest experiments that have each word of `text`.
+    pub fn search(&self, text: &str, size: usize) -> Result<Statuses, Error> {
+        self.store.search(text, size).map(|page| self.with_estimates(page))
+    }
+
+    fn with_estimates(&self, Page { items, next }: Statuses) -> Statuses {
         let mut live = self.estimates(&items.iter().map(|status| status.id).collect_vec());
         let items = items.into_iter().map(|stored| live.remove(&stored.id).unwrap_or(stored)).collect();
-        Ok(Page { items, next })
+        Page { items, next }
     }
 
     /// The status of those of `ids` that are in the queue.
@@ -127,7 +137,7 @@ impl Queue {
     }
 
     /// Only an operator may change another's experiment.
-    fn require_owner(&self, caller: &Caller, id: ExperimentId) -> Result<(), Error> {
+    pub fn require_owner(&self, caller: &Caller, id: ExperimentId) -> Result<(), Error> {
         let owner = self.store.owner(id)?;
         if caller.role == TokenRole::Operator || caller.is(&owner) {
             return Ok(());

@@ -8,7 +8,7 @@ use itertools::Itertools;
 use super::Queue;
 use super::queued::QueuedExperiment;
 use crate::coordinator::limits::{MAX_LABEL_BYTES, MAX_OVERRIDES, MAX_SKIPPED_RANGES, PRIORITIES};
-use crate::coordinator::store::Definition;
+use crate::coordinator::store::{Definition, Source};
 use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, Submission};
 use crate::experiment::Experiment;
 use crate::input::{Choice, Document, InputError};
@@ -27,10 +27,8 @@ impl Queue {
         skipped: &[Range<u64>],
         theirs: &Dependencies,
     ) -> Result<ExperimentStatus, Error> {
-        submission.check()?;
-        let file = Document::parse("the experiment", &submission.experiment)?;
-        let experiment = Experiment::read(file, &submission.overrides, &self.store.catalogue)?;
-        memory::check_experiment(&experiment).map_err(|error| error.at("the coordinator"))?;
+        let experiment = self.read(submission)?;
+        let source = Source::of(submission, &experiment);
         let dependencies = plugins::dependencies(experiment.points().iter().map(|point| &point.settings));
         if let Some(difference) = plugins::difference(&dependencies, theirs) {
             let error = InputError::new(format!("the coordinator has {difference}"));
@@ -76,18 +74,29 @@ impl Queue {
                 None => {}
             }
         }
-        let id = self.store.insert(&queued.status, &definition, caller, request_id).inspect_err(|error| {
-            // The writer then tries the store until it works.
-            if self.change(|state| state.unsaved.error.replace(error.to_string())) == Some(None) {
-                tracing::error!("{error}; no trial starts until it can be written");
-            }
-        })?;
+        let id = self.store.insert(&queued.status, &definition, &source, caller, request_id).inspect_err(
+            |error| {
+                // The writer then tries the store until it works.
+                if self.change(|state| state.unsaved.error.replace(error.to_string())) == Some(None) {
+                    tracing::error!("{error}; no trial starts until it can be written");
+                }
+            },
+        )?;
         queued.status.id = id;
         tracing::info!("experiment {id}: queued for {}", queued.status.backend);
         self.change(|state| state.add(queued));
         drop(admission);
         self.work_changed.notify_all();
         self.status(id)
+    }
+
+    /// The experiment of `submission`, if this coordinator can run it.
+    pub fn read(&self, submission: &Submission) -> Result<Experiment, InputError> {
+        submission.check()?;
+        let file = Document::parse("the experiment", &submission.experiment)?;
+        let experiment = Experiment::read(file, &submission.overrides, &self.store.catalogue)?;
+        memory::check_experiment(&experiment).map_err(|error| error.at("the coordinator"))?;
+        Ok(experiment)
     }
 
     /// A user gets a further place only while they hold fewer than are free, so none can fill the queue alone.

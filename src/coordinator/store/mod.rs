@@ -12,10 +12,11 @@ mod rebuild;
 mod reserve;
 mod results;
 mod running_file;
+mod source;
 pub(crate) mod trace;
 mod write;
 
-pub(super) use definition::Definition;
-pub(crate) use definition::{StoredExperiment, trial_numbers};
+pub(crate) use definition::{Definition, StoredExperiment, trial_numbers};
 pub(crate) use directory::Store;
+pub(crate) use source::Source;
 pub(super) use write::{Change, Update};

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ToSqlOutput, ValueRef};
 use rusqlite::{OptionalExtension, Params, Row, ToSql, params};
+use serde_json::Value as Json;
 
 use super::{Definition, Store, StoredExperiment, trial_numbers};
 use crate::coordinator::limits::{DEFAULT_PAGE, MAX_PAGE, PAGE_BYTES};
@@ -45,11 +46,16 @@ impl Store {
         let (size, wanted) =
             (page_size(size), if unfinished_only { "finished IS NULL" } else { "NOT deleted" });
         let sql = format!("SELECT * FROM experiments WHERE id <= ? AND {wanted} ORDER BY id DESC LIMIT ?");
-        let mut items: Vec<_> =
-            self.all(&sql, [from.map_or(i64::MAX, |id| id.0), size as i64 + 1], status)?;
-        let next = items.get(size).map(|status| status.id);
-        items.truncate(size);
-        Ok(Page { items, next })
+        Ok(page(self.all(&sql, [from.map_or(i64::MAX, |id| id.0), size as i64 + 1], status)?, size))
+    }
+
+    /// As [`Store::statuses`], the newest that have each word of `text` in their `#id`, name, backend, state or owner.
+    pub fn search(&self, text: &str, size: usize) -> Result<Page<ExperimentStatus, ExperimentId>, Error> {
+        let sql = "SELECT * FROM experiments WHERE NOT deleted AND NOT EXISTS (SELECT 1 FROM json_each(?)
+            WHERE concat_ws(' ', '#' || experiments.id, name, backend, state, owner) NOT GLOB value)
+            ORDER BY id DESC LIMIT ?";
+        let (patterns, size) = (text.split_whitespace().map(pattern).collect::<Json>(), page_size(size));
+        Ok(page(self.all(sql, (patterns.to_string(), size as i64 + 1), status)?, size))
     }
 
     pub fn definition(&self, id: ExperimentId) -> Result<Definition, Error> {
@@ -75,7 +81,7 @@ impl Store {
     fn read_experiment(
         &self,
         id: ExperimentId,
-        read: impl FnOnce(&serde_json::Value) -> Result<Experiment, InputError>,
+        read: impl FnOnce(&Json) -> Result<Experiment, InputError>,
     ) -> Result<StoredExperiment, Error> {
         let Definition { json, note, .. } = self.definition(id)?;
         let experiment = read(&json)
@@ -177,6 +183,23 @@ impl Store {
 }
 
 type Read<T> = fn(&Row<'_>) -> rusqlite::Result<T>;
+
+/// The first `size` of `items`.
+fn page(mut items: Vec<ExperimentStatus>, size: usize) -> Page<ExperimentStatus, ExperimentId> {
+    let next = items.get(size).map(|status| status.id);
+    items.truncate(size);
+    Page { items, next }
+}
+
+/// A pattern for GLOB that finds `word` in either case. LIKE knows the cases of ASCII only.
+fn pattern(word: &str) -> String {
+    let class = |c: char| match c.is_alphabetic() || "*?[".contains(c) {
+        true => format!("[{c}{}{}]", c.to_lowercase(), c.to_uppercase()),
+        false => c.into(),
+    };
+    let is_id = word.strip_prefix('#').is_some_and(|id| id.parse::<u64>().is_ok());
+    format!("*{}{}*", word.chars().map(class).collect::<String>(), if is_id { " " } else { "" })
+}
 
 fn page_size(wanted: usize) -> usize {
     if wanted == 0 { DEFAULT_PAGE } else { wanted.min(MAX_PAGE) }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use rusqlite::{Transaction, params};
 
 use super::connections::{MIGRATIONS, Space};
-use super::{Definition, Store};
+use super::{Definition, Source, Store};
 use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, FinishedTrial, Moment};
 use crate::input::Choice;
 use crate::results::Outcome;
@@ -38,12 +38,13 @@ impl Store {
         &self,
         status: &ExperimentStatus,
         Definition { json, written_keys, dependencies, note, skipped }: &Definition,
+        source: &Source,
         owner: &Caller,
         request_id: Option<&str>,
     ) -> Result<ExperimentId, Error> {
         let (json, skipped, written_keys) =
             (json.to_string(), serde_json::to_string(skipped)?, serde_json::to_string(written_keys)?);
-        let dependencies = serde_json::to_string(dependencies)?;
+        let (dependencies, source) = (serde_json::to_string(dependencies)?, serde_json::to_string(source)?);
         let id = self.connections.transact(Space::Free, |store| {
             let sql = "INSERT INTO experiments
                 (request_id, name, backend, state, priority, medium, trials, submitted, start_time, version,
@@ -63,8 +64,9 @@ impl Store {
                 owner.name,
                 owner.fingerprint,
             ])?;
-            let sql = "INSERT INTO definitions VALUES (?, ?, ?, ?, ?, ?)";
-            store.prepare_cached(sql)?.execute((id, &json, note, &skipped, &written_keys, &dependencies))?;
+            let sql = "INSERT INTO definitions VALUES (?, ?, ?, ?, ?, ?, ?)";
+            let values = (id, &json, note, &skipped, &written_keys, &dependencies, &source);
+            store.prepare_cached(sql)?.execute(values)?;
             Ok(ExperimentId(id))
         })?;
         self.totals.lock().experiments += 1;

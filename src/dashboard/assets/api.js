@@ -4,7 +4,7 @@ import { html } from './dom.js';
 
 const TOKEN = 'hopyard-token';
 
-export class ApiError extends Error {
+class ApiError extends Error {
   /** `status` is 0 if there was no answer. */
   constructor(status, message) {
     super(message);
@@ -15,25 +15,32 @@ export class ApiError extends Error {
 export const hasToken = () => Boolean(sessionStorage.getItem(TOKEN));
 export const setToken = (token) => sessionStorage.setItem(TOKEN, token);
 
-export async function call(path, options = {}) {
+/** Makes a request, and gives what `read` makes of the response. */
+export async function call(path, options, read) {
   const headers = { ...options.headers };
   if (hasToken()) headers.authorization = `Bearer ${sessionStorage.getItem(TOKEN)}`;
-  const response = await fetch(`api/${path}`, { ...options, headers }).catch((error) => {
-    throw error.name === 'AbortError' ? error : new ApiError(0, 'The coordinator does not answer.');
-  });
-  if (!response.ok) throw new ApiError(response.status, await response.text());
-  return response;
+  try {
+    const response = await fetch(`api/${path}`, { ...options, headers });
+    if (response.ok) return await read(response);
+    // These come from a proxy, in place of the coordinator's answer.
+    if (response.status !== 502 && response.status !== 504) throw new ApiError(response.status, await response.text());
+  } catch (error) {
+    if (error instanceof ApiError) throw error;
+  }
+  throw new ApiError(0, 'The coordinator does not answer.');
 }
 
-export const get = async (path) => (await call(path, { signal: AbortSignal.timeout(15000) })).json();
+const asJson = (response) => response.json();
 
-export async function post(path, body = {}) {
+export const get = (path) => call(path, { signal: AbortSignal.timeout(15000) }, asJson);
+
+export function post(path, body = {}, signal = AbortSignal.timeout(30000)) {
   const headers = { 'content-type': 'application/json' };
-  return (await call(path, { method: 'POST', headers, body: JSON.stringify(body) })).json();
+  return call(path, { method: 'POST', headers, body: JSON.stringify(body), signal }, asJson);
 }
 
 export async function download(path, name) {
-  const url = URL.createObjectURL(await (await call(path)).blob());
+  const url = URL.createObjectURL(await call(path, {}, (response) => response.blob()));
   html('a', { href: url, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(url), 60000);
 }
@@ -45,7 +52,8 @@ export function poll(step) {
   (async () => {
     for (;;) {
       hurried = false;
-      const pause = await step();
+      // A fault in one step must not leave the page frozen.
+      const pause = await step().catch((error) => reportError(error) ?? 1000);
       if (hurried) continue;
       await new Promise((resolve) => {
         wake = resolve;

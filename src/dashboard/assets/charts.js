@@ -42,7 +42,7 @@ export function showSpread({ result, informed, settings }) {
   update($('spread-caption'), result ? caption : 'Informed nodes, by slot.');
 }
 
-export function showEnergy({ result }, overview) {
+export function showEnergy({ result, phase }, overview) {
   const curve = (values = []) =>
     values.map((value, column) => [Math.min((column + 1) * overview.step, overview.to), value]);
   const nodes = curve(overview?.node_energy);
@@ -56,7 +56,8 @@ export function showEnergy({ result }, overview) {
     curves: [['jammer', jammer], ['nodes', nodes]],
   });
   const compared = result?.jammer_energy > 0 && result.energy_mean > 0;
-  const ratio = compared && `The jammer has spent ${figure(result.jammer_energy / result.energy_mean)}× a node's mean.`;
+  const until = phase !== 'finished' ? '' : { success: '', uninformed: ', in a broadcast that failed' }[result.outcome];
+  const ratio = compared && `The jammer ${phase === 'finished' ? '' : 'has '}spent ${figure(result.jammer_energy / result.energy_mean)}× a node's mean${until ?? ', until the trial was stopped'}.`;
   update($('energy-caption'), ratio || 'Slots with the radio on, by slot.');
 }
 
@@ -72,13 +73,14 @@ export function agreementOf({ audit }, kinds) {
 export function showAudit({ result, audit_note: note }) {
   const cell = (ideal, heard) => {
     const count = result?.audit[ideal][heard] ?? 0;
-    const title = `${plural(count, 'listen')} heard ${heard} where the ideal channel gives ${ideal}`;
     const kind = count === 0 ? null : ideal === heard ? 'agrees' : 'differs';
-    return html('td', { class: kind, title }, count < 1e5 ? exact(count) : brief(count));
+    return html('td', { class: kind }, count < 1e5 ? exact(count) : brief(count));
   };
   const head = html('tr', {}, html('td', { class: 'corner' }), ...HEARD.map((heard) => html('th', { scope: 'col' }, heard)));
   const rows = HEARD.map((ideal) =>
     html('tr', {}, html('th', { scope: 'row' }, ideal), ...HEARD.map((heard) => cell(ideal, heard))));
   update($('audit'), head, ...rows);
+  const { listens, agreeing } = result ? agreementOf(result, HEARD) : {};
+  update($('audit-total'), result ? `${exact(listens - agreeing)} of ${plural(listens, 'listen')} misheard` : '');
   update($('audit-caption'), `Rows: the ideal channel. Columns: what was heard. ${note ?? ''}`);
 }

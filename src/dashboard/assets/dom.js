@@ -15,29 +15,43 @@ export const html = (tag, attributes, ...children) => filled(document.createElem
 export const svg = (tag, attributes, ...children) =>
   filled(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
 
-/** Makes `children` the content of `parent`. Elements that stay are kept, and with them focus and a click under way. */
-export function update(parent, ...children) {
-  const fresh = children.map((child) => (child instanceof Node ? child : new Text(child)));
-  while (parent.childNodes.length > fresh.length) parent.lastChild.remove();
-  fresh.forEach((node, index) => {
-    const old = parent.childNodes[index];
-    if (!old) parent.append(node);
-    else if (old.isEqualNode(node)) return;
-    else if (old.cloneNode().isEqualNode(node.cloneNode())) update(old, ...node.childNodes);
-    else old.replaceWith(node);
-  });
+const keyOf = (node) => node?.dataset?.key;
+
+function patch(old, fresh) {
+  if (old.isEqualNode(fresh)) return;
+  if (old instanceof Text) return old.replaceData(0, old.length, fresh.data);
+  // Whether a <details> is open is the user's choice.
+  for (const name of old.getAttributeNames()) if (name !== 'open' && !fresh.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  update(old, ...fresh.childNodes);
 }
+
+/**
+ * Makes `children` the content of `parent`. Elements that stay are kept, and with them focus and a click under way.
+ * One with a `data-key` is kept wherever it moves to.
+ */
+export function update(parent, ...children) {
+  const focused = document.activeElement;
+  const keyed = new Map([...parent.children].filter(keyOf).map((node) => [keyOf(node), node]));
+  let here = parent.firstChild;
+  for (const fresh of children.map((child) => (child instanceof Node ? child : new Text(child)))) {
+    const old = keyOf(fresh) ? keyed.get(keyOf(fresh)) : !keyOf(here) && here?.nodeName === fresh.nodeName && here;
+    if (old) patch(old, fresh);
+    if (old === here) here = here.nextSibling;
+    else parent.insertBefore(old || fresh, here);
+  }
+  while (here?.nextSibling) here.nextSibling.remove();
+  here?.remove();
+  if (focused !== document.activeElement && focused.isConnected) focused.focus({ preventScroll: true });
+}
+
+/** The parts of a message, with what it has in backquotes as code. */
+export const withCode = (text) => text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? html('code', {}, part) : part));
 
 /** Shows `node` with `text`, or hides it if there is none. */
 export function say(node, text) {
   node.hidden = !text;
-  update(node, text ?? '');
-}
-
-/** Tells what came of an action, until dismissed. */
-export function notify(text) {
-  update($('notice').firstChild, text);
-  $('notice').hidden = false;
+  update(node, ...withCode(text || ''));
 }
 
 const whole = new Intl.NumberFormat('en', { maximumFractionDigits: 0 });
@@ -58,11 +72,19 @@ export function significant(number, digits) {
   return formats.get(key).format(number).replace('B', 'G');
 }
 
+/** Writes each of `values` with `digits` digits, or with as many more as tell them apart. */
+export function distinct(values, digits) {
+  const texts = values.map((value) => significant(value, digits));
+  return digits < 17 && new Set(texts).size < new Set(values).size ? distinct(values, digits + 1) : texts;
+}
+
+export const timeOfDay = (date) => date.toLocaleTimeString(undefined, { hourCycle: 'h23' });
 export const plural = (count, noun) => `${figure(count)} ${noun}${count === 1 ? '' : 's'}`;
 export const dotted = (...parts) => parts.filter(Boolean).join(' · ');
 
-/** Never rounds a part up to 100%. */
+/** Never rounds a part to all or to none. */
 export function percent(share) {
+  if (share > 0 && share < 1e-4) return 'under 0.01%';
   if (share > 0.99 && share < 1) return `${Math.floor(share * 1e4) / 100}%`;
   return `${Number((share * 100).toPrecision(2))}%`;
 }

@@ -119,6 +119,10 @@ export function drawWaterfall(canvas, view, pictures, centre) {
     on.pen.fillText('MHz', GUTTER - 6, 6);
   }
   enterWell(on);
+  if (!rate && pictures.length > 0) {
+    Object.assign(on.pen, { fillStyle: MUTED, textAlign: 'center' });
+    on.pen.fillText('No samples were kept of these slots.', (on.width + GUTTER) / 2, on.height / 2);
+  }
   for (const picture of sampled) {
     const [first, last] = claim(on, picture, view);
     if (first < last) stretch(on, picture, picture.waterfall(sampled[0].levels), first, last);

@@ -1,4 +1,4 @@
-// Turns mouse, touch, keys and buttons into an AirView's pans and zooms.
+// Turns mouse, touch, keys and buttons into an AirView's pans and zooms, and the cell that it describes.
 
 import { $ } from './dom.js';
 import { GUTTER } from './draw.js';
@@ -11,19 +11,30 @@ export function listen(air) {
     return (clientX - left - GUTTER) / (width - GUTTER);
   };
 
+  const point = (event) => {
+    const { bottom, height } = event.target.getBoundingClientRect();
+    air.point(event.target, across(event), Math.max(0, (bottom - event.clientY) / height), event.pointerType !== 'mouse');
+  };
+
   const pointers = new Map();
   plot.onpointerdown = (event) => {
     pointers.set(event.pointerId, across(event));
     event.target.setPointerCapture(event.pointerId);
-    air.point(event, across(event));
+    point(event);
   };
-  plot.onpointerup = plot.onpointercancel = (event) => pointers.delete(event.pointerId);
-  plot.onpointerleave = (event) => {
-    if (event.pointerType === 'mouse') $('tip').hidden = true;
+  plot.onpointerup = (event) => pointers.delete(event.pointerId);
+  plot.onpointercancel = (event) => {
+    pointers.delete(event.pointerId);
+    air.forgetSpot();
   };
+  plot.onpointerleave = (event) => event.pointerType === 'mouse' && air.forgetSpot();
+  for (const kind of ['pointerdown', 'focusin']) {
+    document.addEventListener(kind, ({ target }) => plot.parentNode.contains(target) || air.forgetSpot());
+  }
   plot.onpointermove = (event) => {
     const [was, now] = [pointers.get(event.pointerId), across(event)];
-    if (was === undefined) return air.point(event, now);
+    if (event.pointerType === 'mouse') point(event);
+    if (was === undefined) return;
     pointers.set(event.pointerId, now);
     const other = [...pointers].find(([id]) => id !== event.pointerId)?.[1];
     if (other === undefined) air.pan(was - now);
@@ -39,15 +50,30 @@ export function listen(air) {
     event.preventDefault();
   }, { passive: false });
 
-  const zoomIn = () => air.zoom(1 / 4, 0.5);
-  const zoomOut = () => air.zoom(4, 0.5);
+  const zoomIn = () => air.zoom(1 / 4);
+  const zoomOut = () => air.zoom(4);
   const whole = () => air.setMode('whole');
-  const keys = { ArrowLeft: () => air.pan(-0.2), ArrowRight: () => air.pan(0.2), '+': zoomIn, '=': zoomIn, '-': zoomOut, Home: whole };
-  plot.onkeydown = (event) => {
-    if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
-    event.preventDefault();
-    keys[event.key]();
+  const misheard = () => air.seekMisheard();
+  const steps = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+  const keys = {
+    PageUp: () => air.pan(-0.8),
+    PageDown: () => air.pan(0.8),
+    Escape: () => air.forgetSpot(),
+    Home: whole,
+    '+': zoomIn,
+    '=': zoomIn,
+    '-': zoomOut,
+    m: misheard,
   };
+  plot.onkeydown = (event) => {
+    const step = steps[event.key];
+    if (!(step || keys[event.key]) || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    if (!step) keys[event.key]();
+    else if (event.shiftKey) air.pan(0.2 * step[0]);
+    else air.step(event.target, ...step);
+  };
+  $('misheard').onclick = misheard;
   $('zoom-in').onclick = zoomIn;
   $('zoom-out').onclick = zoomOut;
   $('whole').onclick = whole;

@@ -54,6 +54,11 @@ export class Picture {
     return slot >= this.from && slot < this.to ? Math.floor((slot - this.from) / this.step) : null;
   }
 
+  /** How many cells a column has on the map, or on the waterfall. */
+  rowsOn(canvas) {
+    return canvas.id === 'map' ? this.rows : this.bins / 4;
+  }
+
   /** The share of a cell's channel-slots that have `mark`. */
   share(column, row, mark) {
     return mark < this.marks ? SHARES[this.#cells[(column * this.rows + row) * this.marks + mark]] : 0;

@@ -1,6 +1,6 @@
 // Draws a sweep's series, with their intervals, against one swept key.
 
-import { html, percent, significant, svg, ticks, update } from './dom.js';
+import { distinct, html, percent, svg, ticks, update } from './dom.js';
 
 /** Outlines around the origin. Series differ in shape as well as colour. */
 const MARKERS = [
@@ -34,10 +34,11 @@ export const sample = (index) =>
 
 // A scale has `place`, which maps a value to 0..1, and `ticks`, each a value and its label.
 
-function linearScale(low, high, write = significant, finest = 0) {
+const labelled = (values, digits) => distinct(values, digits).map((text, index) => [values[index], text]);
+
+function linearScale(low, high, finest = 0) {
   const span = high - low || 1;
-  const values = ticks(low, low + span, 5, finest);
-  return { place: (value) => (value - low) / span, ticks: values.map((value) => [value, write(value, 6)]) };
+  return { place: (value) => (value - low) / span, ticks: labelled(ticks(low, low + span, 5, finest), 6) };
 }
 
 /** A 0 among `values` is drawn a step before the others. */
@@ -51,7 +52,7 @@ function logScale(values) {
   const marked = [...(low < least ? [0] : []), ...(inside.length > 1 ? inside : [10 ** least, 10 ** most])];
   return {
     place: (value) => (value > 0 ? (Math.log10(value) - low) / (most - low || 1) : 0),
-    ticks: marked.map((value) => [value, significant(value, 3)]),
+    ticks: labelled(marked, 3),
   };
 }
 
@@ -60,18 +61,19 @@ function acrossScale({ scale, values }) {
     return { place: (number) => (number + 0.5) / values.length, ticks: values.map((name, number) => [number, name]) };
   }
   const finest = values.every(Number.isInteger) ? 1 : 0;
-  const numeric = scale === 'log' ? logScale(values) : linearScale(Math.min(...values), Math.max(...values), significant, finest);
-  const own = values.toSorted((a, b) => a - b).map((value) => [value, significant(value, 4)]);
+  const numeric = scale === 'log' ? logScale(values) : linearScale(Math.min(...values), Math.max(...values), finest);
+  const own = labelled(values.toSorted((a, b) => a - b), 4);
   return { place: (value) => 0.04 + 0.92 * numeric.place(value), ticks: values.length <= 8 ? own : numeric.ticks };
 }
 
 function upScale(marks, isShare) {
-  if (isShare) return linearScale(0, 1, percent);
+  if (isShare) return { place: (share) => share, ticks: ticks(0, 1, 5, 0).map((share) => [share, percent(share)]) };
   const means = marks.map(({ estimate: [value] }) => value);
   // The interval of two or three trials can be wide enough to flatten everything else.
-  const tops = marks.map(({ estimate: [value, , high] }) => Math.min(high ?? value, 2 * value));
+  const tops = marks.map(({ estimate: [value, , high] }) => Math.min(high ?? value, value + Math.abs(value)));
+  const bottoms = marks.map(({ estimate: [value, low] }) => (value < 0 ? Math.max(low ?? value, 2 * value) : 0));
   const [low, high] = [Math.min(...means), Math.max(0, ...tops)];
-  return low > 0 && high > 20 * low ? logScale([low / 1.5, high * 1.1]) : linearScale(0, high * 1.05);
+  return low > 0 && high > 20 * low ? logScale([low / 1.5, high * 1.1]) : linearScale(Math.min(0, ...bottoms) * 1.05, high * 1.05);
 }
 
 /** The labels below the axis, each a place and a text, without those that would touch. */
@@ -85,10 +87,10 @@ function thinned(labels, sizeOf) {
 }
 
 /** Each of `series` is a list of marks: the `number` of its value on `axis`, and an `estimate` with its interval. */
-export function drawSweep(node, axis, series, isShare) {
+export function drawSweep(node, axis, series, { title: measure, isShare }) {
   const { width, height } = node.getBoundingClientRect();
   const [across, up] = [acrossScale(axis), upScale(series.flat(), isShare)];
-  const [left, right, top] = [12 + Math.max(...up.ticks.map(([, text]) => widthOf(text))), width - 8, 10];
+  const [left, right, top] = [12 + Math.max(...up.ticks.map(([, text]) => widthOf(text))), width - 8, 28];
   const hasNames = axis.scale === 'names';
   const pitch = (right - left) / axis.values.length;
   const widest = hasNames ? Math.max(...axis.values.map(widthOf)) : 0;
@@ -108,7 +110,8 @@ export function drawSweep(node, axis, series, isShare) {
   const labels = thinned(named, upright ? () => 8 : widthOf).map(([at, text]) => svg('text', upright
     ? { 'text-anchor': 'end', transform: `translate(${at + 4} ${bottom + 10}) rotate(-90)` }
     : { 'text-anchor': 'middle', x: at, y: bottom + 20 }, text));
-  const title = svg('text', { x: (left + right) / 2, y: height - 4, 'text-anchor': 'middle' }, cut(axis.key, right - left));
+  const title = svg('text', { x: (left + right) / 2, y: height - 4, 'text-anchor': 'middle' }, cut(axis.title, right - left));
+  const heading = svg('text', { x: 2, y: 12 }, cut(measure, width - 4));
 
   const dodge = Math.min(hasNames ? 12 : 3, (0.7 * pitch) / series.length);
   const drawn = series.map((marks, index) => {
@@ -116,7 +119,7 @@ export function drawSweep(node, axis, series, isShare) {
     const at = (mark) => ({ ...mark, x: x(hasNames ? mark.number : axis.values[mark.number]) + shift });
     return drawSeries(marks.map(at).sort((a, b) => a.x - b.x), index, y, !hasNames);
   });
-  update(node, ...rules, ...labels, title, ...drawn);
+  update(node, ...rules, ...labels, title, heading, ...drawn);
 }
 
 function drawSeries(marks, index, y, isJoined) {
@@ -125,7 +128,7 @@ function drawSeries(marks, index, y, isJoined) {
   const ranged = marks.filter(({ estimate: [, low] }) => low !== null);
   const drawMarker = ({ x, estimate: [value], hollow, href, title }) => {
     const marker = svg('path', { class: hollow ? 'marker hollow' : 'marker', d: `M${x} ${y(value)}${MARKERS[index]}` });
-    return svg('a', { href, tabindex: -1 }, svg('title', {}, title), marker);
+    return svg('g', { class: 'point', 'data-href': href }, svg('title', {}, title), svg('circle', { cx: x, cy: y(value), r: 12 }), marker);
   };
   if (isJoined && marks.length > MOST_MARKERS) {
     const outline = [...through(ranged, 1), ...through(ranged, 2).reverse()].join('L');

@@ -1,8 +1,9 @@
-// What is under the pointer, in words.
+// What is in the cell that is pointed at, in words.
 
 import { $, exact, percent } from './dom.js';
+import { GUTTER } from './draw.js';
 
-const MARK_NAMES = ['message', 'beacon', 'collision', 'sent into jamming', 'listening', 'jammed', 'audit disagrees', 'interference'];
+const MARK_NAMES = ['message', 'beacon', 'collision', 'sent into jamming', 'listening', 'jammed', 'misheard', 'interference'];
 
 const span = (noun, from, to) => (to - from > 1 ? `${noun}s ${exact(from)}–${exact(to - 1)}` : `${noun} ${exact(from)}`);
 
@@ -34,17 +35,21 @@ function aboutSpectrum(picture, column, height, centre) {
   return `${picture.step > 1 ? 'one of ' : ''}${slotsOf(picture, sampled)}\n${megahertz.toFixed(3)} MHz, ${power} dBFS`;
 }
 
-/** Describes `slot` at the height of the pointer's `event`, from the finest of `pictures` that has it. */
-export function showTip(event, slot, pictures, centre) {
-  const picture = pictures.findLast((picture) => picture.columnOf(slot) !== null);
-  const about = { map: aboutCell, waterfall: aboutSpectrum }[event.target.id];
-  const height = Math.max(0, 1 - event.offsetY / event.target.clientHeight);
+/** Describes `slot` at a `height` from 0 to 1 on `canvas`, from `picture`. Without a `picture`, it hides the tip. */
+export function showTip({ canvas, slot, height, isFixed }, picture, view, centre) {
+  const [tip, cursor] = [$('tip'), $('cursor')];
+  const about = { map: aboutCell, waterfall: aboutSpectrum }[canvas?.id];
   const text = picture && about?.(picture, picture.columnOf(slot), height, centre);
-  const tip = $('tip');
-  tip.hidden = !text;
+  tip.hidden = cursor.hidden = !text;
+  tip.ariaLive = isFixed ? 'polite' : 'off';
+  if (tip.textContent !== (text || '')) tip.textContent = text || '';
   if (!text) return;
-  tip.textContent = text;
-  const plot = tip.parentNode.getBoundingClientRect();
-  tip.style.left = `${Math.max(0, Math.min(event.clientX - plot.left + 14, plot.width - tip.offsetWidth))}px`;
-  tip.style.top = `${event.clientY - plot.top + 16}px`;
+  const [rows, perSlot] = [picture.rowsOn(canvas), (canvas.clientWidth - GUTTER) / (view.to - view.from)];
+  const [width, tall] = [perSlot * picture.step, canvas.clientHeight / rows];
+  const left = GUTTER + (picture.from + picture.columnOf(slot) * picture.step - view.from) * perSlot;
+  const top = canvas.offsetTop + (rows - 1 - Math.min(rows - 1, Math.floor(height * rows))) * tall;
+  Object.assign(cursor.style, { left: `${left}px`, top: `${top}px`, width: `${Math.min(width, canvas.clientWidth - left)}px`, height: `${tall}px` });
+  const fitsRight = left + width + 14 + tip.offsetWidth <= canvas.clientWidth;
+  tip.style.left = `${fitsRight ? left + width + 14 : Math.max(0, left - 14 - tip.offsetWidth)}px`;
+  tip.style.top = `${top + tall + 12}px`;
 }

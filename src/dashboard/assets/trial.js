@@ -1,49 +1,36 @@
-// The main column: an experiment's heading, and the figures of one of its trials.
+// One trial: its heading, its figures, and the panels below them.
 
 import { AirView } from './air.js';
-import { download } from './api.js';
 import { agreementOf, showAudit, showEnergy, showSpread } from './charts.js';
-import { $, dotted, duration, exact, figure, html, notify, percent, plural, say, update } from './dom.js';
+import { $, dotted, duration, exact, figure, html, percent, plural, say, significant, update } from './dom.js';
 import { showGraph } from './graph.js';
-import { nameOf } from './lab.js';
-import { showSweep } from './sweep.js';
 
 const OUTCOMES = {
   success: 'Success',
-  uninformed: 'Uninformed',
-  slot_limit: 'Slot limit',
+  uninformed: 'Failed',
+  slot_limit: 'Cut off',
   aborted: 'Aborted',
   running: 'Running',
   waiting: 'Waiting',
   skipped: 'Not run',
+  unknown: 'Unknown',
+};
+const CAVEATS = {
+  uninformed: '† The broadcast failed: some nodes ended without the message. A broadcast that fails can be cheap.',
+  slot_limit: 'The trial reached `max_slots` before every node had ended, so its energy is too low.',
+  aborted: 'The trial was aborted, and counts in no mean or rate.',
 };
 
 let shown = null;
-const air = new AirView(showCharts);
+export const air = new AirView(showCharts);
+export const trialPath = (id, number) => `experiments/${id}/trials/${number}`;
 
 function showCharts() {
-  if (!shown) return;
+  if (!shown || $('experiment').hidden) return;
   showSpread(shown.trial);
   showEnergy(shown.trial, air.overview);
   showAudit(shown.trial);
-  showGraph(shown.path, shown.trial);
-}
-
-function facts(status, { settings, swept, seed, world }) {
-  const { network, protocol, jammer } = settings;
-  return dotted(
-    settings.backend,
-    protocol.name,
-    ...(network.links ? [`${network.links.length} links`] : network.topology ? [network.topology] : []),
-    plural(network.nodes, 'node'),
-    plural(network.channels, 'channel'),
-    jammer.strategy === 'none' ? 'no jammer' : `${jammer.strategy} jammer, T = ${figure(jammer.budget)}`,
-    ...world,
-    network.message_bytes === null ? `message “${network.message}”` : `message of ${plural(network.message_bytes, 'byte')}`,
-    `seed ${seed}`,
-    ...Object.entries(swept).map(([key, value]) => `${key} = ${JSON.stringify(value)}`),
-    status.trials > 1 && `${exact(status.successes)} of ${plural(status.trials_done, 'finished trial')} succeeded`,
-  );
+  showGraph(shown.key, shown.path, shown.trial);
 }
 
 function tile(label, value, remark, state) {
@@ -51,8 +38,8 @@ function tile(label, value, remark, state) {
   return html('div', { class: 'card', 'data-state': state }, html('dt', {}, label), body);
 }
 
-function tiles({ phase, result, informed, halted, absent, settings }) {
-  const state = phase === 'finished' ? result.outcome : phase;
+function tiles({ phase, result, informed, halted, absent, settings }, state) {
+  const marked = (energy) => ({ uninformed: `${energy} †`, slot_limit: `≥ ${energy}`, aborted: `≥ ${energy}` })[state] ?? energy;
   const when = (make) => (result ? make() : []);
   const share = (...kinds) => {
     const { listens, agreeing } = agreementOf(result, kinds);
@@ -70,55 +57,55 @@ function tiles({ phase, result, informed, halted, absent, settings }) {
   return [
     tile('Trial', OUTCOMES[state] ?? state, length, state),
     tile('Informed', ...when(() => [`${exact(informed)} / ${exact(nodes)}`, ends()])),
-    tile('Node energy', ...when(() => [figure(result.energy_mean), `mean; highest ${figure(result.energy_max)}`])),
+    tile('Node energy', ...when(() => [marked(figure(result.energy_mean)), `mean; highest ${figure(result.energy_max)}`])),
     tile('Jammer energy', ...when(() => [
       figure(result.jammer_energy),
       budget > 0 && `${percent(result.jammer_energy / budget)} of its budget`,
     ])),
     tile('Frames received', ...when(() => [
       share('message', 'beacon'),
-      dotted(`silence ${share('silence')}`, `noise ${share('noise')}`, result.late_slots > 0 && `${figure(result.late_slots)} late`),
+      dotted(`silence\u00a0${share('silence')}`, `noise\u00a0${share('noise')}`, result.late_slots > 0 && `${figure(result.late_slots)} late`),
     ])),
+    ...Object.entries(result?.metrics ?? {}).map(([name, { mean, min, max, nodes }]) =>
+      tile(name, significant(mean, 4), `mean of ${plural(nodes, 'node')}; ${significant(min, 4)} to ${significant(max, 4)}`)),
   ];
 }
 
 function showPicker(status, trial) {
-  const go = (number) => (location.hash = `${status.id}/${Math.min(Math.max(number, 0), status.trials - 1)}`);
-  $('picker').hidden = status.trials === 1;
+  const go = (number) => (location.hash = `${status.id}/${number}`);
   if (document.activeElement !== $('number')) $('number').value = trial.number;
+  $('number').max = status.trials - 1;
   update($('last'), `of 0–${exact(status.trials - 1)}`);
-  $('number').onchange = () => go(Math.round($('number').valueAsNumber) || 0);
+  $('number').onchange = () => $('number').reportValidity() && go($('number').valueAsNumber);
   for (const [id, number] of [['previous', trial.number - 1], ['next', trial.number + 1]]) {
-    $(id).disabled = number < 0 || number >= status.trials;
-    $(id).onclick = () => go(number);
+    const isThere = number >= 0 && number < status.trials;
+    $(id).ariaDisabled = !isThere;
+    $(id).onclick = () => isThere && go(number);
   }
 }
 
-export function showTrial({ status, points, trial }) {
-  shown = { status, trial, path: `experiments/${status.id}/trials/${trial.number}` };
-  document.title = `${nameOf(status)} · hopyard`;
-  $('experiment').hidden = false;
-  $('state').dataset.state = status.state;
-  $('cancel').hidden = status.state !== 'queued' && status.state !== 'running';
-  $('downloads').hidden = status.trials_done === 0;
-  update($('name'), nameOf(status));
-  update($('state'), status.state);
-  update($('facts'), facts(status, trial));
-  update($('tiles'), ...tiles(trial));
-  say($('reason'), trial.result?.reason ?? status.reason);
+/** Shows `trial` of the experiment with this `status`, `key` and number of `points`. */
+export function showTrial(status, trial, { key, points, isStale, isFollowed }) {
+  const { number, phase, result, seed, swept, world } = trial;
+  const isOpen = phase === 'running' || phase === 'waiting';
+  const state = phase === 'finished' ? result.outcome : isStale && isOpen ? 'unknown' : phase;
+  const top = $('trial-top');
+  // While trial follows trial, the panels below stay where they are.
+  top.style.minHeight = isFollowed && key === shown?.key && top.clientWidth === shown.width ? `${top.offsetHeight}px` : '';
+  shown = { key, trial, path: trialPath(status.id, number), width: top.clientWidth };
+  $('trial-heading').hidden = status.trials === 1;
+  update($('trial-title'), `Trial ${exact(number)}`);
+  update($('trial-facts'), dotted(
+    ...Object.entries(swept).map(([key, value]) => `${key} = ${JSON.stringify(value)}`),
+    `seed ${seed}`,
+    ...(points > 1 ? world : []),
+    isFollowed && (air.isInUse ? 'held while you look at its map' : 'following the radios'),
+  ));
+  update($('tiles'), ...tiles(trial, state));
+  say($('caveat'), [CAVEATS[state], result?.reason && `Cause: ${result.reason}`].filter(Boolean).join(' '));
   showPicker(status, trial);
-  showSweep(status.id, points > 1, trial.number);
-  air.show(shown.path, trial);
+  air.show(key, shown.path, trial);
   showCharts();
 }
 
-for (const button of $('downloads').children) {
-  button.onclick = async () => {
-    const { id } = shown.status;
-    const { file } = button.dataset;
-    button.disabled = true;
-    await download(`experiments/${id}/files/${file}`, `experiment-${id}-${file}`).catch((error) => notify(error.message));
-    button.disabled = false;
-  };
-}
 for (const id of ['spread', 'graph']) new ResizeObserver(() => requestAnimationFrame(showCharts)).observe($(id).parentNode);

@@ -3,10 +3,12 @@ use serde_json::{Value as Json, json};
 
 use super::http::{Reply, request};
 use super::{OPERATOR, READER, Site};
-use crate::support::until;
+use crate::coordinator::lab::{Lab, call};
+use crate::support::{json_of, until};
 
 const SMALL: &str = "backend = 'model'\nnetwork = { nodes = 4, channels = 2 }";
-const LOOKS: [&str; 8] = [
+const LOOKS: [&str; 9] = [
+    "GET /api/experiments/1/source",
     "GET /api/experiments/1/trials/0/graph",
     "GET /api/experiments/1/sweep",
     "GET /api/lab",
@@ -16,10 +18,16 @@ const LOOKS: [&str; 8] = [
     "GET /api/experiments/1/files/trials.csv",
     "GET /api/experiments/1/files/result.json",
 ];
-const CHANGES: [&str; 3] = ["POST /api/experiments", "POST /api/experiments/1/cancel", "POST /api/stop"];
+const CHANGES: [&str; 5] = [
+    "POST /api/experiments",
+    "POST /api/experiments/1/cancel",
+    "POST /api/stop",
+    "POST /api/experiments/1/delete",
+    "POST /api/check",
+];
 
 impl Site {
-    fn ask(&self, line: &str, headers: &[(&str, &str)]) -> Reply {
+    pub fn ask(&self, line: &str, headers: &[(&str, &str)]) -> Reply {
         let body = line.starts_with("POST").then(|| json!({ "experiment": SMALL }));
         request(&self.url, line, headers, body.as_ref())
     }
@@ -51,13 +59,13 @@ fn every_route_needs_a_token_and_every_change_an_operators() {
     for line in LOOKS.into_iter().chain(CHANGES) {
         assert_eq!([site.ask(line, &[]).status, status(line, "not-a-token-of-ours")], [401, 401], "{line}");
     }
-    assert_eq!(CHANGES.map(|line| status(line, READER)), [403; 3]);
+    assert_eq!(CHANGES.map(|line| status(line, READER)), [403; 5]);
     assert_eq!(site.coordinator.lab_status().stored_experiments, 0);
     assert_eq!(site.get("session").json(), json!({"access": null, "version": null}));
 
     assert_eq!(status(CHANGES[0], OPERATOR), 200);
     until("the result", || (site.coordinator.lab_status().stored_trials == 1).then_some(()));
-    assert_eq!(LOOKS.map(|line| status(line, READER)), [200; 8]);
+    assert_eq!(LOOKS.map(|line| status(line, READER)), [200; 9]);
 }
 
 #[test]
@@ -78,7 +86,7 @@ fn another_sites_page_can_neither_look_nor_drive_nor_frame() {
             assert_eq!(site.ask(line, headers).status, 403, "{line} with {headers:?}");
         }
     }
-    assert_eq!(CHANGES.map(|line| site.ask(line, &[("content-type", "text/plain")]).status), [415; 3]);
+    assert_eq!(CHANGES.map(|line| site.ask(line, &[("content-type", "text/plain")]).status), [415; 5]);
     assert_eq!(site.coordinator.lab_status().stored_experiments, 0);
 
     let linked_to = site.ask("GET /", &[("sec-fetch-site", "cross-site")]);
@@ -147,4 +155,65 @@ fn a_bad_request_is_told_its_cause() {
     for empty in ["from=9&to=3".to_owned(), format!("from={}", u64::MAX)] {
         assert_eq!(header_of(&site.get(&format!("experiments/1/trials/0/picture?{empty}")))["columns"], 0);
     }
+}
+
+#[test]
+fn a_search_finds_each_word_in_any_case_and_takes_no_character_as_a_pattern() {
+    let site = Site::start(Tokens::default(), None);
+    for name in ["Störung 100% [a]", "ШУМ * ?", "it's_x"].into_iter().chain([""; 8]) {
+        site.submit(json!({ "experiment": format!("name = \"{name}\"\n{SMALL}") })).json();
+    }
+    for (search, ids) in [
+        ("model STÖR", &["1"][..]),
+        ("шум", &["2"]),
+        ("шум stör", &[]),
+        ("%", &["1"]),
+        ("[a]", &["1"]),
+        ("*", &["2"]),
+        ("?", &["2"]),
+        ("'s_", &["3"]),
+        ("#1", &["1"]),
+        ("^", &[]),
+    ] {
+        let query: String = search.bytes().map(|byte| format!("%{byte:02x}")).collect();
+        let found = site.get(&format!("lab?search={query}")).json();
+        assert_eq!(
+            Vec::from_iter(found["experiments"].as_array().unwrap().iter().map(|it| &it["id"])),
+            ids,
+            "{search}"
+        );
+    }
+}
+
+#[test]
+fn what_the_command_submitted_or_an_earlier_release_stored_runs_again_from_the_page() {
+    let lab = Lab::new();
+    lab.restore(2);
+    let (coordinator, _) = lab.coordinator("http = '127.0.0.1:0'");
+    let ask = |line: &str, body: Option<&Json>| request(&coordinator.urls[1], line, &[], body).json();
+    let again = |id: &str| {
+        let source = ask(&format!("GET /api/experiments/{id}/source"), None);
+        let draft = json!({"experiment": source["text"], "overrides": source["overrides"], "files_of": id});
+        let copy = ask("POST /api/experiments", Some(&draft))["id"].take();
+        let [first, second] = [id, copy.as_str().unwrap()]
+            .map(|id| ask(&format!("GET /api/experiments/{id}?trial=0"), None)["trial"]["settings"].take());
+        assert_eq!(first, second);
+        source
+    };
+    let earlier = again("1");
+    assert!(
+        earlier["is_original"] == false && !earlier["text"].as_str().unwrap().contains("halt_factor"),
+        "{earlier}"
+    );
+
+    lab.write("links.csv", "src,dst,pdr\n0,1,0.9\n1,0,0.8\n");
+    let text = "backend = 'model' # mine\nnetwork = { link_file = 'links.csv', channels = 1, message = 12 }";
+    let file = lab.write("measured.toml", text);
+    let id = json_of(&mut call(&coordinator, "submit --json --set seed=7", Some(&file)))["id"].take();
+    let source = again(id.as_str().unwrap());
+    assert_eq!(
+        json!([source["text"], source["overrides"], source["files"]]),
+        json!([text, ["seed=7"], ["links.csv"]])
+    );
+    assert!(source["warnings"][0].as_str().unwrap().contains("12 is sent as 2 characters"), "{source}");
 }

@@ -9,7 +9,21 @@ use serde_json::{Value as Json, json};
 use tempfile::TempDir;
 
 use super::http::request;
-use crate::support::until;
+use crate::support::{repository, until};
+
+pub const DESKTOP: u32 = 1280;
+pub const PHONE: u32 = 390;
+pub const WIDTHS: [u32; 2] = [DESKTOP, PHONE];
+
+// WebDriver's codes for keys.
+pub const TAB: char = '\u{E004}';
+pub const SHIFT: char = '\u{E008}';
+pub const LEFT: char = '\u{E012}';
+pub const UP: char = '\u{E013}';
+pub const RIGHT: char = '\u{E014}';
+pub const DOWN: char = '\u{E015}';
+pub const CONTROL: char = '\u{E009}';
+pub const END: char = '\u{E010}';
 
 pub struct Browser {
     driver: Child,
@@ -61,13 +75,92 @@ impl Browser {
         self.command("url", json!({ "url": url }));
     }
 
-    /// Lays the page out as a phone of this width would.
-    pub fn narrow_to(&self, width: u32) {
-        let metrics = json!({"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": true});
+    /// Loads the page afresh, on a screen of this width.
+    pub fn open_at(&self, width: u32, url: &str) {
+        self.open("about:blank");
+        self.resize(width);
+        self.open(url);
+    }
+
+    pub fn reload(&self) {
+        self.command("refresh", json!({}));
+    }
+
+    /// Lays the page out as a screen of this width would.
+    pub fn resize(&self, width: u32) {
+        let metrics =
+            json!({"width": width, "height": 720, "deviceScaleFactor": 1, "mobile": width < DESKTOP});
         self.command(
             "goog/cdp/execute",
             json!({"cmd": "Emulation.setDeviceMetricsOverride", "params": metrics}),
         );
+    }
+
+    /// Holds `keys` down together.
+    pub fn press(&self, keys: &[char]) {
+        let all = |kind: &'static str| keys.iter().map(move |key| json!({"type": kind, "value": key}));
+        let actions: Json = all("keyDown").chain(all("keyUp")).collect();
+        self.command("actions", json!({"actions": [{"type": "key", "id": "keys", "actions": actions}]}));
+    }
+
+    /// Types into whatever has the focus.
+    pub fn type_in(&self, text: &str) {
+        self.act_on(":focus", "value", json!({ "text": text }));
+    }
+
+    /// Touches the middle of an element.
+    pub fn tap(&self, selector: &str) {
+        let element = self.find(selector);
+        self.evaluate(&format!("$({selector:?}).scrollIntoView({{ block: 'center' }})"));
+        let actions = json!([
+            {"type": "pointerMove", "origin": element, "x": 0, "y": 0},
+            {"type": "pointerDown", "button": 0},
+            {"type": "pointerUp", "button": 0},
+        ]);
+        let finger = json!({"type": "pointer", "id": "finger", "parameters": {"pointerType": "touch"}, "actions": actions});
+        self.command("actions", json!({ "actions": [finger] }));
+    }
+
+    /// The id of the element that has the focus, or else its tag.
+    pub fn focused(&self) -> String {
+        self.evaluate("document.activeElement.id || document.activeElement.tagName").as_str().unwrap().into()
+    }
+
+    /// Whether the middle of an element is on the screen, with nothing over it.
+    pub fn is_in_view(&self, selector: &str) -> bool {
+        let script = format!(
+            "((node) => {{
+                const {{ x, y, width, height }} = node.getBoundingClientRect();
+                node.style.pointerEvents = 'auto';
+                const found = document.elementFromPoint(x + width / 2, y + height / 2);
+                node.style.pointerEvents = '';
+                return node.contains(found);
+            }})($({selector:?}))"
+        );
+        self.evaluate(&script) == true
+    }
+
+    /// Fails if the page is wider than the screen, or breaks a rule of axe-core for WCAG 2.2 AA or for best practice.
+    #[track_caller]
+    pub fn assert_accessible(&self) {
+        assert_eq!(
+            self.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth"),
+            true
+        );
+        if self.evaluate("'axe' in window") == false {
+            let axe = std::fs::read_to_string(repository().join("target/axe-core/axe.min.js"));
+            self.command(
+                "execute/sync",
+                json!({"script": axe.expect("scripts/test installs axe-core"), "args": []}),
+            );
+        }
+        // A button that is half scrolled under the bar would count as too small.
+        self.evaluate("scrollTo(0, 0)");
+        let violations = self.evaluate(
+            "axe.run({ preload: false, resultTypes: ['violations'], rules: { 'target-size': { enabled: true } } })
+                .then(({ violations }) => violations.flatMap(({ id, nodes }) => nodes.map((it) => `${id}: ${it.target}: ${it.failureSummary}`)))",
+        );
+        assert_eq!(violations, json!([]));
     }
 
     /// The value of a JavaScript expression, in which `$` selects an element.
@@ -84,6 +177,7 @@ impl Browser {
         text.as_str().unwrap().into()
     }
 
+    #[track_caller]
     pub fn wait_for(&self, selector: &str, text: &str) {
         until(&format!("{text:?} in {selector}"), || self.text(selector).contains(text).then_some(()));
     }
@@ -107,10 +201,18 @@ impl Browser {
         self.evaluate(&format!("document.querySelectorAll({selector:?}).length")).as_u64().unwrap()
     }
 
-    fn act_on(&self, selector: &str, action: &str, body: Json) {
+    fn find(&self, selector: &str) -> Json {
         let is_visible = || self.evaluate(&format!("$({selector:?})?.checkVisibility()")).as_bool();
         until(selector, || is_visible().filter(|&visible| visible));
-        let found = self.command("element", json!({"using": "css selector", "value": selector}));
+        self.command("element", json!({"using": "css selector", "value": selector}))
+    }
+
+    fn act_on(&self, selector: &str, action: &str, body: Json) {
+        let found = self.find(selector);
+        // ChromeDriver would leave it under the bar.
+        self.evaluate(&format!(
+            "$({selector:?}).closest('#bar') ?? $({selector:?}).scrollIntoView({{ block: 'nearest' }})"
+        ));
         let element = found.as_object().unwrap().values().next().unwrap().as_str().unwrap();
         self.command(&format!("element/{element}/{action}"), body);
     }

@@ -12,12 +12,36 @@ const MARKUP: &str = "<script>alert(1)</script><img src=x>";
 const FORMULA: &str = "=1+1";
 
 /// `hopyard demo`, whose daemons end with it.
-struct Demo(Child);
+pub struct Demo {
+    child: Child,
+    pub url: String,
+}
+
+impl Demo {
+    pub fn start(arguments: &[&str]) -> Self {
+        let mut command = hopyard();
+        let mut child = command
+            .arg("demo")
+            .args(arguments)
+            .env("HOPYARD_LOG", "warn")
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let url = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Self { child, url }
+    }
+
+    /// Ends it as Ctrl-C does.
+    pub fn interrupt(mut self) {
+        kill_process(Pid::from_child(&self.child), Signal::INT).unwrap();
+        assert!(status_in_time(&mut self.child).success());
+    }
+}
 
 impl Drop for Demo {
     fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
+        let _ = self.child.kill();
+        let _ = self.child.wait();
     }
 }
 
@@ -50,17 +74,8 @@ impl Browser {
 
 #[test]
 fn an_operator_watches_stops_submits_and_downloads_in_the_demo() {
-    let mut demo = Demo(
-        hopyard()
-            .args(["demo", "--pace", "10"])
-            .env("HOPYARD_LOG", "warn")
-            .stdout(Stdio::piped())
-            .spawn()
-            .unwrap(),
-    );
-    let url = BufReader::new(demo.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-    let browser = Browser::start();
-    browser.open(&url);
+    let (demo, browser) = (Demo::start(&["--pace", "10"]), Browser::start());
+    browser.open(&demo.url);
 
     browser.wait_for("#radio-count", "9 of 9 healthy");
     browser.wait_for("#state", "running");
@@ -97,12 +112,11 @@ fn an_operator_watches_stops_submits_and_downloads_in_the_demo() {
     browser.wait_for("#facts", MARKUP);
     assert_stays_text(&browser, 3);
 
-    browser.narrow_to(360);
+    browser.resize(360);
     assert_eq!(browser.evaluate("document.documentElement.scrollWidth"), 360);
     browser.assert_quiet();
     drop(browser);
-    kill_process(Pid::from_child(&demo.0), Signal::INT).unwrap();
-    assert!(status_in_time(&mut demo.0).success());
+    demo.interrupt();
 }
 
 fn assert_stays_text(browser: &Browser, id: u32) {
@@ -134,7 +148,7 @@ fn a_token_decides_what_the_page_offers_and_a_long_trial_zooms_to_its_slots() {
     sign_in("not-a-token-of-ours");
     browser.wait_for("#token-error", "not valid");
     sign_in(READER);
-    browser.wait_for("#empty", "No experiment yet");
+    browser.wait_for("#absent", "No experiment yet");
     assert_eq!([browser.text("#new"), browser.text("#stop")], ["", ""]);
 
     browser.click("#sign-out");

@@ -35,6 +35,6 @@ fn no_label_touches_another_or_leaves_its_plot() {
         assert!(browser.count("figure > svg") > 20);
         assert_eq!(browser.overprinted("figure > svg"), [""; 0], "{name}");
     }
-    browser.narrow_to(360);
+    browser.resize(360);
     assert_eq!(browser.evaluate("document.documentElement.scrollWidth"), 360);
 }

@@ -1,11 +1,13 @@
 //! The page's view of a sweep, of a graph and of misheard listens, and its question before it cancels.
 
+use hopyard::catalogue::Catalogue;
 use hopyard::coordinator::{ExperimentState, Submission};
+use hopyard::protocol::{Decision, NodeLogic, Planner, ProtocolEntry, Reception};
 use hopyard::rpc::Tokens;
 use serde_json::{Value as Json, json};
 
 use super::Site;
-use super::browser::Browser;
+use super::browser::{Browser, WIDTHS};
 use super::http::request;
 use crate::support::until;
 
@@ -66,21 +68,21 @@ fn a_sweep_fills_in_and_is_cancelled_only_when_the_user_confirms() {
     browser.choose("#sweep-measure", "Success");
     browser.wait_for("#sweep-points", "44% to 100%");
     browser.click("#sweep-points tr:nth-child(3) a");
-    browser.wait_for("#facts", "jammer.budget = 300");
+    browser.wait_for("#trial-facts", "jammer.budget = 300");
     browser.wait_for("#sweep-points [aria-current]", "300");
 
     let state = || site.coordinator.status("2".parse().unwrap()).unwrap().state;
     browser.click("#cancel");
-    browser.wait_for("#cancel-dialog", "finished 12 of 18 trials");
-    browser.click("#cancel-no");
+    browser.wait_for("#confirm-dialog", "finished 12 of 18 trials");
+    browser.click("#confirm-no");
     browser.choose("#sweep-key", "network");
     browser.wait_for("#sweep-legend", "jammer.budget = 300");
     assert_eq!(state(), ExperimentState::Running);
     browser.click("#cancel");
-    browser.click("#cancel-yes");
+    browser.click("#confirm-yes");
     browser.wait_for("#state", "cancelled");
 
-    browser.narrow_to(360);
+    browser.resize(360);
     until("a narrow plot", || browser.overprinted("#sweep-plot").is_empty().then_some(()));
     assert_eq!(browser.evaluate("document.documentElement.scrollWidth"), 360);
     browser.assert_quiet();
@@ -98,6 +100,10 @@ fn a_mean_over_failed_broadcasts_is_marked() {
     let [clean, jammed] = [1, 2].map(|row| browser.text(&format!("#sweep-points tbody tr:nth-child({row})")));
     assert!(!clean.contains('†') && jammed.contains('†') && jammed.contains("2 failed"), "{clean}\n{jammed}");
     assert!(browser.text("#sweep-caption").contains("† includes failed broadcasts"));
+    browser.wait_for("#queue [data-state='flawed']", "2 of 4 succeeded");
+    browser.click("#sweep-points [data-state='uninformed'] a");
+    browser.wait_for("#caveat", "The broadcast failed");
+    assert!(browser.text("#tiles").contains('†'));
     browser.assert_quiet();
 }
 
@@ -111,10 +117,6 @@ fn a_graph_shows_whom_the_message_reached_and_the_map_marks_misheard_listens() {
     assert_eq!(
         [".source", ".informed", ".uninformed"].map(|it| browser.count(&format!("#graph {it}"))),
         [1, 2, 1]
-    );
-    assert_eq!(
-        browser.evaluate("$('#graph .uninformed title').textContent"),
-        "node 3: does not have the message"
     );
 
     let pixels = "$('#map').getContext('2d').getImageData(50, 0, 900, 140).data.buffer";
@@ -133,5 +135,40 @@ fn a_graph_shows_whom_the_message_reached_and_the_map_marks_misheard_listens() {
         }).join()",
     );
     assert!(tips.as_str().unwrap().contains(" heard noise, not beacon"), "{tips}");
+    browser.assert_quiet();
+}
+
+/// Records minus its number as `level`, and halts.
+struct Level;
+
+impl NodeLogic for Level {
+    fn plan(&mut self, node: &mut Planner, _: &[Reception]) -> Decision {
+        node.record("level", -f64::from(node.id()));
+        Decision::Halt
+    }
+}
+
+#[test]
+fn a_users_metric_is_plotted_where_it_was_recorded() {
+    let catalogue = Catalogue::new().with_protocol(ProtocolEntry::new("level", |_| Ok(|_| Level)));
+    let (site, browser) = (Site::start_with(Tokens::default(), None, catalogue), Browser::start());
+    let experiment = format!(
+        "trials = 2\n{NETWORK}\nsweep = {{ 'protocol.name' = ['epidemic', 'level'], 'network.nodes' = [4, 8] }}"
+    );
+    site.coordinator.submit(&Submission { experiment, ..Submission::default() }).unwrap();
+    for width in WIDTHS {
+        browser.open_at(width, &format!("{}/#1/7", site.url));
+        browser.wait_for("#sweep-count", "4 of 4 points complete");
+        browser.wait_for("#tiles", "-3.5");
+        browser.choose("#sweep-measure", "level: mean");
+        let readings =
+            "[...document.querySelectorAll('.reading:not(.successes) > span')].map((it) => it.textContent)";
+        assert_eq!(browser.evaluate(readings), json!(["–", "–", "-1.5 †", "-3.5 †"]));
+        let heights = browser.evaluate(
+            "[...document.querySelectorAll('#sweep-plot circle')].map((it) => it.cy.baseVal.value)",
+        );
+        assert!(heights[0].as_f64() < heights[1].as_f64() && heights[2].is_null(), "{heights}");
+        assert_eq!(browser.overprinted("#sweep-plot"), [""; 0]);
+    }
     browser.assert_quiet();
 }

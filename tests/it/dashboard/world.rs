@@ -3,7 +3,7 @@
 use hopyard::rpc::Tokens;
 
 use super::Site;
-use super::browser::Browser;
+use super::browser::{Browser, WIDTHS};
 use crate::support::until;
 
 const EXPERIMENT: &str = "
@@ -27,12 +27,17 @@ fn the_graph_and_the_counts_show_reach_and_faults_and_the_map_shows_interference
             .map(|it| browser.count(&format!("#graph {it}")))
     };
     assert_eq!(counts(), [3, 2, 0, 1, 1]);
-    assert!(browser.text("#facts").contains("interference: busy with chance 0.3, burst length 10"));
+    assert!(browser.text("#trial-facts").contains("interference: busy with chance 0.3, burst length 10"));
     let pixels = "$('#map').getContext('2d').getImageData(50, 0, 900, 200).data.buffer";
     until("interference on the map", || {
         (browser.evaluate(&format!("new Uint32Array({pixels}).includes(0xffe87a8f)")) == true).then_some(())
     });
     assert_eq!(browser.count("#audit .differs"), 0);
+
+    for width in WIDTHS {
+        browser.resize(width);
+        browser.assert_accessible();
+    }
 
     browser.click("#next");
     browser.wait_for("#tiles", "out of battery");

@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
+use std::time::Instant;
 
 use tokio::sync::mpsc;
 
+use super::events::PROGRESS_EVERY;
 use super::expected::{ExpectedJammer, ExpectedNode};
 use crate::coordinator::TrialError;
 use crate::daemon::log::{Chunk, History, LogEntry};
@@ -171,7 +173,9 @@ impl<'a> MergedLog<'a> {
         self.merge();
         let covered = self.logs.iter().map(|log| log.complete_before).chain(self.end()).min().unwrap_or(0);
         let covered = self.plan.next_from(unsampled).map_or(covered, |awaited| covered.min(awaited));
-        for _ in 0..SLOTS_AT_A_TIME {
+        // An observer that paces the trial sleeps in each slot.
+        let began = self.reports_slots.then(Instant::now);
+        for _ in (0..SLOTS_AT_A_TIME).take_while(|_| began.is_none_or(|it| it.elapsed() < PROGRESS_EVERY)) {
             let jamming =
                 self.logs.get(self.settled.nodes.len()).and_then(|log| Some(log.unmerged.front()?.slot()));
             let monitored = self.plan.next_from(self.settled.slot);

@@ -31,6 +31,16 @@ impl Registry {
         }
     }
 
+    /// The names of those that may be transmitting, and are not heard from.
+    pub fn lost_on_air(&self, now: Instant) -> BTreeSet<String> {
+        let is_online = |name: &str| self.members.get(name).is_some_and(|member| member.is_online(now));
+        let lost = self
+            .on_air
+            .iter()
+            .filter(|((name, _), since)| now < **since + REMEMBERED_FOR && !is_online(name));
+        lost.map(|((name, _), _)| name.clone()).collect()
+    }
+
     /// Every member, however long it has been silent, and every former one that may be transmitting.
     pub fn daemons_to_stop(&mut self, now: Instant) -> Vec<ToStop> {
         self.on_air.retain(|_, since| now < *since + REMEMBERED_FOR);
