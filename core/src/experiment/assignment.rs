@@ -10,11 +10,11 @@ use super::network::{Backend, Network, link};
 use super::params::Known;
 use super::phy::PhySettings;
 use super::protocol::ProtocolSettings;
-use super::roles::{self, JammerFacts};
+use super::roles;
 use super::settings::{Settings, check_payload};
 use crate::catalogue::Catalogue;
 use crate::input::{Choice, Document, InputError};
-use crate::jammer::Adversary;
+use crate::jammer::{Adversary, Briefing};
 use crate::protocol::{Bounds, NetworkSize, NodeFactory, NodeRunner};
 use crate::random::Key;
 use crate::slot::NodeId;
@@ -196,7 +196,11 @@ impl Assignment {
         let graph = self.heard.clone().map_or_else(named, |heard| Graph::directed(nodes, heard));
         let lives = self.faults.lives(self.key);
         let Self { channels, feedback_lag, key, .. } = *self;
-        let facts = JammerFacts {
+        let (protocol, fault) = roles::copies_of(&self.factory());
+        let briefing = Briefing {
+            nodes,
+            protocol,
+            fault,
             graph,
             reach: NodeSet::new(nodes, jammer.reach.as_deref()),
             lives: (0..nodes).map(|id| lives.of(id)).collect(),
@@ -206,7 +210,7 @@ impl Assignment {
             key,
             is_reactive: false,
         };
-        Some(roles::adversary(&jammer.factory(), &self.factory(), facts))
+        Some(roles::adversary(&jammer.factory(), briefing))
     }
 }
 

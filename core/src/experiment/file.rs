@@ -6,7 +6,7 @@ use super::code::Purpose;
 use super::network::Backend;
 use super::settings::FILES;
 use super::sweep::{self, Point};
-use super::warnings::{self, Daemons, Given};
+use super::warnings::{self, Given};
 use super::{params, versions};
 use crate::catalogue::Catalogue;
 use crate::input::{Beside, Choice, Document, InputError};
@@ -138,13 +138,12 @@ impl Experiment {
 
     /// What is allowed, but is unlikely to be meant, such as a key that has no effect.
     pub fn warnings(&self) -> Vec<String> {
-        warnings::all(&self.points, &self.given, Daemons::Unknown)
+        warnings::all(&self.points, &self.given, None)
     }
 
     /// The same, once it is known what the radios of its daemons are.
     pub fn warnings_on(&self, radios: Realism) -> Vec<String> {
-        let daemons = if radios == Realism::Simulated { Daemons::Simulated } else { Daemons::Devices };
-        warnings::all(&self.points, &self.given, daemons)
+        warnings::all(&self.points, &self.given, Some(radios))
     }
 
     /// Refuses an experiment that gives daemons a world which only a simulation can make.

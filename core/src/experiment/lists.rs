@@ -23,10 +23,8 @@ pub(super) fn members(
 
 /// A slot for each of some of the `nodes`.
 pub(super) fn node_slots(file: &Document, key: &str, nodes: u32) -> Result<Vec<(NodeId, Slot)>, InputError> {
-    let pair = |item: &Value| match item {
-        Value::List(pair) if pair.len() == 2 => {
-            Ok((member(&pair[0], "node", nodes)?, pair[1].count(&(0..=MAX_SLOTS))?))
-        }
+    let pair = |item: &Value| match item.items() {
+        [node, slot] => Ok((member(node, "node", nodes)?, slot.count(&(0..=MAX_SLOTS))?)),
         _ => Err("allowed: a node and a slot, such as [3, 1000]".into()),
     };
     let pairs = file.get(key, |value| value.list(pair))?.unwrap_or_default();

@@ -228,11 +228,9 @@ fn size(
 }
 
 pub(super) fn link(pair: &Value, nodes: u32) -> Result<[NodeId; 2], String> {
-    const SHAPE: &str = "allowed: a pair of nodes, such as [0, 1]";
-    let Value::List(ends) = pair else { return Err(SHAPE.into()) };
-    match ends.iter().map(|end| member(end, "node", nodes)).collect::<Result<Vec<_>, _>>()?[..] {
+    match pair.items().iter().map(|end| member(end, "node", nodes)).collect::<Result<Vec<_>, _>>()?[..] {
         [a, b] if a == b => Err(format!("it links node {a} to itself")),
         [a, b] => Ok([a, b]),
-        _ => Err(SHAPE.into()),
+        _ => Err("allowed: a pair of nodes, such as [0, 1]".into()),
     }
 }

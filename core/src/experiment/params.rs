@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value as Json, json};
 
-use crate::input::{Document, InputError, Value, did_you_mean, shorten};
+use crate::input::{Document, InputError, Value, allowed_help, did_you_mean, shorten};
 
 pub(super) const SECTIONS: [&str; 2] = ["protocol", "jammer"];
 
@@ -65,10 +65,8 @@ impl Known {
             let allowed = if allowed.is_empty() { "none".into() } else { allowed };
             let misplaced =
                 Some(format!("{section}.{name}")).filter(|key| section_keys.contains(&key.as_str()));
-            let help = match did_you_mean(name, names()).map(str::to_owned).or(misplaced) {
-                Some(near) => format!("did you mean `{near}`? Allowed in [{section}.params]: {allowed}"),
-                None => format!("allowed in [{section}.params]: {allowed}"),
-            };
+            let near = did_you_mean(name, names()).or(misplaced.as_deref());
+            let help = allowed_help(near, &format!(" in [{section}.params]: {allowed}"));
             let error = InputError::new(format!("`{}` is not a parameter of {owners}", shorten(name)));
             return Err(file.locate(key, error.help(help)));
         }

@@ -4,11 +4,11 @@ use super::assignment::{Assignment, Role};
 use super::faults::FaultSettings;
 use super::jammer::JammerSettings;
 use super::network::Network;
-use super::roles::{self, JammerFacts};
+use super::roles;
 use super::settings::Settings;
 use super::world::Layout;
 use crate::input::InputError;
-use crate::jammer::{Adversary, JammerFactory};
+use crate::jammer::{Adversary, Briefing, JammerFactory};
 use crate::protocol::notes::Notes;
 use crate::protocol::{Bounds, NetworkSize, Node, NodeFactory, NodeRunner};
 use crate::random::Key;
@@ -126,7 +126,11 @@ impl Trial {
     #[doc(hidden)]
     pub fn adversary(&self) -> Adversary {
         let (network, world) = (&self.settings.network, self.world());
-        let facts = JammerFacts {
+        let (protocol, fault) = roles::copies_of(&self.protocol);
+        let briefing = Briefing {
+            nodes: world.graph.nodes(),
+            protocol,
+            fault,
             lives: self.failing_nodes().map(|id| world.life(id)).collect(),
             reach: world.reach,
             graph: world.graph,
@@ -136,7 +140,7 @@ impl Trial {
             key: Key::for_jammer(self.seed),
             is_reactive: self.is_reactive,
         };
-        roles::adversary(&self.jammer, &self.protocol, facts)
+        roles::adversary(&self.jammer, briefing)
     }
 
     /// All nodes, if any may fail.

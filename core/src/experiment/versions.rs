@@ -11,13 +11,9 @@ pub(super) fn read(file: &Document, key: &str, name: &str) -> Result<Option<Stri
     if !matches!(file.value(key), Some(Value::List(_))) {
         return file.text(key, LONGEST_VERSION);
     }
-    let pair = |item: &Value| {
-        if let Value::List(pair) = item
-            && let [Value::Text(name), Value::Text(version)] = &pair[..]
-        {
-            return Ok((name.clone(), version.clone()));
-        }
-        Err("allowed: [name, version], both in quotes".into())
+    let pair = |item: &Value| match item.items() {
+        [Value::Text(name), Value::Text(version)] => Ok((name.clone(), version.clone())),
+        _ => Err("allowed: [name, version], both in quotes".into()),
     };
     let pairs = file.get(key, |value| value.list(pair))?.unwrap_or_default();
     Ok(pairs.into_iter().find(|(owner, _)| owner == name).map(|(_, version)| version))

@@ -10,18 +10,11 @@ use super::settings::Settings;
 use super::sweep::{self, Point};
 use super::world::Layout;
 use crate::input::{Choice, Document, Value};
+use crate::jammer::program::counted;
+use crate::results::Realism;
 
 const DELAY: &str = "jammer.params.delay";
 const PROTOCOL_KEYS: [&str; 5] = ["constants", "a", "b", "first_epoch_offset", "halt_factor"];
-
-/// The radios of trials on `daemons`, as far as they are known.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Daemons {
-    Unknown,
-    Simulated,
-    /// Real or emulated.
-    Devices,
-}
 
 /// What a file says that its settings do not show.
 #[derive(Clone, Debug)]
@@ -55,21 +48,21 @@ fn keys() -> impl Iterator<Item = &'static str> {
     Settings::keys().into_iter().chain([DELAY])
 }
 
-pub(super) fn all(points: &[Point], given: &Given, daemons: Daemons) -> Vec<String> {
+/// `radios` are those of trials on `daemons`, if they are known.
+pub(super) fn all(points: &[Point], given: &Given, radios: Option<Realism>) -> Vec<String> {
     let networks = points.chunk_by(|a, b| a.settings.network == b.settings.network);
     let cut_off = networks.filter_map(|points| points[0].settings.network.warning()).take(1);
-    let unplaced = points.iter().find_map(|point| unplaced_jammer(&point.settings, daemons));
+    let unplaced = points.iter().find_map(|point| unplaced_jammer(&point.settings, radios));
     let airs = points.chunk_by(|a, b| {
         let (a, b) = (&a.settings, &b.settings);
         (a.backend, &a.network, &a.air) == (b.backend, &b.network, &b.air)
     });
-    let deaf = airs.into_iter().find_map(|points| deaf_links(&points[0].settings, daemons));
+    let deaf = airs.into_iter().find_map(|points| deaf_links(&points[0].settings, radios));
     let message = given.numeric_message.as_ref().map(|text| {
-        let length = text.len();
+        let length = counted(text.len() as u64, "character");
         format!(
-            "`{MESSAGE}` is the text to send, so {text} is sent as {length} character{}; to choose the message's \
-             length, set `network.message_bytes`, and to send these digits, put them in quotes",
-            if length == 1 { "" } else { "s" }
+            "`{MESSAGE}` is the text to send, so {text} is sent as {length}; to choose the message's \
+             length, set `network.message_bytes`, and to send these digits, put them in quotes"
         )
     });
     let others = [
@@ -83,7 +76,7 @@ pub(super) fn all(points: &[Point], given: &Given, daemons: Daemons) -> Vec<Stri
     ]
     .into_iter()
     .flatten();
-    cut_off.chain(others).chain(idle_keys(points, given, daemons)).collect()
+    cut_off.chain(others).chain(idle_keys(points, given, radios)).collect()
 }
 
 /// Warns of a link file whose higher channels no point uses.
@@ -153,12 +146,12 @@ fn overlapping_seeds(points: &[Point]) -> Option<String> {
     ))
 }
 
-fn unplaced_jammer(settings: &Settings, daemons: Daemons) -> Option<String> {
+fn unplaced_jammer(settings: &Settings, radios: Option<Realism>) -> Option<String> {
     let lacks_jammer = |table: &Option<Vec<Vec<f64>>>| {
         table.as_ref().is_some_and(|rows| rows.len() == settings.network.nodes as usize)
     };
     let (key, what) = match &settings.air {
-        _ if settings.jammer.spendable() == 0 || without_air(settings, daemons).is_some() => return None,
+        _ if settings.jammer.spendable() == 0 || without_air(settings, radios).is_some() => return None,
         // Either table is a way to place it.
         air if [&air.positions, &air.link_gain_db].iter().any(|it| it.is_some() && !lacks_jammer(it)) => {
             return None;
@@ -175,14 +168,14 @@ fn unplaced_jammer(settings: &Settings, daemons: Daemons) -> Option<String> {
 }
 
 /// Warns of links that the graph has, and that the air's gains put out of hearing.
-fn deaf_links(settings: &Settings, daemons: Daemons) -> Option<String> {
+fn deaf_links(settings: &Settings, radios: Option<Realism>) -> Option<String> {
     /// The Eb/N0 below which the modem loses nearly every frame.
     const DEAF_DB: f64 = 3.0;
     const LISTED: usize = 6;
     let air = &settings.air;
     let key = air.link_gain_db.as_ref().map(|_| "air.link_gain_db");
     let key = key.or(air.positions.as_ref().map(|_| "air.positions"))?;
-    if without_air(settings, daemons).is_some() {
+    if without_air(settings, radios).is_some() {
         return None;
     }
     let graph = Layout::new(settings, settings.seed).ok()?.graph(settings);
@@ -196,10 +189,10 @@ fn deaf_links(settings: &Settings, daemons: Daemons) -> Option<String> {
     let count = Some(named.len() + deaf.count()).filter(|&count| count > 0)?;
     named.extend((count > LISTED).then(|| "…".into()));
     Some(format!(
-        "`{key}` leaves {count} link{} too weak to be heard ({}), but the network's graph has {}: the audit counts \
+        "`{key}` leaves {} too weak to be heard ({}), but the network's graph has {}: the audit counts \
          what is sent there as misheard, and the protocol is told a degree of {}; to describe a graph, set \
          `network.topology` or `network.links`",
-        if count == 1 { "" } else { "s" },
+        counted(count as u64, "link"),
         named.join(", "),
         if count == 1 { "it" } else { "them" },
         graph.max_degree()
@@ -207,10 +200,10 @@ fn deaf_links(settings: &Settings, daemons: Daemons) -> Option<String> {
 }
 
 /// A warning for each reason for which keys that are set or swept have no effect at any point.
-fn idle_keys(points: &[Point], given: &Given, daemons: Daemons) -> Vec<String> {
+fn idle_keys(points: &[Point], given: &Given, radios: Option<Realism>) -> Vec<String> {
     let is_swept = |key: &str| points[0].swept.contains_key(key);
     let reasons = |key: &'static str| {
-        let each = points.iter().map(|point| why_idle(key, is_swept(key), &point.settings, daemons));
+        let each = points.iter().map(|point| why_idle(key, is_swept(key), &point.settings, radios));
         let reasons: Vec<String> = each.collect::<Option<BTreeSet<_>>>()?.into_iter().collect();
         Some((key, reasons.join(", and ")))
     };
@@ -243,12 +236,12 @@ fn has_default(settings: &Settings, key: &str) -> bool {
     read.is_ok_and(|read| read.keys_json().pointer(&pointer) == set.as_ref())
 }
 
-fn without_air(settings: &Settings, daemons: Daemons) -> Option<&'static str> {
+fn without_air(settings: &Settings, radios: Option<Realism>) -> Option<&'static str> {
     match settings.backend {
         Backend::Model => {
             Some("`model` is the ideal channel, with no samples and no noise; `loopback` has them")
         }
-        Backend::Daemons if daemons == Daemons::Devices => {
+        Backend::Daemons if radios.is_some_and(|radios| radios != Realism::Simulated) => {
             Some("real and emulated radios do not use the simulated air")
         }
         _ => None,
@@ -256,12 +249,12 @@ fn without_air(settings: &Settings, daemons: Daemons) -> Option<&'static str> {
 }
 
 /// Why `key` has no effect on the trials of `settings`, if it has none.
-fn why_idle(key: &str, is_swept: bool, settings: &Settings, daemons: Daemons) -> Option<String> {
+fn why_idle(key: &str, is_swept: bool, settings: &Settings, radios: Option<Realism>) -> Option<String> {
     let on_model = settings.backend == Backend::Model;
-    let on_devices = settings.backend == Backend::Daemons && daemons != Daemons::Simulated;
+    let on_devices = settings.backend == Backend::Daemons && radios != Some(Realism::Simulated);
     let reason = match key.split_once('.')? {
         ("protocol", name) => return why_protocol_ignores(name, settings),
-        ("jammer", name) => return why_jammer_ignores(name, is_swept, settings, daemons),
+        ("jammer", name) => return why_jammer_ignores(name, is_swept, settings, radios),
         ("network", "range") if settings.network.geometric_range().is_none() => {
             "`network.topology` is not `geometric`"
         }
@@ -280,15 +273,15 @@ fn why_idle(key: &str, is_swept: bool, settings: &Settings, daemons: Daemons) ->
         }
         ("faults", "crash_before") if settings.faults.crash_share == 0.0 => "`faults.crash_share` is 0",
         ("air", "path_loss_exponent") if settings.air.positions.is_none() => {
-            without_air(settings, daemons).unwrap_or("no radio has a place in `air.positions`")
+            without_air(settings, radios).unwrap_or("no radio has a place in `air.positions`")
         }
-        ("air", _) => without_air(settings, daemons)?,
+        ("air", _) => without_air(settings, radios)?,
         ("lab", _) if !on_devices => "it applies only to real and emulated radios, and these are simulated",
         // These have a use, but not the one that a sweep over them looks for.
         ("power", _) if is_swept => "the power profile changes only each node's `joules`",
         ("phy", "symbol_rate" | "guard") | ("network", "message" | "message_bytes") => (on_model && is_swept)
             .then_some("on `model` a slot's length changes only the seconds and the joules")?,
-        ("phy", _) if on_model => without_air(settings, daemons)?,
+        ("phy", _) if on_model => without_air(settings, radios)?,
         ("phy", "center_frequency") if is_swept && !on_devices && settings.air.clock_ppm == 0.0 => {
             "simulated air uses it only to turn `air.clock_ppm`, which is 0, into carrier offset"
         }
@@ -303,7 +296,12 @@ fn why_protocol_ignores(name: &str, settings: &Settings) -> Option<String> {
         .then(|| format!("the protocol `{}` has no such constant", entry.name))
 }
 
-fn why_jammer_ignores(name: &str, is_swept: bool, settings: &Settings, daemons: Daemons) -> Option<String> {
+fn why_jammer_ignores(
+    name: &str,
+    is_swept: bool,
+    settings: &Settings,
+    radios: Option<Realism>,
+) -> Option<String> {
     let jammer = &settings.jammer;
     let entry = jammer.entry().ok()?;
     let has_epochs = matches!(settings.protocol.name.name(), "multicast-adp" | "fixed-rate");
@@ -319,8 +317,8 @@ fn why_jammer_ignores(name: &str, is_swept: bool, settings: &Settings, daemons: 
         }
         "range" if jammer.position.is_none() => "there is no `jammer.position`".into(),
         "on" if jammer.off == 0 => "`jammer.off` is 0, so the pulse never pauses".into(),
-        "power_db" => without_air(settings, daemons)?.into(),
-        "waveform" if settings.backend == Backend::Model => without_air(settings, daemons)?.into(),
+        "power_db" => without_air(settings, radios)?.into(),
+        "waveform" if settings.backend == Backend::Model => without_air(settings, radios)?.into(),
         "params.delay" if entry.name == "park" && has_epochs => {
             format!("`{}` has no helpers", settings.protocol.name.name())
         }

@@ -41,12 +41,9 @@ impl Beside {
 
     /// The item of `files` that is called `name`.
     pub fn sent_file(&self, name: &str) -> Option<serde_json::Value> {
-        let Value::List(files) = self.sent.as_deref()? else { return None };
         let has_name = |(key, value): &(String, Value)| key == "name" && value.name() == name;
-        files
-            .iter()
-            .find(|file| matches!(file, Value::Table(fields) if fields.iter().any(has_name)))
-            .map(Value::to_json)
+        let is_it = |file: &&Value| matches!(file, Value::Table(fields) if fields.iter().any(has_name));
+        self.sent.as_ref()?.items().iter().find(is_it).map(Value::to_json)
     }
 
     /// What `make` gave under `name`, which is called only the first time.

@@ -7,7 +7,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::beside::Beside;
 use super::value::shorten;
-use super::{InputError, Value, did_you_mean, pasted, read_text};
+use super::{InputError, Value, allowed_help, did_you_mean, pasted, read_text};
 
 /// Each key is kept with the names of its tables, so without a limit a long name would be kept once for every key under it.
 const LONGEST_KEY: usize = 256;
@@ -388,8 +388,5 @@ fn advice(key: &str, known: &[&str]) -> String {
         .map(|near| format!("{prefix}{near}"))
         .or(misplaced.map(|key| key.to_string()));
     let place = prefix.strip_suffix('.').map_or("at the top".to_owned(), |section| format!("in [{section}]"));
-    match near {
-        Some(near) => format!("did you mean `{near}`? Allowed {place}: {}", allowed.join(", ")),
-        None => format!("allowed {place}: {}", allowed.join(", ")),
-    }
+    allowed_help(near.as_deref(), &format!(" {place}: {}", allowed.join(", ")))
 }

@@ -22,13 +22,12 @@ pub use document::Document;
 pub(crate) use document::is_within;
 pub use error::InputError;
 pub use names::{Choice, did_you_mean};
-pub(crate) use names::{PLAIN_NAMES, is_plain_name, pick, same_name};
+pub(crate) use names::{PLAIN_NAMES, allowed_help, is_plain_name, pick, same_name};
 pub use number::{Unit, parse_count, parse_quantity};
 pub use params::Params;
-pub(crate) use section::section;
 pub use text::{decode_text, read_text};
 pub use value::Value;
 pub(crate) use value::{shorten, write_whole_numbers_plainly};
 
 #[doc(hidden)]
-pub use crate::choice;
+pub use crate::{choice, section};

@@ -19,13 +19,13 @@ pub trait Choice: Copy + PartialEq + 'static {
 
 /// The place of `name` among `names`, however it is spelled. The error says what is allowed.
 pub(crate) fn pick(name: &str, names: &[&str]) -> Result<usize, String> {
-    names.iter().position(|known| same_name(known, name)).ok_or_else(|| {
-        let allowed = names.join(", ");
-        match did_you_mean(name, names.iter().copied()) {
-            Some(near) => format!("did you mean `{near}`? Allowed: {allowed}"),
-            None => format!("allowed: {allowed}"),
-        }
-    })
+    let help = || allowed_help(did_you_mean(name, names.iter().copied()), &format!(": {}", names.join(", ")));
+    names.iter().position(|known| same_name(known, name)).ok_or_else(help)
+}
+
+/// Says what is allowed, in the words that follow "allowed", and before that any name that is `near` the one given.
+pub(crate) fn allowed_help(near: Option<&str>, what: &str) -> String {
+    near.map_or(format!("allowed{what}"), |near| format!("did you mean `{near}`? Allowed{what}"))
 }
 
 /// Whether two spellings are one name.
@@ -43,7 +43,7 @@ pub(crate) fn is_plain_name(name: &str) -> bool {
         && name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'))
 }
 
-/// Declares a `Choice` that is also written under its name in JSON.
+/// Declares a `Choice` that is also written under its name, in JSON and in text.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! choice {
@@ -57,6 +57,12 @@ macro_rules! choice {
 
         impl $crate::input::Choice for $name {
             const CHOICES: &'static [(&'static str, Self)] = &[$(($text, Self::$variant)),+];
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                out.pad($crate::input::Choice::name(*self))
+            }
         }
     };
 }

@@ -24,45 +24,31 @@ pub enum Unit {
     Dbm,
 }
 
+/// Each unit in its order, with its base unit's symbol and an example of a value.
+const UNITS: [(Unit, &str, &str); 9] = [
+    (Unit::Plain, "", "a number, such as 0.5 or 1e6"),
+    (Unit::Hertz, " Hz", "a frequency, such as 915e6 or \"915 MHz\""),
+    (Unit::Seconds, " s", "a duration, such as 0.005 or \"5 ms\""),
+    (Unit::Decibels, " dB", "a number of dB, such as 25 or \"25 dB\""),
+    (Unit::Ppm, " ppm", "a number of ppm, such as 20 or \"20 ppm\""),
+    (Unit::Watts, " W", "a power, such as 0.1 or \"100 mW\""),
+    (Unit::Degrees, " deg", "an angle, such as 2 or \"2 deg\""),
+    (Unit::Share, "", "a share, such as 0.01 or \"1 %\""),
+    (Unit::Dbm, " dBm", "a number of dBm, such as -90 or \"-90 dBm\""),
+];
+
 impl Unit {
-    pub(crate) const ALL: [Self; 9] = [
-        Self::Plain,
-        Self::Hertz,
-        Self::Seconds,
-        Self::Decibels,
-        Self::Ppm,
-        Self::Watts,
-        Self::Degrees,
-        Self::Share,
-        Self::Dbm,
-    ];
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        UNITS.into_iter().map(|(unit, ..)| unit)
+    }
 
     /// The base unit's symbol with a space before it, or nothing.
     pub(crate) fn suffix(self) -> &'static str {
-        match self {
-            Unit::Plain | Unit::Share => "",
-            Unit::Hertz => " Hz",
-            Unit::Seconds => " s",
-            Unit::Decibels => " dB",
-            Unit::Dbm => " dBm",
-            Unit::Ppm => " ppm",
-            Unit::Watts => " W",
-            Unit::Degrees => " deg",
-        }
+        UNITS[self as usize].1
     }
 
     pub(super) fn example(self) -> &'static str {
-        match self {
-            Unit::Plain => "a number, such as 0.5 or 1e6",
-            Unit::Hertz => "a frequency, such as 915e6 or \"915 MHz\"",
-            Unit::Seconds => "a duration, such as 0.005 or \"5 ms\"",
-            Unit::Decibels => "a number of dB, such as 25 or \"25 dB\"",
-            Unit::Dbm => "a number of dBm, such as -90 or \"-90 dBm\"",
-            Unit::Ppm => "a number of ppm, such as 20 or \"20 ppm\"",
-            Unit::Watts => "a power, such as 0.1 or \"100 mW\"",
-            Unit::Degrees => "an angle, such as 2 or \"2 deg\"",
-            Unit::Share => "a share, such as 0.01 or \"1 %\"",
-        }
+        UNITS[self as usize].2
     }
 
     /// The power of ten and the further factor that a lower-case suffix stands for.
@@ -120,6 +106,14 @@ pub fn parse_count(text: &str) -> Option<u64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_table_has_each_unit_in_its_place() {
+        for (place, unit) in Unit::all().enumerate() {
+            assert_eq!(unit as usize, place);
+            assert_eq!(parse_quantity(&format!("3{}", unit.suffix()), unit), Some(3.0));
+        }
+    }
 
     #[test]
     fn units_scale_exactly() {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, SourceCode};
+use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme};
 
 pub(super) fn draw(text: Arc<String>, span: Range<usize>) -> Option<String> {
     let handler = GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor()).with_context_lines(1);
@@ -13,19 +13,11 @@ pub(super) fn draw(text: Arc<String>, span: Range<usize>) -> Option<String> {
     Some(drawn.lines().skip_while(|line| !line.contains('╭')).collect::<Vec<_>>().join("\n"))
 }
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug, thiserror::Error, Diagnostic)]
 #[error("")]
 struct Quote {
+    #[source_code]
     text: Arc<String>,
+    #[label]
     span: Range<usize>,
-}
-
-impl Diagnostic for Quote {
-    fn source_code(&self) -> Option<&dyn SourceCode> {
-        Some(&self.text)
-    }
-
-    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
-        Some(Box::new(std::iter::once(LabeledSpan::underline(self.span.clone()))))
-    }
 }

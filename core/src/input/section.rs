@@ -2,20 +2,22 @@
 ///
 /// It makes the struct, the list `KEYS`, and `read_keys`. A field's expression may use the file, its own dotted key,
 /// the further arguments, and the fields above it. The fields under `and` are no keys.
+#[doc(hidden)]
+#[macro_export]
 macro_rules! section {
     (
         $(#[$attribute:meta])*
         $name:ident($prefix:literal, $file:ident, $key:ident $(, $argument:ident: $kind:ty)*) {
             $($(#[$help:meta])* $field:ident: $type:ty = $read:expr;)+
         }
-        $(and { $($private:ident: $private_type:ty = $private_value:expr;)+ })?
+        $(and { $($(#[$note:meta])* $private:ident: $private_type:ty = $private_value:expr;)+ })?
     ) => {
         $(#[$attribute])*
         #[derive(Clone, Debug, PartialEq, serde::Serialize)]
         #[non_exhaustive]
         pub struct $name {
             $($(#[$help])* pub $field: $type,)+
-            $($(#[serde(skip)] pub(crate) $private: $private_type,)+)?
+            $($($(#[$note])* #[serde(skip)] pub(crate) $private: $private_type,)+)?
         }
 
         impl $name {
@@ -30,9 +32,9 @@ macro_rules! section {
                     let $key = concat!($prefix, stringify!($field));
                     $read
                 };)+
-                Ok(Self { $($($private: $private_value,)+)? $($field),+ })
+                $($(let $private: $private_type = $private_value;)+)?
+                Ok(Self { $($($private,)+)? $($field),+ })
             }
         }
     };
 }
-pub(crate) use section;

@@ -45,6 +45,11 @@ impl Value {
         if let Value::Text(name) = self { name } else { "" }
     }
 
+    /// The items of a list. Any other value has none.
+    pub(crate) fn items(&self) -> &[Value] {
+        if let Value::List(items) = self { items } else { &[] }
+    }
+
     /// How many numbers it holds. Text counts as one, and one more for every 8 bytes past a message's length.
     pub(crate) fn cells(&self) -> usize {
         let text = |text: &str| text.len().saturating_sub(256) / 8;

@@ -124,6 +124,15 @@ impl JammerSetup<'_> {
     }
 }
 
+/// The entry of a jammer that always jams `jammer.channels` channels, which is what `new` is given.
+pub(super) fn of_width<J: Jammer + 'static>(name: &str, new: fn(&Briefing, u32) -> J) -> JammerEntry {
+    let entry = JammerEntry::new(name, move |setup| {
+        let width = setup.forecast_width();
+        Ok(move |briefing: &Briefing| new(briefing, width))
+    });
+    entry.uses_width()
+}
+
 /// Puts a jammer of this crate into every catalogue: `inventory::submit!(BuiltIn(entry))`.
 pub(crate) struct BuiltIn(pub fn() -> JammerEntry);
 

@@ -1,18 +1,11 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::{Briefing, BuiltIn, Jammer, JammerEntry, Knowledge, PastSlot, steady_cost};
+use super::entry::of_width;
+use super::{BuiltIn, Jammer, Knowledge, PastSlot, steady_cost};
 use crate::slot::{Channel, ChannelSet, Slot};
 
-inventory::submit!(BuiltIn(entry));
-
-fn entry() -> JammerEntry {
-    let entry = JammerEntry::new("follow", |setup| {
-        let width = setup.forecast_width();
-        Ok(move |_: &Briefing| Follow::new(width))
-    });
-    entry.uses_width()
-}
+inventory::submit!(BuiltIn(|| of_width("follow", |_, width| Follow::new(width))));
 
 /// Jams the channels on which it last sensed a sender.
 pub struct Follow {

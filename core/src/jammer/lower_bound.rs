@@ -1,4 +1,4 @@
-use super::tracking::{Rule, Tracking};
+use super::tracking::{Tactic, Tracking};
 use super::{Briefing, BuiltIn, Jammer, JammerEntry, JammerSetup};
 use crate::protocol::{Stretch, StretchState};
 use crate::slot::Slot;
@@ -31,7 +31,7 @@ impl LowerBound {
     }
 }
 
-impl Rule for LowerBound {
+impl Tactic for LowerBound {
     fn plan(&mut self, nodes: &[StretchState], slot: Slot) -> Slot {
         let Some((source, others)) = nodes.split_first().filter(|(source, _)| slot < source.end()) else {
             return 0;

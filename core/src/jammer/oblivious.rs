@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
+use super::entry::of_width;
 use super::{Briefing, BuiltIn, Jammer, JammerEntry, steady_cost};
 use crate::random::Key;
 use crate::slot::{ChannelSet, Slot};
 
 inventory::submit!(BuiltIn(|| JammerEntry::new("none", |_| Ok(|_: &Briefing| Quiet))));
 inventory::submit!(BuiltIn(blanket));
-inventory::submit!(BuiltIn(|| partial("random", Random::new)));
-inventory::submit!(BuiltIn(|| partial("sweep", Sweep::new)));
+inventory::submit!(BuiltIn(|| of_width("random", Random::new)));
+inventory::submit!(BuiltIn(|| of_width("sweep", Sweep::new)));
 inventory::submit!(BuiltIn(pulse));
 
 fn blanket() -> JammerEntry {
@@ -17,14 +18,6 @@ fn blanket() -> JammerEntry {
         setup.forecast(|_, _| 1.0);
         Ok(|_: &Briefing| Blanket)
     })
-}
-
-fn partial<J: Jammer + 'static>(name: &str, new: fn(&Briefing, u32) -> J) -> JammerEntry {
-    let entry = JammerEntry::new(name, move |setup| {
-        let width = setup.forecast_width();
-        Ok(move |briefing: &Briefing| new(briefing, width))
-    });
-    entry.uses_width()
 }
 
 fn pulse() -> JammerEntry {

@@ -1,6 +1,6 @@
 //! `park`, which lets the nodes of `multicast-adv-adp` raise their probability, and stops them just short of halting.
 
-use super::tracking::{Rule, Tracking};
+use super::tracking::{Tactic, Tracking};
 use super::veto::denying_share;
 use super::{Briefing, BuiltIn, JammerEntry};
 use crate::experiment::limits::MAX_NODES;
@@ -38,7 +38,7 @@ struct Park {
     with_room: usize,
 }
 
-impl Rule for Park {
+impl Tactic for Park {
     fn plan(&mut self, nodes: &[StretchState], _: Slot) -> Slot {
         self.has_room.clear();
         self.has_room.extend(nodes.iter().map(|node| node.halted_slot().is_none()));

@@ -8,7 +8,7 @@ use crate::protocol::StretchState;
 use crate::slot::{Act, ChannelSet, Slot};
 
 /// Decides when to jam every channel, from the nodes' states.
-pub(super) trait Rule: Send {
+pub(super) trait Tactic: Send {
     /// Called at each `slot` where a stretch begins or ends. Returns the slot until which to jam.
     fn plan(&mut self, nodes: &[StretchState], slot: Slot) -> Slot;
 
@@ -19,17 +19,17 @@ pub(super) trait Rule: Send {
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Fault {
+enum Edge {
     Start,
     End,
 }
 
-pub(super) struct Tracking<R> {
-    rule: R,
+pub(super) struct Tracking<T> {
+    tactic: T,
     nodes: Vec<StretchState>,
-    /// The starts and the ends that faults have yet to bring, each with its slot and its node. The rule sees each only
+    /// The starts and the ends that faults have yet to bring, each with its slot and its node. The tactic sees each only
     /// once it has happened.
-    faults: BTreeSet<(Slot, usize, Fault)>,
+    faults: BTreeSet<(Slot, usize, Edge)>,
     /// The actions that each node has left, if they have batteries.
     batteries: Vec<u64>,
     lag: u64,
@@ -38,8 +38,8 @@ pub(super) struct Tracking<R> {
     jam_until: Slot,
 }
 
-impl<R: Rule> Tracking<R> {
-    pub(super) fn new(briefing: &Briefing, rule: R) -> Self {
+impl<T: Tactic> Tracking<T> {
+    pub(super) fn new(briefing: &Briefing, tactic: T) -> Self {
         let copy = |id| StretchState::new(id, (briefing.protocol)(id), briefing.feedback_lag);
         let (mut nodes, mut faults): (Vec<_>, _) = ((0..briefing.nodes).map(copy).collect(), BTreeSet::new());
         for (id, life) in briefing.lives.iter().enumerate() {
@@ -48,13 +48,13 @@ impl<R: Rule> Tracking<R> {
                 faults.extend(life.crash.is_none_or(|crash| crash > life.start).then_some((
                     life.start,
                     id,
-                    Fault::Start,
+                    Edge::Start,
                 )));
             }
-            faults.extend(life.crash.map(|crash| (crash, id, Fault::End)));
+            faults.extend(life.crash.map(|crash| (crash, id, Edge::End)));
         }
         let batteries = briefing.lives.iter().filter_map(|life| life.battery).collect();
-        Self { rule, nodes, faults, batteries, lag: briefing.feedback_lag, next_change: 0, jam_until: 0 }
+        Self { tactic, nodes, faults, batteries, lag: briefing.feedback_lag, next_change: 0, jam_until: 0 }
     }
 
     fn drain_batteries(&mut self, past: &PastSlot) {
@@ -63,7 +63,7 @@ impl<R: Rule> Tracking<R> {
             if let Some(left @ 1..) = self.batteries.get_mut(node) {
                 *left -= 1;
                 if *left == 0 {
-                    self.faults.insert((known_at, node, Fault::End));
+                    self.faults.insert((known_at, node, Edge::End));
                     self.next_change = self.next_change.min(known_at);
                 }
             }
@@ -73,8 +73,8 @@ impl<R: Rule> Tracking<R> {
     fn advance_to(&mut self, slot: Slot) {
         while self.next_change <= slot && self.next_change < Slot::MAX {
             let now = self.next_change;
-            for (_, id, fault) in self.faults.extract_if(..(now + 1, 0, Fault::Start), |_| true) {
-                if fault == Fault::Start { self.nodes[id].begin(now) } else { self.nodes[id].stop(now) }
+            for (_, id, fault) in self.faults.extract_if(..(now + 1, 0, Edge::Start), |_| true) {
+                if fault == Edge::Start { self.nodes[id].begin(now) } else { self.nodes[id].stop(now) }
             }
             self.next_change = self.faults.first().map_or(Slot::MAX, |fault| fault.0);
             for node in &mut self.nodes {
@@ -86,12 +86,12 @@ impl<R: Rule> Tracking<R> {
                         self.next_change.min(if now < node.end() { node.end() } else { decision });
                 }
             }
-            self.jam_until = self.rule.plan(&self.nodes, now);
+            self.jam_until = self.tactic.plan(&self.nodes, now);
         }
     }
 }
 
-impl<R: Rule> Jammer for Tracking<R> {
+impl<T: Tactic> Jammer for Tracking<T> {
     fn choose(&mut self, slot: Slot, channels: &mut ChannelSet) {
         self.advance_to(slot);
         if slot < self.jam_until {
@@ -128,7 +128,7 @@ impl<R: Rule> Jammer for Tracking<R> {
         for action in past.node_actions() {
             if let (Act::Heard(heard), Some(node)) = (action.act, self.nodes.get_mut(action.node as usize)) {
                 node.hear(past.slot(), heard);
-                self.jam_until = self.jam_until.max(self.rule.react(action.node as usize, node));
+                self.jam_until = self.jam_until.max(self.tactic.react(action.node as usize, node));
             }
         }
     }

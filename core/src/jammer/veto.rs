@@ -1,4 +1,4 @@
-use super::tracking::{Rule, Tracking};
+use super::tracking::{Tactic, Tracking};
 use super::{Briefing, BuiltIn, Jammer, JammerEntry};
 use crate::protocol::StretchState;
 use crate::slot::{Heard, Slot};
@@ -29,7 +29,7 @@ impl Veto {
     }
 }
 
-impl Rule for Veto {
+impl Tactic for Veto {
     fn plan(&mut self, nodes: &[StretchState], _: Slot) -> Slot {
         nodes.iter().enumerate().map(|(id, node)| self.react(id, node)).max().unwrap_or(0)
     }

@@ -28,9 +28,7 @@ impl NoiseFloor {
     /// A floor with these levels, channel 0 first.
     pub fn new(levels: Vec<f32>) -> Result<Self, Error> {
         require(!levels.is_empty(), "the number of noise levels", 0, "one for each channel")?;
-        for &level in &levels {
-            require(level.is_finite() && level >= 0.0, "a noise level", level, "finite and not negative")?;
-        }
+        require_powers("a noise level", &levels)?;
         Ok(Self { levels, image_share: 0.0, carriers: Vec::new() })
     }
 
@@ -38,14 +36,7 @@ impl NoiseFloor {
     /// [mirror](Band::mirror) channel, and up to the power that `carriers` gives for its own channel.
     pub fn with_leakage(self, image_share: f32, carriers: Vec<f32>) -> Result<Self, Error> {
         require((0.0..=1.0).contains(&image_share), "the image's share", image_share, "from 0 to 1")?;
-        for &power in &carriers {
-            require(
-                power.is_finite() && power >= 0.0,
-                "a carrier's power",
-                power,
-                "finite and not negative",
-            )?;
-        }
+        require_powers("a carrier's power", &carriers)?;
         Ok(Self { image_share, carriers, ..self })
     }
 
@@ -71,6 +62,12 @@ impl NoiseFloor {
     pub fn level(&self, channel: u32) -> f32 {
         self.levels.get(channel as usize).copied().unwrap_or(0.0)
     }
+}
+
+fn require_powers(name: &'static str, powers: &[f32]) -> Result<(), Error> {
+    powers
+        .iter()
+        .try_for_each(|&it| require(it.is_finite() && it >= 0.0, name, it, "finite and not negative"))
 }
 
 /// Measures a [`NoiseFloor`] from samples taken while every radio is quiet.

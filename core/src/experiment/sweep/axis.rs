@@ -31,14 +31,8 @@ impl Axis {
 
     /// Refuses this axis if it takes the sweep to too many `points`.
     pub fn check_count(&self, file: &Document, points: usize) -> Result<(), InputError> {
-        match points > MAX_POINTS {
-            true => Err(self.refuse(
-                file,
-                "has too many values",
-                format!("allowed: a sweep of up to {MAX_POINTS} points"),
-            )),
-            false => Ok(()),
-        }
+        let help = format!("allowed: a sweep of up to {MAX_POINTS} points");
+        if points > MAX_POINTS { Err(self.refuse(file, "has too many values", help)) } else { Ok(()) }
     }
 
     fn refuse(&self, file: &Document, what: &str, help: impl Into<String>) -> InputError {
@@ -64,7 +58,7 @@ pub(super) fn write_out_ranges(
     for axis in &*axes {
         axis.apply(0, &mut first_point);
         if let Some(range) = axis.range(file, &axis.rows[0][0])? {
-            first_point.substitute(&axis.keys[0], range.value(range.first()), &axis.source);
+            first_point.substitute(&axis.keys[0], range.value(range.from), &axis.source);
         }
     }
     for index in 0..axes.len() {
@@ -74,7 +68,7 @@ pub(super) fn write_out_ranges(
                 rows.push(row.clone());
                 continue;
             };
-            let is_whole = takes_whole_numbers(axis, range.first(), &first_point, axes, purpose);
+            let is_whole = takes_whole_numbers(axis, range.from, &first_point, axes, purpose);
             let values = range.values(is_whole).map_err(|help| axis.refuse(file, BAD_RANGE, help))?;
             rows.extend(values.into_iter().map(|value| vec![value]));
             axis.check_count(file, rows.len())?;
@@ -195,12 +189,10 @@ pub(super) fn pin(file: &mut Document, pinned: &str) {
     for (source, value) in together {
         let keys: Vec<&str> = source[PREFIX.len()..].split(SEPARATOR).collect();
         let kept: Vec<usize> = (0..keys.len()).filter(|&column| !is_within(keys[column], pinned)).collect();
-        let narrow = |row: &Value| match (row, &kept[..]) {
-            (Value::List(row), &[column]) if row.len() == keys.len() => Ok(row[column].clone()),
-            (Value::List(row), _) if row.len() == keys.len() => {
-                Ok(Value::List(kept.iter().map(|&column| row[column].clone()).collect()))
-            }
-            _ => Err(String::new()),
+        let narrow = |row: &Value| match (row.items(), &kept[..]) {
+            (row, _) if row.len() != keys.len() => Err(String::new()),
+            (row, &[column]) => Ok(row[column].clone()),
+            (row, _) => Ok(Value::List(kept.iter().map(|&column| row[column].clone()).collect())),
         };
         // Rows of the wrong shape stay, to be refused when the sweep is read.
         match value.list(narrow) {

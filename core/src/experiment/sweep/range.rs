@@ -15,7 +15,7 @@ enum Spacing {
 }
 
 pub(super) struct Range {
-    from: f64,
+    pub from: f64,
     to: f64,
     spacing: Spacing,
     unit: Unit,
@@ -44,7 +44,8 @@ impl Range {
             _ => number(value, Unit::Plain).filter(|it| it.fract() == 0.0).map(|it| it as i128),
         };
         let integers = (|| Some([integer(from)?, integer(to)?, integer(step?)?]))();
-        let (unit, from, to, step) = (Unit::ALL.into_iter().find_map(in_unit))
+        let (unit, from, to, step) = Unit::all()
+            .find_map(in_unit)
             .ok_or("`from`, `to` and `step` must be numbers, with units of one kind or with none")?;
 
         let spacing = match per_decade.map(|count| number(count, Unit::Plain).filter(|&count| count > 0.0)) {
@@ -60,10 +61,6 @@ impl Range {
         Ok(Self { from, to, spacing, unit, integers })
     }
 
-    pub fn first(&self) -> f64 {
-        self.from
-    }
-
     /// The values up to `to`. For a key that `is_whole`, they are rounded, and each is given once.
     pub fn values(&self, is_whole: bool) -> Result<Vec<Value>, String> {
         let too_many = || format!("it has more than {MAX_POINTS} values, which is the limit for a sweep");
@@ -71,23 +68,17 @@ impl Range {
             let last = Some((to - from) / step).filter(|&last| last < MAX_POINTS as i128);
             return Ok((0..=last.ok_or_else(too_many)?).map(|k| Value::Integer(from + k * step)).collect());
         }
+        let direction = if let Spacing::Step(step) = self.spacing { step.signum() } else { 1.0 };
         let mut numbers = Vec::new();
         for k in 0..=MAX_POINTS {
             let number = if is_whole { self.nth(k).round() } else { self.nth(k) };
-            if (number - self.to) * self.direction() > 0.0 && k > 0 {
+            if (number - self.to) * direction > 0.0 && k > 0 {
                 numbers.dedup();
                 return Ok(numbers.into_iter().map(|number| self.value(number)).collect());
             }
             numbers.push(number);
         }
         Err(too_many())
-    }
-
-    fn direction(&self) -> f64 {
-        match self.spacing {
-            Spacing::Step(step) => step.signum(),
-            Spacing::PerDecade(_) => 1.0,
-        }
     }
 
     /// It does not depend on `to`, so a range that is made longer keeps its values.

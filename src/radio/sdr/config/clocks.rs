@@ -1,7 +1,6 @@
 //! Where a radio's time and frequency come from.
 
-use crate::input::{Choice, choice};
-use std::fmt;
+use crate::input::choice;
 
 choice! {
     /// Where a radio's slot clock comes from.
@@ -33,11 +32,5 @@ impl ClockSource {
     /// Whether the device follows a reference that is not its own crystal.
     pub fn is_disciplined(self) -> bool {
         matches!(self, Self::Pps | Self::Gpsdo)
-    }
-}
-
-impl fmt::Display for ClockSource {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(self.name())
     }
 }
