@@ -5,19 +5,15 @@ use std::sync::OnceLock;
 
 use super::Failure;
 use super::local_lab::LocalLab;
-use crate::catalogue::Catalogue;
 use crate::experiment::{Backend, Experiment, Settings, Trial};
 use crate::input::InputError;
 use crate::observer::Observer;
 use crate::results::TrialResult;
-use crate::{backend, coordinator, memory};
+use crate::{backend, memory};
 
 fn on_daemons(experiment: &Experiment) -> impl Iterator<Item = &Settings> {
-    experiment
-        .points()
-        .iter()
-        .map(|point| &point.settings)
-        .filter(|settings| settings.backend == Backend::Daemons)
+    let settings = experiment.points().iter().map(|point| &point.settings);
+    settings.filter(|settings| settings.backend == Backend::Daemons)
 }
 
 /// How many trials of `experiment` run at a time, if the user would like `wanted`.
@@ -39,24 +35,17 @@ pub(super) fn simulating_threads(experiment: &Experiment, wanted: NonZero<usize>
 }
 
 /// What the trials of one experiment run on. Dropping it stops whatever it started.
-pub(super) struct Backends {
-    nodes: u32,
-    jammer: bool,
-    catalogue: Catalogue,
+pub(super) struct Backends<'a> {
+    experiment: &'a Experiment,
     /// Started for the first trial on daemons, and large enough for all.
     lab: OnceLock<Result<LocalLab, Failure>>,
 }
 
-impl Backends {
+impl<'a> Backends<'a> {
     /// Fails if this machine has no room for the daemons.
-    pub(super) fn new(experiment: &Experiment) -> Result<Self, InputError> {
+    pub(super) fn new(experiment: &'a Experiment) -> Result<Self, InputError> {
         on_daemons(experiment).try_for_each(|settings| memory::check(settings, memory::Use::LocalLab))?;
-        Ok(Self {
-            nodes: on_daemons(experiment).map(|settings| settings.network.nodes).max().unwrap_or(0),
-            jammer: on_daemons(experiment).any(|settings| settings.jammer.spendable() > 0),
-            catalogue: experiment.catalogue().clone(),
-            lab: OnceLock::new(),
-        })
+        Ok(Self { experiment, lab: OnceLock::new() })
     }
 
     pub(super) fn run(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, String> {
@@ -64,7 +53,9 @@ impl Backends {
             return backend::simulate(trial, observer).map_err(|error| error.to_string());
         }
         let start = || {
-            LocalLab::start(coordinator::Config::default(), self.catalogue.clone(), self.nodes, self.jammer)
+            let nodes = on_daemons(self.experiment).map(|it| it.network.nodes).max().unwrap_or(0);
+            let jammer = on_daemons(self.experiment).any(|it| it.jammer.spendable() > 0);
+            LocalLab::start(Default::default(), self.experiment.catalogue().clone(), nodes, jammer)
         };
         let lab = self.lab.get_or_init(start).as_ref().map_err(Failure::to_string)?;
         lab.coordinator.lab.run_trial(trial, observer).map_err(|error| error.to_string())

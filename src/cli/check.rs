@@ -149,19 +149,12 @@ fn write_schedule(out: &mut dyn Write, settings: &Settings) -> io::Result<()> {
 fn figures(range: &ForecastRange, slot_seconds: f64) -> [String; 4] {
     let ForecastRange { typical, slots, energy, .. } = range;
     let airtime = |slots: u64| duration(slots as f64 * slot_seconds);
-    if !range.is_wide() {
-        return [
-            grouped(typical.slots),
-            airtime(typical.slots),
-            number(typical.energy),
-            number(typical.jammer_energy),
-        ];
-    }
+    let span = |typical: String, ends: [String; 2]| if range.is_wide() { ends.join(" to ") } else { typical };
     [
-        format!("{} to {}", grouped(slots.0), grouped(slots.1)),
-        format!("{} to {}", airtime(slots.0), airtime(slots.1)),
-        format!("{} to {}", number(energy.0), number(energy.1)),
-        format!("roughly {}", number(typical.jammer_energy)),
+        span(grouped(typical.slots), [slots.0, slots.1].map(grouped)),
+        span(airtime(typical.slots), [slots.0, slots.1].map(airtime)),
+        span(number(typical.energy), [energy.0, energy.1].map(number)),
+        format!("{}{}", if range.is_wide() { "roughly " } else { "" }, number(typical.jammer_energy)),
     ]
 }
 

@@ -78,11 +78,8 @@ impl LocalLab {
 
     fn await_daemons(&mut self, count: usize) -> Result<(), Failure> {
         let began = Instant::now();
-        let briefly = || async {
-            tokio::time::timeout(Duration::from_millis(100), self.coordinator.lab.wait_for_daemons(count))
-                .await
-        };
-        while self.runtime.block_on(briefly()).is_err() {
+        while self.coordinator.lab.registry.lock().usable(Instant::now()).len() < count {
+            std::thread::sleep(Duration::from_millis(5));
             for (name, child) in &mut self.children {
                 if let Ok(Some(status)) = child.try_wait() {
                     return Err(Failure::CouldNotRun(format!("{name} ended as it started, with {status}")));

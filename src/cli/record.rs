@@ -33,7 +33,7 @@ pub(super) struct RecordArgs {
 pub(super) struct Recordings<'a> {
     experiment: &'a Experiment,
     directory: &'a Path,
-    slots: Range<Slot>,
+    slots: &'a Range<Slot>,
     bytes_each: u64,
     /// Whether a file in the directory may be the recording of a saved trial.
     has_saved: bool,
@@ -63,7 +63,7 @@ impl RecordArgs {
         Ok(Some(Recordings {
             experiment,
             directory,
-            slots: self.record_slots.clone(),
+            slots: &self.record_slots,
             bytes_each,
             has_saved: false,
         }))

@@ -1,6 +1,7 @@
 //! A coordinator's methods from before it had parts, and its traces and errors in their released forms.
 
 use std::io::Write;
+use std::time::{Duration, Instant};
 
 use tokio_stream::wrappers::ReceiverStream;
 
@@ -85,7 +86,9 @@ impl Coordinator {
 
     /// Returns once `count` daemons are online and not set aside. It has no deadline of its own.
     pub async fn wait_for_daemons(&self, count: usize) {
-        self.lab.wait_for_daemons(count).await
+        while self.lab.registry.lock().usable(Instant::now()).len() < count {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
     }
 
     /// Runs `trial` on daemons as soon as a medium is free, past the queue and the store. Never call it from a task.

@@ -3,33 +3,26 @@ use crate::input::InputError;
 /// Why the coordinator did not do what it was asked.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
+#[error("{0}")]
 pub enum Error {
     /// The request is wrong in itself.
     #[error(transparent)]
     BadInput(#[from] InputError),
     /// There is no such experiment or trial.
-    #[error("{0}")]
     NotFound(String),
     /// The request id, or the daemon's name, belongs to another.
-    #[error("{0}")]
     Taken(String),
     /// The experiment's state does not allow it.
-    #[error("{0}")]
     WrongState(String),
     /// A limit is reached for now.
-    #[error("{0}")]
     Full(String),
     /// The token does not allow it. Only a [`Client`](super::Client) sees this.
-    #[error("{0}")]
     Denied(String),
     /// The store or the network fails. The same request may work later.
-    #[error("{0}")]
     Unavailable(String),
     /// What is stored cannot be given back.
-    #[error("{0}")]
     Lost(String),
     /// A fault in hopyard.
-    #[error("{0}")]
     Internal(String),
 }
 
@@ -41,18 +34,16 @@ impl Error {
 
 /// Why a trial could not start, or go on. Each message names whoever failed.
 #[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
 pub(crate) enum TrialError {
     /// No daemon is to blame, and it may work later.
-    #[error("{0}")]
     Interrupted(String),
     /// This daemon failed.
     #[error("{message}")]
     Daemon { name: String, message: String },
     /// A daemon lacks the protocol or the jammer, has another version of it, or does not know a key.
-    #[error("{0}")]
     LacksCode(String),
     /// It cannot or may not be run here, so trying again is pointless.
-    #[error("{0}")]
     Refused(String),
 }
 

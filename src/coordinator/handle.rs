@@ -70,7 +70,7 @@ impl Coordinator {
     /// That, and what each daemon last said of itself.
     pub(crate) fn lab_report(&self) -> (LabStatus, Vec<v1::DaemonStatus>) {
         let (daemons, statuses) = self.lab.registry.lock().records(Instant::now()).into_iter().unzip();
-        let (queue, totals) = (self.queue.state.lock(), self.store.totals());
+        let (queue, totals) = (self.queue.state.lock(), *self.store.totals.lock());
         let lab = LabStatus {
             version: crate::VERSION.into(),
             started: self.server.started,

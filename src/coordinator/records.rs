@@ -62,8 +62,10 @@ pub struct Submission {
 
 choice! {
     /// Where an experiment stands.
+    #[derive(Default)]
     ExperimentState {
         /// No trial has started.
+        #[default]
         Queued = "queued",
         /// Some have.
         Running = "running",
@@ -84,7 +86,7 @@ impl ExperimentState {
 }
 
 /// An experiment's course so far.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ExperimentStatus {
     /// Its id.

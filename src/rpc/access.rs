@@ -8,35 +8,6 @@ use axum::response::{IntoResponse, Response};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-/// What a read-only token may call: a method, or with a closing `/` a whole service.
-const READ_ONLY: &[&str] = &[
-    "/grpc.health.v1.Health/",
-    "/grpc.reflection.v1.ServerReflection/",
-    "/grpc.reflection.v1alpha.ServerReflection/",
-    "/hopyard.v1.Daemon/Status",
-    "/hopyard.v1.Coordinator/GetExperiment",
-    "/hopyard.v1.Coordinator/GetResult",
-    "/hopyard.v1.Coordinator/GetStatus",
-    "/hopyard.v1.Coordinator/ListExperiments",
-    "/hopyard.v1.Coordinator/ListTrials",
-    "/hopyard.v1.Coordinator/StreamListens",
-    "/hopyard.v1.Coordinator/StreamTrace",
-    "/hopyard.v1.Coordinator/Watch",
-    "/hopyard.v1.Experiments/GetOwners",
-    "/hopyard.v1.Experiments/StreamFrames",
-    "/hopyard.v1.Recordings/StreamListens",
-];
-
-/// What a user's token may call besides. The coordinator checks whose experiment it is.
-const FOR_USERS: &[&str] = &[
-    "/hopyard.v1.Coordinator/Cancel",
-    "/hopyard.v1.Coordinator/DeleteExperiments",
-    "/hopyard.v1.Coordinator/StopAll",
-    "/hopyard.v1.Coordinator/Submit",
-    "/hopyard.v1.Experiments/Delete",
-    "/hopyard.v1.Experiments/SubmitPart",
-];
-
 /// What the holder of a token is. Each may do all that those before it may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
@@ -53,10 +24,20 @@ impl TokenRole {
     /// The least that may call the gRPC method at `path`.
     /// One that is not known to be harmless needs an operator.
     pub(crate) fn needed_for(path: &str) -> Self {
-        let covers = |entry: &&str| path == *entry || entry.ends_with('/') && path.starts_with(entry);
-        match path {
-            _ if READ_ONLY.iter().any(covers) => TokenRole::ReadOnly,
-            _ if FOR_USERS.contains(&path) => TokenRole::User,
+        match path.strip_prefix('/').and_then(|path| path.split_once('/')).unwrap_or_default() {
+            ("grpc.health.v1.Health", _)
+            | ("grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection", _)
+            | ("hopyard.v1.Daemon", "Status")
+            | ("hopyard.v1.Coordinator", "GetExperiment" | "GetResult" | "GetStatus" | "Watch")
+            | (
+                "hopyard.v1.Coordinator",
+                "ListExperiments" | "ListTrials" | "StreamListens" | "StreamTrace",
+            )
+            | ("hopyard.v1.Experiments", "GetOwners" | "StreamFrames")
+            | ("hopyard.v1.Recordings", "StreamListens") => TokenRole::ReadOnly,
+            // The coordinator checks whose experiment it is.
+            ("hopyard.v1.Coordinator", "Cancel" | "DeleteExperiments" | "StopAll" | "Submit")
+            | ("hopyard.v1.Experiments", "Delete" | "SubmitPart") => TokenRole::User,
             _ => TokenRole::Operator,
         }
     }

@@ -1,7 +1,6 @@
 //! Serves gRPC as its ecosystem expects it.
 
 use std::io;
-use std::net::SocketAddr;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
@@ -31,7 +30,7 @@ pub struct Listener {
     socket: TcpListener,
     tls: Option<TlsAcceptor>,
     /// With the port that was taken.
-    config: ListenConfig,
+    pub(crate) config: ListenConfig,
     services: &'static [&'static str],
 }
 
@@ -52,11 +51,6 @@ impl Listener {
     /// Names the services that health checks and reflection speak of, such as `hopyard.v1.Air`.
     pub fn offering(self, services: &'static [&'static str]) -> Self {
         Self { services, ..self }
-    }
-
-    /// The address that is bound.
-    pub fn address(&self) -> SocketAddr {
-        self.config.address
     }
 
     /// What to give [`connect`](super::connect).

@@ -9,7 +9,6 @@ use crate::cli::progress::Meter;
 use crate::cli::table::{plain, relative};
 use crate::cli::{Failure, output};
 use crate::coordinator::{Client, Error, ExperimentId, ExperimentState, ExperimentStatus};
-use crate::input::Choice;
 
 /// How long a coordinator that was there may be away.
 const OUTAGE_TIMEOUT: Duration = Duration::from_secs(30);
@@ -75,7 +74,7 @@ pub(super) fn print(status: &ExperimentStatus, json: bool) -> Result<(), Failure
 
 /// Where an experiment stands, in one line.
 pub(super) fn describe(status: &ExperimentStatus) -> String {
-    let mut parts = vec![status.state.name().to_owned()];
+    let mut parts = vec![status.state.to_string()];
     parts.extend(status.position.map(|position| format!("position {position}")));
     parts.extend(status.expected_start.map(|start| format!("expected to start {}", relative(start))));
     if status.state != ExperimentState::Queued {

@@ -4,7 +4,6 @@ use super::Remote;
 use crate::cli::table::{ALL, relative, write_table};
 use crate::cli::{Failure, output};
 use crate::coordinator::ExperimentStatus;
-use crate::input::Choice;
 
 /// List a coordinator's experiments, newest first
 #[derive(clap::Args)]
@@ -60,7 +59,7 @@ fn row(status: &ExperimentStatus) -> [String; 9] {
         status.name.clone(),
         status.owner.clone().unwrap_or_default(),
         status.backend.clone(),
-        status.state.name().into(),
+        status.state.to_string(),
         format!("{}/{}", status.trials_done, status.trials),
         status.priority.to_string(),
         relative(status.submitted),

@@ -9,9 +9,9 @@ use crate::coordinator::{Client, DaemonRecord, Error, ExperimentStatus, Radios};
 use crate::experiment::Experiment;
 
 /// A coordinator's daemons, which it is asked for at most once.
-pub(super) struct Lab<'a>(&'a Client, OnceCell<Result<Vec<DaemonRecord>, Error>>);
+pub(super) struct LabDaemons<'a>(&'a Client, OnceCell<Result<Vec<DaemonRecord>, Error>>);
 
-impl<'a> Lab<'a> {
+impl<'a> LabDaemons<'a> {
     pub(super) fn new(client: &'a Client) -> Self {
         Self(client, OnceCell::new())
     }

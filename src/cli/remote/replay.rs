@@ -4,7 +4,7 @@ use std::sync::mpsc;
 
 use serde_json::{Value as Json, json};
 
-use super::notice::{Lab, announce};
+use super::notice::{LabDaemons, announce};
 use super::submit::submit_and_wait;
 use super::{Target, result};
 use crate::catalogue::Catalogue;
@@ -61,7 +61,7 @@ pub fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
         let replay = Replay::new(&client, id, &experiment, &trial?, &args)?;
         if replayed == 0 && replay.again.settings.backend == Backend::Daemons {
             let again = Experiment::to_run(&replay.again.settings.to_json(), catalogue)?;
-            announce(&Lab::new(&client).radios(&again, status.medium.as_deref())?, &again);
+            announce(&LabDaemons::new(&client).radios(&again, status.medium.as_deref())?, &again);
         }
         let (hash, difference) = match replay.again.settings.backend {
             Backend::Daemons => replay.on_daemons(status.medium.clone())?,

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::notice::{Lab, announce, require_fit_for_radios};
+use super::notice::{LabDaemons, announce, require_fit_for_radios};
 use super::submit::{read, submit_and_wait};
 use super::{follow, result};
 use crate::catalogue::Catalogue;
@@ -42,7 +42,7 @@ pub fn run_there(
     json: bool,
     out: Option<&Path>,
 ) -> Result<(), Failure> {
-    let lab = Lab::new(client);
+    let lab = LabDaemons::new(client);
     // A directory's trials are matched by their full settings, which only a program that has the code can fill in.
     let (experiment, mut submission) = read(source, catalogue, out.is_none().then_some(&lab))?;
     let Some(directory) = out else {

@@ -4,7 +4,6 @@ use super::{Remote, follow};
 use crate::cli::table::{ALL, relative, write_table};
 use crate::cli::{Failure, output};
 use crate::coordinator::{DaemonRecord, LabStatus};
-use crate::input::Choice;
 use crate::results::Realism;
 use crate::words::counted;
 
@@ -46,7 +45,7 @@ fn write_lab(out: &mut dyn Write, lab: &LabStatus) -> io::Result<()> {
         let DaemonRecord { name, state, kind, realism, role, medium, url, reason, .. } = daemon.clone();
         let kind = if realism == Realism::Emulated { format!("emulated {kind}") } else { kind };
         let role = role.unwrap_or("any".into());
-        [name, state.name().into(), kind, role, medium, url, reason.unwrap_or_default()]
+        [name, state.to_string(), kind, role, medium, url, reason.unwrap_or_default()]
     };
     let header = ["DAEMON", "STATE", "RADIO", "ROLE", "MEDIUM", "URL", "NOTE"];
     write_table(out, header, lab.daemons.iter().map(row), ALL)

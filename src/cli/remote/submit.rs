@@ -1,7 +1,7 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use super::notice::{Lab, announce};
+use super::notice::{LabDaemons, announce};
 use super::{Remote, follow};
 use crate::catalogue::Catalogue;
 use crate::cli::source::Source;
@@ -44,7 +44,7 @@ pub struct Args {
 pub fn run(args: Args, catalogue: &Catalogue) -> Result<(), Failure> {
     let Args { priority, start: start_time, medium, request_id, .. } = args;
     let client = args.remote.connect()?;
-    let lab = Lab::new(&client);
+    let lab = LabDaemons::new(&client);
     let (experiment, submission) = read(&args.source, catalogue, Some(&lab))?;
     let submission = Submission { priority, start_time, medium, request_id, ..submission };
     submission.check()?;
@@ -84,7 +84,7 @@ pub(super) fn submit_and_wait(
 pub(super) fn read(
     source: &Source,
     catalogue: &Catalogue,
-    judge: Option<&Lab<'_>>,
+    judge: Option<&LabDaemons<'_>>,
 ) -> Result<(Experiment, Submission), Failure> {
     let (text, mut overrides) =
         (read_text(&source.file, Document::MAX_JSON_BYTES)?, source.overrides.clone());

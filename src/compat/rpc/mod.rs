@@ -10,7 +10,14 @@ use prost::Message;
 use tokio_stream::{Stream, StreamExt};
 use tonic::{Response, Status};
 
-use crate::rpc::{Replies, Reply};
+use crate::rpc::{Listener, Replies, Reply};
+
+impl Listener {
+    /// The address that is bound.
+    pub fn address(&self) -> std::net::SocketAddr {
+        self.config.address
+    }
+}
 
 /// The types and stubs generated from release d9dcd7d's .proto files, whose copy here never changes.
 #[allow(missing_docs, clippy::all)]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::Lab;
-use super::conduct::{self, RemoteDaemon};
+use super::conduct;
 use super::registry::{LineUp, Need};
 use crate::catalogue::Catalogue;
 use crate::coordinator::Error;
@@ -46,22 +46,18 @@ impl Lab {
     /// Lines up all radios of a medium, for a trial on the band of `settings` that has a role for each.
     fn claim_medium(&self, settings: &Settings, medium: Option<&str>) -> Result<(Trial, Claim<'_>), Error> {
         let now = Instant::now();
-        let mut radios = self.registry.lock().usable(now);
-        radios.retain(|daemon| {
-            let radio = daemon.status.radio.as_ref();
-            radio.is_some_and(|radio| {
-                radio.sdr.is_some() && medium.is_none_or(|medium| medium == radio.medium)
-            })
-        });
-        let medium_of = |daemon: &RemoteDaemon| daemon.status.radio.clone().unwrap_or_default().medium;
-        let medium = radios.first().map(medium_of).unwrap_or_default();
-        if let Some(other) = radios.iter().map(medium_of).find(|other| *other != medium) {
+        let usable = self.registry.lock().usable(now);
+        let radios = usable.iter().filter_map(|it| Some((&it.status.role, it.status.radio.as_ref()?)));
+        let radios = radios.filter(|(_, it)| it.sdr.is_some() && medium.is_none_or(|name| name == it.medium));
+        let (roles, media): (Vec<_>, Vec<_>) = radios.map(|(role, radio)| (role, &*radio.medium)).unzip();
+        let medium = media.first().copied().unwrap_or_default();
+        if let Some(other) = media.iter().find(|other| **other != medium) {
             return Err(InputError::new(format!(
                 "there are several media, such as {medium} and {other}; name one"
             ))
             .into());
         }
-        let nodes = radios.iter().filter(|daemon| daemon.status.role != "jammer").count();
+        let nodes = roles.iter().filter(|role| **role != "jammer").count();
         if nodes < 2 {
             return Err(Error::WrongState(format!(
                 "calibration needs two real radios that may be nodes, and {nodes} are ready"
@@ -69,7 +65,7 @@ impl Lab {
         }
         let mut band = conduct::plain_settings()?;
         (band.network, band.phy, band.jammer.budget) =
-            (settings.network.clone(), settings.phy, (radios.len() - nodes) as u64);
+            (settings.network.clone(), settings.phy, (roles.len() - nodes) as u64);
         band.network.delivery = 1.0;
         if band.network.geometric_range().is_some() {
             band.check_for_devices()?;
@@ -86,7 +82,7 @@ impl Lab {
         }
         // Read again, to be checked against the limits of daemons.
         let trial = Experiment::to_run(&band.to_json(), &Catalogue::new())?.points()[0].settings.trial(0);
-        let line_up = self.registry.lock().claim(Need::of(&trial.settings), Some(&medium), now);
+        let line_up = self.registry.lock().claim(Need::of(&trial.settings), Some(medium), now);
         let busy =
             || Error::WrongState(format!("the radios on {medium} are in use; try again when they are idle"));
         Ok((trial, Claim(self, line_up.ok_or_else(busy)?)))

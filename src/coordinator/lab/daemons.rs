@@ -52,13 +52,6 @@ impl Lab {
         }
     }
 
-    /// Returns once `count` daemons are online and not set aside. It has no deadline of its own.
-    pub async fn wait_for_daemons(&self, count: usize) {
-        while self.registry.lock().usable(Instant::now()).len() < count {
-            tokio::time::sleep(POLL).await;
-        }
-    }
-
     /// Runs `trial` on daemons as soon as a medium is free, past the queue and the store. Never call it from a task.
     pub fn run_trial(&self, trial: &Trial, observer: &mut dyn Observer) -> Result<TrialResult, TrialError> {
         trial.check_for_daemons()?;

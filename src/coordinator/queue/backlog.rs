@@ -6,6 +6,7 @@ use std::ops::Range;
 use crate::coordinator::lab::registry::Need;
 use crate::coordinator::store::trial_numbers;
 use crate::experiment::{Backend, Experiment, Forecast, Settings};
+use crate::input::Choice;
 
 /// A first guess at a trial's time looks at this many points, however large the sweep.
 const FORECAST_POINTS: usize = 16;
@@ -28,13 +29,13 @@ impl Lane {
 }
 
 /// An experiment's trials in one lane.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Backlog {
     /// Trial numbers, with the radios that they need if any.
     spans: VecDeque<(Range<u64>, Option<Need>)>,
     left: u64,
-    /// Of its first point.
-    pub backend: Backend,
+    /// The name of its first point's backend.
+    pub backend: &'static str,
     /// Seconds for a trial, before any was timed.
     pub guess: f64,
     timed_seconds: f64,
@@ -49,13 +50,10 @@ impl Backlog {
             experiment.points().iter().map(|point| &point.settings).filter(in_lane).collect();
         let sampled = points.iter().step_by(points.len().div_ceil(FORECAST_POINTS).max(1));
         let mut backlog = Self {
-            spans: VecDeque::new(),
-            left: 0,
-            backend: points.first().map_or(Backend::Model, |settings| settings.backend),
+            backend: points.first().map_or(Backend::Model, |settings| settings.backend).name(),
             guess: sampled.clone().map(|settings| guess_seconds(settings)).sum::<f64>()
                 / sampled.len().max(1) as f64,
-            timed_seconds: 0.0,
-            timed: 0,
+            ..Self::default()
         };
         for (point, Range { mut start, end }) in experiment.points().iter().zip(trial_numbers(experiment)) {
             if in_lane(&&point.settings) {

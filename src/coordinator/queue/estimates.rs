@@ -10,7 +10,6 @@ use super::state::{Now, QueueState};
 use super::turns::Line;
 use crate::coordinator::lab::registry::{Need, Registry};
 use crate::coordinator::{ExperimentId, ExperimentState, ExperimentStatus, Moment, TrialError};
-use crate::input::Choice;
 
 /// A trial that has outrun its estimate is taken to need this much again of its time so far.
 const OVERRUN: f64 = 0.25;
@@ -163,7 +162,7 @@ impl<'a> Timetable<'a> {
 
 fn trial_seconds(queue: &QueueState, queued: &QueuedExperiment, lane: Lane) -> f64 {
     let backlog = queued.backlog(lane);
-    let pace = || queue.pace.get(backlog.backend.name()).unwrap_or(&1.0);
+    let pace = || queue.pace.get(backlog.backend).unwrap_or(&1.0);
     backlog.mean_seconds().unwrap_or_else(|| backlog.guess * pace())
 }
 

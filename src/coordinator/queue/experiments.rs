@@ -9,7 +9,6 @@ use super::Queue;
 use super::estimates::Timetable;
 use super::state::QueueState;
 use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, Page};
-use crate::input::Choice;
 use crate::rpc::{Caller, TokenRole};
 
 /// How long `cancel` waits for running trials to stop, before it answers that they still run.
@@ -91,8 +90,8 @@ impl Queue {
 
         let status = self.status(id)?;
         match status.state {
-            ExperimentState::Done | ExperimentState::Failed => {
-                Err(Error::WrongState(format!("experiment {id} has already ended: {}", status.state.name())))
+            state @ (ExperimentState::Done | ExperimentState::Failed) => {
+                Err(Error::WrongState(format!("experiment {id} has already ended: {state}")))
             }
             _ if self.stopping.is_cancelled() => {
                 Err(Error::Unavailable("the coordinator is stopping".into()))
@@ -132,7 +131,7 @@ impl Queue {
         // A cancelled one counts as unfinished until its last trial has stopped.
         match self.status(id)?.state {
             state if state.is_finished() => Ok(()),
-            state => Err(Error::WrongState(format!("experiment {id} is {}; cancel it first", state.name()))),
+            state => Err(Error::WrongState(format!("experiment {id} is {state}; cancel it first"))),
         }
     }
 

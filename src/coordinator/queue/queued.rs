@@ -15,6 +15,7 @@ use crate::experiment::Experiment;
 use crate::memory;
 use crate::plugins::Dependencies;
 
+#[derive(Default)]
 pub struct QueuedExperiment {
     /// Its counts are of what is stored.
     pub status: ExperimentStatus,
@@ -65,23 +66,9 @@ impl QueuedExperiment {
     /// It is to run all trials of `experiment` but the `done` ones.
     pub fn new(status: ExperimentStatus, experiment: &Experiment, done: &[Range<u64>]) -> Self {
         let largest = memory::largest(experiment.points().iter().map(|point| &point.settings));
-        Self {
-            status,
-            user: Arc::default(),
-            memory: if largest > memory::SMALL { largest } else { 0 },
-            suspects: Suspects::default(),
-            missing_code: None,
-            dependencies: Dependencies::new(),
-            is_under_way: false,
-            failure: Arc::default(),
-            loaded: Arc::default(),
-            backlogs: Lane::ALL.map(|lane| Backlog::new(experiment, lane, done)),
-            running: Vec::new(),
-            failed_start: None,
-            ending: None,
-            stop: CancellationToken::new(),
-            gone: CancellationToken::new(),
-        }
+        let memory = if largest > memory::SMALL { largest } else { 0 };
+        let backlogs = Lane::ALL.map(|lane| Backlog::new(experiment, lane, done));
+        Self { status, memory, backlogs, ..Self::default() }
     }
 
     pub fn backlog(&self, lane: Lane) -> &Backlog {

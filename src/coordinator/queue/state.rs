@@ -16,7 +16,6 @@ use crate::coordinator::store::{Change, StoredExperiment, Update};
 use crate::coordinator::{
     Error, ExperimentId, ExperimentState, FinishedTrial, Moment, RunningTrial, TrialError,
 };
-use crate::input::Choice;
 use crate::plugins::Dependencies;
 use crate::results::Outcome;
 
@@ -201,7 +200,7 @@ impl QueueState {
                     let backlog = queued.backlog_mut(lane);
                     backlog.time(seconds);
                     let latest = seconds / backlog.guess;
-                    let pace = self.pace.entry(backlog.backend.name()).or_insert(latest);
+                    let pace = self.pace.entry(backlog.backend).or_insert(latest);
                     *pace += PACE_WEIGHT * (latest - *pace);
                 }
             }

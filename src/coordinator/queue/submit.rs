@@ -9,7 +9,7 @@ use super::Queue;
 use super::queued::QueuedExperiment;
 use crate::coordinator::limits::{MAX_LABEL_BYTES, MAX_OVERRIDES, MAX_SKIPPED_RANGES, PRIORITIES};
 use crate::coordinator::store::{Definition, Source};
-use crate::coordinator::{Error, ExperimentId, ExperimentState, ExperimentStatus, Moment, Submission};
+use crate::coordinator::{Error, ExperimentStatus, Moment, Submission};
 use crate::experiment::Experiment;
 use crate::input::{Choice, Document, InputError};
 use crate::memory;
@@ -160,26 +160,15 @@ impl ExperimentStatus {
     pub(crate) fn new(experiment: &Experiment, submission: &Submission) -> Self {
         let backends = experiment.points().iter().map(|point| point.settings.backend.name());
         Self {
-            id: ExperimentId::default(),
             name: experiment.name().into(),
             backend: backends.unique().sorted().join(","),
-            state: ExperimentState::Queued,
-            reason: None,
             priority: submission.priority,
             medium: submission.medium.clone(),
             trials: experiment.trial_count(),
-            trials_done: 0,
-            successes: 0,
-            aborted: 0,
             submitted: Moment::now(),
             start_time: submission.start_time,
-            started: None,
-            finished: None,
-            position: None,
-            expected_start: None,
-            running: Vec::new(),
             version: crate::VERSION.into(),
-            owner: None,
+            ..Self::default()
         }
     }
 }

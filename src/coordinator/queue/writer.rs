@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use super::Queue;
 use crate::coordinator::store::{Change, Update};
-use crate::input::Choice;
 
 /// Trials that end within this time share one sync of the disk.
 const GATHER_FOR: Duration = Duration::from_millis(20);
@@ -59,7 +58,7 @@ fn save(queue: &Queue, batch: &[Update]) -> bool {
     for Update { id, change } in saved {
         if let Change::Ended { state, reason, .. } = change {
             let reason = reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
-            tracing::info!("experiment {id}: {}{reason}", state.name());
+            tracing::info!("experiment {id}: {state}{reason}");
         }
     }
     error.is_none()

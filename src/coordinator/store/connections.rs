@@ -21,30 +21,29 @@ const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Why the database cannot be opened or written.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Fault {
-    #[error(transparent)]
+#[error(transparent)]
+pub(super) enum DbError {
     Sqlite(#[from] rusqlite::Error),
-    #[error(transparent)]
     File(#[from] io::Error),
 }
 
-impl Fault {
+impl DbError {
     /// Whether more disk space may help. SQLite reports an exceeded quota as any other failure of a file.
     pub fn may_be_lack_of_space(&self) -> bool {
         match self {
-            Fault::Sqlite(error) => matches!(
+            DbError::Sqlite(error) => matches!(
                 error.sqlite_error_code(),
                 Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure | ErrorCode::CannotOpen)
             ),
-            Fault::File(error) => is_lack_of_space(error),
+            DbError::File(error) => is_lack_of_space(error),
         }
     }
 }
 
-impl From<Fault> for Error {
-    fn from(fault: Fault) -> Self {
-        let advice = if fault.may_be_lack_of_space() { "; `hopyard delete` frees disk space" } else { "" };
-        Error::Unavailable(format!("the store cannot be written: {fault}{advice}"))
+impl From<DbError> for Error {
+    fn from(error: DbError) -> Self {
+        let advice = if error.may_be_lack_of_space() { "; `hopyard delete` frees disk space" } else { "" };
+        Error::Unavailable(format!("the store cannot be written: {error}{advice}"))
     }
 }
 
@@ -75,7 +74,7 @@ struct Writer {
 
 impl Connections {
     /// Opens or makes the database in `directory`, or else one in memory.
-    pub fn open(directory: Option<&Path>) -> Result<Self, Fault> {
+    pub fn open(directory: Option<&Path>) -> Result<Self, DbError> {
         let writer = match directory {
             // Made absolute, since SQLite would take a path that begins with `file:` for a URI.
             Some(directory) => Writer {
@@ -103,7 +102,7 @@ impl Connections {
         &self,
         space: Space,
         write: impl Fn(&Transaction<'_>) -> rusqlite::Result<T>,
-    ) -> Result<T, Fault> {
+    ) -> Result<T, DbError> {
         self.write(space, |connection| {
             let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
             let written = write(&transaction)?;
@@ -116,21 +115,21 @@ impl Connections {
         &self,
         space: Space,
         write: impl Fn(&mut Connection) -> rusqlite::Result<T>,
-    ) -> Result<T, Fault> {
+    ) -> Result<T, DbError> {
         let writer = &mut *self.writer.lock();
-        let attempt = |writer: &mut Writer| -> Result<T, Fault> {
+        let attempt = |writer: &mut Writer| -> Result<T, DbError> {
             if let Some((_, reserve)) = writer.disk.as_mut().filter(|_| space == Space::Free) {
                 reserve.fill()?;
             }
             Ok(write(self.connect(writer)?)?)
         };
         match attempt(writer) {
-            Err(fault) if fault.may_be_lack_of_space() => {
+            Err(error) if error.may_be_lack_of_space() => {
                 if let Some((_, reserve)) = writer.disk.as_mut().filter(|_| space == Space::Reserved) {
                     reserve.release();
                 }
-                if let Err(fault) = self.empty_log_with(writer) {
-                    tracing::debug!("the store's write-ahead log cannot be merged: {fault}");
+                if let Err(error) = self.checkpoint(writer) {
+                    tracing::debug!("the store's write-ahead log cannot be merged: {error}");
                 }
                 attempt(writer)
             }
@@ -139,11 +138,11 @@ impl Connections {
     }
 
     /// Moves the write-ahead log into the database, and frees the log's space.
-    pub fn empty_log(&self) -> Result<(), Fault> {
-        self.empty_log_with(&mut self.writer.lock())
+    pub fn empty_log(&self) -> Result<(), DbError> {
+        self.checkpoint(&mut self.writer.lock())
     }
 
-    fn empty_log_with(&self, writer: &mut Writer) -> Result<(), Fault> {
+    fn checkpoint(&self, writer: &mut Writer) -> Result<(), DbError> {
         let merged =
             self.connect(writer).and_then(|it| Ok(it.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?));
         if merged.is_ok() || !writer.disk.as_ref().is_some_and(|(path, _)| is_disk_full(path)) {
@@ -165,9 +164,9 @@ impl Connections {
     }
 
     /// For a database that cannot shrink, on a disk with no room to rewrite it.
-    pub fn release_unused_pages(&self) -> Result<(), Fault> {
+    pub fn release_unused_pages(&self) -> Result<(), DbError> {
         let writer = &mut *self.writer.lock();
-        self.empty_log_with(writer)?;
+        self.checkpoint(writer)?;
         let page_size: u32 = self.connect(writer)?.pragma_query_value(None, "page_size", |row| row.get(0))?;
         self.while_closed(writer, |path| Ok(in_place::release_unused_pages(path, page_size.into())?))
     }
@@ -175,15 +174,15 @@ impl Connections {
     fn while_closed(
         &self,
         writer: &mut Writer,
-        work: impl FnOnce(&Path) -> Result<(), Fault>,
-    ) -> Result<(), Fault> {
+        work: impl FnOnce(&Path) -> Result<(), DbError>,
+    ) -> Result<(), DbError> {
         let Some((path, _)) = &writer.disk else { return Ok(()) };
         (*self.reader.lock(), writer.connection) = (None, None);
         work(path).and(self.connect(writer).map(drop))
     }
 
     /// The writer's connection. Both are opened if they are not open.
-    fn connect<'a>(&self, writer: &'a mut Writer) -> Result<&'a mut Connection, Fault> {
+    fn connect<'a>(&self, writer: &'a mut Writer) -> Result<&'a mut Connection, DbError> {
         if let (None, Some((path, _))) = (&writer.connection, &writer.disk) {
             in_place::finish_merging(path)?;
             let (first, second) = (prepare(Connection::open(path)?)?, prepare(Connection::open(path)?)?);
@@ -193,9 +192,9 @@ impl Connections {
     }
 
     /// Leaves everything in the one database file. It can still be read.
-    pub fn close(&self) -> Result<(), Fault> {
+    pub fn close(&self) -> Result<(), DbError> {
         let writer = &mut *self.writer.lock();
-        let merged = self.empty_log_with(writer);
+        let merged = self.checkpoint(writer);
         writer.disk = None;
         self.connect(writer)?.execute_batch("PRAGMA query_only = ON")?;
         merged
@@ -208,7 +207,7 @@ fn is_disk_full(database: &Path) -> bool {
     written.is_err_and(|error| is_lack_of_space(&error))
 }
 
-fn prepare(mut connection: Connection) -> Result<Connection, Fault> {
+fn prepare(mut connection: Connection) -> Result<Connection, DbError> {
     connection.busy_timeout(BUSY_TIMEOUT)?;
     let format: u32 = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
     if format as usize > MIGRATIONS.len() {
@@ -227,7 +226,7 @@ fn prepare(mut connection: Connection) -> Result<Connection, Fault> {
                     PRAGMA journal_size_limit = 16777216";
     connection.execute_batch(settings)?;
     Migrations::from_slice(MIGRATIONS).to_latest(&mut connection).map_err(|error| match error {
-        rusqlite_migration::Error::RusqliteError { err, .. } => Fault::Sqlite(err),
+        rusqlite_migration::Error::RusqliteError { err, .. } => DbError::Sqlite(err),
         other => io::Error::other(other).into(),
     })?;
     Ok(connection)

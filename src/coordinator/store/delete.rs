@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use rusqlite::{Transaction, params};
 
 use super::Store;
-use super::connections::{Fault, Space};
+use super::connections::{DbError, Space};
 use crate::coordinator::{Error, ExperimentId};
 
 /// Rows or pages in a step. A row may have 4 MiB, and most have a few kB.
@@ -59,23 +59,26 @@ impl Store {
     }
 
     /// Lets a file that began in format 1 shrink from here on, if the disk has room for a copy of what is left in it.
-    fn rewrite(&self) -> Result<(), Fault> {
+    fn rewrite(&self) -> Result<(), DbError> {
         let sql = "PRAGMA auto_vacuum = INCREMENTAL; VACUUM";
         match self.connections.write(Space::Reserved, |store| store.execute_batch(sql)) {
-            Err(fault) if fault.may_be_lack_of_space() => self.connections.release_unused_pages(),
+            Err(error) if error.may_be_lack_of_space() => self.connections.release_unused_pages(),
             done => done,
         }
     }
 
     /// Commits a `step` of some length for as long as it says that more is left. On a full disk the steps are shorter.
-    fn in_steps(&self, step: impl Fn(&Transaction<'_>, u32) -> rusqlite::Result<bool>) -> Result<(), Fault> {
+    fn in_steps(
+        &self,
+        step: impl Fn(&Transaction<'_>, u32) -> rusqlite::Result<bool>,
+    ) -> Result<(), DbError> {
         let mut length = LONGEST_STEP;
         loop {
             length = match self.connections.transact(Space::Reserved, |store| step(store, length)) {
                 Ok(false) => return Ok(()),
                 Ok(true) => LONGEST_STEP.min(length + length.div_ceil(4)),
-                Err(fault) if fault.may_be_lack_of_space() && length > 1 => length.div_ceil(4),
-                Err(fault) => return Err(fault),
+                Err(error) if error.may_be_lack_of_space() && length > 1 => length.div_ceil(4),
+                Err(error) => return Err(error),
             };
         }
     }

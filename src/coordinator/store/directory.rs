@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::connections::{Connections, Fault};
+use super::connections::{Connections, DbError};
 use super::running_file::RunningFile;
 use crate::catalogue::Catalogue;
 use crate::coordinator::Error;
@@ -23,7 +23,7 @@ pub(crate) struct Store {
     pub catalogue: Catalogue,
     pub running: RunningFile,
     pub(super) connections: Connections,
-    pub(super) totals: Mutex<Totals>,
+    pub totals: Mutex<Totals>,
     /// No new trial gets a `sequence` up to this, though the trials that had those are deleted.
     pub(super) spent_sequence: AtomicI64,
     /// Held while the rows of deleted experiments are removed.
@@ -47,7 +47,7 @@ impl Store {
         if directory.is_some_and(|directory| directory.exists() && !directory.is_dir()) {
             return Err(InputError::new("is not a directory").at(place).into());
         }
-        let failed = |fault: Fault| Error::Unavailable(format!("cannot use the store in {place}: {fault}"));
+        let failed = |error: DbError| Error::Unavailable(format!("cannot use the store in {place}: {error}"));
         let claim = directory.map(claim).transpose().map_err(failed)?;
         let connections = Connections::open(directory).map_err(failed)?;
         let sql = "SELECT count(*), coalesce(sum(trials_done), 0) FROM experiments WHERE NOT deleted";
@@ -65,10 +65,6 @@ impl Store {
         })
     }
 
-    pub fn totals(&self) -> Totals {
-        *self.totals.lock()
-    }
-
     /// Leaves everything in the one database file, and the directory to the next coordinator.
     pub fn close(&self) {
         if let Err(error) = self.connections.close() {
@@ -79,7 +75,7 @@ impl Store {
 }
 
 /// Keeps other coordinators out of `directory`. The system lifts the lock however this process ends.
-fn claim(directory: &Path) -> Result<File, Fault> {
+fn claim(directory: &Path) -> Result<File, DbError> {
     std::fs::create_dir_all(directory)?;
     let (file, began) = (File::create(directory.join(LOCK))?, Instant::now());
     let cause = loop {

@@ -226,11 +226,9 @@ fn status(row: &Row<'_>) -> rusqlite::Result<ExperimentStatus> {
         start_time: row.get("start_time")?,
         started: row.get("started")?,
         finished: row.get("finished")?,
-        position: None,
-        expected_start: None,
-        running: Vec::new(),
         version: row.get("version")?,
         owner: row.get("owner")?,
+        ..ExperimentStatus::default()
     })
 }
 

@@ -5,7 +5,6 @@ use std::io::{self, Write};
 use super::{Definition, Store, StoredExperiment};
 use crate::coordinator::limits::MAX_PAGE;
 use crate::coordinator::{Error, ExperimentStatus};
-use crate::input::Choice;
 use crate::stored_result::{Lines, StoredResult};
 
 impl Store {
@@ -20,7 +19,6 @@ impl Store {
     ) -> Result<(), Error> {
         let ExperimentStatus { id, state, trials_done, trials, version, .. } = status;
         if !partial && !state.is_finished() {
-            let state = state.name();
             return Err(Error::WrongState(format!(
                 "experiment {id} is {state}, with {trials_done} of {trials} trials done"
             )));

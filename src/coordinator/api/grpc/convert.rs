@@ -4,34 +4,20 @@ use prost_types::Timestamp;
 use tonic::{Code, Status};
 
 use crate::coordinator::{
-    DaemonRecord, DaemonState, Error, ExperimentState, ExperimentStatus, FinishedTrial, LabStatus, Moment,
-    RunningTrial, Submission, TracedAction,
+    DaemonRecord, Error, ExperimentStatus, FinishedTrial, LabStatus, Moment, RunningTrial, Submission,
+    TracedAction,
 };
-use crate::input::InputError;
+use crate::input::{Choice, InputError};
 use crate::rpc::{describe, v1};
 use crate::slot::NodeAction;
 
-const EXPERIMENT_STATES: [(ExperimentState, i32); 5] = [
-    (ExperimentState::Queued, v1::ExperimentState::Queued as i32),
-    (ExperimentState::Running, v1::ExperimentState::Running as i32),
-    (ExperimentState::Done, v1::ExperimentState::Done as i32),
-    (ExperimentState::Cancelled, v1::ExperimentState::Cancelled as i32),
-    (ExperimentState::Failed, v1::ExperimentState::Failed as i32),
-];
-
-const DAEMON_STATES: [(DaemonState, i32); 4] = [
-    (DaemonState::Ready, v1::DaemonState::Ready as i32),
-    (DaemonState::Busy, v1::DaemonState::Busy as i32),
-    (DaemonState::Offline, v1::DaemonState::Offline as i32),
-    (DaemonState::SetAside, v1::DaemonState::SetAside as i32),
-];
-
-fn write_state<T: PartialEq>(states: &[(T, i32)], state: T) -> i32 {
-    states.iter().find(|(ours, _)| *ours == state).map_or(0, |(_, number)| *number)
+/// The messages number the states from 1, in the order that they have here.
+fn write_state<T: Choice>(state: T) -> i32 {
+    (1..).zip(T::CHOICES).find(|(_, known)| known.1 == state).map_or(0, |(number, _)| number)
 }
 
-fn read_state<T: Copy>(states: &[(T, i32)], number: i32) -> Result<T, Error> {
-    let known = states.iter().find(|(_, theirs)| *theirs == number).map(|(ours, _)| *ours);
+fn read_state<T: Choice>(number: i32) -> Result<T, Error> {
+    let known = T::CHOICES.iter().map(|known| known.1).find(|&state| write_state(state) == number);
     known.ok_or_else(|| {
         Error::Internal(format!("the coordinator sent the state {number}, which this version does not know"))
     })
@@ -137,7 +123,7 @@ impl From<ExperimentStatus> for v1::ExperimentStatus {
             id: status.id.to_string(),
             name: status.name,
             backend: status.backend,
-            state: write_state(&EXPERIMENT_STATES, status.state),
+            state: write_state(status.state),
             reason: status.reason.unwrap_or_default(),
             priority: status.priority,
             medium: status.medium.unwrap_or_default(),
@@ -169,7 +155,7 @@ impl TryFrom<v1::ExperimentStatus> for ExperimentStatus {
             id: status.id.parse()?,
             name: status.name,
             backend: status.backend,
-            state: read_state(&EXPERIMENT_STATES, status.state)?,
+            state: read_state(status.state)?,
             reason: unless_empty(status.reason),
             priority: status.priority,
             medium: unless_empty(status.medium),
@@ -222,7 +208,7 @@ pub fn write_lab((lab, statuses): (LabStatus, Vec<v1::DaemonStatus>)) -> v1::Lab
     let daemon = |(record, status): (DaemonRecord, v1::DaemonStatus)| v1::RegisteredDaemon {
         status: Some(status),
         url: record.url,
-        state: write_state(&DAEMON_STATES, record.state),
+        state: write_state(record.state),
         reason: record.reason.unwrap_or_default(),
         failures: record.failures,
         last_heartbeat: Some(write_time(record.last_heartbeat)),
@@ -249,7 +235,7 @@ impl TryFrom<v1::LabStatus> for LabStatus {
             Ok(DaemonRecord::new(
                 &daemon.status.unwrap_or_default(),
                 daemon.url,
-                read_state(&DAEMON_STATES, daemon.state)?,
+                read_state(daemon.state)?,
                 unless_empty(daemon.reason),
                 daemon.failures,
                 read_time(daemon.last_heartbeat).unwrap_or_default(),
@@ -266,5 +252,30 @@ impl TryFrom<v1::LabStatus> for LabStatus {
             store_error: unless_empty(lab.store_error),
             daemons: lab.daemons.into_iter().map(daemon).collect::<Result<_, Error>>()?,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coordinator::{DaemonState, ExperimentState};
+
+    fn assert_numbers<T: Choice>(prefix: &str, name_of: fn(i32) -> Option<&'static str>) {
+        for &(name, state) in T::CHOICES {
+            let name = format!("{prefix}_{}", name.to_uppercase().replace('-', "_"));
+            assert_eq!(name_of(write_state(state)), Some(&*name));
+            assert!(read_state::<T>(write_state(state)).is_ok_and(|read| read == state));
+        }
+        assert!([-1, 0, T::CHOICES.len() as i32 + 1].iter().all(|&number| read_state::<T>(number).is_err()));
+    }
+
+    #[test]
+    fn each_state_has_the_number_of_its_name() {
+        assert_numbers::<ExperimentState>("EXPERIMENT_STATE", |number| {
+            Some(v1::ExperimentState::try_from(number).ok()?.as_str_name())
+        });
+        assert_numbers::<DaemonState>("DAEMON_STATE", |number| {
+            Some(v1::DaemonState::try_from(number).ok()?.as_str_name())
+        });
     }
 }

@@ -13,7 +13,7 @@ use crate::coordinator::{Coordinator, Error, Work};
 use crate::rpc::{Caller, Replies, Reply, v1};
 
 /// Far below the 4 MiB that clients accept by default.
-const CHUNK_BYTES: usize = 256 << 10;
+pub(super) const CHUNK_BYTES: usize = 256 << 10;
 /// How long a download waits for its turn. The ones before it may never be read.
 const TURN_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -74,31 +74,15 @@ pub(super) fn download<T: Send + 'static>(
     Ok(Response::new(Box::pin(ReceiverStream::new(receiver))))
 }
 
-/// Cuts what is written to it into chunks of a result.
-pub(super) struct Chunker<'a> {
-    chunk: Vec<u8>,
-    sink: &'a Sink<'a, v1::ResultChunk>,
-}
-
-impl<'a> Chunker<'a> {
-    pub fn new(sink: &'a Sink<'a, v1::ResultChunk>) -> Self {
-        Self { chunk: Vec::new(), sink }
-    }
-
-    pub fn finish(&mut self) -> Result<(), Error> {
-        self.sink.send(v1::ResultChunk { json: std::mem::take(&mut self.chunk).into() })
-    }
-}
-
-impl Write for Chunker<'_> {
+/// Each write sends a chunk of a result, so it belongs behind a buffer of [`CHUNK_BYTES`].
+impl Write for &Sink<'_, v1::ResultChunk> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.chunk.len() == CHUNK_BYTES {
-            self.flush()?;
-        }
-        self.chunk.write(&bytes[..bytes.len().min(CHUNK_BYTES - self.chunk.len())])
+        let json = &bytes[..bytes.len().min(CHUNK_BYTES)];
+        self.send(v1::ResultChunk { json: json.to_vec().into() }).map_err(io::Error::other)?;
+        Ok(json.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.finish().map_err(io::Error::other)
+        Ok(())
     }
 }

@@ -4,7 +4,7 @@ use tokio_stream::StreamExt;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::download::{Chunker, download};
+use super::download::{CHUNK_BYTES, download};
 use super::{convert, register};
 use crate::coordinator::limits::MAX_REQUEST_BYTES;
 use crate::coordinator::store::Definition;
@@ -132,10 +132,10 @@ impl v1::coordinator_server::Coordinator for Service {
         let (caller, v1::GetResultRequest { id, partial }) = open(request)?;
         let id = id.parse()?;
         download(&self.coordinator, caller, move |coordinator, sink| {
-            let mut chunker = Chunker::new(sink);
+            let mut chunks = std::io::BufWriter::with_capacity(CHUNK_BYTES, sink);
             let status = coordinator.queue.status(id)?;
-            coordinator.store.write_result(status, partial, &mut chunker, &|| sink.pause())?;
-            chunker.finish()
+            coordinator.store.write_result(status, partial, &mut chunks, &|| sink.pause())?;
+            chunks.into_inner().map(drop).map_err(|error| Error::Unavailable(error.error().to_string()))
         })
     }
 

@@ -7,9 +7,9 @@ pub(crate) type Identity = Result<Option<String>, TrialError>;
 
 /// In the order in which they were first named.
 #[derive(Default)]
-pub(crate) struct Airs(Vec<Air>);
+pub(crate) struct Airs(Vec<NamedAir>);
 
-struct Air {
+struct NamedAir {
     /// As a daemon's config has it.
     url: String,
     /// The last that it gave.
@@ -24,7 +24,7 @@ impl Airs {
     pub fn note(&mut self, url: &str, identity: Option<Identity>) -> bool {
         let known = self.0.iter().position(|air| air.url == url);
         if known.is_none() {
-            self.0.push(Air { url: url.into(), instance: None, outage: None, medium: String::new() });
+            self.0.push(NamedAir { url: url.into(), instance: None, outage: None, medium: String::new() });
         }
         let place = known.unwrap_or(self.0.len() - 1);
         let air = &mut self.0[place];
@@ -45,7 +45,7 @@ impl Airs {
     fn regroup(&mut self) {
         for place in 0..self.0.len() {
             let air = &self.0[place];
-            let is_same = |other: &&Air| match (&air.instance, &other.instance) {
+            let is_same = |other: &&NamedAir| match (&air.instance, &other.instance) {
                 (Some(ours), Some(theirs)) if ours == theirs => true,
                 _ => plainly(&air.url) == plainly(&other.url),
             };
