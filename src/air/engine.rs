@@ -18,7 +18,8 @@ const SENSED_AT_A_TIME: usize = 4;
 
 /// One thread's simulator of a trial's air. It keeps nothing from one call to the next, so any copy gives the same samples.
 pub(crate) struct AirEngine {
-    air: Air,
+    /// The whole band, whichever the engine.
+    pub air: Air,
     narrowband: Option<Narrowband>,
     synthesizer: Synthesizer,
     window: Vec<Iq>,
@@ -59,11 +60,6 @@ impl AirEngine {
     /// The same air, for another thread.
     pub fn another(&self) -> Self {
         Self::on(self.air.clone(), self.narrowband.as_ref().map(|narrowband| narrowband.layout))
-    }
-
-    /// The whole band, whichever the engine.
-    pub fn whole_band(&mut self) -> &mut Air {
-        &mut self.air
     }
 
     /// The jammer's radio.

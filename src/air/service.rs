@@ -88,13 +88,13 @@ fn read_air(request: &OpenAirRequest) -> Result<(AirEngine, Limits, bool), Input
     let settings = &experiment.points()[0].settings;
     memory::check(settings, memory::Use::Air)?;
     let trial = Trial::new(settings, request.seed);
-    let mut air = AirEngine::new(&trial)?;
+    let air = AirEngine::new(&trial)?;
     let quiet = FloorMeter::new(&air.listening().band).samples_wanted();
     if quiet as u64 > MAX_SLOT_SAMPLES {
         return Err(InputError::new(format!("measuring a floor would take {quiet} samples"))
             .help(format!("allowed on daemons: up to {MAX_SLOT_SAMPLES}, so narrow the band")));
     }
-    let (layout, payload_bytes) = (*air.whole_band().layout(), trial.settings.payload_bytes());
+    let (layout, payload_bytes) = (*air.air.layout(), trial.settings.payload_bytes());
     let limits = Limits { layout, payload_bytes, jammer: air.jammer() };
     Ok((air, limits, trial.settings.jammer.spendable() > 0))
 }

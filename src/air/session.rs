@@ -83,12 +83,12 @@ pub(super) struct Session {
 
 impl Session {
     pub(super) fn new(
-        mut engine: AirEngine,
+        engine: AirEngine,
         has_jammer: bool,
         plan: MonitorPlan,
         events: Sender<AirEvent>,
     ) -> Self {
-        let channels = engine.whole_band().layout().band.channels();
+        let channels = engine.air.layout().band.channels();
         Self {
             radios: (0..engine.jammer() + u32::from(has_jammer)).map(|_| Attached::default()).collect(),
             engine,
@@ -148,7 +148,7 @@ impl Session {
         let depth = match hello.quiet_samples {
             Some(count) => {
                 quiet.resize(count as usize, Iq::ZERO);
-                self.engine.whole_band().receive_quiet(radio, &mut quiet);
+                self.engine.air.receive_quiet(radio, &mut quiet);
                 DEEPEST_QUEUE
             }
             None if radio == self.engine.jammer() => DEEPEST_JAMMER_QUEUE,

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use super::table::plain;
 use super::{Failure, output};
 use crate::daemon::{Config, RadioSection};
-use crate::input::InputError;
+use crate::input::{Choice, InputError};
 use crate::radio::sdr::doctor::{self, Check, Outcome};
 use crate::words::counted;
 
@@ -42,12 +42,7 @@ fn simulated(path: &Path) -> InputError {
 }
 
 fn write_check(out: &mut dyn Write, check: &Check) -> io::Result<()> {
-    let outcome = match check.outcome {
-        Outcome::Ok => "ok",
-        Outcome::Warning => "warning",
-        Outcome::Failed => "FAILED",
-        Outcome::Skipped => "skipped",
-    };
+    let outcome = if check.outcome == Outcome::Failed { "FAILED" } else { check.outcome.name() };
     writeln!(out, "{outcome:<8} {:<15} {}", check.name, plain(&check.found))?;
     check.cure.iter().try_for_each(|cure| writeln!(out, "{:<24} cure: {}", "", plain(cure)))
 }

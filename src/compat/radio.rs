@@ -48,6 +48,6 @@ impl Modem {
         out: &mut [Iq],
     ) -> usize {
         let frame = self.compose(sender, slot, content, &self.message.payload[self.data_start..]);
-        self.modulate(&frame, channel, out)
+        self.modulator.modulate(&frame, channel, out)
     }
 }

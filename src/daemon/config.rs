@@ -83,7 +83,7 @@ impl Config {
         let name = file.text("name", LONGEST_NAME)?.filter(is_one_line);
         let radio = match kind {
             RadioKind::Own => RadioSection::Own,
-            RadioKind::Soapy => RadioSection::Soapy(Box::new(StationConfig::read(file)?)),
+            RadioKind::Soapy => RadioSection::Soapy(Box::new(StationConfig::read_keys(file)?)),
             RadioKind::Simulated => {
                 let missing =
                     || file.refuse("radio.air", "a simulated radio needs the URL that `hopyard air` prints");

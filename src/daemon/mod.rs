@@ -55,11 +55,11 @@ impl Daemon {
             RadioSection::Simulated(air) => {
                 let connection = connect(air, &config.credentials)?;
                 let device = SimulatedDevice::new(air.clone(), connection, Handle::current());
-                Self::bind(config, Arc::new(device)).await
+                Self::with_own_radio(config, Arc::new(device)).await
             }
             RadioSection::Soapy(radio) => {
                 let (station, loss) = sdr::open(&config.name, (**radio).clone()).await?;
-                let mut daemon = Self::bind(config, Arc::new(station.clone())).await?;
+                let mut daemon = Self::with_own_radio(config, Arc::new(station.clone())).await?;
                 (daemon.service.station, daemon.loss) = (Some(station), loss);
                 Ok(daemon)
             }
@@ -75,16 +75,14 @@ impl Daemon {
     /// It is for the device to see that it transmits only where it may.
     pub async fn with_own_radio(config: Config, device: Arc<dyn Device>) -> Result<Self, DaemonError> {
         config.check_coordinator()?;
-        Self::bind(config, device).await
-    }
-
-    async fn bind(config: Config, device: Arc<dyn Device>) -> Result<Self, DaemonError> {
         let listener =
             Listener::bind(&config.listen).await.map_err(|error| DaemonError::Failed(error.to_string()))?;
         let Config { name, role: only_role, coordinator, credentials, .. } = config;
         let (station, catalogue, trial, shutdown) = Default::default();
         let service = Service { name, only_role, device, station, catalogue, trial, shutdown };
-        Ok(Self { service, listener, coordinator, credentials, loss: sdr::Loss::default() })
+        // Only a real radio can be lost.
+        let (_, loss) = tokio::sync::mpsc::unbounded_channel();
+        Ok(Self { service, listener, coordinator, credentials, loss })
     }
 
     /// Lets it play the protocols and jammers of `catalogue`.
@@ -114,7 +112,7 @@ impl Daemon {
         }
         tokio::select! {
             () = listener.serve(routes, shutdown.clone()) => {}
-            cause = self.loss.cause() => {
+            Some(cause) = self.loss.recv() => {
                 shutdown.cancel();
                 return Err(DaemonError::Failed(cause));
             }

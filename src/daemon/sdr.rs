@@ -13,22 +13,8 @@ const TIME_TO_REPORT: Duration = Duration::from_millis(300);
 /// A thread that is stuck in a driver can keep an orderly exit from ever finishing.
 const TIME_TO_EXIT: Duration = Duration::from_secs(5);
 
-/// Tells of a radio that has hung, or that failed and cannot be opened again. The default never does.
-#[derive(Default)]
-pub(super) struct Loss(Option<mpsc::UnboundedReceiver<String>>);
-
-impl Loss {
-    /// Waits for the loss, and returns its cause.
-    pub(super) async fn cause(&mut self) -> String {
-        if let Some(causes) = &mut self.0
-            && let Some(cause) = causes.recv().await
-        {
-            tokio::time::sleep(TIME_TO_REPORT).await;
-            return cause;
-        }
-        std::future::pending().await
-    }
-}
+/// Gives the cause if a radio has hung, or failed and cannot be opened again.
+pub(super) type Loss = mpsc::UnboundedReceiver<String>;
 
 pub(super) async fn open(name: &str, config: StationConfig) -> Result<(Station, Loss), DaemonError> {
     if Arguments(&config.device).searches_the_network() {
@@ -38,9 +24,11 @@ pub(super) async fn open(name: &str, config: StationConfig) -> Result<(Station, 
     let prefix = format!("radio `{name}`");
     let on_loss = move |cause| {
         tracing::error!("{prefix} is lost: {cause}");
-        let _ = sender.send(format!("{prefix} is lost: {cause}"));
-        std::thread::spawn(|| {
-            std::thread::sleep(TIME_TO_EXIT);
+        let (sender, cause) = (sender.clone(), format!("{prefix} is lost: {cause}"));
+        std::thread::spawn(move || {
+            std::thread::sleep(TIME_TO_REPORT);
+            let _ = sender.send(cause);
+            std::thread::sleep(TIME_TO_EXIT - TIME_TO_REPORT);
             std::process::abort();
         });
     };
@@ -48,5 +36,5 @@ pub(super) async fn open(name: &str, config: StationConfig) -> Result<(Station, 
     let opened = tokio::task::spawn_blocking(move || Station::new(config, on_loss)).await;
     let station =
         opened.map_err(|error| failed(error.to_string()))?.map_err(|fault| failed(fault.to_string()))?;
-    Ok((station, Loss(Some(causes))))
+    Ok((station, causes))
 }

@@ -14,7 +14,6 @@ use super::trial::TrialHandle;
 use super::wire_sdr::{read_time, read_timing};
 use crate::catalogue::Catalogue;
 use crate::experiment::{Assignment, Role};
-use crate::input::Choice;
 use crate::plugins;
 use crate::radio::device::Device;
 use crate::radio::sdr::time::host_now;
@@ -54,7 +53,7 @@ impl Service {
                 clock_uncertainty_nanos: info.clock_uncertainty,
             }),
             trial_id: trial.iter().filter(|trial| trial.has_radio()).map(|trial| &*trial.id).collect(),
-            role: self.only_role.map_or("", Choice::name).into(),
+            role: self.only_role.map(|role| role.to_string()).unwrap_or_default(),
         }
     }
 
@@ -113,7 +112,6 @@ impl Service {
                 v1::prepare_request::Role::Jammer(_) => (Role::Jammer, OnlyRole::Jammer),
             };
         if let Some(only) = self.only_role.filter(|only| *only != needed) {
-            let only = only.name();
             return Err(Status::failed_precondition(format!("its config lets it play only the {only}")));
         }
         let tag =
@@ -210,7 +208,7 @@ impl v1::daemon_server::Daemon for Service {
         let trial_id = request.into_inner().trial_id;
         let (log, stop) = self.with_trial(&trial_id, |trial| {
             let taken = || Status::failed_precondition("the log has a reader already");
-            Ok((trial.log.take().ok_or_else(taken)?, trial.stop_token()))
+            Ok((trial.log.take().ok_or_else(taken)?, trial.stop.clone()))
         })?;
         // A trial whose log nobody reads any more has no purpose.
         let (stop_with_the_stream, service) = (stop.drop_guard(), self.clone());

@@ -37,7 +37,7 @@ pub(super) struct TrialHandle {
     /// Set for a real radio.
     lab_time: Option<watch::Sender<Offset>>,
     lease: watch::Sender<()>,
-    stop: CancellationToken,
+    pub(super) stop: CancellationToken,
     /// Cancelled when the thread has let go of the radio.
     over: CancellationToken,
 }
@@ -117,10 +117,6 @@ impl TrialHandle {
     /// Whether its radio may still be on the air, as it is for a while after the trial is told to stop.
     pub(super) fn has_radio(&self) -> bool {
         !self.over.is_cancelled()
-    }
-
-    pub(super) fn stop_token(&self) -> CancellationToken {
-        self.stop.clone()
     }
 
     /// Stops the trial. The future ends when the radio is free.

@@ -2,7 +2,7 @@
 //! of the modem.
 //!
 //! Stored, each departure is a row of varints: the slots since the one before, and the radio. For a node there follows
-//! what it heard (0 to 3, plus 4 with a frame), and a frame's sender, length and data. For the jammer, which is radio n,
+//! what it heard (as `Heard` numbers it, plus 4 with a frame), and a frame's sender, length and data. For the jammer, which is radio n,
 //! there follow a count and the channels that it sensed wrongly.
 
 use std::collections::BTreeSet;
@@ -19,8 +19,6 @@ use crate::slot::{Act, Channel, ChannelSet, Frame, Heard, NodeAction, NodeId, Sl
 
 /// What is stored of one trial's departures.
 pub(crate) const MAX_BYTES: usize = 4 << 20;
-/// The order is part of the store's format.
-const HEARD: [Heard; 4] = [Heard::Silence, Heard::Message, Heard::Beacon, Heard::Noise];
 
 /// Runs a `loopback` trial. Also gives its departures, unless they take more than `most_bytes`.
 pub(crate) fn record(
@@ -104,8 +102,7 @@ impl Medium for Recorder<'_> {
         self.samples.listen(listens, stop);
         for (index, NodeAction { node, act, frame, .. }) in listens.iter().enumerate() {
             if (act, frame) != (&self.ideal[index].act, &self.ideal[index].frame) {
-                let code =
-                    HEARD.iter().position(|known| Act::Heard(*known) == *act).unwrap_or_default() as u64;
+                let code = if let Act::Heard(heard) = act { *heard as u64 } else { 0 };
                 let of_frame = frame.iter().flat_map(|frame| {
                     let data = frame.data().iter().map(|&byte| byte.into());
                     [frame.sender().into(), frame.data().len() as u64].into_iter().chain(data)
@@ -166,7 +163,7 @@ impl Replayer<'_> {
 
     fn read_listen(&mut self) -> Option<(Heard, Option<Frame>)> {
         let code: u8 = self.field()?;
-        let heard = HEARD[usize::from(code & 3)];
+        let heard = Heard::ALL[usize::from(code & 3)];
         if code & 4 == 0 {
             return Some((heard, None));
         }

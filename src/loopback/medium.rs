@@ -21,13 +21,13 @@ use crate::slot::{Act, Channel, ChannelSet, Heard, NodeAction, Slot};
 const SLOTS_IN_A_FLOOR: usize = 10;
 
 /// One thread's air and modem. The radios share them, since they keep nothing from one listen to the next.
-struct Station {
+struct Worker {
     engine: AirEngine,
     modem: Modem,
     assignment: Arc<Assignment>,
 }
 
-impl Station {
+impl Worker {
     fn new(engine: AirEngine, assignment: Arc<Assignment>) -> Result<Self, hopyard_dsp::Error> {
         let layout = engine.listening();
         Ok(Self { modem: Modem::new(&assignment, &layout.band, layout.slot)?, engine, assignment })
@@ -39,7 +39,7 @@ impl Station {
 }
 
 pub(crate) struct SampledMedium {
-    stations: Workers<Station>,
+    workers: Workers<Worker>,
     whole: SlotLayout,
     listening: SlotLayout,
     jam_source: JamSource,
@@ -60,13 +60,13 @@ impl SampledMedium {
     pub(super) fn on(trial: &Trial, threads: Option<NonZero<usize>>) -> Result<Self, InputError> {
         let settings = &trial.settings;
         memory::check(settings, memory::Use::Samples)?;
-        let mut engine = AirEngine::new(trial)?;
-        let (whole, listening) = (*engine.whole_band().layout(), engine.listening());
-        let station = Station::new(engine, Arc::new(trial.assignment(Role::Node(0))));
-        let station = station.map_err(|error| InputError::new(error.to_string()))?;
+        let engine = AirEngine::new(trial)?;
+        let (whole, listening) = (*engine.air.layout(), engine.listening());
+        let worker = Worker::new(engine, Arc::new(trial.assignment(Role::Node(0))));
+        let worker = worker.map_err(|error| InputError::new(error.to_string()))?;
         let senses = trial.adversary().knowledge() == Knowledge::Sensing;
         Ok(Self {
-            stations: Workers::new(station, Station::another, threads, memory::room_for_threads(settings)),
+            workers: Workers::new(worker, Worker::another, threads, memory::room_for_threads(settings)),
             whole,
             listening,
             jam_source: JamSource::new(Key::for_jammer(trial.seed), settings.jammer.waveform),
@@ -80,7 +80,7 @@ impl SampledMedium {
 
     /// Makes the wideband samples of the scene, if listeners need them.
     fn render(&mut self, stop: &mut dyn Stop) {
-        if !self.stations.own.engine.is_wideband() || std::mem::replace(&mut self.is_rendered, true) {
+        if !self.workers.own.engine.is_wideband() || std::mem::replace(&mut self.is_rendered, true) {
             return;
         }
         // The check before the trial went by the likely number of senders.
@@ -94,8 +94,7 @@ impl SampledMedium {
         }
         // Modulating a sample takes a fraction of the time that receiving one does.
         let jobs = self.scene.render_jobs();
-        self.stations
-            .for_each(jobs, self.whole.frame / 4, stop, |station, job, _| station.engine.render(job));
+        self.workers.for_each(jobs, self.whole.frame / 4, stop, |worker, job, _| worker.engine.render(job));
     }
 }
 
@@ -103,15 +102,15 @@ impl Medium for SampledMedium {
     fn prepare(&mut self, stop: &mut dyn Stop) {
         let (jobs, samples) = (self.floors.iter_mut().enumerate(), SLOTS_IN_A_FLOOR * self.listening.slot);
         let fault = std::sync::OnceLock::new();
-        self.stations.for_each(jobs, samples, stop, |station, (radio, floor), is_due| {
-            *floor = station.engine.floor(radio as u32, is_due).map_err(|error| fault.set(error)).ok();
+        self.workers.for_each(jobs, samples, stop, |worker, (radio, floor), is_due| {
+            *floor = worker.engine.floor(radio as u32, is_due).map_err(|error| fault.set(error)).ok();
         });
         fault.get().iter().for_each(|error| stop.abort(error.to_string()));
-        self.stations.all().for_each(|station| station.engine.end_floors());
+        self.workers.all().for_each(|worker| worker.engine.end_floors());
     }
 
     fn begin(&mut self, slot: Slot, sends: &[NodeAction], jammed: &ChannelSet) {
-        let Station { modem, engine, .. } = &mut self.stations.own;
+        let Worker { modem, engine, .. } = &mut self.workers.own;
         self.scene.begin(slot);
         for send in sends {
             let data = send.frame.as_ref().map_or(&[][..], |frame| frame.data());
@@ -134,33 +133,32 @@ impl Medium for SampledMedium {
         }
         self.render(stop);
         let Self { scene, floors, listening, has_frames, .. } = self;
-        self.stations.for_each(listens.iter_mut(), listening.slot, stop, |station, listen, is_due| {
+        self.workers.for_each(listens.iter_mut(), listening.slot, stop, |worker, listen, is_due| {
             (listen.act, listen.frame) = (Act::Heard(Heard::Noise), None);
             let Some(floor) = &floors[listen.node as usize] else { return };
             let (window, channel, floor) =
-                station.engine.receive(scene, (listen.node, listen.channel), floor, is_due);
+                worker.engine.receive(scene, (listen.node, listen.channel), floor, is_due);
             let (heard, measurement) =
-                station.modem.hear(window, scene.slot, channel, &floor, listening.lead as f64);
+                worker.modem.hear(window, scene.slot, channel, &floor, listening.lead as f64);
             (listen.act, listen.measurement) = (Act::Heard(heard), Some(measurement));
-            listen.frame = (*has_frames && heard.is_frame()).then(|| station.modem.received()).flatten();
+            listen.frame = (*has_frames && heard.is_frame()).then(|| worker.modem.received()).flatten();
         });
     }
 
     fn sense(&mut self, busy: &mut Vec<Channel>, stop: &mut dyn Stop) {
         busy.clear();
         self.render(stop);
-        let Some(Some(floor)) = self.floors.get(self.stations.own.engine.jammer() as usize) else { return };
+        let Some(Some(floor)) = self.floors.get(self.workers.own.engine.jammer() as usize) else { return };
         let samples = self.busy.len() * self.listening.slot;
-        let (scene, jobs) = (&self.scene, self.stations.own.engine.sense_jobs(&mut self.busy));
+        let (scene, jobs) = (&self.scene, self.workers.own.engine.sense_jobs(&mut self.busy));
         let each = samples / jobs.len();
-        self.stations.for_each(jobs, each, stop, |station, job, is_due| {
-            station.engine.sense(scene, floor, job, is_due)
-        });
+        self.workers
+            .for_each(jobs, each, stop, |worker, job, is_due| worker.engine.sense(scene, floor, job, is_due));
         busy.extend((0..).zip(&self.busy).filter(|(_, is_busy)| **is_busy).map(|(channel, _)| channel));
     }
 
     fn monitor(&mut self, stop: &mut dyn Stop) -> Option<MonitorSlot<'_>> {
-        let samples = self.stations.own.engine.monitor(&self.scene, self.is_rendered, &mut || stop.is_due());
+        let samples = self.workers.own.engine.monitor(&self.scene, self.is_rendered, &mut || stop.is_due());
         (!stop.is_due()).then(|| self.whole.monitored(self.scene.slot, samples))
     }
 }

@@ -3,7 +3,8 @@
 use std::num::NonZero;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock};
+use std::thread::available_parallelism;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -20,8 +21,8 @@ const BUSY_WAIT: Duration = Duration::from_millis(2);
 const STAY_AWAKE: Duration = Duration::from_micros(300);
 
 static CORE_LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
-/// The trials that share the cores.
-static RUNNING: AtomicUsize = AtomicUsize::new(0);
+/// Each trial that shares the cores holds a clone.
+static RUNNING: LazyLock<Arc<()>> = LazyLock::new(Arc::default);
 
 /// Keeps the `loopback` trials of this process to so many `cores` together, though each always has one.
 pub fn limit_cores(cores: NonZero<usize>) {
@@ -29,10 +30,8 @@ pub fn limit_cores(cores: NonZero<usize>) {
 }
 
 fn cores() -> usize {
-    static CORES: OnceLock<usize> = OnceLock::new();
-    CORE_LIMIT
-        .load(Relaxed)
-        .min(*CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, NonZero::get)))
+    static CORES: LazyLock<usize> = LazyLock::new(|| available_parallelism().map_or(1, NonZero::get));
+    CORE_LIMIT.load(Relaxed).min(*CORES)
 }
 
 /// Each thread's own buffers and filters: the calling thread's, and its helpers'. Helpers are started when first needed.
@@ -48,12 +47,13 @@ pub(super) struct Workers<W> {
     threads: Option<NonZero<usize>>,
     /// The most helpers that the memory allows if no other trial is running.
     room: usize,
+    running: Arc<()>,
 }
 
 impl<W: Send> Workers<W> {
     pub fn new(own: W, another: fn(&W) -> Option<W>, threads: Option<NonZero<usize>>, room: usize) -> Self {
-        RUNNING.fetch_add(1, Relaxed);
-        Self { own, helpers: Vec::new(), another, pool: None, rounds: Arc::default(), threads, room }
+        let running = RUNNING.clone();
+        Self { own, helpers: Vec::new(), another, pool: None, rounds: Arc::default(), threads, room, running }
     }
 
     pub fn all(&mut self) -> impl Iterator<Item = &mut W> {
@@ -70,7 +70,7 @@ impl<W: Send> Workers<W> {
     ) {
         let helpers =
             self.start_helpers(jobs.len().min(jobs.len().saturating_mul(samples) / SAMPLES_PER_THREAD));
-        let (jobs, stopped, helping) = (Mutex::new(jobs), AtomicBool::new(false), AtomicUsize::new(0));
+        let (jobs, stopped) = (Mutex::new(jobs), AtomicBool::new(false));
         let drain = |worker: &mut W, is_due: IsDue<'_>| {
             let next = || jobs.lock().next();
             while let Some(job) = next().filter(|_| !is_due()) {
@@ -83,19 +83,20 @@ impl<W: Send> Workers<W> {
             return drain(&mut self.own, &mut is_due);
         };
         let (rounds, round) = (&self.rounds, self.rounds.fetch_add(1, Relaxed) + 1);
+        // Each helper holds a clone until it ends, even by a panic.
+        let helping = Arc::new(());
         pool.in_place_scope(|scope| {
             for helper in &mut self.helpers[..helpers] {
-                let counted = Counted::new(&helping);
-                let (drain, stopped, rounds) = (&drain, &stopped, rounds.clone());
+                let (drain, stopped, rounds, helping) = (&drain, &stopped, rounds.clone(), helping.clone());
                 scope.spawn(move |_| {
-                    let _counted = counted;
+                    let _helping = helping;
                     drain(helper, &mut || stopped.load(Relaxed));
                     pool.spawn(move || stay_awake(&rounds, round));
                 });
             }
             drain(&mut self.own, &mut is_due);
             let began = Instant::now();
-            while helping.load(Relaxed) > 0 && !is_due() {
+            while clones(&helping) > 0 && !is_due() {
                 match began.elapsed() < BUSY_WAIT {
                     true => std::thread::yield_now(),
                     false => std::thread::sleep(BUSY_WAIT / 10),
@@ -110,7 +111,7 @@ impl<W: Send> Workers<W> {
             return 0;
         }
         let (most, running) =
-            self.threads.map_or_else(|| (cores(), RUNNING.load(Relaxed)), |threads| (threads.get(), 1));
+            self.threads.map_or_else(|| (cores(), clones(&self.running)), |threads| (threads.get(), 1));
         let helpers = (wanted.min(most / running).saturating_sub(1)).min(self.room / running);
         if self.pool.as_ref().map_or(0, ThreadPool::current_num_threads) < helpers {
             self.pool =
@@ -123,32 +124,14 @@ impl<W: Send> Workers<W> {
     }
 }
 
+fn clones(original: &Arc<()>) -> usize {
+    Arc::strong_count(original) - 1
+}
+
 /// Keeps a helper from sleeping, for a short while or until there is another `round`.
 fn stay_awake(rounds: &AtomicUsize, round: usize) {
     let began = Instant::now();
     while rounds.load(Relaxed) == round && began.elapsed() < STAY_AWAKE {
         std::thread::yield_now();
-    }
-}
-
-impl<W> Drop for Workers<W> {
-    fn drop(&mut self) {
-        RUNNING.fetch_sub(1, Relaxed);
-    }
-}
-
-/// Counts a helper until it ends, even by a panic.
-struct Counted<'a>(&'a AtomicUsize);
-
-impl<'a> Counted<'a> {
-    fn new(count: &'a AtomicUsize) -> Self {
-        count.fetch_add(1, Relaxed);
-        Self(count)
-    }
-}
-
-impl Drop for Counted<'_> {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Relaxed);
     }
 }

@@ -16,7 +16,7 @@ pub struct Modem {
     pub(crate) data_start: usize,
     /// The sender and the payload of the frame that the last listen received.
     received: Option<(NodeId, Payload)>,
-    modulator: Modulator,
+    pub(crate) modulator: Modulator,
     receiver: SlotReceiver,
     jamming: Option<Jamming>,
 }
@@ -96,11 +96,6 @@ impl Modem {
         bytes.iter_mut().zip(given).for_each(|(byte, given)| *byte = *given);
         let payload = Payload::new(&bytes[..blank.payload.len()]).unwrap_or(blank.payload);
         Frame { sender: sender as u16, slot: slot as u16, payload, ..*blank }
-    }
-
-    /// Writes the burst of `frame` on `channel`, at unit amplitude, and returns its length.
-    pub(crate) fn modulate(&mut self, frame: &Frame, channel: Channel, out: &mut [Iq]) -> usize {
-        self.modulator.modulate(frame, channel, out)
     }
 
     /// Fills `out` with the jamming of `slot`, at a frame's power on each of `channels`.

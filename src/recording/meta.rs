@@ -63,7 +63,7 @@ pub struct Overrides {
 }
 
 /// A stretch of a recording.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Capture {
     /// Its first sample.
@@ -74,13 +74,6 @@ pub struct Capture {
     pub frequency: Option<f64>,
     /// Its own sample rate, if it states one, as SDRangel's captures do.
     pub sample_rate: Option<f64>,
-}
-
-impl Capture {
-    /// The only capture of a recording.
-    pub(super) fn whole(frequency: Option<f64>) -> Self {
-        Self { start: 0, header_bytes: 0, frequency, sample_rate: None }
-    }
 }
 
 impl Meta {
@@ -155,7 +148,7 @@ impl Meta {
         self.channel_spacing = given.channel_spacing.or(self.channel_spacing);
         if given.frequency.is_some() {
             if self.captures.is_empty() {
-                self.captures.push(Capture::whole(None));
+                self.captures.push(Capture::default());
             }
             self.captures.iter_mut().for_each(|capture| capture.frequency = given.frequency);
         }

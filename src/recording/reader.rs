@@ -6,20 +6,17 @@ use hopyard_dsp::Iq;
 use hopyard_dsp::samples::Datatype;
 use sha2::{Digest, Sha512};
 
-use super::data::unreadable;
-use super::{Meta, hex};
+use super::data::{Stream, unreadable};
+use super::{Recording, hex};
 use crate::input::InputError;
 
 const BLOCK_SAMPLES: u64 = 1 << 15;
 
 /// Streams the samples of all captures as one, without their headers.
 pub struct SampleReader {
-    name: String,
-    input: Box<dyn Read>,
+    source: Recording,
+    input: Stream,
     datatype: Datatype,
-    meta: Meta,
-    /// A WAV file may end inside a sample, as it does when its recorder is stopped.
-    is_wav: bool,
     /// How many samples there are, if the input's length is known.
     total: Option<u64>,
     samples_read: u64,
@@ -30,37 +27,32 @@ pub struct SampleReader {
     block: Vec<Iq>,
 }
 
-impl SampleReader {
-    pub(super) fn new(
-        name: &str,
-        input: Box<dyn Read>,
-        length: Option<u64>,
-        datatype: Datatype,
-        meta: &Meta,
-        is_wav: bool,
-    ) -> Result<Self, InputError> {
-        let mut reader = Self {
-            name: name.to_owned(),
+impl Recording {
+    /// Opens the samples as `datatype`. A file whose length does not fit is refused at once, a pipe or a WAV file at its end.
+    pub fn open(&self, datatype: Datatype) -> Result<SampleReader, InputError> {
+        let (input, length) = self.data.open()?;
+        let mut reader = SampleReader {
+            source: self.clone(),
             input,
             datatype,
-            meta: meta.clone(),
-            is_wav,
             total: None,
             samples_read: 0,
             bytes_read: 0,
             next_capture: 0,
-            hash: meta.sha512.as_ref().map(|_| Sha512::new()),
+            hash: self.meta.sha512.as_ref().map(|_| Sha512::new()),
             bytes: Vec::new(),
             block: Vec::new(),
         };
-        reader.total = length.map(|length| reader.samples_in(length)).transpose()?;
+        reader.total = length.filter(|_| !self.is_wav).map(|length| reader.samples_in(length)).transpose()?;
         Ok(reader)
     }
+}
 
+impl SampleReader {
     /// The next samples, or `None` after the last. Faults that show only at the end are reported then.
     pub fn next_block(&mut self) -> Result<Option<&[Iq]>, InputError> {
         let mut end = self.total.unwrap_or(u64::MAX);
-        while let Some(capture) = self.meta.captures.get(self.next_capture).copied() {
+        while let Some(capture) = self.source.meta.captures.get(self.next_capture).copied() {
             if capture.start > self.samples_read {
                 end = end.min(capture.start);
                 break;
@@ -89,15 +81,15 @@ impl SampleReader {
 
     /// The samples in an input of `length` bytes, if that length fits the format and the meta file.
     fn samples_in(&self, length: u64) -> Result<u64, InputError> {
-        let (size, overhead) = (self.sample_bytes(), self.meta.overhead_bytes());
+        let (size, overhead) = (self.sample_bytes(), self.source.meta.overhead_bytes());
         let bytes = length.saturating_sub(overhead);
-        let (samples, least) = (bytes / size, self.meta.least_samples);
-        let describer = if self.is_wav { "header" } else { "meta file" };
+        let (samples, least) = (bytes / size, self.source.meta.least_samples);
+        let describer = if self.source.is_wav { "header" } else { "meta file" };
         let fault = if length == 0 {
             "is empty".to_owned()
         } else if bytes == 0 {
             format!("is truncated: it has {length} bytes, and its headers alone take {overhead}")
-        } else if bytes % size != 0 && !self.is_wav {
+        } else if bytes % size != 0 && !self.source.is_wav {
             format!(
                 "is truncated, or is not {}: {bytes} bytes are not a whole number of {size}-byte samples",
                 self.datatype
@@ -107,15 +99,15 @@ impl SampleReader {
         } else {
             return Ok(samples);
         };
-        Err(InputError::new(fault).at(&self.name))
+        Err(InputError::new(fault).at(self.source.place()))
     }
 
     fn check_end(&mut self) -> Result<(), InputError> {
-        self.skip(self.meta.trailing_bytes)?;
+        self.skip(self.source.meta.trailing_bytes)?;
         self.samples_in(self.bytes_read)?;
-        if self.hash.clone().map(|hash| hex(&hash.finalize())) != self.meta.sha512 {
+        if self.hash.clone().map(|hash| hex(&hash.finalize())) != self.source.meta.sha512 {
             let error = InputError::new("is truncated or changed: it does not match `core:sha512`");
-            return Err(error.at(&self.name));
+            return Err(error.at(self.source.place()));
         }
         Ok(())
     }
@@ -132,7 +124,7 @@ impl SampleReader {
     fn fill(&mut self, count: u64) -> Result<(), InputError> {
         self.bytes.clear();
         let read = self.input.by_ref().take(count).read_to_end(&mut self.bytes);
-        read.map_err(|error| unreadable(error).at(&self.name))?;
+        read.map_err(|error| unreadable(error).at(self.source.place()))?;
         self.bytes_read += self.bytes.len() as u64;
         self.hash.iter_mut().for_each(|hash| hash.update(&self.bytes));
         Ok(())
@@ -148,11 +140,13 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+    use crate::recording::Meta;
+    use crate::recording::data::Data;
 
     fn read_all(bytes: &[u8], length_known: bool, meta: &Meta) -> Result<Vec<Iq>, InputError> {
-        let length = length_known.then_some(bytes.len() as u64);
-        let input = Box::new(Cursor::new(bytes.to_vec()));
-        let mut reader = SampleReader::new("data", input, length, Format::Ci8.into(), meta, false)?;
+        let (length, bytes) = (length_known.then_some(bytes.len() as u64), bytes.to_vec());
+        let data = Data::new("data".into(), move || Ok((Box::new(Cursor::new(bytes.clone())), length)));
+        let mut reader = Recording::new("data".as_ref(), meta.clone(), data).open(Format::Ci8.into())?;
         let mut samples = Vec::new();
         while let Some(block) = reader.next_block()? {
             samples.extend_from_slice(block);

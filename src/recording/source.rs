@@ -6,13 +6,11 @@ use std::fs::File;
 use std::io::{self, BufReader, Cursor, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use hopyard_dsp::samples::Datatype;
-
 use super::archive::{self, Packing};
 use super::data::{Data, Stream, read_up_to, unreadable};
 use super::meta::MAX_META_BYTES;
 use super::wav::{Wav, is_wav};
-use super::{DATA_EXTENSION, META_EXTENSION, Meta, Overrides, SampleReader, collection, file_name};
+use super::{DATA_EXTENSION, META_EXTENSION, Meta, Overrides, collection, file_name};
 use crate::input::{InputError, decode_text, read_text};
 
 const COLLECTION_EXTENSION: &str = "sigmf-collection";
@@ -30,8 +28,9 @@ pub struct Recording {
     /// What `meta` has from the file's name, as flags.
     pub(crate) from_name: Vec<String>,
     name: String,
-    data: Data,
-    is_wav: bool,
+    pub(super) data: Data,
+    /// A WAV file may end inside a sample, as it does when its recorder is stopped.
+    pub(super) is_wav: bool,
 }
 
 impl Recording {
@@ -82,14 +81,7 @@ impl Recording {
         self.data.is_pipe
     }
 
-    /// Opens the samples as `datatype`. A file whose length does not fit is refused at once, a pipe or a WAV file at its end.
-    pub fn open(&self, datatype: Datatype) -> Result<SampleReader, InputError> {
-        let (stream, length) = self.data.open()?;
-        let length = length.filter(|_| !self.is_wav);
-        SampleReader::new(&self.data.name, stream, length, datatype, &self.meta, self.is_wav)
-    }
-
-    fn new(path: &Path, meta: Meta, data: Data) -> Self {
+    pub(super) fn new(path: &Path, meta: Meta, data: Data) -> Self {
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         Self { meta, from_name: Vec::new(), name, data, is_wav: false }
     }

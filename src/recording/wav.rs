@@ -109,7 +109,7 @@ impl Wav {
         let meta = Meta {
             datatype: Some(datatype),
             sample_rate,
-            captures: vec![Capture::whole(self.frequency)],
+            captures: vec![Capture { frequency: self.frequency, ..Capture::default() }],
             least_samples: self.stated_bytes() / datatype.bytes_per_sample() as u64,
             ..Meta::default()
         };

@@ -46,7 +46,7 @@ impl SdrConfig {
 
     /// Reads `[radio]` and `[transmit]`.
     pub fn read(file: &Document) -> Result<Self, InputError> {
-        Ok(Self::split(StationConfig::read(file)?).0)
+        Ok(Self::split(StationConfig::read_keys(file)?).0)
     }
 
     fn split(config: StationConfig) -> (Self, SdrOptions) {

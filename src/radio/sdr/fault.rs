@@ -2,12 +2,11 @@
 
 /// Why a radio cannot go on.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
 pub enum Fault {
     /// The device or its driver failed. It has to be opened again.
-    #[error("{0}")]
     Device(String),
     /// The device works, but what was asked of it cannot or may not be done.
-    #[error("{0}")]
     Refused(String),
 }
 

@@ -81,7 +81,7 @@ pub(super) async fn probe(
     probing: Probing,
 ) -> Result<Vec<Delivery>, TrialError> {
     nodes.iter().try_for_each(Member::check_version)?;
-    let (_, found) = run_calibration(trial, nodes, probing.probes(), Member::probed).await?;
+    let (_, found) = run_calibration(trial, nodes, probing.probes, Member::probed).await?;
     Ok(probing.tally(&Vec::from_iter(found.into_iter().map(|(_, acts)| acts))))
 }
 

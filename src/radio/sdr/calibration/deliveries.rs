@@ -15,7 +15,7 @@ pub(crate) const MOST_PROBING_SLOTS: u64 = 100_000;
 pub(crate) struct Probing {
     nodes: u32,
     channels: u32,
-    probes: u32,
+    pub probes: u32,
 }
 
 /// One direction between two nodes, on one channel.
@@ -40,10 +40,6 @@ impl Probing {
             format!("{probes} probes from each of {nodes} nodes on {channels} channels take too long");
         Err(InputError::new(error)
             .help(format!("allowed: up to {most}, for {MOST_PROBING_SLOTS} slots in all")))
-    }
-
-    pub fn probes(self) -> u32 {
-        self.probes
     }
 
     /// Each slot with its sender and its channel. A link's probes are spread over the whole run.

@@ -3,93 +3,68 @@
 use super::clocks::{ClockSource, Reference};
 use super::gains::Gains;
 use super::permit::Permit;
-use crate::input::{Document, InputError, Unit};
+use crate::input::{Document, InputError, Unit, section};
 use crate::radio::sdr::time::{Nanos, nanos};
 
 const RX_GAIN: &str = "radio.rx_gain.";
 const TX_GAIN: &str = "radio.tx_gain.";
 const LONGEST_TEXT: usize = 1024;
 
-/// An SDR, and what it may transmit.
-#[derive(Clone, Debug, PartialEq)]
-pub struct StationConfig {
-    /// SoapySDR's arguments for the device, with `driver=`.
-    pub device: String,
-    /// Radios with the same medium hear each other, and so take part in one trial at a time.
-    pub medium: String,
-    /// Samples a second, unless an experiment says otherwise.
-    pub sample_rate: f64,
-    /// Unset, a timed radio takes sync frames and an untimed one host time.
-    pub clock: Option<ClockSource>,
-    /// Unset, it follows the clock.
-    pub reference: Option<Reference>,
-    /// How late the host and its USB may be. Unset, it follows the kind of radio.
-    pub latency: Option<Nanos>,
-    /// The crystal's known error, which tuning makes up for.
-    pub ppm: f64,
-    /// Elements that are not named get their least gain.
-    pub rx_gain: Gains,
-    /// Elements that are not named get their least gain.
-    pub tx_gain: Gains,
-    /// Unset, the driver's default.
-    pub rx_antenna: Option<String>,
-    /// Unset, the driver's default.
-    pub tx_antenna: Option<String>,
-    /// Unset, the radio only listens.
-    pub permit: Option<Permit>,
-    /// The most that the TX gains may add up to. Unset, what they add up to now.
-    pub max_gain: Option<f64>,
+section! {
+    /// An SDR, and what it may transmit: `[radio]` and `[transmit]`.
+    StationConfig("radio.", file, key) {
+        /// SoapySDR's arguments for the device, with `driver=`.
+        device: String = read_device(file, key)?;
+        /// Radios with the same medium hear each other, and so take part in one trial at a time.
+        medium: String = text(file, key)?.unwrap_or_else(|| "bench".into());
+        /// Samples a second, unless an experiment says otherwise.
+        sample_rate: f64 = file.quantity(key, Unit::Hertz, 1e3..=1e9)?.unwrap_or(10e6);
+        /// Unset, a timed radio takes sync frames and an untimed one host time.
+        clock: Option<ClockSource> = file.choice(key)?;
+        /// Unset, it follows the clock.
+        reference: Option<Reference> = file.choice(key)?;
+        /// How late the host and its USB may be. Unset, it follows the kind of radio.
+        latency: Option<Nanos> = file.quantity(key, Unit::Seconds, 0.001..=0.25)?.map(nanos);
+        /// The crystal's known error, which tuning makes up for.
+        ppm: f64 = file.quantity(key, Unit::Ppm, -200.0..=200.0)?.unwrap_or(0.0);
+        /// Unset, the driver's default.
+        rx_antenna: Option<String> = text(file, key)?;
+        /// Unset, the driver's default.
+        tx_antenna: Option<String> = text(file, key)?;
+    }
+    and {
+        /// Elements that are not named get their least gain.
+        rx_gain: Gains = Gains::read(file, RX_GAIN)?;
+        /// Elements that are not named get their least gain.
+        tx_gain: Gains = Gains::read(file, TX_GAIN)?;
+        /// Unset, the radio only listens.
+        permit: Option<Permit> = Permit::read(file, &tx_gain)?;
+        /// The most that the TX gains may add up to. Unset, what they add up to now.
+        max_gain: Option<f64> = Permit::read_max_gain(file)?;
+    }
 }
 
 impl StationConfig {
-    /// The keys that [`StationConfig::read`] knows. Any gain in `file` is one: only the device can tell.
+    /// The keys that it is read from. Any gain in `file` is one: only the device can tell.
     pub fn keys(file: &Document) -> Vec<&str> {
-        let fixed = [
-            "radio.device",
-            "radio.medium",
-            "radio.sample_rate",
-            "radio.clock",
-            "radio.reference",
-            "radio.latency",
-            "radio.ppm",
-            "radio.rx_antenna",
-            "radio.tx_antenna",
-            "radio.rx_gain.NAME",
-            "radio.tx_gain.NAME",
-        ];
+        let fixed = [Self::KEYS, &["radio.rx_gain.NAME", "radio.tx_gain.NAME"], Permit::KEYS].concat();
         let gains = file.keys().filter(|key| key.starts_with(RX_GAIN) || key.starts_with(TX_GAIN));
-        fixed.into_iter().chain(Permit::KEYS.iter().copied()).chain(gains).collect()
+        fixed.into_iter().chain(gains).collect()
     }
+}
 
-    /// Reads `[radio]` and `[transmit]`.
-    pub fn read(file: &Document) -> Result<Self, InputError> {
-        let text = |key| match file.text(key, LONGEST_TEXT)? {
-            Some(text) if text.contains('\0') => Err(file.refuse(key, "allowed: text with no NUL in it")),
-            text => Ok(text),
-        };
-        // Without a driver, SoapySDR would ask every module, some of which search the network.
-        let names_driver = |args: &String| args.split(',').any(|arg| arg.trim().starts_with("driver="));
-        let device = text("radio.device")?.filter(names_driver).ok_or_else(|| {
-            let help = "allowed: SoapySDR arguments that name the driver, as `hopyard devices` prints them";
-            file.refuse("radio.device", help)
-        })?;
-        let tx_gain = Gains::read(file, TX_GAIN)?;
-        Ok(Self {
-            device,
-            medium: text("radio.medium")?.unwrap_or_else(|| "bench".into()),
-            sample_rate: file.quantity("radio.sample_rate", Unit::Hertz, 1e3..=1e9)?.unwrap_or(10e6),
-            clock: file.choice("radio.clock")?,
-            latency: file.quantity("radio.latency", Unit::Seconds, 0.001..=0.25)?.map(nanos),
-            ppm: file.quantity("radio.ppm", Unit::Ppm, -200.0..=200.0)?.unwrap_or(0.0),
-            rx_gain: Gains::read(file, RX_GAIN)?,
-            rx_antenna: text("radio.rx_antenna")?,
-            tx_antenna: text("radio.tx_antenna")?,
-            permit: Permit::read(file, &tx_gain)?,
-            tx_gain,
-            reference: file.choice("radio.reference")?,
-            max_gain: Permit::read_max_gain(file)?,
-        })
+fn text(file: &Document, key: &str) -> Result<Option<String>, InputError> {
+    match file.text(key, LONGEST_TEXT)? {
+        Some(text) if text.contains('\0') => Err(file.refuse(key, "allowed: text with no NUL in it")),
+        text => Ok(text),
     }
+}
+
+fn read_device(file: &Document, key: &str) -> Result<String, InputError> {
+    // Without a driver, SoapySDR would ask every module, some of which search the network.
+    let names_driver = |args: &String| args.split(',').any(|arg| arg.trim().starts_with("driver="));
+    let help = "allowed: SoapySDR arguments that name the driver, as `hopyard devices` prints them";
+    text(file, key)?.filter(names_driver).ok_or_else(|| file.refuse(key, help))
 }
 
 #[cfg(test)]
@@ -101,7 +76,7 @@ mod tests {
     fn read(rest: &str) -> Result<StationConfig, String> {
         let file = Document::parse("test", &format!("[radio]\ndevice = 'driver=hackrf'\n{rest}")).unwrap();
         file.allow_only(&StationConfig::keys(&file))
-            .and_then(|()| StationConfig::read(&file))
+            .and_then(|()| StationConfig::read_keys(&file))
             .map_err(|e| e.to_string())
     }
 

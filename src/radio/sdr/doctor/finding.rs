@@ -2,18 +2,19 @@
 
 use serde::Serialize;
 
+use crate::input::choice;
 use crate::radio::sdr::fault::Fault;
 
-/// How a check came out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Outcome {
-    Ok,
-    /// It works, but may cost slots.
-    Warning,
-    Failed,
-    /// It does not apply, or an earlier failure is in the way.
-    Skipped,
+choice! {
+    /// How a check came out.
+    Outcome {
+        Ok = "ok",
+        /// It works, but may cost slots.
+        Warning = "warning",
+        Failed = "failed",
+        /// It does not apply, or an earlier failure is in the way.
+        Skipped = "skipped",
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]

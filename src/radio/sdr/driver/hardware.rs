@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::interface::Driver;
+use crate::input::choice;
 use crate::radio::sdr::config::{Gains, Reference};
 use crate::radio::sdr::fault::{Fault, refuse};
 use crate::radio::sdr::time::{Nanos, length_of, show};
@@ -10,24 +11,13 @@ use crate::radio::sdr::time::{Nanos, length_of, show};
 /// How the model of an emulated device ends.
 pub const EMULATED: &str = " (emulated)";
 
-/// The drivers whose ways of sending are known.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(not(feature = "soapy"), expect(dead_code, reason = "only a driver says which it is"))]
-pub enum Family {
-    Usrp,
-    HackRf,
-    /// Any other device. It can only listen.
-    Other,
-}
-
-impl Family {
-    /// The radio's `kind` in results.
-    pub fn kind(self) -> &'static str {
-        match self {
-            Self::Usrp => "usrp",
-            Self::HackRf => "hackrf",
-            Self::Other => "receiver",
-        }
+choice! {
+    /// The drivers whose ways of sending are known, each under the radio's `kind` in results.
+    Family {
+        Usrp = "usrp",
+        HackRf = "hackrf",
+        /// Any other device. It can only listen.
+        Other = "receiver",
     }
 }
 

@@ -19,7 +19,7 @@ const STALL_TIME: Nanos = 500 * MILLISECOND;
 const WRITE_MARGIN: Nanos = 500 * MICROSECOND;
 
 /// A burst, with its device times.
-pub struct Burst {
+pub struct TimedBurst {
     /// `None` for a sync frame.
     pub slot: Option<Slot>,
     pub start: Nanos,
@@ -32,7 +32,7 @@ pub struct Bursts {
     sample_rate: f64,
     samples: Vec<Iq>,
     written: usize,
-    unconfirmed: VecDeque<Burst>,
+    unconfirmed: VecDeque<TimedBurst>,
     /// The device times of the latest burst.
     start: Nanos,
     pub end: Nanos,
@@ -79,7 +79,7 @@ impl Bursts {
         self.written = 0;
         self.start = at - length_of(leading, self.sample_rate);
         self.end = self.start + length_of(self.samples.len(), self.sample_rate);
-        self.unconfirmed.push_back(Burst { slot, start: self.start, end: self.end, on_time: None });
+        self.unconfirmed.push_back(TimedBurst { slot, start: self.start, end: self.end, on_time: None });
         true
     }
 
@@ -114,8 +114,9 @@ impl Bursts {
         match event {
             // A burst that ended at any other time than its own went out in the wrong slot.
             TxEvent::BurstEnded(time) => {
-                let ended =
-                    |burst: &&mut Burst| time.is_none_or(|time| (time - burst.end).abs() <= EVENT_TOLERANCE);
+                let ended = |burst: &&mut TimedBurst| {
+                    time.is_none_or(|time| (time - burst.end).abs() <= EVENT_TOLERANCE)
+                };
                 if let Some(burst) = open.find(ended) {
                     burst.on_time = Some(true);
                 }
@@ -133,7 +134,7 @@ impl Bursts {
     }
 
     /// The oldest burst whose fate is known, and whether it went out whole and on time.
-    pub fn next_verdict(&mut self) -> Option<(Burst, bool)> {
+    pub fn next_verdict(&mut self) -> Option<(TimedBurst, bool)> {
         let on_time = self.unconfirmed.front()?.on_time?;
         self.unconfirmed.pop_front().map(|burst| (burst, on_time))
     }

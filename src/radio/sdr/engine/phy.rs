@@ -118,7 +118,7 @@ impl Phy {
     /// Only whole frames are sent: one that is cut off would splatter into the other channels.
     fn repeat_frame(&mut self, job: &SlotJob, channel: Channel, content: Content, out: &mut [Iq]) {
         let frame = self.modem.compose(self.sender, job.slot, content, &job.data);
-        let length = self.modem.modulate(&frame, channel, out).max(1);
+        let length = self.modem.modulator.modulate(&frame, channel, out).max(1);
         self.scale(&mut out[..length]);
         let whole = out.len() / length * length;
         (length..whole).step_by(length).for_each(|start| out.copy_within(..length, start));
@@ -175,7 +175,7 @@ impl Phy {
     /// Writes the marker with this `number` to `out`.
     pub fn write_marker(&mut self, number: u64, out: &mut [Iq]) {
         self.marker.slot = number as u16;
-        self.modem.modulate(&self.marker, MARKER_CHANNEL, out);
+        self.modem.modulator.modulate(&self.marker, MARKER_CHANNEL, out);
         self.scale(out);
     }
 

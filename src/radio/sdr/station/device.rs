@@ -17,7 +17,7 @@ impl Device for Station {
     fn info(&self) -> DeviceInfo {
         let capabilities = &self.0.capabilities;
         DeviceInfo {
-            kind: self.0.hardware.family.kind().into(),
+            kind: self.0.hardware.family.to_string(),
             medium: self.0.config.medium.clone(),
             full_duplex: capabilities.timed,
             sdr: Some(capabilities.clone()),

@@ -1,12 +1,13 @@
 //! What each radio does in a calibration.
 
+use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 
 use super::radio::SdrRadio;
 use crate::radio::RadioError;
 use crate::radio::sdr::calibration::{CLIPPING, Findings, FrameProbe, Observation, Probes, Probing};
 use crate::radio::sdr::driver::Capabilities;
-use crate::radio::sdr::engine::{DEPTH, Task};
+use crate::radio::sdr::engine::{DEPTH, SlotJob, Task};
 use crate::slot::{Act, Channel, Content, Heard, NodeAction, NodeId, Slot};
 
 /// Who does what in each slot: all listen, and then the radios take turns to send frames, to time their own echo,
@@ -61,12 +62,7 @@ impl Script {
         let (station, is_jammer) = (radio.station.clone(), radio.is_jammer);
         let tasks = self.tasks(index, &station.0.capabilities);
         let (mut findings, mut probes) = (Findings::default(), Probes::default());
-        let mut unqueued = tasks.iter();
-        for &(slot, _, task) in unqueued.by_ref().take(DEPTH) {
-            radio.queue_task(slot, task, |_| ())?;
-        }
-        for &(_, part, _) in &tasks {
-            let job = radio.next_job()?;
+        radio.play(tasks, |part, job| {
             let (probe, peak) = (job.probe, job.peak);
             match (part, job.task, job.heard) {
                 _ if job.missed => findings.missed += 1,
@@ -85,10 +81,7 @@ impl Script {
             if !job.missed {
                 findings.delay = findings.delay.max(job.delay);
             }
-            if let Some(&(slot, _, task)) = unqueued.next() {
-                radio.queue_task(slot, task, |_| ())?;
-            }
-        }
+        })?;
         if let Some(delay) = findings.delay.filter(|_| station.0.capabilities.timed) {
             station.0.delay.store(delay, Ordering::Relaxed);
         }
@@ -108,25 +101,35 @@ impl SdrRadio {
     ) -> Result<Vec<NodeAction>, RadioError> {
         let may_transmit = self.station.0.capabilities.may_transmit;
         let task = |(slot, (sender, channel))| match sender == node && may_transmit {
-            true => (slot, Task::Send(channel, Content::Beacon)),
-            false => (slot, Task::Listen(channel)),
+            true => (slot, channel, Task::Send(channel, Content::Beacon)),
+            false => (slot, channel, Task::Listen(channel)),
         };
-        let (mut unqueued, mut actions) = (probing.turns().map(task), Vec::new());
-        for (slot, task) in unqueued.by_ref().take(DEPTH) {
-            self.queue_task(slot, task, |_| ())?;
-        }
-        for (slot, (_, channel)) in probing.turns() {
-            let job = self.next_job()?;
+        let mut actions = Vec::new();
+        self.play(probing.turns().map(task), |channel, job| {
             let act = match (job.task, job.heard) {
                 (Task::Send(_, content), _) if !job.missed => Act::Sent(content),
                 (_, Some((heard, _))) if !job.missed => Act::Heard(heard),
                 _ => Act::Missed,
             };
-            actions.push(NodeAction::new(slot, node, channel, act));
-            if let Some((slot, task)) = unqueued.next() {
-                self.queue_task(slot, task, |_| ())?;
-            }
-        }
+            actions.push(NodeAction::new(job.slot, node, channel, act));
+        })?;
         Ok(actions)
+    }
+
+    /// Does each slot's task, and hands `take` its job with the `T` that came with it.
+    fn play<T>(
+        &mut self,
+        tasks: impl IntoIterator<Item = (Slot, T, Task)>,
+        mut take: impl FnMut(T, &SlotJob),
+    ) -> Result<(), RadioError> {
+        let (mut unqueued, mut queued) = (tasks.into_iter(), VecDeque::with_capacity(DEPTH));
+        loop {
+            for (slot, note, task) in unqueued.by_ref().take(DEPTH - queued.len()) {
+                self.queue_task(slot, task, |_| ())?;
+                queued.push_back(note);
+            }
+            let Some(note) = queued.pop_front() else { return Ok(()) };
+            take(note, self.next_job()?);
+        }
     }
 }
