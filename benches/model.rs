@@ -20,6 +20,7 @@ fn main() {
     per_jammer();
     per_network_size();
     through_the_general_trait();
+    general_ratios();
 }
 
 fn trial(words: &str) -> Trial {
@@ -151,17 +152,37 @@ fn through_the_general_trait() {
         (1024, "protocol.name=decay network.channels=1 network.topology=line"),
         (1024, "protocol.name=multicast-adp network.channels=64 network.topology=grid"),
     ] {
-        let settings = trial(&format!("network.nodes={nodes} {words}")).settings;
-        let (seconds, actions) = best_of_three(|| {
-            let (mut actions, mut index) = (0.0, 0);
-            while actions < 5e6 {
-                actions +=
-                    hopyard::model::run(&settings.trial(index), &mut ()).energy_mean * f64::from(nodes);
-                index += 1;
-            }
-            actions
-        });
-        println!("  n = {nodes:5} {:6.1}  {words}", seconds * 1e9 / actions);
+        println!("  n = {nodes:5} {:6.1}  {words}", action_cost(nodes, words));
+    }
+}
+
+/// The nanoseconds of an action, over whole trials with five million actions or more.
+fn action_cost(nodes: u32, words: &str) -> f64 {
+    let settings = trial(&format!("network.nodes={nodes} {words}")).settings;
+    let (seconds, actions) = best_of_three(|| {
+        let (mut actions, mut index) = (0.0, 0);
+        while actions < 5e6 {
+            actions += hopyard::model::run(&settings.trial(index), &mut ()).energy_mean * f64::from(nodes);
+            index += 1;
+        }
+        actions
+    });
+    seconds * 1e9 / actions
+}
+
+fn general_ratios() {
+    let print = |what: &str, cost: f64, peer: f64| {
+        println!("{what}: {:.2} times, {cost:.1} ns against {peer:.1}", cost / peer)
+    };
+    let [epidemic, paper] = ["epidemic", "multicast-adp"]
+        .map(|name| action_cost(256, &format!("protocol.name={name} network.channels=64")));
+    print("\n`epidemic` against `multicast-adp`, at n = 256", epidemic, paper);
+    for words in ["protocol.name=epidemic network.channels=1000", "protocol.name=decay network.channels=1"] {
+        print(
+            &format!("100,000 nodes against 10,000, {words}"),
+            action_cost(100_000, words),
+            action_cost(10_000, words),
+        );
     }
 }
 

@@ -18,6 +18,10 @@ pub(crate) struct AirLink {
     stream: Stream<TunedOrders, TunedReports>,
     unsent: Vec<Order>,
     horizon: Slot,
+    /// The reports with `may_inform` that are taken, and whether the air may be waiting to hear of the last.
+    judged: u64,
+    owes_verdict: bool,
+    relays_from: Option<Slot>,
     /// What is left of the latest message.
     reports: std::vec::IntoIter<Report>,
 }
@@ -35,8 +39,8 @@ impl AirLink {
             AirClient::new(air).max_decoding_message_size(LARGEST_MESSAGE).join(messages).await
         });
         let setup = stream.reply()?.setup.ok_or_else(|| LinkError::Lost("it sent no setup".into()))?;
-        let (unsent, reports) = Default::default();
-        Ok((Self { stream, unsent, horizon: 0, reports }, setup))
+        let (unsent, judged, owes_verdict, relays_from, reports) = Default::default();
+        Ok((Self { stream, unsent, horizon: 0, judged, owes_verdict, relays_from, reports }, setup))
     }
 
     /// Adds an order, which goes out with the next promise.
@@ -44,9 +48,14 @@ impl AirLink {
         self.unsent.push(Order { slot, kind: Some(kind) });
     }
 
+    /// Says from which slot the node relays the message, by all the reports that are taken. Do so before each promise.
+    pub fn relay_from(&mut self, slot: Option<Slot>) {
+        self.relays_from = slot;
+    }
+
     /// Tells the air that no further order is for a slot before `horizon`.
     pub fn promise(&mut self, horizon: Slot) {
-        if horizon > self.horizon || !self.unsent.is_empty() {
+        if horizon > self.horizon || !self.unsent.is_empty() || self.owes_verdict {
             self.horizon = horizon;
             self.send(false);
         }
@@ -54,7 +63,9 @@ impl AirLink {
 
     fn send(&mut self, leaving: bool) {
         let orders = std::mem::take(&mut self.unsent);
-        self.stream.send(TunedOrders { hello: None, orders, horizon: self.horizon, leaving });
+        let Self { horizon, judged, relays_from, .. } = *self;
+        self.owes_verdict = false;
+        self.stream.send(TunedOrders { hello: None, orders, horizon, leaving, judged, relays_from });
     }
 
     /// Whether [`AirLink::report`] would return at once.
@@ -70,6 +81,8 @@ impl AirLink {
             }
             self.reports = self.stream.reply()?.reports.into_iter();
         };
+        self.judged += u64::from(report.may_inform);
+        self.owes_verdict |= report.may_inform && self.relays_from.is_none();
         unpack(&report.samples, samples);
         if ![0, has].contains(&samples.len()) {
             return Err(LinkError::Lost(format!("it sent {} samples in place of {has}", samples.len())));

@@ -12,6 +12,8 @@ use crate::slot::{Channel, Slot};
 pub(super) struct Order {
     pub slot: Slot,
     pub transmit: Option<Signal>,
+    /// What a node transmits instead, if it has been informed meanwhile.
+    pub if_informed: Option<Box<Signal>>,
     pub jammed: Vec<Channel>,
     pub receive: Receive,
 }
@@ -35,6 +37,8 @@ pub(super) struct Orders {
     pub orders: Result<Vec<Order>, Flaw>,
     pub horizon: Slot,
     pub leaving: bool,
+    pub judged: u64,
+    pub relays_from: Option<Slot>,
 }
 
 /// What a radio's orders must keep to.
@@ -48,10 +52,17 @@ pub(super) struct Limits {
 
 impl Limits {
     /// Reads a message of the radio that said `hello`.
-    pub fn read(&self, hello: &Hello, TunedOrders { orders, horizon, leaving, .. }: TunedOrders) -> Orders {
+    pub fn read(&self, hello: &Hello, message: TunedOrders) -> Orders {
+        let TunedOrders { orders, horizon, leaving, judged, relays_from, .. } = message;
         let (radio, takes_band) = (hello.radio_index, hello.quiet_samples.is_some());
         let read = |tuned_orders::Order { slot, kind }| {
-            let mut order = Order { slot, transmit: None, jammed: Vec::new(), receive: Receive::Nothing };
+            let mut order = Order {
+                slot,
+                transmit: None,
+                if_informed: None,
+                jammed: Vec::new(),
+                receive: Receive::Nothing,
+            };
             match kind.ok_or((slot, "is of no known kind"))? {
                 kind if takes_band != matches!(kind, Kind::Band(_)) => {
                     return Err((slot, "is of a kind that the radio's hello rules out"));
@@ -67,10 +78,16 @@ impl Limits {
                 }
                 Kind::Send(send) => {
                     self.check_channels(slot, [send.channel])?;
-                    let frame =
-                        Frame::parse(&send.frame).ok().filter(|it| it.payload.len() == self.payload_bytes);
-                    let frame = frame.ok_or((slot, "has no frame of the trial's length"))?;
-                    order.transmit = Some(Signal::Frame(send.channel, frame));
+                    let signal = |bytes| {
+                        let frame =
+                            Frame::parse(bytes).ok().filter(|it| it.payload.len() == self.payload_bytes);
+                        let signal = frame.map(|frame| Signal::Frame(send.channel, frame));
+                        signal.ok_or((slot, "has no frame of the trial's length"))
+                    };
+                    order.transmit = Some(signal(&send.frame)?);
+                    if !send.informed_frame.is_empty() {
+                        order.if_informed = Some(signal(&send.informed_frame)?.into());
+                    }
                 }
                 Kind::Listen(_) if radio == self.jammer => {
                     return Err((slot, "is one that only a node may give"));
@@ -97,7 +114,7 @@ impl Limits {
             Ok(order)
         };
         let orders = orders.into_iter().take(DEEPEST_JAMMER_QUEUE + 1).map(read).collect();
-        Orders { orders, horizon, leaving }
+        Orders { orders, horizon, leaving, judged, relays_from }
     }
 
     fn check_channels(&self, slot: Slot, channels: impl IntoIterator<Item = Channel>) -> Result<(), Flaw> {

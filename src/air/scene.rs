@@ -1,7 +1,7 @@
 //! What is transmitted in one slot.
 
 use bytes::Bytes;
-use hopyard_dsp::{Frame, Iq, JamSynth, Modulator, Waveform};
+use hopyard_dsp::{Frame, FrameKind, Iq, JamSynth, Modulator, Waveform};
 
 use super::wire::unpack;
 use super::{Burst, SlotLayout};
@@ -87,6 +87,15 @@ impl Scene {
     /// Each frame's channel and sender.
     pub(super) fn senders(&self) -> impl Iterator<Item = (Channel, u32)> {
         self.by_channel.iter().map(|&(channel, place)| (channel, self.transmissions[place].radio))
+    }
+
+    /// Whether the message may be among the transmissions.
+    pub(super) fn may_inform(&self) -> bool {
+        self.transmissions.iter().any(|transmission| match &transmission.signal {
+            Signal::Frame(_, frame) => frame.kind == FrameKind::Message,
+            Signal::Jamming(..) => false,
+            Signal::Samples(..) => true,
+        })
     }
 
     /// The jammer's radio, waveform and seed, if it transmits.

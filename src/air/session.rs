@@ -20,6 +20,8 @@ use crate::slot::Slot;
 
 /// While time moves, no report is held back for twice as long, so that the coordinator sees progress.
 const LONG_HOLD: Duration = Duration::from_millis(500);
+/// More samples at once would take fresh memory at both ends, which costs more than a message does.
+const MOST_HELD_BYTES: usize = 48 << 10;
 
 type Sender<T> = mpsc::Sender<Result<T, Status>>;
 
@@ -40,21 +42,32 @@ struct Attached {
     depth: usize,
     horizon: Slot,
     left: bool,
+    /// The listens that may have informed it, how many of them it has judged, and what came of those.
+    may_inform: u64,
+    judged: u64,
+    relays_from: Option<Slot>,
     /// None if it takes the whole band, and so measures its floor itself.
     floor: Option<NoiseFloor>,
     /// Reports that wait to go out together, since each message costs a switch of process at both ends.
     held: Vec<Report>,
+    held_bytes: usize,
     /// Whether some were sent since the last look for old ones.
     sent_lately: bool,
 }
 
 impl Attached {
+    /// Whether what it sends in `slot` depends on a listen that it has not yet judged.
+    fn is_undecided(&self, slot: Slot) -> bool {
+        let is_open = self.judged < self.may_inform && self.relays_from.is_none();
+        is_open && self.orders.front().is_some_and(|order| order.slot == slot && order.if_informed.is_some())
+    }
+
     fn send_held(&mut self, setup: Option<Setup>) {
         if self.held.is_empty() && setup.is_none() {
             return;
         }
         let reports = std::mem::take(&mut self.held);
-        self.sent_lately = true;
+        (self.sent_lately, self.held_bytes) = (true, 0);
         if let Some(replies) = &self.replies
             && replies.try_send(Ok(TunedReports { setup, reports })).is_err()
         {
@@ -72,8 +85,8 @@ pub(super) struct Session {
     /// Slots before this one are played.
     now: Slot,
     ended: bool,
-    /// Whether reports may be held back: not if the jammer waits for the nodes' logs.
-    may_hold: bool,
+    /// Whether the jammer waits for the nodes' logs.
+    needs_history: bool,
     looked_for_old: Instant,
     scene: Scene,
     /// The radios that have an order in the slot being played, and what they receive.
@@ -96,7 +109,7 @@ impl Session {
             events,
             now: 0,
             ended: false,
-            may_hold: true,
+            needs_history: false,
             looked_for_old: Instant::now(),
             scene: Scene::new(channels),
             acting: Vec::new(),
@@ -160,13 +173,13 @@ impl Session {
         *attached = Attached { taken: true, replies: Some(replies), depth, floor, ..Attached::default() };
         let sample_rate = self.engine.listening().band.sample_rate();
         attached.send_held(Some(Setup { sample_rate, depth: depth as u32, quiet: pack(&quiet) }));
-        self.may_hold &= !hello.needs_history;
+        self.needs_history |= hello.needs_history;
         if self.radios.iter().all(|attached| attached.taken) {
             self.engine.end_floors();
         }
     }
 
-    fn accept(&mut self, radio: u32, Orders { orders, horizon, leaving }: Orders) {
+    fn accept(&mut self, radio: u32, Orders { orders, horizon, leaving, judged, relays_from }: Orders) {
         let attached = self.radios.get_mut(radio as usize);
         let Some(attached) = attached.filter(|attached| attached.replies.is_some() && !attached.left) else {
             return;
@@ -185,7 +198,7 @@ impl Session {
             return drop(attached.replies.take().map(|replies| replies.try_send(Err(refusal))));
         }
         attached.horizon = attached.horizon.max(horizon);
-        attached.left = leaving;
+        (attached.left, attached.judged, attached.relays_from) = (leaving, judged, relays_from);
     }
 
     fn advance(&mut self) {
@@ -198,13 +211,18 @@ impl Session {
             let monitored = self.plan.next_from(self.now);
             let queued = self.radios.iter().filter_map(|attached| Some(attached.orders.front()?.slot));
             let Some(slot) = queued.chain(monitored).min().filter(|&slot| slot < known) else { break };
+            if self.radios.iter().any(|attached| attached.is_undecided(slot)) {
+                let undecided = self.radios.iter_mut().filter(|attached| attached.is_undecided(slot));
+                return undecided.for_each(|attached| attached.send_held(None));
+            }
             self.play(slot, monitored == Some(slot));
             self.now = slot + 1;
             if self.looked_for_old.elapsed() > LONG_HOLD {
                 self.send_old_reports();
             }
         }
-        if !self.may_hold || end == Some(known) {
+        let awaits_jammer = self.radios.last().is_some_and(|jammer| !jammer.left && jammer.horizon == known);
+        if self.needs_history && awaits_jammer || end == Some(known) {
             self.radios.iter_mut().for_each(|attached| attached.send_held(None));
         }
         // Closing a radio's replies tells it that its leaving has been heard.
@@ -234,7 +252,13 @@ impl Session {
             if let Some(order) = attached.orders.pop_front_if(|order| order.slot == slot) {
                 self.acting.push((radio, order.receive));
                 self.scene.jammed.extend(order.jammed);
-                order.transmit.into_iter().for_each(|signal| self.scene.push(radio, signal));
+                let informed =
+                    order.if_informed.filter(|_| attached.relays_from.is_some_and(|from| from <= slot));
+                informed
+                    .map(|it| *it)
+                    .or(order.transmit)
+                    .into_iter()
+                    .for_each(|it| self.scene.push(radio, it));
             }
         }
         let is_rendered =
@@ -261,6 +285,8 @@ impl Session {
                 let tuned = engine.down_convert(scene, (radio, channel), floor);
                 (report.power, report.noise, report.leakage) = (tuned.power, tuned.noise, tuned.leakage);
                 report.samples = pack(tuned.samples);
+                report.may_inform = !report.samples.is_empty() && scene.may_inform();
+                attached.may_inform += u64::from(report.may_inform);
             }
             (Receive::Busy, Some(floor)) => {
                 engine.sense_jobs(busy).for_each(|job| engine.sense(scene, floor, job, &mut || false));
@@ -269,11 +295,11 @@ impl Session {
             (Receive::Band, _) => report.samples = pack(engine.receive_band(scene, radio, &mut || false)),
             _ => {}
         }
+        attached.held_bytes += report.samples.len();
         attached.held.push(report);
         // With half of its orders left, it has time to give more before the air needs them.
-        // The whole band's samples are too many to send together.
-        if attached.floor.is_none() || attached.orders.is_empty() || 2 * attached.held.len() >= attached.depth
-        {
+        let is_due = attached.orders.is_empty() || 2 * attached.held.len() >= attached.depth;
+        if is_due || attached.floor.is_none() || attached.held_bytes >= MOST_HELD_BYTES {
             attached.send_held(None);
         }
     }

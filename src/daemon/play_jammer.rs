@@ -77,19 +77,19 @@ impl Player<'_> {
         self.adversary.is_spent() || self.next >= self.assignment.max_slots
     }
 
-    /// Whether everything that the jammer may use in the next slot has arrived.
-    fn can_decide(&self) -> bool {
+    /// Whether everything that the jammer needs for the next slot has arrived.
+    fn can_decide(&mut self) -> bool {
         let known_before = match self.adversary.knowledge() {
             Knowledge::Nothing => Slot::MAX,
             Knowledge::Sensing => self.awaited.front().map_or(Slot::MAX, |(slot, _)| *slot),
             Knowledge::History => self.told_before,
         };
-        self.next <= known_before.saturating_add(self.assignment.feedback_lag)
+        self.adversary.can_decide(self.next, known_before)
     }
 
     /// Whether history is both needed and due before the next report. Waiting for a report that is
     /// slots away would make a real radio late for the slots after it.
-    fn awaits_history(&self) -> bool {
+    fn awaits_history(&mut self) -> bool {
         self.adversary.knowledge() == Knowledge::History
             && !self.is_done()
             && !self.can_decide()

@@ -48,10 +48,10 @@ struct Player<'a> {
 
 impl Player<'_> {
     fn queue_ahead(&mut self) -> Result<(), RadioError> {
-        let began = Instant::now();
+        let (began, may_guess) = (Instant::now(), self.radio.relay_from(self.node.relays_from()));
         for _ in 0..MOST_PLANS {
             while self.awaited.len() < self.radio.depth()
-                && let Some(step) = self.node.take()
+                && let Some(step) = self.node.take(may_guess)
             {
                 let order = match &step.send {
                     Some((content, frame)) => {
@@ -72,7 +72,7 @@ impl Player<'_> {
 
     fn take_report(&mut self, Step { slot, channel, send }: Step) -> Result<NodeAction, RadioError> {
         let (act, measurement, mut frame) = match (self.radio.next_report()?, send) {
-            (Report::Sent, Some((content, frame))) => (Act::Sent(content), None, Some(frame)),
+            (Report::Sent, Some((_, frame))) => (Act::Sent(self.node.content_at(slot)), None, Some(frame)),
             (Report::Heard(heard, measurement, frame), None) => (Act::Heard(heard), Some(measurement), frame),
             (Report::Missed, _) => (Act::Missed, None, None),
             (other, _) => {

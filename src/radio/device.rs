@@ -88,6 +88,13 @@ pub trait Radio: Send {
     /// Takes the order for `slot`, which is later than that of any order before.
     fn queue(&mut self, slot: Slot, order: Order<'_>) -> Result<(), RadioError>;
 
+    /// Says from which slot the node relays the message, by the reports so far. Returns whether the radio then sends
+    /// the message in place of each beacon that is queued from there on, so that the node need not wait for a listen.
+    #[doc(hidden)]
+    fn relay_from(&mut self, _slot: Option<Slot>) -> bool {
+        false
+    }
+
     /// Promises that no further order is for a slot before `horizon`. Virtual time waits for this.
     fn promise(&mut self, _horizon: Slot) -> Result<(), RadioError> {
         Ok(())

@@ -13,7 +13,7 @@ use crate::air::{AirLink, LinkError, SlotLayout};
 use crate::jammer::Knowledge;
 use crate::rpc::Connection;
 use crate::rpc::v1::tuned_orders::{self, Hello, order::Kind};
-use crate::slot::{NodeId, Slot};
+use crate::slot::{Content, Heard, NodeId, Slot};
 
 /// Nothing real is transmitted, so a coordinator that was only suspended may as well find its trial alive.
 const LEASE: Duration = Duration::from_secs(60);
@@ -100,9 +100,16 @@ impl Radio for SimulatedRadio {
     fn queue(&mut self, slot: Slot, order: Order<'_>) -> Result<(), RadioError> {
         let (kind, awaited) = match order {
             Order::Send { channel, content, data } => {
-                let frame = self.modem.compose(self.sender, slot, content, data);
-                let frame = frame.encode(&mut [0; MAX_FRAME_BYTES]).to_vec().into();
-                (Kind::Send(tuned_orders::Send { channel, frame }), Awaited::Sent)
+                let encode = |content| {
+                    let frame = self.modem.compose(self.sender, slot, content, data);
+                    frame.encode(&mut [0; MAX_FRAME_BYTES]).to_vec().into()
+                };
+                let informed_frame =
+                    (content == Content::Beacon).then(|| encode(Content::Message)).unwrap_or_default();
+                (
+                    Kind::Send(tuned_orders::Send { channel, frame: encode(content), informed_frame }),
+                    Awaited::Sent,
+                )
             }
             Order::Listen { channel } => (Kind::Listen(channel), Awaited::Heard(slot)),
             Order::Jam { channels, sense } => {
@@ -115,6 +122,11 @@ impl Radio for SimulatedRadio {
         self.link.queue(slot, kind);
         self.awaited.push_back(awaited);
         Ok(())
+    }
+
+    fn relay_from(&mut self, slot: Option<Slot>) -> bool {
+        self.link.relay_from(slot);
+        true
     }
 
     fn promise(&mut self, horizon: Slot) -> Result<(), RadioError> {
@@ -132,6 +144,11 @@ impl Radio for SimulatedRadio {
             Awaited::Heard(slot) => {
                 let tuned = Tuned::new(&self.samples, report.power, report.noise, report.leakage);
                 let (heard, measurement) = self.modem.hear_tuned(tuned, slot, self.lead);
+                if heard == Heard::Message && !report.may_inform {
+                    return Err(RadioError::Failed(format!(
+                        "it heard the message in slot {slot}, where none was sent"
+                    )));
+                }
                 Report::Heard(heard, measurement, self.modem.received())
             }
             Awaited::Sensed => {

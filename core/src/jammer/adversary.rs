@@ -142,6 +142,15 @@ impl Adversary {
         }
     }
 
+    /// Whether it can decide `slot`, the next, if it has been handed all that happened before `told_before`.
+    pub fn can_decide(&mut self, slot: Slot, told_before: Slot) -> bool {
+        let untold = slot.saturating_sub(told_before.saturating_add(self.lag));
+        untold == 0 || {
+            self.tell_before(slot);
+            self.jammer.can_choose_without(untold, slot)
+        }
+    }
+
     /// Moves on to `slot`. From there it jams nothing up to the slot that this returns, unless it is told more.
     pub fn rests_until(&mut self, slot: Slot) -> Slot {
         self.spent_before(slot);

@@ -41,6 +41,13 @@ pub trait Jammer: Send {
         slot
     }
 
+    /// Whether its choice for `slot` is the same whatever the last `untold` of the slots that it may know of hold.
+    /// A daemon then chooses without them, and tells it later.
+    #[doc(hidden)]
+    fn can_choose_without(&self, _untold: u64, _slot: Slot) -> bool {
+        false
+    }
+
     /// What it needs to be told.
     fn knowledge(&self) -> Knowledge {
         Knowledge::Nothing

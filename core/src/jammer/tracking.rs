@@ -13,6 +13,7 @@ pub(super) trait Tactic: Send {
     fn plan(&mut self, nodes: &[StretchState], slot: Slot) -> Slot;
 
     /// Called when `node`, whose number is `id`, has listened. Returns the slot until which to jam at least.
+    /// That may be later than before only if the node has no [listens to spare](StretchState::listens_to_spare).
     fn react(&mut self, _id: usize, _node: &StretchState) -> Slot {
         0
     }
@@ -114,6 +115,14 @@ impl<T: Tactic> Jammer for Tracking<T> {
     fn rests_until(&mut self, slot: Slot) -> Slot {
         self.advance_to(slot);
         if slot < self.jam_until { slot } else { self.next_change }
+    }
+
+    fn can_choose_without(&self, untold: u64, slot: Slot) -> bool {
+        // A node listens at most once in a slot, and jamming that has begun goes on whatever is heard.
+        let is_far = |node: &StretchState| node.end() <= slot || node.listens_to_spare() >= untold;
+        slot < self.next_change
+            && self.batteries.is_empty()
+            && (slot < self.jam_until || self.nodes.iter().all(is_far))
     }
 
     fn knowledge(&self) -> Knowledge {

@@ -84,3 +84,30 @@ impl Plan {
         self.backlog().runs.clear();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(64))]
+        #[test]
+        fn actions_come_out_as_they_went_in(
+            runs in prop::collection::vec((0..2u64, 0..2u32, 0..3usize, prop_oneof![9 => 1..4u32, 1 => 65_534..65_538u32]), 0..8),
+        ) {
+            let (mut plan, mut plain, mut slot) = (Plan::default(), Vec::new(), 0);
+            for (sleep, channel, kind, count) in runs {
+                slot += sleep;
+                for _ in 0..count {
+                    plan.push(slot, channel, [Kind::Send, Kind::Listen, Kind::Probe][kind]);
+                    plain.push((slot, channel, kind));
+                    slot += 1;
+                }
+            }
+            let taken = std::iter::from_fn(|| plan.next().inspect(|_| plan.pop()));
+            prop_assert!(taken.map(|run| (run.slot, run.channel, run.kind as usize)).eq(plain));
+        }
+    }
+}

@@ -218,8 +218,18 @@ impl NodeRunner {
     #[inline]
     pub(crate) fn next_step(&self) -> Option<(Slot, Channel, Option<Content>)> {
         let next = self.planner.plan.next().filter(|next| next.slot < self.limit)?;
-        let content = Content::at(next.slot, self.informed.relays_from);
-        Some((next.slot, next.channel, (next.kind == Kind::Send).then_some(content)))
+        Some((next.slot, next.channel, (next.kind == Kind::Send).then_some(self.content_at(next.slot))))
+    }
+
+    /// What it sends in `slot`, by the listens that are reported.
+    #[inline]
+    pub fn content_at(&self, slot: Slot) -> Content {
+        Content::at(slot, self.informed.relays_from)
+    }
+
+    /// The first slot in which it can send the message, once it has that.
+    pub fn relays_from(&self) -> Option<Slot> {
+        self.informed.slot().map(|_| self.informed.relays_from)
     }
 
     /// Takes the frame of the next send.
@@ -228,10 +238,12 @@ impl NodeRunner {
         with_data.unwrap_or_else(|| Frame::new(self.id(), &[]))
     }
 
-    /// The next step of the plan, unless it is a send whose content depends on a listen that is not yet reported.
-    pub fn take(&mut self) -> Option<Step> {
+    /// The next step of the plan. A send whose content depends on a listen that is not yet reported is held back, or
+    /// with `may_guess` given as a beacon.
+    pub fn take(&mut self, may_guess: bool) -> Option<Step> {
         let (slot, channel, content) = self.next_step()?;
-        if content.is_some() && self.informed.slot().is_none() && self.awaits(slot, |it| it == Kind::Listen) {
+        let could_change = !may_guess && content.is_some() && self.informed.slot().is_none();
+        if could_change && self.awaits(slot, |kind| kind == Kind::Listen) {
             return None;
         }
         let taken = self.spend()?;

@@ -37,6 +37,20 @@ impl StretchState {
         self.tally[heard] + self.lag + 1 >= count
     }
 
+    /// How many more listens leave it short of [reaching](Self::could_reach) every count that the stretch names.
+    pub(crate) fn listens_to_spare(&self) -> u64 {
+        let Stretch { halting_silence, promoting_messages, .. } = self.stretch;
+        let counts = [
+            (Heard::Silence, halting_silence),
+            (Heard::Silence, self.stretch.decisive_silence()),
+            (Heard::Message, promoting_messages),
+        ];
+        let spare = |(heard, count): (Heard, Option<u64>)| {
+            Some(count?.saturating_sub(self.tally[heard] + self.lag + 2))
+        };
+        counts.into_iter().filter_map(spare).min().unwrap_or(u64::MAX)
+    }
+
     /// The first slot after the stretch.
     pub(crate) fn end(&self) -> Slot {
         self.end

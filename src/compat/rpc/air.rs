@@ -44,7 +44,13 @@ fn as_orders(pb::RadioMessage { hello, operations, horizon, leaving }: pb::Radio
         slot,
         kind: Some(Kind::Band(Band { transmit, receive, frame_channel })),
     };
-    v1::TunedOrders { hello, orders: operations.into_iter().map(order).collect(), horizon, leaving }
+    v1::TunedOrders {
+        hello,
+        orders: operations.into_iter().map(order).collect(),
+        horizon,
+        leaving,
+        ..Default::default()
+    }
 }
 
 /// A radio that takes the whole band gets its setup, and each report, in a message of its own.

@@ -15,7 +15,7 @@ impl ExpectedNode {
     /// The node's next step, if that comes before `slot`.
     fn step_before(&mut self, slot: Slot) -> Result<Option<Step>, TrialError> {
         while self.0.horizon() < slot {
-            if let Some(step) = self.0.take() {
+            if let Some(step) = self.0.take(false) {
                 return Ok(Some(step));
             }
             if !self.0.plan().map_err(differs)? {
