@@ -4,15 +4,15 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from . import beyond, bounds, confirm, safety, scorecard, search, worlds
-from .runs import ADP, ADV, Runs
+from . import attack, beyond, bounds, confirm, safety, scorecard, search, worlds
+from .runs import ADP, ADV, PREFIX, Runs
 from .text import claims
 
 
 def tables(runs: Runs) -> dict[str, str]:
     """By the name of the marks that each goes between. The rows on halting count the trials of all before them."""
     return {
-        "worst": search.by_budget(runs),
+        "worst": search.by_budget(runs, {it: attack.stronger(runs, it) for it in PREFIX}),
         "search": search.by_candidate(runs),
         "findings": search.findings(runs),
         "baselines": beyond.by_protocol(runs, "baselines"),
@@ -28,6 +28,7 @@ SECTIONS: dict[str, Callable[[Runs], dict[str, str]]] = {
     "paper": tables,
     "worlds": lambda runs: {"worlds": worlds.first_breaks(runs)},
     "confirm": confirm.tables,
+    "attack": lambda runs: {"attack": attack.searches(runs)},
     "scorecard": lambda runs: {"scorecard": scorecard.built_in(runs)},
 }
 

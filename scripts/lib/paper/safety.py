@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Iterator
 
-from .runs import ADP, ADV, PREFIX, PROTOCOL, C, N, Point, Runs, Trial
+from .runs import ADP, ADV, PREFIX, PROTOCOL, C, N, Point, Runs, T, Trial
 from .text import Row, holds, number, span
 
 # These change a constant, or leave the paper's model.
@@ -14,7 +14,8 @@ def usual_points(runs: Runs, protocol: str) -> list[Point]:
     """Those of all runs so far."""
     runs.run(f"{PREFIX[protocol]}-safety")
     runs.run("adv-halting" if protocol == ADV else "adp-jammers")
-    usual = (points for name, points in runs.done.items() if not name.startswith(UNUSUAL))
+    # A run that is pinned to one budget repeats the trials of another.
+    usual = (points for name, points in runs.done.items() if not name.startswith(UNUSUAL) and T not in name)
     return [point for points in usual for point in points if point[PROTOCOL] == protocol]
 
 

@@ -49,36 +49,37 @@ CANDIDATES = {
 }
 
 
-def tried(runs: Runs, protocol: str, grid: str) -> dict[Jammer, list[Point]]:
-    config = f"{PREFIX[protocol]}-{grid}"
-    return {
-        it: it.run(runs, config, "search", "trials=1", f"seed={SEARCH_SEED}") for it in CANDIDATES[protocol]
-    }
+def tried(runs: Runs, protocol: str, grid: str, pin: str = "") -> dict[Jammer, list[Point]]:
+    """Each candidate's trial at each point, or at those that `pin` leaves."""
+    config, keys = f"{PREFIX[protocol]}-{grid}", ["trials=1", f"seed={SEARCH_SEED}", *pin.split()]
+    return {it: it.run(runs, config, f"search{pin}", *keys) for it in CANDIDATES[protocol]}
 
 
 def worst(
-    runs: Runs, protocol: str, grid: str, figure: str = ENERGY, *, oblivious: bool | None = None
+    runs: Runs, protocol: str, grid: str, figure: str = ENERGY, *, oblivious: bool | None = None, pin: str = ""
 ) -> list[tuple[Jammer, Point]]:
     """At each point of a grid, the jammer that makes `figure` highest, and its result on fresh seeds."""
     results = {
-        it: all for it, all in tried(runs, protocol, grid).items() if oblivious in (None, it.is_oblivious)
+        it: all for it, all in tried(runs, protocol, grid, pin).items() if oblivious in (None, it.is_oblivious)
     }
     found = []
     for index, points in enumerate(zip(*results.values(), strict=True)):
         jammer, point = max(zip(results, points, strict=True), key=lambda pair: pair[1].mean(figure))
         pins = [f"{key}={value}" for key, value in point.result["settings"].items()]
-        (again,) = jammer.run(runs, f"{PREFIX[protocol]}-{grid}", f"point-{index}", *pins)
+        (again,) = jammer.run(runs, f"{PREFIX[protocol]}-{grid}", f"point-{index}{pin}", *pins, *pin.split())
         found.append((jammer, again))
     return found
 
 
-def by_budget(runs: Runs) -> str:
-    """The table of the worst jammers."""
-    columns = [{point[T]: (jammer, point) for jammer, point in worst(runs, it, "budget")} for it in PREFIX]
-    rows = []
-    for budget in columns[0]:
-        cells = (f"{number(it[budget][1].mean())}, {it[budget][0]}" if budget in it else "" for it in columns)
-        rows.append([number(budget), *cells])
+def by_budget(runs: Runs, stronger: dict[str, dict[float, str]]) -> str:
+    """The table of the worst jammers. `stronger` has the cells in which another search did better."""
+
+    def column(protocol: str) -> dict[float, str]:
+        found = worst(runs, protocol, "budget")
+        return {point[T]: f"{number(point.mean())}, {jammer}" for jammer, point in found} | stronger[protocol]
+
+    columns = [column(protocol) for protocol in PREFIX]
+    rows = ([number(budget), *(it.get(budget, "") for it in columns)] for budget in columns[0])
     return table(["T", *(f"`{protocol}`" for protocol in PREFIX)], rows)
 
 
