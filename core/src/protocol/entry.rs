@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::constants::AdvConstants;
-use super::logic::{Decision, NodeLogic, Planner, Reception};
+use super::logic::{Decision, NodeLogic, Planner};
 use super::node::Node;
+use super::reception::Reception;
 use super::runner::{Bounds, NodeRunner};
 use super::stretch::{Protocol, ProtocolFactory};
 use super::stretch_logic::StretchLogic;

@@ -5,8 +5,9 @@ use std::fmt::Display;
 use super::metrics::Metrics;
 use super::notes::{Note, Notes, cut_line};
 use super::plan::{Kind, Plan};
+use super::reception::Reception;
 use crate::random::Rng;
-use crate::slot::{Channel, Frame, Heard, NodeId, Slot};
+use crate::slot::{Channel, Frame, NodeId, Slot};
 
 /// The most actions that one call may plan. It ends a call that would plan for ever.
 const LONGEST_PLAN: u32 = 1 << 20;
@@ -34,22 +35,6 @@ pub enum Decision {
     Continue,
     /// Never act again.
     Halt,
-}
-
-/// What came of one listen.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Reception {
-    /// When, by the node's own count.
-    pub slot: Slot,
-    /// Where.
-    pub channel: Channel,
-    /// What was heard.
-    pub heard: Heard,
-    /// The sender and the data, if that was the message or a beacon.
-    pub frame: Option<Frame>,
-    /// Whether a real radio was late or lost the samples. `heard` is then noise.
-    pub missed: bool,
 }
 
 /// What a node tells of itself beside its actions.

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::logic::Reception;
+use super::reception::Reception;
 use crate::slot::{Channel, Frame, Slot};
 
 #[derive(Clone, Copy, Default, PartialEq)]

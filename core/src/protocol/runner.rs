@@ -3,11 +3,12 @@
 mod agent;
 
 use super::informed::Informed;
-use super::logic::{Decision, NodeLogic, Planner, Reception};
+use super::logic::{Decision, NodeLogic, Planner};
 use super::metrics::Metrics;
 use super::notes::Notes;
 use super::plan::{Kind, Run};
 use super::progress::{Ended, NodeProgress};
+use super::reception::Reception;
 use crate::panics;
 use crate::random::Key;
 use crate::slot::{Act, Channel, Content, Frame, Heard, NodeId, Slot};

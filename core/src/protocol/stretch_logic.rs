@@ -1,5 +1,6 @@
-use super::logic::{Decision, NodeLogic, Planner, Reception};
+use super::logic::{Decision, NodeLogic, Planner};
 use super::node::Node;
+use super::reception::Reception;
 use crate::slot::Slot;
 
 /// A stretch protocol as a [`NodeLogic`], which is how daemons run it, and any backend if nodes can fail. The model
