@@ -13,7 +13,7 @@ use crate::catalogue::Catalogue;
 use crate::experiment::ProtocolName;
 use crate::input::Choice;
 use crate::results::Estimate;
-use crate::scorecard::{Card, Row, Runner, Suite};
+use crate::scorecard::{Card, Row, RowRunner, Suite};
 use crate::sweep::{REPORT, cannot_write, write_atomically};
 
 const CARD: &str = "scorecard.json";
@@ -108,7 +108,7 @@ fn score(card: &mut Card, suite: &Suite, catalogue: &Catalogue, cores: NonZero<u
             let prepared = scenario.prepare(Some(protocol), catalogue);
             let threads =
                 prepared.as_ref().map_or(cores, |it| backends::simulating_threads(it.experiment(), cores));
-            let runner = Runner { threads, is_stopped: &interrupt::has_come, progress: &progress };
+            let runner = RowRunner { threads, is_stopped: &interrupt::has_come, progress: &progress };
             let Some(row) = runner.row(protocol, scenario, prepared) else {
                 card.stopped = true;
                 return;

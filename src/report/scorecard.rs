@@ -5,7 +5,7 @@ use super::page::frame;
 use super::tables::{estimate, table};
 use super::text::escape;
 use crate::input::Choice;
-use crate::scorecard::{Card, Mark, Row};
+use crate::scorecard::{Card, Caveat, Row};
 
 pub(crate) fn scorecard_page(card: &Card) -> String {
     let names = card.protocols.iter().map(|protocol| escape(protocol.name()));
@@ -48,6 +48,6 @@ fn cell(row: &Row) -> String {
         format!("<b>{}/{}</b> <small>{}</small>", summary.successes, summary.trials, row.success_interval());
     let costs = [summary.energy_max, summary.slots]
         .map(|cost| cost.map_or("–".into(), |_| format!("{before}{}{after}", estimate(cost))));
-    let figures = [success].into_iter().chain(costs).filter(|_| row.mark != Some(Mark::Refused));
+    let figures = [success].into_iter().chain(costs).filter(|_| row.mark != Some(Caveat::Refused));
     format!("<div class=\"{class}\">{}</div>", figures.chain(mark).collect::<Vec<_>>().join("<br>"))
 }

@@ -38,15 +38,15 @@ pub(crate) struct Row {
     /// Its success rate counts aborted trials as failed.
     #[serde(flatten)]
     pub summary: Summary,
-    pub mark: Option<Mark>,
+    pub mark: Option<Caveat>,
     pub cause: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub search: Option<Search>,
+    pub search: Option<SearchedJammer>,
 }
 
 /// What the search found.
 #[derive(Serialize)]
-pub(crate) struct Search {
+pub(crate) struct SearchedJammer {
     pub goal: Goal,
     /// The trials that it ran.
     pub trials: u64,
@@ -62,13 +62,13 @@ pub(crate) struct Search {
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Mark {
+pub(crate) enum Caveat {
     Refused,
     Aborted,
     SlotLimit,
 }
 
-impl Mark {
+impl Caveat {
     pub fn words(self) -> &'static str {
         match self {
             Self::Refused => "refused",
@@ -83,7 +83,7 @@ impl Row {
         protocol: ProtocolName,
         scenario: &str,
         trials: &[TrialResult],
-        search: Option<Search>,
+        search: Option<SearchedJammer>,
     ) -> Self {
         let mut summary = Summary::of(trials);
         let (successes, all) = (summary.successes as f64, summary.trials as f64);
@@ -93,7 +93,7 @@ impl Row {
         let share = |count| format!("{} of {}", grouped(count), counted(summary.trials, "trial"));
         let aborted = first(Outcome::Aborted).map(|TrialResult { seed, reason, .. }| {
             let reason = reason.as_deref().unwrap_or("no reason was given");
-            (Mark::Aborted, format!("{} aborted. With seed {seed}: {reason}", share(summary.aborted)))
+            (Caveat::Aborted, format!("{} aborted. With seed {seed}: {reason}", share(summary.aborted)))
         });
         let endless =
             first(Outcome::SlotLimit).map(|TrialResult { seed, slots, slots_to_inform_all, .. }| {
@@ -104,7 +104,7 @@ impl Row {
                 };
                 let (count, slots) = (share(summary.slot_limit), grouped(*slots));
                 (
-                    Mark::SlotLimit,
+                    Caveat::SlotLimit,
                     format!("{count} did not end. Seed {seed} was cut off at slot {slots}, and {state}."),
                 )
             });
@@ -114,7 +114,7 @@ impl Row {
 
     pub(super) fn refused(protocol: ProtocolName, scenario: &str, error: &InputError) -> Self {
         Self {
-            mark: Some(Mark::Refused),
+            mark: Some(Caveat::Refused),
             cause: Some(error.to_string()),
             ..Self::new(protocol, scenario, &[], None)
         }
@@ -134,7 +134,7 @@ impl Row {
 
     /// What the search found, before the winner's description.
     pub fn finding(&self) -> Option<String> {
-        let Search { goal, trials, beats_none, .. } = self.search.as_ref()?;
+        let SearchedJammer { goal, trials, beats_none, .. } = self.search.as_ref()?;
         let (protocol, trials) = (self.protocol.name(), counted(*trials, "trial"));
         let doubt = if *beats_none { "" } else { " was not clearly worse than none" };
         Some(format!("Against {protocol}, the worst jammer for {} that {trials} found{doubt}:", goal.name()))
@@ -185,7 +185,7 @@ impl Card {
                 "≥ Some trials were cut off, so the true figure is higher.",
             ),
             (
-                any(|row| matches!(row.mark, Some(Mark::Aborted | Mark::SlotLimit))),
+                any(|row| matches!(row.mark, Some(Caveat::Aborted | Caveat::SlotLimit))),
                 "A scenario stops early once three trials have not ended or have aborted.",
             ),
             (

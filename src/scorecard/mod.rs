@@ -5,6 +5,6 @@ mod runner;
 mod searched;
 mod suite;
 
-pub(crate) use card::{Card, Mark, Row};
-pub(crate) use runner::Runner;
+pub(crate) use card::{Card, Caveat, Row};
+pub(crate) use runner::RowRunner;
 pub(crate) use suite::Suite;

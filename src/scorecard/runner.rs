@@ -1,17 +1,15 @@
 //! Runs one protocol's trials of one scenario, within bounds that are the same on every machine.
 
 use std::num::NonZero;
-use std::ops::ControlFlow;
 
 use parking_lot::Mutex;
 
 use super::card::Row;
 use super::suite::{Prepared, Scenario};
-use crate::attack::on_threads;
+use crate::attack::{ActionLimit, on_threads};
 use crate::backend;
 use crate::experiment::{ProtocolName, Settings};
 use crate::input::InputError;
-use crate::observer::{Observer, TrialProgress};
 use crate::results::{Outcome, TrialResult};
 
 /// So many trials that do not end, or are aborted, end a scenario. The first round has as many trials.
@@ -19,7 +17,7 @@ pub(super) const MOST_UNFINISHED: u64 = 3;
 /// The mean node may take this many actions, or act in a tenth of `max_slots` if that is more.
 const MOST_ACTIONS: u64 = 500_000;
 
-pub(crate) struct Runner<'a> {
+pub(crate) struct RowRunner<'a> {
     pub threads: NonZero<usize>,
     pub is_stopped: &'a (dyn Fn() -> bool + Sync),
     /// It is told the share of the scenario that is done, and what is going on.
@@ -42,7 +40,7 @@ pub(super) fn is_unfinished(trial: &TrialResult) -> bool {
     matches!(trial.outcome, Outcome::SlotLimit | Outcome::Aborted)
 }
 
-impl Runner<'_> {
+impl RowRunner<'_> {
     /// The row of `protocol` in `scenario`, unless the runner is stopped.
     pub fn row(
         &self,
@@ -98,31 +96,15 @@ impl Runner<'_> {
     fn trial(&self, settings: &Settings, index: u64) -> Result<TrialResult, InputError> {
         let most_actions = MOST_ACTIONS.max(settings.max_slots / 10);
         let all_actions = most_actions.saturating_mul(settings.network.nodes.into());
-        let mut guard = Guard { all_actions, is_stopped: self.is_stopped, has_cut: false };
-        let trial = backend::simulate(&settings.trial(index), &mut guard)?;
-        if !guard.has_cut && trial.energy_mean <= most_actions as f64 {
+        let limit = || ActionLimit::new(all_actions, self.is_stopped);
+        let mut first = limit();
+        let trial = backend::simulate(&settings.trial(index), &mut first)?;
+        if !first.has_cut && trial.energy_mean <= most_actions as f64 {
             return Ok(trial);
         }
-        // Where the guard cuts depends on the machine. A slot limit does not, and this one cannot let too many actions in.
+        // Where that limit cuts depends on the machine. A slot limit does not, and this one cannot let too many actions in.
         let mut shorter = settings.clone();
         shorter.max_slots = most_actions;
-        guard.has_cut = false;
-        backend::simulate(&shorter.trial(index), &mut guard)
-    }
-}
-
-struct Guard<'a> {
-    all_actions: u64,
-    is_stopped: &'a (dyn Fn() -> bool + Sync),
-    has_cut: bool,
-}
-
-impl Observer for Guard<'_> {
-    fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
-        self.has_cut |= progress.node_energy() > self.all_actions;
-        match self.has_cut || (self.is_stopped)() {
-            true => ControlFlow::Break("the scorecard stopped it".into()),
-            false => ControlFlow::Continue(()),
-        }
+        backend::simulate(&shorter.trial(index), &mut limit())
     }
 }

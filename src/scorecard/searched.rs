@@ -1,7 +1,7 @@
 //! The scenario whose jammer is searched for.
 
-use super::card::Search;
-use super::runner::{MOST_UNFINISHED, NoTrials, Runner, is_unfinished};
+use super::card::SearchedJammer;
+use super::runner::{MOST_UNFINISHED, NoTrials, RowRunner, is_unfinished};
 use crate::attack::{self, Candidate, ExperimentFile, Found, Goal, Job, Options, Status};
 use crate::experiment::Settings;
 use crate::results::{Outcome, TrialResult};
@@ -13,14 +13,14 @@ const CHECK_TRIALS: u64 = 12;
 /// The search takes a trial not to end once it is this many times as long as an unjammed one and the budget together.
 const PATIENCE: u64 = 10;
 
-impl Runner<'_> {
+impl RowRunner<'_> {
     /// Searches for failures, and for energy if it finds none. Only the winner's trials have the file's seeds.
     ///
     /// A protocol that finishes no trial without a jammer gives those trials, and gets no search.
     pub(super) fn searched(
         &self,
         file: &ExperimentFile,
-    ) -> Result<(Vec<TrialResult>, Option<Search>), NoTrials> {
+    ) -> Result<(Vec<TrialResult>, Option<SearchedJammer>), NoTrials> {
         let settings = file.settings();
         let on_other_seeds = |jammer: &Candidate, trials| {
             let mut other = jammer.against(settings);
@@ -50,7 +50,10 @@ impl Runner<'_> {
         let beats_none = found.goal.is_more_harm(&results, &unjammed);
         let (jammer, description) = (found.worst.keys(), found.worst.description());
         let file = file.text_with(&found.worst, &scored);
-        Ok((results, Some(Search { goal: found.goal, trials, beats_none, jammer, description, file })))
+        Ok((
+            results,
+            Some(SearchedJammer { goal: found.goal, trials, beats_none, jammer, description, file }),
+        ))
     }
 
     /// `done` is the share of the scenario that comes before it.

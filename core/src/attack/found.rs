@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::candidate::Candidate;
-use super::job::{Ended, Job, RunBatch, Stage};
+use super::job::{Job, JobEnd, RunBatch, Stage};
 use super::options::{Goal, Options};
 use super::trials::{Halt, Trials};
 use crate::experiment::{Backend, Settings};
@@ -110,7 +110,7 @@ impl Found {
             trials.run(&mut jobs)?;
             work += jobs.iter().map(|job| trials.work_of(job)).sum::<f64>();
             for (index, job) in jobs.into_iter().enumerate() {
-                let Some(Ended::Whole(trial)) = job.ended else {
+                let Some(JobEnd::Whole(trial)) = job.ended else {
                     // All three start again under a limit that `hopyard run` can keep too.
                     trials.most_actions /= 4;
                     trials.lower_max_slots(candidates[index % distinct], job.seed)?;

@@ -51,10 +51,10 @@ pub struct Job {
     /// The trial is cut off once its nodes have taken more actions than this.
     pub(super) most_actions: u64,
     pub(super) trace: Option<Trace>,
-    pub(super) ended: Option<Ended>,
+    pub(super) ended: Option<JobEnd>,
 }
 
-pub(super) enum Ended {
+pub(super) enum JobEnd {
     Whole(Box<TrialResult>),
     /// It had too many actions. Where it was stopped depends on the machine, so nothing more is kept of it.
     CutOff,
@@ -68,12 +68,13 @@ impl Job {
         is_stopped: &(dyn Fn() -> bool + Sync),
     ) -> Result<(), InputError> {
         let trial = Trial::new(&self.settings, self.seed);
-        let mut guard = Guard { job: self, is_stopped, has_cut: false };
-        let result = simulate(&trial, &mut guard)?;
-        self.ended = match guard.has_cut || actions(&result, &trial.settings) > guard.job.most_actions {
+        let mut limit =
+            ActionLimit { trace: self.trace.as_mut(), ..ActionLimit::new(self.most_actions, is_stopped) };
+        let result = simulate(&trial, &mut limit)?;
+        self.ended = match limit.has_cut || actions(&result, &trial.settings) > self.most_actions {
             _ if result.outcome == Outcome::Aborted && is_stopped() => None,
-            true => Some(Ended::CutOff),
-            false => Some(Ended::Whole(result.into())),
+            true => Some(JobEnd::CutOff),
+            false => Some(JobEnd::Whole(result.into())),
         };
         Ok(())
     }
@@ -84,30 +85,34 @@ pub(super) fn actions(trial: &TrialResult, settings: &Settings) -> u64 {
     (trial.energy_mean * f64::from(settings.network.nodes)).round() as u64
 }
 
-struct Guard<'a> {
-    job: &'a mut Job,
+/// Cuts a trial off soon after its nodes have taken so many actions, or when it `is_stopped`.
+#[doc(hidden)]
+pub struct ActionLimit<'a> {
+    pub has_cut: bool,
+    most: u64,
     is_stopped: &'a (dyn Fn() -> bool + Sync),
-    has_cut: bool,
+    trace: Option<&'a mut Trace>,
 }
 
-impl Observer for Guard<'_> {
+impl<'a> ActionLimit<'a> {
+    pub fn new(most: u64, is_stopped: &'a (dyn Fn() -> bool + Sync)) -> Self {
+        Self { has_cut: false, most, is_stopped, trace: None }
+    }
+}
+
+impl Observer for ActionLimit<'_> {
     fn wants_slots(&self) -> bool {
-        self.job.trace.is_some()
+        self.trace.is_some()
     }
 
     fn on_slot(&mut self, played: &PlayedSlot<'_>) {
-        let most = self.job.most_actions;
-        self.job
-            .trace
-            .iter_mut()
-            .filter(|trace| trace.actions.len() as u64 <= most)
-            .for_each(|trace| trace.add(played));
+        self.trace.iter_mut().filter(|it| it.actions.len() as u64 <= self.most).for_each(|it| it.add(played));
     }
 
     fn on_progress(&mut self, progress: &TrialProgress) -> ControlFlow<String> {
-        self.has_cut |= progress.node_energy() > self.job.most_actions;
+        self.has_cut |= progress.node_energy() > self.most;
         match self.has_cut || (self.is_stopped)() {
-            true => ControlFlow::Break("the search has no more use for it".into()),
+            true => ControlFlow::Break("it was stopped, or took too many actions".into()),
             false => ControlFlow::Continue(()),
         }
     }

@@ -34,6 +34,6 @@ mod trim;
 
 pub use candidate::Candidate;
 pub use found::{Found, Score, Scores};
-pub use job::{Job, RunBatch, Stage, Status, run_on_model};
+pub use job::{ActionLimit, Job, RunBatch, Stage, Status, run_on_model};
 pub use options::{Goal, Options};
 pub use search::{check, search};

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::rc::Rc;
 
-use super::candidate::{Candidate, Kind};
+use super::candidate::{Candidate, Family};
 use super::compact::compact;
 use super::draw::Draw;
 use super::found::Found;
@@ -166,7 +166,7 @@ impl Search<'_, '_> {
     fn is_air_clean(&mut self) -> Result<bool, Halt> {
         let (slots, actions) = self.trials.usual;
         let max_slots = (slots as f64 * (10_000.0 / actions as f64).min(1.0)).ceil() as u64;
-        for candidate in [Candidate::NONE, Candidate(Kind::Sweep(1)), Candidate::BLANKET] {
+        for candidate in [Candidate::NONE, Candidate(Family::Sweep(1)), Candidate::BLANKET] {
             let mut settings = Settings { max_slots, ..candidate.against(&self.trials.settings) };
             settings.jammer.budget = MAX_SLOTS;
             let mut hash_on = |backend| {

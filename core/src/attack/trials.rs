@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::candidate::Candidate;
-use super::job::{Ended, Job, RunBatch, Stage, Status, actions};
+use super::job::{Job, JobEnd, RunBatch, Stage, Status, actions};
 use super::options::{Goal, Options};
 use super::trace::Trace;
 use crate::experiment::limits::MAX_TRIALS;
@@ -128,8 +128,8 @@ impl<'a, 'b> Trials<'a, 'b> {
 
     pub fn work_of(&self, job: &Job) -> f64 {
         let (actions, slots) = match &job.ended {
-            Some(Ended::Whole(trial)) if trial.outcome == Outcome::Aborted => return ABORT_WORK,
-            Some(Ended::Whole(trial)) => (actions(trial, &job.settings) as f64, trial.slots as f64),
+            Some(JobEnd::Whole(trial)) if trial.outcome == Outcome::Aborted => return ABORT_WORK,
+            Some(JobEnd::Whole(trial)) => (actions(trial, &job.settings) as f64, trial.slots as f64),
             _ => (job.most_actions as f64, 0.0),
         };
         let idle = (slots * f64::from(job.settings.network.nodes)).min(actions * IDLE_SLOTS_PER_ACTION);
@@ -194,7 +194,7 @@ impl<'a, 'b> Trials<'a, 'b> {
     pub fn run_one(&mut self, settings: Settings, seed: u64) -> Result<Option<Box<TrialResult>>, Halt> {
         let mut jobs = [self.job(&settings.into(), seed)];
         self.run(&mut jobs)?;
-        Ok(if let Some(Ended::Whole(trial)) = jobs[0].ended.take() { Some(trial) } else { None })
+        Ok(if let Some(JobEnd::Whole(trial)) = jobs[0].ended.take() { Some(trial) } else { None })
     }
 
     /// Lowers `max_slots` to a power of two at which the trial of `candidate` with `seed` is not cut off.
@@ -233,8 +233,8 @@ impl<'a, 'b> Trials<'a, 'b> {
     fn sample(&self, job: &Job, rules: usize) -> Sample {
         let (goal, budget) = (self.options.goal, self.settings.jammer.budget as f64);
         let (harm, hint, spent) = match &job.ended {
-            Some(Ended::Whole(trial)) if trial.outcome == Outcome::Aborted => (0.0, 0.0, 0.0),
-            Some(Ended::Whole(trial)) => (goal.harm(trial), self.hint(trial), trial.jammer_energy as f64),
+            Some(JobEnd::Whole(trial)) if trial.outcome == Outcome::Aborted => (0.0, 0.0, 0.0),
+            Some(JobEnd::Whole(trial)) => (goal.harm(trial), self.hint(trial), trial.jammer_energy as f64),
             // It counts as a trial that never ends.
             _ => match goal {
                 Goal::Failure => (1.0, 0.0, budget),

@@ -25,13 +25,13 @@ pub struct IdealChannel {
 struct ByListener {
     world: World,
     /// By node.
-    sends: Vec<Option<Sending>>,
+    sends: Vec<Option<OnAir>>,
     /// By channel.
     sender_counts: Vec<u32>,
 }
 
 #[derive(Clone, Copy)]
-struct Sending {
+struct OnAir {
     channel: Channel,
     content: Content,
     /// The node that was entered before it on this channel, if there was one.
@@ -69,7 +69,7 @@ impl IdealChannel {
         self.enter_in_one_hop(channel, content);
         let earlier = std::mem::replace(&mut self.last_senders[channel as usize], node);
         if let Some(ByListener { sends, sender_counts, .. }) = &mut self.by_listener {
-            sends[node as usize] = Some(Sending { channel, content, earlier });
+            sends[node as usize] = Some(OnAir { channel, content, earlier });
             sender_counts[channel as usize] += 1;
         }
     }
@@ -160,7 +160,7 @@ impl ByListener {
         if count > 0 && world.graph().has_more_neighbours(node, count) {
             let mut sender = last_sender;
             for _ in 0..count {
-                let Some(Sending { content, earlier, .. }) = self.sends[sender as usize] else { break };
+                let Some(OnAir { content, earlier, .. }) = self.sends[sender as usize] else { break };
                 if join(sender, content, world.arrival(slot, channel, sender, node)) == Heard::Noise {
                     break;
                 }

@@ -20,7 +20,7 @@ fn entry(name: &str, has_step_three: bool) -> ProtocolEntry {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Step {
+enum PhaseStep {
     Spread,
     CountMessages,
     ProbeJamming,
@@ -33,7 +33,7 @@ pub struct MultiCastAdvAdp {
     channels: f64,
     super_epoch: i32,
     phase: u64,
-    step: Step,
+    step: PhaseStep,
     has_step_three: bool,
     p: f64,
     eta: f64,
@@ -51,7 +51,7 @@ impl MultiCastAdvAdp {
             channels: channels.into(),
             super_epoch: 0,
             phase: 0,
-            step: Step::Spread,
+            step: PhaseStep::Spread,
             has_step_three: true,
             p: 0.0,
             eta: 0.0,
@@ -87,7 +87,7 @@ impl MultiCastAdvAdp {
 
     fn step_probability(&self) -> f64 {
         match self.step {
-            Step::ProbeJamming => self.over_two_to_the_i(self.channels * self.channels).min(0.5),
+            PhaseStep::ProbeJamming => self.over_two_to_the_i(self.channels * self.channels).min(0.5),
             _ => self.p,
         }
     }
@@ -147,9 +147,9 @@ impl Protocol for MultiCastAdvAdp {
     fn stretch(&self) -> Stretch {
         let harmless_silence = ((RAISING_ETA - self.eta) * self.full_silence()) as u64;
         let stretch = Stretch::new(self.step_slots(), self.step_probability())
-            .informing(self.step == Step::Spread)
+            .informing(self.step == PhaseStep::Spread)
             .halting_at(harmless_silence.saturating_add(1));
-        let may_promote = self.step == Step::CountMessages && self.estimate_n.is_none();
+        let may_promote = self.step == PhaseStep::CountMessages && self.estimate_n.is_none();
         Stretch {
             decisive_silence: Some(self.decisive_silence()),
             promoting_messages: may_promote.then(|| round_up(self.messages_needed())),
@@ -160,17 +160,17 @@ impl Protocol for MultiCastAdvAdp {
     fn conclude(&mut self, tally: &Tally) -> Decision {
         self.eta += tally[Heard::Silence] as f64 / self.full_silence();
         match self.step {
-            Step::Spread => self.step = Step::CountMessages,
-            Step::CountMessages => {
+            PhaseStep::Spread => self.step = PhaseStep::CountMessages,
+            PhaseStep::CountMessages => {
                 self.messages = tally[Heard::Message];
-                self.step = Step::ProbeJamming;
+                self.step = PhaseStep::ProbeJamming;
                 if !self.has_step_three {
-                    self.step = Step::Spread;
+                    self.step = PhaseStep::Spread;
                     return self.end_phase();
                 }
             }
-            Step::ProbeJamming => {
-                self.step = Step::Spread;
+            PhaseStep::ProbeJamming => {
+                self.step = PhaseStep::Spread;
                 return self.end_phase();
             }
         }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use super::metrics::Metrics;
 use super::notes::{Note, Notes, cut_line};
-use super::plan::{Kind, Plan};
+use super::plan::{ActionKind, Plan};
 use super::reception::Reception;
 use crate::random::Rng;
 use crate::slot::{Channel, Frame, NodeId, Slot};
@@ -134,7 +134,7 @@ impl Planner {
         if self.data_bytes > 0 || !data.is_empty() {
             self.push_frame(data);
         }
-        self.push(channel, Kind::Send);
+        self.push(channel, ActionKind::Send);
     }
 
     fn push_frame(&mut self, data: &[u8]) {
@@ -148,14 +148,14 @@ impl Planner {
     /// Listens. Hearing the message informs the node.
     #[inline]
     pub fn listen(&mut self, channel: Channel) {
-        self.push(channel, Kind::Listen);
+        self.push(channel, ActionKind::Listen);
     }
 
     /// Listens, but does not keep the message.
     #[inline]
     pub fn probe(&mut self, channel: Channel) {
         self.note(|| None);
-        self.push(channel, Kind::Probe);
+        self.push(channel, ActionKind::Probe);
     }
 
     /// Sleeps for any number of `slots`, at no cost in energy or in run time.
@@ -223,14 +223,14 @@ impl Planner {
     }
 
     #[inline(always)]
-    fn push(&mut self, channel: Channel, kind: Kind) {
+    fn push(&mut self, channel: Channel, kind: ActionKind) {
         if channel >= self.channels || self.count == LONGEST_PLAN {
             self.refuse(channel);
         }
         self.count += 1;
         self.plan.push(self.slot, channel, kind);
         self.sleep(1);
-        if kind != Kind::Send {
+        if kind != ActionKind::Send {
             self.all_usable_from = self.slot.saturating_add(self.lag);
         }
     }

@@ -9,7 +9,7 @@ use super::reception::Reception;
 use crate::slot::{Channel, Frame, Slot};
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum ActionKind {
     #[default]
     Send,
     Listen,
@@ -19,21 +19,21 @@ pub(super) enum Kind {
 
 /// One action in each of `count` slots, from `slot` on.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Run {
+pub(super) struct ActionRun {
     pub slot: Slot,
     pub channel: Channel,
-    pub kind: Kind,
+    pub kind: ActionKind,
     count: u16,
 }
 
 #[derive(Default)]
 pub(super) struct Backlog {
     /// The runs after the first.
-    runs: VecDeque<Run>,
+    runs: VecDeque<ActionRun>,
     /// Those of the planned sends, if the protocol's frames have data.
     pub frames: VecDeque<Frame>,
     /// The actions that are taken and not yet reported.
-    pub open: VecDeque<Run>,
+    pub open: VecDeque<ActionRun>,
     /// The listens that are reported, and not yet given to the logic.
     pub heard: Vec<Reception>,
     pub fault: Option<String>,
@@ -41,7 +41,7 @@ pub(super) struct Backlog {
 
 #[derive(Default)]
 pub(super) struct Plan {
-    first: Run,
+    first: ActionRun,
     pub backlog: Option<Box<Backlog>>,
 }
 
@@ -53,17 +53,17 @@ impl Plan {
 
     /// The run of the next action.
     #[inline]
-    pub fn next(&self) -> Option<Run> {
+    pub fn next(&self) -> Option<ActionRun> {
         (self.first.count > 0).then_some(self.first)
     }
 
     #[inline]
-    pub fn push(&mut self, slot: Slot, channel: Channel, kind: Kind) {
-        let run = Run { slot, channel, kind, count: 1 };
+    pub fn push(&mut self, slot: Slot, channel: Channel, kind: ActionKind) {
+        let run = ActionRun { slot, channel, kind, count: 1 };
         if self.first.count == 0 { self.first = run } else { self.append(run) }
     }
 
-    fn append(&mut self, run @ Run { slot, channel, kind, .. }: Run) {
+    fn append(&mut self, run @ ActionRun { slot, channel, kind, .. }: ActionRun) {
         let last = self.backlog.as_mut().and_then(|it| it.runs.back_mut()).unwrap_or(&mut self.first);
         let goes_on = (last.channel, last.kind, slot - last.slot) == (channel, kind, last.count.into());
         if goes_on && last.count < u16::MAX { last.count += 1 } else { self.backlog().runs.push_back(run) }
@@ -101,7 +101,7 @@ mod tests {
             for (sleep, channel, kind, count) in runs {
                 slot += sleep;
                 for _ in 0..count {
-                    plan.push(slot, channel, [Kind::Send, Kind::Listen, Kind::Probe][kind]);
+                    plan.push(slot, channel, [ActionKind::Send, ActionKind::Listen, ActionKind::Probe][kind]);
                     plain.push((slot, channel, kind));
                     slot += 1;
                 }

@@ -6,7 +6,7 @@ use super::informed::Informed;
 use super::logic::{Decision, NodeLogic, Planner};
 use super::metrics::Metrics;
 use super::notes::Notes;
-use super::plan::{Kind, Run};
+use super::plan::{ActionKind, ActionRun};
 use super::progress::{Ended, NodeProgress};
 use super::reception::Reception;
 use crate::panics;
@@ -107,7 +107,7 @@ impl NodeRunner {
     /// Returns whether it did. The error says what the logic did wrong.
     #[inline]
     pub fn plan(&mut self) -> Result<bool, String> {
-        let is_due = self.needs_plan() && !self.awaits(self.decides_at, |kind| kind != Kind::Send);
+        let is_due = self.needs_plan() && !self.awaits(self.decides_at, |kind| kind != ActionKind::Send);
         if is_due {
             self.call_logic(None);
         }
@@ -197,8 +197,8 @@ impl NodeRunner {
 
     /// Whether an unreported listen, of a kind that is `wanted`, can be used in `slot`.
     #[inline]
-    fn awaits(&self, slot: Slot, wanted: impl Fn(Kind) -> bool) -> bool {
-        let is_usable = |open: &&Run| open.slot + self.planner.feedback_lag() < slot;
+    fn awaits(&self, slot: Slot, wanted: impl Fn(ActionKind) -> bool) -> bool {
+        let is_usable = |open: &&ActionRun| open.slot + self.planner.feedback_lag() < slot;
         (self.planner.plan.backlog.as_ref())
             .is_some_and(|it| it.open.iter().take_while(is_usable).any(|open| wanted(open.kind)))
     }
@@ -219,7 +219,7 @@ impl NodeRunner {
     #[inline]
     pub(crate) fn next_step(&self) -> Option<(Slot, Channel, Option<Content>)> {
         let next = self.planner.plan.next().filter(|next| next.slot < self.limit)?;
-        Some((next.slot, next.channel, (next.kind == Kind::Send).then_some(self.content_at(next.slot))))
+        Some((next.slot, next.channel, (next.kind == ActionKind::Send).then_some(self.content_at(next.slot))))
     }
 
     /// What it sends in `slot`, by the listens that are reported.
@@ -244,7 +244,7 @@ impl NodeRunner {
     pub fn take(&mut self, may_guess: bool) -> Option<Step> {
         let (slot, channel, content) = self.next_step()?;
         let could_change = !may_guess && content.is_some() && self.informed.slot().is_none();
-        if could_change && self.awaits(slot, |kind| kind == Kind::Listen) {
+        if could_change && self.awaits(slot, |kind| kind == ActionKind::Listen) {
             return None;
         }
         let taken = self.spend()?;
@@ -273,7 +273,7 @@ impl NodeRunner {
 
     /// Takes the next action from the plan and from the battery.
     #[inline]
-    fn spend(&mut self) -> Option<Run> {
+    fn spend(&mut self) -> Option<ActionRun> {
         let next = self.planner.plan.next()?;
         self.planner.plan.pop();
         self.battery -= 1;
@@ -285,14 +285,19 @@ impl NodeRunner {
 
     /// Counts how `step` went. For a listen, returns what the logic is to be given.
     #[inline(always)]
-    fn count(&mut self, step: Run, act: Act, frame: impl FnOnce() -> Option<Frame>) -> Option<Reception> {
-        if step.kind == Kind::Send {
+    fn count(
+        &mut self,
+        step: ActionRun,
+        act: Act,
+        frame: impl FnOnce() -> Option<Frame>,
+    ) -> Option<Reception> {
+        if step.kind == ActionKind::Send {
             self.sent += u64::from(act != Act::Missed);
             return None;
         }
         let (heard, missed) = if let Act::Heard(heard) = act { (heard, false) } else { (Heard::Noise, true) };
         self.listened += u64::from(!missed);
-        if heard == Heard::Message && step.kind == Kind::Listen {
+        if heard == Heard::Message && step.kind == ActionKind::Listen {
             self.informed.receive(step.slot, self.planner.feedback_lag());
         }
         Some(Reception {

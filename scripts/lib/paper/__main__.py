@@ -34,9 +34,11 @@ SECTIONS: dict[str, Callable[[Runs], dict[str, str]]] = {
 
 
 def update(page: Path, runs: Runs, parts: dict[str, str]) -> None:
-    """Puts each part between its marks on the page, and copies in the plots that it names results/RUN.PLOT.svg."""
+    """Puts each part between its marks, if the page has them, and copies in the plots named results/RUN.PLOT.svg."""
     text = page.read_text("utf-8")
     for name, part in parts.items():
+        if f"<!-- {name} -->" not in text:
+            continue
         before, _, after = re.split(rf"(?m)^<!-- /?{name} -->\n", text)
         text = f"{before}<!-- {name} -->\n{part}<!-- /{name} -->\n{after}"
     page.write_text(text, "utf-8")
