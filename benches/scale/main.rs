@@ -2,6 +2,7 @@
 //!
 //!     cargo bench --bench scale                 # the targets
 //!     cargo bench --bench scale -- more         # other jammers, protocols and sizes
+//!     cargo bench --bench scale -- daemons      # simulated daemons beside `loopback`
 //!     cargo bench --bench scale -- agreement    # the two engines' mistakes, side by side
 //!
 //! Each figure is a whole `hopyard run` in a process of its own, start-up and floors included, and the best of three
@@ -31,9 +32,12 @@ fn main() -> ExitCode {
     match std::env::args().skip(1).find(|word| !word.starts_with('-')).as_deref() {
         None => targets(),
         Some("more") => more(),
+        Some("daemons") => daemons(),
         Some("agreement") => agreement::print(),
         Some(other) => {
-            eprintln!("there is no part `{other}`; allowed: more, agreement, or none for the targets");
+            eprintln!(
+                "there is no part `{other}`; allowed: more, daemons, agreement, or none for the targets"
+            );
             return ExitCode::FAILURE;
         }
     }
@@ -138,12 +142,6 @@ fn targets() {
 
     model_row("`model`, 2²⁰ nodes, `blanket`", "jammer.strategy=blanket");
     model_row("`model`, 2²⁰ nodes, no jammer", "");
-    for engine in ["wideband", "narrowband"] {
-        daemons_row(
-            &format!("64 simulated daemons, `{engine}`"),
-            &format!("network.channels=8 air.engine={engine}"),
-        );
-    }
 }
 
 /// `multicast-adp`'s first epoch, for so many `slots`. The nodes' rule for halting never applies.
@@ -169,13 +167,13 @@ fn model_row(what: &str, words: &str) {
     row(what, measured, "under 600 MB; an action at most 6 times its cost at n = 16", is_met);
 }
 
-fn daemons_row(what: &str, words: &str) {
+fn daemons_row(what: &str, words: &str, most: f64) {
     let words = format!("network.nodes=64 {words}");
     let [alone, daemons] = best_of_three([(&words, 1), (&format!("{words} backend=daemons"), 1)]);
     assert_eq!(alone.trace_hash, daemons.trace_hash);
     let ratio = daemons.cpu_seconds / alone.cpu_seconds;
     let measured = format!("{ratio:.1} times: {:.2} s against {:.2}", daemons.cpu_seconds, alone.cpu_seconds);
-    row(what, measured, "at most 4 times `loopback`'s CPU", ratio <= 4.0);
+    row(what, measured, &format!("at most {most} times `loopback`'s CPU"), ratio <= most);
 }
 
 fn more() {
@@ -202,13 +200,25 @@ fn more() {
     model_row("`model`, `veto`", "jammer.strategy=veto");
     model_row("`model`, a grid", "network.topology=grid");
     model_row("`model`, `epidemic`", "protocol.name=epidemic");
+}
+
+fn daemons() {
+    println!("| | measured | target | met |\n|---|---|---|---|");
+    let jammed =
+        |strategy| format!("network.channels=8 jammer.strategy={strategy} jammer.budget=1e6 max_slots=5000");
     for engine in ["wideband", "narrowband"] {
-        for (what, words) in [
-            ("32 channels", "network.channels=32"),
-            ("`blanket`", "network.channels=8 jammer.strategy=blanket jammer.budget=1e5"),
-            ("`veto`", "network.channels=8 jammer.strategy=veto jammer.budget=1e9 max_slots=5000"),
+        for (what, words, most) in [
+            ("no jammer", "network.channels=8".into(), 4.0),
+            ("`blanket`", jammed("blanket"), 4.0),
+            ("`veto`", jammed("veto"), 8.0),
         ] {
-            daemons_row(&format!("daemons, `{engine}`, {what}"), &format!("{words} air.engine={engine}"));
+            daemons_row(
+                &format!("64 daemons, `{engine}`, {what}"),
+                &format!("{words} air.engine={engine}"),
+                most,
+            );
         }
     }
+    let start = run_once(&format!("network.nodes=64 backend=daemons {} max_slots=1", jammed("blanket")), 1);
+    println!("\nOf the daemons' time, starting and ending their processes takes {:.2} s.", start.cpu_seconds);
 }

@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use bytes::Bytes;
 use hopyard_dsp::{Iq, MAX_FRAME_BYTES, Tuned, Waveform};
 use tokio::runtime::Handle;
 
@@ -105,7 +106,7 @@ impl Radio for SimulatedRadio {
                     frame.encode(&mut [0; MAX_FRAME_BYTES]).to_vec().into()
                 };
                 let informed_frame =
-                    (content == Content::Beacon).then(|| encode(Content::Message)).unwrap_or_default();
+                    if content == Content::Beacon { encode(Content::Message) } else { Bytes::new() };
                 (
                     Kind::Send(tuned_orders::Send { channel, frame: encode(content), informed_frame }),
                     Awaited::Sent,

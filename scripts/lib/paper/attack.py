@@ -72,5 +72,13 @@ def searches(runs: Runs) -> str:
                     f"{harm / by_candidates(runs, protocol, budget):.2f}" if has_candidates else "",
                 ]
             )
-    header = ["Against", "Goal", "T", "Trials searched", "Winner", "Harm (95% interval)", "Over the candidates"]
+    header = [
+        "Against",
+        "Goal",
+        "T",
+        "Trials searched",
+        "Winner",
+        "Harm (95% interval)",
+        "Over the candidates",
+    ]
     return table(header, rows)

@@ -56,11 +56,19 @@ def tried(runs: Runs, protocol: str, grid: str, pin: str = "") -> dict[Jammer, l
 
 
 def worst(
-    runs: Runs, protocol: str, grid: str, figure: str = ENERGY, *, oblivious: bool | None = None, pin: str = ""
+    runs: Runs,
+    protocol: str,
+    grid: str,
+    figure: str = ENERGY,
+    *,
+    oblivious: bool | None = None,
+    pin: str = "",
 ) -> list[tuple[Jammer, Point]]:
     """At each point of a grid, the jammer that makes `figure` highest, and its result on fresh seeds."""
     results = {
-        it: all for it, all in tried(runs, protocol, grid, pin).items() if oblivious in (None, it.is_oblivious)
+        it: all
+        for it, all in tried(runs, protocol, grid, pin).items()
+        if oblivious in (None, it.is_oblivious)
     }
     found = []
     for index, points in enumerate(zip(*results.values(), strict=True)):
