@@ -2,12 +2,12 @@
 
 use std::f64::consts::{LN_2, PI, SQRT_2, TAU};
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex64;
 
 use crate::band::whole_samples;
 use crate::frame::{MAX_FRAME_BYTES, RAMP_SYMBOLS, bit, burst_symbols};
-use crate::kernel::{Mixer, floats, floats_mut, phasor};
+use crate::kernel::{LANES, Mixer, floats, floats_mut, load, phasor};
 use crate::{Band, Frame, Iq};
 
 const BANDWIDTH_TIME: f64 = 1.0;
@@ -27,6 +27,8 @@ pub struct Modulator {
     /// Indexed by grid step, then by three bits, then by sample.
     shapes: Vec<Iq>,
     ramp: Ramp,
+    /// For the latest channels, each at its number modulo four.
+    mixers: Box<[Mixer; 4]>,
 }
 
 impl Modulator {
@@ -43,7 +45,9 @@ impl Modulator {
                 shapes.extend(times.map(|time| shape(bits, time)));
             }
         }
-        Self { band: *band, level: Level::new(), steps, shape_len, shapes, ramp: Ramp::new(band) }
+        let level = Level::new();
+        let mixers = Box::new(std::array::from_fn(|_| Mixer::new(level, 0.0)));
+        Self { band: *band, level, steps, shape_len, shapes, ramp: Ramp::new(band), mixers }
     }
 
     /// Overwrites the start of `out` with the frame's burst, at unit amplitude on `channel`, and returns
@@ -51,8 +55,7 @@ impl Modulator {
     pub fn modulate(&mut self, frame: &Frame, channel: u32, out: &mut [Iq]) -> usize {
         let mut buffer = [0; MAX_FRAME_BYTES];
         let bytes = frame.encode(&mut buffer);
-        let (symbols, whole) =
-            (burst_symbols(frame.payload.len()), self.band.burst_samples(frame.payload.len()));
+        let whole = self.band.burst_samples(frame.payload.len());
         let len = whole.min(out.len());
         let out = &mut out[..len];
         // The ramps carry alternating bits, which lead into the preamble.
@@ -60,6 +63,36 @@ impl Modulator {
             Some(index) if index < 8 * bytes.len() => usize::from(bit(bytes, index)),
             _ => (k + 1) % 2,
         };
+        let (symbols, per_symbol) = (burst_symbols(frame.payload.len()), self.shape_len - 1);
+        match self.steps == 1 && len == symbols * per_symbol {
+            true if per_symbol == 16 => self.lay_vectors::<2>(symbol, out),
+            true if per_symbol == 32 => self.lay_vectors::<4>(symbol, out),
+            _ => self.lay_shapes(symbols, symbol, out),
+        }
+        self.ramp.apply(out, whole);
+        self.mixers[channel as usize % 4]
+            .tune(self.band.channel_frequency(channel))
+            .shift(Complex64::ONE, out);
+        len
+    }
+
+    /// [`Self::lay_shapes`] where each symbol is `N` vectors long.
+    fn lay_vectors<const N: usize>(&self, symbol: impl Fn(usize) -> usize, out: &mut [Iq]) {
+        let mut bits = symbol(0);
+        let vectors = floats_mut(out).as_chunks_mut::<LANES>().0;
+        dispatch!(self.level, simd => for (k, out) in vectors.as_chunks_mut::<N>().0.iter_mut().enumerate() {
+            bits = (bits << 1 | symbol(k + 1)) & 7;
+            let shape = &floats(&self.shapes[bits * self.shape_len..])[..N * LANES];
+            let sign = if k % 2 == 0 { 1.0 } else { -1.0 };
+            for (i, out) in out.iter_mut().enumerate() {
+                (load(simd, &shape[i * LANES..]) * sign).store_slice(out);
+            }
+        });
+    }
+
+    /// Fills `out` with the shapes of so many `symbols`, at DC.
+    fn lay_shapes(&self, symbols: usize, symbol: impl Fn(usize) -> usize, out: &mut [Iq]) {
+        let len = out.len();
         let grid_per_symbol = self.band.samples_per_symbol() * self.steps as f64;
         let (mut bits, mut start, mut step) = (symbol(0), 0, 0);
         dispatch!(self.level, _ => for k in 0..symbols {
@@ -74,9 +107,6 @@ impl Modulator {
             }
             (start, step) = (end, next * self.steps - edge);
         });
-        self.ramp.apply(out, whole);
-        Mixer::new(self.level, self.band.channel_frequency(channel)).shift(Complex64::ONE, out);
-        len
     }
 }
 

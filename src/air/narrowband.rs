@@ -6,12 +6,13 @@
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
-use hopyard_dsp::impair::{Echo, Path, add_narrowband_phase_noise};
+use hopyard_dsp::impair::{Echo, Path, PathSum, add_narrowband_phase_noise};
 use hopyard_dsp::{Band, Gaussian, Iq, Waveform};
 
 use super::SlotLayout;
 use super::interference::Interferer;
-use super::paths::{Paths, garble, phasor};
+use super::near_frames::{Near, NearFrames};
+use super::paths::{Paths, phasor};
 use super::scene::{IsDue, Scene, Synthesizer};
 use crate::experiment::{Engine, Settings};
 use crate::random::{Key, Rng};
@@ -63,7 +64,8 @@ pub(super) struct Narrowband {
     echo_gain: f64,
     gaussian: Gaussian,
     synthesizer: Synthesizer,
-    burst: Vec<Iq>,
+    near_frames: NearFrames,
+    jamming: Vec<Iq>,
     echoes: Vec<Echo>,
     jammed: Vec<(Channel, u64)>,
     interferer: Interferer,
@@ -115,7 +117,8 @@ impl Narrowband {
             echo_gain: 1.0 + echo_power,
             gaussian: Gaussian::new(0),
             synthesizer: Synthesizer::new(layout),
-            burst: vec![Iq::ZERO; layout.slot],
+            near_frames: NearFrames::new(layout.frame),
+            jamming: vec![Iq::ZERO; layout.slot],
             echoes: Vec::with_capacity(air.echoes.len()),
             jammed: Vec::with_capacity(layout.band.bins()),
             interferer: Interferer::new(layout),
@@ -168,14 +171,26 @@ impl Narrowband {
                 let arrival = self.paths.arrival(scene.slot, Some(channel), sender, listen.listener);
                 if distance.abs() <= self.reach && arrival != Arrival::Nothing && !is_due() {
                     let local = self.local_channel(distance.round() as i64);
-                    self.synthesizer.modulator().modulate(frame, local, &mut self.burst);
-                    if arrival == Arrival::Noise {
-                        garble(&mut self.burst[..self.layout.frame]);
+                    let (offset, is_garbled) = (distance - distance.round(), arrival == Arrival::Noise);
+                    let near = Near { sender, local, offset, is_garbled };
+                    self.near_frames.push(frame, near, self.synthesizer.modulator());
+                    if self.near_frames.is_full() {
+                        self.add_near_frames(listen);
                     }
-                    self.add_burst(sender, Some(local), distance - distance.round(), listen);
                 }
             }
         }
+        self.add_near_frames(listen);
+    }
+
+    fn add_near_frames(&mut self, listen: &mut Listen<'_>) {
+        let (mut frames, mut sum) = (std::mem::take(&mut self.near_frames), PathSum::new(listen.out));
+        for (Near { sender, local, offset, .. }, samples) in frames.drain() {
+            let to = (listen.listener, listen.channel);
+            sum.add(&self.path(sender, to, Some(local), offset, listen.rng.unit()), samples);
+        }
+        drop(sum);
+        self.near_frames = frames;
     }
 
     fn add_jamming(&mut self, scene: &Scene, listen: &mut Listen<'_>) {
@@ -191,8 +206,10 @@ impl Narrowband {
             }
         }
         if !self.jammed.is_empty() {
-            self.synthesizer.jam_synth(waveform).fill_each(&self.jammed, &mut self.burst);
-            self.add_burst(jammer, None, offset, listen);
+            self.synthesizer.jam_synth(waveform).fill_each(&self.jammed, &mut self.jamming);
+            let (jamming, to) = (std::mem::take(&mut self.jamming), (listen.listener, listen.channel));
+            self.path(jammer, to, None, offset, listen.rng.unit()).add_to(&jamming, listen.out);
+            self.jamming = jamming;
         }
     }
 
@@ -212,30 +229,36 @@ impl Narrowband {
         self.interferer.add(near.into_iter().flatten(), listen.out);
     }
 
-    /// Adds `burst`, a frame on a `local` channel or else jamming, which arrives `offset` spacings higher.
-    fn add_burst(&mut self, sender: u32, local: Option<Channel>, offset: f64, listen: &mut Listen<'_>) {
-        let (band, listener) = (&self.layout.band, listen.listener);
+    /// The path of a frame on a `local` channel, or else of jamming. It arrives `offset` spacings higher, with a phase
+    /// of so many `turns`.
+    fn path(
+        &mut self,
+        sender: u32,
+        (listener, channel): (u32, Channel),
+        local: Option<Channel>,
+        offset: f64,
+        turns: f64,
+    ) -> Path<'_> {
+        let band = &self.layout.band;
         let (gain_db, echoes) = self.paths.draw(sender, listener, band.sample_rate());
         // An echo's phase depends on the frequency in the whole band, not on that in the sub-band.
-        let moved = self.whole.channel_offset_hz(listen.channel) - band.channel_offset_hz(self.own_channel());
-        let turns = |echo: &Echo| -(moved / band.sample_rate() * echo.delay_samples).fract();
+        let moved = self.whole.channel_offset_hz(channel) - band.channel_offset_hz(self.own_channel());
+        let turn = |echo: &Echo| -(moved / band.sample_rate() * echo.delay_samples).fract();
         self.echoes.clear();
-        self.echoes.extend(echoes.map(|echo| Echo { gain: echo.gain * phasor(0.0, turns(&echo)), ..echo }));
+        self.echoes.extend(echoes.map(|echo| Echo { gain: echo.gain * phasor(0.0, turn(&echo)), ..echo }));
 
         let ppm = self.paths.ppm(sender, listener);
         let centre = local.map(|local| band.channel_frequency(local));
-        let (lead, len) =
-            if local.is_some() { (self.layout.lead, self.layout.frame) } else { (0, self.layout.slot) };
-        let path = Path {
-            gain: phasor(gain_db, listen.rng.unit()),
+        let lead = if local.is_some() { self.layout.lead } else { 0 };
+        Path {
+            gain: phasor(gain_db, turns),
             // Resampling moves a frame by a part of its offset already.
             frequency_offset: offset / band.bins() as f64 - ppm * 1e-6 * centre.unwrap_or(0.0),
             delay_samples: self.paths.delay_samples(sender, listener, lead, band.sample_rate()),
             rate_error: ppm,
             echoes: &self.echoes,
             centre,
-        };
-        path.add_to(&self.burst[..len], listen.out);
+        }
     }
 
     fn far_signals(&self, scene: &Scene, listen: &Listen<'_>) -> FarSignals {

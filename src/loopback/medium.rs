@@ -50,6 +50,8 @@ pub(crate) struct SampledMedium {
     /// Whether the scene has its wideband samples. A slot that nobody receives needs none.
     is_rendered: bool,
     busy: Vec<bool>,
+    /// The listens of a slot, each with its place among them.
+    by_channel: Vec<(usize, NodeAction)>,
 }
 
 impl SampledMedium {
@@ -75,6 +77,7 @@ impl SampledMedium {
             scene: Scene::new(settings.network.channels),
             is_rendered: false,
             busy: vec![false; settings.network.channels as usize],
+            by_channel: Vec::new(),
         })
     }
 
@@ -132,8 +135,11 @@ impl Medium for SampledMedium {
             return;
         }
         self.render(stop);
-        let Self { scene, floors, listening, has_frames, .. } = self;
-        self.workers.for_each(listens.iter_mut(), listening.slot, stop, |worker, listen, is_due| {
+        let Self { scene, floors, listening, has_frames, by_channel, .. } = self;
+        // Listeners on one channel get the same frames, whose samples are then at hand.
+        by_channel.extend(listens.iter().cloned().enumerate());
+        by_channel.sort_unstable_by_key(|(_, listen)| listen.channel);
+        self.workers.for_each(by_channel.iter_mut(), listening.slot, stop, |worker, (_, listen), is_due| {
             (listen.act, listen.frame) = (Act::Heard(Heard::Noise), None);
             let Some(floor) = &floors[listen.node as usize] else { return };
             let (window, channel, floor) =
@@ -143,6 +149,7 @@ impl Medium for SampledMedium {
             (listen.act, listen.measurement) = (Act::Heard(heard), Some(measurement));
             listen.frame = (*has_frames && heard.is_frame()).then(|| worker.modem.received()).flatten();
         });
+        by_channel.drain(..).for_each(|(place, listen)| listens[place] = listen);
     }
 
     fn sense(&mut self, busy: &mut Vec<Channel>, stop: &mut dyn Stop) {

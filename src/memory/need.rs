@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use hopyard_dsp::Iq;
 
 use super::machine::{VARIABLE, allowance};
-use crate::air::{BYTES_UNDER_WAY, SlotLayout, sub_band};
+use crate::air::{BYTES_UNDER_WAY, KEPT_BYTES, SlotLayout, sub_band};
 use crate::experiment::{Backend, Engine, Experiment, Forecast, Settings};
 use crate::input::InputError;
 use crate::jammer::Knowledge;
@@ -147,7 +147,8 @@ impl Samples {
             floor: f64::from(heard.band.channels()) * size_of::<f32>() as f64,
             quiet: QUIET_SYMBOLS * heard.band.samples_per_symbol() * sample,
             burst: narrow.map_or(whole.frame as f64 * sample, |_| size_of::<hopyard_dsp::Frame>() as f64),
-            thread: buffers * heard.slot as f64 * sample,
+            thread: buffers * heard.slot as f64 * sample
+                + narrow.map_or(0.0, |narrow| (narrow.frame as f64 * sample).max(KEPT_BYTES as f64)),
             monitor: narrow.map_or(0.0, |_| buffers * whole.slot as f64 * sample),
             under_way: (2.0 * tuned).max(BYTES_UNDER_WAY as f64),
         })

@@ -1,14 +1,17 @@
 //! Filters with real taps.
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*, u64x8};
 
-use super::{Aligned, Factor, LANES, floats, floats_mut, load};
+use super::{Aligned, Factor, LANES, floats, floats_mut, is_native, load};
 use crate::Iq;
 
 /// `out[i] = Σ taps[j] · input[i + j · stride]`. A stride of 2 filters interleaved I and Q.
 pub(crate) fn fir(level: Level, input: &[f32], taps: &[f32], stride: usize, out: &mut [f32]) {
     dispatch!(level, simd => {
-        if out.len() >= 4 * LANES {
+        // Eight sums keep both multipliers busy, but only AVX-512 has the registers for them.
+        if out.len() >= 8 * LANES && is_native(simd) {
+            fir_in::<_, 8>(simd, input, taps, stride, out);
+        } else if out.len() >= 4 * LANES {
             fir_in::<_, 4>(simd, input, taps, stride, out);
         } else if out.len() >= LANES {
             fir_in::<_, 1>(simd, input, taps, stride, out);
@@ -40,19 +43,38 @@ fn fir_in<S: Simd, const N: usize>(simd: S, input: &[f32], taps: &[f32], stride:
 
 /// `out[n] = Σ taps[j] · input[n · step + j]`, where `taps` holds each tap twice and fills whole vectors.
 pub(crate) fn decimate(level: Level, input: &[Iq], taps: &[f32], step: usize, out: &mut [Iq]) {
-    dispatch!(level, simd => {
-        let (groups, rest) = out.as_chunks_mut::<4>();
-        for (n, group) in groups.iter_mut().enumerate() {
-            *group = dots(simd, &input[4 * n * step..], taps, step);
-        }
-        for (n, out) in rest.iter_mut().enumerate() {
-            [*out] = dots(simd, &input[(4 * groups.len() + n) * step..], taps, step);
-        }
-    });
+    // In the narrowest bands, outputs share whole vectors of input. With constant sizes, each is loaded once.
+    match (step, taps.len()) {
+        (4, 96) => dispatch!(level, simd => decimate_in(simd, input, &taps[..96], 4, out)),
+        (8, 192) => dispatch!(level, simd => decimate_in(simd, input, &taps[..192], 8, out)),
+        _ => dispatch!(level, simd => decimate_in(simd, input, taps, step, out)),
+    }
 }
 
 #[inline(always)]
-fn dots<S: Simd, const N: usize>(simd: S, input: &[Iq], taps: &[f32], step: usize) -> [Iq; N] {
+fn decimate_in<S: Simd>(simd: S, input: &[Iq], taps: &[f32], step: usize, out: &mut [Iq]) {
+    let (groups, rest) = out.as_chunks_mut::<8>();
+    for (n, group) in groups.iter_mut().enumerate() {
+        let input = &input[8 * n * step..][..7 * step + taps.len() / 2];
+        let [a, b, c, d] = products(simd, input, taps, 2 * step);
+        let even = add_halves(add_halves(a, c), add_halves(b, d));
+        let [a, b, c, d] = products(simd, &input[step..], taps, 2 * step);
+        let odd = add_halves(add_halves(a, c), add_halves(b, d));
+        add_halves(even, odd).store_slice(floats_mut(group));
+    }
+    for (n, out) in rest.iter_mut().enumerate() {
+        let [sums] = products(simd, &input[(8 * groups.len() + n) * step..], taps, step);
+        let (low, high) = sums.split();
+        let (low, high) = (low + high).split();
+        let two = low + high;
+        let one = two + two.rotate_elements_left::<2>();
+        *out = Iq::new(one[0], one[1]);
+    }
+}
+
+/// For each of `N` outputs, eight samples that add up to it.
+#[inline(always)]
+fn products<S: Simd, const N: usize>(simd: S, input: &[Iq], taps: &[f32], step: usize) -> [f32x16<S>; N] {
     let taps = taps.as_chunks::<LANES>().0;
     let mut rows = [taps; N];
     for (n, row) in rows.iter_mut().enumerate() {
@@ -65,15 +87,14 @@ fn dots<S: Simd, const N: usize>(simd: S, input: &[Iq], taps: &[f32], step: usiz
             sums[n] = load(simd, &rows[n][j]).mul_add(tap, sums[n]);
         }
     }
-    let mut out = [Iq::ZERO; N];
-    for n in 0..N {
-        let (low, high) = sums[n].split();
-        let (low, high) = (low + high).split();
-        let two = low + high;
-        let one = two + two.rotate_elements_left::<2>();
-        out[n] = Iq::new(one[0], one[1]);
-    }
-    out
+    sums
+}
+
+/// Adds each vector's upper four samples to its lower four, and interleaves the two results.
+#[inline(always)]
+fn add_halves<S: Simd>(one: f32x16<S>, other: f32x16<S>) -> f32x16<S> {
+    let (low, high) = one.bitcast::<u64x8<S>>().interleave(other.bitcast::<u64x8<S>>());
+    low.bitcast::<f32x16<S>>() + high.bitcast::<f32x16<S>>()
 }
 
 /// The filter half of a polyphase channelizer. With rows of `width` samples,

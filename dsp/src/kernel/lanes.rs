@@ -19,6 +19,12 @@ pub(crate) fn load<S: Simd>(simd: S, values: &[f32]) -> f32x16<S> {
     f32x16::from_slice(simd, &values[..LANES])
 }
 
+/// Whether a vector of [`LANES`] floats is one register.
+#[inline(always)]
+pub(crate) fn is_native<S: Simd>(_: S) -> bool {
+    size_of::<S::f32s>() == size_of::<[f32; LANES]>()
+}
+
 /// Exchanges I and Q in eight interleaved samples.
 #[inline(always)]
 pub(crate) fn swap_iq<S: Simd>(samples: f32x16<S>) -> f32x16<S> {

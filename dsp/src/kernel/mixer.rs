@@ -23,6 +23,7 @@ pub(crate) struct Mixer {
     re: [f32; 2 * BLOCK],
     im: [f32; 2 * BLOCK],
     level: Level,
+    frequency: f64,
     block_step: Complex64,
 }
 
@@ -36,35 +37,49 @@ impl Mixer {
             *im = [-value.im as f32, value.im as f32];
             value *= step;
         }
-        Self { level, re, im, block_step: value }
+        Self { level, re, im, frequency, block_step: value }
+    }
+
+    /// Becomes the oscillator for `frequency`, at no cost if it is that already.
+    pub fn tune(&mut self, frequency: f64) -> &Self {
+        if self.frequency.to_bits() != frequency.to_bits() {
+            *self = Self::new(self.level, frequency);
+        }
+        self
     }
 
     /// Multiplies sample `n` by `start · exp(2πj · frequency · n)`.
     pub fn shift(&self, start: Complex64, samples: &mut [Iq]) {
-        dispatch!(self.level, simd => self.shift_in(simd, start, &[], samples));
+        dispatch!(self.level, simd => self.shift_in(simd, start, None, samples));
     }
 
     /// The same for `input[from..]` into `out`, with zeros wherever that lies outside `input`.
     pub fn shift_from(&self, start: Complex64, input: &[Iq], from: i64, out: &mut [Iq]) {
-        let inside = usize::try_from(from).ok().and_then(|from| input.get(from..)?.get(..out.len()));
-        if inside.is_none() {
-            copy_padded(input, from, out);
-        }
-        dispatch!(self.level, simd => self.shift_in(simd, start, inside.unwrap_or(&[]), out));
+        dispatch!(self.level, simd => self.shift_in(simd, start, Some((input, from)), out));
     }
 
-    /// Works in place if `input` is empty.
+    /// Works in place if there is no `input`.
     #[inline(always)]
-    fn shift_in<S: Simd>(&self, simd: S, mut phase: Complex64, input: &[Iq], out: &mut [Iq]) {
-        let ((inputs, input_rest), (blocks, rest)) =
-            (input.as_chunks::<BLOCK>(), out.as_chunks_mut::<BLOCK>());
+    fn shift_in<S: Simd>(&self, simd: S, mut phase: Complex64, input: Option<(&[Iq], i64)>, out: &mut [Iq]) {
+        let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
+        let at =
+            |index: usize| input.map(|(input, from)| (input, from.saturating_add((index * BLOCK) as i64)));
         for (index, block) in blocks.iter_mut().enumerate() {
-            self.shift_block(simd, phase, inputs.get(index), block);
+            let inside = |(input, from)| <[Iq]>::get(input, usize::try_from(from).ok()?..)?.first_chunk();
+            if let Some(input) = at(index).and_then(inside) {
+                self.shift_block(simd, phase, Some(input), block);
+            } else {
+                at(index).into_iter().for_each(|(input, from)| copy_padded(input, from, block));
+                self.shift_block(simd, phase, None, block);
+            }
             phase *= self.block_step;
         }
         if !rest.is_empty() {
             let mut block = [Iq::ZERO; BLOCK];
-            block[..rest.len()].copy_from_slice(if input.is_empty() { rest } else { input_rest });
+            match at(blocks.len()) {
+                Some((input, from)) => copy_padded(input, from, &mut block),
+                None => block[..rest.len()].copy_from_slice(rest),
+            }
             self.shift_block(simd, phase, None, &mut block);
             rest.copy_from_slice(&block[..rest.len()]);
         }

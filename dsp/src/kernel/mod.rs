@@ -16,7 +16,7 @@ pub(crate) use fir::{decimate, fir, fold};
 pub(crate) use mixer::{Mixer, phasor};
 pub(crate) use trig::{cos_sin, ln};
 
-pub(crate) use lanes::{Factor, LANES, floats, floats_mut, load, swap_iq};
+pub(crate) use lanes::{Factor, LANES, floats, floats_mut, is_native, load, swap_iq};
 
 use crate::Iq;
 

@@ -74,8 +74,8 @@ fn scaled_addition() {
 #[test]
 fn filtering_and_decimation() {
     each_level_and_length(|level, len| {
-        for (count, step) in [(1, 1), (8, 2), (17, 7)] {
-            let (x, taps) = (noise((len + 24) * step, 1), floats(&noise(count, 2))[..count].to_vec());
+        for (count, step) in [(1, 1), (8, 2), (17, 7), (48, 4), (96, 8)] {
+            let (x, taps) = (noise((len + count + 8) * step, 1), floats(&noise(count, 2))[..count].to_vec());
             let plain =
                 |start: usize, stride: usize| (0..count).map(|j| x[start + j * stride] * taps[j]).sum();
             let mut out = vec![Iq::ZERO; len];

@@ -3,6 +3,8 @@
 //! Three tries, cheapest first: non-coherent decisions, which no phase noise upsets; coherent ones
 //! against the carrier of the symbols around; and those with their least certain bits flipped.
 
+use fearless_simd::{Level, dispatch};
+
 use super::acquire::{Acquirer, Candidate};
 use super::symbols::{MAX_SYMBOLS, Symbols};
 use super::{SPS, SYNC_SYMBOLS};
@@ -27,6 +29,7 @@ pub(super) struct Exhausted {
 
 /// Finds and reads frames in one channel's samples. Its accessors describe the last frame found.
 pub(super) struct Demodulator {
+    level: Level,
     acquirer: Box<Acquirer>,
     pub symbols: Symbols,
     soft: Vec<f32>,
@@ -41,6 +44,7 @@ impl Demodulator {
         let mut bytes = [0; MAX_FRAME_BYTES];
         bytes[..SYNC.len()].copy_from_slice(&SYNC);
         Self {
+            level: Level::new(),
             acquirer: Acquirer::new(),
             symbols: Symbols::new(),
             soft: vec![0.0; MAX_SYMBOLS],
@@ -73,6 +77,7 @@ impl Demodulator {
     /// The first frame at or after `from`. If `more` samples are to come, a frame that runs past the
     /// end stops the search; otherwise it is passed over.
     pub fn search(&mut self, samples: &[Iq], mut from: usize, more: bool) -> Result<Frame, Exhausted> {
+        self.acquirer.forget();
         loop {
             let candidate =
                 self.acquirer.next(samples, from).map_err(|resume| Exhausted { resume, needed: 0 })?;
@@ -121,22 +126,35 @@ impl Demodulator {
 
     fn decide_alone(&mut self, samples: &[Iq], count: usize) {
         self.symbols.extend(samples, count);
-        for (k, soft) in self.soft[..count].iter_mut().enumerate() {
-            *soft = self.symbols.soft(k);
-        }
+        let (soft, symbols) = (&mut self.soft[..count], &self.symbols);
+        let (data, pilot) = (&symbols.data[..count], &symbols.pilot[..count]);
+        dispatch!(self.level, _ => for ((soft, data), pilot) in soft.iter_mut().zip(data).zip(pilot) {
+            *soft = (data * pilot.conj()).re;
+        });
     }
 
     fn decide_coherently(&mut self, samples: &[Iq], count: usize) {
         self.decide_alone(samples, count);
-        for k in 0..count {
-            self.carrier[k + 1] = self.carrier[k] + self.symbols.tone(k, self.soft[k].signum());
+        let (soft, carrier) = (&mut self.soft[..count], &mut self.carrier[..=count]);
+        let mut sum = Iq::ZERO;
+        for (k, (soft, carrier)) in soft.iter().zip(&mut carrier[1..]).enumerate() {
+            sum += self.symbols.tone(k, soft.signum());
+            *carrier = sum;
         }
-        for k in SYNC_SYMBOLS..count {
-            let (first, end) = (k - REACH, count.min(k + REACH + 1));
-            // Without the symbol's own data, which would only confirm the first decision.
-            let own = self.symbols.data[k] * self.soft[k].signum();
-            let carrier = (self.carrier[end] - self.carrier[first] - own) / (end - first) as f32;
-            self.soft[k] = (self.symbols.data[k] * carrier.conj()).re;
+        // Without the symbol's own data, which would only confirm the first decision.
+        let decide = |soft: &mut f32, data: Iq, around: Iq, symbols: usize| {
+            *soft = (data * ((around - data * soft.signum()) / symbols as f32).conj()).re;
+        };
+        let (data, inner) = (&self.symbols.data[..count], SYNC_SYMBOLS..count - REACH);
+        let (before, after) = (&carrier[SYNC_SYMBOLS - REACH..], &carrier[SYNC_SYMBOLS + REACH + 1..]);
+        let (soft_inner, soft_last) = soft[SYNC_SYMBOLS..].split_at_mut(inner.len());
+        let around = after.iter().zip(before);
+        let symbols = soft_inner.iter_mut().zip(&data[inner.clone()]).zip(around);
+        dispatch!(self.level, _ => for ((soft, &data), (after, before)) in symbols {
+            decide(soft, data, after - before, 2 * REACH + 1);
+        });
+        for (k, soft) in (inner.end..).zip(soft_last) {
+            decide(soft, data[k], carrier[count] - carrier[k - REACH], count - (k - REACH));
         }
     }
 

@@ -16,6 +16,7 @@ const BLOCK_SAMPLES: usize = 2048;
 pub(super) struct Tuner {
     band: Band,
     level: Level,
+    mixer: Mixer,
     pub narrow: Narrow,
     taps: Aligned<f32>,
     /// Wideband samples before the window that the first output reads.
@@ -33,6 +34,7 @@ impl Tuner {
         Self {
             band: *band,
             level: Level::new(),
+            mixer: Mixer::new(Level::new(), 0.0),
             lead: (depth / 2 + narrow.delay) * bins,
             block_rows,
             mixed: Aligned::zeros(block_rows * bins + taps.len() / 2),
@@ -69,7 +71,7 @@ impl Tuner {
     pub fn tune(&mut self, window: &[Iq], frequency: f64, out: &mut [Iq]) {
         let bins = self.band.bins();
         let decimated = &mut self.decimated[..window.len() / bins + self.narrow.span];
-        let mixer = Mixer::new(self.level, -frequency);
+        let mixer = self.mixer.tune(-frequency);
         let (step, overlap) = (self.block_rows * bins, self.taps.len() / 2);
         for (index, rows) in decimated.chunks_mut(self.block_rows).enumerate() {
             let kept = if index == 0 { 0 } else { overlap };
