@@ -18,14 +18,14 @@ need_packages() {
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
-# Makes target/venv hold scripts/requirements.txt, and puts it first on PATH.
+# Makes target/venv hold scripts/requirements.txt, and puts it first on PATH. Arguments name another pair.
 need_python_tools() {
-    local venv=$PWD/target/venv
-    if ! cmp -s scripts/requirements.txt "$venv/requirements.txt"; then
+    local venv=$PWD/target/${1:-venv} requirements=${2:-scripts/requirements.txt}
+    if ! cmp -s "$requirements" "$venv/requirements.txt"; then
         python3 -c 'import ensurepip' 2>/dev/null || need_packages python3 python3-venv
         python3 -m venv "$venv"
-        "$venv/bin/pip" install -q --disable-pip-version-check -r scripts/requirements.txt >&2
-        cp scripts/requirements.txt "$venv/"
+        "$venv/bin/pip" install -q --disable-pip-version-check -r "$requirements" >&2
+        cp "$requirements" "$venv/requirements.txt"
     fi
     PATH=$venv/bin:$PATH
 }
