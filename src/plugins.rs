@@ -8,7 +8,7 @@ use std::process::Command;
 use std::sync::OnceLock;
 
 use crate::catalogue::Catalogue;
-use crate::experiment::{Settings, Trial};
+use crate::experiment::{Experiment, Settings, Trial};
 use crate::input::{Choice, Document, InputError, Value};
 use crate::observer::Observer;
 use crate::radio::Booking;
@@ -21,6 +21,9 @@ pub(crate) const KEY: &str = "plugins";
 /// An empty digest stands for a plugin that its `version` describes in full.
 #[doc(hidden)]
 pub type Dependencies = BTreeMap<String, String>;
+
+/// The paths in a saved directory of the plugins, and of all files that were saved for them.
+pub type SavedFiles = (Vec<PathBuf>, Vec<PathBuf>);
 
 /// The digest of a dependency that does not exist.
 pub(crate) const ABSENT: &str = "absent";
@@ -51,6 +54,12 @@ pub trait Runtime: Sync {
     fn look_up(&self, _names: Vec<String>) -> Result<Dependencies, InputError> {
         Ok(Dependencies::new())
     }
+
+    /// Copies the plugins to `directory`, with the modules and the files that they have `used`.
+    #[doc(hidden)]
+    fn save(&self, _directory: &Path, _used: &Dependencies) -> Result<SavedFiles, InputError> {
+        Ok(SavedFiles::default())
+    }
 }
 
 static RUNTIME: OnceLock<&'static dyn Runtime> = OnceLock::new();
@@ -76,6 +85,17 @@ pub(crate) fn dependencies<'a>(settings: impl IntoIterator<Item = &'a Settings>)
 /// What a trial would find here under the names of `theirs`, and all else that this process has read.
 pub(crate) fn look_up(theirs: &Dependencies) -> Result<Dependencies, InputError> {
     runtime().map_or(Ok(Dependencies::new()), |runtime| runtime.look_up(theirs.keys().cloned().collect()))
+}
+
+/// Copies the plugins to `directory`, with what they have `used`, if `experiment` names any.
+pub(crate) fn save(
+    experiment: &Experiment,
+    directory: &Path,
+    used: &Dependencies,
+) -> Result<SavedFiles, InputError> {
+    let has_plugins = !dependencies(experiment.points().iter().map(|point| &point.settings)).is_empty();
+    let saved = runtime().filter(|_| has_plugins).map(|runtime| runtime.save(directory, used));
+    saved.unwrap_or(Ok(SavedFiles::default()))
 }
 
 /// All that this process has read. A peer's digests are compared with these alone, so it cannot have other files read.

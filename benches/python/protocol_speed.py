@@ -1,24 +1,17 @@
 """The protocol of examples/python/gossip.py on `model`, beside the same one in SimPy."""
 
 import random
-import resource
 import statistics
-import time
 from collections.abc import Generator
 from pathlib import Path
 
 import simpy
+from call_speed import cpu_seconds
 
 import hopyard
 
 GOSSIP = Path(__file__).parents[2] / "examples" / "python" / "gossip.py"
 NODES, CHANNELS, ROUNDS, SEND_CHANCE, TRIALS = 64, 16, 5000, 0.3, 8
-
-
-def cpu_seconds() -> float:
-    """Of this process and of the children that it has waited for."""
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def simpy_trial(seed: int) -> int:

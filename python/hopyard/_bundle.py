@@ -18,7 +18,7 @@ from typing import Any
 from . import _version
 from ._errors import InputError
 from ._plugins import Plugin, file_hash, plugins
-from ._unpacking import BUNDLE, Bundle, Contents
+from ._unpacking import BUNDLE, PYTHON, Bundle, Contents
 from ._uses import Modules, Uses, Variable
 
 
@@ -32,7 +32,7 @@ def write(
     text = experiment and _squeeze(experiment)
     named = [it for it in plugins.values() if text is None or _squeeze(it.name) in text]
     descriptions = {it: it.describe(it.file_hash) for it in plugins.values()}
-    bundle = Bundle(sys.path, list(descriptions.values()), {}, {}, b"", {})
+    bundle = Bundle(sys.path, list(descriptions.values()), {}, {}, b"", {}, PYTHON)
     if is_for_coordinator:
         _add_checks(bundle, {it: descriptions[it] for it in named})
     elif named or files:

@@ -13,9 +13,6 @@ import threading
 from types import ModuleType
 from typing import Any
 
-import gymnasium
-import numpy
-
 from . import _running, _unpacking
 from ._copying import Pickler
 from ._errors import InputError
@@ -24,7 +21,7 @@ from ._modules import is_own
 from ._plugins import Plugin
 from ._uses import Modules, Uses, Variable, singleton_name
 
-GENERATORS = {"random": random.Random, "numpy.random": numpy.random.RandomState}
+GENERATORS = {"random": "Random", "numpy.random": "RandomState"}
 # The objects of these lead out of the process, or guard what does.
 SHARED = {"logging", "threading", "_thread", "tqdm", "mmap", "sqlite3", "_csv"}
 
@@ -87,6 +84,11 @@ def _is_own_source(module: Any) -> bool:
     return is_module and not str(vars(module).get("__file__")).endswith(".so")
 
 
+def _is_a(value: Any, module: str, name: str) -> bool:
+    """A debugged run may lack the `module`."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
 def _shared(place: int) -> Any:
     """Stands for `Episode._shared` in a pickle."""
 
@@ -107,12 +109,13 @@ class _Pickler(Pickler):
         home = str(type(value).__module__).partition(".")[0]
         if (
             is_library
-            or isinstance(value, gymnasium.Env | gymnasium.vector.VectorEnv)
+            or _is_a(value, "gymnasium", "Env")
+            or _is_a(value, "gymnasium.vector", "VectorEnv")
             or (home in SHARED and not isinstance(value, threading.local))
             or (
                 isinstance(value, io.IOBase) and hasattr(value, "name") and (value.closed or value.writable())
             )
-            or (isinstance(value, numpy.ndarray) and not value.flags.writeable)
+            or (_is_a(value, "numpy", "ndarray") and not value.flags.writeable)
         ):
             self.shared.append(value)
             return _shared, (len(self.shared) - 1,)
@@ -157,7 +160,7 @@ class Episode(pickle.Unpickler):
 
     def _own(self, name: str) -> Any:
         if name not in self._generators:
-            self._generators[name] = GENERATORS[name](0)
+            self._generators[name] = getattr(sys.modules[name], GENERATORS[name])(0)
             self._seed_generator(name, self._generators[name])
         return self._generators[name]
 
@@ -183,7 +186,7 @@ class Episode(pickle.Unpickler):
             scope = vars(self._modules[name])
             scope.update(vars(original))
             if name == "numpy":
-                scope["random"] = self._module(numpy.random)
+                scope["random"] = self._module(original.random)
             else:
                 own = self._own(name)
                 scope.update((it, getattr(own, it)) for it in original.__all__ if hasattr(own, it))

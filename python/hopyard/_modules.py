@@ -1,4 +1,4 @@
-"""Tells the user's own modules and files from those of libraries."""
+"""Tells the user's own modules and files from those of libraries, and from this package."""
 
 from __future__ import annotations
 
@@ -21,6 +21,13 @@ FOREIGN = [
 ]
 FOREIGN_PREFIXES = tuple({os.path.join(it, "") for path in FOREIGN for it in (path, os.path.realpath(path))})
 INSTALLED = {"site-packages", "dist-packages"}
+
+
+def python_command() -> list[str]:
+    """Starts this copy of the package. With `-m`, a user's `random.py` in the working directory would be imported."""
+    home = os.path.dirname(os.path.dirname(__file__))
+    code = f"import sys; sys.path[:] = [*filter(None, sys.path), {home!r}]; from hopyard.__main__ import main; main()"
+    return [sys.executable, "-c", code]
 
 
 @functools.lru_cache(maxsize=4096)

@@ -38,7 +38,7 @@ class Reads:
         self.written: set[str] = set()
         """The files that this trial has written, and may read back."""
         self.search_path = sys.path
-        self._home, self._directory, self._environment = home, os.getcwd(), dict(os.environ)
+        self.home, self._directory, self._environment = home, os.getcwd(), dict(os.environ)
         self._is_own, self._busy = is_own, threading.local()
         self._looked_for: set[str] = set()
         self._watch_environment()
@@ -57,12 +57,19 @@ class Reads:
         wanted = (it for it in dependencies if it not in written and not it.startswith("coordinator's "))
         return [(it, self.look_up(it)) for it in wanted]
 
+    def locate(self, dependency: str) -> tuple[str, str, str]:
+        """Its kind, its name, and the path that the name stands for if it is a file's."""
+        kind, _, name = dependency.removesuffix("`").partition(" `")
+        is_at_home = name.startswith(HOME)
+        return (
+            kind,
+            name,
+            self.home + name[len(HOME) :] if is_at_home else os.path.join(self._directory, name),
+        )
+
     def look_up(self, dependency: str) -> str:
         """Its digest as it is at present."""
-        kind, _, name = dependency.removesuffix("`").partition(" `")
-        path = (
-            self._home + name[len(HOME) :] if name.startswith(HOME) else os.path.join(self._directory, name)
-        )
+        kind, name, path = self.locate(dependency)
         if kind == "module":
             return _file_digest(find_source(name, self.search_path) or "") or ABSENT
         if kind == "file":
@@ -80,7 +87,7 @@ class Reads:
         name = os.fsdecode(path)
         if os.path.isabs(name) or os.getcwd() != self._directory:
             name = os.path.abspath(name)
-            name = HOME + name[len(self._home) :] if name.startswith(self._home + os.sep) else name
+            name = HOME + name[len(self.home) :] if name.startswith(self.home + os.sep) else name
         return name.encode(errors="backslashreplace").decode()
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import html
 import io
 import json
+import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._errors import AbortedError, Error, InputError
+from ._errors import AbortedError, Error
 from ._settings import FilePath
 
 if TYPE_CHECKING:
@@ -29,10 +31,8 @@ class Plot:
     svg: str = field(repr=False)
 
     def save(self, path: FilePath) -> None:
-        """Writes it as SVG. A name that stands for another format is refused."""
-        if (suffix := Path(path).suffix).lower() not in ("", ".svg") and not suffix[1:].isdigit():
-            raise InputError(f"{path}: a plot cannot be saved as {suffix}; allowed: .svg")
-        Path(path).write_text(self.svg, encoding="utf-8")
+        """Writes it as PDF or PNG if `path` ends so, and else as SVG. A name of another format is refused."""
+        Path(path).write_bytes(_native.image(self.svg, path))
 
     def _repr_svg_(self) -> str:
         return self.svg
@@ -41,8 +41,8 @@ class Plot:
 class Result:
     """The result of an experiment. Printing it gives the command's summary, and a notebook adds the plots."""
 
-    def __init__(self, document: str) -> None:
-        self._json = document
+    def __init__(self, document: str, *, trace: bytes | None = None, plugins: Sequence[str] = ()) -> None:
+        self._json, self._trace, self._plugins = document, trace, plugins
 
     @cached_property
     def document(self) -> dict[str, Any]:
@@ -58,6 +58,34 @@ class Result:
     def nodes(self) -> pandas.DataFrame:
         """A row for each node in each trial, with the columns of nodes.csv."""
         return self._table(of_nodes=True)
+
+    @cached_property
+    def trace(self) -> pandas.DataFrame:
+        """A row for each action of a trial that was run with `trace=True`, and what the nodes logged."""
+        if self._trace is None:
+            raise Error("this result has no trace; run one trial with trace=True, and without `out`")
+        text = ["action", "what", "data", "log"]
+        table = _read_csv(self._trace, text, {"channel": "Int64", "jammed": "boolean", "sender": "Int64"})
+        return table if "log" in table else table.assign(log=import_pandas().Series(dtype=str))
+
+    def slot_map(
+        self,
+        trial: int = 0,
+        slots: range | None = None,
+        *,
+        node: int | None = None,
+        plugins: Iterable[FilePath] | None = None,
+    ) -> Plot:
+        """Draws the sends, the listens and the jamming of one trial, which is row number `trial` of `trials`.
+
+        It shows the range of `slots`, or all, and the actions of one `node`, or of all. The trial is run again for
+        that, with the `plugins` of its run unless others are given.
+        """
+        from . import _slot_map
+
+        files = [plugins] if isinstance(plugins, str | os.PathLike) else plugins
+        paths = self._plugins if files is None else [os.fspath(it) for it in files]
+        return Plot("slot-map", _slot_map.draw(self.document, paths, trial, slots, node))
 
     @cached_property
     def plots(self) -> dict[str, Plot]:
@@ -80,23 +108,27 @@ class Result:
         return f'<pre>{html.escape(repr(self))}</pre><div style="display:flex;flex-wrap:wrap;gap:8px">{plots}</div>'
 
     def _table(self, *, of_nodes: bool) -> pandas.DataFrame:
-        library = import_pandas()
-        # Left to guess, pandas would read the hash 123e4567 as a number, and the name NA as missing.
-        text = {"trace_hash", "reason", *_text_keys(self.document["experiment"], "")}
-        # Later releases read floats exactly by default, and warn of this option.
-        is_old = tuple(map(int, library.__version__.split(".")[:2])) < (3, 1)
-        exact: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
-        table: pandas.DataFrame = library.read_csv(
-            io.BytesIO(_native.csv(self._json, of_nodes)),
-            dtype=dict.fromkeys(text, str),
-            keep_default_na=False,
-            na_values=[""],
-            low_memory=False,
-            **exact,
-        )
-        for column in text.intersection(table.columns[table.notna().any()]):
-            table[column] = table[column].replace(GUARD, "", regex=True)
-        return table
+        text = ["trace_hash", "reason", *_text_keys(self.document["experiment"], "")]
+        return _read_csv(_native.csv(self._json, of_nodes), text, {})
+
+
+def _read_csv(rows: bytes, text: list[str], types: dict[str, str]) -> pandas.DataFrame:
+    """Left to guess which columns are `text`, pandas would read the hash 123e4567 as a number, and NA as missing."""
+    library = import_pandas()
+    # Later releases read floats exactly by default, and warn of this option.
+    is_old = tuple(map(int, library.__version__.split(".")[:2])) < (3, 1)
+    exact: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
+    table: pandas.DataFrame = library.read_csv(
+        io.BytesIO(rows),
+        dtype=dict.fromkeys(text, str) | types,
+        keep_default_na=False,
+        na_values=[""],
+        low_memory=False,
+        **exact,
+    )
+    for column in set(text).intersection(table.columns[table.notna().any()]):
+        table[column] = table[column].replace(GUARD, "", regex=True)
+    return table
 
 
 def import_pandas() -> Any:
@@ -118,9 +150,11 @@ def load(path: FilePath) -> Result:
     return Result(_native.read_result(path))
 
 
-def conclude(printed: str, failure: Error | None) -> Result:
+def conclude(
+    printed: str, failure: Error | None, *, trace: bytes | None = None, plugins: Sequence[str] = ()
+) -> Result:
     """The result that the command printed. If it failed, the exception holds that."""
-    result = Result(printed)
+    result = Result(printed, trace=trace, plugins=plugins)
     if failure is None:
         return result
     if printed.endswith("}\n"):

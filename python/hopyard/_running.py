@@ -25,6 +25,8 @@ on_start: Callable[[Random], None] | None = None
 Copies = tuple[dict[str, tuple[Callable[..., Any], Callable[..., Any]]], Callable[[Random], None] | None]
 # An environment sets this while an episode's plugins start.
 episode: ContextVar[Copies] = ContextVar("episode")
+# With `debug=True` this collects the exceptions that plugins raise.
+raised: ContextVar[list[BaseException]] = ContextVar("raised")
 
 
 class Timeout(BaseException):
@@ -69,6 +71,7 @@ def warn_of_returned_value(name: str) -> None:
 
 def describe(error: BaseException) -> tuple[str, str]:
     """The exception in one line, and its traceback without this package's frames."""
+    raised.get([]).append(error)
     trace = traceback.TracebackException.from_exception(error)
     hidden = (os.path.join(os.path.dirname(__file__), ""), "<frozen importlib")
     trace.stack[:] = [frame for frame in trace.stack if not frame.filename.startswith(hidden)]

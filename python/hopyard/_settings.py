@@ -8,12 +8,13 @@ import json
 import numbers
 import os
 import reprlib
+import tempfile
 from collections import UserString
 from collections.abc import Mapping
 from collections.abc import Set as AbstractSet
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ._errors import InputError
 
@@ -44,6 +45,13 @@ def write(
         text, assignments = b"", [*(f"{key}={value}" for key, value in pairs), *assignments]
     (directory / "experiment").write_bytes(text)
     return str(directory / "experiment"), assignments
+
+
+def unnamed_file() -> IO[bytes]:
+    """For the command's arguments or its output. One in memory is quicker to make."""
+    return (
+        open(os.memfd_create("hopyard"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()
+    )
 
 
 def paths_from(experiment: Experiment) -> str:

@@ -6,8 +6,10 @@ import builtins
 import functools
 import importlib.util
 import linecache
+import os
 import pickle
 import sys
+from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -18,6 +20,12 @@ from ._uses import Modules, Uses, Variable, names_set_by_user
 # The end of the name of a bundle's file.
 BUNDLE = ".hopyard-bundle"
 
+# Beside the plugins in a saved directory.
+MANIFEST = "hopyard-rerun.json"
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+
+# For a bundle in a saved directory: the script's directory, and that of the copies.
+moved: tuple[str, str] | None = None
 # Those that were made here, and whether the script has each in `sys.modules`.
 copied_modules: dict[ModuleType, bool] = {}
 
@@ -33,6 +41,13 @@ class Bundle(NamedTuple):
     """Its `Contents`."""
     checks: dict[tuple[str, str], tuple[str, str, dict[tuple[str, str, str], str]]]
     """For a plugin that a coordinator is to run: its module and file, and the digests of the variables that it uses."""
+    python: str
+    """No other version can read its functions."""
+
+
+def is_saved(plugin: Path) -> bool:
+    """Whether it is a copy in a saved directory."""
+    return os.path.isfile(plugin.parent / MANIFEST)
 
 
 class Contents(NamedTuple):
@@ -82,7 +97,7 @@ def first_changed(digests: dict[Variable, str], modules: Modules) -> Variable | 
 
 def import_module(name: str, file: str | None) -> ModuleType:
     """A module of the user's comes from the script's own `file`, wherever an import would look."""
-    if file and "." not in name and name not in sys.modules:
+    if file and not moved and "." not in name and name not in sys.modules:
         spec = importlib.util.spec_from_file_location(name, file)
         if spec and spec.loader:
             sys.modules[name] = importlib.util.module_from_spec(spec)
@@ -96,6 +111,8 @@ def attribute(module: ModuleType, name: str) -> Any:
 
 def new_module(fields: dict[str, Any], path: list[str], is_listed: bool) -> ModuleType:
     module = ModuleType(fields["__name__"])
+    if moved and (file := os.path.abspath(fields.get("__file__") or os.sep)).startswith(moved[0] + os.sep):
+        fields = fields | {"__file__": moved[1] + file.removeprefix(moved[0])}
     vars(module).update(fields, __builtins__=builtins, **({"__path__": path} if path else {}))
     copied_modules[module] = is_listed
     return module

@@ -22,19 +22,15 @@ from ._errors import InputError
 from ._isolation import Isolation
 from ._modules import find_source, is_own_path
 from ._reads import Reads
-from ._unpacking import BUNDLE, Bundle
+from ._saving import Sources
+from ._unpacking import BUNDLE, PYTHON, Bundle
 from ._uses import SCRIPT_AS_PLUGIN, Modules, Uses, Variable
 
 Descriptions = dict[tuple[str, str], dict[str, Any]]
 
 
-def serve() -> None:
-    _plugins.is_worker = True
-    sys.stdout = sys.stderr
-    signal.signal(signal.SIGALRM, _interrupt)
-    worker = Worker()
-    _native.serve(worker)
-    worker.isolation.close()
+def _refuse_breakpoint(*_: object, **__: object) -> None:
+    raise RuntimeError("breakpoint() needs hopyard.run(..., debug=True), since this process has no terminal")
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -52,8 +48,24 @@ class Worker:
         """The dependencies that a script has given the plugin files."""
         self._reads_by_module: dict[str, dict[str, str]] = {}
         """For each module that a plugin file has brought in, all that the file depends on."""
+        self._files: list[tuple[Path, bytes, Bundle | None]] = []
+        self._sources: dict[str, tuple[str, bytes]] = {}
+        """The file and the source of each module of the user's that was imported."""
+        self._read: dict[str, str] = {}
+        """All that the plugins have read here, whether or not it is a dependency."""
         self.isolation = Isolation(self._is_own)
         _running.on_start = self.isolation.begin_trial
+
+    def serve(self) -> list[str]:
+        """Answers the command until that is done with it. Returns the names of the user's modules that it has loaded."""
+        _plugins.is_worker = True
+        sys.stdout = sys.stderr
+        signal.signal(signal.SIGALRM, _interrupt)
+        if "PYTHONBREAKPOINT" not in os.environ:
+            sys.breakpointhook = _refuse_breakpoint
+        _native.serve(self)
+        self.isolation.close()
+        return [*self._modules, *(it.__name__ for it in _unpacking.copied_modules)]
 
     def _is_own(self, scope: dict[str, Any]) -> bool:
         name = scope.get("__name__")
@@ -66,14 +78,21 @@ class Worker:
         """Runs the `files`. Returns the descriptions of their plugins, and what they read."""
         # The native side has its own copy of the socket, which `input()` must not read.
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        bundles = [pickle.loads(content) for path, content in files if path.name.endswith(BUNDLE)]
-        sources = [(path, content) for path, content in files if not path.name.endswith(BUNDLE)]
-        home = sources[0][0].resolve().parent if sources else bundles[0].search_path[0]
+        if saved := next((path for path, _ in files if _unpacking.is_saved(path)), None):
+            # Its data files lie beside it.
+            files = [(path.resolve(), content) for path, content in files]
+            os.chdir(saved.parent)
+        self._files = [
+            (path, it, pickle.loads(it) if path.name.endswith(BUNDLE) else None) for path, it in files
+        ]
+        bundles = [(path, bundle) for path, _, bundle in self._files if bundle]
+        sources = [(path, content) for path, content, bundle in self._files if not bundle]
+        home = sources[0][0].resolve().parent if sources else "." if saved else bundles[0][1].search_path[0]
         self._reads = Reads(os.path.realpath(home), self._is_own)
         self._watch_imports()
         descriptions: Descriptions = {}
-        for bundle in bundles:
-            descriptions |= self._unpack(bundle)
+        for path, bundle in bundles:
+            descriptions |= self._unpack(path, bundle)
         reads = self.take_reads()
         self._script_values = self._script_values | dict(reads)
         for description in descriptions.values():
@@ -90,7 +109,21 @@ class Worker:
     def take_reads(self) -> list[tuple[str, str]]:
         reads = list(self._reads.pending)
         self._reads.pending.clear()
+        self._read.update(reads)
         return reads
+
+    def save(self, directory: Path, used: list[tuple[str, str]]) -> tuple[list[str], list[str]]:
+        """Copies the plugins and all that they have `used` there. Returns the paths of the plugins, and of all files."""
+        sources = Sources()
+        for name, (file, source) in self._sources.items():
+            sources.add_module(name, file, source)
+        for plugin in self._files:
+            sources.add_plugin(*plugin)
+        homes = [str(path.resolve().parent) for path, _, bundle in self._files if not bundle]
+        homes += [bundle.search_path[0] for _, _, bundle in self._files if bundle]
+        sources.add_reads(self._reads, self._read | dict(used), [self._reads.home, *homes, "."])
+        sources.write(directory)
+        return sources.plugins, list(sources.files)
 
     def look_up(self, dependencies: list[str]) -> list[tuple[str, str]]:
         return self._reads.look_up_all(dependencies)
@@ -111,6 +144,7 @@ class Worker:
                 return self.isolation.note_library(module.__name__)
             source = Path(loader.path).read_bytes()
             self._reads.note_module(module.__name__, loader.path, source)
+            self._sources[module.__name__] = loader.path, source
             self._execute(module, loader.path, source)
 
         SourceFileLoader.exec_module = watched  # type: ignore[assignment,method-assign]
@@ -164,8 +198,16 @@ class Worker:
             reads |= self._reads_by_module.get(name, {})
         return reads
 
-    def _unpack(self, bundle: Bundle) -> Descriptions:
-        sys.path[:] = bundle.search_path
+    def _unpack(self, path: Path, bundle: Bundle) -> Descriptions:
+        if bundle.python != PYTHON:
+            raise InputError(
+                f"{path}: holds functions of Python {bundle.python}, and this is Python {PYTHON}"
+            )
+        if _unpacking.is_saved(path):
+            _unpacking.moved = os.path.abspath(bundle.search_path[0]), str(path.parent)
+            sys.path.insert(0, str(path.parent))
+        else:
+            sys.path[:] = bundle.search_path
         self._script_values = bundle.dependencies
         descriptions = {(it["kind"], it["name"]): it for it in bundle.descriptions}
         for key, check in bundle.checks.items():

@@ -3,6 +3,7 @@
 use pyo3::PyErr;
 use serde::{Deserialize, Serialize};
 
+pyo3::import_exception!(hopyard._errors, Error);
 pyo3::import_exception!(hopyard._errors, InputError);
 pyo3::import_exception!(hopyard._errors, AbortedError);
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use hopyard::input::InputError;
-use hopyard::report::Report;
+use hopyard::report::{ImageFormat, Report};
 use hopyard::results::ResultDocument;
 use hopyard::results::csv::Rows;
 use pyo3::prelude::*;
@@ -35,6 +35,12 @@ pub fn csv(json: &str, of_nodes: bool) -> PyResult<Vec<u8>> {
 pub fn report(json: &str) -> PyResult<(String, Vec<(String, String)>)> {
     let report = Report::of(&parse(json)?).map_err(bad_input)?;
     Ok((report.html, report.figures.into_iter().map(|figure| (figure.name, figure.svg)).collect()))
+}
+
+/// The plot `svg`, in the format that `path` names.
+#[pyfunction]
+pub fn image(svg: &str, path: PathBuf) -> PyResult<Vec<u8>> {
+    ImageFormat::of_path(&path).and_then(|format| format.convert(svg)).map_err(bad_input)
 }
 
 /// What `hopyard run` prints.

@@ -27,3 +27,8 @@ def test_the_nodes_learn_to_beat_random_hopping_on_every_backend():
     hopping, untrained, *learned = (float(line.split()[-2]) for line in printed_by("defend.py"))
     # The message has five hops to make.
     assert learned == [5, 5, 5] and hopping > 100 and untrained > 10
+
+
+def test_tuning_halves_the_cost():
+    _, untuned, tuned = (float(line.split()[-1]) for line in printed_by("tune.py"))
+    assert tuned < untuned / 2

@@ -1,7 +1,6 @@
 """`node.record`, from the protocol to the tables, the plots and the ratios."""
 
 import csv
-import io
 import json
 from pathlib import Path
 
@@ -53,7 +52,11 @@ def test_metrics_become_columns_intervals_plots_and_ratios(plugin):
     }
     assert {"tries_mean-vs-nodes", "level_max-vs-nodes", "tries_mean-ratio-vs-nodes"} <= result.plots.keys()
     assert "−1.5" in result.plots["level_mean-vs-nodes"].svg and "-1.50" in str(result)
-    ratios = [row for row in csv.DictReader(Path("out/ratios.csv").open()) if row["of"] == "tries_mean"]
+    ratios = [
+        row
+        for row in csv.DictReader(Path("out/ratios.csv").read_text().splitlines())
+        if row["of"] == "tries_mean"
+    ]
     assert [(row["protocol.name"], round(float(row["ratio"]), 9)) for row in ratios] == [("twice", 2)] * 2
     assert "tries_per_node" in hopyard.run(ONCE, plugins=plugin).plots
 
@@ -80,7 +83,7 @@ def test_metrics_are_the_same_wherever_they_come_from(plugin, tmp_path):
         assert job.result().document["points"] == whole.document["points"]
         for rows in ("trials", "nodes"):
             exported = command("export", job.id, "--coordinator", lab.url, "--rows", rows).stdout
-            assert list(io.StringIO(exported)) == list(Path(f"whole/{rows}.csv").open())
+            assert exported == Path(f"whole/{rows}.csv").read_text()
 
 
 def test_numbers_of_every_kind_are_taken_and_the_rest_is_refused():

@@ -56,10 +56,12 @@ def test_a_saved_result_loads_and_shows_the_reports_plots(tmp_path):
     plot = result.plots["energy-vs-budget"]
     plot.save("plot.SVG")
     assert (tmp_path / "plot.SVG").read_text() == plot.svg
-    for name in ["plot.pdf", "plot.png"]:
-        with pytest.raises(hopyard.InputError, match=r"allowed: \.svg"):
-            plot.save(name)
-        assert not (tmp_path / name).exists()
+    for name, start in [("plot.pdf", b"%PDF-"), ("plot.png", b"\x89PNG")]:
+        plot.save(name)
+        assert (tmp_path / name).read_bytes().startswith(start)
+    with pytest.raises(hopyard.InputError, match=r"allowed: \.svg, \.pdf or \.png"):
+        plot.save("plot.jpg")
+    assert not (tmp_path / "plot.jpg").exists()
     result.save_report("page.html")
     assert (tmp_path / "page.html").read_text() == (tmp_path / "out" / "report.html").read_text()
 

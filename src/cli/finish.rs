@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::{Failure, output, summary};
+use super::source::Source;
+use super::{Failure, output, rerun, summary};
 use crate::results::{Outcome, ResultDocument, Summary};
 use crate::sweep::Sweep;
 
@@ -20,36 +21,40 @@ pub(super) fn say_if_resuming(sweep: &Sweep<'_>) -> bool {
     done > 0
 }
 
-/// Saves in `out` and prints what `sweep` has, however it `ran`.
+/// Prints what `sweep` has, however it `ran`, and returns the outline of that. `out` is a directory to save it in, with
+/// what it was read from.
 pub(super) fn finish(
     sweep: &Sweep<'_>,
     ran: Result<(), Failure>,
     json: bool,
-    out: Option<&Path>,
-) -> Result<(), Failure> {
-    if let (Err(failure), Some(directory)) = (&ran, out) {
+    out: Option<(&Path, &Source)>,
+) -> Result<ResultDocument, Failure> {
+    if let (Err(failure), Some((directory, _))) = (&ran, out) {
         tracing::info!(
             "the trials that ended are saved in {}; the same command resumes the sweep",
             directory.display()
         );
         if matches!(failure, Failure::Interrupted) {
-            return ran;
+            return Err(Failure::Interrupted);
         }
     }
     let result = sweep.result()?;
     let has_trials = result.outline.points.iter().any(|point| point.summary.trials > 0);
     if ran.is_err() && !has_trials {
-        return ran;
+        return ran.map(|()| result.outline);
     }
-    let saved = ran.and_then(|()| Ok(sweep.write_files(&result)?));
-    if let (Ok(()), Some(directory)) = (&saved, out) {
+    let save_inputs =
+        |(directory, source)| rerun::save(directory, source, result.experiment, &result.outline.dependencies);
+    let saved =
+        ran.and_then(|()| out.map_or(Ok(()), save_inputs)).and_then(|()| Ok(sweep.write_files(&result)?));
+    if let (Ok(()), Some((directory, _))) = (&saved, out) {
         tracing::info!("saved in {}", directory.display());
     }
     match json {
         true => output::print(|out| result.write_json(out).and_then(|()| writeln!(out)))?,
         false => summary::print(&result.outline)?,
     }
-    saved.and_then(|()| require_no_abort(&result.outline))
+    saved.and_then(|()| require_no_abort(&result.outline)).map(|()| result.outline)
 }
 
 /// Fails if a trial was aborted. Of the trials, `document` needs only the first such.

@@ -1,5 +1,6 @@
 //! Catches Ctrl-C, SIGTERM and a hang-up, so that a command can stop in good order.
 
+use std::io::{BufRead, BufReader};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -42,9 +43,13 @@ pub(super) fn on_signal(mut stop: impl FnMut() + Send + 'static) -> Result<(), F
 }
 
 /// From now on, the end of standard input counts as SIGTERM: the caller has gone, or wants a stop.
-pub(super) fn stop_with_stdin() {
-    std::thread::spawn(|| {
-        let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+/// Each whole line before that goes to `hear`.
+pub(super) fn stop_with_stdin(hear: fn(Vec<u8>)) {
+    std::thread::spawn(move || {
+        let (mut input, mut line) = (BufReader::with_capacity(1 << 16, std::io::stdin()), Vec::new());
+        while input.read_until(b'\n', &mut line).is_ok() && line.ends_with(b"\n") {
+            hear(std::mem::take(&mut line));
+        }
         signal_hook::low_level::raise(SIGTERM)
     });
 }

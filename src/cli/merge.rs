@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::{Failure, finish, output, summary};
+use super::{Failure, finish, output, rerun, summary};
 use crate::sweep;
 
 /// Join the shards of a sweep into one result
@@ -22,6 +22,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let document = sweep::merge(&args.shards)?;
     if let Some(directory) = &args.out {
         sweep::save(directory, &document)?;
+        rerun::join(&args.shards, directory)?;
         tracing::info!("saved in {}", directory.display());
     }
     output::print_either(args.json, &document, |out| summary::write(out, &document))?;

@@ -11,6 +11,7 @@ mod decode;
 mod demo;
 mod devices;
 mod doctor;
+mod elsewhere;
 mod events;
 mod failure;
 mod finish;
@@ -25,6 +26,7 @@ mod radio_off;
 mod record;
 mod remote;
 mod report;
+mod rerun;
 mod run;
 mod scorecard;
 mod secrets;
@@ -47,7 +49,7 @@ use crate::catalogue::Catalogue;
 use crate::plugins;
 
 #[doc(hidden)]
-pub use summary::write as write_summary;
+pub use {elsewhere::Ended, summary::write as write_summary, trace::write as write_trace};
 
 /// A testbed for jamming-resistant radio broadcast.
 #[derive(Parser)]
@@ -94,7 +96,7 @@ commands! {
         Run: run(catalogue),
         Attack: attack(catalogue),
         Scorecard: scorecard(catalogue),
-        Report: report,
+        Report: report(catalogue),
         Merge: merge,
         Demo: demo(catalogue),
     }
@@ -164,7 +166,7 @@ pub fn main_from(arguments: impl IntoIterator<Item = OsString>, catalogue: Catal
         Cli::from_arg_matches(&parser().get_matches_from(arguments)).unwrap_or_else(|error| error.exit());
     if cli.events {
         events::enable();
-        interrupt::stop_with_stdin();
+        interrupt::stop_with_stdin(events::pass_on);
     }
     if let Err(error) = catalogue.check() {
         return Failure::could_not_run(error).report();

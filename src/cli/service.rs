@@ -25,7 +25,7 @@ impl Lifetime {
         let token = shutdown.clone();
         interrupt::on_signal(move || token.cancel())?;
         if self.exit_with_stdin {
-            interrupt::stop_with_stdin();
+            interrupt::stop_with_stdin(drop);
         }
         let served = runtime.block_on(serve(shutdown));
         // A driver call that never returns must not keep the process alive.

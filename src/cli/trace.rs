@@ -46,17 +46,29 @@ impl TraceArgs {
         observer: &mut dyn Observer,
         run: RunTrial<'_>,
     ) -> Result<TrialResult, String> {
-        let Some(path) = &self.trace else { return run(trial, observer) };
-        let failed = |error| format!("cannot write {}: {error}", path.display());
-        let trial = trial.traced();
-        let mut trace = TraceCsv::of(&trial, File::create(path).map_err(failed)?, observer);
-        let result = run(&trial, &mut trace)?;
-        trace.finish().map_err(failed)?;
-        if trial.notes().is_some() && path.is_file() {
-            drop_empty_log(path).map_err(failed)?;
+        match &self.trace {
+            Some(path) => write(path, trial, observer, run),
+            None => run(trial, observer),
         }
-        Ok(result)
     }
+}
+
+/// Runs `trial` with `run`, and writes its trace to `path`.
+pub fn write(
+    path: &Path,
+    trial: &Trial,
+    observer: &mut dyn Observer,
+    run: RunTrial<'_>,
+) -> Result<TrialResult, String> {
+    let failed = |error| format!("cannot write {}: {error}", path.display());
+    let trial = trial.traced();
+    let mut trace = TraceCsv::of(&trial, File::create(path).map_err(failed)?, observer);
+    let result = run(&trial, &mut trace)?;
+    trace.finish().map_err(failed)?;
+    if trial.notes().is_some() && path.is_file() {
+        drop_empty_log(path).map_err(failed)?;
+    }
+    Ok(result)
 }
 
 /// Takes the last column, `log`, off a trace in which nothing was logged. Only its end shows that.

@@ -83,7 +83,8 @@ pub(super) fn all<'a>(view: &View<'a>) -> io::Result<Vec<Comparison<'a>>> {
 /// What any of `comparisons` has a ratio of.
 pub(super) fn measures<'a>(view: &View<'a>, comparisons: &[Comparison<'a>]) -> Vec<Measure<'a>> {
     let metrics = view.metrics.iter().flat_map(|name| Measure::of_metric(name));
-    let compared = metrics.filter(|&measure| comparisons.iter().any(|it| it.ratio(measure).is_some()));
+    let compared = metrics
+        .filter(|&measure| comparisons.iter().any(|it| it.ratio(measure).and_then(Ratio::value).is_some()));
     COSTS.map(Measure::Cost).into_iter().chain(compared).collect()
 }
 

@@ -5,10 +5,11 @@ use std::ops::Range;
 use super::plot::{Canvas, WIDTH};
 use super::text::Label;
 use crate::backend;
-use crate::experiment::Settings;
+use crate::experiment::{Settings, Trial};
 use crate::input::InputError;
 use crate::observer::{MonitorPlan, Observer, PlayedSlot};
-use crate::slot::{Channel, Slot};
+use crate::results::TrialResult;
+use crate::slot::{Channel, NodeId, Slot};
 use crate::words::grouped;
 
 const MOST_ROWS: u32 = 16;
@@ -34,6 +35,8 @@ const JAMMED_LISTEN: usize = 3;
 pub(super) struct Timeline {
     slots: Range<Slot>,
     channels: u32,
+    /// The only node whose actions it shows.
+    node: Option<NodeId>,
     /// Which marks each cell has, row by row.
     cells: Vec<[bool; MARKS.len()]>,
     pub first_jammed_listen: Option<Slot>,
@@ -44,11 +47,19 @@ impl Timeline {
     pub fn of(settings: &Settings, slots: Range<Slot>) -> Result<Self, InputError> {
         let mut settings = settings.clone();
         settings.max_slots = settings.max_slots.min(slots.end);
-        let mut timeline =
-            Self { slots, channels: settings.network.channels, cells: Vec::new(), first_jammed_listen: None };
+        Ok(Self::of_trial(&settings.trial(0), slots, None)?.0)
+    }
+
+    /// These `slots` of `trial`, which is run to its end, with the actions of one `node` or of all.
+    pub fn of_trial(
+        trial: &Trial,
+        slots: Range<Slot>,
+        node: Option<NodeId>,
+    ) -> Result<(Self, TrialResult), InputError> {
+        let channels = trial.settings.network.channels;
+        let mut timeline = Self { slots, channels, node, cells: Vec::new(), first_jammed_listen: None };
         timeline.cells.resize(timeline.rows() * timeline.columns(), Default::default());
-        backend::simulate(&settings.trial(0), &mut timeline)?;
-        Ok(timeline)
+        backend::simulate(trial, &mut timeline).map(|result| (timeline, result))
     }
 
     fn length(&self) -> u64 {
@@ -127,7 +138,8 @@ impl Observer for Timeline {
             return;
         }
         played.jammed.iter().for_each(|channel| self.mark(played.slot, channel, JAMMED));
-        for action in played.actions {
+        let node = self.node;
+        for action in played.actions.iter().filter(|action| node.is_none_or(|node| node == action.node)) {
             let mark = match played.jammed.contains(action.channel) {
                 _ if action.is_send() => SEND,
                 false => LISTEN,

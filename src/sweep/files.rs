@@ -5,11 +5,13 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
+
 use super::SweepError;
 use super::identity::Identity;
 use crate::catalogue::Catalogue;
 use crate::input::{InputError, decode_text};
-use crate::report::{Report, figure_names};
+use crate::report::{ImageFormat, Report, figure_names};
 use crate::results::csv::Rows;
 use crate::results::{FORMAT, ResultDocument};
 use crate::stored_result::StoredResult;
@@ -59,7 +61,7 @@ pub(super) fn write_all(directory: &Path, result: &StoredResult<'_>) -> Result<(
         write_atomically(&directory.join(name), |out| result.write_csv(rows, out))?;
     }
     let page = directory.join(REPORT);
-    write_pages(&page, &Report::of_stored(result).map_err(cannot_write(&page))?)?;
+    write_pages(&page, &Report::of_stored(result).map_err(cannot_write(&page))?, &[])?;
     write_atomically(&directory.join(RESULT), |out| {
         result.write_json(out)?;
         writeln!(out)
@@ -69,10 +71,11 @@ pub(super) fn write_all(directory: &Path, result: &StoredResult<'_>) -> Result<(
 /// Writes the report on `document` to `page`, with `plots/`, `fits.csv` and `ratios.csv` beside it.
 /// Beside a page called `NAME.html` and not [`REPORT`], their names begin with `NAME-`.
 pub fn write_report(page: &Path, document: &ResultDocument) -> Result<(), SweepError> {
-    write_pages(page, &Report::of(document)?)
+    write_pages(page, &Report::of(document)?, &[])
 }
 
-fn write_pages(page: &Path, report: &Report) -> Result<(), SweepError> {
+/// The same for a `report`, whose plots it also writes in these `formats`.
+pub(crate) fn write_pages(page: &Path, report: &Report, formats: &[ImageFormat]) -> Result<(), SweepError> {
     let beside = |name: &str| match page.file_stem().filter(|_| !page.ends_with(REPORT)) {
         Some(stem) => page.with_file_name(format!("{}-{name}", stem.display())),
         None => page.with_file_name(name),
@@ -81,8 +84,19 @@ fn write_pages(page: &Path, report: &Report) -> Result<(), SweepError> {
     let plots = beside("plots");
     std::fs::create_dir_all(&plots).map_err(cannot_write(&plots))?;
     remove_outdated(page, &plots, report);
-    for figure in &report.figures {
-        write(&plots.join(format!("{}.svg", figure.name)), &figure.svg)?;
+    for (figure, format) in report.figures.iter().cartesian_product(ImageFormat::ALL) {
+        let path = plots.join(format!("{}.{}", figure.name, format.extension()));
+        let is_wanted = format == ImageFormat::Svg || formats.contains(&format);
+        // One that was asked for earlier must not stay behind the result.
+        match (is_wanted || path.exists()).then(|| format.convert(&figure.svg)) {
+            Some(Ok(image)) => write_atomically(&path, |out| out.write_all(&image))?,
+            Some(Err(error)) if is_wanted => return Err(error.at(path.display()).into()),
+            Some(Err(error)) => {
+                tracing::warn!("{} is removed, since {error}", path.display());
+                std::fs::remove_file(&path).map_err(cannot_write(&path))?
+            }
+            None => {}
+        }
     }
     for (name, table) in [("fits.csv", &report.fits_csv), ("ratios.csv", &report.ratios_csv)] {
         table.iter().try_for_each(|table| write(&beside(name), table))?;
@@ -97,7 +111,12 @@ fn remove_outdated(page: &Path, plots: &Path, report: &Report) {
     let new: HashSet<&str> = report.figures.iter().map(|figure| figure.name.as_str()).collect();
     for entry in std::fs::read_dir(plots).into_iter().flatten().flatten() {
         let file_name = entry.file_name();
-        let Some(name) = file_name.to_str().and_then(|name| name.strip_suffix(".svg")) else { continue };
+        let is_image =
+            |(_, end): &(&str, &str)| ImageFormat::ALL.iter().any(|format| format.extension() == *end);
+        let Some((name, _)) = file_name.to_str().and_then(|name| name.rsplit_once('.')).filter(is_image)
+        else {
+            continue;
+        };
         // A large page shows only the first panel of each figure.
         let first_panel = name.rsplit_once('-').filter(|(_, number)| number.parse::<u32>().is_ok());
         if !new.contains(name) && (old.contains(name) || first_panel.is_some_and(|(it, _)| old.contains(it)))

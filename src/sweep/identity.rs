@@ -79,6 +79,11 @@ impl Identity {
     }
 }
 
+/// How the experiment that was `found` differs from the `wanted` one, if it does.
+pub(crate) fn experiments_differ(found: &Experiment, wanted: &Experiment) -> Option<String> {
+    Identity::new(found, None).difference(&Identity::new(wanted, None), found.catalogue())
+}
+
 /// A sentence for each key whose value is not the `wanted` one.
 pub(super) fn differences(found: &Json, wanted: &Json) -> Vec<String> {
     let mut differences = Vec::new();

@@ -30,13 +30,16 @@ use std::ops::Range;
 use std::path::Path;
 
 pub use error::SweepError;
-pub(crate) use files::cannot_write;
 pub use files::{REPORT, RESULT, read_result, write_atomically, write_report};
+pub(crate) use files::{cannot_write, write_pages};
 use growth::Growth;
+pub(crate) use identity::experiments_differ;
 use journal::Journal;
 pub use merge::merge;
 pub use runner::{RunTrial, Runner};
 pub use status::{Status, TrialStatus};
+#[doc(hidden)]
+pub use trial_id::trial_at;
 use trial_id::{TrialId, trial_ids, trials_of};
 use trial_log::TrialLog;
 
@@ -134,12 +137,12 @@ impl<'a> Sweep<'a> {
         self.numbers().all(|number| self.log.has(number))
     }
 
-    /// The numbers of the trials that are done.
-    pub(crate) fn done_ranges(&self) -> impl Iterator<Item = Range<u64>> {
+    /// The numbers of the trials that `are_done`, or of the others.
+    pub(crate) fn ranges(&self, are_done: bool) -> impl Iterator<Item = Range<u64>> {
         let mut end = 0;
         self.log.is_done.chunk_by(|a, b| a == b).filter_map(move |run| {
             end += run.len() as u64;
-            run[0].then(|| end - run.len() as u64..end)
+            (run[0] == are_done).then(|| end - run.len() as u64..end)
         })
     }
 
@@ -173,11 +176,11 @@ impl<'a> Sweep<'a> {
                 false => self.append(point, &trial)?,
             }
         }
-        self.on_disk(Journal::sync)?;
+        self.sync()?;
         Ok(outdated)
     }
 
-    fn append(&mut self, point: usize, trial: &TrialResult) -> Result<(), SweepError> {
+    pub(crate) fn append(&mut self, point: usize, trial: &TrialResult) -> Result<(), SweepError> {
         trial.daemons_realism().into_iter().try_for_each(|radios| self.admit_radios(radios))?;
         if trial.outcome != Outcome::Aborted {
             self.note_dependencies(point)?;
@@ -199,6 +202,14 @@ impl<'a> Sweep<'a> {
                 .map_err(|error| error.at(journal.directory().display()))?;
         }
         self.log.depend_on(used).map_err(|error| self.cannot_write(error))
+    }
+
+    pub(crate) fn sync(&mut self) -> Result<(), SweepError> {
+        self.on_disk(Journal::sync)
+    }
+
+    pub(crate) fn sync_if_due(&mut self) -> Result<(), SweepError> {
+        self.on_disk(Journal::sync_if_due)
     }
 
     /// Does `action` to the journal, if there is one.
@@ -236,9 +247,9 @@ impl<'a> Sweep<'a> {
         let tracker = status::Tracker::new(experiment, &left, self.done());
         let ran = runner.run(experiment, pending, tracker, watch, &mut |ended| match ended {
             Some((id, trial)) => self.append(id.point, &trial),
-            None => self.on_disk(Journal::sync_if_due),
+            None => self.sync_if_due(),
         });
-        ran.and(self.on_disk(Journal::sync))
+        ran.and(self.sync())
     }
 
     /// The result of the trials so far.
@@ -285,7 +296,7 @@ pub fn save(directory: &Path, document: &ResultDocument) -> Result<(), SweepErro
         let current = result.trials.iter().filter(|trial| !is_outdated(&document.version, settings, trial));
         current.filter(is_new).try_for_each(|trial| sweep.append(point, trial))?;
     }
-    sweep.on_disk(Journal::sync)?;
+    sweep.sync()?;
     sweep.write_files(&StoredResult::of(document, &experiment).map_err(cannot_read)?)
 }
 

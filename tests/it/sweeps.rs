@@ -169,3 +169,66 @@ fn slurm_gets_arrays_that_it_allows_and_one_merge_job() {
     let (output, calls) = submit("none", &["--array=1-7"]);
     assert_eq!((output.status.code(), calls.len()), (Some(2), 0));
 }
+
+#[test]
+fn a_saved_directory_runs_again_without_its_files() {
+    let directory = tempfile::tempdir().unwrap();
+    let (home, text) =
+        (directory.path(), "# Mine.\nbackend = 'model'\nprotocol.name = 'decay'\ntrials = 2\n");
+    let at_home = |words: &str| {
+        let mut command = hopyard();
+        command.current_dir(home).args(words.split(' '));
+        command
+    };
+    let links = write(home, "links.csv", "src,dst,pdr\n0,1,0.5\n1,0,1\n");
+    let sets = ["--set=network.channels=2".into(), format!("--set=network.link_file={}", links.display())];
+    let saved = json_of(run(home, text).args(&sets).arg("--out=whole"));
+    for shard in 1..=2 {
+        json_of(run(home, text).args(&sets).args([format!("--shard={shard}/2"), format!("--out={shard}")]));
+    }
+    json_of(&mut at_home("merge 1 2 --json --out merged"));
+    std::fs::remove_file(home.join("sweep.toml")).unwrap();
+    write(home, "links.csv", "src,dst,pdr\n0,1,1\n");
+
+    assert_eq!(std::fs::read_to_string(home.join("whole/rerun/experiment.toml")).unwrap(), text);
+    assert_eq!(json_of(&mut at_home("run whole --json")), saved);
+    assert_eq!(json_of(&mut at_home("run merged --json")), saved);
+    assert_eq!(
+        json_of(&mut at_home("run 2 --json"))["points"][0]["trials"][0],
+        saved["points"][0]["trials"][1]
+    );
+    let grown = json_of(&mut at_home("run whole --json --set trials=3 --out whole"));
+    assert_eq!(grown["points"][0]["summary"]["trials"], 3);
+    assert_eq!(json_of(&mut at_home("run whole --json")), grown);
+
+    let refusal = || {
+        let output = at_home("run merged").output().unwrap();
+        assert_eq!(output.status.code(), Some(2));
+        stderr(&output)
+    };
+    write(home, "merged/rerun/data-1/links.csv", "src,dst,pdr\n0,1,1\n1,0,1\n");
+    assert!(refusal().contains("is no longer the experiment of the saved result"));
+    write(home, "merged/rerun/hopyard-rerun.json", r#"{"experiment": "../../sweep.toml"}"#);
+    assert!(refusal().contains("outside its directory"));
+    // As an earlier release left it.
+    std::fs::remove_dir_all(home.join("merged/rerun")).unwrap();
+    assert_eq!(json_of(&mut at_home("run merged --json"))["points"], saved["points"]);
+
+    std::fs::create_dir(home.join("rerun")).unwrap();
+    let own = write(home, "rerun/experiment.toml", "the user's own");
+    assert!(stderr(&at_home("run whole --out .").output().unwrap()).contains("is not hopyard's"));
+    assert_eq!(std::fs::read_to_string(own).unwrap(), "the user's own");
+}
+
+#[test]
+fn a_plot_as_pdf_is_renewed_when_its_result_grows() {
+    let directory = tempfile::tempdir().unwrap();
+    let (out, text) =
+        (directory.path().join("out"), "backend = 'model'\nnetwork = { nodes = 4, channels = 2 }");
+    json_of(run(directory.path(), text).arg("--out=out"));
+    assert!(hopyard().arg("report").arg(&out).arg("--format=pdf").output().unwrap().status.success());
+    let before = std::fs::read(out.join("plots/spread.pdf")).unwrap();
+    json_of(run(directory.path(), text).args(["--out=out", "--set=trials=3"]));
+    let after = std::fs::read(out.join("plots/spread.pdf")).unwrap();
+    assert!(after.starts_with(b"%PDF-") && after != before && !out.join("plots/spread.png").exists());
+}

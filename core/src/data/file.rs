@@ -89,7 +89,10 @@ impl<T: Data> DataFile<T> {
         match sent {
             Some(sent) if sent.sha256 == sha256 => Ok((sent, data)),
             Some(_) => Err(damaged("it does not have its `sha256`")),
-            None => Ok((Packed { name: name.into(), sha256, content: pack(&text) }, data)),
+            None => {
+                file.beside.note_opened(name, bytes);
+                Ok((Packed { name: name.into(), sha256, content: pack(&text) }, data))
+            }
         }
     }
 }

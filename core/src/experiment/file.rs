@@ -1,5 +1,8 @@
 //! A whole experiment file.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use serde_json::Value as Json;
 
 use super::code::Purpose;
@@ -79,6 +82,12 @@ impl Experiment {
     /// Reads what [`Experiment::to_json`] gave, in order to run it with the code of `catalogue`.
     pub fn to_run(json: &Json, catalogue: &Catalogue) -> Result<Self, InputError> {
         Self::read(Document::from_json("the experiment", json)?, &[], catalogue)
+    }
+
+    /// The bytes of each data file that was read from a path, by its name.
+    #[doc(hidden)]
+    pub fn opened_files(&self) -> BTreeMap<String, Arc<[u8]>> {
+        self.beside.opened()
     }
 
     /// The catalogue that it was read with.

@@ -1,7 +1,7 @@
 //! What lies beside a document: the files that it names, and whatever else is worked out once for all its points.
 
 use std::any::Any;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -15,6 +15,8 @@ const MOST_DATA_BYTES: usize = 256 << 20;
 pub(crate) struct Beside {
     /// Where its paths start. Without it, no path is opened.
     pub(super) directory: Option<Arc<Path>>,
+    /// The files that are not where their names lead.
+    pub(super) moved: Arc<BTreeMap<String, PathBuf>>,
     /// The files that came with it.
     pub(super) sent: Option<Arc<Value>>,
     /// Shared by the copies of the document.
@@ -25,13 +27,25 @@ pub(crate) struct Beside {
 struct Known {
     values: HashMap<String, Arc<dyn Any + Send + Sync>>,
     data_bytes: usize,
+    /// The bytes of each file that was opened, by its name.
+    opened: BTreeMap<String, Arc<[u8]>>,
 }
 
 impl Beside {
     /// Where the file called `name` is. One that was `typed` on a command line may start from the working directory.
     pub fn path_of(&self, name: &str, is_typed: bool) -> Option<PathBuf> {
         let directory = self.directory.as_ref()?;
-        Some(if is_typed && Path::new(name).exists() { name.into() } else { directory.join(name) })
+        let named = || if is_typed && Path::new(name).exists() { name.into() } else { directory.join(name) };
+        Some(self.moved.get(name).cloned().unwrap_or_else(named))
+    }
+
+    /// Keeps the `bytes` that were read under `name`.
+    pub fn note_opened(&self, name: &str, bytes: Vec<u8>) {
+        self.known().opened.insert(name.into(), bytes.into());
+    }
+
+    pub fn opened(&self) -> BTreeMap<String, Arc<[u8]>> {
+        self.known().opened.clone()
     }
 
     /// What was worked out so far, without the files that it came from.

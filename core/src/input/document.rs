@@ -1,6 +1,6 @@
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
@@ -57,6 +57,13 @@ impl Document {
     /// Lets it name data files, whose paths start from `directory`. Until then no path in it is opened, as a service needs.
     pub fn with_directory(mut self, directory: &Path) -> Self {
         self.beside.directory = Some(directory.into());
+        self
+    }
+
+    /// Has the data files of these names read from these paths.
+    #[doc(hidden)]
+    pub fn with_moved_files(mut self, paths: BTreeMap<String, PathBuf>) -> Self {
+        self.beside.moved = paths.into();
         self
     }
 

@@ -27,6 +27,8 @@ pub enum Request {
     Reset,
     /// The answer has the `Reads` of these names.
     LookUp(Vec<String>),
+    /// Copies the plugins and these files to a directory. The answer has the paths there of the plugins, and of all.
+    Save(PathBuf, Reads),
     Exit,
     /// Runs a trial, and answers with `trial::Event`s. With `slots` they tell of each slot, and of this monitor's plan.
     Trial {

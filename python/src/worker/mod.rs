@@ -12,6 +12,6 @@ mod server;
 mod session;
 mod trial;
 
-pub use pool::shut_down;
+pub use pool::{adopt, shut_down};
 pub use runtime::install_runtime;
 pub use server::serve;

@@ -1,14 +1,14 @@
 //! What the command calls where it meets plugins.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use hopyard::catalogue::Catalogue;
 use hopyard::experiment::{Backend, Settings, Trial};
 use hopyard::input::{Choice, InputError};
 use hopyard::observer::Observer;
-use hopyard::plugins::{self, Dependencies};
+use hopyard::plugins::{self, Dependencies, SavedFiles};
 use hopyard::results::TrialResult;
 use parking_lot::Mutex;
 
@@ -81,6 +81,11 @@ impl plugins::Runtime for Runtime {
             pool::look_up(names).and_then(dependencies::note)?;
         }
         Ok(dependencies::known().into_iter().chain(values).collect())
+    }
+
+    fn save(&self, directory: &Path, used: &Dependencies) -> Result<SavedFiles, InputError> {
+        let directory = std::path::absolute(directory).map_err(|error| InputError::new(error.to_string()))?;
+        Ok(pool::save(directory, used.clone().into_iter().collect())?)
     }
 
     fn prepare_daemon(&self, is_real_radio: bool, is_stopped: Box<dyn Fn() -> bool>) {

@@ -52,6 +52,11 @@ pub fn serve(py: Python<'_>, worker: &Bound<'_, PyAny>) -> PyResult<()> {
             Request::LookUp(names) => {
                 link.send(&worker.call_method1("look_up", (names,))?.extract::<Reads>()?)
             }
+            Request::Save(directory, used) => {
+                let saved = worker.call_method1("save", (directory, used));
+                let paths = saved.and_then(|it| it.extract::<(Vec<String>, Vec<String>)>());
+                link.send(&paths.map_err(|error| Fault::Code(error.value(py).to_string())))
+            }
             Request::Exit => break,
             Request::Trial { settings, seed, slots, is_traced } => {
                 let trial = last.read(settings, &catalogue).map(|settings| Trial::new(settings, seed));

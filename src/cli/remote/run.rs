@@ -68,7 +68,7 @@ pub fn run_there(
         announce(&radios, &experiment);
     }
     let ran = fill(client, &mut sweep, (&experiment, &submission), &directory.join(SUBMITTED));
-    finish(&sweep, ran, json, Some(directory))
+    finish(&sweep, ran, json, Some((directory, source))).map(drop)
 }
 
 /// What a trial reads is known only once it has run. Refuses `theirs` if this machine has another version of one, and
@@ -97,7 +97,7 @@ fn fill(
         request_id,
         experiment: submission.experiment.clone(),
         overrides: submission.overrides.clone(),
-        skipped: sweep.done_ranges().take(MAX_SKIPPED_RANGES).collect(),
+        skipped: sweep.ranges(true).take(MAX_SKIPPED_RANGES).collect(),
     };
     let send = |note: Note| {
         write_atomically(path, |out| Ok(serde_json::to_writer(out, &note)?))?;

@@ -8,7 +8,6 @@ use crate::cli::source::Source;
 use crate::cli::{Failure, interrupt, output};
 use crate::coordinator::{Client, Error, ExperimentStatus, Moment, Submission};
 use crate::experiment::Experiment;
-use crate::input::{Document, read_text};
 use crate::rpc::random_id;
 
 /// How long to go on with a submission whose fate is unknown.
@@ -86,10 +85,7 @@ pub(super) fn read(
     catalogue: &Catalogue,
     judge: Option<&LabDaemons<'_>>,
 ) -> Result<(Experiment, Submission), Failure> {
-    let (text, mut overrides) =
-        (read_text(&source.file, Document::MAX_JSON_BYTES)?, source.overrides.clone());
-    let file = Document::parse(&source.file.display().to_string(), &text)?;
-    let file = file.with_directory(source.directory());
+    let (file, mut overrides) = (source.document()?, source.overrides.clone());
     let experiment = Experiment::read(file.clone(), &overrides, catalogue).or_else(|error| {
         Experiment::read_to_send(file, &overrides, catalogue)
             .ok()
@@ -98,7 +94,7 @@ pub(super) fn read(
     })?;
     // The coordinator then refuses to run other code under the same name.
     overrides.extend(experiment.overrides_to_send());
-    Ok((experiment, Submission { experiment: text, overrides, ..Submission::default() }))
+    Ok((experiment, Submission { experiment: source.text()?.into(), overrides, ..Submission::default() }))
 }
 
 /// A submission whose answer is lost may be queued all the same, so it is sent again under the same request id.
