@@ -2,11 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 
+use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
 use super::plot::{Axis, Scale};
 use super::text::Label;
 use crate::experiment::Experiment;
+use crate::words::grouped;
 
 pub(super) const BUDGET: &str = "jammer.budget";
 pub(super) const NODES: &str = "network.nodes";
@@ -40,9 +42,14 @@ impl<'a> Dimension<'a> {
 
     fn new(key: &'a str, at_points: &[&'a Json]) -> Option<Self> {
         let (mut known, mut labels, mut values) = (HashMap::new(), HashSet::new(), Vec::new());
+        let needs_every_digit = at_points.iter().all(|value| value.is_number())
+            && !at_points.iter().unique().map(|value| value_label(key, value).html()).all_unique();
         let number = |&value: &&'a Json| {
             *known.entry(value).or_insert_with(|| {
-                let mut label = value_label(key, value);
+                let mut label = match needs_every_digit {
+                    true => Label::plain(value.as_u64().map_or_else(|| value.to_string(), grouped)),
+                    false => value_label(key, value),
+                };
                 if !labels.insert(label.html()) {
                     label = label.then(Label::plain(format!(" (value {})", values.len() + 1)));
                 }

@@ -129,6 +129,12 @@ fn the_figures_of_the_trials_show_every_protocol() {
 }
 
 #[test]
+fn values_that_lie_close_together_keep_every_digit() {
+    let report = report(&["max_slots=100", "sweep.jammer.budget=[1000001, 1000002]"]);
+    assert!(svg(&report, "spread").contains("1,000,001") && svg(&report, "spread").contains("1,000,002"));
+}
+
+#[test]
 fn an_axis_names_the_unit_that_its_key_is_read_in() {
     let record = result(&["jammer.budget=0"]).experiment;
     let (mut keys, mut with_units) = (Vec::new(), 0);

@@ -97,7 +97,7 @@ export function showTrial(status, trial, { key, points, isStale, isFollowed }) {
   update($('trial-title'), `Trial ${exact(number)}`);
   update($('trial-facts'), dotted(
     ...Object.entries(swept).map(([key, value]) => `${key} = ${JSON.stringify(value)}`),
-    `seed ${seed}`,
+    String(swept.seed) !== seed && `seed ${seed}`,
     ...(points > 1 ? world : []),
     isFollowed && (air.isInUse ? 'held while you look at its map' : 'following the radios'),
   ));

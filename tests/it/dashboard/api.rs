@@ -217,3 +217,16 @@ fn what_the_command_submitted_or_an_earlier_release_stored_runs_again_from_the_p
     );
     assert!(source["warnings"][0].as_str().unwrap().contains("12 is sent as 2 characters"), "{source}");
 }
+
+#[test]
+fn a_check_says_whether_an_experiment_may_transmit() {
+    let site = Site::start(Tokens::default(), None);
+    let transmission = |medium: Option<&str>| {
+        let draft = json!({"experiment": SMALL.replace("model", "daemons"), "medium": medium});
+        request(&site.url, "POST /api/check", &[], Some(&draft)).json()["transmission"].take()
+    };
+    assert!(transmission(None).as_str().unwrap().contains("this will transmit on them"));
+    assert!(
+        transmission(Some("simulated")).is_null() && site.coordinator.lab_status().stored_experiments == 0
+    );
+}
