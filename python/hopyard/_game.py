@@ -154,9 +154,9 @@ class Game:
         self._seed, self._trial, plugins = seed, None, self._named()
         self.native.reset(seed, self._copier.copy(plugins).to_start(plugins) if plugins else None)
 
-    def flags(self, action: Any, *count: int) -> bytes:
+    def flags(self, action: Any, count: int = 0) -> bytes:
         """The jammer's `action`, or a `count` of them, with a byte for each channel."""
-        shape = (*count, self.channels)
+        shape = (count, self.channels) if count else (self.channels,)
         if type(action) is not numpy.ndarray or action.dtype is not INT8 or action.shape != shape:
             given = None
             with contextlib.suppress(ValueError):
