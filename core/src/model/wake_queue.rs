@@ -4,9 +4,7 @@
 //! and moves down as time goes on. It reads memory in sequence, where a binary heap of a million nodes would not.
 //! A bucket of the lowest digit is one slot, and has a bit for each node, so that the nodes come out in order.
 
-use std::num::NonZero;
-
-use crate::slot::{NodeId, Slot};
+use crate::slot::{NodeId, Slot, bits};
 
 const DIGIT_BITS: u32 = 6;
 const BASE: usize = 1 << DIGIT_BITS;
@@ -124,16 +122,6 @@ impl WakeQueue {
             self.buckets[index].sleepers = sleepers;
         }
     }
-}
-
-/// The places of the bits that are set, lowest first.
-#[inline]
-fn bits(mut word: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let bit = NonZero::new(word)?.trailing_zeros();
-        word &= word - 1;
-        Some(bit as usize)
-    })
 }
 
 #[cfg(test)]

@@ -80,12 +80,19 @@ impl ChannelSet {
 
     /// The members, lowest first.
     pub fn iter(&self) -> impl Iterator<Item = Channel> + '_ {
-        self.words.iter().zip((0..).step_by(64)).flat_map(|(&word, base)| {
-            std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)))
-                .take_while(|&rest| rest != 0)
-                .map(move |rest| base + rest.trailing_zeros())
-        })
+        let words = self.words.iter().zip((0..).step_by(64));
+        words.flat_map(|(&word, base)| bits(word).map(move |bit| base + bit as Channel))
     }
+}
+
+/// The places of the bits that are set, lowest first.
+#[inline]
+pub(crate) fn bits(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = std::num::NonZero::new(word)?.trailing_zeros();
+        word &= word - 1;
+        Some(bit as usize)
+    })
 }
 
 impl Extend<Channel> for ChannelSet {

@@ -7,6 +7,7 @@ mod numbers;
 
 pub use action::{Act, Content, Heard, Measurement, NodeAction};
 pub use channel_set::ChannelSet;
+pub(crate) use channel_set::bits;
 pub use frame::Frame;
 pub use numbers::{Channel, NodeId, SOURCE, Slot};
 
