@@ -254,11 +254,9 @@ impl Session {
                 self.scene.jammed.extend(order.jammed);
                 let informed =
                     order.if_informed.filter(|_| attached.relays_from.is_some_and(|from| from <= slot));
-                informed
-                    .map(|it| *it)
-                    .or(order.transmit)
-                    .into_iter()
-                    .for_each(|it| self.scene.push(radio, it));
+                if let Some(signal) = informed.map(|it| *it).or(order.transmit) {
+                    self.scene.push(radio, signal);
+                }
             }
         }
         let is_rendered =

@@ -47,6 +47,13 @@ pub(super) struct Records {
     pub crash: Option<Slot>,
 }
 
+impl Records {
+    #[inline]
+    fn is_open_in(&self, slot: Slot) -> bool {
+        self.crash.is_none_or(|crash| slot < crash)
+    }
+}
+
 /// What a node knows of itself, and its plan. Each action takes the slot [`Planner::slot`], and moves that on by one.
 ///
 /// An action that is not possible ends the trial `aborted`, with the cause.
@@ -186,7 +193,7 @@ impl Planner {
     /// [`Planner::slot`]. A name that is taken, or a value that is not finite, ends the trial `aborted`.
     pub fn record(&mut self, name: &str, value: f64) {
         let records = self.records.get_or_insert_default();
-        if records.crash.is_none_or(|crash| self.slot < crash)
+        if records.is_open_in(self.slot)
             && let Err(refusal) = records.metrics.set(name, value)
         {
             self.abort(refusal);
@@ -207,8 +214,8 @@ impl Planner {
 
     #[inline]
     fn note(&self, line: impl FnOnce() -> Option<String>) {
-        if let Some(Records { notes: Some(notes), crash, .. }) = self.records.as_deref()
-            && crash.is_none_or(|crash| self.slot < crash)
+        if let Some(records @ Records { notes: Some(notes), .. }) = self.records.as_deref()
+            && records.is_open_in(self.slot)
         {
             notes.add([Note { slot: self.slot, node: self.id, line: line() }]);
         }

@@ -59,7 +59,7 @@ fn each_weakness_is_found_with_a_part_of_the_default_effort() {
 }
 
 #[test]
-#[ignore = "prints the table of docs/attack.md, for the SEEDS and perhaps only the NAMES in the environment"]
+#[ignore = "measures the figure in docs/attack.md, for the SEEDS and perhaps only the NAMES in the environment"]
 fn each_weakness_is_found_with_the_default_effort() {
     let mut missed = 0;
     let names = std::env::var("NAMES").ok();

@@ -26,16 +26,16 @@ def search(runs: Runs, protocol: str, goal: str, budget: float) -> Findings:
     return dict(json.loads((directory / "attack.json").read_bytes()))
 
 
+def score(found: Findings) -> dict[str, Any]:
+    """A program counts only if it clearly beats the built-in jammers."""
+    return dict(found["worst" if found["beats_built_in"] else "built_in"])
+
+
 def winner(found: Findings) -> str:
-    """A program is named only if it clearly beats the built-in jammers."""
-    keys = dict(found["worst" if found["beats_built_in"] else "built_in"]["jammer"])
+    keys = dict(score(found)["jammer"])
     name, params = keys.pop("strategy"), keys.pop("params", {})
     words = [f"{key}={value}" for key, value in (keys | params).items() if key != "rules"]
     return " ".join([f"`{name}`", *words]) if found["beats_none"] else "none did harm"
-
-
-def score(found: Findings) -> dict[str, Any]:
-    return dict(found["worst" if found["beats_built_in"] else "built_in"])
 
 
 def stronger(runs: Runs, protocol: str) -> dict[float, str]:
